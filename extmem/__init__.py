@@ -1,0 +1,45 @@
+"""Exact substring search over corpora larger than RAM."""
+
+from extmem.api import build, open
+from extmem.collection.snapshot import DocumentInfo
+from extmem.errors import (
+    CorruptIndexError,
+    DocumentNotFoundError,
+    ExtmemError,
+    IndexExistsError,
+    IndexLockedError,
+    InputError,
+    NotAnIndexError,
+    OptionError,
+    StorageError,
+    UnsupportedFormatError,
+    UsageError,
+)
+from extmem.index import Index
+from extmem.ingest.document import Document
+from extmem.query.hits import Hits
+from extmem.query.snippets import Snippet
+from extmem_storage.pager import IOStats
+
+__version__ = "0.1.0"
+__all__ = [
+    "CorruptIndexError",
+    "Document",
+    "DocumentInfo",
+    "DocumentNotFoundError",
+    "ExtmemError",
+    "Hits",
+    "IOStats",
+    "Index",
+    "IndexExistsError",
+    "IndexLockedError",
+    "InputError",
+    "NotAnIndexError",
+    "OptionError",
+    "Snippet",
+    "StorageError",
+    "UnsupportedFormatError",
+    "UsageError",
+    "build",
+    "open",
+]

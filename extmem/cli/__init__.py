@@ -1,0 +1,54 @@
+"""The command line. It parses arguments and prints; the library does the rest."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import extmem
+from extmem.cli import build, inspect, search
+from extmem.cli.output import Output, note
+
+_ERROR = 2
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise extmem.UsageError(f"{message}; see `{self.prog} --help`")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _Parser(prog="extmem", description=extmem.__doc__)
+    parser.add_argument("--version", action="version", version=f"extmem {extmem.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for group in (build, search, inspect):
+        group.add_commands(commands)
+    try:
+        arguments = parser.parse_args(argv)
+        output = Output(arguments.json)
+        status: int = arguments.run(arguments, output)
+        output.flush()
+    except BrokenPipeError:
+        _discard_output()
+        return 0
+    except KeyboardInterrupt:
+        note("extmem: interrupted")
+        return 128 + signal.SIGINT
+    except extmem.ExtmemError as error:
+        note(f"extmem: {error}")
+        return _ERROR
+    except MemoryError:
+        note("extmem: out of memory; lower --memory or --cache")
+        return _ERROR
+    except OSError as error:
+        _discard_output()
+        note(f"extmem: {error.filename or 'standard output'}: {error.strerror or error}")
+        return _ERROR
+    return status
+
+
+def _discard_output() -> None:
+    """Python flushes standard output as it exits, and would complain of the same failure."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

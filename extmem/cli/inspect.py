@@ -1,0 +1,93 @@
+"""extmem extract, documents, info and verify"""
+
+import argparse
+import re
+from typing import TYPE_CHECKING
+
+import extmem
+from extmem.cli.common import add_query
+from extmem.cli.output import Output
+from extmem.printable import printable
+from extmem.sizes import format_size
+
+if TYPE_CHECKING:
+    from extmem.cli.common import Commands
+
+
+def add_commands(commands: "Commands") -> None:
+    extract = add_query(commands, "extract", "print a document, or part of it", _extract)
+    extract.add_argument("name", metavar="NAME", help="as `locate` and `documents` print it")
+    extract.add_argument("--id", action="store_true", help="NAME is a document's id")
+    extract.add_argument(
+        "--range",
+        type=_byte_range,
+        default=(None, None),
+        metavar="A:B",
+        help="bytes, as a Python slice; --range=-100: is the last 100",
+    )
+    add_query(commands, "documents", "print ID<tab>SIZE<tab>NAME for each document", _documents)
+    add_query(commands, "info", "print what the index holds, and its size", _info)
+    add_query(commands, "verify", "read and check the whole index", _verify)
+
+
+def _byte_range(text: str) -> tuple[int | None, int | None]:
+    match = re.fullmatch(r"(-?\d{1,30})?:(-?\d{1,30})?", text)
+    if match is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range like 100:200, 100: or :200")
+    start, stop = (None if bound is None else int(bound) for bound in match.groups())
+    return start, stop
+
+
+def _extract(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    if arguments.id and not re.fullmatch(r"\d{1,30}", arguments.name):
+        raise extmem.UsageError(f"{arguments.name!r} is not an id; leave out --id for a name")
+    document = index.document(int(arguments.name) if arguments.id else arguments.name)
+    chunks = index.extract_chunks(document.id, *arguments.range)
+    if output.as_json:
+        start = slice(*arguments.range).indices(document.size)[0]
+        fields = {"document": document.id, "name": document.name, "offset": start}
+        output.record_with_text(fields, chunks)
+    else:
+        output.document(chunks)
+    return 0
+
+
+def _documents(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
+    for document in index.documents():
+        if output.as_json:
+            output.record(document._asdict())
+        else:
+            output.line(f"{document.id}\t{document.size}\t{printable(document.name)}")
+    return 0
+
+
+def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
+    info = index.info()
+    if output.as_json:
+        output.record(info)
+        return 0
+    text, size = info["text_bytes"], info["index_bytes"]
+    rows = {
+        "kind": info["kind"],
+        "format version": info["format_version"],
+        "documents": f"{info['documents']:,}",
+        "segments": f"{info['segments']:,}",
+        "page size": format_size(info["page_size"]),
+        "text": format_size(text),
+        "index": format_size(size) + (f", {size / text:.2f} times the text" if text else ""),
+    }
+    for name, component in info["components"].items():
+        if component:
+            rows[f"  {name}"] = f"{format_size(component):>10} {component / size:6.1%}"
+    for label, value in rows.items():
+        output.line(f"{label:<16}{value}")
+    return 0
+
+
+def _verify(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
+    index.verify()
+    if output.as_json:
+        output.record({"ok": True})
+    else:
+        output.line("ok")
+    return 0

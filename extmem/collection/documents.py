@@ -1,0 +1,86 @@
+"""A segment's document table: paged, and searched by position, id or name.
+
+    documents  a B-tree with a row for each document: position, id, offset of its record
+    records    a stream of JSON arrays: [name], or [name, {"metadata": ...}]
+    names      a B-tree of one column: CRC32C of a name << 32 | the document's id less the first's
+
+Only the first and the last document of a segment can be fragments of a longer one.
+"""
+
+import json
+import struct
+from typing import Any, NamedTuple
+
+from extmem.structures.btree import BTree
+from extmem.structures.parts import StoredParts
+from extmem_storage.checksums import checksum
+from extmem_storage.scheduler import Search
+
+ROW = struct.Struct("<QQQ")
+POSITION, ID, RECORD = range(3)
+PHASE = "documents"
+
+
+class Row(NamedTuple):
+    id: int
+    position: int
+    length: int
+    record_start: int
+    record_stop: int
+
+
+def name_hash(name: str) -> int:
+    return checksum(name.encode(errors="surrogatepass"))
+
+
+class DocumentTable:
+    def __init__(self, parts: StoredParts) -> None:
+        extents, resident, facts = parts
+        count = facts["document_rows"]
+        self.rows = BTree(extents["documents"], resident["documents"], 3, count + 1)
+        self._names = BTree(extents["names"], resident["names"], 1, count + 1)
+        self._records = extents["records"]
+        # Resident, so that a search across a cut need not look them up.
+        self.first, self.last = Row(*facts["first_row"]), Row(*facts["last_row"])
+        self.first_offset: int = facts["first_offset"]  # of the first fragment, in its document
+
+    def row(self, document: int) -> Search[Row | None]:
+        for row in (self.first, self.last):
+            if row.id == document:
+                return row
+        cells = yield from self.rows.find(ID, document, PHASE)
+        return _row(cells) if cells is not None and cells[ID] == document else None
+
+    def rows_from(self, document: int) -> Search[list[Row]]:
+        """This document's row, and those after it in the same page."""
+        cells = (yield from self.rows.leaf(ID, document, PHASE)).tolist()
+        rows = [_row(cells[at : at + 6]) for at in range(0, len(cells) - 3, 3)]
+        if not rows or rows[-1].id < document:
+            raise self._records.damaged("lacks a document")
+        return [row for row in rows if row.id >= document]
+
+    def record(self, row: Row) -> Search[tuple[str, dict[str, Any]]]:
+        """A document's name and metadata."""
+        data = yield from self._records.read(row.record_start, row.record_stop, PHASE)
+        try:
+            name, extras, *_ = *json.loads(data), {}
+            if isinstance(name, str):
+                return name, extras.get("metadata", {})
+        except (ValueError, TypeError, AttributeError, RecursionError):
+            pass
+        raise self._records.damaged("has a malformed record")
+
+    def find_name(self, name: str) -> Search[int | None]:
+        hashed = name_hash(name)
+        key = min(hashed << 32 | 0xFFFF_FFFF, (1 << 64) - 2)
+        while (cells := (yield from self._names.find(0, key, PHASE))) and cells[0] >> 32 == hashed:
+            row = yield from self.row(self.first.id + (cells[0] & 0xFFFF_FFFF))
+            if row is not None and (yield from self.record(row))[0] == name:
+                return row.id
+            key = min(key, cells[0]) - 1
+        return None
+
+
+def _row(cells: list[int]) -> Row:
+    position, document, record, next_position, _, next_record = cells
+    return Row(document, position, next_position - position - 1, record, next_record)

@@ -1,0 +1,134 @@
+"""Fill segments from a feed, each as large as the memory budget allows."""
+
+import os
+import shutil
+from array import array
+from collections.abc import Callable, Iterator
+from contextlib import closing
+
+from extmem import kinds
+from extmem.collection.documents_writer import DocumentTableWriter
+from extmem.collection.manifest import SegmentEntry
+from extmem.collection.resident import pack_resident
+from extmem.collection.segment import PAGES, RESIDENT
+from extmem.ingest.feed import Feed
+from extmem.options import BuildOptions
+from extmem.structures.parts import NewParts
+from extmem.workers import Workers
+from extmem_storage import disk
+from extmem_storage._buckets import release_free_memory
+from extmem_storage.backends.zarr_layout import group_metadata
+from extmem_storage.scratch import Scratch
+from extmem_storage.writer import PageWriter, write_blob, write_metadata
+
+_BLOCK_BYTES = 512 << 10
+# In this last share of its room, a segment ends rather than start a document that may not fit.
+_LAST_ROOM = 1 / 200
+# Reading and parsing a segment is about this share of the time that it takes to build.
+_READING_SHARE = 0.5
+_MEMORY_A_DOCUMENT = 4  # for sorting the names, a bucket at a time, with room to spare
+
+
+def write_segments(
+    directory: str,
+    feed: Feed,
+    options: BuildOptions,
+    total_bytes: int | None,
+    progress: Callable[[int], None],
+) -> Iterator[SegmentEntry]:
+    """Yield each segment once it is durable. `progress` gets the feed's bytes that are done."""
+    while feed.peek() is not None:
+        name = f"segment-{os.urandom(8).hex()}"
+        path = os.path.join(directory, name)
+        disk.make_directory(path)
+        try:
+            with (
+                closing(PageWriter(os.path.join(path, PAGES), options.page_size)) as pages,
+                Scratch(path) as scratch,
+                Workers(options.threads) as workers,
+            ):
+                parts = NewParts(pages, {}, {}, scratch, workers)
+                expected = (total_bytes or 0) - feed.bytes_taken
+                entry = _SegmentWriter(parts, options, expected, progress).write(path, feed)
+        except BaseException:
+            shutil.rmtree(path, ignore_errors=True)
+            raise
+        del parts
+        release_free_memory()
+        yield entry
+
+
+class _SegmentWriter:
+    def __init__(
+        self, parts: NewParts, options: BuildOptions, expected: int, progress: Callable[[int], None]
+    ) -> None:
+        self._parts, self._progress = parts, progress
+        self._builder = kinds.new_builder(parts, options, options.segment_memory, expected)
+        self._documents = DocumentTableWriter(parts)
+        self._most_documents = min(options.segment_memory // _MEMORY_A_DOCUMENT, 1 << 31)
+        self._block, self._separators = bytearray(), array("I")
+
+    def write(self, path: str, feed: Feed) -> SegmentEntry:
+        pages, resident, facts = self._parts[:3]
+        self._start = feed.bytes_taken
+        self._fill(feed)
+        length = feed.bytes_taken - self._start
+        self._builder.finish(
+            lambda done: self._report(length, _READING_SHARE + (1 - _READING_SHARE) * done)
+        )
+        documents = self._documents
+        documents.finish()
+        pages.finish()
+        blob = pack_resident(facts, pages.extents, resident)
+        write_blob(os.path.join(path, RESIDENT), blob)
+        write_metadata(path, group_metadata({}))
+        disk.sync_directory(os.path.dirname(path))
+        self._report(length, 1)
+        return SegmentEntry(
+            name=os.path.basename(path),
+            pages=pages.page_count,
+            resident_bytes=len(blob),
+            first_document=documents.first.id,
+            last_document=documents.last.id,
+            documents=documents.count - (documents.first_offset > 0),
+            text_bytes=length,
+        )
+
+    def _fill(self, feed: Feed) -> None:
+        self._room = self._builder.room
+        last_room = max(_LAST_ROOM * self._room, 2)
+        while (upcoming := feed.peek()) and self._documents.count < self._most_documents:
+            if upcoming.length >= self._room:
+                self._flush(feed)
+                if self._room < last_room and upcoming.length >= self._room:
+                    break
+            if not self._add_document(feed):
+                break
+        self._flush(feed)
+
+    def _add_document(self, feed: Feed) -> bool:
+        """Add a document, or as much as fits, and say whether that was all of it."""
+        first = piece = feed.take(min(self._room - 1, _BLOCK_BYTES))
+        while True:
+            self._block += piece.read()
+            self._room -= piece.length
+            if len(self._block) >= _BLOCK_BYTES or not piece.is_last:
+                self._flush(feed)
+            if piece.is_last or self._room < 2 or feed.peek() is None:
+                break
+            piece = feed.take(min(self._room - 1, _BLOCK_BYTES))
+        self._separators.append(len(self._block))
+        self._block.append(0)
+        self._room -= 1
+        self._documents.add(first, piece.offset + piece.length - first.offset)
+        return piece.is_last
+
+    def _flush(self, feed: Feed) -> None:
+        if self._block:
+            self._builder.add(bytes(self._block), self._separators)
+            self._block, self._separators = bytearray(), array("I")
+            self._room = self._builder.room
+            self._report(feed.bytes_taken - self._start, _READING_SHARE)
+
+    def _report(self, length: int, share: float) -> None:
+        self._progress(self._start + int(length * share))

@@ -1,0 +1,55 @@
+"""Every error that extmem raises on purpose. Each names its file, its cause and a remedy."""
+
+from extmem_storage.errors import CorruptIndexError, ExtmemError
+
+__all__ = [
+    "CorruptIndexError",
+    "DocumentNotFoundError",
+    "ExtmemError",
+    "IndexExistsError",
+    "IndexLockedError",
+    "InputError",
+    "NotAnIndexError",
+    "OptionError",
+    "StorageError",
+    "UnsupportedFormatError",
+    "UsageError",
+]
+
+
+class UsageError(ExtmemError, ValueError):
+    """A call that cannot be right: an empty pattern, a negative limit, a closed index."""
+
+
+class OptionError(UsageError):
+    """An option, or a configuration file, has a value that cannot be used."""
+
+
+class InputError(ExtmemError):
+    """Something to be indexed is missing, unreadable or malformed."""
+
+
+class NotAnIndexError(ExtmemError):
+    """The path does not hold a finished index."""
+
+
+class UnsupportedFormatError(ExtmemError):
+    """The index was written by a newer extmem."""
+
+
+class IndexExistsError(ExtmemError):
+    """A build would replace an index, and `overwrite` is not set."""
+
+
+class IndexLockedError(ExtmemError):
+    """Another process is writing the index."""
+
+
+class StorageError(ExtmemError):
+    """The operating system refused to read or write the index: a full disk, a permission."""
+
+
+class DocumentNotFoundError(ExtmemError, KeyError):
+    """No document has this id or name."""
+
+    __str__ = ExtmemError.__str__  # KeyError would quote the message

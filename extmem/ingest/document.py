@@ -1,0 +1,26 @@
+"""A document given from memory."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Document(NamedTuple):
+    """A `str` is indexed as UTF-8. The metadata is stored as JSON and is not searched."""
+
+    name: str
+    text: bytes | str
+    metadata: Mapping[str, Any] | None = None
+
+
+def to_bytes(text: object) -> bytes:
+    """The bytes of a text or a pattern, which must agree on what a `str` means."""
+    if isinstance(text, bytes):
+        return text
+    if isinstance(text, str):
+        try:
+            return text.encode(errors="surrogateescape")  # as Python decodes undecodable bytes
+        except UnicodeEncodeError:
+            return text.encode(errors="surrogatepass")
+    if isinstance(text, bytearray | memoryview):
+        return bytes(text)
+    raise TypeError(f"expected str or bytes, not {type(text).__name__}")

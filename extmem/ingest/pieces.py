@@ -1,0 +1,69 @@
+"""Pieces of documents: what a build consumes, and what a cluster's tasks are made of."""
+
+import os
+from typing import NamedTuple
+
+from extmem.errors import InputError
+
+
+class FileContent(NamedTuple):
+    """A regular file as it was when it was listed. Whoever builds its segment reads it."""
+
+    path: str
+    size: int
+    modified: int
+    inode: int
+
+    def read(self, offset: int, length: int) -> bytes:
+        try:
+            descriptor = os.open(self.path, os.O_RDONLY | os.O_NONBLOCK)
+            try:
+                same = os.fstat(descriptor).st_ino == self.inode
+                data = os.pread(descriptor, length, offset) if same else b""
+            finally:
+                os.close(descriptor)
+        except OSError as error:
+            raise unreadable(self.path, error) from None
+        if len(data) != length:
+            raise InputError(
+                f"{self.path}: it was replaced or cut short during the build; "
+                "build from a copy, or pipe it in"
+            )
+        return data
+
+
+class Piece(NamedTuple):
+    """The bytes [offset, offset + length) of a document."""
+
+    document: int
+    name: str
+    metadata: str  # as JSON, or empty
+    offset: int
+    length: int
+    is_last: bool
+    content: FileContent | bytes
+    content_offset: int  # of the piece's first byte
+
+    def read(self) -> bytes:
+        if isinstance(self.content, bytes):
+            return self.content[self.content_offset : self.content_offset + self.length]
+        return self.content.read(self.content_offset, self.length)
+
+    def split(self, length: int) -> tuple["Piece", "Piece"]:
+        first = self._replace(length=length, is_last=False)
+        rest = self._replace(
+            offset=self.offset + length,
+            length=self.length - length,
+            content_offset=self.content_offset + length,
+        )
+        return first, rest
+
+    def detached(self) -> "Piece":
+        """The same piece without the rest of its document's bytes, to send elsewhere."""
+        if isinstance(self.content, bytes):
+            return self._replace(content=self.read(), content_offset=0)
+        return self
+
+
+def unreadable(path: str, error: OSError) -> InputError:
+    return InputError(f"{path}: {error.strerror or error}; correct it or leave it out of the inputs")

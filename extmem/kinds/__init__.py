@@ -1,0 +1,65 @@
+"""The kinds of index. Each is a builder and a searcher of one segment.
+
+A segment's text is its documents, each followed by a separator that takes one position and matches
+nothing. Kinds speak in those positions and know nothing else of documents.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from extmem.structures.parts import NewParts, StoredParts
+from extmem_storage.scheduler import Search
+
+if TYPE_CHECKING:
+    from array import array
+
+    from extmem.options import BuildOptions
+    from extmem.structures.frames import Sink
+
+KINDS = ("lz78",)
+
+
+class Pace(NamedTuple):
+    """How much a locate may hold at once."""
+
+    positions: int  # it hands over a batch once it has this many
+    pages: int  # in one request
+    first_pages: int  # requests double from this size, for a caller that may stop early
+
+
+class SegmentBuilder(Protocol):
+    @property
+    def room(self) -> int:
+        """How many more positions certainly fit the memory given."""
+
+    def add(self, text: bytes, separators: "array[int]") -> None:
+        """Append text that has a zero byte at each of these offsets."""
+
+    def finish(self, progress: Callable[[float], None]) -> None:
+        """Write the rest, reporting the share of it that is done."""
+
+
+class Searcher(Protocol):
+    def count(self, pattern: bytes) -> Search[int]: ...
+
+    def locate(self, pattern: bytes, sink: "Sink", pace: Pace) -> Search[None]:
+        """Give `sink` every occurrence, in any order."""
+
+    def locate_in_order(self, pattern: bytes, sink: "Sink") -> Search[None]:
+        """The same in order, for an answer too large to sort."""
+
+    def read(self, start: int, stop: int) -> Search[bytes]: ...
+
+
+def new_builder(
+    parts: NewParts, options: "BuildOptions", memory: int, expected_length: int
+) -> SegmentBuilder:
+    module = import_module(f"extmem.kinds.{options.kind}.construction.builder")
+    builder: SegmentBuilder = module.Builder(parts, options, memory, expected_length)
+    return builder
+
+
+def open_searcher(kind: str, parts: StoredParts) -> Searcher:
+    searcher: Searcher = import_module(f"extmem.kinds.{kind}.searcher").Searcher(parts)
+    return searcher

@@ -1,0 +1,1 @@
+"""Building a segment in passes over temporary files, with one large array in memory at a time."""

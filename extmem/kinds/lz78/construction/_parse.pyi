@@ -1,0 +1,6 @@
+class PhraseTable:
+    phrases: int
+    longest: int
+    alphabet: bytes
+    def __init__(self, memory: memoryview, slots: int) -> None: ...
+    def parse(self, text: bytes, separators: memoryview, most: int) -> tuple[memoryview, int]: ...

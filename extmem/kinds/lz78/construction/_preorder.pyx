@@ -1,0 +1,87 @@
+"""The passes of `preorder.py`. Each reads records in order and touches `by_slot` at random."""
+
+from libc.stdint cimport uint32_t, uint64_t
+
+from array import array
+
+from extmem.kinds.lz78.construction._records cimport (
+    NODE_WORDS, PARENT_SLOT, PHRASE_WORDS, SHAPE, SLOT, label_in, length_in, write_node,
+)
+from extmem.structures._bits cimport low_bits, prefetch
+from extmem_storage._buckets cimport Buckets
+
+cdef enum:
+    AHEAD = 24  # records between a prefetch and its use
+
+
+def add_sizes(
+    const uint32_t[::1] phrases, uint32_t first, uint32_t[::1] by_slot, Buckets by_label
+):
+    """Add each subtree to its parent's, last phrase first; file (parent, phrase, size) by label."""
+    cdef Py_ssize_t phrase, soon
+    cdef uint32_t size, parent
+    cdef uint32_t* child
+    with nogil:
+        for phrase in range(phrases.shape[0] // PHRASE_WORDS - 1, -1, -1):
+            soon = PHRASE_WORDS * max(phrase - AHEAD, 0)
+            prefetch(&by_slot[phrases[soon + SLOT]])
+            prefetch(&by_slot[phrases[soon + PARENT_SLOT]])
+            size = by_slot[phrases[PHRASE_WORDS * phrase + SLOT]] + 1
+            parent = phrases[PHRASE_WORDS * phrase + PARENT_SLOT]
+            by_slot[parent] += size
+            child = <uint32_t*>by_label.reserve(label_in(phrases[PHRASE_WORDS * phrase + SHAPE]), 12)
+            child[0], child[1], child[2] = parent, first + phrase, size
+
+
+def place_children(
+    const uint32_t[::1] children, uint32_t[::1] by_slot, Buckets by_group, unsigned group_bits
+):
+    """Give each child the room after its siblings so far; file (phrase, offset, size) by group.
+
+    `by_slot` starts as each node's descendants, and the labels come last first.
+    """
+    cdef Py_ssize_t at, last = children.shape[0] - 3
+    cdef uint32_t* placed
+    with nogil:
+        for at in range(0, last + 1, 3):
+            prefetch(&by_slot[children[min(at + 3 * AHEAD, last)]])
+            by_slot[children[at]] -= children[at + 2]
+            placed = <uint32_t*>by_group.reserve(children[at + 1] >> group_bits, 12)
+            placed[0] = children[at + 1] & low_bits(group_bits)
+            placed[1], placed[2] = by_slot[children[at]], children[at + 2]
+
+
+def number(const uint32_t[::1] phrases, const uint32_t[::1] placed, uint32_t[::1] by_slot):
+    """Return a group's numbered records. `by_slot` gets each node's first child's preorder."""
+    cdef Py_ssize_t phrase, soon, count = phrases.shape[0] // PHRASE_WORDS
+    records = array("I", [0]) * (2 * count)
+    cdef uint32_t[::1] numbered = records
+    with nogil:
+        for phrase in range(count):
+            numbered[2 * placed[3 * phrase]] = placed[3 * phrase + 1]
+            numbered[2 * placed[3 * phrase] + 1] = placed[3 * phrase + 2]
+        for phrase in range(count):
+            soon = PHRASE_WORDS * min(phrase + AHEAD, count - 1)
+            prefetch(&by_slot[phrases[soon + PARENT_SLOT]])
+            prefetch(&by_slot[phrases[soon + SLOT]])
+            numbered[2 * phrase] += by_slot[phrases[PHRASE_WORDS * phrase + PARENT_SLOT]]
+            by_slot[phrases[PHRASE_WORDS * phrase + SLOT]] = numbered[2 * phrase] + 1
+    return memoryview(records)
+
+
+def distribute_nodes(
+    const uint32_t[::1] phrases, const uint32_t[::1] numbered, uint64_t position, Buckets batches,
+    unsigned batch_bits,
+):
+    """File each phrase's node record by preorder, and return the position after the last."""
+    cdef Py_ssize_t phrase
+    cdef uint32_t shape, preorder
+    with nogil:
+        for phrase in range(phrases.shape[0] // PHRASE_WORDS):
+            shape, preorder = phrases[PHRASE_WORDS * phrase + SHAPE], numbered[2 * phrase]
+            write_node(
+                batches.reserve(preorder >> batch_bits, 4 * NODE_WORDS), shape, position,
+                preorder & low_bits(batch_bits),
+            )
+            position += length_in(shape)
+    return position

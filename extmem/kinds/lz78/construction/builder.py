@@ -1,0 +1,119 @@
+"""Build one `lz78` segment.
+
+One large array is in memory at a time: the parser's table (5 bytes a slot), then a number for each
+slot (4 bytes), then LR (4 bytes a phrase). Buffers take the fifth of the budget that this leaves.
+"""
+
+from array import array
+from collections.abc import Callable
+
+from extmem.kinds.lz78.construction import preorder, reversed_order
+from extmem.kinds.lz78.construction.parse import Parser
+from extmem.kinds.lz78.pages._lztrie_writer import LZTrieWriter
+from extmem.kinds.lz78.pages._revtrie_writer import RevTrieWriter
+from extmem.kinds.lz78.pages.range import RangeWriter
+from extmem.kinds.lz78.pages.shape import Shape
+from extmem.options import BuildOptions
+from extmem.structures.frames_writer import FramesWriter
+from extmem.structures.parts import NewParts
+from extmem_storage._buckets import Buckets, release_free_memory
+from extmem_storage.scratch import zeroed
+
+# A repetitive text never fills the table. This bounds its buckets, and its longest phrase.
+_TEXT_A_BYTE_OF_MEMORY = 16
+_MOST_POSITIONS = 1 << 39
+
+
+class Builder:
+    """It implements `extmem.kinds.SegmentBuilder`."""
+
+    def __init__(
+        self, parts: NewParts, options: BuildOptions, memory: int, expected_length: int
+    ) -> None:
+        self._parts = parts
+        self._buffers = memory // 10  # for each of two stages that run at once
+        self._most_positions = min(_TEXT_A_BYTE_OF_MEMORY * memory, _MOST_POSITIONS)
+        self._positions = 0
+        self._frames = FramesWriter(parts, options.compression_level)
+        self._parser = Parser(parts.scratch, memory, expected_length)
+
+    @property
+    def room(self) -> int:
+        return min(self._parser.room, self._most_positions - self._positions)
+
+    def add(self, text: bytes, separators: "array[int]") -> None:
+        self._positions += len(text)
+        self._frames.add(text, separators)
+        self._parser.add(text, separators)
+
+    def finish(self, progress: Callable[[float], None]) -> None:
+        parts, buffers = self._parts, self._buffers
+        parse = self._parser.finish()
+        shape = Shape(parse.phrase_count, self._positions, parse.alphabet, parts.pages.payload_size)
+        parts.facts.update(phrases=shape.phrases, alphabet=shape.alphabet.hex())
+
+        splitters = parts.workers.submit(
+            reversed_order.choose_splitters, parse, shape.positions, buffers
+        )
+        numbering = preorder.number_phrases(parse, parts.scratch, buffers)
+        self._frames.finish()
+        progress(0.25)
+
+        nodes = parts.workers.submit(
+            preorder.batch_by_preorder, parse, numbering, parts.scratch, buffers
+        )
+        records = reversed_order.distribute(
+            parse, numbering, splitters.result(), parts.scratch, 4 * buffers
+        )
+        batches = nodes.result()
+        first_preorder = numbering.records(0, 1)[0]
+        for used in (parse.phrases, parse.blocks, numbering.file):
+            used.close()
+        del splitters
+        release_free_memory()
+        progress(0.45)
+
+        lztrie = LZTrieWriter(shape, 1 << preorder.group_bits(parse))
+        previous_ranks = self._write_revtrie(shape, records, lztrie, progress)
+        previous_ranks[first_preorder] = shape.phrases  # no phrase comes before the first
+        self._write_lztrie(lztrie, batches, previous_ranks)
+
+    def _write_revtrie(
+        self,
+        shape: Shape,
+        records: Buckets,
+        lztrie: LZTrieWriter,
+        progress: Callable[[float], None],
+    ) -> memoryview:
+        """Write the RevTrie and Range, and return LR by preorder."""
+        parts = self._parts
+        previous_ranks = zeroed(4 * (shape.phrases + 1)).cast("I")
+        revtrie = RevTrieWriter(shape, lztrie.page_nodes, previous_ranks)
+        grid = RangeWriter(parts, lztrie.page_count)
+        page_starts = array("I", [0])
+
+        def store(payload: bytes, next_pages: bytes) -> None:
+            parts.pages.add_page(payload)
+            grid.add_column(next_pages)
+            page_starts.append(page_starts[-1] + len(next_pages) // 4)
+
+        for batch in reversed_order.sorted_batches(records, parts.workers):
+            for page in revtrie.add(*batch):
+                store(*page)
+            progress(0.45 + 0.4 * page_starts[-1] / shape.phrases)
+        store(*revtrie.finish())
+        records.close()
+        parts.pages.end_component("revtrie")
+        parts.resident["revtrie"] = revtrie.root_block()
+        parts.resident["revtrie_pages"] = page_starts.tobytes()
+        grid.finish()
+        return previous_ranks
+
+    def _write_lztrie(self, lztrie: LZTrieWriter, batches: Buckets, ranks: memoryview) -> None:
+        parts = self._parts
+        for batch in range(batches.count):
+            for payload in lztrie.add(batches.read(batch).cast("I"), ranks):
+                parts.pages.add_page(payload)
+        batches.close()
+        parts.pages.end_component("lztrie")
+        parts.resident["lztrie"] = lztrie.root_block()

@@ -1,0 +1,127 @@
+"""Stage 1: cut the text into LZ78 phrases, and keep both in temporary files for the later stages."""
+
+from array import array
+from bisect import bisect_left
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from extmem.kinds.lz78.construction._parse import PhraseTable
+from extmem_storage.scratch import Scratch, ScratchFile, zeroed
+
+PHRASE_BYTES = 12
+_SLOT_BYTES = 5
+_MOST_SLOTS = 1 << 31
+_FEWEST_SLOTS = 1024
+# Ordinary text has a phrase in 10 to 20 bytes, so this leaves the table under half full.
+_TEXT_A_SLOT = 4
+# A table is replaced at the first load, while it still can be. The largest is filled to the second.
+_GROW_LOAD, _FULL_LOAD = 0.7, 0.9
+_GROWTH = 4
+
+
+class Block(NamedTuple):
+    """A stretch of the text that is made of whole phrases."""
+
+    text: bytes
+    separators: memoryview
+    first_phrase: int
+    phrase_count: int
+
+
+class Parse(NamedTuple):
+    phrase_count: int
+    longest: int
+    alphabet: bytes
+    slots: int
+    phrases: ScratchFile
+    blocks: "Blocks"
+
+    def records(self, first: int, count: int) -> memoryview:
+        return memoryview(self.phrases.read(first * PHRASE_BYTES, count * PHRASE_BYTES)).cast("I")
+
+
+class Blocks:
+    def __init__(self, file: ScratchFile) -> None:
+        self._file = file
+        self._sizes: list[tuple[int, int, int]] = []
+
+    def append(self, text: memoryview, separators: memoryview, phrase_count: int) -> None:
+        self._sizes.append((len(text), separators.nbytes, phrase_count))
+        self._file.append(text)
+        self._file.append(separators)
+
+    def __iter__(self) -> Iterator[Block]:
+        offset = first_phrase = 0
+        for length, separator_bytes, phrase_count in self._sizes:
+            separators = memoryview(self._file.read(offset + length, separator_bytes)).cast("I")
+            yield Block(self._file.read(offset, length), separators, first_phrase, phrase_count)
+            offset += length + separator_bytes
+            first_phrase += phrase_count
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Parser:
+    def __init__(self, scratch: Scratch, memory: int, expected_length: int) -> None:
+        self._scratch = scratch
+        self._most_slots = min(max(memory // _SLOT_BYTES, _FEWEST_SLOTS), _MOST_SLOTS)
+        self._blocks = Blocks(scratch.file())
+        self._phrases = scratch.file()
+        self._text = b""  # the start of a phrase
+        self._separators = array("I")
+        self._make_table(expected_length // _TEXT_A_SLOT)
+
+    @property
+    def room(self) -> int:
+        """How many more symbols certainly fit: each can end a phrase, and so does `finish`."""
+        return int(_FULL_LOAD * self._most_slots) - self._table.phrases - 2
+
+    def add(self, text: bytes, separators: "array[int]") -> None:
+        carried = len(self._text)
+        self._separators.extend([carried + offset for offset in separators])
+        self._text += text
+        self._parse(self._limit - self._table.phrases)
+        while self._table.phrases >= self._limit:
+            self._grow()
+            self._parse(self._limit - self._table.phrases)
+
+    def finish(self) -> Parse:
+        """End the last phrase with as many separators as make it a new one, and free the table."""
+        if self._text:
+            padding = self._table.longest + 1
+            self._separators.extend(range(len(self._text), len(self._text) + padding))
+            self._text += bytes(padding)
+            self._parse(1)
+        table = self._table
+        del self._table
+        return Parse(
+            table.phrases, table.longest, table.alphabet, self._slots, self._phrases, self._blocks
+        )
+
+    def _parse(self, most: int) -> None:
+        records, length = self._table.parse(self._text, memoryview(self._separators), most)
+        if length:
+            used = bisect_left(self._separators, length)
+            text, separators = memoryview(self._text)[:length], memoryview(self._separators)[:used]
+            self._blocks.append(text, separators, records.nbytes // PHRASE_BYTES)
+            self._phrases.append(records)
+            self._text = self._text[length:]
+            self._separators = array("I", [offset - length for offset in self._separators[used:]])
+
+    def _make_table(self, slots: int) -> None:
+        largest = 2 * slots > self._most_slots
+        self._slots = self._most_slots if largest else max(slots, _FEWEST_SLOTS)
+        self._limit = int((_FULL_LOAD if largest else _GROW_LOAD) * self._slots)
+        self._table = PhraseTable(zeroed(_SLOT_BYTES * self._slots + 8), self._slots)
+
+    def _grow(self) -> None:
+        """A node's id is its slot, so a larger table means parsing the text so far again."""
+        if self._slots == self._most_slots and self.room < 0:
+            raise OverflowError("more text was added than there was room for")
+        del self._table
+        self._make_table(_GROWTH * self._slots)
+        self._phrases.close()
+        self._phrases = self._scratch.file()
+        for block in self._blocks:
+            self._phrases.append(self._table.parse(block.text, block.separators, self._limit)[0])

@@ -1,0 +1,61 @@
+"""Stage 3: sort the phrases by their reversed text, with a sample sort through a temporary file.
+
+Each record carries its own text, so a bucket is sorted in the processor's cache with no look at
+anything else.
+"""
+
+from collections.abc import Iterator
+
+from extmem.kinds.lz78.construction import _reversed
+from extmem.kinds.lz78.construction.parse import Parse
+from extmem.kinds.lz78.construction.preorder import Numbering
+from extmem.kinds.lz78.construction.spill import MOST_BUCKETS, make_buckets
+from extmem.workers import Workers
+from extmem_storage._buckets import Buckets
+from extmem_storage.scratch import Scratch
+
+_BUCKET_BYTES = 512 << 10
+# With this many samples a bucket, few are more than twice the average size.
+_OVERSAMPLING = 16
+
+
+def choose_splitters(parse: Parse, positions: int, memory: int) -> list[tuple[bytes, int]]:
+    """Sample the records by their bytes, so that the buckets are even whatever the text."""
+    record_bytes = positions + _reversed.RECORD_OVERHEAD * parse.phrase_count
+    buckets = min(record_bytes // _BUCKET_BYTES + 1, MOST_BUCKETS)
+    if buckets == 1:
+        return []
+    affordable = max(memory // (parse.longest + 128), 2)
+    sampler = _reversed.Sampler(record_bytes // min(_OVERSAMPLING * buckets, affordable))
+    for text, separators, first, count in parse.blocks:
+        sampler.add(text, separators, parse.records(first, count), first)
+    samples = sorted(sampler.samples)
+    step = max(1, -(-len(samples) // buckets))
+    return samples[step - 1 :: step]
+
+
+def distribute(
+    parse: Parse,
+    numbering: Numbering,
+    splitters: list[tuple[bytes, int]],
+    scratch: Scratch,
+    memory: int,
+) -> Buckets:
+    longest_record = parse.longest + 2 * _reversed.RECORD_OVERHEAD
+    buckets = make_buckets(scratch, len(splitters) + 1, memory, longest_record)
+    distributor = _reversed.Distributor(splitters, buckets, parse.phrase_count)
+    for text, separators, first, count in parse.blocks:
+        numbered = numbering.records(first, count + 1)
+        distributor.add(text, separators, parse.records(first, count), numbered, first)
+    buckets.seal()
+    return buckets
+
+
+def sorted_batches(buckets: Buckets, workers: Workers) -> Iterator[tuple[memoryview, memoryview]]:
+    """Yield each bucket's sorted entries, with the records that they point into."""
+
+    def sort(bucket: int) -> tuple[memoryview, memoryview]:
+        records = buckets.read(bucket)
+        return _reversed.sort_records(records), records
+
+    return workers.map(sort, range(buckets.count))

@@ -1,0 +1,167 @@
+"""Report the position of every occurrence, a bounded batch at a time."""
+
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from heapq import merge
+from itertools import groupby, repeat
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from extmem.kinds import Pace
+from extmem.kinds.lz78.components import Components
+from extmem.kinds.lz78.pages._lztrie import Beginning
+from extmem.kinds.lz78.pages._report import Reporter
+from extmem.kinds.lz78.pages._revtrie import Ending
+from extmem.kinds.lz78.plan import Plan, Step
+from extmem.structures.frames import Sink
+from extmem_storage.scheduler import Search, T, in_parts
+
+# Reading RL to learn which LZTrie pages to skip pays only if it takes far fewer pages than they do.
+_RL_ADVANTAGE = 3
+
+
+class Rectangle(NamedTuple):
+    """Type 2: the phrases at preorders [start, stop) that follow one of ranks [low, high)."""
+
+    start: int
+    stop: int
+    low: int
+    high: int
+    shift: int
+
+
+class Found(NamedTuple):
+    rectangle: Rectangle
+    pages: Sequence[int] | None  # the LZTrie pages that hold its occurrences, if known
+
+
+class Locate(Plan[Found]):
+    def __init__(self, index: Components, pattern: bytes, sink: Sink, pace: Pace) -> None:
+        super().__init__(index, pattern)
+        self._sink, self._pace = sink, pace
+        self._reporter = Reporter(index.lztrie, pace.positions)
+        self._whole: Ending | None = None
+
+    def inside_phrases(self, whole: Ending) -> None:
+        self._whole = whole
+
+    def across_two_phrases(self, left: Ending, right: Beginning) -> Step[None]:
+        rectangle = Rectangle(right.start, right.stop, left.start, left.stop, -left.length)
+        if not left.page:
+            self.findings.append((left, Found(rectangle, None)))
+            return
+        pages = [
+            page_id
+            for page_id in sorted(self._next_pages(left.page, self.pages[left.page], rectangle))
+            if page_id not in self.pages or self.count_in_page(page_id, left, right)
+        ]
+        if pages:
+            self.findings.append((left, Found(rectangle, pages)))
+        yield from ()
+
+    def report(self) -> Search[None]:
+        findings, across_more = yield from self.run()
+        if across_more:
+            yield from self._sink(array("q", across_more).tobytes())
+        yield from self._report_across_two(findings)
+        if self._whole is not None:
+            yield from self._report_inside(self._whole)
+        if rest := self._reporter.take():
+            yield from self._sink(rest)
+
+    def _report_across_two(self, findings: list[Found]) -> Search[None]:
+        reporter = self._reporter
+        narrowed = yield from self._narrow([found for found in findings if found.pages is None])
+        work = [
+            (
+                pages or narrowed.get(rectangle, self.lztrie.pages_of(*rectangle[:2])),
+                rectangle,
+            )
+            for rectangle, pages in findings
+        ]
+        for part in self._parts(_by_page(work)):
+            contents = yield from self._fetch([page_id for page_id, _ in part], "type 2")
+            for (page_id, rectangles), content in zip(part, contents, strict=True):
+                for rectangle in rectangles:
+                    reporter.after(page_id, content, *rectangle)
+                    if reporter.full:
+                        yield from self._sink(reporter.take())
+
+    def _narrow(self, findings: list[Found]) -> Search[dict[Rectangle, Sequence[int]]]:
+        """Ask RL which pages hold occurrences, where the left part is much the rarer."""
+        work = []
+        for rectangle, _ in findings:
+            left_pages = self.revtrie.pages_of(rectangle.low, rectangle.high)
+            right_pages = self.lztrie.pages_of(rectangle.start, rectangle.stop)
+            if _RL_ADVANTAGE * len(left_pages) < len(right_pages):
+                if len(left_pages) <= self._pace.first_pages:
+                    work.append((left_pages, rectangle))
+        found: dict[Rectangle, set[int]] = {rectangle: set() for _, rectangle in work}
+        for part in self._parts(_by_page(work)):
+            contents = yield from self._fetch([page_id for page_id, _ in part], "type 2")
+            for (page_id, rectangles), content in zip(part, contents, strict=True):
+                for rectangle in rectangles:
+                    found[rectangle] |= self._next_pages(page_id, content, rectangle)
+        return {rectangle: sorted(pages) for rectangle, pages in found.items()}
+
+    def _next_pages(self, page_id: int, content: bytes, rectangle: Rectangle) -> set[int]:
+        wanted = self.lztrie.pages_of(rectangle.start, rectangle.stop)
+        return self.revtrie.next_pages(
+            page_id, content, rectangle.low, rectangle.high, wanted.start, wanted.stop
+        )
+
+    def _report_inside(self, whole: Ending) -> Search[None]:
+        for part in self._parts(self.revtrie.pages_of(whole.start, whole.stop)):
+            nodes = bytearray()
+            for page_id, content in zip(part, (yield from self._fetch(part, "type 1")), strict=True):
+                nodes += self.revtrie.preorders(page_id, content, whole.start, whole.stop)
+            yield from self._report_subtrees(nodes)
+            yield from self._report_overflows()
+
+    def _report_subtrees(self, nodes: bytearray) -> Search[None]:
+        """Visit the LZTrie pages of these nodes, each once."""
+        reporter, length = self._reporter, len(self.pattern)
+        preorders = np.frombuffer(nodes, np.uint32)
+        preorders.sort()
+        numbers = preorders // np.uint32(self.lztrie.page_nodes)
+        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        page_ids = (numbers[starts].astype(np.int64) + self.lztrie.first_page).tolist()
+        del numbers
+        for part in self._parts(zip(page_ids, starts.tolist(), strict=True)):
+            contents = yield from self._fetch([page_id for page_id, _ in part], "type 1")
+            for (page_id, done), content in zip(part, contents, strict=True):
+                done = reporter.subtrees(page_id, content, nodes, done, length)
+                while reporter.full:
+                    yield from self._sink(reporter.take())
+                    done = reporter.subtrees(page_id, content, nodes, done, length)
+
+    def _report_overflows(self) -> Search[None]:
+        """Finish the subtrees that go on past their root's page."""
+        reporter = self._reporter
+        work = [(self.lztrie.pages_of(run[0], run[1]), run) for run in reporter.overflows]
+        reporter.overflows.clear()
+        for part in self._parts(_by_page(work)):
+            contents = yield from self._fetch([page_id for page_id, _ in part], "type 1")
+            for (page_id, runs), content in zip(part, contents, strict=True):
+                for run in runs:
+                    reporter.run(page_id, content, *run)
+                    if reporter.full:
+                        yield from self._sink(reporter.take())
+
+    def _parts(self, items: Iterable[T]) -> Iterator[list[T]]:
+        return in_parts(items, self._pace.pages, self._pace.first_pages)
+
+    def _fetch(self, page_ids: list[int], phase: str) -> Search[list[bytes]]:
+        at_hand = self.pages
+        missing = [page_id for page_id in page_ids if page_id not in at_hand]
+        fetched = (yield {phase: missing}) if missing else {}
+        return [at_hand.get(page_id) or fetched[page_id] for page_id in page_ids]
+
+
+def _by_page(work: Sequence[tuple[Sequence[int], T]]) -> Iterator[tuple[int, list[T]]]:
+    """Turn tasks, each with its ascending pages, into pages, each with its tasks."""
+    tasks = merge(*(zip(pages, repeat(task)) for pages, task in work), key=itemgetter(0))
+    for page_id, group in groupby(tasks, itemgetter(0)):
+        yield page_id, [task for _, task in group]

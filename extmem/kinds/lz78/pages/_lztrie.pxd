@@ -1,0 +1,80 @@
+cimport cython
+from libc.stdint cimport uint8_t, uint64_t
+
+from extmem.kinds.lz78.pages._lztrie_page cimport Layout
+from extmem.structures._bits cimport (
+    Span, bytes_between, field, low_bits, out_of_bounds, select_one,
+)
+from extmem.structures._root_block cimport Nodes
+
+
+cdef struct Page:
+    Span span
+    const Layout* layout
+    uint64_t first  # the preorder of node 0
+    uint64_t count
+
+
+cdef struct Place:
+    uint64_t node  # within the page
+    uint64_t opening
+
+
+@cython.final
+cdef class LZTrie:
+    cdef object root_block
+    cdef Nodes root
+    cdef Layout layout
+    cdef readonly uint64_t first_page
+    cdef readonly uint64_t page_count
+    cdef readonly uint64_t page_nodes
+
+    cdef Page open(self, uint64_t page_id, object content) except *
+
+
+cdef inline uint64_t row_of(const Page* page, uint64_t node) noexcept nogil:
+    return page.layout.rows + node * (page.layout.low_rank_bits + page.layout.position_bits)
+
+
+cdef inline uint64_t previous_rank(const Page* page, uint64_t node) noexcept nogil:
+    cdef unsigned low = page.layout.low_rank_bits
+    return field(page.span, 8 * node, 8) << low | field(page.span, row_of(page, node), low)
+
+
+cdef inline uint64_t position_of(const Page* page, uint64_t node) noexcept nogil:
+    cdef uint64_t bit = row_of(page, node) + page.layout.low_rank_bits
+    return field(page.span, bit, page.layout.position_bits)
+
+
+cdef inline uint64_t forest_end(const Page* page) noexcept nogil:
+    return page.layout.parentheses + 2 * page.count
+
+
+cdef inline Place place_of(const Page* page, uint64_t node) noexcept nogil:
+    cdef Place place
+    place.node = node
+    place.opening = select_one(page.span, page.layout.parentheses, forest_end(page), node)
+    return place
+
+
+cdef inline uint64_t ancestors_in_page(const Page* page, Place place) noexcept nogil:
+    return 2 * place.node - (place.opening - page.layout.parentheses)
+
+
+cdef inline uint64_t clipped(const Page* page, uint64_t preorder) noexcept nogil:
+    """The node of this page nearest to a preorder, or the page's count after its last."""
+    return min(preorder - min(preorder, page.first), page.count)
+
+
+cdef inline uint64_t likely_after(
+    const Page* page, uint64_t node, uint64_t stop, uint64_t low, uint64_t high
+) noexcept nogil:
+    """A bit for each of 64 nodes from `node`, before `stop`, whose LR may be in [low, high)."""
+    cdef unsigned shift = page.layout.low_rank_bits
+    if node + 64 > page.span.size:
+        out_of_bounds()
+        return 0
+    cdef uint64_t likely = bytes_between(
+        page.span.data + node, <uint8_t>(low >> shift), <uint8_t>((high - 1) >> shift)
+    )
+    return likely if stop - node >= 64 else likely & low_bits(stop - node)

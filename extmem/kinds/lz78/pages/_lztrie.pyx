@@ -1,0 +1,237 @@
+"""Search the LZTrie: the trie of the phrases, in preorder. `_lztrie_page.pxd` has the layout."""
+
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.stdint cimport int64_t, uint32_t
+
+from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
+from extmem.structures._bits cimport span_of, trailing_zeros
+from extmem.structures._parentheses cimport find_close, find_parent
+from extmem.structures._root_block cimport (
+    LABEL, PARENT, SECOND_VALUE, START, VALUE, Route, cell, deepest_holding, open_nodes, route,
+)
+
+
+cdef inline uint64_t label_of(const Page* page, uint64_t node) noexcept nogil:
+    cdef unsigned width = page.layout.label_bits
+    return field(page.span, page.layout.labels + node * width, width)
+
+
+cdef inline uint64_t subtree_size(const Page* page, Place place) noexcept nogil:
+    return (find_close(page.span, place.opening, forest_end(page)) - place.opening + 1) >> 1
+
+
+cdef size_t walk_down(
+    const Page* page, Place* place, uint64_t stop, const uint8_t* symbols, size_t length,
+    uint32_t* path,
+) noexcept nogil:
+    """Follow symbols from the run of siblings at `place`, and return how many matched.
+
+    `place` ends just inside the last node matched. `path`, if given, gets the nodes.
+    """
+    cdef size_t matched = 0
+    cdef uint64_t label, size
+    while matched < length and place.node < stop and field(page.span, place.opening, 1):
+        label = label_of(page, place.node)
+        if label > symbols[matched]:
+            break
+        if label < symbols[matched]:
+            size = max(subtree_size(page, place[0]), <uint64_t>1)
+            place.node += size
+            place.opening += 2 * size
+            continue
+        if path != NULL:
+            path[matched] = place.node
+        matched += 1
+        place.node += 1
+        place.opening += 1
+    return matched
+
+
+@cython.final
+@cython.freelist(64)
+@cython.no_gc
+cdef class Beginning:
+    """The phrases that begin with a pattern's right part, and those that are prefixes of it.
+
+    While `page` is not 0, that page has yet to be given to `descend`, and the range only bounds the
+    phrases. `depth` is how much of the right part is known to be a phrase.
+    """
+
+    cdef readonly uint64_t start, stop, page, depth
+    cdef LZTrie trie
+    cdef bytes pattern
+    cdef size_t at
+    cdef uint64_t root_node, root_depth
+    cdef object content
+    cdef Page nodes
+    cdef uint32_t* path
+
+    def __dealloc__(self):
+        PyMem_Free(self.path)
+
+    def descend(self, content):
+        if not self.page:
+            return
+        self.content, self.nodes = content, self.trie.open(self.page, content)
+        cdef Page* page = &self.nodes
+        cdef size_t length = len(self.pattern) - self.at - self.depth
+        self.path = <uint32_t*>PyMem_Malloc(sizeof(uint32_t) * min(length, page.count))
+        if self.path == NULL:
+            raise MemoryError
+        cdef const uint8_t* symbols = <const uint8_t*>self.pattern + self.at + self.depth
+        cdef Place place = place_of(page, clipped(page, self.start))
+        cdef uint64_t stop = clipped(page, self.stop)
+        cdef size_t matched = walk_down(page, &place, stop, symbols, length, self.path)
+        self.depth += matched
+        self.page = self.start = self.stop = 0
+        if matched == length:
+            place.node -= 1
+            place.opening -= 1
+            self.start = page.first + place.node
+            self.stop = self.start + subtree_size(page, place)
+
+    def prefixes_after(self, uint64_t low, uint64_t high):
+        """The known proper prefixes whose LR is in [low, high): each one's end and position."""
+        cdef uint64_t node = self.root_node, depth, rank
+        found = []
+        for depth in range(self.depth, 0, -1):
+            rank = self.rank_at(depth, node)
+            if low <= rank < high and self.at + depth < <size_t>len(self.pattern):
+                found.append((self.at + depth, self.position_at(depth, node)))
+            node = self.above(depth, node)
+        return found
+
+    def prefix_at(self, uint64_t position):
+        """Where, in the pattern, the known prefix that lies at this text position ends.
+
+        It is 0 if the phrase there can only be longer than all of them, and -1 if it cannot be that
+        either, because a phrase comes later in the text than its prefixes.
+        """
+        cdef uint64_t node = self.root_node, depth, found
+        for depth in range(self.depth, 0, -1):
+            found = self.position_at(depth, node)
+            if found == position:
+                return self.at + depth
+            if found < position:
+                return 0 if depth == self.depth else -1
+            node = self.above(depth, node)
+        return -1 if self.depth else 0
+
+    cdef inline uint64_t rank_at(self, uint64_t depth, uint64_t node) noexcept:
+        if depth > self.root_depth:
+            return previous_rank(&self.nodes, self.path[depth - self.root_depth - 1])
+        return cell(&self.trie.root, node, VALUE)
+
+    cdef inline uint64_t position_at(self, uint64_t depth, uint64_t node) noexcept:
+        if depth > self.root_depth:
+            return position_of(&self.nodes, self.path[depth - self.root_depth - 1])
+        return cell(&self.trie.root, node, SECOND_VALUE)
+
+    cdef inline uint64_t above(self, uint64_t depth, uint64_t node) noexcept:
+        return node if depth > self.root_depth else cell(&self.trie.root, node, PARENT)
+
+
+@cython.final
+cdef class LZTrie:
+    """A method that takes a page and a range of preorders looks at the part in that page."""
+
+    def __cinit__(self, shape, root_block, uint64_t first_page):
+        self.root_block, self.root = root_block, open_nodes(root_block)
+        self.layout = lztrie_layout(shape)
+        self.first_page, self.page_nodes = first_page, self.layout.page_nodes
+        self.page_count = (self.layout.phrases + self.page_nodes - 1) // self.page_nodes
+
+    cdef Page open(self, uint64_t page_id, object content) except *:
+        cdef Page page
+        page.span, page.layout = span_of(content), &self.layout
+        page.first = min((page_id - self.first_page) * self.page_nodes, self.layout.phrases)
+        page.count = min(self.page_nodes, self.layout.phrases - page.first)
+        return page
+
+    def beginning(self, bytes pattern not None, size_t at):
+        """Route `pattern[at:]` through the root block."""
+        cdef size_t length = len(pattern) - min(at, <size_t>len(pattern))
+        cdef Route found = route(&self.root, <const uint8_t*>pattern + at, length, 1)
+        cdef Beginning right = Beginning.__new__(Beginning)
+        right.trie, right.pattern, right.at = self, pattern, at
+        right.root_node, right.root_depth, right.depth = found.node, found.depth, found.depth
+        if found.depth < length and found.depth:
+            # A gap at the front of a node starts with the node itself, which is no child of it.
+            found.start += found.start == cell(&self.root, found.node, START)
+        if found.start < found.stop <= self.layout.phrases:
+            right.start, right.stop = found.start, found.stop
+            if found.depth < length:
+                right.page = self.first_page + found.start // self.page_nodes
+        return right
+
+    def page_of(self, uint64_t preorder):
+        return self.first_page + preorder // self.page_nodes
+
+    def pages_of(self, uint64_t start, uint64_t stop):
+        """The pages that hold any of a range of preorders that is not empty."""
+        cdef uint64_t first = self.first_page
+        return range(first + start // self.page_nodes, first + (stop - 1) // self.page_nodes + 1)
+
+    def whole_pages(self, uint64_t start, uint64_t stop):
+        """The pages that hold nothing else."""
+        cdef uint64_t first = (start + self.page_nodes - 1) // self.page_nodes
+        cdef uint64_t last = max(first, stop // self.page_nodes)
+        return range(self.first_page + first, self.first_page + last)
+
+    def count_after(
+        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t low, uint64_t high
+    ):
+        """How many of these phrases follow one whose rank is in [low, high)."""
+        cdef Page page = self.open(page_id, content)
+        cdef uint64_t likely, count = 0, node = clipped(&page, start)
+        stop = clipped(&page, stop)
+        while node < stop:
+            likely = likely_after(&page, node, stop, low, high)
+            while likely:
+                count += previous_rank(&page, node + trailing_zeros(likely)) - low < high - low
+                likely &= likely - 1
+            node += 64
+        return count
+
+    def holds_position(
+        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t position
+    ):
+        """Whether one of these phrases lies at this text position."""
+        cdef Page page = self.open(page_id, content)
+        cdef uint64_t node
+        for node in range(clipped(&page, start), clipped(&page, stop)):
+            if position_of(&page, node) == position:
+                return True
+        return False
+
+    def prove(self, content, uint64_t preorder, bytes pattern not None, size_t length):
+        """0 unless this phrase ends with `pattern[:length]`.
+
+        Otherwise the longest prefix of the pattern that it or a descendant in the page ends with.
+        """
+        cdef Page page = self.open(self.first_page + preorder // self.page_nodes, content)
+        cdef const uint8_t* symbols = pattern
+        if preorder >= self.layout.phrases or length > <size_t>len(pattern):
+            return 0
+        cdef Place place = place_of(&page, preorder - page.first), above = place
+        cdef size_t left = length
+        cdef int64_t opening = place.opening
+        while left and opening >= 0:
+            left -= 1
+            if label_of(&page, above.node) != symbols[left]:
+                return 0
+            opening = find_parent(page.span, self.layout.parentheses, above.opening)
+            # Between a parent and its child lie whole subtrees, at two bits a node.
+            above.node -= (above.opening - opening + 1) >> 1
+            above.opening = opening
+        cdef uint64_t node = deepest_holding(&self.root, preorder, page.first).node if left else 0
+        while left:
+            left -= 1
+            if node == 0 or cell(&self.root, node, LABEL) != symbols[left]:
+                return 0
+            node = cell(&self.root, node, PARENT)
+        place.node += 1
+        place.opening += 1
+        left = len(pattern) - length
+        return length + walk_down(&page, &place, page.count, symbols + length, left, NULL)

@@ -1,0 +1,16 @@
+from typing import Any
+
+from extmem.kinds.lz78.pages._lztrie import LZTrie
+
+class Reporter:
+    full: bool
+    overflows: list[tuple[int, int, int]]
+    def __init__(self, trie: LZTrie, batch: int) -> None: ...
+    def take(self) -> bytes: ...
+    def after(
+        self, page_id: int, content: bytes, start: int, stop: int, low: int, high: int, shift: int
+    ) -> None: ...
+    def run(self, page_id: int, content: bytes, start: int, stop: int, shift: int) -> None: ...
+    def subtrees(
+        self, page_id: int, content: bytes, preorders: Any, done: int, length: int
+    ) -> int: ...

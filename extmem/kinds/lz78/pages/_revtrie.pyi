@@ -1,0 +1,35 @@
+from extmem.kinds.lz78.pages._lztrie import LZTrie
+from extmem.kinds.lz78.pages.shape import Shape
+
+class Ending:
+    length: int
+    start: int
+    stop: int
+    page: int
+    subtree_total: int
+    witness: int
+    descended: bool
+    def descend(self, content: bytes) -> None: ...
+
+class RevTrie:
+    first_page: int
+    page_count: int
+    def __init__(
+        self,
+        shape: Shape,
+        root_block: memoryview,
+        page_starts: memoryview,
+        first_page: int,
+        lztrie: LZTrie,
+    ) -> None: ...
+    def ending(self, pattern: bytes, length: int) -> Ending: ...
+    def pages_of(self, start: int, stop: int) -> range: ...
+    def whole_pages(self, start: int, stop: int) -> range: ...
+    def subtree_total(self, page_id: int, content: bytes, start: int, stop: int) -> int: ...
+    def count_before(
+        self, page_id: int, content: bytes, start: int, stop: int, low: int, high: int
+    ) -> int: ...
+    def next_pages(
+        self, page_id: int, content: bytes, start: int, stop: int, low: int, high: int
+    ) -> set[int]: ...
+    def preorders(self, page_id: int, content: bytes, start: int, stop: int) -> bytes: ...

@@ -1,0 +1,246 @@
+"""Search the RevTrie: the phrases sorted by their reversed text, where a phrase's place is its rank.
+
+`_revtrie_page.pxd` has the layout.
+"""
+
+cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport uint8_t, uint64_t
+
+from extmem.kinds.lz78.pages._lztrie cimport LZTrie
+from extmem.kinds.lz78.pages._revtrie_page cimport HEADER_BITS, Widths, revtrie_widths
+from extmem.structures._bits cimport (
+    WORD_BITS, Span, field, load32, low_bits, select_one, span_of, store32, trailing_zeros, word_at,
+)
+from extmem.structures._root_block cimport VALUE, Nodes, Route, cell, open_nodes, route
+
+
+cdef struct Page:
+    Span span
+    uint64_t first  # the rank of entry 0
+    uint64_t count
+    uint64_t least_shared
+    unsigned shared_bits
+    unsigned lanes  # how many shared fields one word holds
+    uint64_t lane_ones
+    uint64_t symbols  # where each array starts, in bits
+    uint64_t next_pages
+    uint64_t preorders
+    uint64_t size_lengths
+    uint64_t size_bits
+
+
+cdef inline uint64_t clipped(const Page* page, uint64_t rank) noexcept nogil:
+    return min(rank - min(rank, page.first), page.count)
+
+
+cdef inline uint64_t shared_of(const Page* page, uint64_t entry) noexcept nogil:
+    cdef unsigned width = page.shared_bits
+    return page.least_shared + field(page.span, HEADER_BITS + entry * width, width)
+
+
+cdef inline uint64_t next_sharing_less(
+    const Page* page, uint64_t entry, uint64_t stop, uint64_t bound
+) noexcept nogil:
+    """The first entry from this one on that shares fewer than `bound` symbols; else `stop`."""
+    if bound <= page.least_shared:
+        return stop
+    bound -= page.least_shared
+    if bound > low_bits(page.shared_bits):
+        return min(entry, stop)
+    # Compare a word of fields at once: the low bits by a subtraction, the top bit by itself.
+    cdef uint64_t tops = page.lane_ones << (page.shared_bits - 1), bounds = page.lane_ones * bound
+    cdef uint64_t word, less
+    while entry < stop:
+        word = word_at(page.span, HEADER_BITS + entry * page.shared_bits)
+        less = ~((word | tops) - (bounds & ~tops))
+        less = (~word & bounds | ~(word ^ bounds) & less) & tops
+        if less:
+            return min(entry + <unsigned>trailing_zeros(less) // page.shared_bits, stop)
+        entry += page.lanes
+    return stop
+
+
+@cython.final
+@cython.freelist(64)
+@cython.no_gc
+cdef class Ending:
+    """The ranks of the phrases that end with a pattern's left part, its first `length` symbols.
+
+    If `page` is 0 the root block answered: the range and `subtree_total` are exact. Otherwise the
+    range only bounds them until that page is given to `descend`. Then it is empty, or it is exact
+    provided that the phrase at preorder `witness` does end with the left part.
+    """
+
+    cdef readonly uint64_t length, start, stop, page, subtree_total, witness
+    cdef RevTrie trie
+    cdef bytes pattern
+    cdef uint64_t root_depth
+    cdef readonly bint descended
+
+    def descend(self, content):
+        """A blind Patricia search, as one forward pass over the entries."""
+        if self.descended:
+            return
+        self.descended = True
+        cdef Page page = self.trie.open(self.page, content)
+        cdef unsigned symbol_bits = self.trie.widths.symbol, width = self.trie.widths.preorder
+        cdef const uint8_t* symbols = self.pattern
+        cdef uint64_t length = self.length, stop = clipped(&page, self.stop)
+        cdef uint64_t best = clipped(&page, self.start), entry = best, shared, symbol
+        cdef bint refuted = False
+        if entry < stop and shared_of(&page, entry) != self.root_depth:
+            entry += 1  # its symbol belongs to a branch above this gap
+        elif entry < stop:
+            refuted = True
+        entry = next_sharing_less(&page, entry, stop, length)
+        while entry < stop:
+            shared = min(shared_of(&page, entry), length - 1)
+            symbol = field(page.span, page.symbols + entry * symbol_bits, symbol_bits)
+            if symbol == symbols[length - 1 - shared]:
+                best, refuted = entry, False
+                entry = next_sharing_less(&page, entry + 1, stop, length)
+            elif symbol < symbols[length - 1 - shared]:
+                refuted = True  # the best so far has a still smaller symbol here
+                entry = next_sharing_less(&page, entry + 1, stop, shared + 1)
+            elif shared > self.root_depth:
+                entry = next_sharing_less(&page, entry + 1, stop, shared)
+            else:
+                break
+        self.start = self.stop = 0
+        if best < stop and not refuted:
+            self.start = page.first + best
+            self.stop = page.first + next_sharing_less(&page, best + 1, stop, length)
+            self.witness = field(page.span, page.preorders + best * width, width)
+
+
+@cython.final
+cdef class RevTrie:
+    """A method that takes a page and a range of ranks looks at the part in that page."""
+
+    cdef object root_block, page_starts
+    cdef Nodes root
+    cdef const uint8_t* starts  # each page's first rank, then the number of phrases, as u32
+    cdef Widths widths
+    cdef uint64_t lztrie_first_page
+    cdef readonly uint64_t first_page, page_count
+
+    def __cinit__(self, shape, root_block, page_starts, uint64_t first_page, LZTrie lztrie):
+        cdef Span starts = span_of(page_starts)
+        if starts.size < 8:
+            raise ValueError("the RevTrie has no page")
+        self.root_block, self.root = root_block, open_nodes(root_block)
+        self.page_starts, self.starts = page_starts, starts.data
+        self.first_page, self.page_count = first_page, starts.size // 4 - 1
+        self.widths = revtrie_widths(shape, lztrie.page_count)
+        self.lztrie_first_page = lztrie.first_page
+
+    cdef inline uint64_t start_of(self, uint64_t number) noexcept:
+        return load32(self.starts + 4 * min(number, self.page_count))
+
+    cdef uint64_t number_of(self, uint64_t rank) noexcept:
+        """The page that holds a rank; for the rank after the last, the page after the last."""
+        cdef uint64_t half, first = 0, count = self.page_count + 1
+        while count > 1:
+            half = count >> 1
+            first += half if self.start_of(first + half) <= rank else 0
+            count -= half
+        return first
+
+    cdef Page open(self, uint64_t page_id, object content) except *:
+        cdef Page page
+        page.span, page.first = span_of(content), self.start_of(page_id - self.first_page)
+        page.count = min(field(page.span, 0, 32), 8 * page.span.size)
+        page.least_shared = field(page.span, 32, 32)
+        page.shared_bits = min(max(field(page.span, 96, 8), <uint64_t>1), <uint64_t>32)
+        page.lanes = WORD_BITS // page.shared_bits
+        page.lane_ones = low_bits(page.lanes * page.shared_bits) // low_bits(page.shared_bits)
+        page.symbols = HEADER_BITS + page.count * page.shared_bits
+        page.next_pages = page.symbols + page.count * self.widths.symbol
+        page.preorders = page.next_pages + page.count * self.widths.next_page
+        page.size_lengths = page.preorders + page.count * self.widths.preorder
+        page.size_bits = page.size_lengths + min(field(page.span, 64, 32), 8 * page.span.size)
+        return page
+
+    def ending(self, bytes pattern not None, size_t length):
+        """Route `pattern[:length]`, read backwards, through the root block."""
+        if not 0 < length <= <size_t>len(pattern):
+            raise IndexError("no such left part")
+        cdef Route found = route(&self.root, <const uint8_t*>pattern + length - 1, length, -1)
+        cdef Ending left = Ending.__new__(Ending)
+        cdef uint64_t number
+        left.trie, left.pattern, left.length, left.root_depth = self, pattern, length, found.depth
+        if not found.start < found.stop <= self.start_of(self.page_count):
+            return left
+        left.start, left.stop = found.start, found.stop
+        if found.depth == length:
+            left.subtree_total = cell(&self.root, found.node, VALUE)
+        else:
+            # Only equal entries, all shorter than the left part, can reach back into other pages.
+            number = self.number_of(found.stop - 1)
+            left.page, left.start = self.first_page + number, max(left.start, self.start_of(number))
+        return left
+
+    def pages_of(self, uint64_t start, uint64_t stop):
+        """The pages that hold any of a range of ranks that is not empty."""
+        cdef uint64_t first = self.first_page
+        return range(first + self.number_of(start), first + self.number_of(stop - 1) + 1)
+
+    def whole_pages(self, uint64_t start, uint64_t stop):
+        """The pages that hold nothing else."""
+        cdef uint64_t first = self.number_of(start - 1) + 1 if start else 0
+        return range(self.first_page + first, self.first_page + max(first, self.number_of(stop)))
+
+    def subtree_total(self, uint64_t page_id, content, uint64_t start, uint64_t stop):
+        """The number of phrases that have one of these as a prefix, counted once for each."""
+        cdef Page page = self.open(page_id, content)
+        cdef uint64_t extra, total = 0, bit = page.size_lengths
+        start, stop = clipped(&page, start), clipped(&page, stop)
+        if start:
+            bit = select_one(page.span, bit, page.size_bits, start - 1) + 1
+        cdef uint64_t low = page.size_bits + (bit - page.size_lengths - start)
+        for _ in range(start, stop):
+            extra = trailing_zeros(word_at(page.span, bit) | <uint64_t>1 << 32)
+            total += <uint64_t>1 << extra | field(page.span, low, extra)
+            bit += extra + 1
+            low += extra
+        return total
+
+    def count_before(
+        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t low, uint64_t high
+    ):
+        """How many of these phrases come just before one in the LZTrie pages [low, high)."""
+        cdef Page page = self.open(page_id, content)
+        cdef uint64_t entry, count = 0
+        for entry in range(clipped(&page, start), clipped(&page, stop)):
+            count += self.next_page(&page, entry) - low < high - low
+        return count
+
+    def next_pages(
+        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t low, uint64_t high
+    ):
+        """Which of the LZTrie pages [low, high) hold a phrase just after one of these."""
+        cdef Page page = self.open(page_id, content)
+        cdef uint64_t entry
+        found = set()
+        for entry in range(clipped(&page, start), clipped(&page, stop)):
+            if self.next_page(&page, entry) - low < high - low:
+                found.add(self.next_page(&page, entry))
+        return found
+
+    def preorders(self, uint64_t page_id, content, uint64_t start, uint64_t stop):
+        """The LZTrie nodes of these phrases, as u32."""
+        cdef Page page = self.open(page_id, content)
+        cdef unsigned width = self.widths.preorder
+        cdef uint64_t entry
+        start, stop = clipped(&page, start), clipped(&page, max(start, stop))
+        found = PyBytes_FromStringAndSize(NULL, 4 * (stop - start))
+        cdef char* target = PyBytes_AS_STRING(found)
+        for entry in range(start, stop):
+            store32(target, field(page.span, page.preorders + entry * width, width))
+            target += 4
+        return found
+
+    cdef inline uint64_t next_page(self, const Page* page, uint64_t entry) noexcept:
+        cdef unsigned width = self.widths.next_page
+        return self.lztrie_first_page + field(page.span, page.next_pages + entry * width, width)

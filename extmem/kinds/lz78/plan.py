@@ -1,0 +1,251 @@
+"""The part of a search that `count` and `locate` share.
+
+An occurrence lies inside one phrase (type 1), spans two (type 2) or spans more (type 3). Split i
+cuts the pattern into a left part of i bytes and a right part, and stands for the occurrences whose
+first phrase boundary is there. The left part's `Ending` is the phrases that end with it; the right
+part's `Beginning` is the phrases that begin with it.
+
+A prefix of a phrase is a phrase. So if a phrase ends with some left part, one ends with every
+shorter left part. That gives the plan its two bounds: left parts up to `proven` exist, which makes
+their blind Patricia searches right, and none past `possible` does, which ends the splits.
+"""
+
+from collections.abc import Generator, Sequence
+from typing import Generic, TypeAlias, TypeVar
+
+from extmem.kinds.lz78 import cost
+from extmem.kinds.lz78.components import Components
+from extmem.kinds.lz78.pages._lztrie import Beginning
+from extmem.kinds.lz78.pages._revtrie import Ending
+from extmem_storage.scheduler import Pages, Search, T, both, together
+
+# One split's work. It yields a phase and the pages it needs, and is resumed once they are at hand.
+Step: TypeAlias = Generator[tuple[str, Sequence[int]], None, T]
+Finding = TypeVar("Finding")
+
+# Few phrases of ordinary text are this long, so here the first test often ends the splits.
+_FIRST_PROBE = 11
+# A left part shorter than this is ended by too many phrases to rule a right part out.
+_SELECTIVE_LEFT = 7
+# These bound the pages that a plan holds, however long the pattern.
+_SPLITS_A_WAVE = 48
+_PAGES_AT_HAND = 128
+
+
+class Plan(Generic[Finding]):
+    """A subclass says what to find out about occurrences of types 1 and 2."""
+
+    def __init__(self, index: Components, pattern: bytes) -> None:
+        self.index, self.lztrie, self.revtrie = index, index.lztrie, index.revtrie
+        self.pattern = pattern
+        self.labels = pattern.translate(index.labels)
+        self.pages: Pages = {}
+        self.proven = self.lztrie.beginning(self.labels, 0).depth
+        self.possible = len(pattern)
+        self.findings: list[tuple[Ending, Finding]] = []  # each holds if its left part exists
+        self._rights: dict[int, Beginning] = {}
+        self._candidates: list[tuple[Ending, int, int]] = []
+        self._allowance = cost.allowance(index.text)
+
+    def inside_phrases(self, whole: Ending) -> None:
+        """Type 1: every phrase below one that ends with the pattern contains it."""
+        raise NotImplementedError
+
+    def across_two_phrases(self, left: Ending, right: Beginning) -> Step[None]:
+        """Type 2: a phrase of `left` just before a phrase of `right`."""
+        raise NotImplementedError
+
+    def run(self) -> Search[tuple[list[Finding], set[int]]]:
+        """Return the findings of types 1 and 2, and the positions of type 3."""
+        done = 0
+        while done < self.possible:
+            probe = max(_FIRST_PROBE, self.proven * 3 // 2)
+            probe = min(probe, done + _SPLITS_A_WAVE, self.possible)
+            if len(self.pages) > _PAGES_AT_HAND:
+                self.pages, self._rights = {}, {}
+            yield from self._advance(self._wave(done + 1, probe))
+            done = probe
+
+        chained, doubtful = self._follow_candidates()
+        hanging = [left for left, _ in (*self.findings, *chained) if left.length > self.proven]
+        if hanging or doubtful:
+            checks = (self.index.text.holds(self.pattern, start, "type 3") for start in doubtful)
+            _, held = yield from both(self._prove_longest(hanging), together(checks))
+            positions = {start for start, holds in zip(doubtful, held, strict=True) if holds}
+        else:
+            positions = set()
+        # A set, because under a left part that does not exist the text can confirm one twice.
+        positions.update([start for left, start in chained if left.length <= self.proven])
+        return [found for left, found in self.findings if left.length <= self.proven], positions
+
+    def _wave(self, first: int, probe: int) -> list[Step[None]]:
+        """The splits up to `probe`, and the test of whether there are any past it."""
+        steps = []
+        for at in range(first, probe + 1):
+            left = self.revtrie.ending(self.labels, at)
+            if left.start == left.stop:
+                self.possible = at - 1
+                break
+            if not left.page and at > self.proven:
+                self.proven = at
+            if at == len(self.pattern):
+                steps.append(self._whole_pattern(left))
+                break
+            steps.append(self._split(left, self._right(at)))
+            if at == probe and self.proven < at < self.possible:
+                steps.append(self._prove(left))
+        self._spend(cost.SPLIT * len(steps))
+        return steps
+
+    def _whole_pattern(self, whole: Ending) -> Step[None]:
+        if whole.page:
+            yield from self._prove(whole)
+        if whole.length <= self.proven:
+            self.inside_phrases(whole)
+
+    def _split(self, left: Ending, right: Beginning) -> Step[None]:
+        """Read the more selective side's page, and the other only if something survives."""
+        at = left.length
+        if right.page and (not left.page or (at < _SELECTIVE_LEFT and 2 * at < len(self.pattern))):
+            yield "tries", (right.page,)
+            right.descend(self.pages[right.page])
+        if left.page:
+            if at > self.possible or not self._may_follow(left, right):
+                return
+            yield "tries", (left.page,)
+            if not self._descend(left):
+                return
+            if right.page and self.leads_to(left, right.page):
+                yield "tries", (right.page,)
+                right.descend(self.pages[right.page])
+        # Type 3: the phrase after the boundary is a proper prefix of the right part.
+        if prefixes := right.prefixes_after(left.start, left.stop):
+            self._spend(cost.CANDIDATE * len(prefixes))
+            self._candidates += [(left, end, position) for end, position in prefixes]
+        if right.start < right.stop and not right.page:
+            yield from self.across_two_phrases(left, right)
+
+    def _may_follow(self, left: Ending, right: Beginning) -> bool:
+        """Whether what is known of the right side fits the bounds of the left side's ranks."""
+        if right.page or right.prefixes_after(left.start, left.stop):
+            return True
+        if right.start == right.stop:
+            return False
+        return any(
+            page_id not in self.pages or self.count_in_page(page_id, left, right)
+            for page_id in self.lztrie.pages_of(right.start, right.stop)
+        )
+
+    def leads_to(self, left: Ending, page_id: int) -> bool:
+        """Whether an LZTrie page is at hand, or RL says that it is worth reading."""
+        if page_id in self.pages:
+            return True
+        content = self.pages[left.page]
+        rl = self.revtrie.count_before(left.page, content, left.start, left.stop, page_id, page_id + 1)
+        return rl > 0
+
+    def count_in_page(self, page_id: int, left: Ending, right: Beginning) -> int:
+        """The phrases of `right` in one LZTrie page whose LR is in `left`."""
+        return self.lztrie.count_after(
+            page_id, self.pages[page_id], right.start, right.stop, left.start, left.stop
+        )
+
+    def _descend(self, left: Ending) -> bool:
+        left.descend(self.pages[left.page])
+        if left.start == left.stop and left.length <= self.possible:
+            self.possible = left.length - 1
+        return left.length <= self.possible
+
+    def _prove(self, left: Ending) -> Step[None]:
+        """Settle whether any phrase ends with a left part, and move one of the two bounds."""
+        if not left.descended:
+            yield "tries", (left.page,)
+        if (left.descended or self._descend(left)) and self.proven < left.length <= self.possible:
+            page_id = self.lztrie.page_of(left.witness)
+            yield "tries", (page_id,)
+            proven = self.lztrie.prove(self.pages[page_id], left.witness, self.labels, left.length)
+            if proven:
+                self.proven = max(self.proven, proven)
+            else:
+                self.possible = min(self.possible, left.length - 1)
+
+    def _prove_longest(self, hanging: list[Ending]) -> Search[None]:
+        """The longest left part that something hangs on nearly always exists, and proves all."""
+        for left in sorted(hanging, key=lambda left: -left.length):
+            yield from self._advance([self._prove(left)])
+
+    def _follow_candidates(self) -> tuple[list[tuple[Ending, int]], list[int]]:
+        """Sort type 3's candidates into those confirmed, and those that the text must settle."""
+        chained, doubtful = [], set()
+        for left, end, position in self._candidates:
+            if left.length <= self.possible:
+                start = position - left.length
+                verdict = self._follow(start, end)
+                if verdict:
+                    chained.append((left, start))
+                elif verdict is None:
+                    doubtful.add(start)
+        self._spend(len(doubtful) * (cost.FRAME + cost.SCANNED_BYTE * len(self.pattern)))
+        return chained, sorted(doubtful)
+
+    def _follow(self, start: int, at: int) -> bool | None:
+        """Whether the phrases from `start + at` on spell the pattern from `at` on.
+
+        A phrase follows another when its position does. None means that a page is not at hand.
+        """
+        while True:
+            right = self._right(at)
+            if right.page in self.pages:
+                right.descend(self.pages[right.page])
+            self._spend(cost.CANDIDATE + cost.TRIE_STEP * right.depth)
+            at, position = right.prefix_at(start + at), start + at
+            if at <= 0:
+                break
+            if at == len(self.pattern):
+                return True
+        if at < 0 or right.start == right.stop:
+            return False
+        if right.page:
+            return None
+        for page_id in self.lztrie.pages_of(right.start, right.stop):
+            if page_id not in self.pages:
+                return None
+            content = self.pages[page_id]
+            if self.lztrie.holds_position(page_id, content, right.start, right.stop, position):
+                return True
+        return False
+
+    def _right(self, at: int) -> Beginning:
+        right = self._rights.get(at)
+        if right is None:
+            right = self._rights[at] = self.lztrie.beginning(self.labels, at)
+            self._allowance -= cost.TRIE_STEP * right.depth
+        return right
+
+    def _advance(self, steps: list[Step[None]]) -> Search[None]:
+        """Run steps side by side. Each goes on for as long as its pages are at hand."""
+        pages = self.pages
+        while True:
+            request: dict[str, list[int]] = {}
+            waiting = []
+            for step in steps:
+                for phase, page_ids in step:
+                    if missing := [page_id for page_id in page_ids if page_id not in pages]:
+                        request.setdefault(phase, []).extend(missing)
+                        waiting.append(step)
+                        break
+            if not waiting:
+                return
+            fetched = yield request
+            held = len(pages)
+            for page_ids in request.values():
+                for page_id in page_ids:  # the round may hold other searches' pages too
+                    pages[page_id] = fetched[page_id]
+            del fetched
+            self._spend(cost.PAGE * (len(pages) - held))
+            steps = waiting
+
+    def _spend(self, nanoseconds: int) -> None:
+        self._allowance -= nanoseconds
+        if self._allowance < 0:
+            raise cost.ScanIsCheaper

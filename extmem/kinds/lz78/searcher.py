@@ -1,0 +1,46 @@
+"""Answer a query on one segment: by the plan, unless scanning the text costs less."""
+
+from extmem.kinds import Pace
+from extmem.kinds.lz78.components import Components
+from extmem.kinds.lz78.cost import ScanIsCheaper
+from extmem.kinds.lz78.count import Count
+from extmem.structures.frames import Sink
+from extmem.structures.parts import StoredParts
+from extmem_storage.scheduler import Search
+
+
+class Searcher:
+    """It implements `extmem.kinds.Searcher`."""
+
+    def __init__(self, parts: StoredParts) -> None:
+        self._index = Components(parts)
+
+    def count(self, pattern: bytes) -> Search[int]:
+        if self._cannot_occur(pattern):
+            return 0
+        try:
+            return (yield from Count(self._index, pattern).total())
+        except ScanIsCheaper:
+            pass
+        return (yield from self._index.text.count_by_scan(pattern))
+
+    def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
+        from extmem.kinds.lz78.locate import Locate  # it imports NumPy, which `count` can do without
+
+        if self._cannot_occur(pattern):
+            return
+        try:
+            return (yield from Locate(self._index, pattern, sink, pace).report())
+        except ScanIsCheaper:  # raised before anything is reported
+            pass
+        yield from self._index.text.locate_by_scan(pattern, sink)
+
+    def locate_in_order(self, pattern: bytes, sink: Sink) -> Search[None]:
+        return self._index.text.locate_by_scan(pattern, sink)
+
+    def read(self, start: int, stop: int) -> Search[bytes]:
+        return self._index.text.read(start, stop)
+
+    def _cannot_occur(self, pattern: bytes) -> bool:
+        index = self._index
+        return len(pattern) >= index.text.length or bool(pattern.translate(None, index.alphabet))

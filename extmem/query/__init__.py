@@ -1,0 +1,1 @@
+"""Queries over all the segments of a snapshot, and what they return."""

@@ -1,0 +1,45 @@
+"""Count over all segments, and across their cuts, in shared rounds."""
+
+from collections.abc import Iterator, Sequence
+
+from extmem.collection.snapshot import Snapshot
+from extmem.query.cuts import Cut, cuts_of, offsets_across
+from extmem_storage.scheduler import Search, in_parts
+
+# A batch keeps a result for each of its searches, and ends in a few rounds that are not full.
+_SEARCHES_A_BATCH = 1 << 14
+
+
+def count(snapshot: Snapshot, pattern: bytes) -> int:
+    if len(snapshot.segments) == 1:  # nothing to share, so spare the scheduler's time
+        return snapshot.pager.run(snapshot.segments[0].searcher.count(pattern))
+    return count_many(snapshot, [pattern])[0]
+
+
+def count_many(
+    snapshot: Snapshot, patterns: Sequence[bytes], numbers: range | None = None
+) -> list[int]:
+    """`numbers` picks the segments; an occurrence belongs to the one in which it starts."""
+    segments = snapshot.segments if numbers is None else [snapshot.segments[n] for n in numbers]
+    chosen = set(segments)
+    cuts = [cut for cut in cuts_of(snapshot) if cut.before.segment in chosen]
+    each = len(segments) + len(cuts)
+    if not each:
+        return [0] * len(patterns)
+
+    def searches(part: list[bytes]) -> Iterator[Search[int]]:
+        for pattern in part:
+            for segment in segments:
+                yield snapshot.within(segment, segment.searcher.count(pattern))
+            for cut in cuts:
+                yield _count_across(snapshot, cut, pattern)
+
+    totals = []
+    for part in in_parts(patterns, max(1, _SEARCHES_A_BATCH // each)):
+        counts = snapshot.pager.run(snapshot.together(searches(part)))
+        totals += [sum(counts[at : at + each]) for at in range(0, len(counts), each)]
+    return totals
+
+
+def _count_across(snapshot: Snapshot, cut: Cut, pattern: bytes) -> Search[int]:
+    return len((yield from offsets_across(snapshot, cut, pattern)))

@@ -1,0 +1,86 @@
+"""Hits with the text around them."""
+
+from typing import NamedTuple
+
+from extmem.collection.snapshot import Snapshot
+from extmem.printable import printable
+from extmem.query.hits import Hits
+from extmem_storage.scheduler import Search, both
+
+_LONGEST_CHARACTER = 4
+
+
+class Snippet(NamedTuple):
+    """`before`, `match` and `after` are the document's bytes, exactly."""
+
+    document: int
+    name: str
+    offset: int
+    before: bytes
+    match: bytes
+    after: bytes
+
+    def as_text(self) -> tuple[str, str, str]:
+        """The three parts, none of which cuts a UTF-8 character.
+
+        A character cut by the context's edge is dropped; one cut by the match joins the match.
+        Bytes that are not UTF-8 become lone surrogates, as in file names.
+        """
+        data = self.before + self.match + self.after
+        start = _character_around(data, len(self.before))[0]
+        stop = _character_around(data, len(data) - len(self.after))[1]
+        first = 0
+        if len(self.before) < self.offset:
+            while first < min(start, _LONGEST_CHARACTER - 1) and _continues(data[first]):
+                first += 1
+        last = max(stop, _unfinished_from(data))
+        before, match, after = data[first:start], data[start:stop], data[stop:last]
+        return _decoded(before), _decoded(match), _decoded(after)
+
+    def __str__(self) -> str:
+        """One line that is safe to print to a terminal."""
+        return printable("".join(self.as_text()))
+
+
+def snippets_of(snapshot: Snapshot, hits: Hits, context: int) -> list[Snippet]:
+    def snippet(document: int, offset: int, length: int) -> Search[Snippet]:
+        fragments = yield from snapshot.fragments(document)
+        start = max(offset - context, 0)
+        info, text = yield from both(
+            snapshot.describe(fragments), snapshot.read(fragments, start, offset + length + context)
+        )
+        at = offset - start
+        return Snippet(
+            document, info.name, offset, text[:at], text[at : at + length], text[at + length :]
+        )
+
+    columns = hits.documents.tolist(), hits.offsets.tolist(), hits.lengths.tolist()
+    return snapshot.pager.run(snapshot.together(map(snippet, *columns)))
+
+
+def _continues(byte: int) -> bool:
+    return byte & 0xC0 == 0x80
+
+
+def _announced_length(byte: int) -> int:
+    return 1 + (byte >= 0xC2) + (byte >= 0xE0) + (byte >= 0xF0) if byte <= 0xF4 else 1
+
+
+def _character_around(data: bytes, at: int) -> tuple[int, int]:
+    """The character that `at` lies strictly inside, or `(at, at)`."""
+    for start in range(at - 1, max(at - _LONGEST_CHARACTER, -1), -1):
+        if not _continues(data[start]):
+            stop = start + _announced_length(data[start])
+            if at < stop and all(map(_continues, data[at:stop])):
+                return start, min(stop, len(data))
+            break
+    return at, at
+
+
+def _unfinished_from(data: bytes) -> int:
+    """Where a last character starts that the data ends in the middle of; else the data's end."""
+    return _character_around(data, len(data))[0]
+
+
+def _decoded(data: bytes) -> str:
+    return data.decode(errors="surrogateescape")

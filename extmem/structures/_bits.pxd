@@ -1,0 +1,124 @@
+"""Bit-packed fields, least significant bit first. Every access is kept inside its buffer."""
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+
+cdef extern from "intrinsics.h" nogil:
+    const bint CHECKED "EXTMEM_CHECKED"
+    uint64_t load64(const void* source)
+    uint32_t load32(const void* source)
+    void store64(void* target, uint64_t word)
+    void store32(void* target, uint32_t word)
+    uint64_t bytes_between(const uint8_t* source, uint8_t low, uint8_t high)
+    void out_of_bounds()
+    int popcount "__builtin_popcountll"(uint64_t word)
+    int trailing_zeros "__builtin_ctzll"(uint64_t word)
+    int leading_zeros "__builtin_clzll"(uint64_t word)
+    uint64_t swap_bytes "__builtin_bswap64"(uint64_t word)
+    void prefetch "__builtin_prefetch"(const void* address)
+
+cdef enum:
+    # The widest field that one unaligned load always holds. Writers leave 8 bytes spare for it.
+    WORD_BITS = 56
+    SPARE_BYTES = 8
+
+
+cdef struct Span:
+    const uint8_t* data
+    size_t size
+
+
+cdef struct BitWriter:
+    uint8_t* data
+    size_t size
+    size_t byte
+    uint64_t pending
+    unsigned pending_bits
+
+
+cdef inline Span span_of(object buffer) except *:
+    """The bytes of an object that the caller keeps alive and does not resize."""
+    cdef Py_buffer view
+    cdef Span span
+    PyObject_GetBuffer(buffer, &view, PyBUF_SIMPLE)
+    span.data, span.size = <const uint8_t*>view.buf, view.len
+    PyBuffer_Release(&view)
+    return span
+
+
+cdef inline unsigned bit_length(uint64_t value) noexcept nogil:
+    return 64 - leading_zeros(value) if value else 0
+
+
+cdef inline uint64_t low_bits(unsigned count) noexcept nogil:
+    return (<uint64_t>1 << count) - 1
+
+
+cdef inline uint64_t word_at(Span span, uint64_t bit) noexcept nogil:
+    """At least `WORD_BITS` bits from `bit` on."""
+    if (bit >> 3) + 8 > span.size:
+        out_of_bounds()
+        return 0
+    return load64(span.data + (bit >> 3)) >> (bit & 7)
+
+
+cdef inline uint64_t field(Span span, uint64_t bit, unsigned width) noexcept nogil:
+    return word_at(span, bit) & low_bits(width)
+
+
+cdef inline uint64_t select_one(
+    Span span, uint64_t bit, uint64_t end, uint64_t skipped
+) noexcept nogil:
+    """Where the set bit after the first `skipped` of them lies, from `bit` on; else `end`."""
+    cdef uint64_t word, ones
+    while bit < end:
+        word = field(span, bit, WORD_BITS)
+        ones = popcount(word)
+        if ones > skipped:
+            for _ in range(skipped):
+                word &= word - 1
+            return min(bit + trailing_zeros(word), end)
+        skipped -= ones
+        bit += WORD_BITS
+    return end
+
+
+cdef inline uint64_t read_gamma(Span span, uint64_t* bit) noexcept nogil:
+    """Read an Elias gamma code: k zeros, a one, and the k low bits of a value under 2**32."""
+    cdef unsigned extra = trailing_zeros(word_at(span, bit[0]) | <uint64_t>1 << 32)
+    bit[0] += 2 * extra + 1
+    return <uint64_t>1 << extra | field(span, bit[0] - extra, extra)
+
+
+cdef inline BitWriter bit_writer(void* data, size_t size) noexcept nogil:
+    cdef BitWriter writer
+    writer.data, writer.size, writer.byte = <uint8_t*>data, size, 0
+    writer.pending, writer.pending_bits = 0, 0
+    return writer
+
+
+cdef inline uint64_t bits_written(BitWriter* writer) noexcept nogil:
+    return 8 * writer.byte + writer.pending_bits
+
+
+cdef inline void write_bits(BitWriter* writer, uint64_t value, unsigned width) noexcept nogil:
+    """Append a value of at most `WORD_BITS` bits. It zeroes up to 8 bytes after it."""
+    if writer.byte + 8 > writer.size:
+        out_of_bounds()
+        return
+    writer.pending |= value << writer.pending_bits
+    width += writer.pending_bits
+    store64(writer.data + writer.byte, writer.pending)
+    writer.byte += width >> 3
+    writer.pending >>= width & ~7u
+    writer.pending_bits = width & 7
+
+
+cdef inline unsigned gamma_bits(uint64_t value) noexcept nogil:
+    return 2 * bit_length(value) - 1
+
+
+cdef inline void write_gamma(BitWriter* writer, uint64_t value) noexcept nogil:
+    cdef unsigned extra = bit_length(value) - 1
+    write_bits(writer, <uint64_t>1 << extra, extra + 1)
+    write_bits(writer, value & low_bits(extra), extra)

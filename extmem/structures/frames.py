@@ -1,0 +1,140 @@
+"""The text of a segment, in compressed frames that can be read from any position.
+
+Frame f holds positions [f * frame_size, (f + 1) * frame_size). A separator between documents takes
+a position, where the frame has a zero byte. Frames follow one another across page edges:
+
+    u16 compressed size | u16 newlines | zstd(the bytes, then each separator's offset as u16)
+
+A B-tree holds a sample for each run of frames that start in one page: the first one's number, its
+offset in the stream, and the newlines before it. The two ends of the text are resident as well.
+"""
+
+import struct
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import TYPE_CHECKING, TypeAlias
+from weakref import ref
+
+from extmem.structures._matcher import Matcher
+from extmem.structures.btree import BTree
+from extmem.structures.parts import StoredParts
+from extmem_storage.scheduler import Search
+
+if TYPE_CHECKING:
+    import zstandard
+
+HEADER = struct.Struct("<HH")
+SAMPLE = struct.Struct("<QQQ")
+# A pattern up to this long is matched across a cut between segments without a read.
+END_BYTES = 128
+# What a scan takes in one round, which bounds its memory.
+_SCAN_BYTES = 2 << 20
+
+Frame: TypeAlias = tuple[int, bytes, bytes]  # its position, bytes and separators
+Sink: TypeAlias = Callable[[bytes], Search[None]]  # takes positions, as int64
+
+
+class Frames:
+    def __init__(self, parts: StoredParts) -> None:
+        self.length: int = parts.facts["positions"]
+        self._frame_size: int = parts.facts["frame_size"]
+        self._stream = parts.extents["text"]
+        self.dictionary = parts.resident["dictionary"]
+        self._ends = parts.resident["ends"]
+        self._samples = BTree(
+            parts.extents["samples"], parts.resident["samples"], 3, parts.facts["samples"]
+        )
+
+    @property
+    def page_count(self) -> int:
+        return self._stream.page_count
+
+    def read(self, start: int, stop: int, phase: str = "text") -> Search[bytes]:
+        """The bytes at these positions."""
+        end = len(self._ends) // 2
+        if stop <= end or start == stop:
+            return bytes(self._ends[start:stop])
+        if start >= self.length - end:
+            shift = self.length - 2 * end
+            return bytes(self._ends[start - shift : stop - shift])
+        frames = yield from self._frames(start, stop, phase)
+        return b"".join([text[max(start - at, 0) : stop - at] for at, text, _ in frames])
+
+    def holds(self, pattern: bytes, start: int, phase: str) -> Search[bool]:
+        """Whether the pattern occurs at `start`, inside one document."""
+        stop = start + len(pattern)
+        if start < 0 or stop > self.length:
+            return False
+        for at, text, separators in (yield from self._frames(start, stop, phase)):
+            low, high = max(start - at, 0), min(stop - at, len(text))
+            if text[low:high] != pattern[at + low - start : at + high - start]:
+                return False
+            if any(low <= offset < high for offset in memoryview(separators).cast("H")):
+                return False
+        return True
+
+    def count_by_scan(self, pattern: bytes) -> Search[int]:
+        matcher, total = Matcher(pattern), 0
+        for start, stop in self._stretches():
+            frames = yield from self._frames(start, stop, "scan")
+            total += sum(matcher.count(text, separators) for _, text, separators in frames)
+        return total
+
+    def locate_by_scan(self, pattern: bytes, sink: Sink) -> Search[None]:
+        """Give `sink` every occurrence, in order."""
+        matcher = Matcher(pattern)
+        for start, stop in self._stretches():
+            for at, text, separators in (yield from self._frames(start, stop, "scan")):
+                if found := matcher.find(text, separators, at):
+                    yield from sink(found)
+
+    def _stretches(self) -> Iterator[tuple[int, int]]:
+        for start in range(0, self.length, _SCAN_BYTES):
+            yield start, min(start + _SCAN_BYTES, self.length)
+
+    def _frames(self, start: int, stop: int, phase: str) -> Search[Iterator[Frame]]:
+        """Fetch the frames that cover these positions. They are decompressed one by one."""
+        first, last = start // self._frame_size, (stop - 1) // self._frame_size
+        run = last_run = yield from self._samples.find(0, first, phase)
+        if run is not None and last >= run[3]:
+            last_run = yield from self._samples.find(0, last, phase)
+        if run is None or last_run is None:
+            raise self._stream.damaged("lacks a frame")
+        _, last_offset, _, next_frame, end, _ = last_run
+        if last + 1 < next_frame:  # only a run's last frame can leave the page
+            size = self._stream.payload_size
+            end = min(end, last_offset - last_offset % size + size)
+        stream = yield from self._stream.read(run[1], end, phase)
+        return self._decompress(stream, run[0], first, last)
+
+    def _decompress(self, stream: bytes, number: int, first: int, last: int) -> Iterator[Frame]:
+        import zstandard
+
+        decompressor = zstandard.ZstdDecompressor(dict_data=_prepared_dictionary(ref(self)))
+        offset = 0
+        try:
+            for frame in range(number, last + 1):
+                size = HEADER.unpack_from(stream, offset)[0]
+                offset += HEADER.size + size
+                if frame >= first:
+                    at = frame * self._frame_size
+                    length = min(self._frame_size, self.length - at)
+                    compressed = stream[offset - size : offset]
+                    extra = zstandard.frame_content_size(compressed) - length
+                    if not 0 <= extra <= 2 * length or extra % 2:
+                        raise self._stream.damaged("has a frame of the wrong size")
+                    content = decompressor.decompress(compressed)
+                    yield at, content[:length], content[length:]
+        except (struct.error, zstandard.ZstdError):
+            raise self._stream.damaged("has a frame that cannot be decompressed") from None
+
+
+@lru_cache(maxsize=64)  # each takes 100 KB, so thousands of segments cannot all keep theirs
+def _prepared_dictionary(owner: "ref[Frames]") -> "zstandard.ZstdCompressionDict | None":
+    """The reference is weak so that this cache keeps no closed index mapped."""
+    import zstandard
+
+    frames = owner()
+    if frames is None or not frames.dictionary:
+        return None
+    return zstandard.ZstdCompressionDict(bytes(frames.dictionary))

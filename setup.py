@@ -1,0 +1,43 @@
+"""Compile the kernels. With EXTMEM_CHECKED=1 they check every array and page access."""
+
+import os
+import platform
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CHECKED = os.environ.get("EXTMEM_CHECKED") == "1"
+FLAGS = ["-O1" if CHECKED else "-O3", "-g0"]
+if platform.machine() == "x86_64":
+    FLAGS.append("-mpopcnt")  # without it the compiler calls a routine five times slower
+
+kernels = [
+    Extension(
+        ".".join(source.relative_to(root).with_suffix("").parts),
+        [str(source)],
+        include_dirs=["extmem/structures"],
+        depends=["extmem/structures/intrinsics.h"],
+        define_macros=[("EXTMEM_CHECKED", str(int(CHECKED)))],
+        extra_compile_args=FLAGS,
+    )
+    for root, package in ((".", "extmem"), ("storage", "extmem_storage"))
+    for source in sorted(Path(root, package).rglob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        kernels,
+        include_path=[".", "storage"],
+        build_dir="build/checked" if CHECKED else "build/fast",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

@@ -1,0 +1,91 @@
+"""A read-only file mapping that holds no descriptor and keeps nothing in the process's RSS."""
+
+cimport cython
+from cpython.buffer cimport PyBuffer_FillInfo
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.exc cimport PyErr_SetFromErrno
+from libc.errno cimport EFAULT, EIO, errno
+from libc.string cimport memcpy
+from posix.mman cimport (
+    MADV_DONTNEED, MADV_RANDOM, MADV_WILLNEED, MAP_FAILED, MAP_SHARED, PROT_READ, madvise, mmap,
+    munmap,
+)
+
+import os
+
+cdef extern from *:
+    """
+    #include <sys/mman.h>
+    #ifdef __linux__
+    #define populate(start, length) madvise(start, length, 22 /* MADV_POPULATE_READ */)
+    #else
+    #define populate(start, length) 0
+    #endif
+    """
+    int populate(void* start, size_t length) nogil
+
+cdef enum:
+    # One fault can map this much: a file just written sits in the page cache in huge folios.
+    FAULT_BYTES = 2 << 20
+
+cdef size_t system_page = os.sysconf("SC_PAGE_SIZE")
+
+
+@cython.final
+cdef class Mapping:
+    """It is unmapped when the last reference goes, so no view of it can dangle."""
+
+    cdef char* data
+    cdef readonly size_t size
+
+    def __cinit__(self, int descriptor, size_t size):
+        cdef void* data = mmap(NULL, size, PROT_READ, MAP_SHARED, descriptor, 0)
+        if data == MAP_FAILED:
+            PyErr_SetFromErrno(OSError)
+        self.data, self.size = <char*>data, size
+        madvise(data, size, MADV_RANDOM)
+
+    def __dealloc__(self):
+        if self.data != NULL:
+            munmap(self.data, self.size)
+
+    def __getbuffer__(self, Py_buffer* buffer, int flags):
+        PyBuffer_FillInfo(buffer, self, self.data, self.size, 1, flags)
+
+    def view(self):
+        return memoryview(self)
+
+    def prefetch(self, size_t offset, size_t length):
+        """Start reading a range from the disk, without waiting for it."""
+        cdef size_t start = offset - offset % system_page
+        self.check(offset, length)
+        with nogil:
+            madvise(self.data + start, offset + length - start, MADV_WILLNEED)
+
+    def read(self, size_t offset, size_t length):
+        """Copy a range out, and unmap whatever the kernel mapped along with it."""
+        self.check(offset, length)
+        copy = PyBytes_FromStringAndSize(NULL, length)
+        cdef char* target = PyBytes_AS_STRING(copy)
+        cdef size_t start = offset - offset % system_page
+        cdef size_t near = start - min(start, <size_t>FAULT_BYTES)
+        cdef size_t far = min(offset + length + FAULT_BYTES, self.size)
+        cdef bint failed
+        with nogil:
+            # Where touching the range would raise SIGBUS, this reports it instead.
+            failed = populate(self.data + start, offset + length - start) != 0 and errno == EFAULT
+            if not failed:
+                memcpy(target, self.data + offset, length)
+            madvise(self.data + near, far - near, MADV_DONTNEED)
+        if failed:
+            raise OSError(EIO, "the file was cut short, or its disk failed")
+        return copy
+
+    def release(self):
+        """Take the mapped pages out of the RSS. Views stay valid."""
+        madvise(self.data, self.size, MADV_DONTNEED)
+
+    cdef int check(self, size_t offset, size_t length) except -1:
+        if offset > self.size or length > self.size - offset:
+            raise OSError(EIO, "it lies past the end of the file")
+        return 0

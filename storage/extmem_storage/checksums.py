@@ -1,0 +1,24 @@
+"""CRC32C, appended little-endian as Zarr's `crc32c` codec does."""
+
+from collections.abc import Iterable
+
+import google_crc32c
+
+CHECKSUM_BYTES = 4
+# The CRC of any data followed by its own CRC. It checks a page without slicing it.
+_RESIDUE = 0x48674BC7
+
+
+def checksum(data: bytes) -> int:
+    return int(google_crc32c.value(data))
+
+
+def sealed(data: bytes) -> bytes:
+    return data + checksum(data).to_bytes(CHECKSUM_BYTES, "little")
+
+
+def is_intact(sealed_parts: Iterable[bytes]) -> bool:
+    running = 0
+    for part in sealed_parts:
+        running = google_crc32c.extend(running, part)
+    return running == _RESIDUE

@@ -1,0 +1,61 @@
+"""The one seam to the operating system for writes that must survive a power loss.
+
+Callers go through the module (`disk.rename(...)`), so a test can fail or drop any one step.
+"""
+
+import os
+
+
+def make_directory(path: str) -> None:
+    os.mkdir(path)
+
+
+def create(path: str) -> int:
+    return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+
+
+def write(descriptor: int, data: bytes | bytearray) -> None:
+    done = 0
+    with memoryview(data) as view:
+        while done < len(view):
+            done += os.write(descriptor, view[done:])
+
+
+def sync(descriptor: int) -> None:
+    os.fsync(descriptor)
+
+
+def rename(source: str, target: str) -> None:
+    os.replace(source, target)
+
+
+def sync_directory(path: str) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        sync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def write_file(path: str, data: bytes) -> None:
+    """Write a file and sync its content. Its name is durable once its directory is synced."""
+    _write_and_close(create(path), data)
+
+
+def append_to_file(path: str, data: bytes) -> None:
+    _write_and_close(os.open(path, os.O_WRONLY | os.O_APPEND), data)
+
+
+def replace_file(path: str, data: bytes) -> None:
+    """After a crash at any point, `path` holds either all of its old content or all of `data`."""
+    write_file(path + ".new", data)
+    rename(path + ".new", path)
+    sync_directory(os.path.dirname(path))
+
+
+def _write_and_close(descriptor: int, data: bytes) -> None:
+    try:
+        write(descriptor, data)
+        sync(descriptor)
+    finally:
+        os.close(descriptor)

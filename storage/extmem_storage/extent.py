@@ -1,0 +1,40 @@
+"""One component's run of pages."""
+
+from extmem_storage.checksums import CHECKSUM_BYTES
+from extmem_storage.errors import CorruptIndexError, damaged
+from extmem_storage.scheduler import Search
+
+
+class Extent:
+    __slots__ = ("component", "file_name", "first_page", "page_count", "payload_size")
+
+    def __init__(
+        self, file_name: str, component: str, first_page: int, page_count: int, page_size: int
+    ) -> None:
+        self.file_name = file_name
+        self.component = component
+        self.first_page = first_page  # as a page id
+        self.page_count = page_count
+        self.payload_size = page_size - CHECKSUM_BYTES
+
+    @property
+    def page_ids(self) -> range:
+        return range(self.first_page, self.first_page + self.page_count)
+
+    def read(self, start: int, stop: int, phase: str) -> Search[bytes]:
+        """Read a range of a component that is a stream of bytes, in one round."""
+        size = self.payload_size
+        if not 0 <= start <= stop <= self.page_count * size:
+            raise self.damaged("has no such range of bytes")
+        page_ids = self.page_ids[start // size : -(-stop // size)]
+        pages = yield {phase: page_ids}
+        starts = range(start - start % size, stop, size)
+        return b"".join(
+            [
+                pages[page_id][max(start - at, 0) : min(stop - at, size)]
+                for page_id, at in zip(page_ids, starts, strict=True)
+            ]
+        )
+
+    def damaged(self, cause: str) -> CorruptIndexError:
+        return damaged(self.file_name, f"the {self.component} component {cause}")

@@ -1,0 +1,140 @@
+"""The one place where searches get pages, and where every read is checked and counted."""
+
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+
+from extmem_storage.backends import PageFile
+from extmem_storage.cache import PageCache
+from extmem_storage.checksums import is_intact
+from extmem_storage.errors import damaged
+from extmem_storage.extent import Extent
+from extmem_storage.scheduler import Pages, Request, Search, T
+
+# A page id is its file's number, from 1, above this many bits of page number. So no id is 0.
+_FILE_SHIFT = 40
+_NUMBER_MASK = (1 << _FILE_SHIFT) - 1
+
+
+class IOStats:
+    """What one thread read while it was measured."""
+
+    def __init__(self) -> None:
+        self.pages = 0
+        """Pages that were not in the cache: the disk accesses."""
+        self.rounds = 0
+        """Batches of such pages that had to be waited for."""
+        self.cache_hits = 0
+        self.by_component: dict[str, int] = {}
+        self.by_phase: dict[str, int] = {}
+
+    def __repr__(self) -> str:
+        return f"IOStats(pages={self.pages}, rounds={self.rounds}, cache_hits={self.cache_hits})"
+
+
+class _ThreadState(threading.local):
+    cache: PageCache | None = None  # set while the thread measures from a cold start
+    meters: tuple[IOStats, ...] = ()
+
+
+class Pager:
+    def __init__(self, page_size: int, cache_bytes: int) -> None:
+        self.page_size = page_size
+        self._cache = PageCache(cache_bytes // page_size)
+        self._files: dict[int, tuple[PageFile, list[Extent]]] = {}
+        self._thread = _ThreadState()
+
+    @property
+    def capacity(self) -> int:
+        """The pages that the cache holds."""
+        return self._cache.capacity
+
+    def attach(self, file: PageFile, extents: Mapping[str, Sequence[int]]) -> dict[str, Extent]:
+        """Give ids to a file's pages. `extents` has each component's first page and page count."""
+        number = len(self._files) + 1
+        attached = {
+            name: Extent(file.name, name, (number << _FILE_SHIFT) + first, count, self.page_size)
+            for name, (first, count) in extents.items()
+        }
+        self._files[number] = (file, list(attached.values()))
+        return attached
+
+    def run(self, search: Search[T]) -> T:
+        """Drive a search to its end."""
+        try:
+            request = next(search)
+            while True:
+                request = search.send(self._fetch(request))
+        except StopIteration as finished:
+            result: T = finished.value
+            return result
+
+    def steps(self, search: Search[object]) -> Iterator[None]:
+        """Drive a search, handing control back before each fetch and at the end."""
+        try:
+            request = next(search)
+            while True:
+                yield
+                request = search.send(self._fetch(request))
+        except StopIteration:
+            yield
+
+    @contextmanager
+    def measure(self, cold: bool = True) -> Iterator[IOStats]:
+        """Count this thread's reads. A cold thread gets an empty cache of its own."""
+        thread, stats = self._thread, IOStats()
+        before = thread.cache, thread.meters
+        thread.meters = (*thread.meters, stats)
+        if cold:
+            thread.cache = PageCache(self.capacity)
+        try:
+            yield stats
+        finally:
+            thread.cache, thread.meters = before
+
+    def _fetch(self, request: Request) -> Pages:
+        thread = self._thread
+        cache = self._cache if thread.cache is None else thread.cache
+        pages: Pages = {}
+        misses: dict[int, str] = {}
+        for phase, page_ids in request.items():
+            for page_id in cache.find(page_ids, pages):
+                misses.setdefault(page_id, phase)
+        for stats in thread.meters:
+            stats.cache_hits += len(pages)
+        if misses:
+            for page_id, page in self._read(sorted(misses)):
+                pages[page_id] = page
+                cache.add(page_id, page)
+            for stats in thread.meters:
+                self._count(misses, stats)
+        return pages
+
+    def _read(self, page_ids: list[int]) -> Iterator[tuple[int, bytes]]:
+        """Ask every file for its pages before waiting for any."""
+        batches = []
+        for file_number, group in groupby(page_ids, lambda page_id: page_id >> _FILE_SHIFT):
+            file = self._files[file_number][0]
+            numbers = [page_id & _NUMBER_MASK for page_id in group]
+            if numbers[-1] >= file.page_count:
+                raise damaged(file.name, f"the index refers to a page {numbers[-1]} that it lacks")
+            file.prefetch(numbers)
+            batches.append((file_number << _FILE_SHIFT, file, numbers))
+        for base, file, numbers in batches:
+            for number in numbers:
+                page = file.read(number)
+                if not is_intact((page,)):
+                    raise damaged(file.name, f"page {number} fails its checksum")
+                yield base + number, page
+
+    def _count(self, misses: dict[int, str], stats: IOStats) -> None:
+        stats.pages += len(misses)
+        stats.rounds += 1
+        for page_id, phase in misses.items():
+            stats.by_phase[phase] = stats.by_phase.get(phase, 0) + 1
+            for extent in self._files[page_id >> _FILE_SHIFT][1]:
+                if 0 <= page_id - extent.first_page < extent.page_count:
+                    name = extent.component
+                    stats.by_component[name] = stats.by_component.get(name, 0) + 1
+                    break

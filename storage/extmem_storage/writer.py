@@ -1,0 +1,80 @@
+"""Write page files and blobs, durably, as Zarr arrays."""
+
+import json
+import os
+from typing import Any
+
+from extmem_storage import disk
+from extmem_storage.backends import zarr_layout
+from extmem_storage.checksums import CHECKSUM_BYTES, sealed
+
+_BUFFER_BYTES = 1 << 20
+
+
+class PageWriter:
+    """Append pages to a new page file, one named component after another."""
+
+    def __init__(self, directory: str, page_size: int) -> None:
+        self.page_size = page_size
+        self.payload_size = page_size - CHECKSUM_BYTES
+        self.page_count = 0
+        self.extents: dict[str, tuple[int, int]] = {}  # each component's first page and page count
+        self._directory = directory
+        self._component_start = 0
+        self._partial = b""
+        self._buffer = bytearray()
+        disk.make_directory(directory)
+        self._descriptor = disk.create(os.path.join(directory, zarr_layout.PAGES_CHUNK))
+
+    def add_page(self, payload: bytes) -> None:
+        """Append one page, padded with zeros."""
+        if len(payload) > self.payload_size:
+            raise ValueError(f"{len(payload)} bytes do not fit a page of {self.page_size}")
+        self._buffer += sealed(payload.ljust(self.payload_size, b"\0"))
+        self.page_count += 1
+        if len(self._buffer) >= _BUFFER_BYTES:
+            self._flush()
+
+    def add_bytes(self, data: bytes) -> None:
+        """Append to a component that is a stream of bytes, which straddles pages."""
+        data = self._partial + data
+        whole = len(data) - len(data) % self.payload_size
+        for start in range(0, whole, self.payload_size):
+            self.add_page(data[start : start + self.payload_size])
+        self._partial = data[whole:]
+
+    def end_component(self, name: str) -> None:
+        """Name the pages written since the last component ended."""
+        if self._partial:
+            self.add_page(self._partial)
+            self._partial = b""
+        self.extents[name] = (self._component_start, self.page_count - self._component_start)
+        self._component_start = self.page_count
+
+    def finish(self) -> None:
+        self._buffer += zarr_layout.shard_index(self.page_count, self.page_size)
+        self._flush()
+        disk.sync(self._descriptor)
+        self.close()
+        write_metadata(self._directory, zarr_layout.pages_metadata(self.page_count, self.page_size))
+
+    def close(self) -> None:
+        if self._descriptor >= 0:
+            descriptor, self._descriptor = self._descriptor, -1
+            os.close(descriptor)
+
+    def _flush(self) -> None:
+        disk.write(self._descriptor, self._buffer)
+        self._buffer = bytearray()
+
+
+def write_blob(directory: str, data: bytes) -> None:
+    disk.make_directory(directory)
+    disk.write_file(os.path.join(directory, zarr_layout.BLOB_CHUNK), sealed(data))
+    write_metadata(directory, zarr_layout.blob_metadata(len(data)))
+
+
+def write_metadata(directory: str, metadata: dict[str, Any]) -> None:
+    """Complete a Zarr array or group: after this, all that it holds is durable."""
+    disk.write_file(os.path.join(directory, zarr_layout.METADATA), json.dumps(metadata).encode())
+    disk.sync_directory(directory)
