@@ -1,0 +1,36 @@
+import itertools
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import extmem
+from extmem import options
+from extmem_storage import disk
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def build(tmp_path, monkeypatch):
+    """Index a list of texts, named by their numbers.
+
+    Pages may be as small as 256 bytes, so that a small text crosses many page edges, and
+    `segment_memory` makes segments smaller than any real budget would.
+    """
+    monkeypatch.setattr(options, "SMALLEST_PAGE", 256)
+    monkeypatch.setattr(disk, "sync", lambda descriptor: None)
+    numbers = itertools.count()
+
+    def build(texts, *, segment_memory=None, cache="64MiB", **keywords):
+        path = tmp_path / f"{next(numbers)}.idx"
+        documents = [extmem.Document(str(number), text) for number, text in enumerate(texts)]
+        with monkeypatch.context() as patch:
+            if segment_memory:
+                patch.setattr(options.BuildOptions, "segment_memory", segment_memory)
+            extmem.build(path, documents, **keywords).close()
+        return extmem.open(path, cache=cache)
+
+    return build

@@ -1,0 +1,66 @@
+"""Every kind answers every query as a naive scan does."""
+
+import random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracle import check_every_query, check_search, patterns_for
+from texts import COLLECTIONS, prose
+
+from extmem.kinds.lz78 import cost
+from extmem.query import locating
+
+KINDS = {"lz78": {"kind": "lz78"}}
+
+
+@pytest.fixture(params=KINDS)
+def kind(request, monkeypatch):
+    # On texts this small a scan is often cheaper, and would hide the index.
+    monkeypatch.setattr(cost, "ALWAYS_AFFORDABLE", 1 << 60)
+    return KINDS[request.param]
+
+
+@pytest.mark.parametrize("name", COLLECTIONS)
+@pytest.mark.parametrize("page_size", [256, 2048])
+def test_one_segment(build, kind, name, page_size):
+    texts, rng = COLLECTIONS[name](), random.Random(page_size)
+    index = build(texts, page_size=page_size, **kind)
+    assert index.info()["segments"] == min(len(texts), 1)
+    check_every_query(index, texts, patterns_for(texts, rng), rng)
+
+
+@pytest.mark.parametrize("name", COLLECTIONS)
+def test_many_segments_through_a_cache_of_four_pages(build, kind, name):
+    texts, rng = COLLECTIONS[name](), random.Random(1)
+    index = build(texts, page_size=512, segment_memory=400, cache=4 * 512, **kind)
+    assert index.info()["segments"] > 1 or sum(map(len, texts)) < 6400
+    check_every_query(index, texts, patterns_for(texts, rng, count=12, longest=400), rng)
+
+
+def test_answers_too_large_to_hold(build, kind, monkeypatch):
+    monkeypatch.setattr(locating, "BATCH", 7)
+    monkeypatch.setattr(locating, "MOST_SORTED", 300)
+    texts, rng = [prose(6000), b"", prose(9000, seed=1)], random.Random(2)
+    for segment_memory in (None, 400):
+        index = build(texts, page_size=256, segment_memory=segment_memory, **kind)
+        check_every_query(index, texts, [b" ", b"e", b"t", b"a", b"k", b"e ", b"he", b"a", b"v"], rng)
+
+
+def test_patterns_that_cross_several_cuts(build, kind):
+    texts = [b"x", prose(12_000), b"ab" * 9000]
+    index = build(texts, page_size=512, segment_memory=100, **kind)
+    assert index.info()["segments"] > 10
+    for pattern in (texts[1], texts[1][7:9000], texts[1][7:9000] + b"!", b"ab" * 2500, b"ba" * 70):
+        check_search(index, texts, pattern)
+
+
+@settings(max_examples=60)
+@given(
+    texts=st.lists(st.lists(st.sampled_from([b"a", b"b", b"\0", b"ab" * 5])).map(b"".join)),
+    seed=st.integers(0, 99),
+)
+def test_any_small_collection(build, kind, texts, seed):
+    index = build(texts, page_size=256, **kind)
+    for pattern in patterns_for(texts, random.Random(seed), count=8):
+        check_search(index, texts, pattern)
