@@ -44,7 +44,7 @@ def build(
     - `jobs`: threads; one for each core.
     - `format`: `"auto"`; `"bytes"` takes each file as it is.
     - `page_size`: `"32KiB"`, a power of two from 4 KiB to 1 MiB.
-    - `compression_level`: zstd's level for the text, 6.
+    - `compression_level`: zstd's level for the text, 5.
     - `overwrite`: whether to replace an index at `path`. Nothing else is ever replaced.
     - `resume`: whether to keep the finished segments of an interrupted build of the same inputs.
     - `scheduler`: the address of a Dask scheduler to build on. `client` is a connection to one.

@@ -24,7 +24,7 @@ class BuildOptions(NamedTuple):
     jobs: int = 0  # one for each core
     format: str = "auto"
     page_size: int = 32 << 10
-    compression_level: int = 6
+    compression_level: int = 5
     overwrite: bool = False
     resume: bool = False
     scheduler: str = ""

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import ParamSpec, Self, TypeVar
 
 P = ParamSpec("P")
@@ -13,9 +14,9 @@ U = TypeVar("U")
 class Workers:
     """With a count of 1, everything runs in the calling thread."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, threads: int | None = None) -> None:
         self.count = count
-        self._pool = ThreadPoolExecutor(count, "extmem") if count > 1 else None
+        self._pool = ThreadPoolExecutor(threads or count, "extmem") if count > 1 else None
 
     def submit(self, task: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         if self._pool is not None:
@@ -33,6 +34,21 @@ class Workers:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+    @contextmanager
+    def lane(self) -> Iterator[Callable[..., None]]:
+        """Give a function that runs tasks in order, beside the caller and at most two behind it."""
+        pending: deque[Future[object]] = deque()
+        with Workers(self.count, threads=1) as one:
+
+            def later(task: Callable[..., object], *args: object) -> None:
+                pending.append(one.submit(task, *args))
+                if len(pending) > 2:
+                    pending.popleft().result()
+
+            yield later
+            for future in pending:
+                future.result()
 
     def __enter__(self) -> Self:
         return self

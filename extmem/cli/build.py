@@ -27,7 +27,7 @@ def add_commands(commands: "Commands") -> None:
     add("--jobs", type=int, metavar="N", help="threads (default: one for each core)")
     add("--format", choices=FORMATS, help="bytes takes each file as it is (default: auto)")
     add("--page-size", metavar="SIZE", help="4KiB to 1MiB (default: 32KiB)")
-    add("--compression-level", type=int, metavar="N", help="zstd level of the text (default: 6)")
+    add("--compression-level", type=int, metavar="N", help="zstd level of the text (default: 5)")
     add("--config", metavar="FILE", help="a TOML file of these options; flags win over it")
     add("--overwrite", action="store_true", default=None, help="replace an index at INDEX")
     add("--resume", action="store_true", default=None, help="go on with an interrupted build")

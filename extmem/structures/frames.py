@@ -12,6 +12,7 @@ offset in the stream, and the newlines before it. The two ends of the text are r
 import struct
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from threading import get_ident
 from typing import TYPE_CHECKING, TypeAlias
 from weakref import ref
 
@@ -110,7 +111,6 @@ class Frames:
     def _decompress(self, stream: bytes, number: int, first: int, last: int) -> Iterator[Frame]:
         import zstandard
 
-        decompressor = zstandard.ZstdDecompressor(dict_data=_prepared_dictionary(ref(self)))
         offset = 0
         try:
             for frame in range(number, last + 1):
@@ -123,18 +123,18 @@ class Frames:
                     extra = zstandard.frame_content_size(compressed) - length
                     if not 0 <= extra <= 2 * length or extra % 2:
                         raise self._stream.damaged("has a frame of the wrong size")
-                    content = decompressor.decompress(compressed)
+                    content = _decompressor(ref(self), get_ident()).decompress(compressed)
                     yield at, content[:length], content[length:]
         except (struct.error, zstandard.ZstdError):
             raise self._stream.damaged("has a frame that cannot be decompressed") from None
 
 
-@lru_cache(maxsize=64)  # each takes 100 KB, so thousands of segments cannot all keep theirs
-def _prepared_dictionary(owner: "ref[Frames]") -> "zstandard.ZstdCompressionDict | None":
-    """The reference is weak so that this cache keeps no closed index mapped."""
+@lru_cache(maxsize=64)  # each takes 250 KB, so thousands of segments cannot all keep theirs
+def _decompressor(owner: "ref[Frames]", thread: int) -> "zstandard.ZstdDecompressor":
+    """One for each thread. The reference is weak so that this keeps no closed index mapped."""
     import zstandard
 
     frames = owner()
     if frames is None or not frames.dictionary:
-        return None
-    return zstandard.ZstdCompressionDict(bytes(frames.dictionary))
+        return zstandard.ZstdDecompressor()
+    return zstandard.ZstdDecompressor(zstandard.ZstdCompressionDict(bytes(frames.dictionary)))

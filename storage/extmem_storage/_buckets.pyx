@@ -1,6 +1,7 @@
 """Distribute records into many buckets through one temporary file."""
 
 cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_FromStringAndSize
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_SetFromErrno
 from libc.errno cimport EINTR, errno
@@ -90,17 +91,24 @@ cdef class Buckets:
                 chunk = self.chunks[chunk].previous
         return memoryview(records)[:size]
 
-    def parts(self, size_t bucket):
-        """Yield a bucket of any size, whole records at a time, in no useful order."""
-        cdef int64_t chunk = self.last_chunk[bucket]
+    def parts(self, size_t bucket, size_t size):
+        """Yield a bucket of any length, about `size` bytes of whole records at a time, unordered."""
+        cdef int64_t chunk = self.last_chunk[bucket], first
+        cdef size_t length
         cdef char* target
         while chunk >= 0:
-            records = PyBytes_FromStringAndSize(NULL, self.chunks[chunk].length)
-            target = PyBytes_AS_STRING(records)
+            first, length = chunk, 0
+            while chunk >= 0 and length < size:
+                length += self.chunks[chunk].length
+                chunk = self.chunks[chunk].previous
+            records = PyByteArray_FromStringAndSize(NULL, length)
+            target = PyByteArray_AS_STRING(records)
             with nogil:
-                self.load(&self.chunks[chunk], target)
+                while first != chunk:
+                    self.load(&self.chunks[first], target)
+                    target += self.chunks[first].length
+                    first = self.chunks[first].previous
             yield records
-            chunk = self.chunks[chunk].previous
 
     def close(self):
         self.descriptor = -1

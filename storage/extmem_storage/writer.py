@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from typing import Any
 
 from extmem_storage import disk
@@ -34,6 +35,10 @@ class PageWriter:
         self.page_count += 1
         if len(self._buffer) >= _BUFFER_BYTES:
             self._flush()
+
+    def add_pages(self, payloads: Iterable[bytes]) -> None:
+        for payload in payloads:
+            self.add_page(payload)
 
     def add_bytes(self, data: bytes) -> None:
         """Append to a component that is a stream of bytes, which straddles pages."""

@@ -1,5 +1,6 @@
 """The structures of one segment, opened."""
 
+from extmem.kinds.lz78 import cost
 from extmem.kinds.lz78.pages._lztrie import LZTrie
 from extmem.kinds.lz78.pages._revtrie import RevTrie
 from extmem.kinds.lz78.pages.range import Range
@@ -24,6 +25,7 @@ class Components:
         )
         self.range = Range(parts, self.lztrie.page_count)
         self.text = Frames(parts)
+        self.allowance = cost.allowance(self.text)
         self.alphabet, self.labels = alphabet, shape.labels
         for name, trie in (("lztrie", self.lztrie), ("revtrie", self.revtrie)):
             if trie.page_count != extents[name].page_count:

@@ -10,7 +10,6 @@ PAGE = 40_000
 SCANNED_BYTE = 3
 SPLIT = 8_000
 TRIE_STEP = 20
-CANDIDATE = 2_000
 FRAME = 40_000
 # Below this either way is instant, and the plan reads fewer pages of any text but a tiny one.
 ALWAYS_AFFORDABLE = 10_000_000

@@ -24,7 +24,7 @@ class Count(Plan[int]):
     def across_two_phrases(self, left: Ending, right: Beginning) -> Step[None]:
         """RL settles the pages that `right` fills; only LR can settle the two at its edges."""
         filled = self.lztrie.whole_pages(right.start, right.stop)
-        edges = _edges(self.lztrie.pages_of(right.start, right.stop), filled)
+        edges = self.lztrie.edge_pages(right.start, right.stop)
         if left.page:
             edges = [page_id for page_id in edges if self.leads_to(left, page_id)]
             yield "type 2", edges
@@ -47,7 +47,7 @@ class Count(Plan[int]):
         fewest = min(len(filled), len(left_pages))
         if fewest > _WORTH_SCANNING:
             columns = self.revtrie.whole_pages(left.start, left.stop)
-            left_edges = _edges(left_pages, columns)
+            left_edges = [edge for edge in {left_pages[0], left_pages[-1]} if edge not in columns]
             corners = self.index.range.corners(
                 _from_zero(filled, self.lztrie.first_page),
                 _from_zero(columns, self.revtrie.first_page),
@@ -67,10 +67,6 @@ class Count(Plan[int]):
         return self.revtrie.count_before(
             page_id, self.pages[page_id], left.start, left.stop, filled.start, filled.stop
         )
-
-
-def _edges(touched: range, filled: range) -> list[int]:
-    return [page_id for page_id in {touched[0], touched[-1]} if page_id not in filled]
 
 
 def _from_zero(page_ids: range, first_page: int) -> range:

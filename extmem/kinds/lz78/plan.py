@@ -11,10 +11,12 @@ their blind Patricia searches right, and none past `possible` does, which ends t
 """
 
 from collections.abc import Generator, Sequence
+from itertools import compress
 from typing import Generic, TypeAlias, TypeVar
 
 from extmem.kinds.lz78 import cost
 from extmem.kinds.lz78.components import Components
+from extmem.kinds.lz78.pages._chains import Chains
 from extmem.kinds.lz78.pages._lztrie import Beginning
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem_storage.scheduler import Pages, Search, T, both, together
@@ -40,12 +42,11 @@ class Plan(Generic[Finding]):
         self.pattern = pattern
         self.labels = pattern.translate(index.labels)
         self.pages: Pages = {}
-        self.proven = self.lztrie.beginning(self.labels, 0).depth
+        self._chains = Chains(self.lztrie, self.revtrie, self.labels, self.pages)
+        self.proven = self._chains.right(0).depth
         self.possible = len(pattern)
         self.findings: list[tuple[Ending, Finding]] = []  # each holds if its left part exists
-        self._rights: dict[int, Beginning] = {}
-        self._candidates: list[tuple[Ending, int, int]] = []
-        self._allowance = cost.allowance(index.text)
+        self._allowance = index.allowance
 
     def inside_phrases(self, whole: Ending) -> None:
         """Type 1: every phrase below one that ends with the pattern contains it."""
@@ -62,18 +63,20 @@ class Plan(Generic[Finding]):
             probe = max(_FIRST_PROBE, self.proven * 3 // 2)
             probe = min(probe, done + _SPLITS_A_WAVE, self.possible)
             if len(self.pages) > _PAGES_AT_HAND:
-                self.pages, self._rights = {}, {}
+                self._chains.let_go()
             yield from self._advance(self._wave(done + 1, probe))
             done = probe
 
-        chained, doubtful = self._follow_candidates()
+        followed = self._chains.follow(self.possible, self._allowance // cost.TRIE_STEP)
+        if followed is None:
+            raise cost.ScanIsCheaper
+        chained, doubtful = followed
         hanging = [left for left, _ in (*self.findings, *chained) if left.length > self.proven]
-        if hanging or doubtful:
-            checks = (self.index.text.holds(self.pattern, start, "type 3") for start in doubtful)
-            _, held = yield from both(self._prove_longest(hanging), together(checks))
-            positions = {start for start, holds in zip(doubtful, held, strict=True) if holds}
+        if hanging and doubtful:
+            _, positions = yield from both(self._prove_longest(hanging), self._in_text(doubtful))
         else:
-            positions = set()
+            yield from self._prove_longest(hanging)
+            positions = yield from self._in_text(doubtful)
         # A set, because under a left part that does not exist the text can confirm one twice.
         positions.update([start for left, start in chained if left.length <= self.proven])
         return [found for left, found in self.findings if left.length <= self.proven], positions
@@ -91,7 +94,7 @@ class Plan(Generic[Finding]):
             if at == len(self.pattern):
                 steps.append(self._whole_pattern(left))
                 break
-            steps.append(self._split(left, self._right(at)))
+            steps.append(self._split(left, self._chains.right(at)))
             if at == probe and self.proven < at < self.possible:
                 steps.append(self._prove(left))
         self._spend(cost.SPLIT * len(steps))
@@ -119,22 +122,20 @@ class Plan(Generic[Finding]):
                 yield "tries", (right.page,)
                 right.descend(self.pages[right.page])
         # Type 3: the phrase after the boundary is a proper prefix of the right part.
-        if prefixes := right.prefixes_after(left.start, left.stop):
-            self._spend(cost.CANDIDATE * len(prefixes))
-            self._candidates += [(left, end, position) for end, position in prefixes]
+        self._chains.add(left, right)
         if right.start < right.stop and not right.page:
             yield from self.across_two_phrases(left, right)
 
     def _may_follow(self, left: Ending, right: Beginning) -> bool:
         """Whether what is known of the right side fits the bounds of the left side's ranks."""
-        if right.page or right.prefixes_after(left.start, left.stop):
+        if right.page or right.has_prefix_after(left.start, left.stop):
             return True
         if right.start == right.stop:
             return False
-        return any(
-            page_id not in self.pages or self.count_in_page(page_id, left, right)
-            for page_id in self.lztrie.pages_of(right.start, right.stop)
-        )
+        for page_id in self.lztrie.pages_of(right.start, right.stop):
+            if page_id not in self.pages or self.count_in_page(page_id, left, right):
+                return True
+        return False
 
     def leads_to(self, left: Ending, page_id: int) -> bool:
         """Whether an LZTrie page is at hand, or RL says that it is worth reading."""
@@ -174,53 +175,14 @@ class Plan(Generic[Finding]):
         for left in sorted(hanging, key=lambda left: -left.length):
             yield from self._advance([self._prove(left)])
 
-    def _follow_candidates(self) -> tuple[list[tuple[Ending, int]], list[int]]:
-        """Sort type 3's candidates into those confirmed, and those that the text must settle."""
-        chained, doubtful = [], set()
-        for left, end, position in self._candidates:
-            if left.length <= self.possible:
-                start = position - left.length
-                verdict = self._follow(start, end)
-                if verdict:
-                    chained.append((left, start))
-                elif verdict is None:
-                    doubtful.add(start)
-        self._spend(len(doubtful) * (cost.FRAME + cost.SCANNED_BYTE * len(self.pattern)))
-        return chained, sorted(doubtful)
-
-    def _follow(self, start: int, at: int) -> bool | None:
-        """Whether the phrases from `start + at` on spell the pattern from `at` on.
-
-        A phrase follows another when its position does. None means that a page is not at hand.
-        """
-        while True:
-            right = self._right(at)
-            if right.page in self.pages:
-                right.descend(self.pages[right.page])
-            self._spend(cost.CANDIDATE + cost.TRIE_STEP * right.depth)
-            at, position = right.prefix_at(start + at), start + at
-            if at <= 0:
-                break
-            if at == len(self.pattern):
-                return True
-        if at < 0 or right.start == right.stop:
-            return False
-        if right.page:
-            return None
-        for page_id in self.lztrie.pages_of(right.start, right.stop):
-            if page_id not in self.pages:
-                return None
-            content = self.pages[page_id]
-            if self.lztrie.holds_position(page_id, content, right.start, right.stop, position):
-                return True
-        return False
-
-    def _right(self, at: int) -> Beginning:
-        right = self._rights.get(at)
-        if right is None:
-            right = self._rights[at] = self.lztrie.beginning(self.labels, at)
-            self._allowance -= cost.TRIE_STEP * right.depth
-        return right
+    def _in_text(self, starts: list[int]) -> Search[set[int]]:
+        """Settle against the text the chains that left the pages at hand."""
+        if not starts:
+            return set()
+        self._spend(len(starts) * (cost.FRAME + cost.SCANNED_BYTE * len(self.pattern)))
+        checks = [self.index.text.holds(self.pattern, start, "type 3") for start in starts]
+        held = (yield from together(checks)) if len(checks) > 1 else [(yield from checks[0])]
+        return set(compress(starts, held))
 
     def _advance(self, steps: list[Step[None]]) -> Search[None]:
         """Run steps side by side. Each goes on for as long as its pages are at hand."""
@@ -229,9 +191,13 @@ class Plan(Generic[Finding]):
             request: dict[str, list[int]] = {}
             waiting = []
             for step in steps:
+                blocked = False
                 for phase, page_ids in step:
-                    if missing := [page_id for page_id in page_ids if page_id not in pages]:
-                        request.setdefault(phase, []).extend(missing)
+                    for page_id in page_ids:
+                        if page_id not in pages:
+                            request.setdefault(phase, []).append(page_id)
+                            blocked = True
+                    if blocked:
                         waiting.append(step)
                         break
             if not waiting:
@@ -247,5 +213,5 @@ class Plan(Generic[Finding]):
 
     def _spend(self, nanoseconds: int) -> None:
         self._allowance -= nanoseconds
-        if self._allowance < 0:
+        if self._allowance < cost.TRIE_STEP * self._chains.steps:
             raise cost.ScanIsCheaper

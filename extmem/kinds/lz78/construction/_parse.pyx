@@ -25,6 +25,14 @@ cdef inline uint64_t extended(uint64_t hashed, uint64_t symbol) noexcept nogil:
     return ((hashed ^ hashed >> 32) + symbol + 1) * 0x9E3779B97F4A7C15ULL
 
 
+cdef inline uint32_t visit_soon(const uint8_t* table, uint64_t slots, uint64_t hashed) noexcept nogil:
+    """Return a text's home slot, and fetch it along with the first few that a probe may try."""
+    cdef uint64_t home = (hashed >> 32) * slots >> 32
+    prefetch(table + SLOT_BYTES * home)
+    prefetch(table + SLOT_BYTES * home + 16)
+    return home
+
+
 @cython.final
 cdef class PhraseTable:
     """`memory` is zeroed, 5 bytes a slot and 8 more. Slot 0 is the empty phrase."""
@@ -80,8 +88,7 @@ cdef class PhraseTable:
             hashed = node = 0
             for at in range(start, start + AHEAD):
                 hashed = extended(hashed, symbols[at])
-                homes[at % RING] = (hashed >> 32) * slots >> 32
-                prefetch(table + SLOT_BYTES * <size_t>homes[at % RING])
+                homes[at % RING] = visit_soon(table, slots, hashed)
             for at in range(start, length):
                 key = (node << SYMBOL_BITS | symbols[at]) + 1
                 slot = homes[at % RING]
@@ -93,8 +100,7 @@ cdef class PhraseTable:
                     break
                 node = slot
                 hashed = extended(hashed, symbols[at + AHEAD])
-                homes[(at + AHEAD) % RING] = (hashed >> 32) * slots >> 32
-                prefetch(table + SLOT_BYTES * <size_t>homes[(at + AHEAD) % RING])
+                homes[(at + AHEAD) % RING] = visit_soon(table, slots, hashed)
             else:
                 break
             store64(table + SLOT_BYTES * slot, load64(table + SLOT_BYTES * slot) | key)

@@ -14,46 +14,63 @@ cdef enum:
     AHEAD = 24  # records between a prefetch and its use
 
 
-def add_sizes(
-    const uint32_t[::1] phrases, uint32_t first, uint32_t[::1] by_slot, Buckets by_label
-):
-    """Add each subtree to its parent's, last phrase first; file (parent, phrase, size) by label."""
-    cdef Py_ssize_t phrase, soon
-    cdef uint32_t size, parent
-    cdef uint32_t* child
+def add_sizes(const uint32_t[::1] phrases, uint32_t[::1] by_slot):
+    """Add each subtree to its parent's, last phrase first, and return their sizes."""
+    cdef Py_ssize_t phrase, soon, count = phrases.shape[0] // PHRASE_WORDS
+    result = array("I", [0]) * count
+    cdef uint32_t[::1] sizes = result
     with nogil:
-        for phrase in range(phrases.shape[0] // PHRASE_WORDS - 1, -1, -1):
+        for phrase in range(count - 1, -1, -1):
             soon = PHRASE_WORDS * max(phrase - AHEAD, 0)
             prefetch(&by_slot[phrases[soon + SLOT]])
             prefetch(&by_slot[phrases[soon + PARENT_SLOT]])
-            size = by_slot[phrases[PHRASE_WORDS * phrase + SLOT]] + 1
-            parent = phrases[PHRASE_WORDS * phrase + PARENT_SLOT]
-            by_slot[parent] += size
-            child = <uint32_t*>by_label.reserve(label_in(phrases[PHRASE_WORDS * phrase + SHAPE]), 12)
-            child[0], child[1], child[2] = parent, first + phrase, size
+            sizes[phrase] = by_slot[phrases[PHRASE_WORDS * phrase + SLOT]] + 1
+            by_slot[phrases[PHRASE_WORDS * phrase + PARENT_SLOT]] += sizes[phrase]
+    return memoryview(result)
 
 
-def place_children(
-    const uint32_t[::1] children, uint32_t[::1] by_slot, Buckets by_group, unsigned group_bits
+def file_by_label(
+    const uint32_t[::1] phrases, const uint32_t[::1] sizes, uint32_t first, Buckets by_label
 ):
-    """Give each child the room after its siblings so far; file (phrase, offset, size) by group.
+    """File each phrase as a child: (parent's slot, phrase, size)."""
+    cdef Py_ssize_t phrase
+    cdef const uint32_t* record
+    cdef uint32_t* child
+    with nogil:
+        for phrase in range(sizes.shape[0]):
+            record = &phrases[PHRASE_WORDS * phrase]
+            child = <uint32_t*>by_label.reserve(label_in(record[<int>SHAPE]), 12)
+            child[0], child[1], child[2] = record[<int>PARENT_SLOT], first + phrase, sizes[phrase]
+
+
+def place_children(uint32_t[::1] children, uint32_t[::1] by_slot):
+    """Replace each child's parent by the nodes under that parent that come before it.
 
     `by_slot` starts as each node's descendants, and the labels come last first.
     """
     cdef Py_ssize_t at, last = children.shape[0] - 3
-    cdef uint32_t* placed
     with nogil:
         for at in range(0, last + 1, 3):
             prefetch(&by_slot[children[min(at + 3 * AHEAD, last)]])
             by_slot[children[at]] -= children[at + 2]
+            children[at] = by_slot[children[at]]
+
+
+def file_by_group(const uint32_t[::1] children, Buckets by_group, unsigned group_bits):
+    """File each placed child as (phrase within its group, offset, size)."""
+    cdef Py_ssize_t at
+    cdef uint32_t* placed
+    with nogil:
+        for at in range(0, children.shape[0], 3):
             placed = <uint32_t*>by_group.reserve(children[at + 1] >> group_bits, 12)
             placed[0] = children[at + 1] & low_bits(group_bits)
-            placed[1], placed[2] = by_slot[children[at]], children[at + 2]
+            placed[1], placed[2] = children[at], children[at + 2]
 
 
 def number(const uint32_t[::1] phrases, const uint32_t[::1] placed, uint32_t[::1] by_slot):
-    """Return a group's numbered records. `by_slot` gets each node's first child's preorder."""
+    """Return a group's numbered records. `by_slot` gets each parent's first child's preorder."""
     cdef Py_ssize_t phrase, soon, count = phrases.shape[0] // PHRASE_WORDS
+    cdef uint32_t slot
     records = array("I", [0]) * (2 * count)
     cdef uint32_t[::1] numbered = records
     with nogil:
@@ -61,11 +78,13 @@ def number(const uint32_t[::1] phrases, const uint32_t[::1] placed, uint32_t[::1
             numbered[2 * placed[3 * phrase]] = placed[3 * phrase + 1]
             numbered[2 * placed[3 * phrase] + 1] = placed[3 * phrase + 2]
         for phrase in range(count):
-            soon = PHRASE_WORDS * min(phrase + AHEAD, count - 1)
-            prefetch(&by_slot[phrases[soon + PARENT_SLOT]])
-            prefetch(&by_slot[phrases[soon + SLOT]])
+            # Most phrases are leaves. They write to the root's slot, which spares a cache miss.
+            soon = min(phrase + AHEAD, count - 1)
+            prefetch(&by_slot[phrases[PHRASE_WORDS * soon + PARENT_SLOT]])
+            prefetch(&by_slot[phrases[PHRASE_WORDS * soon + SLOT] * (numbered[2 * soon + 1] > 1)])
             numbered[2 * phrase] += by_slot[phrases[PHRASE_WORDS * phrase + PARENT_SLOT]]
-            by_slot[phrases[PHRASE_WORDS * phrase + SLOT]] = numbered[2 * phrase] + 1
+            slot = phrases[PHRASE_WORDS * phrase + SLOT] * (numbered[2 * phrase + 1] > 1)
+            by_slot[slot] = (numbered[2 * phrase] + 1) * (slot != 0)
     return memoryview(records)
 
 

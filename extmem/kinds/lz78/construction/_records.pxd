@@ -1,7 +1,7 @@
 """The records that pass between the stages of a build, through temporary files.
 
 phrase    u32 slot | u32 parent's slot | u32 shape            in text order, from the parser
-numbered  u32 preorder | u32 subtree size                     in text order
+numbered  u32 preorder | u32 subtree size                     in text order, in memory
 node      u32 shape | u64 position << 24 | index in its batch    by batch of preorders
 reversed  varint length | the text, reversed | u32 preorder | u32 next preorder | varint size
 

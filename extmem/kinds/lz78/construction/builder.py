@@ -7,8 +7,9 @@ slot (4 bytes), then LR (4 bytes a phrase). Buffers take the fifth of the budget
 from array import array
 from collections.abc import Callable
 
-from extmem.kinds.lz78.construction import preorder, reversed_order
+from extmem.kinds.lz78.construction import reversed_order
 from extmem.kinds.lz78.construction.parse import Parser
+from extmem.kinds.lz78.construction.preorder import Numbering
 from extmem.kinds.lz78.pages._lztrie_writer import LZTrieWriter
 from extmem.kinds.lz78.pages._revtrie_writer import RevTrieWriter
 from extmem.kinds.lz78.pages.range import RangeWriter
@@ -55,28 +56,22 @@ class Builder:
         splitters = parts.workers.submit(
             reversed_order.choose_splitters, parse, shape.positions, buffers
         )
-        numbering = preorder.number_phrases(parse, parts.scratch, buffers)
+        numbering = Numbering(parse, parts, buffers)
         self._frames.finish()
-        progress(0.25)
+        progress(0.2)
 
-        nodes = parts.workers.submit(
-            preorder.batch_by_preorder, parse, numbering, parts.scratch, buffers
-        )
-        records = reversed_order.distribute(
-            parse, numbering, splitters.result(), parts.scratch, 4 * buffers
-        )
-        batches = nodes.result()
-        first_preorder = numbering.records(0, 1)[0]
-        for used in (parse.phrases, parse.blocks, numbering.file):
-            used.close()
+        groups = numbering.numbered()
+        records = reversed_order.distribute(parse, groups, splitters.result(), parts, buffers)
+        parse.phrases.close()
+        parse.blocks.close()
         del splitters
         release_free_memory()
         progress(0.45)
 
-        lztrie = LZTrieWriter(shape, 1 << preorder.group_bits(parse))
+        lztrie = LZTrieWriter(shape, 1 << numbering.group_bits)
         previous_ranks = self._write_revtrie(shape, records, lztrie, progress)
-        previous_ranks[first_preorder] = shape.phrases  # no phrase comes before the first
-        self._write_lztrie(lztrie, batches, previous_ranks)
+        previous_ranks[numbering.first_preorder] = shape.phrases  # no phrase comes before it
+        self._write_lztrie(lztrie, numbering.nodes, previous_ranks)
 
     def _write_revtrie(
         self,
@@ -111,9 +106,9 @@ class Builder:
 
     def _write_lztrie(self, lztrie: LZTrieWriter, batches: Buckets, ranks: memoryview) -> None:
         parts = self._parts
-        for batch in range(batches.count):
-            for payload in lztrie.add(batches.read(batch).cast("I"), ranks):
-                parts.pages.add_page(payload)
+        with parts.workers.lane() as later:
+            for batch in range(batches.count):
+                later(parts.pages.add_pages, lztrie.add(batches.read(batch).cast("I"), ranks))
         batches.close()
         parts.pages.end_component("lztrie")
         parts.resident["lztrie"] = lztrie.root_block()

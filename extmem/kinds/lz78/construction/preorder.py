@@ -2,67 +2,76 @@
 
 A phrase comes later in the text than its parent. So one pass backwards sums the subtrees, one pass
 by label gives each child its place among its siblings, and one pass forwards adds the places up.
+Each pass is bound by its cache misses, and leaves its writing to another thread.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from extmem.kinds.lz78.construction import _preorder
 from extmem.kinds.lz78.construction.parse import Parse
-from extmem.kinds.lz78.construction.spill import MOST_BUCKETS, make_buckets
+from extmem.structures.parts import NewParts
+from extmem.structures.spill import MOST_BUCKETS, make_buckets
 from extmem_storage._buckets import Buckets
-from extmem_storage.scratch import Scratch, ScratchFile, zeroed
+from extmem_storage.scratch import zeroed
 
 _LABELS = 257
-_NUMBERED_BYTES = 8
 _RECORD_BYTES = 12
+_CHILDREN_BYTES = 512 << 10
 
 
-class Numbering(NamedTuple):
-    file: ScratchFile
-
-    def records(self, first: int, count: int) -> memoryview:
-        data = self.file.read(first * _NUMBERED_BYTES, count * _NUMBERED_BYTES)
-        return memoryview(data).cast("I")
-
-
-def group_bits(parse: Parse) -> int:
-    """Phrases are handled in groups of a power of two: cache-sized, unless that makes too many."""
-    return max(16, (parse.phrase_count // MOST_BUCKETS).bit_length())
-
-
-def number_phrases(parse: Parse, scratch: Scratch, memory: int) -> Numbering:
+class Numbering:
     """`memory` is for buffers; the passes also take 4 bytes a slot."""
-    bits = group_bits(parse)
-    groups = range(0, parse.phrase_count, 1 << bits)
-    by_slot = zeroed(4 * parse.slots).cast("I")
 
-    by_label = make_buckets(scratch, _LABELS, memory, _RECORD_BYTES)
-    for first in reversed(groups):
-        _preorder.add_sizes(parse.records(first, 1 << bits), first, by_slot, by_label)
-    by_label.seal()
+    def __init__(self, parse: Parse, parts: NewParts, memory: int) -> None:
+        self._parse, self._parts, self._memory = parse, parts, memory
+        # Phrases are handled in groups of a power of two: cache-sized, unless that makes too many.
+        self.group_bits = max(16, (parse.phrase_count // MOST_BUCKETS).bit_length())
+        self._groups = range(0, parse.phrase_count, 1 << self.group_bits)
+        self._by_slot = zeroed(4 * parse.slots).cast("I")
+        self._by_group = self._place_children(self._sum_subtrees())
+        self.nodes = self._buckets(len(self._groups))
+        """The node records by group of preorders, once `numbered` has been read to its end."""
 
-    by_group = make_buckets(scratch, len(groups), memory, _RECORD_BYTES)
-    for label in reversed(range(_LABELS)):
-        for children in by_label.parts(label):
-            _preorder.place_children(memoryview(children).cast("I"), by_slot, by_group, bits)
-    by_label.close()
-    by_group.seal()
+    def numbered(self) -> Iterator[tuple[memoryview, memoryview]]:
+        """Yield the phrase records and the numbered records of each group, in text order."""
+        position = 0
+        for group, first in enumerate(self._groups):
+            phrases, placed = self._records(first), self._by_group.read(group).cast("I")
+            numbered = _preorder.number(phrases, placed, self._by_slot)
+            position = _preorder.distribute_nodes(
+                phrases, numbered, position, self.nodes, self.group_bits
+            )
+            if not group:
+                self.first_preorder = numbered[0]
+            yield phrases, numbered
+        del self._by_slot
+        self._by_group.close()
+        self.nodes.seal()
 
-    numbered = scratch.file()
-    for group, first in enumerate(groups):
-        placed = by_group.read(group).cast("I")
-        numbered.append(_preorder.number(parse.records(first, 1 << bits), placed, by_slot))
-    by_group.close()
-    return Numbering(numbered)
+    def _sum_subtrees(self) -> Buckets:
+        by_label = self._buckets(_LABELS)
+        with self._parts.workers.lane() as later:
+            for first in reversed(self._groups):
+                phrases = self._records(first)
+                sizes = _preorder.add_sizes(phrases, self._by_slot)
+                later(_preorder.file_by_label, phrases, sizes, first, by_label)
+        by_label.seal()
+        return by_label
 
+    def _place_children(self, by_label: Buckets) -> Buckets:
+        by_group = self._buckets(len(self._groups))
+        with self._parts.workers.lane() as later:
+            for label in reversed(range(_LABELS)):
+                for part in by_label.parts(label, _CHILDREN_BYTES):
+                    children = memoryview(part).cast("I")
+                    _preorder.place_children(children, self._by_slot)
+                    later(_preorder.file_by_group, children, by_group, self.group_bits)
+        by_label.close()
+        by_group.seal()
+        return by_group
 
-def batch_by_preorder(parse: Parse, numbering: Numbering, scratch: Scratch, memory: int) -> Buckets:
-    """File the node records in batches of `1 << group_bits` consecutive preorders."""
-    bits = group_bits(parse)
-    groups = range(0, parse.phrase_count, 1 << bits)
-    batches, position = make_buckets(scratch, len(groups), memory, _RECORD_BYTES), 0
-    for first in groups:
-        phrases, numbered = parse.records(first, 1 << bits), numbering.records(first, 1 << bits)
-        position = _preorder.distribute_nodes(phrases, numbered, position, batches, bits)
-    batches.seal()
-    return batches
+    def _records(self, first: int) -> memoryview:
+        return self._parse.records(first, 1 << self.group_bits)
+
+    def _buckets(self, count: int) -> Buckets:
+        return make_buckets(self._parts.scratch, count, self._memory, _RECORD_BYTES)

@@ -4,15 +4,15 @@ Each record carries its own text, so a bucket is sorted in the processor's cache
 anything else.
 """
 
+from array import array
 from collections.abc import Iterator
 
 from extmem.kinds.lz78.construction import _reversed
 from extmem.kinds.lz78.construction.parse import Parse
-from extmem.kinds.lz78.construction.preorder import Numbering
-from extmem.kinds.lz78.construction.spill import MOST_BUCKETS, make_buckets
+from extmem.structures.parts import NewParts
+from extmem.structures.spill import MOST_BUCKETS, make_buckets
 from extmem.workers import Workers
 from extmem_storage._buckets import Buckets
-from extmem_storage.scratch import Scratch
 
 _BUCKET_BYTES = 512 << 10
 # With this many samples a bucket, few are more than twice the average size.
@@ -36,17 +36,24 @@ def choose_splitters(parse: Parse, positions: int, memory: int) -> list[tuple[by
 
 def distribute(
     parse: Parse,
-    numbering: Numbering,
+    groups: Iterator[tuple[memoryview, memoryview]],
     splitters: list[tuple[bytes, int]],
-    scratch: Scratch,
+    parts: NewParts,
     memory: int,
 ) -> Buckets:
+    """File each phrase's reversed record, while `groups` numbers the phrases after it."""
     longest_record = parse.longest + 2 * _reversed.RECORD_OVERHEAD
-    buckets = make_buckets(scratch, len(splitters) + 1, memory, longest_record)
+    buckets = make_buckets(parts.scratch, len(splitters) + 1, memory, longest_record)
     distributor = _reversed.Distributor(splitters, buckets, parse.phrase_count)
-    for text, separators, first, count in parse.blocks:
-        numbered = numbering.records(first, count + 1)
-        distributor.add(text, separators, parse.records(first, count), numbered, first)
+    phrases, numbered = array("I"), array("I")
+    with parts.workers.lane() as later:
+        for text, separators, first, count in parse.blocks:
+            while len(numbered) <= 2 * count and (group := next(groups, None)):
+                phrases.frombytes(group[0].cast("B"))
+                numbered.frombytes(group[1].cast("B"))
+            records = phrases[: 3 * count], numbered[: 2 * count + 2]
+            later(distributor.add, text, separators, *records, first)
+            del phrases[: 3 * count], numbered[: 2 * count]
     buckets.seal()
     return buckets
 

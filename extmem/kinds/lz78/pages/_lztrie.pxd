@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from extmem.kinds.lz78.pages._lztrie_page cimport Layout
 from extmem.structures._bits cimport (
@@ -30,6 +30,31 @@ cdef class LZTrie:
     cdef readonly uint64_t page_nodes
 
     cdef Page open(self, uint64_t page_id, object content) except *
+    cdef Beginning beginning(self, bytes pattern, size_t at)
+    cdef bint holds_position(
+        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t position
+    ) except -1
+
+
+@cython.final
+cdef class Beginning:
+    cdef readonly uint64_t start, stop, page, depth
+    cdef LZTrie trie
+    cdef bytes pattern
+    cdef size_t at
+    cdef uint64_t root_node, root_depth
+    cdef object content
+    cdef Page nodes
+    cdef uint32_t* path
+
+    cpdef descend(self, content)
+    cdef int64_t prefix_at(self, uint64_t position) noexcept
+    cdef uint64_t preorder_of(self, uint64_t end) noexcept
+    cdef bint is_proper(self, uint64_t depth) noexcept
+    # These take a prefix's depth, and its node if that is resident, from the deepest upwards.
+    cdef uint64_t rank_at(self, uint64_t depth, uint64_t node) noexcept
+    cdef uint64_t position_at(self, uint64_t depth, uint64_t node) noexcept
+    cdef uint64_t above(self, uint64_t depth, uint64_t node) noexcept
 
 
 cdef inline uint64_t row_of(const Page* page, uint64_t node) noexcept nogil:

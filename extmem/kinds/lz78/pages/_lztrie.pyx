@@ -2,7 +2,6 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.stdint cimport int64_t, uint32_t
 
 from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
 from extmem.structures._bits cimport span_of, trailing_zeros
@@ -58,19 +57,10 @@ cdef class Beginning:
     phrases. `depth` is how much of the right part is known to be a phrase.
     """
 
-    cdef readonly uint64_t start, stop, page, depth
-    cdef LZTrie trie
-    cdef bytes pattern
-    cdef size_t at
-    cdef uint64_t root_node, root_depth
-    cdef object content
-    cdef Page nodes
-    cdef uint32_t* path
-
     def __dealloc__(self):
         PyMem_Free(self.path)
 
-    def descend(self, content):
+    cpdef descend(self, content):
         if not self.page:
             return
         self.content, self.nodes = content, self.trie.open(self.page, content)
@@ -91,18 +81,16 @@ cdef class Beginning:
             self.start = page.first + place.node
             self.stop = self.start + subtree_size(page, place)
 
-    def prefixes_after(self, uint64_t low, uint64_t high):
-        """The known proper prefixes whose LR is in [low, high): each one's end and position."""
-        cdef uint64_t node = self.root_node, depth, rank
-        found = []
+    def has_prefix_after(self, uint64_t low, uint64_t high):
+        """Whether a known proper prefix has its LR in [low, high)."""
+        cdef uint64_t node = self.root_node, depth
         for depth in range(self.depth, 0, -1):
-            rank = self.rank_at(depth, node)
-            if low <= rank < high and self.at + depth < <size_t>len(self.pattern):
-                found.append((self.at + depth, self.position_at(depth, node)))
+            if self.is_proper(depth) and low <= self.rank_at(depth, node) < high:
+                return True
             node = self.above(depth, node)
-        return found
+        return False
 
-    def prefix_at(self, uint64_t position):
+    cdef int64_t prefix_at(self, uint64_t position) noexcept:
         """Where, in the pattern, the known prefix that lies at this text position ends.
 
         It is 0 if the phrase there can only be longer than all of them, and -1 if it cannot be that
@@ -118,17 +106,29 @@ cdef class Beginning:
             node = self.above(depth, node)
         return -1 if self.depth else 0
 
-    cdef inline uint64_t rank_at(self, uint64_t depth, uint64_t node) noexcept:
+    cdef uint64_t preorder_of(self, uint64_t end) noexcept:
+        """The node of the known prefix that ends here in the pattern."""
+        cdef uint64_t node = self.root_node, depth = min(end - self.at, self.depth)
+        if depth > self.root_depth:
+            return self.nodes.first + self.path[depth - self.root_depth - 1]
+        for _ in range(self.root_depth - depth):
+            node = cell(&self.trie.root, node, PARENT)
+        return cell(&self.trie.root, node, START)
+
+    cdef bint is_proper(self, uint64_t depth) noexcept:
+        return self.at + depth < <size_t>len(self.pattern)
+
+    cdef uint64_t rank_at(self, uint64_t depth, uint64_t node) noexcept:
         if depth > self.root_depth:
             return previous_rank(&self.nodes, self.path[depth - self.root_depth - 1])
         return cell(&self.trie.root, node, VALUE)
 
-    cdef inline uint64_t position_at(self, uint64_t depth, uint64_t node) noexcept:
+    cdef uint64_t position_at(self, uint64_t depth, uint64_t node) noexcept:
         if depth > self.root_depth:
             return position_of(&self.nodes, self.path[depth - self.root_depth - 1])
         return cell(&self.trie.root, node, SECOND_VALUE)
 
-    cdef inline uint64_t above(self, uint64_t depth, uint64_t node) noexcept:
+    cdef uint64_t above(self, uint64_t depth, uint64_t node) noexcept:
         return node if depth > self.root_depth else cell(&self.trie.root, node, PARENT)
 
 
@@ -149,7 +149,7 @@ cdef class LZTrie:
         page.count = min(self.page_nodes, self.layout.phrases - page.first)
         return page
 
-    def beginning(self, bytes pattern not None, size_t at):
+    cdef Beginning beginning(self, bytes pattern, size_t at):
         """Route `pattern[at:]` through the root block."""
         cdef size_t length = len(pattern) - min(at, <size_t>len(pattern))
         cdef Route found = route(&self.root, <const uint8_t*>pattern + at, length, 1)
@@ -173,6 +173,14 @@ cdef class LZTrie:
         cdef uint64_t first = self.first_page
         return range(first + start // self.page_nodes, first + (stop - 1) // self.page_nodes + 1)
 
+    def edge_pages(self, uint64_t start, uint64_t stop):
+        """The pages that hold some of a range, and other nodes too."""
+        cdef uint64_t first = start // self.page_nodes, last = (stop - 1) // self.page_nodes
+        edges = [self.first_page + first] if start % self.page_nodes else []
+        if stop % self.page_nodes and (last > first or not edges):
+            edges.append(self.first_page + last)
+        return edges
+
     def whole_pages(self, uint64_t start, uint64_t stop):
         """The pages that hold nothing else."""
         cdef uint64_t first = (start + self.page_nodes - 1) // self.page_nodes
@@ -194,9 +202,9 @@ cdef class LZTrie:
             node += 64
         return count
 
-    def holds_position(
+    cdef bint holds_position(
         self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t position
-    ):
+    ) except -1:
         """Whether one of these phrases lies at this text position."""
         cdef Page page = self.open(page_id, content)
         cdef uint64_t node

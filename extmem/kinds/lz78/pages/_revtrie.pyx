@@ -228,6 +228,23 @@ cdef class RevTrie:
                 found.add(self.next_page(&page, entry))
         return found
 
+    def page_after(self, bytes phrase not None, uint64_t preorder, dict pages not None):
+        """RL of the phrase with this text and node; 0 unless its own page is among `pages`."""
+        cdef Ending same = self.ending(phrase, len(phrase))
+        cdef uint64_t entry, page_id = same.page or self.first_page + self.number_of(same.start)
+        content = pages.get(page_id)
+        if content is None:
+            return 0
+        if same.page:
+            same.descend(content)
+        cdef Page page = self.open(page_id, content)
+        cdef unsigned width = self.widths.preorder
+        # It is the shortest phrase that ends so, and comes first but for those cut by a separator.
+        for entry in range(clipped(&page, same.start), clipped(&page, same.stop)):
+            if field(page.span, page.preorders + entry * width, width) == preorder:
+                return self.next_page(&page, entry)
+        return 0
+
     def preorders(self, uint64_t page_id, content, uint64_t start, uint64_t stop):
         """The LZTrie nodes of these phrases, as u32."""
         cdef Page page = self.open(page_id, content)

@@ -1,4 +1,4 @@
-"""How the stages size their buckets."""
+"""How builders size the buckets that they spill records into."""
 
 from extmem_storage._buckets import Buckets
 from extmem_storage.scratch import Scratch
