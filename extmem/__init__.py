@@ -3,6 +3,7 @@
 from extmem.api import build, open
 from extmem.collection.snapshot import DocumentInfo
 from extmem.errors import (
+    ClusterError,
     CorruptIndexError,
     DocumentNotFoundError,
     ExtmemError,
@@ -23,6 +24,7 @@ from extmem_storage.pager import IOStats
 
 __version__ = "0.1.0"
 __all__ = [
+    "ClusterError",
     "CorruptIndexError",
     "Document",
     "DocumentInfo",

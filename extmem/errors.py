@@ -3,6 +3,7 @@
 from extmem_storage.errors import CorruptIndexError, ExtmemError
 
 __all__ = [
+    "ClusterError",
     "CorruptIndexError",
     "DocumentNotFoundError",
     "ExtmemError",
@@ -47,6 +48,10 @@ class IndexLockedError(ExtmemError):
 
 class StorageError(ExtmemError):
     """The operating system refused to read or write the index: a full disk, a permission."""
+
+
+class ClusterError(ExtmemError):
+    """A Dask cluster cannot be reached, or cannot finish a task."""
 
 
 class DocumentNotFoundError(ExtmemError, KeyError):

@@ -7,8 +7,15 @@ from operator import index as as_integer
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from extmem.collection import inspection
-from extmem.collection.snapshot import DocumentInfo, Fragment, Snapshot, open_snapshot, size_of
-from extmem.errors import NotAnIndexError, UsageError
+from extmem.collection.snapshot import (
+    DocumentInfo,
+    Fragment,
+    Snapshot,
+    open_snapshot,
+    reopen_snapshot,
+    size_of,
+)
+from extmem.errors import UsageError
 from extmem.ingest.document import to_bytes
 from extmem.query import counting
 from extmem.query.hits import Hits
@@ -35,11 +42,13 @@ class Index:
     """
 
     def __init__(self, path: str | os.PathLike[str], cache: int | str = DEFAULT_CACHE) -> None:
-        self.path = os.path.abspath(path)
+        self._adopt(open_snapshot(os.path.abspath(path), parse_size(cache, "cache")))
+
+    def _adopt(self, snapshot: Snapshot) -> None:
+        self.path = snapshot.path
         self.summary: BuildSummary | None = None
         """What the build did, if this object came from `extmem.build`."""
-        self._cache_bytes = parse_size(cache, "cache")
-        self._open: Snapshot | None = open_snapshot(self.path, self._cache_bytes)
+        self._open: Snapshot | None = snapshot
 
     def count(self, pattern: Pattern) -> int:
         """The number of occurrences, overlapping ones included."""
@@ -48,10 +57,15 @@ class Index:
     def count_many(
         self, patterns: Iterable[Pattern], *, client: "Client | None" = None
     ) -> list[int]:
-        """One count a pattern. Their rounds are shared."""
+        """One count a pattern. Their rounds are shared; a Dask `client` spreads the segments."""
         if isinstance(patterns, str | bytes):
             raise TypeError("count_many takes an iterable of patterns; for one, use count")
-        return counting.count_many(self._snapshot, [_pattern_bytes(p) for p in patterns])
+        wanted = [_pattern_bytes(pattern) for pattern in patterns]
+        if client is None:
+            return counting.count_many(self._snapshot, wanted)
+        from extmem.query.spreading import count_on_cluster
+
+        return count_on_cluster(client, self._snapshot, wanted)
 
     def contains(self, pattern: Pattern) -> bool:
         return self.count(pattern) > 0
@@ -120,7 +134,7 @@ class Index:
         return f"<extmem.Index {self.path!r}{'' if self._open else ', closed'}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reopen, (self.path, self._cache_bytes, self._snapshot.manifest.identity)
+        return _reopen, self._snapshot.address
 
     @property
     def _snapshot(self) -> Snapshot:
@@ -140,11 +154,8 @@ class Index:
 
 
 def _reopen(path: str, cache_bytes: int, identity: tuple[int, int]) -> Index:
-    index = Index(path, cache_bytes)
-    if index._snapshot.manifest.identity != identity:
-        raise NotAnIndexError(
-            f"{path}: it has been replaced since generation {identity[0]} was pickled; open it again"
-        )
+    index = Index.__new__(Index)
+    index._adopt(reopen_snapshot(path, cache_bytes, identity))
     return index
 
 

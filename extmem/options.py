@@ -43,7 +43,9 @@ class BuildOptions(NamedTuple):
 def resolve_options(config: str | os.PathLike[str] | None, given: dict[str, Any]) -> BuildOptions:
     """What is given and not None wins over the configuration file, and that over the defaults."""
     values = {} if config is None else _read_config(os.fspath(config))
-    values.update({name: _checked(name, value) for name, value in given.items() if value is not None})
+    values.update(
+        {name: _checked(name, value) for name, value in given.items() if value is not None}
+    )
     return BuildOptions(**values)
 
 

@@ -69,7 +69,10 @@ def _check_snippets(index, texts, pattern, expected, rng):
         text, end = texts[document], offset + len(pattern)
         assert (document, offset) in expected
         assert (name, match) == (str(document), pattern)
-        assert (before, after) == (text[max(offset - context, 0) : offset], text[end : end + context])
+        assert (before, after) == (
+            text[max(offset - context, 0) : offset],
+            text[end : end + context],
+        )
 
 
 def _check_documents(index, texts, rng):

@@ -5,11 +5,11 @@ import random
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import check_every_query, check_search, patterns_for
-from texts import COLLECTIONS, prose
 
 from extmem.kinds.lz78 import cost
 from extmem.query import locating
+from oracle import check_every_query, check_search, patterns_for
+from texts import COLLECTIONS, prose
 
 KINDS = {"lz78": {"kind": "lz78"}}
 
@@ -44,7 +44,9 @@ def test_answers_too_large_to_hold(build, kind, monkeypatch):
     texts, rng = [prose(6000), b"", prose(9000, seed=1)], random.Random(2)
     for segment_memory in (None, 400):
         index = build(texts, page_size=256, segment_memory=segment_memory, **kind)
-        check_every_query(index, texts, [b" ", b"e", b"t", b"a", b"k", b"e ", b"he", b"a", b"v"], rng)
+        check_every_query(
+            index, texts, [b" ", b"e", b"t", b"a", b"k", b"e ", b"he", b"a", b"v"], rng
+        )
 
 
 def test_patterns_that_cross_several_cuts(build, kind):

@@ -44,7 +44,7 @@ def cut_up(text, pieces, seed=0):
 
 
 COLLECTIONS = {
-    "no documents": lambda: [],
+    "no documents": list,
     "0 bytes": lambda: [b""],
     "1 byte": lambda: [b"a"],
     "2 bytes": lambda: [b"ab"],

@@ -18,6 +18,13 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise extmem.UsageError(f"{message}; see `{self.prog} --help`")
 
+    def _match_arguments_partial(self, actions: Sequence[argparse.Action], kinds: str) -> list[int]:
+        """Let an optional argument follow a flag, as in `INDEX --hex 00ff`. Python 3.13 does."""
+        counts = super()._match_arguments_partial(actions, kinds)
+        while counts and not counts[-1] and kinds[sum(counts) :].startswith("O"):
+            counts.pop()
+        return counts
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="extmem", description=extmem.__doc__)

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 def add_commands(commands: "Commands") -> None:
-    add = add_command(commands, "build", "index files, directory trees or stdin", _build).add_argument
+    add = add_command(
+        commands, "build", "index files, directory trees or stdin", _build
+    ).add_argument
     add("inputs", nargs="+", metavar="INPUT", help="a file, a directory, or - for standard input")
     add("--kind", choices=KINDS, help="the kind of index (default: lz78)")
     add("--memory", metavar="SIZE", help="peak memory of the whole build (default: 1GiB)")

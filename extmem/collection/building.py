@@ -1,8 +1,7 @@
 """A whole build: from inputs to a committed index."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from extmem.collection.segment_writer import write_segments
@@ -76,6 +75,12 @@ def _checkpoints(
     total: int | None,
     report: Callable[[int], None],
     client: "Client | None",
-) -> Iterator[Checkpoint]:
-    for entry in write_segments(path, feed, options, total, report):
-        yield Checkpoint([entry], feed.receipt)
+) -> Generator[Checkpoint, None, None]:
+    if client is None and not options.scheduler:
+        for entry in write_segments(path, feed, options, total, report):
+            yield Checkpoint([entry], feed.receipt)
+        return
+    from extmem.collection.cluster import build_on_cluster, connected
+
+    with nullcontext(client) if client else connected(options.scheduler) as cluster:
+        yield from build_on_cluster(cluster, path, feed, options, total, report)

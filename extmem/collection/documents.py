@@ -63,10 +63,12 @@ class DocumentTable:
         """A document's name and metadata."""
         data = yield from self._records.read(row.record_start, row.record_stop, PHASE)
         try:
-            name, extras, *_ = *json.loads(data), {}
-            if isinstance(name, str):
-                return name, extras.get("metadata", {})
-        except (ValueError, TypeError, AttributeError, RecursionError):
+            match json.loads(data):
+                case [str(name)]:
+                    return name, {}
+                case [str(name), dict(extras)]:
+                    return name, extras.get("metadata", {})
+        except (ValueError, RecursionError):
             pass
         raise self._records.damaged("has a malformed record")
 

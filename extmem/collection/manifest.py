@@ -24,6 +24,7 @@ class SegmentEntry(NamedTuple):
     last_document: int
     documents: int  # those that start here
     text_bytes: int
+    resident_crc32c: int
 
 
 class Manifest(NamedTuple):
@@ -64,7 +65,9 @@ def read_manifest(directory: str) -> Manifest:
             f"{directory}: its format version is {version}, and this extmem reads up to "
             f"{FORMAT_VERSION}; upgrade extmem"
         )
-    if attributes.get("extmem_crc32c") != _checksum_of(content) or group != group_metadata(attributes):
+    if attributes.get("extmem_crc32c") != _checksum_of(content) or group != group_metadata(
+        attributes
+    ):
         raise damaged(path, "the manifest fails its checksum")
     try:
         segments = [parse_entry(entry) for entry in content["segments"]]

@@ -10,7 +10,7 @@ from extmem import kinds
 from extmem.collection.documents_writer import DocumentTableWriter
 from extmem.collection.manifest import SegmentEntry
 from extmem.collection.resident import pack_resident
-from extmem.collection.segment import PAGES, RESIDENT
+from extmem.collection.segment import END_BYTES, PAGES, RESIDENT
 from extmem.ingest.feed import Feed
 from extmem.options import BuildOptions
 from extmem.structures.parts import NewParts
@@ -18,6 +18,7 @@ from extmem.workers import Workers
 from extmem_storage import disk
 from extmem_storage._buckets import release_free_memory
 from extmem_storage.backends.zarr_layout import group_metadata
+from extmem_storage.checksums import checksum
 from extmem_storage.scratch import Scratch
 from extmem_storage.writer import PageWriter, write_blob, write_metadata
 
@@ -67,12 +68,17 @@ class _SegmentWriter:
         self._documents = DocumentTableWriter(parts)
         self._most_documents = min(options.segment_memory // _MEMORY_A_DOCUMENT, 1 << 31)
         self._block, self._separators = bytearray(), array("I")
+        self._head = self._tail = b""
 
     def write(self, path: str, feed: Feed) -> SegmentEntry:
         pages, resident, facts = self._parts[:3]
         self._start = feed.bytes_taken
         self._fill(feed)
         length = feed.bytes_taken - self._start
+        facts["positions"], resident["ends"] = (
+            length + self._documents.count,
+            self._head + self._tail,
+        )
         self._builder.finish(
             lambda done: self._report(length, _READING_SHARE + (1 - _READING_SHARE) * done)
         )
@@ -92,6 +98,7 @@ class _SegmentWriter:
             last_document=documents.last.id,
             documents=documents.count - (documents.first_offset > 0),
             text_bytes=length,
+            resident_crc32c=checksum(blob),
         )
 
     def _fill(self, feed: Feed) -> None:
@@ -125,6 +132,8 @@ class _SegmentWriter:
 
     def _flush(self, feed: Feed) -> None:
         if self._block:
+            self._head += self._block[: END_BYTES - len(self._head)]
+            self._tail = (self._tail + self._block[-END_BYTES:])[-END_BYTES:]
             self._builder.add(bytes(self._block), self._separators)
             self._block, self._separators = bytearray(), array("I")
             self._room = self._builder.room

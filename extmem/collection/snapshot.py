@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from extmem.collection.documents import Row
 from extmem.collection.manifest import Manifest, read_manifest
 from extmem.collection.segment import Segment
-from extmem.errors import CorruptIndexError, DocumentNotFoundError, StorageError
+from extmem.errors import CorruptIndexError, DocumentNotFoundError, NotAnIndexError, StorageError
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import Search, T, together
 
@@ -37,6 +37,8 @@ class Fragment(NamedTuple):
 class Snapshot:
     def __init__(self, path: str, manifest: Manifest, cache_bytes: int) -> None:
         self.path, self.manifest = path, manifest
+        self.address = path, cache_bytes, manifest.identity
+        """What another process needs to open the same snapshot."""
         self.pager = Pager(manifest.page_size, cache_bytes)
         self.segments = [
             Segment(path, entry, manifest.kind, self.pager) for entry in manifest.segments
@@ -105,7 +107,7 @@ class Snapshot:
             if high <= 0:
                 break
             if low < high:
-                read = segment.searcher.read(row.position + low, row.position + high)
+                read = segment.read(row.position + low, row.position + high)
                 reads.append(self.within(segment, read))
         return b"".join((yield from together(reads)))
 
@@ -117,7 +119,7 @@ def open_snapshot(path: str, cache_bytes: int) -> Snapshot:
             try:
                 return Snapshot(path, manifest, cache_bytes)
             except CorruptIndexError:
-                # A writer may have committed, and removed these segments, since the manifest was read.
+                # A writer may have committed since, and removed these segments.
                 stale, manifest = manifest, read_manifest(path)
                 if manifest == stale:
                     raise
@@ -125,6 +127,15 @@ def open_snapshot(path: str, cache_bytes: int) -> Snapshot:
         raise StorageError(
             f"{error.filename or path}: cannot open the index: {error.strerror or error}"
         ) from error
+
+
+def reopen_snapshot(path: str, cache_bytes: int, identity: tuple[int, int]) -> Snapshot:
+    snapshot = open_snapshot(path, cache_bytes)
+    if snapshot.manifest.identity != identity:
+        raise NotAnIndexError(
+            f"{path}: it has been replaced since generation {identity[0]} was opened; open it again"
+        )
+    return snapshot
 
 
 def size_of(fragments: list[Fragment]) -> int:

@@ -42,7 +42,7 @@ from extmem.options import BuildOptions
 from extmem_storage import disk
 from extmem_storage.backends.zarr_layout import METADATA
 
-_TEMPORARY = {JOURNAL, f"{JOURNAL}.new", f"{METADATA}.new"}
+_TEMPORARY = r"unfinished\.jsonl(\.new)?|zarr\.json\.new|share-[0-9a-f]{16}"
 
 
 class Checkpoint(NamedTuple):
@@ -134,7 +134,8 @@ class Transaction:
             self._keep_all = True
         except (CorruptIndexError, NotAnIndexError):
             others = {name for name in names if not re.fullmatch(SEGMENT_NAME, name)}
-            if others - _TEMPORARY - {METADATA} or names == {METADATA}:
+            foreign = {name for name in others - {METADATA} if not re.fullmatch(_TEMPORARY, name)}
+            if foreign or names == {METADATA}:
                 raise self._not_ours() from None
             self._keep_all = METADATA in names or bool(names - others and JOURNAL not in names)
         if self._options.resume and JOURNAL in names:
@@ -171,8 +172,8 @@ class Transaction:
     def _remove_leftovers(self) -> None:
         kept = {entry.name for entry in (*self._new(), *(self._old.segments if self._old else ()))}
         for name in set(os.listdir(self.directory)) - kept - {JOURNAL}:
-            is_segment = re.fullmatch(SEGMENT_NAME, name) is not None
-            if name in _TEMPORARY or (is_segment and not (self._keep_all and name in self._found)):
+            ours = re.fullmatch(SEGMENT_NAME, name) and not (self._keep_all and name in self._found)
+            if ours or re.fullmatch(_TEMPORARY, name):
                 self._remove(name)
 
     def _remove(self, name: str) -> None:

@@ -5,7 +5,7 @@ import os
 import stat
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, nullcontext
 from typing import TypeAlias
 
@@ -50,7 +50,7 @@ class Inputs:
                 total += status.st_size
         return total if known else None
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Generator[Piece, None, None]:
         with closing(UniqueNames()) as names:
             for number, source in enumerate(self._sources(self.skipped)):
                 if isinstance(source, Document):

@@ -58,12 +58,8 @@ class Piece(NamedTuple):
         )
         return first, rest
 
-    def detached(self) -> "Piece":
-        """The same piece without the rest of its document's bytes, to send elsewhere."""
-        if isinstance(self.content, bytes):
-            return self._replace(content=self.read(), content_offset=0)
-        return self
-
 
 def unreadable(path: str, error: OSError) -> InputError:
-    return InputError(f"{path}: {error.strerror or error}; correct it or leave it out of the inputs")
+    return InputError(
+        f"{path}: {error.strerror or error}; correct it or leave it out of the inputs"
+    )

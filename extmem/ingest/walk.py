@@ -4,8 +4,12 @@ import os
 import stat
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain, islice
 
+from extmem.ingest.names import sorted_on_disk
 from extmem.ingest.pieces import unreadable
+
+_NAMES_IN_MEMORY = 50_000
 
 
 def status_of(path: str) -> os.stat_result:
@@ -25,10 +29,10 @@ def walk(
     listings = [(top, _listing(top))]
     while listings:
         directory, names = listings[-1]
-        if not names:
+        if (name := next(names, None)) is None:
             listings.pop()
             continue
-        path = os.path.join(directory, os.fsdecode(names.pop()))
+        path = os.path.join(directory, os.fsdecode(name))
         try:
             status = os.lstat(path)
         except OSError as error:
@@ -49,8 +53,13 @@ def walk(
             listings.append((path, _listing(path)))
 
 
-def _listing(directory: str) -> list[bytes]:
+def _listing(directory: str) -> Iterator[bytes]:
     try:
-        return sorted(os.listdir(os.fsencode(directory)), reverse=True)
+        with os.scandir(os.fsencode(directory)) as entries:
+            names = (entry.name for entry in entries)
+            first = list(islice(names, _NAMES_IN_MEMORY))
+            if len(first) < _NAMES_IN_MEMORY:
+                return iter(sorted(first))
+            return sorted_on_disk(chain(first, names))
     except OSError as error:
         raise unreadable(directory, error) from None

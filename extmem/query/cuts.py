@@ -8,9 +8,9 @@ from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from extmem.collection.segment import END_BYTES
 from extmem.collection.snapshot import Fragment, Snapshot
 from extmem.structures._matcher import Matcher
-from extmem.structures.frames import END_BYTES
 from extmem_storage.scheduler import Search
 
 _GLANCE = END_BYTES // 2

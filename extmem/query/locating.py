@@ -137,7 +137,9 @@ class Locating:
         cut: Cut | None = self._cuts.get(segment)
         if cut is None:
             return joined([])
-        offsets = np.array((yield from offsets_across(self._snapshot, cut, self._pattern)), np.int64)
+        offsets = np.array(
+            (yield from offsets_across(self._snapshot, cut, self._pattern)), np.int64
+        )
         documents = np.full_like(offsets, cut.before.row.id)
         return Hits(documents, offsets, np.full_like(offsets, len(self._pattern)))
 

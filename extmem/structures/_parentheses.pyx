@@ -5,7 +5,7 @@ A page's forest is about a kilobyte, so scanning it a byte at a time needs no di
 
 from libc.stdint cimport int8_t
 
-from extmem.structures._bits cimport field, span_of
+from extmem.structures._bits cimport CHECKED, field, span_of
 
 # For each byte: openings minus closings over all of it, at its lowest over a prefix, and at its
 # highest over a suffix.
@@ -69,3 +69,7 @@ def closing(bits, uint64_t opening, uint64_t end):
 
 def parent(bits, uint64_t opening):
     return find_parent(span_of(bits), 0, opening)
+
+
+def bounds_are_checked():
+    return CHECKED

@@ -50,7 +50,7 @@ cdef int sort_strings(const uint8_t* data, Item* items, size_t count) except -1 
 
 
 cdef inline void add_task(Sorter* sorter, size_t start, size_t stop, size_t depth) noexcept nogil:
-    """It writes even when there is nothing to sort, which saves a branch that cannot be predicted."""
+    """It writes even when there is nothing to sort, which saves an unpredictable branch."""
     cdef Task* task = &sorter.tasks[sorter.pending]
     task.start, task.stop, task.depth = start, stop, depth
     sorter.pending += stop - start > 1
@@ -80,7 +80,7 @@ cdef inline void sort_few(Sorter* sorter, Task task) noexcept nogil:
             items[place] = items[place - 1]
             place -= 1
         items[place] = item
-    for at in range(start + 1, task.stop + 1):
+    for at in range(start + 1, <size_t>task.stop + 1):
         if at == task.stop or items[at].key != items[start].key:
             if at - start > 1:
                 sort_ties(sorter, start, at, task.depth)
@@ -97,7 +97,8 @@ cdef void split(Sorter* sorter, Task task) noexcept nogil:
     if differing == 0:
         sort_ties(sorter, task.start, task.stop, task.depth)
         return
-    cdef unsigned bits = min(bit_length(count) + 1, <unsigned>MOST_DIGIT_BITS, bit_length(differing))
+    cdef unsigned bits = min(bit_length(count) + 1, <unsigned>MOST_DIGIT_BITS)
+    bits = min(bits, bit_length(differing))
     cdef unsigned shift = bit_length(differing) - bits
     cdef size_t mask = (<size_t>1 << bits) - 1
     cdef uint32_t[1 << MOST_DIGIT_BITS] places

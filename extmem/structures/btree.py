@@ -4,7 +4,7 @@ A page holds whole rows. Its last row is repeated as the next page's first, so a
 together with its successor; the table ends in a sentinel row for the same reason. Each level above
 holds the first row of every page below, and the sentinel. The top level is resident.
 
-Levels are stored leaves first. Their sizes follow from the number of rows, so there are no pointers.
+Levels are stored leaves first. Their sizes follow from the number of rows: there are no pointers.
 """
 
 from bisect import bisect_left, bisect_right
@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from extmem_storage.extent import Extent
-from extmem_storage.scheduler import Search, in_parts
+from extmem_storage.scheduler import Page, Search, in_parts
 
 if TYPE_CHECKING:
     from extmem_storage.writer import PageWriter
@@ -54,7 +54,7 @@ class BTree:
             raise extent.damaged("has the wrong size")
 
     def find(self, column: int, key: int, phase: str) -> Search[list[int] | None]:
-        """The cells of the last row at most `key` and of the row after it, or None at either end."""
+        """The cells of the last row at most `key` and of the next row, or None at either end."""
         rows, number, columns = self._root, 0, self._columns
         for level in (*self._levels, None):
             row = bisect_right(rows[column::columns], key) - 1
@@ -109,7 +109,7 @@ class BTree:
             yield number * (self._page_rows - 1) + row, start, end
             start = end
 
-    def _rows(self, level: tuple[int, int], number: int, page: bytes) -> memoryview:
+    def _rows(self, level: tuple[int, int], number: int, page: Page) -> memoryview:
         count = min(self._page_rows, level[1] - number * (self._page_rows - 1))
         return memoryview(page)[: 8 * self._columns * count].cast("Q")
 

@@ -6,7 +6,7 @@ a position, where the frame has a zero byte. Frames follow one another across pa
     u16 compressed size | u16 newlines | zstd(the bytes, then each separator's offset as u16)
 
 A B-tree holds a sample for each run of frames that start in one page: the first one's number, its
-offset in the stream, and the newlines before it. The two ends of the text are resident as well.
+offset in the stream, and the newlines before it.
 """
 
 import struct
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 
 HEADER = struct.Struct("<HH")
 SAMPLE = struct.Struct("<QQQ")
-# A pattern up to this long is matched across a cut between segments without a read.
-END_BYTES = 128
 # What a scan takes in one round, which bounds its memory.
 _SCAN_BYTES = 2 << 20
 
@@ -41,7 +39,6 @@ class Frames:
         self._frame_size: int = parts.facts["frame_size"]
         self._stream = parts.extents["text"]
         self.dictionary = parts.resident["dictionary"]
-        self._ends = parts.resident["ends"]
         self._samples = BTree(
             parts.extents["samples"], parts.resident["samples"], 3, parts.facts["samples"]
         )
@@ -52,12 +49,6 @@ class Frames:
 
     def read(self, start: int, stop: int, phase: str = "text") -> Search[bytes]:
         """The bytes at these positions."""
-        end = len(self._ends) // 2
-        if stop <= end or start == stop:
-            return bytes(self._ends[start:stop])
-        if start >= self.length - end:
-            shift = self.length - 2 * end
-            return bytes(self._ends[start - shift : stop - shift])
         frames = yield from self._frames(start, stop, phase)
         return b"".join([text[max(start - at, 0) : stop - at] for at, text, _ in frames])
 

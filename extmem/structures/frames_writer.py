@@ -8,7 +8,7 @@ from concurrent.futures import Future
 import zstandard
 
 from extmem.structures.btree import write_btree
-from extmem.structures.frames import END_BYTES, HEADER, SAMPLE
+from extmem.structures.frames import HEADER, SAMPLE
 from extmem.structures.parts import NewParts
 
 # Larger frames compress better; each check against the text decompresses a whole one.
@@ -29,7 +29,6 @@ class FramesWriter:
         self._level = level
         self._frame_size = min(FRAME_SIZE, parts.pages.page_size)
         self._positions = 0
-        self._head = self._tail = b""
         self._text = b""  # the start of a frame
         self._separators: list[int] = []
         self._contents: list[tuple[bytes, int]] = []  # and text length, of frames not yet sent off
@@ -41,8 +40,6 @@ class FramesWriter:
 
     def add(self, text: bytes, separators: "array[int]") -> None:
         self._positions += len(text)
-        self._head += text[: END_BYTES - len(self._head)]
-        self._tail = (self._tail + text[-END_BYTES:])[-END_BYTES:]
         self._separators += [offset + len(self._text) for offset in separators]
         self._text += text
         self._cut_frames(len(self._text) - len(self._text) % self._frame_size)
@@ -61,8 +58,7 @@ class FramesWriter:
         parts.resident["samples"] = write_btree(parts.pages, 3, rows, self._samples.chunks())
         parts.pages.end_component("samples")
         parts.resident["dictionary"] = dictionary.result()
-        parts.resident["ends"] = self._head + self._tail
-        parts.facts.update(positions=self._positions, frame_size=self._frame_size, samples=rows)
+        parts.facts.update(frame_size=self._frame_size, samples=rows)
         self._samples.close()
 
     def _cut_frames(self, length: int) -> None:

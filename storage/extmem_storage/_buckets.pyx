@@ -92,7 +92,7 @@ cdef class Buckets:
         return memoryview(records)[:size]
 
     def parts(self, size_t bucket, size_t size):
-        """Yield a bucket of any length, about `size` bytes of whole records at a time, unordered."""
+        """Yield a bucket of any size, about `size` bytes of whole records at a time, unordered."""
         cdef int64_t chunk = self.last_chunk[bucket], first
         cdef size_t length
         cdef char* target

@@ -13,6 +13,8 @@ from posix.mman cimport (
 
 import os
 
+from extmem_storage._arena cimport Page, new_page
+
 cdef extern from *:
     """
     #include <sys/mman.h>
@@ -25,8 +27,8 @@ cdef extern from *:
     int populate(void* start, size_t length) nogil
 
 cdef enum:
-    # One fault can map this much: a file just written sits in the page cache in huge folios.
-    FAULT_BYTES = 2 << 20
+    # One fault can map 2 MiB, since a file just written sits in the page cache in huge folios.
+    PAGES_BETWEEN_RELEASES = 8
 
 cdef size_t system_page = os.sysconf("SC_PAGE_SIZE")
 
@@ -63,23 +65,35 @@ cdef class Mapping:
             madvise(self.data + start, offset + length - start, MADV_WILLNEED)
 
     def read(self, size_t offset, size_t length):
-        """Copy a range out, and unmap whatever the kernel mapped along with it."""
         self.check(offset, length)
         copy = PyBytes_FromStringAndSize(NULL, length)
-        cdef char* target = PyBytes_AS_STRING(copy)
+        self.copy(offset, length, PyBytes_AS_STRING(copy))
+        self.release()
+        return copy
+
+    def read_pages(self, numbers, size_t size):
+        cdef Page page
+        pages = []
+        for number in numbers:
+            self.check(number * size, size)
+            page = new_page(size)
+            self.copy(number * size, size, page.data)
+            pages.append(page)
+            if len(pages) % PAGES_BETWEEN_RELEASES == 0 or len(pages) == len(numbers):
+                self.release()
+        return pages
+
+    cdef int copy(self, size_t offset, size_t length, char* target) except -1:
         cdef size_t start = offset - offset % system_page
-        cdef size_t near = start - min(start, <size_t>FAULT_BYTES)
-        cdef size_t far = min(offset + length + FAULT_BYTES, self.size)
         cdef bint failed
         with nogil:
             # Where touching the range would raise SIGBUS, this reports it instead.
             failed = populate(self.data + start, offset + length - start) != 0 and errno == EFAULT
             if not failed:
                 memcpy(target, self.data + offset, length)
-            madvise(self.data + near, far - near, MADV_DONTNEED)
         if failed:
             raise OSError(EIO, "the file was cut short, or its disk failed")
-        return copy
+        return 0
 
     def release(self):
         """Take the mapped pages out of the RSS. Views stay valid."""

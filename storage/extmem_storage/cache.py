@@ -10,16 +10,18 @@ Invariants:
 from collections import OrderedDict
 from collections.abc import Iterable
 
+from extmem_storage.scheduler import Page
+
 
 class PageCache:
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
-        self._pages: OrderedDict[int, bytes] = OrderedDict()
+        self._pages: OrderedDict[int, Page] = OrderedDict()
 
     def __len__(self) -> int:
         return len(self._pages)
 
-    def find(self, page_ids: Iterable[int], found: dict[int, bytes]) -> list[int]:
+    def find(self, page_ids: Iterable[int], found: dict[int, Page]) -> list[int]:
         """Put the cached pages into `found`, and return the ids of the others."""
         pages, missing = self._pages, []
         for page_id in page_ids:
@@ -30,7 +32,7 @@ class PageCache:
                 missing.append(page_id)
         return missing
 
-    def add(self, page_id: int, page: bytes) -> None:
+    def add(self, page_id: int, page: Page) -> None:
         pages = self._pages
         pages[page_id] = page
         try:

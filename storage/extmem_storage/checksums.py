@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import google_crc32c
 
+from extmem_storage.scheduler import Page
+
 CHECKSUM_BYTES = 4
 # The CRC of any data followed by its own CRC. It checks a page without slicing it.
 _RESIDUE = 0x48674BC7
@@ -17,7 +19,7 @@ def sealed(data: bytes) -> bytes:
     return data + checksum(data).to_bytes(CHECKSUM_BYTES, "little")
 
 
-def is_intact(sealed_parts: Iterable[bytes]) -> bool:
+def is_intact(sealed_parts: Iterable[Page]) -> bool:
     running = 0
     for part in sealed_parts:
         running = google_crc32c.extend(running, part)

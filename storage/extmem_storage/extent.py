@@ -6,15 +6,22 @@ from extmem_storage.scheduler import Search
 
 
 class Extent:
-    __slots__ = ("component", "file_name", "first_page", "page_count", "payload_size")
+    __slots__ = ("component", "file_name", "first_page", "page_count", "payload_size", "used")
 
     def __init__(
-        self, file_name: str, component: str, first_page: int, page_count: int, page_size: int
+        self,
+        file_name: str,
+        component: str,
+        first_page: int,
+        page_count: int,
+        used: int,
+        page_size: int,
     ) -> None:
         self.file_name = file_name
         self.component = component
         self.first_page = first_page  # as a page id
         self.page_count = page_count
+        self.used = used  # the bytes that are not padding
         self.payload_size = page_size - CHECKSUM_BYTES
 
     @property
@@ -31,7 +38,7 @@ class Extent:
         starts = range(start - start % size, stop, size)
         return b"".join(
             [
-                pages[page_id][max(start - at, 0) : min(stop - at, size)]
+                memoryview(pages[page_id])[max(start - at, 0) : min(stop - at, size)]
                 for page_id, at in zip(page_ids, starts, strict=True)
             ]
         )

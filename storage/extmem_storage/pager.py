@@ -10,7 +10,7 @@ from extmem_storage.cache import PageCache
 from extmem_storage.checksums import is_intact
 from extmem_storage.errors import damaged
 from extmem_storage.extent import Extent
-from extmem_storage.scheduler import Pages, Request, Search, T
+from extmem_storage.scheduler import Page, Pages, Request, Search, T
 
 # A page id is its file's number, from 1, above this many bits of page number. So no id is 0.
 _FILE_SHIFT = 40
@@ -51,11 +51,12 @@ class Pager:
         return self._cache.capacity
 
     def attach(self, file: PageFile, extents: Mapping[str, Sequence[int]]) -> dict[str, Extent]:
-        """Give ids to a file's pages. `extents` has each component's first page and page count."""
+        """Give ids to a file's pages. `extents` is as `PageWriter` made it."""
         number = len(self._files) + 1
+        base = number << _FILE_SHIFT
         attached = {
-            name: Extent(file.name, name, (number << _FILE_SHIFT) + first, count, self.page_size)
-            for name, (first, count) in extents.items()
+            name: Extent(file.name, name, base + first, count, used, self.page_size)
+            for name, (first, count, used) in extents.items()
         }
         self._files[number] = (file, list(attached.values()))
         return attached
@@ -111,7 +112,7 @@ class Pager:
                 self._count(misses, stats)
         return pages
 
-    def _read(self, page_ids: list[int]) -> Iterator[tuple[int, bytes]]:
+    def _read(self, page_ids: list[int]) -> Iterator[tuple[int, Page]]:
         """Ask every file for its pages before waiting for any."""
         batches = []
         for file_number, group in groupby(page_ids, lambda page_id: page_id >> _FILE_SHIFT):
@@ -122,8 +123,7 @@ class Pager:
             file.prefetch(numbers)
             batches.append((file_number << _FILE_SHIFT, file, numbers))
         for base, file, numbers in batches:
-            for number in numbers:
-                page = file.read(number)
+            for number, page in zip(numbers, file.read(numbers), strict=True):
                 if not is_intact((page,)):
                     raise damaged(file.name, f"page {number} fails its checksum")
                 yield base + number, page

@@ -9,17 +9,18 @@ from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, TypeAlias, TypeVar
 
+from extmem_storage import _arena
+
 T = TypeVar("T")
 U = TypeVar("U")
 
 Request: TypeAlias = Mapping[str, Sequence[int]]  # page ids, by the phase of the search that asks
-Pages: TypeAlias = dict[int, bytes]
+Page: TypeAlias = bytes | _arena.Page
+Pages: TypeAlias = dict[int, Page]
 Search: TypeAlias = Generator[Request, Pages, T]
 
 
-def together(
-    searches: Iterable[Search[T]], width: int = 64, window: int = 256
-) -> Search[list[T]]:
+def together(searches: Iterable[Search[T]], width: int = 64, window: int = 256) -> Search[list[T]]:
     """Run searches side by side, and return their results in order.
 
     At most `width` are under way at once. A round takes requests until they add up to `window`

@@ -19,7 +19,9 @@ class PageWriter:
         self.page_size = page_size
         self.payload_size = page_size - CHECKSUM_BYTES
         self.page_count = 0
-        self.extents: dict[str, tuple[int, int]] = {}  # each component's first page and page count
+        self.extents: dict[str, tuple[int, int, int]] = {}
+        """For each component: its first page, its pages, and its bytes less the pages' padding."""
+        self._used = 0
         self._directory = directory
         self._component_start = 0
         self._partial = b""
@@ -33,6 +35,7 @@ class PageWriter:
             raise ValueError(f"{len(payload)} bytes do not fit a page of {self.page_size}")
         self._buffer += sealed(payload.ljust(self.payload_size, b"\0"))
         self.page_count += 1
+        self._used += len(payload.rstrip(b"\0"))
         if len(self._buffer) >= _BUFFER_BYTES:
             self._flush()
 
@@ -53,8 +56,9 @@ class PageWriter:
         if self._partial:
             self.add_page(self._partial)
             self._partial = b""
-        self.extents[name] = (self._component_start, self.page_count - self._component_start)
-        self._component_start = self.page_count
+        first = self._component_start
+        self.extents[name] = (first, self.page_count - first, self._used)
+        self._component_start, self._used = self.page_count, 0
 
     def finish(self) -> None:
         self._buffer += zarr_layout.shard_index(self.page_count, self.page_size)

@@ -16,7 +16,7 @@ from extmem.kinds.lz78.pages._report import Reporter
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Plan, Step
 from extmem.structures.frames import Sink
-from extmem_storage.scheduler import Search, T, in_parts
+from extmem_storage.scheduler import Page, Search, T, in_parts
 
 # Reading RL to learn which LZTrie pages to skip pays only if it takes far fewer pages than they do.
 _RL_ADVANTAGE = 3
@@ -75,10 +75,7 @@ class Locate(Plan[Found]):
         reporter = self._reporter
         narrowed = yield from self._narrow([found for found in findings if found.pages is None])
         work = [
-            (
-                pages or narrowed.get(rectangle, self.lztrie.pages_of(*rectangle[:2])),
-                rectangle,
-            )
+            (pages or narrowed.get(rectangle, self.lztrie.pages_of(*rectangle[:2])), rectangle)
             for rectangle, pages in findings
         ]
         for part in self._parts(_by_page(work)):
@@ -95,9 +92,9 @@ class Locate(Plan[Found]):
         for rectangle, _ in findings:
             left_pages = self.revtrie.pages_of(rectangle.low, rectangle.high)
             right_pages = self.lztrie.pages_of(rectangle.start, rectangle.stop)
-            if _RL_ADVANTAGE * len(left_pages) < len(right_pages):
-                if len(left_pages) <= self._pace.first_pages:
-                    work.append((left_pages, rectangle))
+            rarer = _RL_ADVANTAGE * len(left_pages) < len(right_pages)
+            if rarer and len(left_pages) <= self._pace.first_pages:
+                work.append((left_pages, rectangle))
         found: dict[Rectangle, set[int]] = {rectangle: set() for _, rectangle in work}
         for part in self._parts(_by_page(work)):
             contents = yield from self._fetch([page_id for page_id, _ in part], "type 2")
@@ -106,7 +103,7 @@ class Locate(Plan[Found]):
                     found[rectangle] |= self._next_pages(page_id, content, rectangle)
         return {rectangle: sorted(pages) for rectangle, pages in found.items()}
 
-    def _next_pages(self, page_id: int, content: bytes, rectangle: Rectangle) -> set[int]:
+    def _next_pages(self, page_id: int, content: Page, rectangle: Rectangle) -> set[int]:
         wanted = self.lztrie.pages_of(rectangle.start, rectangle.stop)
         return self.revtrie.next_pages(
             page_id, content, rectangle.low, rectangle.high, wanted.start, wanted.stop
@@ -115,7 +112,9 @@ class Locate(Plan[Found]):
     def _report_inside(self, whole: Ending) -> Search[None]:
         for part in self._parts(self.revtrie.pages_of(whole.start, whole.stop)):
             nodes = bytearray()
-            for page_id, content in zip(part, (yield from self._fetch(part, "type 1")), strict=True):
+            for page_id, content in zip(
+                part, (yield from self._fetch(part, "type 1")), strict=True
+            ):
                 nodes += self.revtrie.preorders(page_id, content, whole.start, whole.stop)
             yield from self._report_subtrees(nodes)
             yield from self._report_overflows()
@@ -153,7 +152,7 @@ class Locate(Plan[Found]):
     def _parts(self, items: Iterable[T]) -> Iterator[list[T]]:
         return in_parts(items, self._pace.pages, self._pace.first_pages)
 
-    def _fetch(self, page_ids: list[int], phase: str) -> Search[list[bytes]]:
+    def _fetch(self, page_ids: list[int], phase: str) -> Search[list[Page]]:
         at_hand = self.pages
         missing = [page_id for page_id in page_ids if page_id not in at_hand]
         fetched = (yield {phase: missing}) if missing else {}

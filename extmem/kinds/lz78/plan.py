@@ -142,7 +142,9 @@ class Plan(Generic[Finding]):
         if page_id in self.pages:
             return True
         content = self.pages[left.page]
-        rl = self.revtrie.count_before(left.page, content, left.start, left.stop, page_id, page_id + 1)
+        rl = self.revtrie.count_before(
+            left.page, content, left.start, left.stop, page_id, page_id + 1
+        )
         return rl > 0
 
     def count_in_page(self, page_id: int, left: Ending, right: Beginning) -> int:

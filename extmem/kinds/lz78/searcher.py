@@ -25,7 +25,9 @@ class Searcher:
         return (yield from self._index.text.count_by_scan(pattern))
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
-        from extmem.kinds.lz78.locate import Locate  # it imports NumPy, which `count` can do without
+        from extmem.kinds.lz78.locate import (
+            Locate,
+        )  # it imports NumPy, which `count` can do without
 
         if self._cannot_occur(pattern):
             return

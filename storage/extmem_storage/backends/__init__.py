@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from extmem_storage.scheduler import Page
+
 
 class PageFile(Protocol):
     """A write-once sequence of pages, each ending in its checksum."""
@@ -13,5 +15,5 @@ class PageFile(Protocol):
     def prefetch(self, numbers: Sequence[int]) -> None:
         """Start fetching pages that `read` is about to ask for."""
 
-    def read(self, number: int) -> bytes:
-        """Return a whole page, unchecked."""
+    def read(self, numbers: Sequence[int]) -> Sequence[Page]:
+        """Return whole pages, unchecked. The numbers ascend."""

@@ -2,13 +2,14 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from extmem_storage._mapping import Mapping
 from extmem_storage.backends import zarr_layout
 from extmem_storage.checksums import CHECKSUM_BYTES, is_intact
 from extmem_storage.errors import damaged
+from extmem_storage.scheduler import Page, T
 
 # The kernel shortens a longer read-ahead request on devices with small settings.
 _PREFETCH_BYTES = 128 << 10
@@ -28,14 +29,14 @@ class MappedPages:
         for number in numbers:
             self._mapping.prefetch(number * self._page_size, self._page_size)
 
-    def read(self, number: int) -> bytes:
-        return _read(self._mapping, self.name, number * self._page_size, self._page_size)
+    def read(self, numbers: Sequence[int]) -> Sequence[Page]:
+        return _reading(self.name, self._mapping.read_pages, numbers, self._page_size)
 
     def verify_shard_index(self) -> None:
         """Check the part of the file that only other Zarr readers use."""
         expected = zarr_layout.shard_index(self.page_count, self._page_size)
         start = self.page_count * self._page_size
-        if _read(self._mapping, self.name, start, len(expected)) != expected:
+        if _reading(self.name, self._mapping.read, start, len(expected)) != expected:
             raise damaged(self.name, "the shard index is damaged")
 
 
@@ -48,13 +49,14 @@ class MappedBlob:
         self._mapping = _map(self.name, size + CHECKSUM_BYTES)
         self.verify()
         self.data = self._mapping.view()[:size]
+        self.checksum = int.from_bytes(self._mapping.view()[size:], "little")
 
     def verify(self) -> None:
         size = self._mapping.size
         parts = [(at, min(_PREFETCH_BYTES, size - at)) for at in range(0, size, _PREFETCH_BYTES)]
         for part in parts:
             self._mapping.prefetch(*part)
-        if not is_intact(_read(self._mapping, self.name, *part) for part in parts):
+        if not is_intact(_reading(self.name, self._mapping.read, *part) for part in parts):
             raise damaged(self.name, "the file fails its checksum")
 
     def release(self) -> None:
@@ -91,8 +93,8 @@ def _map(path: str, size: int) -> Mapping:
         os.close(descriptor)
 
 
-def _read(mapping: Mapping, path: str, offset: int, length: int) -> bytes:
+def _reading(path: str, read: Callable[[Any, int], T], where: object, length: int) -> T:
     try:
-        return mapping.read(offset, length)
+        return read(where, length)
     except OSError as error:
-        raise damaged(path, f"byte {offset} cannot be read: {error.strerror}") from None
+        raise damaged(path, f"a part cannot be read: {error.strerror}") from None

@@ -1,8 +1,8 @@
 """The LZ78 parse, in a hash table of 5 bytes a slot.
 
 A node's id is its slot, and the slot holds its parent's id and its symbol. The slot is chosen by a
-hash of the phrase's whole text, so the slots of a path are known before the path is walked and their
-cache misses overlap.
+hash of the phrase's whole text, so the slots of a path are known before the path is walked, and
+their cache misses overlap.
 """
 
 cimport cython
@@ -25,7 +25,7 @@ cdef inline uint64_t extended(uint64_t hashed, uint64_t symbol) noexcept nogil:
     return ((hashed ^ hashed >> 32) + symbol + 1) * 0x9E3779B97F4A7C15ULL
 
 
-cdef inline uint32_t visit_soon(const uint8_t* table, uint64_t slots, uint64_t hashed) noexcept nogil:
+cdef inline uint32_t home_of(const uint8_t* table, uint64_t slots, uint64_t hashed) noexcept nogil:
     """Return a text's home slot, and fetch it along with the first few that a probe may try."""
     cdef uint64_t home = (hashed >> 32) * slots >> 32
     prefetch(table + SLOT_BYTES * home)
@@ -88,7 +88,7 @@ cdef class PhraseTable:
             hashed = node = 0
             for at in range(start, start + AHEAD):
                 hashed = extended(hashed, symbols[at])
-                homes[at % RING] = visit_soon(table, slots, hashed)
+                homes[at % RING] = home_of(table, slots, hashed)
             for at in range(start, length):
                 key = (node << SYMBOL_BITS | symbols[at]) + 1
                 slot = homes[at % RING]
@@ -100,7 +100,7 @@ cdef class PhraseTable:
                     break
                 node = slot
                 hashed = extended(hashed, symbols[at + AHEAD])
-                homes[(at + AHEAD) % RING] = visit_soon(table, slots, hashed)
+                homes[(at + AHEAD) % RING] = home_of(table, slots, hashed)
             else:
                 break
             store64(table + SLOT_BYTES * slot, load64(table + SLOT_BYTES * slot) | key)

@@ -8,7 +8,9 @@ class Sampler:
     def add(self, text: bytes, separators: memoryview, phrases: memoryview, first: int) -> None: ...
 
 class Distributor:
-    def __init__(self, splitters: list[tuple[bytes, int]], buckets: Buckets, total: int) -> None: ...
+    def __init__(
+        self, splitters: list[tuple[bytes, int]], buckets: Buckets, total: int
+    ) -> None: ...
     def add(
         self,
         text: bytes,

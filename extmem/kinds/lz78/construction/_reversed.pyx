@@ -88,7 +88,7 @@ cdef class Sampler:
 
 @cython.final
 cdef class Distributor:
-    """Files each phrase's record after the splitters that sort before its (reversed tail, number)."""
+    """Files a phrase's record after the splitters that sort before its (reversed tail, number)."""
 
     cdef Buckets buckets
     cdef uint32_t total
@@ -129,7 +129,7 @@ cdef class Distributor:
                 backwards[at] = text[length - 1 - at]
             while done < count:
                 lanes = min(<size_t>LANES, count - done)
-                for lane in range(LANES):
+                for lane in range(<size_t>LANES):
                     keys[lane] = buckets[lane] = 0
                 for lane in range(lanes):
                     next_tail(&tails, phrases[PHRASE_WORDS * (done + lane) + SHAPE])
@@ -138,8 +138,9 @@ cdef class Distributor:
                     keys[lane] = sort_key(strings[lane], lengths[lane])
                 step = self.first_step
                 while step:
-                    for lane in range(LANES):
-                        buckets[lane] += step * (splitter_keys[buckets[lane] + step - 1] < keys[lane])
+                    for lane in range(<size_t>LANES):
+                        at = buckets[lane] + step - 1
+                        buckets[lane] += step * (splitter_keys[at] < keys[lane])
                     step >>= 1
                 for lane in range(lanes):
                     phrase = done + lane

@@ -1,4 +1,4 @@
-"""Stage 1: cut the text into LZ78 phrases, and keep both in temporary files for the later stages."""
+"""Stage 1: cut the text into LZ78 phrases, and keep both in temporary files."""
 
 from array import array
 from bisect import bisect_left

@@ -1,10 +1,11 @@
 from extmem.kinds.lz78.pages._lztrie import Beginning, LZTrie
 from extmem.kinds.lz78.pages._revtrie import Ending, RevTrie
+from extmem_storage.scheduler import Page
 
 class Chains:
     steps: int
     def __init__(
-        self, lztrie: LZTrie, revtrie: RevTrie, pattern: bytes, pages: dict[int, bytes]
+        self, lztrie: LZTrie, revtrie: RevTrie, pattern: bytes, pages: dict[int, Page]
     ) -> None: ...
     def right(self, at: int) -> Beginning: ...
     def let_go(self) -> None: ...

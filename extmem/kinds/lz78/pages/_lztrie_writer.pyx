@@ -47,12 +47,14 @@ cdef class LZTrieWriter:
         """Return the pages that this batch completes. `previous_ranks` is LR, by preorder."""
         cdef size_t index, node, done = 0, count = len(records) // NODE_WORDS
         cdef char* target
+        cdef uint32_t shape
         cdef bint first_batch = self.first + self.pending == 0
         with nogil:
             for index in range(count):
                 node = self.pending + node_index(&records[NODE_WORDS * index])
-                self.shared[node] = length_in(node_shape(&records[NODE_WORDS * index])) - 1
-                self.labels[node] = self.label_of[label_in(node_shape(&records[NODE_WORDS * index]))]
+                shape = node_shape(&records[NODE_WORDS * index])
+                self.shared[node] = length_in(shape) - 1
+                self.labels[node] = self.label_of[label_in(shape)]
                 self.positions[node] = node_position(&records[NODE_WORDS * index])
         self.pending += count
         cdef bint last_batch = self.first + self.pending == self.layout.phrases

@@ -68,14 +68,14 @@ cdef class BandWriter:
         cdef const uint32_t[::1] rows
         cdef uint32_t[::1] ends = array("I", [0]) * (self.rows + 2)
         cdef size_t point, row, column
-        for column in range(len(columns)):
+        for column in range(<size_t>len(columns)):
             rows = memoryview(columns[column]).cast("I")
             for point in range(<size_t>len(rows)):
                 ends[rows[point] + 1] += 1
         for row in range(self.rows + 1):
             ends[row + 1] += ends[row]
         self.points = bytearray(ends[self.rows + 1])
-        for column in range(len(columns)):
+        for column in range(<size_t>len(columns)):
             rows = memoryview(columns[column]).cast("I")
             for point in range(<size_t>len(rows)):
                 self.points[ends[rows[point]]] = column + 1

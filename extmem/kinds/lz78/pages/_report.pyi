@@ -1,6 +1,7 @@
 from typing import Any
 
 from extmem.kinds.lz78.pages._lztrie import LZTrie
+from extmem_storage.scheduler import Page
 
 class Reporter:
     full: bool
@@ -8,9 +9,9 @@ class Reporter:
     def __init__(self, trie: LZTrie, batch: int) -> None: ...
     def take(self) -> bytes: ...
     def after(
-        self, page_id: int, content: bytes, start: int, stop: int, low: int, high: int, shift: int
+        self, page_id: int, content: Page, start: int, stop: int, low: int, high: int, shift: int
     ) -> None: ...
-    def run(self, page_id: int, content: bytes, start: int, stop: int, shift: int) -> None: ...
+    def run(self, page_id: int, content: Page, start: int, stop: int, shift: int) -> None: ...
     def subtrees(
-        self, page_id: int, content: bytes, preorders: Any, done: int, length: int
+        self, page_id: int, content: Page, preorders: Any, done: int, length: int
     ) -> int: ...

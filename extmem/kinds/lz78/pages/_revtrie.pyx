@@ -1,4 +1,4 @@
-"""Search the RevTrie: the phrases sorted by their reversed text, where a phrase's place is its rank.
+"""Search the RevTrie: the phrases sorted by their reversed text. A phrase's place is its rank.
 
 `_revtrie_page.pxd` has the layout.
 """

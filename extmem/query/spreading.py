@@ -1,0 +1,41 @@
+"""Count on a Dask cluster. A worker keeps the same segments, and so their pages, between calls."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from extmem.collection.cluster import cluster_errors, workers_of
+from extmem.collection.snapshot import Snapshot, reopen_snapshot
+from extmem.query import counting
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def count_on_cluster(client: "Client", snapshot: Snapshot, patterns: Sequence[bytes]) -> list[int]:
+    segments = len(snapshot.segments)
+    if not segments or not patterns:
+        return counting.count_many(snapshot, patterns)
+    with cluster_errors():
+        workers = workers_of(client)[:segments]
+        bounds = [segments * number // len(workers) for number in range(len(workers) + 1)]
+        job = _Job(snapshot, patterns)
+        futures = [
+            client.submit(job, *run, workers=[worker], allow_other_workers=True, pure=False)
+            for worker, run in zip(workers, pairwise(bounds), strict=True)
+        ]
+        return [sum(counts) for counts in zip(*client.gather(futures), strict=True)]
+
+
+class _Job:
+    """An object, because Dask would look through a list of patterns for its own keys."""
+
+    def __init__(self, snapshot: Snapshot, patterns: Sequence[bytes]) -> None:
+        self._address, self._patterns = snapshot.address, patterns
+
+    def __call__(self, start: int, stop: int) -> list[int]:
+        return counting.count_many(_opened(*self._address), self._patterns, range(start, stop))
+
+
+_opened = lru_cache(maxsize=2)(reopen_snapshot)

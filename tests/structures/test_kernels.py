@@ -1,0 +1,49 @@
+import os
+from array import array
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from extmem.structures import _parentheses
+from extmem.structures._matcher import Matcher
+from extmem.structures._string_sort import sorted_strings
+from oracle import occurrences
+
+alike = st.lists(st.sampled_from([b"\0", b"a", b"b", b"\xff", b"a" * 7, b"b" * 70])).map(b"".join)
+
+
+@given(st.lists(alike, max_size=200))
+def test_strings_sort_as_bytes_do(strings):
+    assert sorted_strings(strings) == sorted(strings)
+
+
+@given(st.lists(alike, min_size=1, max_size=4), alike.filter(len), st.integers(1, 300))
+def test_the_matcher_carries_matches_across_parts_but_not_separators(texts, pattern, step):
+    joined, matcher, found = b"\0".join(texts), Matcher(pattern), array("q")
+    starts = [sum(len(text) + 1 for text in texts[:number]) for number in range(len(texts))]
+    for at in range(0, len(joined), step):
+        breaks = array("H", [start - 1 - at for start in starts if at < start <= at + step])
+        found.frombytes(matcher.find(joined[at : at + step], breaks, at))
+    assert list(found) == [starts[number] + at for number, at in occurrences(texts, pattern)]
+
+
+@given(st.recursive(st.just([]), st.lists, max_leaves=150))
+def test_parentheses_find_closings_and_parents(forest):
+    bits, closings, parents = [], {}, {}
+
+    def write(children, parent):
+        for child in children:
+            opening = len(bits)
+            bits.append(1)
+            write(child, opening)
+            closings[opening], parents[opening] = len(bits), parent
+            bits.append(0)
+
+    write(forest, -1)
+    packed = sum(bit << at for at, bit in enumerate(bits)).to_bytes(len(bits) // 8 + 9, "little")
+    assert {at: _parentheses.closing(packed, at, len(bits)) for at in closings} == closings
+    assert {at: _parentheses.parent(packed, at) for at in parents} == parents
+
+
+def test_the_kernels_under_test_are_those_asked_for():
+    assert _parentheses.bounds_are_checked() == (os.environ.get("EXTMEM_CHECKED") == "1")
