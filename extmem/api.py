@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from extmem.index import DEFAULT_CACHE, Index
+from extmem.options import BuildOptions, resolve_options
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,6 +24,8 @@ def build(
     inputs: "Input | Iterable[Input]",
     *,
     kind: str | None = None,
+    variant: str | None = None,
+    epsilon: float | str | None = None,
     memory: int | str | None = None,
     jobs: int | None = None,
     format: str | None = None,
@@ -39,7 +42,9 @@ def build(
 
     An option left as None takes its value from the TOML file `config`, or else its default:
 
-    - `kind`: `"lz78"`.
+    - `kind`: `"lz78"`. `"classic"` is the same index as it was published.
+    - `variant`: of `classic`: `"full"`, `"count-only"`, `"scheme2"`, `"scheme3"` or `"scheme4"`.
+    - `epsilon`: the share of an inverse permutation that Schemes 3 and 4 store, `"1/15"`.
     - `memory`: the most that the build may take, `"1GiB"`. More makes fewer, larger segments.
     - `jobs`: threads; one for each core.
     - `format`: `"auto"`; `"bytes"` takes each file as it is.
@@ -51,20 +56,9 @@ def build(
 
     `progress` is called with the bytes done and their total, or None if that is not known.
     """
+    given = {name: value for name, value in locals().items() if name in BuildOptions._fields}
     from extmem.collection.building import build_index
-    from extmem.options import resolve_options
 
-    given = {
-        "kind": kind,
-        "memory": memory,
-        "jobs": jobs,
-        "format": format,
-        "page_size": page_size,
-        "compression_level": compression_level,
-        "overwrite": overwrite,
-        "resume": resume,
-        "scheduler": scheduler,
-    }
     options = resolve_options(config, given)
     summary = build_index(os.fspath(path), inputs, options, progress or _unwatched, client)
     index = Index(path)

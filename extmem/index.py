@@ -93,7 +93,7 @@ class Index:
         self, document: int | str, start: int | None = 0, stop: int | None = None
     ) -> Iterator[bytes]:
         """The same bytes as `extract`, in bounded memory."""
-        snapshot, fragments = self._snapshot, self._fragments(document)
+        snapshot, fragments = self._located, self._fragments(document)
         first, end, _ = slice(start, stop).indices(size_of(fragments))
         return (
             snapshot.pager.run(snapshot.read(fragments, at, min(at + _CHUNK_BYTES, end)))
@@ -143,10 +143,20 @@ class Index:
             raise UsageError(f"{self.path}: the index is closed; open it again")
         return snapshot
 
+    @property
+    def _located(self) -> Snapshot:
+        """The snapshot, for a query that needs positions or text."""
+        if self._snapshot.manifest.settings.get("variant") == "count-only":
+            raise UsageError(
+                f"{self.path}: a count-only index cannot locate or extract; "
+                "build it with --variant full"
+            )
+        return self._snapshot
+
     def _locating(self, pattern: Pattern) -> "Locating":
         from extmem.query.locating import Locating  # it imports NumPy, which `count` can do without
 
-        return Locating(self._snapshot, _pattern_bytes(pattern))
+        return Locating(self._located, _pattern_bytes(pattern))
 
     def _fragments(self, document: int | str) -> list[Fragment]:
         key = document if isinstance(document, str) else as_integer(document)

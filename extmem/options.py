@@ -5,10 +5,15 @@ from typing import Any, NamedTuple
 
 from extmem.errors import OptionError
 from extmem.ingest.encodings import as_utf8
-from extmem.kinds import KINDS
+from extmem.kinds import KINDS, VARIANTS
 from extmem.sizes import format_size, parse_size
 
 FORMATS = ("auto", "bytes")
+_SAMPLED = ("scheme3", "scheme4")
+_SETTINGS = {
+    "variant": "--kind classic",
+    "epsilon": "--variant scheme3 or scheme4",
+}
 LEAST_MEMORY = 128 << 20
 SMALLEST_PAGE, LARGEST_PAGE = 4 << 10, 1 << 20
 # What a build takes besides its large arrays: the interpreter, blocks in flight, the list of names.
@@ -20,6 +25,8 @@ _BUDGET_A_JOB = 64 << 20
 
 class BuildOptions(NamedTuple):
     kind: str = "lz78"
+    variant: str = "full"
+    epsilon: float = 1 / 15
     memory: int = 1 << 30
     jobs: int = 0  # one for each core
     format: str = "auto"
@@ -28,6 +35,14 @@ class BuildOptions(NamedTuple):
     overwrite: bool = False
     resume: bool = False
     scheduler: str = ""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What, besides the kind and the page size, decides how a segment is made."""
+        names = ["variant"] if self.kind == "classic" else ["compression_level"]
+        if self.kind == "classic" and self.variant in _SAMPLED:
+            names.append("epsilon")
+        return {name: getattr(self, name) for name in names}
 
     @property
     def threads(self) -> int:
@@ -46,7 +61,11 @@ def resolve_options(config: str | os.PathLike[str] | None, given: dict[str, Any]
     values.update(
         {name: _checked(name, value) for name, value in given.items() if value is not None}
     )
-    return BuildOptions(**values)
+    options = BuildOptions(**values)
+    for name, needed in _SETTINGS.items():
+        if name in values and name not in options.settings:
+            raise OptionError(f"{name}: it has a meaning only with {needed}")
+    return options
 
 
 def _read_config(path: str) -> dict[str, Any]:
@@ -66,17 +85,22 @@ def _read_config(path: str) -> dict[str, Any]:
 def _checked(name: str, value: Any) -> Any:
     if name not in BuildOptions._fields:
         raise OptionError(f"{name}: no such option; there are {', '.join(BuildOptions._fields)}")
-    size = parse_size(value, name) if name in ("memory", "page_size") else 0
+    size: float = parse_size(value, name) if name in ("memory", "page_size") else 0
     whole = isinstance(value, int) and not isinstance(value, bool)
     match name:
         case "kind":
             fits, wanted = value in KINDS, f"one of {', '.join(KINDS)}"
+        case "variant":
+            fits, wanted = value in VARIANTS, f"one of {', '.join(VARIANTS)}"
+        case "epsilon":
+            size = _fraction(value)
+            fits, wanted = 0.001 <= size <= 1, "from 1/1000 to 1"
         case "format":
             fits, wanted = value in FORMATS, f"one of {', '.join(FORMATS)}"
         case "memory":
             fits, wanted = size >= LEAST_MEMORY, f"at least {format_size(LEAST_MEMORY)}"
         case "page_size":
-            fits = SMALLEST_PAGE <= size <= LARGEST_PAGE and size.bit_count() == 1
+            fits = SMALLEST_PAGE <= size <= LARGEST_PAGE and int(size).bit_count() == 1
             wanted = "a power of two from 4KiB to 1MiB"
         case "jobs":
             fits, wanted = whole and value >= 0, "a number of threads, or 0 for one a core"
@@ -89,3 +113,12 @@ def _checked(name: str, value: Any) -> Any:
     if not fits:
         raise OptionError(f"{name}: it must be {wanted}, not {value!r}")
     return size or value
+
+
+def _fraction(value: object) -> float:
+    """A number, or text like 1/15; else 0."""
+    above, _, below = str(value).partition("/")
+    try:
+        return float(above) / float(below or 1)
+    except (ValueError, ZeroDivisionError):
+        return 0

@@ -29,10 +29,16 @@ def patterns_for(texts, rng, count=40, longest=70):
     return sorted(patterns - {b""})
 
 
+def only_counts(index):
+    return index.info().get("variant") == "count-only"
+
+
 def check_search(index, texts, pattern):
     expected = occurrences(texts, pattern)
     assert index.count(pattern) == len(expected), pattern
     assert index.contains(pattern) == bool(expected), pattern
+    if only_counts(index):
+        return expected
     hits = index.locate(pattern)
     assert list(hits) == expected, pattern
     assert hits.lengths.tolist() == [len(pattern)] * len(expected)
@@ -44,7 +50,7 @@ def check_every_query(index, texts, patterns, rng):
     for number, pattern in enumerate(patterns):
         expected = check_search(index, texts, pattern)
         counts.append(len(expected))
-        if number % 4 == 0:
+        if number % 4 == 0 and not only_counts(index):
             _check_streams(index, pattern, expected, rng)
             _check_snippets(index, texts, pattern, expected, rng)
     assert index.count_many(patterns) == counts
@@ -80,6 +86,8 @@ def _check_documents(index, texts, rng):
     assert listed == [(number, str(number), len(text)) for number, text in enumerate(texts)]
     info = index.info()
     assert (info["documents"], info["text_bytes"]) == (len(texts), sum(map(len, texts)))
+    if only_counts(index):
+        return
     for number in rng.sample(range(len(texts)), min(len(texts), 20)):
         text = texts[number]
         start, stop = (rng.randint(-len(text) - 2, len(text) + 2) for _ in range(2))

@@ -8,7 +8,7 @@ import pytest
 
 import extmem
 from extmem.kinds.lz78 import cost
-from extmem.kinds.lz78.construction import reversed_order
+from extmem.structures.phrases import reversed_order
 from oracle import check_search, patterns_for
 from texts import cut_up, letters, prose
 

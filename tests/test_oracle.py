@@ -6,12 +6,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from extmem.kinds import VARIANTS
 from extmem.kinds.lz78 import cost
 from extmem.query import locating
 from oracle import check_every_query, check_search, patterns_for
 from texts import COLLECTIONS, prose
 
-KINDS = {"lz78": {"kind": "lz78"}}
+KINDS = {
+    "lz78": {"kind": "lz78"},
+    **{variant: {"kind": "classic", "variant": variant} for variant in VARIANTS},
+    "scheme3": {"kind": "classic", "variant": "scheme3", "epsilon": "1/4"},
+    "scheme4": {"kind": "classic", "variant": "scheme4", "epsilon": 1},
+}
 
 
 @pytest.fixture(params=KINDS)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import extmem
 from extmem.cli.common import add_command
 from extmem.cli.output import Output, counted, note
-from extmem.kinds import KINDS
+from extmem.kinds import KINDS, VARIANTS
 from extmem.options import FORMATS, BuildOptions
 from extmem.sizes import format_size
 
@@ -25,6 +25,8 @@ def add_commands(commands: "Commands") -> None:
     ).add_argument
     add("inputs", nargs="+", metavar="INPUT", help="a file, a directory, or - for standard input")
     add("--kind", choices=KINDS, help="the kind of index (default: lz78)")
+    add("--variant", choices=VARIANTS, help="of the classic kind (default: full)")
+    add("--epsilon", metavar="FRACTION", help="of scheme3 and scheme4 (default: 1/15)")
     add("--memory", metavar="SIZE", help="peak memory of the whole build (default: 1GiB)")
     add("--jobs", type=int, metavar="N", help="threads (default: one for each core)")
     add("--format", choices=FORMATS, help="bytes takes each file as it is (default: auto)")

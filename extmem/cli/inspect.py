@@ -68,7 +68,7 @@ def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
         return 0
     text, size = info["text_bytes"], info["index_bytes"]
     rows = {
-        "kind": info["kind"],
+        "kind": f"{info['kind']}, {info['variant']}" if "variant" in info else info["kind"],
         "format version": info["format_version"],
         "documents": f"{info['documents']:,}",
         "segments": f"{info['segments']:,}",
@@ -79,8 +79,10 @@ def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
     for name, component in info["components"].items():
         if component:
             rows[f"  {name}"] = f"{format_size(component):>10} {component / size:6.1%}"
+        if name in info["page_fill"]:
+            rows[f"  {name}"] += f"  pages {info['page_fill'][name]:.1%} full"
     for label, value in rows.items():
-        output.line(f"{label:<16}{value}")
+        output.line(f"{label:<18}{value}")
     return 0
 
 

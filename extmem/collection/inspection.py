@@ -17,10 +17,12 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
     """Reads nothing. The components add up to `index_bytes`, the size of the index's files."""
     manifest, page_size = snapshot.manifest, snapshot.manifest.page_size
     components: Counter[str] = Counter()
+    used: Counter[str] = Counter()
     total = len(manifest.to_bytes())
     for segment in snapshot.segments:
         for name, extent in segment.parts.extents.items():
             components[name] += extent.page_count * page_size
+            used[name] += extent.used + extent.page_count * CHECKSUM_BYTES
         pages, resident = segment.entry.pages, segment.entry.resident_bytes
         metadata = (
             zarr_layout.group_metadata({}),
@@ -33,6 +35,7 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
     components["metadata"] = total - components.total()
     return {
         "kind": manifest.kind,
+        **manifest.settings,
         "format_version": FORMAT_VERSION,
         "generation": manifest.generation,
         "page_size": page_size,
@@ -42,6 +45,7 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
         "index_bytes": total,
         "resident_bytes": snapshot.resident_bytes,
         "components": dict(components),
+        "page_fill": {name: size / components[name] for name, size in used.items() if size},
     }
 
 

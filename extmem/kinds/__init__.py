@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from extmem.options import BuildOptions
     from extmem.structures.frames import Sink
 
-KINDS = ("lz78",)
+KINDS = ("lz78", "classic")
+VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")  # of `classic`
 
 
 class Pace(NamedTuple):
@@ -43,6 +44,9 @@ class SegmentBuilder(Protocol):
 class Searcher(Protocol):
     def count(self, pattern: bytes) -> Search[int]: ...
 
+    def count_by_type(self, pattern: bytes) -> Search[dict[str, int]]:
+        """The same, by the way in which the occurrences are found."""
+
     def locate(self, pattern: bytes, sink: "Sink", pace: Pace) -> Search[None]:
         """Give `sink` every occurrence, in any order."""
 
@@ -55,7 +59,7 @@ class Searcher(Protocol):
 def new_builder(
     parts: NewParts, options: "BuildOptions", memory: int, expected_length: int
 ) -> SegmentBuilder:
-    module = import_module(f"extmem.kinds.{options.kind}.construction.builder")
+    module = import_module(f"extmem.kinds.{options.kind}.builder")
     builder: SegmentBuilder = module.Builder(parts, options, memory, expected_length)
     return builder
 

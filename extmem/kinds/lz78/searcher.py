@@ -16,13 +16,16 @@ class Searcher:
         self._index = Components(parts)
 
     def count(self, pattern: bytes) -> Search[int]:
+        return sum((yield from self.count_by_type(pattern)).values())
+
+    def count_by_type(self, pattern: bytes) -> Search[dict[str, int]]:
         if self._cannot_occur(pattern):
-            return 0
+            return {}
         try:
-            return (yield from Count(self._index, pattern).total())
+            return (yield from Count(self._index, pattern).by_type())
         except ScanIsCheaper:
             pass
-        return (yield from self._index.text.count_by_scan(pattern))
+        return {"scan": (yield from self._index.text.count_by_scan(pattern))}
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         from extmem.kinds.lz78.locate import (

@@ -6,7 +6,7 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from array import array
 
-from extmem.kinds.lz78.construction._records cimport (
+from extmem.structures.phrases._records cimport (
     NODE_WORDS, SEPARATOR, label_in, length_in, node_index, node_position, node_shape,
 )
 from extmem.kinds.lz78.pages._lztrie_page cimport Layout, lztrie_layout

@@ -6,7 +6,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from array import array
 
-from extmem.kinds.lz78.construction._records cimport ENTRY_WORDS, Entry
+from extmem.structures.phrases._records cimport ENTRY_WORDS, Entry
 from extmem.kinds.lz78.pages._revtrie_page cimport HEADER_BITS, Widths, revtrie_widths
 from extmem.structures._bits cimport (
     SPARE_BYTES, BitWriter, bit_length, bit_writer, gamma_bits, low_bits, prefetch, write_bits,

@@ -7,8 +7,8 @@ anything else.
 from array import array
 from collections.abc import Iterator
 
-from extmem.kinds.lz78.construction import _reversed
-from extmem.kinds.lz78.construction.parse import Parse
+from extmem.structures.phrases import _reversed
+from extmem.structures.phrases.parse import Parse
 from extmem.structures.parts import NewParts
 from extmem.structures.spill import MOST_BUCKETS, make_buckets
 from extmem.workers import Workers
@@ -19,9 +19,9 @@ _BUCKET_BYTES = 512 << 10
 _OVERSAMPLING = 16
 
 
-def choose_splitters(parse: Parse, positions: int, memory: int) -> list[tuple[bytes, int]]:
+def choose_splitters(parse: Parse, memory: int) -> list[tuple[bytes, int]]:
     """Sample the records by their bytes, so that the buckets are even whatever the text."""
-    record_bytes = positions + _reversed.RECORD_OVERHEAD * parse.phrase_count
+    record_bytes = parse.positions + _reversed.RECORD_OVERHEAD * parse.phrase_count
     buckets = min(record_bytes // _BUCKET_BYTES + 1, MOST_BUCKETS)
     if buckets == 1:
         return []

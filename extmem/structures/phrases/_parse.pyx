@@ -10,7 +10,7 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from array import array
 
-from extmem.kinds.lz78.construction._records cimport (
+from extmem.structures.phrases._records cimport (
     PARENT_SLOT, PHRASE_WORDS, SEPARATOR, SHAPE, SLOT, SYMBOL_BITS,
 )
 from extmem.structures._bits cimport load64, low_bits, prefetch, store64

@@ -11,7 +11,7 @@ from libc.string cimport memcmp, memcpy
 
 from array import array
 
-from extmem.kinds.lz78.construction._records cimport (
+from extmem.structures.phrases._records cimport (
     ENTRY_WORDS, PHRASE_WORDS, SHAPE, Entry, length_in,
 )
 from extmem.structures._bits cimport load32, load64, store32, store64, trailing_zeros

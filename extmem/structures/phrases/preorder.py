@@ -7,8 +7,8 @@ Each pass is bound by its cache misses, and leaves its writing to another thread
 
 from collections.abc import Iterator
 
-from extmem.kinds.lz78.construction import _preorder
-from extmem.kinds.lz78.construction.parse import Parse
+from extmem.structures.phrases import _preorder
+from extmem.structures.phrases.parse import Parse
 from extmem.structures.parts import NewParts
 from extmem.structures.spill import MOST_BUCKETS, make_buckets
 from extmem_storage._buckets import Buckets
@@ -29,23 +29,25 @@ class Numbering:
         self._groups = range(0, parse.phrase_count, 1 << self.group_bits)
         self._by_slot = zeroed(4 * parse.slots).cast("I")
         self._by_group = self._place_children(self._sum_subtrees())
-        self.nodes = self._buckets(len(self._groups))
-        """The node records by group of preorders, once `numbered` has been read to its end."""
 
     def numbered(self) -> Iterator[tuple[memoryview, memoryview]]:
         """Yield the phrase records and the numbered records of each group, in text order."""
-        position = 0
         for group, first in enumerate(self._groups):
             phrases, placed = self._records(first), self._by_group.read(group).cast("I")
-            numbered = _preorder.number(phrases, placed, self._by_slot)
+            yield phrases, _preorder.number(phrases, placed, self._by_slot)
+        del self._by_slot
+        self._by_group.close()
+
+    def filing_nodes(self) -> Iterator[tuple[memoryview, memoryview]]:
+        """The same, and on the way file the node records in `nodes`, by group of preorders."""
+        self.nodes, position = self._buckets(len(self._groups)), 0
+        for phrases, numbered in self.numbered():
+            if not position:
+                self.first_preorder = numbered[0]
             position = _preorder.distribute_nodes(
                 phrases, numbered, position, self.nodes, self.group_bits
             )
-            if not group:
-                self.first_preorder = numbered[0]
             yield phrases, numbered
-        del self._by_slot
-        self._by_group.close()
         self.nodes.seal()
 
     def _sum_subtrees(self) -> Buckets:

@@ -4,7 +4,7 @@ from libc.stdint cimport uint32_t, uint64_t
 
 from array import array
 
-from extmem.kinds.lz78.construction._records cimport (
+from extmem.structures.phrases._records cimport (
     NODE_WORDS, PARENT_SLOT, PHRASE_WORDS, SHAPE, SLOT, label_in, length_in, write_node,
 )
 from extmem.structures._bits cimport low_bits, prefetch

@@ -7,9 +7,9 @@ slot (4 bytes), then LR (4 bytes a phrase). Buffers take the fifth of the budget
 from array import array
 from collections.abc import Callable
 
-from extmem.kinds.lz78.construction import reversed_order
-from extmem.kinds.lz78.construction.parse import Parser
-from extmem.kinds.lz78.construction.preorder import Numbering
+from extmem.structures.phrases import reversed_order
+from extmem.structures.phrases.parse import Parser
+from extmem.structures.phrases.preorder import Numbering
 from extmem.kinds.lz78.pages._lztrie_writer import LZTrieWriter
 from extmem.kinds.lz78.pages._revtrie_writer import RevTrieWriter
 from extmem.kinds.lz78.pages.range import RangeWriter
@@ -20,9 +20,6 @@ from extmem.structures.parts import NewParts
 from extmem_storage._buckets import Buckets, release_free_memory
 from extmem_storage.scratch import zeroed
 
-# A repetitive text never fills the table. This bounds its buckets, and its longest phrase.
-_TEXT_A_BYTE_OF_MEMORY = 16
-_MOST_POSITIONS = 1 << 39
 
 
 class Builder:
@@ -33,34 +30,31 @@ class Builder:
     ) -> None:
         self._parts = parts
         self._buffers = memory // 10  # for each of two stages that run at once
-        self._most_positions = min(_TEXT_A_BYTE_OF_MEMORY * memory, _MOST_POSITIONS)
-        self._positions = 0
         self._frames = FramesWriter(parts, options.compression_level)
         self._parser = Parser(parts.scratch, memory, expected_length)
 
     @property
     def room(self) -> int:
-        return min(self._parser.room, self._most_positions - self._positions)
+        return self._parser.room
 
     def add(self, text: bytes, separators: "array[int]") -> None:
-        self._positions += len(text)
         self._frames.add(text, separators)
         self._parser.add(text, separators)
 
     def finish(self, progress: Callable[[float], None]) -> None:
         parts, buffers = self._parts, self._buffers
         parse = self._parser.finish()
-        shape = Shape(parse.phrase_count, self._positions, parse.alphabet, parts.pages.payload_size)
+        shape = Shape(parse.phrase_count, parse.positions, parse.alphabet, parts.pages.payload_size)
         parts.facts.update(phrases=shape.phrases, alphabet=shape.alphabet.hex())
 
         splitters = parts.workers.submit(
-            reversed_order.choose_splitters, parse, shape.positions, buffers
+            reversed_order.choose_splitters, parse, buffers
         )
         numbering = Numbering(parse, parts, buffers)
         self._frames.finish()
         progress(0.2)
 
-        groups = numbering.numbered()
+        groups = numbering.filing_nodes()
         records = reversed_order.distribute(parse, groups, splitters.result(), parts, buffers)
         parse.phrases.close()
         parse.blocks.close()

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from extmem.kinds.lz78.construction._parse import PhraseTable
+from extmem.structures.phrases._parse import PhraseTable
 from extmem_storage.scratch import Scratch, ScratchFile, zeroed
 
 PHRASE_BYTES = 12
@@ -17,6 +17,9 @@ _TEXT_A_SLOT = 4
 # A table is replaced at the first load, while it still can be. The largest is filled to the second.
 _GROW_LOAD, _FULL_LOAD = 0.7, 0.9
 _GROWTH = 4
+# A repetitive text never fills the table. This bounds its buckets, and its longest phrase.
+_TEXT_A_BYTE_OF_MEMORY = 16
+_MOST_POSITIONS = 1 << 39
 
 
 class Block(NamedTuple):
@@ -29,6 +32,7 @@ class Block(NamedTuple):
 
 
 class Parse(NamedTuple):
+    positions: int
     phrase_count: int
     longest: int
     alphabet: bytes
@@ -66,6 +70,8 @@ class Parser:
     def __init__(self, scratch: Scratch, memory: int, expected_length: int) -> None:
         self._scratch = scratch
         self._most_slots = min(max(memory // _SLOT_BYTES, _FEWEST_SLOTS), _MOST_SLOTS)
+        self._most_positions = min(_TEXT_A_BYTE_OF_MEMORY * memory, _MOST_POSITIONS)
+        self._positions = 0
         self._blocks = Blocks(scratch.file())
         self._phrases = scratch.file()
         self._text = b""  # the start of a phrase
@@ -75,9 +81,15 @@ class Parser:
     @property
     def room(self) -> int:
         """How many more symbols certainly fit: each can end a phrase, and so does `finish`."""
-        return int(_FULL_LOAD * self._most_slots) - self._table.phrases - 2
+        phrases = int(_FULL_LOAD * self._most_slots) - self.phrases - 2
+        return min(phrases, self._most_positions - self._positions)
+
+    @property
+    def phrases(self) -> int:
+        return self._table.phrases
 
     def add(self, text: bytes, separators: "array[int]") -> None:
+        self._positions += len(text)
         carried = len(self._text)
         self._separators.extend([carried + offset for offset in separators])
         self._text += text
@@ -95,9 +107,8 @@ class Parser:
             self._parse(1)
         table = self._table
         del self._table
-        return Parse(
-            table.phrases, table.longest, table.alphabet, self._slots, self._phrases, self._blocks
-        )
+        sizes = self._positions, table.phrases, table.longest
+        return Parse(*sizes, table.alphabet, self._slots, self._phrases, self._blocks)
 
     def _parse(self, most: int) -> None:
         records, length = self._table.parse(self._text, memoryview(self._separators), most)

@@ -1,0 +1,1 @@
+"""The LZ-index on secondary storage as Arroyuelo and Navarro published it, and its smaller kin."""

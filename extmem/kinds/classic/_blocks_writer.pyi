@@ -1,0 +1,13 @@
+from typing import TypeAlias
+
+from extmem.kinds.classic.trie_writer import Trie
+from extmem.structures.arrays import Array
+
+HEADER_BITS: int
+Block: TypeAlias = tuple[int, int, int, int, tuple[int, int]]
+
+class BlockWriter:
+    def __init__(self, trie: Trie, label_bits: int, value_bits: int) -> None: ...
+    def cut(self, capacity: int) -> list[Block]: ...
+    def place(self, root: int, address: int, addresses: Array) -> None: ...
+    def write_page(self, blocks: list[Block]) -> bytes: ...

@@ -1,1 +1,0 @@
-"""Building a segment in passes over temporary files, with one large array in memory at a time."""
