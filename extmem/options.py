@@ -17,7 +17,7 @@ _SETTINGS = {
 LEAST_MEMORY = 128 << 20
 SMALLEST_PAGE, LARGEST_PAGE = 4 << 10, 1 << 20
 # What a build takes besides its large arrays: the interpreter, blocks in flight, the list of names.
-_FIXED_MEMORY = 64 << 20
+_FIXED_MEMORY = 76 << 20
 _MEMORY_A_JOB = 6 << 20
 # Threads that would take a larger share of the budget than this are not started.
 _BUDGET_A_JOB = 64 << 20

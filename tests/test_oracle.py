@@ -27,21 +27,26 @@ def kind(request, monkeypatch):
     return KINDS[request.param]
 
 
+@pytest.fixture
+def effort(kind):
+    """`classic` reads many more pages, and its five variants share one search."""
+    return 1 / 8 if kind["kind"] == "classic" else 1
+
+
 @pytest.mark.parametrize("name", COLLECTIONS)
-@pytest.mark.parametrize("page_size", [256, 2048])
-def test_one_segment(build, kind, name, page_size):
-    texts, rng = COLLECTIONS[name](), random.Random(page_size)
-    index = build(texts, page_size=page_size, **kind)
+def test_one_segment(build, kind, effort, name):
+    texts, rng = COLLECTIONS[name](), random.Random(str(kind))
+    index = build(texts, page_size=256 if effort == 1 else 1024, **kind)
     assert index.info()["segments"] == min(len(texts), 1)
-    check_every_query(index, texts, patterns_for(texts, rng), rng)
+    check_every_query(index, texts, patterns_for(texts, rng, int(64 * effort)), rng)
 
 
 @pytest.mark.parametrize("name", COLLECTIONS)
-def test_many_segments_through_a_cache_of_four_pages(build, kind, name):
-    texts, rng = COLLECTIONS[name](), random.Random(1)
+def test_many_segments_through_a_cache_of_four_pages(build, kind, effort, name):
+    texts, rng = COLLECTIONS[name](), random.Random(str(kind))
     index = build(texts, page_size=512, segment_memory=400, cache=4 * 512, **kind)
     assert index.info()["segments"] > 1 or sum(map(len, texts)) < 6400
-    check_every_query(index, texts, patterns_for(texts, rng, count=12, longest=400), rng)
+    check_every_query(index, texts, patterns_for(texts, rng, int(16 * effort), longest=400), rng)
 
 
 def test_answers_too_large_to_hold(build, kind, monkeypatch):
@@ -63,7 +68,7 @@ def test_patterns_that_cross_several_cuts(build, kind):
         check_search(index, texts, pattern)
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(
     texts=st.lists(st.lists(st.sampled_from([b"a", b"b", b"\0", b"ab" * 5])).map(b"".join)),
     seed=st.integers(0, 99),

@@ -17,7 +17,7 @@ from extmem_storage.scheduler import Search, T, together
 
 BATCH = 1 << 15
 # An ordered stream sorts up to this many hits (8 bytes each) and scans the text for more.
-MOST_SORTED = 1 << 22
+MOST_SORTED = 1 << 21
 _SEGMENTS_AT_ONCE = 8
 
 

@@ -14,11 +14,12 @@ from extmem.structures.parts import NewParts
 # Larger frames compress better; each check against the text decompresses a whole one.
 FRAME_SIZE = 16 << 10
 # The dictionary is trained on the start of the text: a sample of all of it does no better.
-_TRAINING_BYTES = 8 << 20
+_TRAINING_BYTES = 4 << 20
+_LARGEST_DICTIONARY = 64 << 10
 _TRAINING_FRAMES = 128
-_TEXT_A_DICTIONARY_BYTE = 128
-_SMALLEST_DICTIONARY = 2048
-_BATCH_BYTES = 1 << 20
+_TEXT_A_DICTIONARY_BYTE = 64
+_SMALLEST_DICTIONARY = 4096
+_BATCH_BYTES = 512 << 10
 # Reaching a frame means stepping over those before it in its run.
 _LONGEST_RUN = 32
 
@@ -74,7 +75,7 @@ class FramesWriter:
     def _send_off(self) -> Future[bytes]:
         workers, contents, self._contents = self._parts.workers, self._contents, []
         if self._dictionary is None:
-            size = min(self._positions, _TRAINING_BYTES) // _TEXT_A_DICTIONARY_BYTE
+            size = min(self._positions // _TEXT_A_DICTIONARY_BYTE, _LARGEST_DICTIONARY)
             self._dictionary = workers.submit(_train, contents, size, self._level)
         step = _BATCH_BYTES // self._frame_size
         for start in range(0, len(contents), step):
@@ -106,7 +107,7 @@ def _train(contents: list[tuple[bytes, int]], size: int, level: int) -> bytes:
     try:
         # With k and d given, zstd trains once instead of searching for them.
         trained = zstandard.train_dictionary(
-            size, [content for content, _ in spread], k=200, d=8, steps=1, level=level
+            size, [content for content, _ in spread], k=200, d=8, f=18, steps=1, level=level
         )
     except zstandard.ZstdError:  # too little, or too uniform, to learn from
         return b""

@@ -14,7 +14,7 @@ cdef struct Chunk:
 
 @cython.final
 cdef class Buckets:
-    cdef object file
+    cdef object file, memory
     cdef int descriptor
     cdef readonly size_t count
     cdef size_t buffer_bytes

@@ -9,6 +9,8 @@ from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 from posix.unistd cimport pread, pwrite
 
+import mmap
+
 cdef extern from *:
     """
     #ifdef __GLIBC__
@@ -36,16 +38,18 @@ cdef class Buckets:
         cdef size_t bucket
         self.file, self.descriptor = file, file.fileno()
         self.count, self.buffer_bytes = count, buffer_bytes
-        self.buffers = <uint8_t*>calloc(count, buffer_bytes + SLACK)
+        # Not from malloc: once glibc has freed a large block, it hoards twice that in each thread.
+        self.memory = mmap.mmap(-1, count * (buffer_bytes + SLACK), flags=mmap.MAP_PRIVATE)
+        cdef uint8_t[::1] buffers = self.memory
+        self.buffers = &buffers[0]
         self.filled = <uint32_t*>calloc(count, sizeof(uint32_t))
         self.last_chunk = <int64_t*>calloc(count, sizeof(int64_t))
-        if not (self.buffers and self.filled and self.last_chunk):
+        if not (self.filled and self.last_chunk):
             raise MemoryError
         for bucket in range(count):
             self.last_chunk[bucket] = -1
 
     def __dealloc__(self):
-        free(self.buffers)
         free(self.filled)
         free(self.last_chunk)
         free(self.chunks)
@@ -70,8 +74,7 @@ cdef class Buckets:
             for bucket in range(self.count):
                 if self.filled[bucket]:
                     self.flush(bucket)
-        free(self.buffers)
-        self.buffers = NULL
+        self.buffers, self.memory = NULL, None
 
     def read(self, size_t bucket):
         """Return a bucket's records in the order written."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from extmem.structures.phrases._parse import PhraseTable
+from extmem_storage._buckets import release_free_memory
 from extmem_storage.scratch import Scratch, ScratchFile, zeroed
 
 PHRASE_BYTES = 12
@@ -107,6 +108,7 @@ class Parser:
             self._parse(1)
         table = self._table
         del self._table
+        release_free_memory()
         sizes = self._positions, table.phrases, table.longest
         return Parse(*sizes, table.alphabet, self._slots, self._phrases, self._blocks)
 
