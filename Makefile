@@ -9,14 +9,14 @@ demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/tools
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 # The same tests on kernels that check every access. They are built in a copy, beside the fast ones.
 test-checked: $(VENV)/tools
 	rm -rf build/copy && mkdir -p build/copy
 	tar -c --exclude='*.so' --exclude=./build --exclude=./.git --exclude=./$(VENV) . | tar -xC build/copy
 	cd build/copy && EXTMEM_CHECKED=1 $(abspath $(BIN))/python setup.py -q build_ext --inplace
-	cd build/copy && EXTMEM_CHECKED=1 PYTHONPATH=$$PWD:$$PWD/storage $(abspath $(BIN))/pytest -q -m "not slow"
+	cd build/copy && EXTMEM_CHECKED=1 PYTHONPATH=$$PWD:$$PWD/storage $(abspath $(BIN))/pytest -q -n 2 --dist loadgroup -m "not slow"
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -18,17 +18,20 @@ from extmem.errors import (
 )
 from extmem.index import Index
 from extmem.ingest.document import Document
+from extmem.query.explaining import Explanation
 from extmem.query.hits import Hits
 from extmem.query.snippets import Snippet
-from extmem_storage.pager import IOStats
+from extmem_storage.pager import Access, IOStats
 
 __version__ = "0.1.0"
 __all__ = [
+    "Access",
     "ClusterError",
     "CorruptIndexError",
     "Document",
     "DocumentInfo",
     "DocumentNotFoundError",
+    "Explanation",
     "ExtmemError",
     "Hits",
     "IOStats",

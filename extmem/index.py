@@ -18,10 +18,11 @@ from extmem.collection.snapshot import (
 from extmem.errors import UsageError
 from extmem.ingest.document import to_bytes
 from extmem.query import counting
+from extmem.query.explaining import Explanation, explain
 from extmem.query.hits import Hits
 from extmem.query.snippets import Snippet, snippets_of
 from extmem.sizes import parse_size
-from extmem_storage.pager import IOStats
+from extmem_storage.pager import IOStats, Trace
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -116,9 +117,25 @@ class Index:
         """Read everything, and raise `CorruptIndexError` at the first damage."""
         inspection.verify(self._snapshot)
 
-    def measure(self, cold: bool = True) -> AbstractContextManager[IOStats]:
-        """Count the calling thread's reads: from an empty cache, or with `cold=False` as it is."""
-        return self._snapshot.pager.measure(cold)
+    def measure(
+        self, cold: bool = True, *, trace: Trace | None = None
+    ) -> AbstractContextManager[IOStats]:
+        """Count the calling thread's reads: from an empty cache, or with `cold=False` as it is.
+
+        `trace` is called with an `Access` for each page that is asked for.
+        """
+        return self._snapshot.pager.measure(cold, trace)
+
+    def explain(self, pattern: Pattern, operation: str = "count") -> Explanation:
+        """What a `count` or a `locate` reads from an empty cache, and its hits by type."""
+        wanted = _pattern_bytes(pattern)
+        queries = {
+            "count": lambda: self.count(wanted),
+            "locate": lambda: sum(map(len, self.locate_batches(wanted))),
+        }
+        if operation not in queries:
+            raise UsageError(f"operation: it must be count or locate, not {operation!r}")
+        return explain(self._snapshot, wanted, queries[operation])
 
     def close(self) -> None:
         """Give back the cache and the mappings, once the queries under way have ended."""

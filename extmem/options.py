@@ -10,10 +10,7 @@ from extmem.sizes import format_size, parse_size
 
 FORMATS = ("auto", "bytes")
 _SAMPLED = ("scheme3", "scheme4")
-_SETTINGS = {
-    "variant": "--kind classic",
-    "epsilon": "--variant scheme3 or scheme4",
-}
+_SETTINGS = {"variant": "--kind classic", "epsilon": "--variant scheme3 or scheme4"}
 LEAST_MEMORY = 128 << 20
 SMALLEST_PAGE, LARGEST_PAGE = 4 << 10, 1 << 20
 # What a build takes besides its large arrays: the interpreter, blocks in flight, the list of names.

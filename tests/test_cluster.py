@@ -19,7 +19,7 @@ from oracle import check_every_query, occurrences, patterns_for
 from terminal import run
 from texts import cut_up, prose
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 
 
 def start(stack, directory, *arguments):

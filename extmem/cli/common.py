@@ -1,7 +1,10 @@
 """What the commands share."""
 
 import argparse
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 import extmem
@@ -29,7 +32,11 @@ def add_query(
     """A command that opens the index, and can report what it read."""
 
     def run(arguments: argparse.Namespace, output: Output) -> int:
-        with extmem.open(arguments.index, arguments.cache) as index, index.measure(False) as io:
+        with (
+            extmem.open(arguments.index, arguments.cache) as index,
+            traced(arguments.trace) as trace,
+            index.measure(False, trace=trace and partial(trace, 0)) as io,
+        ):
             status = query(index, arguments, output)
         if arguments.io:
             output.flush()
@@ -46,4 +53,41 @@ def add_query(
         help="memory for pages (default: %(default)s)",
     )
     parser.add_argument("--io", action="store_true", help="report pages and rounds on stderr")
+    parser.add_argument("--trace", metavar="FILE", help="save every page access as CSV")
     return parser
+
+
+@contextmanager
+def traced(path: str | None) -> Iterator[Callable[[int, extmem.Access], object] | None]:
+    """Give a function that saves an access, with the number of its query."""
+    if path is None:
+        yield None
+        return
+    with open(path, "w", encoding="utf-8") as file:
+        import csv
+
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["query", "round", "segment", "page", "component", "phase", "cached"])
+        yield lambda query, access: writer.writerow([query, *access[:-1], int(access.cached)])
+
+
+def add_pattern(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument(
+        "pattern",
+        nargs="?" if optional else None,
+        metavar="PATTERN",
+        help="the exact text; put -- before one that starts with a dash",
+    )
+    parser.add_argument("--hex", action="store_true", help="patterns are hexadecimal bytes")
+
+
+def pattern_of(arguments: argparse.Namespace) -> bytes:
+    pattern = os.fsencode(arguments.pattern)
+    return from_hex(pattern, "the pattern") if arguments.hex else pattern
+
+
+def from_hex(digits: bytes, where: str) -> bytes:
+    try:
+        return bytes.fromhex(digits.decode())
+    except ValueError:
+        raise extmem.UsageError(f"{where} is not hexadecimal; give two digits a byte") from None

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import extmem
-from extmem.cli.common import add_query
+from extmem.cli.common import add_pattern, add_query, from_hex, pattern_of
 from extmem.cli.output import Output
 from extmem.ingest.encodings import as_utf8
 from extmem.printable import printable
@@ -25,13 +25,7 @@ def add_commands(commands: "Commands") -> None:
     locate = add_query(commands, "locate", "print NAME<tab>OFFSET for each occurrence", _locate)
     display = add_query(commands, "display", "print occurrences in their context", _display)
     for parser in (count, locate, display):
-        parser.add_argument(
-            "pattern",
-            nargs="?" if parser is count else None,
-            metavar="PATTERN",
-            help="the exact text; put -- before one that starts with a dash",
-        )
-        parser.add_argument("--hex", action="store_true", help="patterns are hexadecimal bytes")
+        add_pattern(parser, optional=parser is count)
     count.add_argument("-f", "--file", help="a pattern a line, or - for stdin; a count a line")
     locate.add_argument("--limit", type=int, metavar="N", help="stop at any N occurrences")
     locate.add_argument("--unsorted", action="store_true", help="print them as they are found")
@@ -45,7 +39,7 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
     if (arguments.pattern is None) == (arguments.file is None):
         raise extmem.UsageError("give either a PATTERN or -f FILE")
     if arguments.file is None:
-        patterns = [_pattern(arguments)]
+        patterns = [pattern_of(arguments)]
     else:
         patterns = _read_patterns(arguments.file, arguments.hex)
     for pattern, count in zip(patterns, index.count_many(patterns), strict=True):
@@ -58,7 +52,7 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
 
 
 def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
-    pattern = _pattern(arguments)
+    pattern = pattern_of(arguments)
     batches: Iterable[extmem.Hits]
     if arguments.limit is None:
         batches = index.locate_batches(pattern, ordered=not arguments.unsorted)
@@ -86,7 +80,7 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
 
 
 def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
-    snippets = index.display(_pattern(arguments), arguments.context, arguments.limit)
+    snippets = index.display(pattern_of(arguments), arguments.context, arguments.limit)
     coloured = output.is_terminal and not os.environ.get("NO_COLOR")
     for snippet in snippets:
         before, match, after = snippet.as_text()
@@ -99,18 +93,6 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     return 0 if snippets else 1
 
 
-def _pattern(arguments: argparse.Namespace) -> bytes:
-    pattern = os.fsencode(arguments.pattern)
-    return _from_hex(pattern, "the pattern") if arguments.hex else pattern
-
-
-def _from_hex(digits: bytes, where: str) -> bytes:
-    try:
-        return bytes.fromhex(digits.decode())
-    except ValueError:
-        raise extmem.UsageError(f"{where} is not hexadecimal; give two digits a byte") from None
-
-
 def _read_patterns(path: str, hexadecimal: bool) -> list[bytes]:
     try:
         with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
@@ -118,7 +100,7 @@ def _read_patterns(path: str, hexadecimal: bool) -> list[bytes]:
     except OSError as error:
         raise extmem.InputError(f"{path}: cannot read the patterns: {error.strerror}") from None
     if hexadecimal:
-        lines = [_from_hex(line, f"{path}: line {n}") for n, line in enumerate(lines, 1)]
+        lines = [from_hex(line, f"{path}: line {n}") for n, line in enumerate(lines, 1)]
     if b"" in lines:  # skipping it would put the counts beside the wrong lines
         raise extmem.InputError(f"{path}: line {lines.index(b'') + 1} is empty; remove it")
     return lines

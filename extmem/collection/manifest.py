@@ -72,7 +72,13 @@ def read_manifest(directory: str) -> Manifest:
         raise damaged(path, "the manifest fails its checksum")
     try:
         segments = [parse_entry(entry) for entry in content["segments"]]
-        manifest = Manifest(content["generation"], content["kind"], content["page_size"], dict(content["settings"]), segments)
+        manifest = Manifest(
+            content["generation"],
+            content["kind"],
+            content["page_size"],
+            dict(content["settings"]),
+            segments,
+        )
         if not all(type(number) is int and number > 0 for number in (manifest[0], manifest[2])):
             raise ValueError
     except (ValueError, LookupError, TypeError):

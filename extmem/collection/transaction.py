@@ -57,7 +57,13 @@ class Transaction:
         self.directory = directory
         self.checkpoints: list[Checkpoint] = []
         self._options = options
-        self._heading = [FORMAT_VERSION, options.kind, options.page_size, options.format, options.settings]
+        self._heading = [
+            FORMAT_VERSION,
+            options.kind,
+            options.page_size,
+            options.format,
+            options.settings,
+        ]
         self._old: Manifest | None = None
         self._keep_all = False  # the old index is one whose segments cannot be told from leftovers
         self._resumed = self._begun = self._committing = False
@@ -96,7 +102,9 @@ class Transaction:
     def commit(self) -> Manifest:
         options = self._options
         generation = self._old.generation + 1 if self._old else 1
-        manifest = Manifest(generation, options.kind, options.page_size, options.settings, self._new())
+        manifest = Manifest(
+            generation, options.kind, options.page_size, options.settings, self._new()
+        )
         self._committing = True
         disk.replace_file(self._path(METADATA), manifest.to_bytes())
         self._old, self._keep_all, self.checkpoints = manifest, False, []

@@ -1,5 +1,6 @@
 """Count over all segments, and across their cuts, in shared rounds."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from extmem.collection.snapshot import Snapshot
@@ -39,6 +40,15 @@ def count_many(
         counts = snapshot.pager.run(snapshot.together(searches(part)))
         totals += [sum(counts[at : at + each]) for at in range(0, len(counts), each)]
     return totals
+
+
+def count_by_type(snapshot: Snapshot, pattern: bytes) -> dict[str, int]:
+    run, totals = snapshot.pager.run, Counter[str]()
+    for segment in snapshot.segments:
+        totals.update(run(snapshot.within(segment, segment.searcher.count_by_type(pattern))))
+    for cut in cuts_of(snapshot):
+        totals["across cuts"] += run(_count_across(snapshot, cut, pattern))
+    return dict(totals)
 
 
 def _count_across(snapshot: Snapshot, cut: Cut, pattern: bytes) -> Search[int]:

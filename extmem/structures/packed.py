@@ -53,7 +53,11 @@ class PackedArray:
         return self._visit(rows, column, _packed.sum_before, phase)
 
     def _visit(
-        self, rows: Array, column: int, kernel: Callable[[Page, Array, int, int, int], None], phase: str
+        self,
+        rows: Array,
+        column: int,
+        kernel: Callable[[Page, Array, int, int, int], None],
+        phase: str,
     ) -> Search[Array]:
         order = np.argsort(rows, kind="stable")
         if len(rows) and not 0 <= rows[order[0]] <= rows[order[-1]] < self.count:

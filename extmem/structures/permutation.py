@@ -25,7 +25,7 @@ def write_permutation(parts: NewParts, name: str, forward: Array, step: int) -> 
     marks &= 1
     write_packed(parts, name, count, (forward, count - 1), (marks, 1))
     rows = page_rows(parts.pages.payload_size, parts.facts[name][1:])
-    in_pages = [np.count_nonzero(marks[start : start + rows]) for start in range(0, count, rows)]
+    in_pages = [int(marks[start : start + rows].sum()) for start in range(0, count, rows)]
     parts.resident[name] = np.cumsum([0, *in_pages], dtype=np.int64).tobytes()
     shortcuts = back[marks.view(bool)]
     write_packed(parts, f"{name}_shortcuts", len(shortcuts), (shortcuts, count - 1))

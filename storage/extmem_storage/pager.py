@@ -1,9 +1,10 @@
 """The one place where searches get pages, and where every read is checked and counted."""
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from itertools import groupby
+from typing import NamedTuple, TypeAlias
 
 from extmem_storage.backends import PageFile
 from extmem_storage.cache import PageCache
@@ -17,10 +18,26 @@ _FILE_SHIFT = 40
 _NUMBER_MASK = (1 << _FILE_SHIFT) - 1
 
 
+class Access(NamedTuple):
+    """One request for a page. `round` counts the rounds so far, its own included."""
+
+    round: int
+    file: int
+    """The number of the page's file, from 0: in an index, its segment."""
+    page: int
+    component: str
+    phase: str
+    cached: bool
+
+
+Trace: TypeAlias = Callable[[Access], object]
+
+
 class IOStats:
     """What one thread read while it was measured."""
 
-    def __init__(self) -> None:
+    def __init__(self, trace: Trace | None = None) -> None:
+        self._trace = trace
         self.pages = 0
         """Pages that were not in the cache: the disk accesses."""
         self.rounds = 0
@@ -82,15 +99,23 @@ class Pager:
             yield
 
     @contextmanager
-    def measure(self, cold: bool = True) -> Iterator[IOStats]:
+    def measure(self, cold: bool = True, trace: Trace | None = None) -> Iterator[IOStats]:
         """Count this thread's reads. A cold thread gets an empty cache of its own."""
-        thread, stats = self._thread, IOStats()
-        before = thread.cache, thread.meters
-        thread.meters = (*thread.meters, stats)
-        if cold:
-            thread.cache = PageCache(self.capacity)
-        try:
+        stats = IOStats(trace)
+        with self._thread_state((*self._thread.meters, stats), cold):
             yield stats
+
+    def unmeasured(self) -> AbstractContextManager[None]:
+        """For a measurement's own reads, which neither count nor warm the cache."""
+        return self._thread_state((), cold=True)
+
+    @contextmanager
+    def _thread_state(self, meters: tuple[IOStats, ...], cold: bool) -> Iterator[None]:
+        thread = self._thread
+        before = thread.cache, thread.meters
+        thread.cache, thread.meters = PageCache(self.capacity) if cold else thread.cache, meters
+        try:
+            yield
         finally:
             thread.cache, thread.meters = before
 
@@ -102,14 +127,12 @@ class Pager:
         for phase, page_ids in request.items():
             for page_id in cache.find(page_ids, pages):
                 misses.setdefault(page_id, phase)
-        for stats in thread.meters:
-            stats.cache_hits += len(pages)
         if misses:
             for page_id, page in self._read(sorted(misses)):
                 pages[page_id] = page
                 cache.add(page_id, page)
-            for stats in thread.meters:
-                self._count(misses, stats)
+        for stats in thread.meters:
+            self._count(request, misses, stats)
         return pages
 
     def _read(self, page_ids: list[int]) -> Iterator[tuple[int, Page]]:
@@ -128,13 +151,23 @@ class Pager:
                     raise damaged(file.name, f"page {number} fails its checksum")
                 yield base + number, page
 
-    def _count(self, misses: dict[int, str], stats: IOStats) -> None:
+    def _count(self, request: Request, misses: dict[int, str], stats: IOStats) -> None:
+        asked = {page_id: phase for phase, page_ids in request.items() for page_id in page_ids}
         stats.pages += len(misses)
-        stats.rounds += 1
+        stats.rounds += bool(misses)
+        stats.cache_hits += len(asked) - len(misses)
         for page_id, phase in misses.items():
+            name = self._component(page_id)
             stats.by_phase[phase] = stats.by_phase.get(phase, 0) + 1
-            for extent in self._files[page_id >> _FILE_SHIFT][1]:
-                if 0 <= page_id - extent.first_page < extent.page_count:
-                    name = extent.component
-                    stats.by_component[name] = stats.by_component.get(name, 0) + 1
-                    break
+            stats.by_component[name] = stats.by_component.get(name, 0) + 1
+        if stats._trace is not None:
+            for page_id, phase in sorted((asked | misses).items()):
+                place = (page_id >> _FILE_SHIFT) - 1, page_id & _NUMBER_MASK
+                cached = page_id not in misses
+                stats._trace(Access(stats.rounds, *place, self._component(page_id), phase, cached))
+
+    def _component(self, page_id: int) -> str:
+        for extent in self._files[page_id >> _FILE_SHIFT][1]:
+            if 0 <= page_id - extent.first_page < extent.page_count:
+                return extent.component
+        return "unknown"

@@ -3,7 +3,12 @@ from extmem_storage.scheduler import Page
 
 class Blocks:
     def __init__(
-        self, page: Page | memoryview, number: int, index_bits: int, label_bits: int, value_bits: int
+        self,
+        page: Page | memoryview,
+        number: int,
+        index_bits: int,
+        label_bits: int,
+        value_bits: int,
     ) -> None: ...
     def node(self, address: int) -> tuple[int, int, int, int, bool, int]: ...
     def child(self, address: int, label: int) -> int: ...

@@ -38,7 +38,9 @@ class Builder:
 
     def finish(self, progress: Callable[[float], None]) -> None:
         parts, variant, parse = self._parts, self._options.variant, self._parser.finish()
-        parts.facts.update(variant=variant, phrases=parse.phrase_count, alphabet=parse.alphabet.hex())
+        parts.facts.update(
+            variant=variant, phrases=parse.phrase_count, alphabet=parse.alphabet.hex()
+        )
         phrases = PhraseArrays(parse, parts, self._memory // 40)
         progress(0.3)
         write_trie(parts, "revtrie", phrases.revtrie())

@@ -9,7 +9,7 @@ import numpy as np
 
 from extmem.kinds.classic.starts import PhraseStarts
 from extmem.kinds.classic.trie import BlockTrie, Nodes
-from extmem.structures.arrays import Array
+from extmem.structures.arrays import Array, numbers
 from extmem.structures.packed import PackedArray
 from extmem.structures.parts import StoredParts
 from extmem.structures.permutation import Permutation
@@ -64,7 +64,7 @@ class Navigation:
         return (yield from self.lztrie.select(preorders, phase)).addresses
 
     def nodes_of_ranks(self, ranks: Array, phase: str) -> Search[tuple[Nodes, Array]]:
-        """`Rev`: these phrases' nodes; or, for leaves whose place in the text is known, their ends."""
+        """`Rev`: these phrases' nodes; or, for leaves, their ends in the text if it has those."""
         preorders = yield from self.preorders_of_ranks(ranks, phase)
         return (yield from self.lztrie.select(preorders, phase)), ranks[:0]
 
@@ -121,7 +121,7 @@ class CountOnly(_Published):
 
     def ids_of_ranks(self, ranks: Array, phase: str) -> Search[Array]:
         following = yield from self.ids((yield from self.next_preorders(ranks, phase)), phase)
-        return (following - 1) % self.phrases
+        return numbers((following - 1) % self.phrases)
 
 
 class Scheme2(Navigation):

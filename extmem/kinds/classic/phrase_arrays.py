@@ -49,7 +49,11 @@ class PhraseArrays:
             text, part = np.asarray(records), slice(done, done + len(offsets))
             first = bytes(records[offsets[0] : offsets[0] + sizes[0]])
             common[0] = _common_length(last, first)
-            lengths[part], shared[part], self.preorders_of_ranks[part] = sizes, common, preorders + 1
+            lengths[part], shared[part], self.preorders_of_ranks[part] = (
+                sizes,
+                common,
+                preorders + 1,
+            )
             symbols[part] = self._label_of[text[offsets + common]]
             symbols_before[done] = self._label_of[(last + b"\0")[common[0]]]
             symbols_before[part][1:] = self._label_of[text[offsets[:-1] + common[1:]]]
@@ -79,7 +83,9 @@ class PhraseArrays:
         for records, numbered in groups:
             lengths, symbols = np.divmod(np.asarray(records)[2::3], 1 << _SYMBOL_BITS)
             preorders, stop = np.asarray(numbered)[::2] + 1, done + len(lengths)
-            self.starts[done + 1 : stop + 1] = self.starts[done] + np.cumsum(lengths, dtype=np.int64)
+            self.starts[done + 1 : stop + 1] = self.starts[done] + np.cumsum(
+                lengths, dtype=np.int64
+            )
             self.preorders[done:stop], self.ids[preorders] = preorders, np.arange(done, stop)
             self.sizes[preorders], self._depths[preorders] = np.asarray(numbered)[1::2], lengths
             self._labels[preorders] = self._label_of[symbols]

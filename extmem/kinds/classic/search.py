@@ -39,7 +39,7 @@ class Query:
         index, labels = self._index, self._labels
         suffixes = [labels[at:] for at in range(len(labels))]
         self._phrases = yield from index.lztrie.descend(suffixes, False, "tries")
-        # A left part that is itself a phrase needs no check. The others end at the first that fails.
+        # A left part that is itself a phrase needs no check. The first that fails is the last.
         known = len(self._phrases[0])
         yield from self._find_endings(range(1, known + 1))
         for at in range(known + 1, len(labels) + 1):
@@ -80,7 +80,9 @@ class Query:
         index, length = self._index, len(self._labels)
         for ranks in self._batches(self._endings.get(length)):
             if self._sink is None:
-                self._totals["type 1"] += int((yield from index.subtree_sizes(ranks, "type 1")).sum())
+                self._totals["type 1"] += int(
+                    (yield from index.subtree_sizes(ranks, "type 1")).sum()
+                )
                 continue
             nodes, leaf_ends = yield from index.nodes_of_ranks(ranks, "type 1")
             if len(leaf_ends):
@@ -89,7 +91,7 @@ class Query:
                 yield from self._found(preorders, nodes.depths[which] - length, "type 1")
 
     def _across_two_phrases(self, at: int) -> Search[None]:
-        """Type 2: go through one side's subtree, and keep the neighbours that are in the other's."""
+        """Type 2: go through one side's subtree, and keep the neighbours in the other's."""
         index, left, right = self._index, self._endings[at], self._phrases[at][-1]
         if index.knows_next and left.stop - left.start < right.stop - right.start:
             for ranks in self._batches(left):
@@ -122,11 +124,13 @@ class Query:
             path[:] = [node._replace(value=next(ids)) for node in path]
 
     def _maximal_runs(self) -> Iterator[tuple[int, ...]]:
-        """For each: its split, its first preorder and the ranks that must come before that; then
-        the id that follows it, or 0 if it ends with the pattern, and the preorders that id must have.
+        """Each is its split, its first preorder and the ranks that must come before that; then
+        the next id, or 0 if the pattern ends with the run, and the preorders that id must have.
         """
         length = len(self._labels)
-        ends = [{node.value: at + node.depth for node in path} for at, path in enumerate(self._phrases)]
+        ends = [
+            {node.value: at + node.depth for node in path} for at, path in enumerate(self._phrases)
+        ]
         for at, left in self._endings.items():
             for first in self._phrases[at][: length - at - 1] if at < length else ():
                 end, following = at + first.depth, first.value + 1
@@ -135,7 +139,9 @@ class Query:
                 run = at, first.start, left.start, left.stop
                 if end == length:
                     yield *run, 0, 0, 0
-                elif (right := self._beginning(end)) and right.value < following < self._index.phrases:
+                elif (
+                    right := self._beginning(end)
+                ) and right.value < following < self._index.phrases:
                     yield *run, following, right.start, right.stop
 
     def _batches(self, node: Node | None) -> Iterator[Array]:

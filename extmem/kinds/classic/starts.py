@@ -1,6 +1,6 @@
 """Where each phrase starts in the text.
 
-    samples  a B-tree with a row for each run of phrases: position, first phrase, offset in `lengths`
+    samples  a B-tree with a row for each run of phrases: position, first id, offset in `lengths`
     lengths  a stream of zstd frames, one a run: its phrases' lengths as u32, a byte plane at a time
 
 The paper finds the lengths between two samples by visiting the phrases' nodes, a page each. Stored,

@@ -36,7 +36,9 @@ class BlockTrie:
         height, self._index_bits, *self._widths = parts.facts[name]
         self._most_blocks: int = min(height + 2, 64)  # on a path
 
-    def descend(self, strings: list[memoryview], blind: bool, phase: str) -> Search[list[list[Node]]]:
+    def descend(
+        self, strings: list[memoryview], blind: bool, phase: str
+    ) -> Search[list[list[Node]]]:
         """The nodes on each string's path, as far as it goes. Every read serves all that need it.
 
         A blind search skips as a Patricia trie does. It gives a leaf the whole string's depth.
@@ -48,7 +50,9 @@ class BlockTrie:
                 address, number, _ = cursor.tolist()
                 string, path, cursor[0] = strings[number], paths[number], -1
                 depth = path[-1].depth if path else 0
-                while depth < len(string) and (address := blocks.child(address, string[depth])) >= 0:
+                while (
+                    depth < len(string) and (address := blocks.child(address, string[depth])) >= 0
+                ):
                     depth, start, stop, value, leaf, below = blocks.node(address)
                     depth = max(depth, len(string)) if leaf and blind else depth
                     path.append(Node(depth, start, stop, value))
@@ -68,7 +72,7 @@ class BlockTrie:
     def spell(
         self, addresses: Array, origins: Array, floors: Array, labels: Array, phase: str
     ) -> Search[None]:
-        """Write each node's string into `labels` at its origin, but for its first `floor` symbols."""
+        """Write each node's string into `labels` at its origin, less its first `floor` symbols."""
         return self._walk(
             addresses, origins, floors, lambda blocks, cursors: blocks.spell(cursors, labels), phase
         )
@@ -97,7 +101,10 @@ class BlockTrie:
                 for number, start, stop in part:
                     page = yield from self._whole(number, pages, phase)
                     try:
-                        step(Blocks(page, number, self._index_bits, *self._widths), cursors[start:stop])
+                        step(
+                            Blocks(page, number, self._index_bits, *self._widths),
+                            cursors[start:stop],
+                        )
                     except ValueError as error:
                         raise self._extent.damaged(f"is malformed: {error}") from None
             cursors = cursors[cursors[:, 0] >= 0]

@@ -49,7 +49,7 @@ def write_trie(parts: NewParts, name: str, trie: Trie, addresses: Array | None =
 
 
 def _packed(blocks: list["Block"], capacity: int) -> list[list["Block"]]:
-    """Best fit. The higher blocks go first, so that the few pages that all searches pass are shared."""
+    """Best fit. Higher blocks go first, so that those that all searches pass share pages."""
     pages: list[list[Block]] = []
     free: list[tuple[int, int]] = []  # each page's spare bits and number
     for block in sorted(blocks, key=lambda block: (-block[0], -block[2])):

@@ -7,9 +7,6 @@ slot (4 bytes), then LR (4 bytes a phrase). Buffers take the fifth of the budget
 from array import array
 from collections.abc import Callable
 
-from extmem.structures.phrases import reversed_order
-from extmem.structures.phrases.parse import Parser
-from extmem.structures.phrases.preorder import Numbering
 from extmem.kinds.lz78.pages._lztrie_writer import LZTrieWriter
 from extmem.kinds.lz78.pages._revtrie_writer import RevTrieWriter
 from extmem.kinds.lz78.pages.range import RangeWriter
@@ -17,9 +14,11 @@ from extmem.kinds.lz78.pages.shape import Shape
 from extmem.options import BuildOptions
 from extmem.structures.frames_writer import FramesWriter
 from extmem.structures.parts import NewParts
+from extmem.structures.phrases import reversed_order
+from extmem.structures.phrases.parse import Parser
+from extmem.structures.phrases.preorder import Numbering
 from extmem_storage._buckets import Buckets, release_free_memory
 from extmem_storage.scratch import zeroed
-
 
 
 class Builder:
@@ -47,9 +46,7 @@ class Builder:
         shape = Shape(parse.phrase_count, parse.positions, parse.alphabet, parts.pages.payload_size)
         parts.facts.update(phrases=shape.phrases, alphabet=shape.alphabet.hex())
 
-        splitters = parts.workers.submit(
-            reversed_order.choose_splitters, parse, buffers
-        )
+        splitters = parts.workers.submit(reversed_order.choose_splitters, parse, buffers)
         numbering = Numbering(parse, parts, buffers)
         self._frames.finish()
         progress(0.2)

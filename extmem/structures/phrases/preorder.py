@@ -7,9 +7,9 @@ Each pass is bound by its cache misses, and leaves its writing to another thread
 
 from collections.abc import Iterator
 
+from extmem.structures.parts import NewParts
 from extmem.structures.phrases import _preorder
 from extmem.structures.phrases.parse import Parse
-from extmem.structures.parts import NewParts
 from extmem.structures.spill import MOST_BUCKETS, make_buckets
 from extmem_storage._buckets import Buckets
 from extmem_storage.scratch import zeroed

@@ -7,9 +7,9 @@ anything else.
 from array import array
 from collections.abc import Iterator
 
+from extmem.structures.parts import NewParts
 from extmem.structures.phrases import _reversed
 from extmem.structures.phrases.parse import Parse
-from extmem.structures.parts import NewParts
 from extmem.structures.spill import MOST_BUCKETS, make_buckets
 from extmem.workers import Workers
 from extmem_storage._buckets import Buckets

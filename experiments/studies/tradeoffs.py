@@ -1,0 +1,95 @@
+"""The paper's Figures 1 and 2: the cost of count and of locate against space."""
+
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import extmem
+from experiments import baselines
+from experiments.figures import distinct, draw, logarithmic, panels
+from experiments.lab import Lab, Row, sample
+from extmem.bench.running import run_queries
+
+SIZE, COUNT, LOCATE, YIELD = "size over text", "pages a count", "pages a locate", "hits a page"
+
+
+def run(
+    lab: Lab, corpora: list[str], lengths: list[int], patterns: int, indexes: dict[str, Row]
+) -> None:
+    """An index may have `patterns` of its own, and `corpora` to which it is limited."""
+    rows = lab.report(
+        "tradeoffs",
+        (row for corpus in corpora for row in _rows(lab, corpus, lengths, patterns, indexes)),
+    )
+    for name, measure in (("count_against_space", COUNT), ("locate_against_space", YIELD)):
+        cells = list(product(corpora, [m for m in lengths if m <= 15] or lengths))
+        with panels(lab, name, len(corpora), len(cells) // len(corpora)) as axes:
+            for panel, (corpus, length) in zip(axes, cells, strict=True):
+                chosen = [row for row in rows if (row["corpus"], row["m"]) == (corpus, length)]
+                draw(panel, chosen, SIZE, measure, "index", distinct(rows, "index"))
+                panel.set(title=f"{Path(corpus).name}, m = {length}", xlim=(0, None))
+                logarithmic(panel, "y")
+
+
+def _rows(
+    lab: Lab, corpus: str, lengths: list[int], patterns: int, indexes: dict[str, Row]
+) -> Iterator[Row]:
+    text = lab.corpus(corpus)
+    samples = {length: sample(text, length, patterns) for length in lengths}
+
+    def row(name: str, length: int, hits: float, *costs: Any, speed: float | None = None) -> Row:
+        size, count, locate = costs
+        measures = {SIZE: size, COUNT: count, LOCATE: locate, YIELD: locate and hits / locate}
+        return {"corpus": corpus, "m": length, "index": name, **measures, "build MB/s": speed}
+
+    array = baselines.TwoLevelSuffixArray(text.read_bytes(), lab.scratch / f"{text.stem}.suffixes")
+    counts = {}
+    for length, chosen in samples.items():
+        for block in (8191, 512, 64):
+            size = array.sample(block, length)
+            counts[length] = list(map(array.count, chosen))
+            costs = (_mean_pages(array, query, chosen) for query in (array.count, array.locate))
+            yield row("two-level suffix array", length, fmean(counts[length]), size, *costs)
+        hits = fmean(counts[length])
+        for k in (2, 4, 8, 16, 32):
+            model = baselines.string_b_tree(k, length, counts[length])
+            yield row("String B-tree (model)", length, hits, *model)
+        for size in (4, 5):
+            model = baselines.compact_pat_tree(size, counts[length])
+            yield row("Compact PAT Tree (model)", length, hits, *model)
+    del array
+
+    for name, settings in indexes.items():
+        options = dict(settings)
+        number = options.pop("patterns", patterns)
+        if corpus not in options.pop("corpora", [corpus]):
+            continue
+        path, build = lab.build(text, **options)
+        size, speed = (
+            build.result["index_bytes"] / text.stat().st_size,
+            text.stat().st_size / build.seconds / 1e6,
+        )
+        with extmem.open(path, cache="4GiB") as index:
+            for length, chosen in samples.items():
+                count, hits = (
+                    run_queries(index, "count", chosen[:number]),
+                    fmean(counts[length][:number]),
+                )
+                assert abs(count["results_mean"] - hits) < 1e-6, (
+                    "it disagrees with the suffix array"
+                )
+                locate = None
+                if options.get("variant") != "count-only":
+                    locate = run_queries(index, "locate", chosen[:number])["pages_mean"]
+                yield row(name, length, hits, size, count["pages_mean"], locate, speed=speed)
+
+
+def _mean_pages(array: baselines.TwoLevelSuffixArray, query: Any, patterns: list[bytes]) -> float:
+    pages = 0
+    for pattern in patterns:
+        with array.pager.measure() as io:
+            query(pattern)
+        pages += io.pages
+    return pages / len(patterns)

@@ -1,0 +1,1 @@
+"""`extmem bench`: the pages, rounds and time of many queries."""

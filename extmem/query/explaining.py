@@ -1,0 +1,59 @@
+"""What one query reads, round by round."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+from extmem.collection.snapshot import Snapshot
+from extmem.query.counting import count_by_type
+from extmem_storage.pager import Access
+
+
+class Read(NamedTuple):
+    """Pages of one component that one phase of the search asked for in one round."""
+
+    round: int
+    component: str
+    phase: str
+    pages: int
+
+
+class Explanation(NamedTuple):
+    hits: int
+    hits_by_type: dict[str, int]
+    pages: int
+    rounds: int
+    reads: list[Read]
+    by_component: dict[str, int]
+    by_phase: dict[str, int]
+
+    def __str__(self) -> str:
+        lines = [f"{'round':>5}  {'component':<16}{'phase':<12}{'pages':>8}"]
+        lines += [
+            f"{n:>5}  {part:<16}{phase:<12}{pages:>8,}" for n, part, phase, pages in self.reads
+        ]
+        for title, total, parts in (
+            ("pages by component", self.pages, self.by_component),
+            ("pages by phase", self.pages, self.by_phase),
+            ("hits", self.hits, self.hits_by_type),
+        ):
+            shares = ", ".join(f"{name}: {number:,}" for name, number in parts.items())
+            lines.append(f"{title}: {total:,}" + (f" ({shares})" if shares else ""))
+        return "\n".join(lines)
+
+
+def explain(snapshot: Snapshot, pattern: bytes, query: Callable[[], object]) -> Explanation:
+    accesses: Counter[tuple[int, str, str]] = Counter()
+
+    def note(access: Access) -> None:
+        if not access.cached:
+            accesses[access.round, access.component, access.phase] += 1
+
+    with snapshot.pager.measure(True, note) as io:
+        query()
+    with snapshot.pager.unmeasured():
+        types = count_by_type(snapshot, pattern)
+    reads = [Read(*key, pages) for key, pages in sorted(accesses.items())]
+    return Explanation(
+        sum(types.values()), types, io.pages, io.rounds, reads, io.by_component, io.by_phase
+    )

@@ -1,0 +1,45 @@
+import csv
+import inspect
+import random
+import subprocess
+import sys
+import tomllib
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from experiments.baselines import TwoLevelSuffixArray
+from oracle import occurrences, patterns_for
+from texts import prose
+
+ROOT = Path(__file__).parents[1]
+CONFIGS = sorted(ROOT.glob("configs/experiments/*.toml"))
+
+
+@pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.name)
+def test_a_configuration_fits_its_studies(config):
+    for name, settings in tomllib.loads(config.read_text()).items():
+        study = import_module(f"experiments.studies.{name}")
+        assert inspect.signature(study.run).bind(None, **settings)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the studies read /proc")
+def test_the_small_configuration_runs_every_study(tmp_path):
+    command = [sys.executable, "-m", "experiments", "configs/experiments/small.toml"]
+    subprocess.run([*command, "--corpora", tmp_path, "--results", tmp_path], cwd=ROOT, check=True)
+    for study in ROOT.glob("experiments/studies/[a-z]*.py"):
+        with (tmp_path / f"{study.stem}.csv").open() as table:
+            assert list(csv.DictReader(table))
+    assert len(list(tmp_path.glob("*.png"))) == 4
+
+
+@pytest.mark.parametrize("block", [1, 7, 8191])
+def test_the_suffix_array_baseline_is_right(tmp_path, block):
+    text = prose(30_000)
+    array = TwoLevelSuffixArray(text, tmp_path / "array")
+    for pattern in patterns_for([text], random.Random(0)):
+        array.sample(block, min(len(pattern), 100))
+        if len(pattern) <= 100:
+            assert sorted(array.locate(pattern)) == [at for _, at in occurrences([text], pattern)]
