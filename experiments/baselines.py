@@ -31,7 +31,8 @@ class TwoLevelSuffixArray:
         writer.finish()
         self.pager, self._file_bytes = Pager(PAGE, 1 << 30), size_of(directory)
         file = MappedPages(str(directory), writer.page_count, PAGE)
-        self._extents = self.pager.attach(file, writer.extents)
+        self._file = self.pager.attach(file, writer.extents)
+        self._extents = self._file.extents
 
     def sample(self, block: int, length: int) -> float:
         """Keep `length` bytes of a suffix in each block, and return the size over the text's."""

@@ -149,9 +149,12 @@ class Trigrams:
             : stop - start
         ]
 
+    @staticmethod
+    def phrase(pattern: bytes) -> str:
+        return '"' + pattern.decode("latin-1").replace('"', '""') + '"'
+
     def _matching(self, columns: str, pattern: bytes) -> sqlite3.Cursor:
-        phrase = '"' + pattern.decode("latin-1").replace('"', '""') + '"'
-        return self._database.execute(f"SELECT {columns} FROM texts(?)", [phrase])
+        return self._database.execute(f"SELECT {columns} FROM texts(?)", [self.phrase(pattern)])
 
 
 class FMIndex:

@@ -1,6 +1,6 @@
 """Exact substring search over corpora larger than RAM."""
 
-from extmem.api import build, open
+from extmem.api import add, build, compact, copy, open, remove
 from extmem.collection.snapshot import DocumentInfo
 from extmem.errors import (
     ClusterError,
@@ -21,6 +21,7 @@ from extmem.ingest.document import Document
 from extmem.query.explaining import Explanation
 from extmem.query.hits import Hits
 from extmem.query.snippets import Snippet
+from extmem.store import Store
 from extmem_storage.pager import Access, IOStats
 
 __version__ = "0.1.0"
@@ -43,8 +44,13 @@ __all__ = [
     "OptionError",
     "Snippet",
     "StorageError",
+    "Store",
     "UnsupportedFormatError",
     "UsageError",
+    "add",
     "build",
+    "compact",
+    "copy",
     "open",
+    "remove",
 ]

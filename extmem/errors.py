@@ -1,6 +1,6 @@
 """Every error that extmem raises on purpose. Each names its file, its cause and a remedy."""
 
-from extmem_storage.errors import CorruptIndexError, ExtmemError
+from extmem_storage.errors import CorruptIndexError, ExtmemError, StorageError
 
 __all__ = [
     "ClusterError",
@@ -44,10 +44,6 @@ class IndexExistsError(ExtmemError):
 
 class IndexLockedError(ExtmemError):
     """Another process is writing the index."""
-
-
-class StorageError(ExtmemError):
-    """The operating system refused to read or write the index: a full disk, a permission."""
 
 
 class ClusterError(ExtmemError):

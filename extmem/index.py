@@ -1,151 +1,40 @@
-"""`Index`: the public face of searching."""
+"""`Index`: a snapshot to search."""
 
-import os
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager
-from operator import index as as_integer
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+import threading
+from typing import TYPE_CHECKING, Any
 
-from extmem.collection import inspection
-from extmem.collection.snapshot import (
-    DocumentInfo,
-    Fragment,
-    Snapshot,
-    open_snapshot,
-    reopen_snapshot,
-    size_of,
-)
+from extmem.collection.opening import open_snapshot, reopen_snapshot
+from extmem.collection.snapshot import Snapshot
 from extmem.errors import UsageError
-from extmem.ingest.document import to_bytes
-from extmem.query import counting
-from extmem.query.explaining import Explanation, explain
-from extmem.query.hits import Hits
-from extmem.query.snippets import Snippet, snippets_of
-from extmem.sizes import parse_size
-from extmem_storage.pager import IOStats, Trace
+from extmem.searchable import Searchable
 
 if TYPE_CHECKING:
-    from distributed import Client
-
-    from extmem.collection.building import BuildSummary
-    from extmem.query.locating import Locating
-
-Pattern: TypeAlias = str | bytes | bytearray | memoryview
-DEFAULT_CACHE = "256MiB"
-_CHUNK_BYTES = 1 << 20
+    from extmem.ingest.summary import BuildSummary
 
 
-class Index:
-    """One generation of an index. Get one from `extmem.open` or `extmem.build`.
+class Index(Searchable):
+    """An index as it was when it was opened. Get one from `extmem.open` or `extmem.build`.
 
-    It can be shared by threads, survives a fork, and pickles as its path and generation. A `str`
-    pattern is searched as UTF-8; offsets and sizes are in bytes.
+    It can be shared by threads, survives a fork, and pickles as its path and generation.
     """
 
-    def __init__(self, path: str | os.PathLike[str], cache: int | str = DEFAULT_CACHE) -> None:
-        self._adopt(open_snapshot(os.path.abspath(path), parse_size(cache, "cache")))
-
-    def _adopt(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot) -> None:
         self.path = snapshot.path
         self.summary: BuildSummary | None = None
-        """What the build did, if this object came from `extmem.build`."""
+        """What was done, if this object came from `extmem.build` or `extmem.add`."""
         self._open: Snapshot | None = snapshot
+        self._refreshing = threading.Lock()
 
-    def count(self, pattern: Pattern) -> int:
-        """The number of occurrences, overlapping ones included."""
-        return counting.count(self._snapshot, _pattern_bytes(pattern))
-
-    def count_many(
-        self, patterns: Iterable[Pattern], *, client: "Client | None" = None
-    ) -> list[int]:
-        """One count a pattern. Their rounds are shared; a Dask `client` spreads the segments."""
-        if isinstance(patterns, str | bytes):
-            raise TypeError("count_many takes an iterable of patterns; for one, use count")
-        wanted = [_pattern_bytes(pattern) for pattern in patterns]
-        if client is None:
-            return counting.count_many(self._snapshot, wanted)
-        from extmem.query.spreading import count_on_cluster
-
-        return count_on_cluster(client, self._snapshot, wanted)
-
-    def contains(self, pattern: Pattern) -> bool:
-        return self.count(pattern) > 0
-
-    def locate(self, pattern: Pattern, limit: int | None = None) -> Hits:
-        """The hits, by document and then offset. With a limit, any that many, found early."""
-        locating = self._locating(pattern)
-        return locating.all() if limit is None else locating.first(_not_negative(limit, "limit"))
-
-    def locate_batches(self, pattern: Pattern, *, ordered: bool = False) -> Iterator[Hits]:
-        """All the hits, in bounded memory. Each batch is in order; with `ordered`, so are they."""
-        locating = self._locating(pattern)
-        return locating.ordered_batches() if ordered else locating.batches()
-
-    def display(self, pattern: Pattern, context: int = 40, limit: int | None = 10) -> list[Snippet]:
-        """The hits of `locate`, each with up to `context` bytes on either side."""
-        context = _not_negative(context, "context")
-        return snippets_of(self._snapshot, self.locate(pattern, limit), context)
-
-    def extract(self, document: int | str, start: int | None = 0, stop: int | None = None) -> bytes:
-        """`text[start:stop]` of the document with this id or name."""
-        return b"".join(self.extract_chunks(document, start, stop))
-
-    def extract_chunks(
-        self, document: int | str, start: int | None = 0, stop: int | None = None
-    ) -> Iterator[bytes]:
-        """The same bytes as `extract`, in bounded memory."""
-        snapshot, fragments = self._located, self._fragments(document)
-        first, end, _ = slice(start, stop).indices(size_of(fragments))
-        return (
-            snapshot.pager.run(snapshot.read(fragments, at, min(at + _CHUNK_BYTES, end)))
-            for at in range(first, end, _CHUNK_BYTES)
-        )
-
-    def document(self, document: int | str) -> DocumentInfo:
-        """The id, name, size and metadata of the document with this id or name."""
-        return self._snapshot.pager.run(self._snapshot.describe(self._fragments(document)))
-
-    def documents(self) -> Iterator[DocumentInfo]:
-        """All documents, by id."""
-        return self._snapshot.documents()
-
-    def info(self) -> dict[str, Any]:
-        """The index's kind and sizes. It reads no page."""
-        return inspection.describe(self._snapshot)
-
-    def verify(self) -> None:
-        """Read everything, and raise `CorruptIndexError` at the first damage."""
-        inspection.verify(self._snapshot)
-
-    def measure(
-        self, cold: bool = True, *, trace: Trace | None = None
-    ) -> AbstractContextManager[IOStats]:
-        """Count the calling thread's reads: from an empty cache, or with `cold=False` as it is.
-
-        `trace` is called with an `Access` for each page that is asked for.
-        """
-        return self._snapshot.pager.measure(cold, trace)
-
-    def explain(self, pattern: Pattern, operation: str = "count") -> Explanation:
-        """What a `count` or a `locate` reads from an empty cache, and its hits by type."""
-        wanted = _pattern_bytes(pattern)
-        queries = {
-            "count": lambda: self.count(wanted),
-            "locate": lambda: sum(map(len, self.locate_batches(wanted))),
-        }
-        if operation not in queries:
-            raise UsageError(f"operation: it must be count or locate, not {operation!r}")
-        return explain(self._snapshot, wanted, queries[operation])
+    def refresh(self) -> bool:
+        """Move on to the latest state, and say if it is new. Queries under way keep theirs."""
+        with self._refreshing:
+            old = self._snapshot
+            self._open = new = open_snapshot(old.sealed.location, old.sealed.cache_bytes, old)
+        return (new.manifest, new.mark) != (old.manifest, old.mark)
 
     def close(self) -> None:
         """Give back the cache and the mappings, once the queries under way have ended."""
         self._open = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def __repr__(self) -> str:
         return f"<extmem.Index {self.path!r}{'' if self._open else ', closed'}>"
@@ -160,39 +49,6 @@ class Index:
             raise UsageError(f"{self.path}: the index is closed; open it again")
         return snapshot
 
-    @property
-    def _located(self) -> Snapshot:
-        """The snapshot, for a query that needs positions or text."""
-        if self._snapshot.manifest.settings.get("variant") == "count-only":
-            raise UsageError(
-                f"{self.path}: a count-only index cannot locate or extract; "
-                "build it with --variant full"
-            )
-        return self._snapshot
 
-    def _locating(self, pattern: Pattern) -> "Locating":
-        from extmem.query.locating import Locating  # it imports NumPy, which `count` can do without
-
-        return Locating(self._located, _pattern_bytes(pattern))
-
-    def _fragments(self, document: int | str) -> list[Fragment]:
-        key = document if isinstance(document, str) else as_integer(document)
-        return self._snapshot.pager.run(self._snapshot.fragments(key))
-
-
-def _reopen(path: str, cache_bytes: int, identity: tuple[int, int]) -> Index:
-    index = Index.__new__(Index)
-    index._adopt(reopen_snapshot(path, cache_bytes, identity))
-    return index
-
-
-def _pattern_bytes(pattern: Pattern) -> bytes:
-    if data := to_bytes(pattern):
-        return data
-    raise UsageError("the pattern is empty; give at least one byte")
-
-
-def _not_negative(number: int, name: str) -> int:
-    if as_integer(number) < 0:
-        raise UsageError(f"{name}: it must not be negative, and is {number}")
-    return as_integer(number)
+def _reopen(*address: Any) -> Index:
+    return Index(reopen_snapshot(*address))

@@ -8,7 +8,13 @@ from extmem.ingest.encodings import as_utf8
 from extmem.kinds import KINDS, VARIANTS
 from extmem.sizes import format_size, parse_size
 
+BACKENDS = ("zarr", "lmdb")
 FORMATS = ("auto", "bytes")
+# The options that only a new index takes.
+PER_INDEX = (
+    *("kind", "variant", "epsilon", "page_size", "compression_level", "backend"),
+    *("overwrite", "resume", "scheduler"),
+)
 _SAMPLED = ("scheme3", "scheme4")
 _SETTINGS = {"variant": "--kind classic", "epsilon": "--variant scheme3 or scheme4"}
 LEAST_MEMORY = 128 << 20
@@ -29,6 +35,7 @@ class BuildOptions(NamedTuple):
     format: str = "auto"
     page_size: int = 32 << 10
     compression_level: int = 5
+    backend: str = "zarr"
     overwrite: bool = False
     resume: bool = False
     scheduler: str = ""
@@ -40,6 +47,13 @@ class BuildOptions(NamedTuple):
         if self.kind == "classic" and self.variant in _SAMPLED:
             names.append("epsilon")
         return {name: getattr(self, name) for name in names}
+
+    def for_index(self, kind: str, page_size: int, settings: dict[str, Any]) -> "BuildOptions":
+        """These options, but making segments like those of an index that exists."""
+        checked = {
+            name: _checked(name, value) for name, value in settings.items() if name in PER_INDEX
+        }
+        return self._replace(kind=kind, page_size=page_size, **checked)
 
     @property
     def threads(self) -> int:
@@ -92,6 +106,8 @@ def _checked(name: str, value: Any) -> Any:
         case "epsilon":
             size = _fraction(value)
             fits, wanted = 0.001 <= size <= 1, "from 1/1000 to 1"
+        case "backend":
+            fits, wanted = value in BACKENDS, f"one of {', '.join(BACKENDS)}"
         case "format":
             fits, wanted = value in FORMATS, f"one of {', '.join(FORMATS)}"
         case "memory":

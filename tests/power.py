@@ -7,7 +7,7 @@ from pathlib import Path
 
 from extmem_storage import disk
 
-STEPS = ("make_directory", "create", "write", "sync", "rename")
+STEPS = ("make_directory", "create", "write", "sync", "rename", "commit_to_lmdb")
 
 
 def before_each_step(monkeypatch, hook):

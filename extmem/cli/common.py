@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import extmem
 from extmem.cli.output import Output, counted, note
-from extmem.index import DEFAULT_CACHE
+from extmem.searchable import DEFAULT_CACHE
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
@@ -20,7 +20,9 @@ Query: TypeAlias = Callable[[extmem.Index, argparse.Namespace, Output], int]
 
 def add_command(commands: "Commands", name: str, summary: str, run: Run) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    parser.add_argument("index", metavar="INDEX", help="the index's directory")
+    parser.add_argument(
+        "index", metavar="INDEX", help="the index's directory, or to read one, its URL"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
     parser.set_defaults(run=run)
     return parser
@@ -91,3 +93,9 @@ def from_hex(digits: bytes, where: str) -> bytes:
         return bytes.fromhex(digits.decode())
     except ValueError:
         raise extmem.UsageError(f"{where} is not hexadecimal; give two digits a byte") from None
+
+
+def document_of(name: str, is_id: bool) -> int | str:
+    if is_id and not (name.isdecimal() and len(name) < 30):
+        raise extmem.UsageError(f"{name!r} is not an id; leave out --id for a name")
+    return int(name) if is_id else name

@@ -5,7 +5,7 @@ import re
 from typing import TYPE_CHECKING
 
 import extmem
-from extmem.cli.common import add_query
+from extmem.cli.common import add_query, document_of
 from extmem.cli.output import Output
 from extmem.printable import printable
 from extmem.sizes import format_size
@@ -39,9 +39,7 @@ def _byte_range(text: str) -> tuple[int | None, int | None]:
 
 
 def _extract(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
-    if arguments.id and not re.fullmatch(r"\d{1,30}", arguments.name):
-        raise extmem.UsageError(f"{arguments.name!r} is not an id; leave out --id for a name")
-    document = index.document(int(arguments.name) if arguments.id else arguments.name)
+    document = index.document(document_of(arguments.name, arguments.id))
     chunks = index.extract_chunks(document.id, *arguments.range)
     if output.as_json:
         start = slice(*arguments.range).indices(document.size)[0]
@@ -66,11 +64,12 @@ def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
     if output.as_json:
         output.record(info)
         return 0
-    text, size = info["text_bytes"], info["index_bytes"]
+    text, size, deleted = info["text_bytes"], info["index_bytes"], info["deleted_documents"]
     rows = {
         "kind": f"{info['kind']}, {info['variant']}" if "variant" in info else info["kind"],
+        "backend": info["backend"],
         "format version": info["format_version"],
-        "documents": f"{info['documents']:,}",
+        "documents": f"{info['documents']:,}" + (f", and {deleted:,} deleted" if deleted else ""),
         "segments": f"{info['segments']:,}",
         "page size": format_size(info["page_size"]),
         "text": format_size(text),

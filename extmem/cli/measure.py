@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import extmem
 from extmem.cli.common import add_command, add_pattern, add_query, pattern_of, traced
 from extmem.cli.output import Output
-from extmem.index import DEFAULT_CACHE
+from extmem.searchable import DEFAULT_CACHE
 
 if TYPE_CHECKING:
     from extmem.bench.workloads import Passage

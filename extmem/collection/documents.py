@@ -1,7 +1,7 @@
 """A segment's document table: paged, and searched by position, id or name.
 
     documents  a B-tree with a row for each document: position, id, offset of its record
-    records    a stream of JSON arrays: [name], or [name, {"metadata": ...}]
+    records    a stream of JSON arrays: [name], or [name, extras]
     names      a B-tree of one column: CRC32C of a name << 32 | the document's id less the first's
 
 Only the first and the last document of a segment can be fragments of a longer one.
@@ -9,6 +9,7 @@ Only the first and the last document of a segment can be fragments of a longer o
 
 import json
 import struct
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from extmem.structures.btree import BTree
@@ -37,7 +38,7 @@ class DocumentTable:
     def __init__(self, parts: StoredParts) -> None:
         extents, resident, facts = parts
         count = facts["document_rows"]
-        self.rows = BTree(extents["documents"], resident["documents"], 3, count + 1)
+        self._rows = BTree(extents["documents"], resident["documents"], 3, count + 1)
         self._names = BTree(extents["names"], resident["names"], 1, count + 1)
         self._records = extents["records"]
         # Resident, so that a search across a cut need not look them up.
@@ -48,26 +49,32 @@ class DocumentTable:
         for row in (self.first, self.last):
             if row.id == document:
                 return row
-        cells = yield from self.rows.find(ID, document, PHASE)
+        cells = yield from self._rows.find(ID, document, PHASE)
         return _row(cells) if cells is not None and cells[ID] == document else None
 
-    def rows_from(self, document: int) -> Search[list[Row]]:
-        """This document's row, and those after it in the same page."""
-        cells = (yield from self.rows.leaf(ID, document, PHASE)).tolist()
-        rows = [_row(cells[at : at + 6]) for at in range(0, len(cells) - 3, 3)]
-        if not rows or rows[-1].id < document:
+    def rows_from(self, document: int) -> Search[tuple[list[Row], int]]:
+        """The rows from this id on that one page holds, and the id to go on from."""
+        cells = (yield from self._rows.leaf(ID, document, PHASE)).tolist()
+        if len(cells) < 6 or cells[-3 + ID] <= document:
             raise self._records.damaged("lacks a document")
-        return [row for row in rows if row.id >= document]
+        rows = [_row(cells[at : at + 6]) for at in range(0, len(cells) - 3, 3)]
+        return [row for row in rows if row.id >= document], cells[-3 + ID]
+
+    def visit(
+        self, positions: Sequence[int], visitor: Callable[[memoryview, int, int], object]
+    ) -> Search[None]:
+        """Call `visitor(cells, start, stop)` with the rows around `positions[start:stop]`."""
+        return self._rows.visit(POSITION, positions, visitor, PHASE)
 
     def record(self, row: Row) -> Search[tuple[str, dict[str, Any]]]:
-        """A document's name and metadata."""
+        """A document's name, and its extras: metadata and what is known of its source."""
         data = yield from self._records.read(row.record_start, row.record_stop, PHASE)
         try:
             match json.loads(data):
                 case [str(name)]:
                     return name, {}
                 case [str(name), dict(extras)]:
-                    return name, extras.get("metadata", {})
+                    return name, extras
         except (ValueError, RecursionError):
             pass
         raise self._records.damaged("has a malformed record")

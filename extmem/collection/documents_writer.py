@@ -12,22 +12,27 @@ from extmem.structures.parts import NewParts
 _NAME_BUCKET_BITS = 8
 _NAME_BUFFER_BYTES = 4096
 _BUFFER_BYTES = 256 << 10
+_MEMORY_A_DOCUMENT = 4  # for sorting the names, a bucket at a time, with room to spare
 
 
 class DocumentTableWriter:
-    def __init__(self, parts: NewParts) -> None:
-        self.count = 0
+    def __init__(self, parts: NewParts, memory: int) -> None:
+        self.count, self._most = 0, memory // _MEMORY_A_DOCUMENT
         self._parts = parts
         self._rows, self._records = parts.scratch.file(), parts.scratch.file()
         self._row_buffer, self._record_buffer = bytearray(), bytearray()
         self._names = parts.scratch.buckets(1 << _NAME_BUCKET_BITS, _NAME_BUFFER_BYTES)
         self._position = self._record_offset = 0
 
+    def takes(self, piece: Piece) -> bool:
+        return not self.count or (
+            self.count < self._most and piece.document - self.first.id < 1 << 31
+        )
+
     def add(self, first_piece: Piece, length: int) -> None:
         """Add the document, or the fragment of `length` bytes, that starts with this piece."""
-        document, name, metadata = first_piece[:3]
-        extras = f',{{"metadata":{metadata}}}' if metadata else ""
-        record = f"[{json.dumps(name)}{extras}]".encode()
+        document, name, extras = first_piece[:3]
+        record = f"[{json.dumps(name)}{extras and ','}{extras}]".encode()
         start, self._record_offset = self._record_offset, self._record_offset + len(record)
         self.last = Row(document, self._position, length, start, self._record_offset)
         if not self.count:

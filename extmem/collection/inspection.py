@@ -1,49 +1,48 @@
 """What an index holds, and whether it is whole."""
 
-import json
 from collections import Counter
 from typing import Any
 
 from extmem.collection.manifest import FORMAT_VERSION, read_manifest
 from extmem.collection.segment import Segment
 from extmem.collection.snapshot import Snapshot
-from extmem.errors import StorageError
-from extmem_storage.backends import zarr_layout
+from extmem.errors import CorruptIndexError, StorageError
 from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.scheduler import Search, in_parts
 
 
 def describe(snapshot: Snapshot) -> dict[str, Any]:
     """Reads nothing. The components add up to `index_bytes`, the size of the index's files."""
-    manifest, page_size = snapshot.manifest, snapshot.manifest.page_size
+    manifest, page_size, source = (
+        snapshot.manifest,
+        snapshot.manifest.page_size,
+        snapshot.sealed.source,
+    )
     components: Counter[str] = Counter()
     used: Counter[str] = Counter()
-    total = len(manifest.to_bytes())
-    for segment in snapshot.segments:
+    for segment in snapshot.sealed.segments:
         for name, extent in segment.parts.extents.items():
             components[name] += extent.page_count * page_size
             used[name] += extent.used + extent.page_count * CHECKSUM_BYTES
-        pages, resident = segment.entry.pages, segment.entry.resident_bytes
-        metadata = (
-            zarr_layout.group_metadata({}),
-            zarr_layout.pages_metadata(pages, page_size),
-            zarr_layout.blob_metadata(resident),
-        )
-        total += zarr_layout.shard_bytes(pages, page_size) + resident + CHECKSUM_BYTES
-        total += sum(len(json.dumps(file)) for file in metadata)
     components["resident"] = snapshot.resident_bytes
-    components["metadata"] = total - components.total()
+    components["metadata"] = source.size(manifest.groups) - components.total()
+    unsealed = snapshot.unsealed.text_bytes if snapshot.unsealed else 0
+    if manifest.log:
+        components["unsealed"] = unsealed
+    stored = sum(entry.text_bytes for entry in manifest.segments) + unsealed
     return {
         "kind": manifest.kind,
         **manifest.settings,
+        "backend": source.backend,
         "format_version": FORMAT_VERSION,
         "generation": manifest.generation,
         "page_size": page_size,
-        "documents": sum(entry.documents for entry in manifest.segments),
+        "documents": snapshot.document_count,
+        "deleted_documents": len(snapshot.deleted),
         "segments": len(manifest.segments),
-        "text_bytes": sum(entry.text_bytes for entry in manifest.segments),
-        "index_bytes": total,
-        "resident_bytes": snapshot.resident_bytes,
+        "text_bytes": stored - sum(snapshot.deleted.values()),
+        "index_bytes": components.total(),
+        "resident_bytes": snapshot.resident_bytes + unsealed,
         "components": dict(components),
         "page_fill": {name: size / components[name] for name, size in used.items() if size},
     }
@@ -51,20 +50,31 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
 
 def verify(snapshot: Snapshot) -> None:
     """Check every byte of the files, whatever the cache holds, and decode all text and names."""
-    pager = snapshot.pager
     try:
-        if read_manifest(snapshot.path) == snapshot.manifest:
-            for segment in snapshot.segments:
-                segment.check_files()
+        _verify_files(snapshot)
     except OSError as error:
         raise StorageError(f"{error.filename}: cannot be read: {error.strerror}") from error
-    with pager.measure(cold=True):
-        for segment in snapshot.segments:
-            segment.blob.verify()
-            segment.file.verify_shard_index()
-            pager.run(snapshot.within(segment, _read_all(segment, snapshot.request_pages)))
+    with snapshot.pager.measure(cold=True):
+        for segment in snapshot.sealed.segments:
+            snapshot.pager.run(snapshot.within(segment, _read_all(segment, snapshot.request_pages)))
         for _ in snapshot.documents():
             pass
+
+
+def _verify_files(snapshot: Snapshot) -> None:
+    """Once a writer has moved on, the files are gone, and only what is mapped can be checked."""
+    manifest, location = snapshot.manifest, snapshot.sealed.location
+    source = location.source()
+    if read_manifest(source) != manifest:
+        return
+    try:
+        for group in manifest.groups:
+            source.verify(group)
+        if manifest.log:
+            source.read_log(manifest.log, 0)
+    except CorruptIndexError:
+        if read_manifest(location.source()) == manifest:
+            raise
 
 
 def _read_all(segment: Segment, request_pages: int, step: int = 1 << 20) -> Search[None]:

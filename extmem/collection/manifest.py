@@ -3,17 +3,21 @@
 import json
 import os
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from extmem.errors import NotAnIndexError, UnsupportedFormatError
 from extmem.kinds import KINDS
+from extmem_storage.backends import Group, Source
 from extmem_storage.backends.zarr_layout import METADATA, group_metadata
 from extmem_storage.checksums import checksum
 from extmem_storage.errors import damaged
 
 FORMAT_VERSION = 1
 SEGMENT_NAME = r"segment-[0-9a-f]{16}"
+LOG_NAME = r"writes-[0-9a-f]{16}\.mdb"
 JOURNAL = "unfinished.jsonl"
+_PAGE_SIZES = [1 << bits for bits in range(8, 21)]
 
 
 class SegmentEntry(NamedTuple):
@@ -25,6 +29,7 @@ class SegmentEntry(NamedTuple):
     documents: int  # those that start here
     text_bytes: int
     resident_crc32c: int
+    full: int  # 1 if its budget ended it, so that merging it would gain nothing
 
 
 class Manifest(NamedTuple):
@@ -33,6 +38,17 @@ class Manifest(NamedTuple):
     page_size: int
     settings: dict[str, Any]
     segments: list[SegmentEntry]
+    next_document: int
+    deleted: dict[int, int]  # the size of each document that is deleted, and still in its segments
+    log: str | None = None  # the file of a store's unsealed writes
+
+    @property
+    def groups(self) -> list[Group]:
+        return [Group(s.name, s.pages, self.page_size, s.resident_bytes) for s in self.segments]
+
+    @property
+    def locates(self) -> bool:
+        return self.settings.get("variant") != "count-only"
 
     @property
     def identity(self) -> tuple[int, int]:
@@ -44,22 +60,22 @@ class Manifest(NamedTuple):
             **self._asdict(),
             "format_version": FORMAT_VERSION,
             "segments": [entry._asdict() for entry in self.segments],
+            "deleted": sorted(self.deleted.items()),
         }
         attributes = {"extmem": content, "extmem_crc32c": _checksum_of(content)}
         return json.dumps(group_metadata(attributes), separators=(",", ":")).encode()
 
 
-def read_manifest(directory: str) -> Manifest:
-    path = os.path.join(directory, METADATA)
+def read_manifest(source: Source) -> Manifest:
+    directory, path = source.name, source.manifest_name
+    if source.manifest is None:
+        raise _no_manifest(source, "the manifest is missing")
     try:
-        with open(path, "rb") as file:
-            group = json.loads(file.read())
+        group = json.loads(source.manifest)
         attributes = group["attributes"]
         content = attributes["extmem"]
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-        raise _no_manifest(directory, path, "the manifest is missing") from None
     except (ValueError, LookupError, TypeError, RecursionError):
-        raise _no_manifest(directory, path, "the manifest is cut short or damaged") from None
+        raise _no_manifest(source, "the manifest is cut short or damaged") from None
     version = content.get("format_version") if isinstance(content, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise UnsupportedFormatError(
@@ -71,16 +87,7 @@ def read_manifest(directory: str) -> Manifest:
     ):
         raise damaged(path, "the manifest fails its checksum")
     try:
-        segments = [parse_entry(entry) for entry in content["segments"]]
-        manifest = Manifest(
-            content["generation"],
-            content["kind"],
-            content["page_size"],
-            dict(content["settings"]),
-            segments,
-        )
-        if not all(type(number) is int and number > 0 for number in (manifest[0], manifest[2])):
-            raise ValueError
+        manifest = _parse(content)
     except (ValueError, LookupError, TypeError):
         raise damaged(path, "the manifest is malformed") from None
     if manifest.kind not in KINDS:
@@ -90,11 +97,34 @@ def read_manifest(directory: str) -> Manifest:
     return manifest
 
 
+def _parse(content: dict[str, Any]) -> Manifest:
+    manifest = Manifest(*(content[name] for name in Manifest._fields))
+    manifest = manifest._replace(
+        settings=dict(manifest.settings),
+        segments=[parse_entry(entry) for entry in content["segments"]],
+        deleted=dict(content["deleted"]),
+    )
+    numbers = (
+        manifest.generation,
+        manifest.next_document,
+        *manifest.deleted,
+        *manifest.deleted.values(),
+    )
+    if not _are_counts(numbers) or manifest.page_size not in _PAGE_SIZES:
+        raise ValueError("a number is out of range")
+    if manifest.log is not None and not re.fullmatch(LOG_NAME, manifest.log):
+        raise ValueError("the log lies outside the index")
+    return manifest
+
+
+def _are_counts(numbers: Iterable[object]) -> bool:
+    return all(type(number) is int and 0 <= number < 1 << 62 for number in numbers)
+
+
 def parse_entry(fields: dict[str, Any]) -> SegmentEntry:
     """The name is checked so that no manifest can point outside its directory."""
     entry = SegmentEntry(**fields)
-    counts_fit = all(type(number) is int and 0 <= number < 1 << 62 for number in entry[1:])
-    if not counts_fit or not re.fullmatch(SEGMENT_NAME, entry.name):
+    if not _are_counts(entry[1:]) or not re.fullmatch(SEGMENT_NAME, entry.name):
         raise ValueError("malformed segment entry")
     return entry
 
@@ -103,7 +133,12 @@ def _checksum_of(content: object) -> int:
     return checksum(json.dumps(content, sort_keys=True, separators=(",", ":")).encode())
 
 
-def _no_manifest(directory: str, path: str, cause: str) -> Exception:
+def _no_manifest(source: Source, cause: str) -> Exception:
+    directory, path = source.name, source.manifest_name
+    if source.backend == "remote":
+        return NotAnIndexError(f"{path}: {cause}; copy the whole directory of a zarr index there")
+    if source.backend == "lmdb" and source.manifest is not None:
+        return damaged(path, cause)
     names = os.listdir(directory) if os.path.isdir(directory) else []
     if JOURNAL in names and METADATA not in names:
         return NotAnIndexError(

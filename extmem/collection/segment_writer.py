@@ -10,24 +10,23 @@ from extmem import kinds
 from extmem.collection.documents_writer import DocumentTableWriter
 from extmem.collection.manifest import SegmentEntry
 from extmem.collection.resident import pack_resident
-from extmem.collection.segment import END_BYTES, PAGES, RESIDENT
+from extmem.collection.segment import END_BYTES
 from extmem.ingest.feed import Feed
 from extmem.options import BuildOptions
 from extmem.structures.parts import NewParts
 from extmem.workers import Workers
 from extmem_storage import disk
 from extmem_storage._buckets import release_free_memory
-from extmem_storage.backends.zarr_layout import group_metadata
+from extmem_storage.backends.zarr_layout import PAGES
 from extmem_storage.checksums import checksum
 from extmem_storage.scratch import Scratch
-from extmem_storage.writer import PageWriter, write_blob, write_metadata
+from extmem_storage.writer import PageWriter, finish_group
 
 _BLOCK_BYTES = 512 << 10
 # In this last share of its room, a segment ends rather than start a document that may not fit.
 _LAST_ROOM = 1 / 200
 # Reading and parsing a segment is about this share of the time that it takes to build.
 _READING_SHARE = 0.5
-_MEMORY_A_DOCUMENT = 4  # for sorting the names, a bucket at a time, with room to spare
 
 
 def write_segments(
@@ -65,8 +64,7 @@ class _SegmentWriter:
     ) -> None:
         self._parts, self._progress = parts, progress
         self._builder = kinds.new_builder(parts, options, options.segment_memory, expected)
-        self._documents = DocumentTableWriter(parts)
-        self._most_documents = min(options.segment_memory // _MEMORY_A_DOCUMENT, 1 << 31)
+        self._documents = DocumentTableWriter(parts, options.segment_memory)
         self._block, self._separators = bytearray(), array("I")
         self._head = self._tail = b""
 
@@ -86,9 +84,7 @@ class _SegmentWriter:
         documents.finish()
         pages.finish()
         blob = pack_resident(facts, pages.extents, resident)
-        write_blob(os.path.join(path, RESIDENT), blob)
-        write_metadata(path, group_metadata({}))
-        disk.sync_directory(os.path.dirname(path))
+        finish_group(path, blob)
         self._report(length, 1)
         return SegmentEntry(
             name=os.path.basename(path),
@@ -99,12 +95,13 @@ class _SegmentWriter:
             documents=documents.count - (documents.first_offset > 0),
             text_bytes=length,
             resident_crc32c=checksum(blob),
+            full=int(feed.peek() is not None),
         )
 
     def _fill(self, feed: Feed) -> None:
         self._room = self._builder.room
         last_room = max(_LAST_ROOM * self._room, 2)
-        while (upcoming := feed.peek()) and self._documents.count < self._most_documents:
+        while (upcoming := feed.peek()) and self._documents.takes(upcoming):
             if upcoming.length >= self._room:
                 self._flush(feed)
                 if self._room < last_room and upcoming.length >= self._room:

@@ -1,13 +1,16 @@
-"""One generation of an index, mapped. It stays whole whatever writers do afterwards."""
+"""One state of an index, opened. It stays whole whatever writers do afterwards."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from extmem.collection.documents import Row
-from extmem.collection.manifest import Manifest, read_manifest
+from extmem.collection.manifest import Manifest
 from extmem.collection.segment import Segment
-from extmem.errors import CorruptIndexError, DocumentNotFoundError, NotAnIndexError, StorageError
+from extmem.collection.sources import Location
+from extmem.collection.unsealed import Mark, UnsealedSegment, Writes
+from extmem.errors import DocumentNotFoundError
+from extmem_storage.backends import Source
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import Search, T, together
 
@@ -17,6 +20,9 @@ _RESIDENT_KEPT = 32 << 20
 _REQUEST_BYTES = 8 << 20
 # What a plan holds while it runs, on average.
 _PLAN_PAGES = 32
+
+AnySegment: TypeAlias = Segment | UnsealedSegment
+Address: TypeAlias = tuple[Location, int, tuple[int, int], int]
 
 
 class DocumentInfo(NamedTuple):
@@ -29,73 +35,116 @@ class DocumentInfo(NamedTuple):
 class Fragment(NamedTuple):
     """The part of a document that one segment holds."""
 
-    segment: Segment
+    segment: AnySegment
     row: Row
     offset: int  # in the document
 
 
+class Sealed(NamedTuple):
+    """What one manifest names. Snapshots that differ only in their unsealed writes share it."""
+
+    location: Location
+    source: Source
+    manifest: Manifest
+    segments: list[Segment]
+    pager: Pager
+    cache_bytes: int
+
+
 class Snapshot:
-    def __init__(self, path: str, manifest: Manifest, cache_bytes: int) -> None:
-        self.path, self.manifest = path, manifest
-        self.address = path, cache_bytes, manifest.identity
-        """What another process needs to open the same snapshot."""
-        self.pager = Pager(manifest.page_size, cache_bytes)
-        self.segments = [
-            Segment(path, entry, manifest.kind, self.pager) for entry in manifest.segments
-        ]
-        self.resident_bytes = sum(entry.resident_bytes for entry in manifest.segments)
-        self.request_pages = max(1, _REQUEST_BYTES // manifest.page_size)
-        self._last_documents = [entry.last_document for entry in manifest.segments]
-        self.cut_documents: dict[int, list[Fragment]] = {
-            segment.entry.first_document: []
+    def __init__(self, sealed: Sealed, writes: Writes, mark: Mark) -> None:
+        self.sealed, self.writes, self.mark = sealed, writes, mark
+        self.path, self.manifest, self.pager = sealed.source.name, sealed.manifest, sealed.pager
+        self.unsealed = UnsealedSegment(writes, mark.documents) if mark.documents else None
+        self.segments: list[AnySegment] = [*sealed.segments, *filter(None, [self.unsealed])]
+        self.resident_bytes = sum(entry.resident_bytes for entry in self.manifest.segments)
+        self.request_pages = max(1, _REQUEST_BYTES // self.manifest.page_size)
+        self._last_documents = [segment.documents.last.id for segment in self.segments]
+
+        self.deleted = self.manifest.deleted | dict(writes.deleted[: mark.deletions])
+        """The size of each deleted document that is still in a segment."""
+        ids = sorted(self.deleted)
+        self.deleted_in = {
+            segment: ids[bisect_left(ids, table.first.id) : bisect_right(ids, table.last.id)]
             for segment in self.segments
-            if segment.documents.first_offset
+            for table in [segment.documents]
         }
+
+        cut = {s.documents.first.id for s in self.segments if s.documents.first_offset}
+        self.cut_documents: dict[int, list[Fragment]] = {n: [] for n in sorted(cut - set(ids))}
         for segment in self.segments:
             table = segment.documents
             for row, offset in {table.last: 0, table.first: table.first_offset}.items():
                 if row.id in self.cut_documents:
                     self.cut_documents[row.id].append(Fragment(segment, row, offset))
 
+    @property
+    def address(self) -> Address:
+        """What another process needs to open the same snapshot."""
+        return (
+            self.sealed.location,
+            self.sealed.cache_bytes,
+            self.manifest.identity,
+            self.mark.records,
+        )
+
+    @property
+    def document_count(self) -> int:
+        sealed = sum(entry.documents for entry in self.manifest.segments)
+        return sealed + self.mark.documents - len(self.deleted)
+
     def together(self, searches: Iterator[Search[T]]) -> Search[list[T]]:
         """Run searches in shared rounds, as many at once as hold about as much as the cache."""
         pages = min(max(self.pager.capacity, self.request_pages), 8 * self.request_pages)
         return together(searches, max(8, pages // _PLAN_PAGES), pages)
 
-    def within(self, segment: Segment, search: Search[T]) -> Search[T]:
+    def within(self, segment: AnySegment, search: Search[T]) -> Search[T]:
         """A search of one segment, which leaves the RSS as it found it if the index is large."""
         return search if self.resident_bytes <= _RESIDENT_KEPT else _releasing(segment, search)
 
-    def fragments(self, document: int | str) -> Search[list[Fragment]]:
+    def find(self, document: int | str) -> Search[list[Fragment]]:
+        """The fragments of the document with this id or name: none if there is none."""
         if isinstance(document, str):
             searches = (self.within(s, s.documents.find_name(document)) for s in self.segments)
             for found in (yield from self.together(searches)):
-                if found is not None:
-                    return (yield from self.fragments(found))
+                if found is not None and found not in self.deleted:
+                    return (yield from self.find(found))
         elif document in self.cut_documents:
             return self.cut_documents[document]
-        elif (number := bisect_left(self._last_documents, document)) < len(self.segments):
-            segment = self.segments[number]
-            if row := (yield from self.within(segment, segment.documents.row(document))):
-                return [Fragment(segment, row, 0)]
+        elif document not in self.deleted:
+            number = bisect_left(self._last_documents, document)
+            for segment in self.segments[number : number + 1]:
+                if row := (yield from self.within(segment, segment.documents.row(document))):
+                    return [Fragment(segment, row, 0)]
+        return []
+
+    def fragments(self, document: int | str) -> Search[list[Fragment]]:
+        if fragments := (yield from self.find(document)):
+            return fragments
         raise DocumentNotFoundError(
             f"{self.path}: it has no document {document!r}; `extmem documents` lists them"
         )
 
     def describe(self, fragments: list[Fragment]) -> Search[DocumentInfo]:
         segment, row, _ = fragments[0]
-        name, metadata = yield from segment.documents.record(row)
-        return DocumentInfo(row.id, name, size_of(fragments), metadata)
+        name, extras = yield from segment.documents.record(row)
+        return DocumentInfo(row.id, name, size_of(fragments), extras.get("metadata", {}))
 
     def documents(self) -> Iterator[DocumentInfo]:
         for segment in self.segments:
-            table = segment.documents
-            document = table.first.id + (table.first_offset > 0)
-            while document <= table.last.id:
-                for row in self.pager.run(self.within(segment, table.rows_from(document))):
-                    fragments = self.cut_documents.get(row.id) or [Fragment(segment, row, 0)]
+            for fragment in self.fragments_in(segment):
+                if not fragment.offset:
+                    fragments = self.cut_documents.get(fragment.row.id) or [fragment]
                     yield self.pager.run(self.describe(fragments))
-                    document = row.id + 1
+
+    def fragments_in(self, segment: AnySegment) -> Iterator[Fragment]:
+        """Those of documents that are not deleted."""
+        table, document = segment.documents, segment.documents.first.id
+        while document <= table.last.id:
+            rows, document = self.pager.run(self.within(segment, table.rows_from(document)))
+            for row in rows:
+                if row.id not in self.deleted:
+                    yield Fragment(segment, row, table.first_offset * (row.id == table.first.id))
 
     def read(self, fragments: list[Fragment], start: int, stop: int) -> Search[bytes]:
         """Bytes of a document, as far as it has them."""
@@ -112,38 +161,12 @@ class Snapshot:
         return b"".join((yield from together(reads)))
 
 
-def open_snapshot(path: str, cache_bytes: int) -> Snapshot:
-    try:
-        manifest = read_manifest(path)
-        while True:
-            try:
-                return Snapshot(path, manifest, cache_bytes)
-            except CorruptIndexError:
-                # A writer may have committed since, and removed these segments.
-                stale, manifest = manifest, read_manifest(path)
-                if manifest == stale:
-                    raise
-    except OSError as error:
-        raise StorageError(
-            f"{error.filename or path}: cannot open the index: {error.strerror or error}"
-        ) from error
-
-
-def reopen_snapshot(path: str, cache_bytes: int, identity: tuple[int, int]) -> Snapshot:
-    snapshot = open_snapshot(path, cache_bytes)
-    if snapshot.manifest.identity != identity:
-        raise NotAnIndexError(
-            f"{path}: it has been replaced since generation {identity[0]} was opened; open it again"
-        )
-    return snapshot
-
-
 def size_of(fragments: list[Fragment]) -> int:
     return fragments[-1].offset + fragments[-1].row.length
 
 
-def _releasing(segment: Segment, search: Search[T]) -> Search[T]:
+def _releasing(segment: AnySegment, search: Search[T]) -> Search[T]:
     try:
         return (yield from search)
     finally:
-        segment.blob.release()
+        segment.release()

@@ -1,24 +1,17 @@
-"""The commit protocol: how a directory goes from one index, or none, to the next.
+"""Put a new index in a directory, in place of any that is there.
 
-Invariants:
-1. One writer at a time holds the lock on the directory. Readers take none.
-2. A segment is durable before any file names it, and never changes afterwards.
-3. The manifest is replaced by one rename, so a crash leaves the old index or the new one.
-4. Old segments are removed only once the new manifest is durable. Readers keep theirs mapped.
-5. The journal exists from before the first segment until after the commit. It lists the finished
-   segments for a resumed build, and marks the directory as ours.
-6. Only names of ours are ever removed, and only from a directory that is ours.
+The journal exists from before the first segment until after the commit. It lists the finished
+segments for a resumed build, and marks the directory as ours.
 """
 
-import fcntl
 import json
 import os
 import re
-import shutil
 from contextlib import suppress
 from types import TracebackType
 from typing import NamedTuple, Self
 
+from extmem.collection.directory import LockedDirectory, files_of, is_ours, not_ours
 from extmem.collection.manifest import (
     FORMAT_VERSION,
     JOURNAL,
@@ -28,10 +21,10 @@ from extmem.collection.manifest import (
     parse_entry,
     read_manifest,
 )
+from extmem.collection.sources import local_source
 from extmem.errors import (
     CorruptIndexError,
     IndexExistsError,
-    IndexLockedError,
     InputError,
     NotAnIndexError,
     OptionError,
@@ -42,8 +35,6 @@ from extmem.options import BuildOptions
 from extmem_storage import disk
 from extmem_storage.backends.zarr_layout import METADATA
 
-_TEMPORARY = r"unfinished\.jsonl(\.new)?|zarr\.json\.new|share-[0-9a-f]{16}"
-
 
 class Checkpoint(NamedTuple):
     """Segments that hold the input from the checkpoint before up to this receipt."""
@@ -53,10 +44,9 @@ class Checkpoint(NamedTuple):
 
 
 class Transaction:
-    def __init__(self, directory: str, options: BuildOptions) -> None:
-        self.directory = directory
+    def __init__(self, path: str, options: BuildOptions, wait: float = 0) -> None:
+        self.path, self._options, self._wait = path, options, wait
         self.checkpoints: list[Checkpoint] = []
-        self._options = options
         self._heading = [
             FORMAT_VERSION,
             options.kind,
@@ -65,52 +55,40 @@ class Transaction:
             options.settings,
         ]
         self._old: Manifest | None = None
-        self._keep_all = False  # the old index is one whose segments cannot be told from leftovers
+        self._old_files: list[str] = []
         self._resumed = self._begun = self._committing = False
 
     def __enter__(self) -> Self:
-        self._created = not os.path.lexists(self.directory)
-        if self._created:
-            _make_directory(self.directory)
-        if not os.path.isdir(self.directory):
-            raise self._not_ours()
-        self._lock = os.open(self.directory, os.O_RDONLY)
+        self.directory = LockedDirectory(self.path, True, self._wait)
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             self._inspect()
-        except BaseException as error:
-            os.close(self._lock)
-            if isinstance(error, BlockingIOError):
-                raise IndexLockedError(
-                    f"{self.directory}: another process is writing it; wait for that to end"
-                ) from None
+        except BaseException:
+            self.directory.close()
             raise
         return self
 
     def begin(self) -> None:
         """Clear away what an interrupted build left, but for the segments that are resumed."""
         self._begun = True
-        self._found = set(os.listdir(self.directory))
         lines = [self._heading, *map(_journal_line, self.checkpoints)]
-        disk.replace_file(self._path(JOURNAL), b"".join(map(_encoded, lines)))
+        disk.replace_file(self.directory.file(JOURNAL), b"".join(map(_encoded, lines)))
         self._remove_leftovers()
 
     def add(self, checkpoint: Checkpoint) -> None:
-        disk.append_to_file(self._path(JOURNAL), _encoded(_journal_line(checkpoint)))
+        disk.append_to_file(self.directory.file(JOURNAL), _encoded(_journal_line(checkpoint)))
         self.checkpoints.append(checkpoint)
 
-    def commit(self) -> Manifest:
-        options = self._options
-        generation = self._old.generation + 1 if self._old else 1
-        manifest = Manifest(
-            generation, options.kind, options.page_size, options.settings, self._new()
-        )
+    def commit(self, manifest: Manifest | None = None) -> None:
+        """Commit the checkpoints' segments, or else this manifest."""
+        options, segments = self._options, self._new()
+        if manifest is None:
+            documents = segments[-1].last_document + 1 if segments else 0
+            generation = self._old.generation + 1 if self._old else 1
+            shape = options.kind, options.page_size, options.settings
+            manifest = Manifest(generation, *shape, segments, documents, {})
         self._committing = True
-        disk.replace_file(self._path(METADATA), manifest.to_bytes())
-        self._old, self._keep_all, self.checkpoints = manifest, False, []
-        self._remove_leftovers()
-        self._remove(JOURNAL)
-        return manifest
+        self.directory.commit(manifest, options.backend, [JOURNAL], purge=True)
+        self.directory.remove(JOURNAL)
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
@@ -120,8 +98,7 @@ class Transaction:
             if error is not None and not self._committing:
                 self._abandon(bad_input=isinstance(error, InputError))
         finally:
-            fcntl.flock(self._lock, fcntl.LOCK_UN)  # a forked child may share the descriptor
-            os.close(self._lock)
+            self.directory.close()
 
     def _abandon(self, bad_input: bool) -> None:
         """Bad input leaves nothing. Anything else leaves the finished segments, to be resumed."""
@@ -130,39 +107,41 @@ class Transaction:
                 self.checkpoints = []
             self._remove_leftovers()
             if not self.checkpoints:
-                self._remove(JOURNAL)
-        if self._created:
+                self.directory.remove(JOURNAL)
+        if self.directory.created:
             with suppress(OSError):
-                os.rmdir(self.directory)
+                os.rmdir(self.path)
 
     def _inspect(self) -> None:
-        names = set(os.listdir(self.directory))
+        names = set(os.listdir(self.path))
         try:
-            self._old = read_manifest(self.directory)
-        except UnsupportedFormatError:
-            self._keep_all = True
+            source = local_source(self.path)
+            self._old = read_manifest(source)
+            self._old_files = files_of(self._old, source.backend)
+        except UnsupportedFormatError:  # its segments cannot be told from leftovers
+            self._old_files = list(names)
         except (CorruptIndexError, NotAnIndexError):
-            others = {name for name in names if not re.fullmatch(SEGMENT_NAME, name)}
-            foreign = {name for name in others - {METADATA} if not re.fullmatch(_TEMPORARY, name)}
-            if foreign or names == {METADATA}:
-                raise self._not_ours() from None
-            self._keep_all = METADATA in names or bool(names - others and JOURNAL not in names)
+            if not all(map(is_ours, names - {METADATA})) or names == {METADATA}:
+                raise not_ours(self.path) from None
+            has_segments = any(re.fullmatch(SEGMENT_NAME, name) for name in names)
+            if METADATA in names or (has_segments and JOURNAL not in names):
+                self._old_files = list(names)
         if self._options.resume and JOURNAL in names:
             self.checkpoints = self._read_journal()
             self._resumed = bool(self.checkpoints)
         # A build killed just after its commit leaves the index that its journal lists.
         committed = self._resumed and self._old is not None and self._old.segments == self._new()
-        if (self._old or self._keep_all) and not (self._options.overwrite or committed):
+        if self._old_files and not (self._options.overwrite or committed):
             raise IndexExistsError(
-                f"{self.directory}: an index is already there; replace it with --overwrite"
+                f"{self.path}: an index is already there; replace it with --overwrite"
             )
 
     def _read_journal(self) -> list[Checkpoint]:
-        with open(self._path(JOURNAL), "rb") as file:
+        with open(self.directory.file(JOURNAL), "rb") as file:
             heading, *lines = file.read().split(b"\n")
         if heading + b"\n" != _encoded(self._heading):
             raise OptionError(
-                f"{self.directory}: the interrupted build had another kind, page size or format; "
+                f"{self.path}: the interrupted build had another kind, page size or format; "
                 "give the same options, or start again without --resume"
             )
         checkpoints = []
@@ -170,7 +149,7 @@ class Transaction:
             for line in lines[:-1]:
                 entries, receipt = json.loads(line)
                 segments = [parse_entry(entry) for entry in entries]
-                if not all(os.path.isdir(self._path(entry.name)) for entry in segments):
+                if not all(os.path.isdir(self.directory.file(entry.name)) for entry in segments):
                     break
                 checkpoints.append(Checkpoint(segments, Receipt(*receipt)))
         return checkpoints
@@ -179,29 +158,8 @@ class Transaction:
         return [entry for checkpoint in self.checkpoints for entry in checkpoint.segments]
 
     def _remove_leftovers(self) -> None:
-        kept = {entry.name for entry in (*self._new(), *(self._old.segments if self._old else ()))}
-        for name in set(os.listdir(self.directory)) - kept - {JOURNAL}:
-            ours = re.fullmatch(SEGMENT_NAME, name) and not (self._keep_all and name in self._found)
-            if ours or re.fullmatch(_TEMPORARY, name):
-                self._remove(name)
-
-    def _remove(self, name: str) -> None:
-        """What cannot be removed now is harmless, and the next write tries again."""
-        path = self._path(name)
-        with suppress(OSError):
-            if os.path.isdir(path):
-                shutil.rmtree(path)
-            else:
-                os.unlink(path)
-
-    def _path(self, name: str) -> str:
-        return os.path.join(self.directory, name)
-
-    def _not_ours(self) -> NotAnIndexError:
-        return NotAnIndexError(
-            f"{self.directory}: it exists and is not an extmem index, so it is never overwritten; "
-            "choose another path"
-        )
+        new = [entry.name for entry in self._new()]
+        self.directory.remove_leftovers([JOURNAL, *new, *self._old_files])
 
 
 def _journal_line(checkpoint: Checkpoint) -> list[object]:
@@ -210,12 +168,3 @@ def _journal_line(checkpoint: Checkpoint) -> list[object]:
 
 def _encoded(line: object) -> bytes:
     return json.dumps(line).encode() + b"\n"
-
-
-def _make_directory(directory: str) -> None:
-    parent = os.path.dirname(os.path.abspath(directory))
-    if not os.path.isdir(parent):
-        raise NotAnIndexError(f"{directory}: {parent} is not a directory; create it first")
-    with suppress(FileExistsError):  # another writer was first: the lock decides
-        disk.make_directory(directory)
-    disk.sync_directory(parent)

@@ -41,7 +41,7 @@ class Feed:
         content = piece.content
         if piece.offset == 0:
             stamp = None if isinstance(content, bytes) else (content.size, content.modified)
-            self._digest.update(ascii((piece.name, piece.metadata, stamp)).encode())
+            self._digest.update(ascii((piece.name, stamp or piece.extras)).encode())
         if isinstance(content, bytes):
             self._digest.update(piece.read())
         self.bytes_taken += piece.length

@@ -1,6 +1,5 @@
 """Turn a build's inputs into numbered, uniquely named pieces."""
 
-import json
 import os
 import stat
 import sys
@@ -12,7 +11,8 @@ from typing import TypeAlias
 from extmem.errors import InputError
 from extmem.ingest.document import Document, to_bytes
 from extmem.ingest.names import UniqueNames
-from extmem.ingest.pieces import FileContent, Piece, unreadable
+from extmem.ingest.pieces import FileContent, Piece, extras_of, fingerprint, unreadable
+from extmem.ingest.summary import BuildSummary
 from extmem.ingest.walk import status_of, walk
 
 Input: TypeAlias = str | os.PathLike[str] | Document
@@ -28,6 +28,9 @@ class Inputs:
         self._index = os.stat(index_directory)
         self.skipped: Counter[str] = Counter()
         self.renamed = 0
+
+    def summary(self) -> BuildSummary:
+        return BuildSummary(self.renamed, dict(self.skipped))
 
     def total_bytes(self) -> int | None:
         """Measure a list of inputs, which finds a bad one before any work is done.
@@ -85,7 +88,7 @@ def _document_piece(number: int, document: Document, names: UniqueNames) -> Piec
         if not isinstance(name, str):
             raise TypeError(f"its name must be a str, not {type(name).__name__}")
         content = to_bytes(text)
-        encoded = json.dumps(dict(metadata), separators=(",", ":")) if metadata else ""
+        encoded = extras_of(metadata=dict(metadata or {}))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"document {name!r}: {error}; its text is str or bytes, and its metadata a JSON object"
@@ -99,7 +102,9 @@ def _file_pieces(
     # Files in /proc claim to be empty, so an empty file is read like a pipe.
     if status is not None and stat.S_ISREG(status.st_mode) and status.st_size:
         content = FileContent(path, status.st_size, status.st_mtime_ns, status.st_ino)
-        yield Piece(number, name, "", 0, status.st_size, True, content, 0)
+        yield Piece(
+            number, name, extras_of(source=fingerprint(status)), 0, status.st_size, True, content, 0
+        )
         return
     if status is None and sys.stdin is None:
         raise InputError("standard input is closed; name a file instead")

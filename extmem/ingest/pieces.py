@@ -1,6 +1,9 @@
 """Pieces of documents: what a build consumes, and what a cluster's tasks are made of."""
 
+import hashlib
+import json
 import os
+import time
 from typing import NamedTuple
 
 from extmem.errors import InputError
@@ -37,7 +40,7 @@ class Piece(NamedTuple):
 
     document: int
     name: str
-    metadata: str  # as JSON, or empty
+    extras: str  # for its record in the document table: a JSON object, or empty
     offset: int
     length: int
     is_last: bool
@@ -63,3 +66,17 @@ def unreadable(path: str, error: OSError) -> InputError:
     return InputError(
         f"{path}: {error.strerror or error}; correct it or leave it out of the inputs"
     )
+
+
+def extras_of(**fields: object) -> str:
+    given = {name: value for name, value in fields.items() if value}
+    return json.dumps(given, separators=(",", ":")) if given else ""
+
+
+def fingerprint(status: os.stat_result) -> str:
+    """What changes whenever a file does. A file changed within this tick of its clock has none."""
+    tick = 2 * 10**9 if status.st_ctime_ns % 10**9 == 0 else 20 * 10**6
+    if time.time_ns() - status.st_ctime_ns < tick:
+        return ""
+    fields = status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+    return hashlib.blake2b(repr(fields).encode(), digest_size=8).hexdigest()

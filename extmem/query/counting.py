@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from extmem.collection.snapshot import Snapshot
+from extmem.collection.snapshot import AnySegment, Snapshot
 from extmem.query.cuts import Cut, cuts_of, offsets_across
+from extmem.query.deleted import count_in_deleted
 from extmem_storage.scheduler import Search, in_parts
 
 # A batch keeps a result for each of its searches, and ends in a few rounds that are not full.
@@ -12,7 +13,7 @@ _SEARCHES_A_BATCH = 1 << 14
 
 
 def count(snapshot: Snapshot, pattern: bytes) -> int:
-    if len(snapshot.segments) == 1:  # nothing to share, so spare the scheduler's time
+    if len(snapshot.segments) == 1 and not snapshot.deleted:  # spare the scheduler's time
         return snapshot.pager.run(snapshot.segments[0].searcher.count(pattern))
     return count_many(snapshot, [pattern])[0]
 
@@ -31,7 +32,7 @@ def count_many(
     def searches(part: list[bytes]) -> Iterator[Search[int]]:
         for pattern in part:
             for segment in segments:
-                yield snapshot.within(segment, segment.searcher.count(pattern))
+                yield snapshot.within(segment, _count_live(snapshot, segment, pattern))
             for cut in cuts:
                 yield _count_across(snapshot, cut, pattern)
 
@@ -48,7 +49,16 @@ def count_by_type(snapshot: Snapshot, pattern: bytes) -> dict[str, int]:
         totals.update(run(snapshot.within(segment, segment.searcher.count_by_type(pattern))))
     for cut in cuts_of(snapshot):
         totals["across cuts"] += run(_count_across(snapshot, cut, pattern))
+    if snapshot.deleted:
+        totals["in deleted documents"] = count(snapshot, pattern) - totals.total()
     return dict(totals)
+
+
+def _count_live(snapshot: Snapshot, segment: AnySegment, pattern: bytes) -> Search[int]:
+    total = yield from segment.searcher.count(pattern)
+    if total and snapshot.deleted_in[segment]:
+        total -= yield from count_in_deleted(snapshot, segment, pattern, total)
+    return total
 
 
 def _count_across(snapshot: Snapshot, cut: Cut, pattern: bytes) -> Search[int]:

@@ -6,9 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from extmem.collection.documents import ID, PHASE, POSITION
-from extmem.collection.segment import Segment
-from extmem.collection.snapshot import Snapshot
+from extmem.collection.documents import ID, POSITION
+from extmem.collection.snapshot import AnySegment, Snapshot
 from extmem.kinds import Pace
 from extmem.query.cuts import Cut, cuts_of, offsets_across
 from extmem.query.hits import Hits, Int64s, joined, picked
@@ -36,7 +35,7 @@ class Locating:
         self._outbox: deque[Hits] = deque()
 
     def all(self) -> Hits:
-        def in_segment(segment: Segment) -> Search[list[Hits]]:
+        def in_segment(segment: AnySegment) -> Search[list[Hits]]:
             inside = yield from self._hits(segment, (yield from self._positions(segment)))
             return [inside, (yield from self._across(segment))]
 
@@ -54,7 +53,7 @@ class Locating:
         return picked(hits, np.lexsort((hits.offsets, hits.documents)))
 
     def batches(self) -> Iterator[Hits]:
-        def in_segment(segment: Segment) -> Search[None]:
+        def in_segment(segment: AnySegment) -> Search[None]:
             sink = partial(self._send_positions, segment)
             yield from segment.searcher.locate(self._pattern, sink, self._pace)
             yield from self._send((yield from self._across(segment)))
@@ -73,14 +72,14 @@ class Locating:
             search = self._send_in_order(segment, own.pop() if own else None)
             yield from self._stream(self._snapshot.within(segment, search))
 
-    def _try_to_sort(self, segments: list[Segment]) -> list[Int64s] | None:
+    def _try_to_sort(self, segments: list[AnySegment]) -> list[Int64s] | None:
         self._sortable = MOST_SORTED
         try:
             return self._snapshot.pager.run(self._in_each(self._positions, segments))
         except _TooMany:
             return None
 
-    def _send_in_order(self, segment: Segment, positions: "Int64s | None") -> Search[None]:
+    def _send_in_order(self, segment: AnySegment, positions: "Int64s | None") -> Search[None]:
         sink: Sink = partial(self._send_positions, segment)
         if positions is None:
             yield from segment.searcher.locate_in_order(self._pattern, sink)
@@ -90,13 +89,15 @@ class Locating:
         yield from self._send((yield from self._across(segment)))
 
     def _in_each(
-        self, search: Callable[[Segment], Search[T]], segments: Iterable[Segment] | None = None
+        self,
+        search: Callable[[AnySegment], Search[T]],
+        segments: Iterable[AnySegment] | None = None,
     ) -> Search[list[T]]:
         snapshot = self._snapshot
         searches = (snapshot.within(s, search(s)) for s in segments or snapshot.segments)
         return together(searches, _SEGMENTS_AT_ONCE, snapshot.request_pages)
 
-    def _positions(self, segment: Segment) -> Search[Int64s]:
+    def _positions(self, segment: AnySegment) -> Search[Int64s]:
         """All of a segment's, sorted."""
         found = bytearray()
 
@@ -112,7 +113,7 @@ class Locating:
         positions.sort()
         return positions
 
-    def _hits(self, segment: Segment, positions: Int64s) -> Search[Hits]:
+    def _hits(self, segment: AnySegment, positions: Int64s) -> Search[Hits]:
         """Turn ascending positions, in place, into offsets in documents."""
         table, documents = segment.documents, np.empty_like(positions)
 
@@ -129,10 +130,13 @@ class Locating:
             documents.fill(table.first.id)
             positions += table.first_offset
         elif len(positions):
-            yield from table.rows.visit(POSITION, positions.data, place, PHASE)
-        return Hits(documents, positions, np.full(len(positions), len(self._pattern), np.int64))
+            yield from table.visit(positions.data, place)
+        hits = Hits(documents, positions, np.full(len(positions), len(self._pattern), np.int64))
+        if deleted := self._snapshot.deleted_in[segment]:
+            return picked(hits, np.flatnonzero(~np.isin(documents, deleted)))
+        return hits
 
-    def _across(self, segment: Segment) -> Search[Hits]:
+    def _across(self, segment: AnySegment) -> Search[Hits]:
         """The hits that start in this segment and end in a later one."""
         cut: Cut | None = self._cuts.get(segment)
         if cut is None:
@@ -143,7 +147,7 @@ class Locating:
         documents = np.full_like(offsets, cut.before.row.id)
         return Hits(documents, offsets, np.full_like(offsets, len(self._pattern)))
 
-    def _send_positions(self, segment: Segment, found: bytes) -> Search[None]:
+    def _send_positions(self, segment: AnySegment, found: bytes) -> Search[None]:
         positions = np.sort(np.frombuffer(found, np.int64))
         yield from self._send((yield from self._hits(segment, positions)))
 

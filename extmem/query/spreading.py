@@ -1,12 +1,14 @@
 """Count on a Dask cluster. A worker keeps the same segments, and so their pages, between calls."""
 
+import pickle
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from extmem.collection.cluster import cluster_errors, workers_of
-from extmem.collection.snapshot import Snapshot, reopen_snapshot
+from extmem.collection.opening import reopen_snapshot
+from extmem.collection.snapshot import Snapshot
 from extmem.query import counting
 
 if TYPE_CHECKING:
@@ -32,10 +34,12 @@ class _Job:
     """An object, because Dask would look through a list of patterns for its own keys."""
 
     def __init__(self, snapshot: Snapshot, patterns: Sequence[bytes]) -> None:
-        self._address, self._patterns = snapshot.address, patterns
+        self._address, self._patterns = pickle.dumps(snapshot.address), patterns
 
     def __call__(self, start: int, stop: int) -> list[int]:
-        return counting.count_many(_opened(*self._address), self._patterns, range(start, stop))
+        return counting.count_many(_opened(self._address), self._patterns, range(start, stop))
 
 
-_opened = lru_cache(maxsize=2)(reopen_snapshot)
+@lru_cache(maxsize=2)
+def _opened(address: bytes) -> Snapshot:
+    return reopen_snapshot(*pickle.loads(address))

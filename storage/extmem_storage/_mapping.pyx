@@ -29,6 +29,7 @@ cdef extern from *:
 cdef enum:
     # One fault can map 2 MiB, since a file just written sits in the page cache in huge folios.
     PAGES_BETWEEN_RELEASES = 8
+    VIEWS_BETWEEN_RELEASES = 32
 
 cdef size_t system_page = os.sysconf("SC_PAGE_SIZE")
 
@@ -39,6 +40,7 @@ cdef class Mapping:
 
     cdef char* data
     cdef readonly size_t size
+    cdef size_t viewed
 
     def __cinit__(self, int descriptor, size_t size):
         cdef void* data = mmap(NULL, size, PROT_READ, MAP_SHARED, descriptor, 0)
@@ -71,16 +73,31 @@ cdef class Mapping:
         self.release()
         return copy
 
-    def read_pages(self, numbers, size_t size):
+    def copy_pages(self, list offsets, size_t size):
         cdef Page page
         pages = []
-        for number in numbers:
-            self.check(number * size, size)
+        for offset in offsets:
+            self.check(offset, size)
             page = new_page(size)
-            self.copy(number * size, size, page.data)
+            self.copy(offset, size, page.data)
             pages.append(page)
-            if len(pages) % PAGES_BETWEEN_RELEASES == 0 or len(pages) == len(numbers):
+            if len(pages) % PAGES_BETWEEN_RELEASES == 0 or len(pages) == len(offsets):
                 self.release()
+        return pages
+
+    def view_pages(self, list offsets, size_t size):
+        """Pages that stay in the mapping. After a release, using one maps it again."""
+        cdef Page page
+        pages = []
+        if self.viewed >= VIEWS_BETWEEN_RELEASES:
+            self.release()
+        for offset in offsets:
+            self.check(offset, size)
+            self.copy(offset, size, NULL)
+            page = Page.__new__(Page)
+            page.data, page.size, page.owner = self.data + <size_t>offset, size, self
+            pages.append(page)
+        self.viewed += len(pages)
         return pages
 
     cdef int copy(self, size_t offset, size_t length, char* target) except -1:
@@ -89,7 +106,7 @@ cdef class Mapping:
         with nogil:
             # Where touching the range would raise SIGBUS, this reports it instead.
             failed = populate(self.data + start, offset + length - start) != 0 and errno == EFAULT
-            if not failed:
+            if not failed and target != NULL:
                 memcpy(target, self.data + offset, length)
         if failed:
             raise OSError(EIO, "the file was cut short, or its disk failed")
@@ -97,6 +114,7 @@ cdef class Mapping:
 
     def release(self):
         """Take the mapped pages out of the RSS. Views stay valid."""
+        self.viewed = 0
         madvise(self.data, self.size, MADV_DONTNEED)
 
     cdef int check(self, size_t offset, size_t length) except -1:

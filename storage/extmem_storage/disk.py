@@ -4,6 +4,10 @@ Callers go through the module (`disk.rename(...)`), so a test can fail or drop a
 """
 
 import os
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import lmdb
 
 
 def make_directory(path: str) -> None:
@@ -30,11 +34,21 @@ def rename(source: str, target: str) -> None:
 
 
 def sync_directory(path: str) -> None:
+    sync_file(path)
+
+
+def sync_file(path: str) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         sync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def commit_to_lmdb(environment: "lmdb.Environment", items: list[tuple[bytes, bytes]]) -> None:
+    with environment.begin(write=True) as transaction:
+        for key, value in items:
+            transaction.put(key, value)
 
 
 def write_file(path: str, data: bytes) -> None:

@@ -1,10 +1,11 @@
 """The one place where searches get pages, and where every read is checked and counted."""
 
+import itertools
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from itertools import groupby
 from typing import NamedTuple, TypeAlias
+from weakref import WeakValueDictionary
 
 from extmem_storage.backends import PageFile
 from extmem_storage.cache import PageCache
@@ -23,7 +24,7 @@ class Access(NamedTuple):
 
     round: int
     file: int
-    """The number of the page's file, from 0: in an index, its segment."""
+    """The number of the page's file, from 0 in the order opened: in an index, its segment."""
     page: int
     component: str
     phase: str
@@ -50,6 +51,18 @@ class IOStats:
         return f"IOStats(pages={self.pages}, rounds={self.rounds}, cache_hits={self.cache_hits})"
 
 
+class Attachment:
+    def __init__(self, file: PageFile, extents: dict[str, Extent]) -> None:
+        self.file, self.extents = file, extents
+
+
+def checked(file: PageFile, numbers: Sequence[int], pages: Sequence[Page]) -> Sequence[Page]:
+    for number, page in zip(numbers, pages, strict=True):
+        if not is_intact((page,)):
+            raise damaged(file.name, f"page {number} fails its checksum")
+    return pages
+
+
 class _ThreadState(threading.local):
     cache: PageCache | None = None  # set while the thread measures from a cold start
     meters: tuple[IOStats, ...] = ()
@@ -59,7 +72,8 @@ class Pager:
     def __init__(self, page_size: int, cache_bytes: int) -> None:
         self.page_size = page_size
         self._cache = PageCache(cache_bytes // page_size)
-        self._files: dict[int, tuple[PageFile, list[Extent]]] = {}
+        self._files: WeakValueDictionary[int, Attachment] = WeakValueDictionary()
+        self._file_numbers = itertools.count(1)
         self._thread = _ThreadState()
 
     @property
@@ -67,16 +81,19 @@ class Pager:
         """The pages that the cache holds."""
         return self._cache.capacity
 
-    def attach(self, file: PageFile, extents: Mapping[str, Sequence[int]]) -> dict[str, Extent]:
-        """Give ids to a file's pages. `extents` is as `PageWriter` made it."""
-        number = len(self._files) + 1
+    def attach(self, file: PageFile, extents: Mapping[str, Sequence[int]]) -> Attachment:
+        """Give ids to a file's pages, for as long as the caller keeps the result.
+
+        `extents` is as `PageWriter` made it.
+        """
+        number = next(self._file_numbers)
         base = number << _FILE_SHIFT
         attached = {
             name: Extent(file.name, name, base + first, count, used, self.page_size)
             for name, (first, count, used) in extents.items()
         }
-        self._files[number] = (file, list(attached.values()))
-        return attached
+        attachment = self._files[number] = Attachment(file, attached)
+        return attachment
 
     def run(self, search: Search[T]) -> T:
         """Drive a search to its end."""
@@ -102,18 +119,19 @@ class Pager:
     def measure(self, cold: bool = True, trace: Trace | None = None) -> Iterator[IOStats]:
         """Count this thread's reads. A cold thread gets an empty cache of its own."""
         stats = IOStats(trace)
-        with self._thread_state((*self._thread.meters, stats), cold):
+        cache = PageCache(self.capacity) if cold else self._thread.cache
+        with self._thread_state((*self._thread.meters, stats), cache):
             yield stats
 
-    def unmeasured(self) -> AbstractContextManager[None]:
-        """For a measurement's own reads, which neither count nor warm the cache."""
-        return self._thread_state((), cold=True)
+    def unmeasured(self, capacity: int | None = None) -> AbstractContextManager[None]:
+        """For reads that are no query's, through a cache of their own."""
+        return self._thread_state((), PageCache(capacity or self.capacity))
 
     @contextmanager
-    def _thread_state(self, meters: tuple[IOStats, ...], cold: bool) -> Iterator[None]:
+    def _thread_state(self, meters: tuple[IOStats, ...], cache: PageCache | None) -> Iterator[None]:
         thread = self._thread
         before = thread.cache, thread.meters
-        thread.cache, thread.meters = PageCache(self.capacity) if cold else thread.cache, meters
+        thread.cache, thread.meters = cache, meters
         try:
             yield
         finally:
@@ -138,18 +156,18 @@ class Pager:
     def _read(self, page_ids: list[int]) -> Iterator[tuple[int, Page]]:
         """Ask every file for its pages before waiting for any."""
         batches = []
-        for file_number, group in groupby(page_ids, lambda page_id: page_id >> _FILE_SHIFT):
-            file = self._files[file_number][0]
+        for file_number, group in itertools.groupby(
+            page_ids, lambda page_id: page_id >> _FILE_SHIFT
+        ):
+            if file_number not in self._files:
+                raise damaged("the index", "it refers to a page of a file that it lacks")
+            file = self._files[file_number].file
             numbers = [page_id & _NUMBER_MASK for page_id in group]
             if numbers[-1] >= file.page_count:
                 raise damaged(file.name, f"the index refers to a page {numbers[-1]} that it lacks")
-            file.prefetch(numbers)
-            batches.append((file_number << _FILE_SHIFT, file, numbers))
-        for base, file, numbers in batches:
-            for number, page in zip(numbers, file.read(numbers), strict=True):
-                if not is_intact((page,)):
-                    raise damaged(file.name, f"page {number} fails its checksum")
-                yield base + number, page
+            batches.append((file, numbers, file.fetch(numbers)))
+        pages = [page for file, numbers, wait in batches for page in checked(file, numbers, wait())]
+        return zip(page_ids, pages, strict=True)
 
     def _count(self, request: Request, misses: dict[int, str], stats: IOStats) -> None:
         asked = {page_id: phase for phase, page_ids in request.items() for page_id in page_ids}
@@ -167,7 +185,7 @@ class Pager:
                 stats._trace(Access(stats.rounds, *place, self._component(page_id), phase, cached))
 
     def _component(self, page_id: int) -> str:
-        for extent in self._files[page_id >> _FILE_SHIFT][1]:
+        for extent in self._files[page_id >> _FILE_SHIFT].extents.values():
             if 0 <= page_id - extent.first_page < extent.page_count:
                 return extent.component
         return "unknown"

@@ -65,7 +65,9 @@ class PageWriter:
         self._flush()
         disk.sync(self._descriptor)
         self.close()
-        write_metadata(self._directory, zarr_layout.pages_metadata(self.page_count, self.page_size))
+        _write_metadata(
+            self._directory, zarr_layout.pages_metadata(self.page_count, self.page_size)
+        )
 
     def close(self) -> None:
         if self._descriptor >= 0:
@@ -77,13 +79,17 @@ class PageWriter:
         self._buffer = bytearray()
 
 
-def write_blob(directory: str, data: bytes) -> None:
-    disk.make_directory(directory)
-    disk.write_file(os.path.join(directory, zarr_layout.BLOB_CHUNK), sealed(data))
-    write_metadata(directory, zarr_layout.blob_metadata(len(data)))
+def finish_group(directory: str, blob: bytes) -> None:
+    """Add the blob to a directory that has its page file. After this, the group is durable."""
+    array = os.path.join(directory, zarr_layout.BLOB)
+    disk.make_directory(array)
+    disk.write_file(os.path.join(array, zarr_layout.BLOB_CHUNK), sealed(blob))
+    _write_metadata(array, zarr_layout.blob_metadata(len(blob)))
+    _write_metadata(directory, zarr_layout.group_metadata({}))
+    disk.sync_directory(os.path.dirname(directory))
 
 
-def write_metadata(directory: str, metadata: dict[str, Any]) -> None:
+def _write_metadata(directory: str, metadata: dict[str, Any]) -> None:
     """Complete a Zarr array or group: after this, all that it holds is durable."""
     disk.write_file(os.path.join(directory, zarr_layout.METADATA), json.dumps(metadata).encode())
     disk.sync_directory(directory)

@@ -4,10 +4,10 @@ import random
 import pytest
 import zarr
 
-from extmem_storage.backends.mapped import MappedBlob, MappedPages
+from extmem_storage.backends.mapped import MappedPages
 from extmem_storage.errors import CorruptIndexError
 from extmem_storage.pager import Pager
-from extmem_storage.writer import PageWriter, write_blob
+from extmem_storage.writer import PageWriter, finish_group
 
 PAGE = 4096
 PAYLOAD = PAGE - 4
@@ -29,7 +29,8 @@ def written(tmp_path):
 def attach(tmp_path, writer):
     pager = Pager(PAGE, 1 << 20)
     file = MappedPages(str(tmp_path / "pages"), writer.page_count, PAGE)
-    return pager, pager.attach(file, writer.extents)
+    writer.attachment = pager.attach(file, writer.extents)
+    return pager, writer.attachment.extents
 
 
 def test_a_stream_fills_its_pages_and_straddles_their_edges(tmp_path, written):
@@ -46,9 +47,8 @@ def test_plain_zarr_reads_the_same_bytes(tmp_path, written):
     assert array.shape == (6, PAYLOAD)
     assert array[1].tobytes() == b"second".ljust(PAYLOAD, b"\0")
     assert array[2:].tobytes()[: len(STREAM)] == STREAM
-    write_blob(str(tmp_path / "blob"), STREAM)
-    assert zarr.open(tmp_path / "blob", mode="r")[:].tobytes() == STREAM
-    assert MappedBlob(str(tmp_path / "blob"), len(STREAM)).data == STREAM
+    finish_group(str(tmp_path), STREAM)
+    assert zarr.open(tmp_path, mode="r")["resident"][:].tobytes() == STREAM
 
 
 def test_plain_zarr_opens_a_whole_index(build):

@@ -18,17 +18,15 @@ class Numbered:
     def __init__(self):
         self.log = []
 
-    def prefetch(self, numbers):
+    def fetch(self, numbers):
         self.log.append(list(numbers))
-
-    def read(self, numbers):
-        assert numbers == self.log[-1]
-        return [sealed(bytes([number]) * (PAGE - 4)) for number in numbers]
+        return lambda: [sealed(bytes([number]) * (PAGE - 4)) for number in numbers]
 
 
 def paged(capacity):
     pager, file = Pager(PAGE, capacity * PAGE), Numbered()
-    first = pager.attach(file, {"low": (0, 100, 0), "high": (100, 100, 0)})["low"].first_page
+    file.attachment = pager.attach(file, {"low": (0, 100, 0), "high": (100, 100, 0)})
+    first = file.attachment.extents["low"].first_page
 
     def visit(*rounds):
         seen = []
@@ -90,7 +88,7 @@ def test_other_threads_are_not_counted():
 
 def test_a_bad_page_is_never_cached():
     pager, file, visit = paged(10)
-    file.read = lambda numbers: [bytes(PAGE)]
+    file.fetch = lambda numbers: lambda: [bytes(PAGE)]
     for _ in range(2):
         with pytest.raises(CorruptIndexError, match="page 7 fails its checksum"):
             pager.run(visit([7]))

@@ -1,7 +1,7 @@
-"""Where pages are kept. The pager needs only this of a backend."""
+"""Where an index is kept. Readers need only this of a backend."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 from extmem_storage.scheduler import Page
 
@@ -12,8 +12,46 @@ class PageFile(Protocol):
     name: str
     page_count: int
 
-    def prefetch(self, numbers: Sequence[int]) -> None:
-        """Start fetching pages that `read` is about to ask for."""
+    def fetch(self, numbers: Sequence[int]) -> Callable[[], Sequence[Page]]:
+        """Ask for pages, whose numbers ascend. The function returned waits for them, unchecked."""
 
-    def read(self, numbers: Sequence[int]) -> Sequence[Page]:
-        """Return whole pages, unchecked. The numbers ascend."""
+
+class Blob(Protocol):
+    """Bytes that were checked once, and are used where they lie."""
+
+    name: str
+    data: memoryview
+    checksum: int
+
+    def release(self) -> None:
+        """Take them out of the RSS until they are next used, if that can be done."""
+
+
+class Group(NamedTuple):
+    """A page file and a blob under one name."""
+
+    name: str
+    page_count: int
+    page_size: int
+    blob_bytes: int
+
+
+class Source(Protocol):
+    """One look at an index: its manifest as it was then, and the groups that this names."""
+
+    name: str
+    """For messages. It holds no credentials."""
+    backend: str
+    manifest_name: str
+    manifest: bytes | None
+
+    def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]: ...
+
+    def verify(self, group: Group) -> None:
+        """Check whatever reading the blob and every page would not."""
+
+    def read_log(self, name: str, after: int) -> list[bytes]:
+        """The records of a `record_log`, but for the first `after`."""
+
+    def size(self, groups: Sequence[Group]) -> int:
+        """The bytes that the manifest and these groups take."""

@@ -1,71 +1,106 @@
-"""Local Zarr arrays, read through mmap."""
+"""A local Zarr group, read through mmap."""
 
 import json
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from extmem_storage._mapping import Mapping
-from extmem_storage.backends import zarr_layout
+from extmem_storage.backends import Blob, Group, PageFile, zarr_layout
 from extmem_storage.checksums import CHECKSUM_BYTES, is_intact
 from extmem_storage.errors import damaged
+from extmem_storage.record_log import read_records
 from extmem_storage.scheduler import Page, T
 
 # The kernel shortens a longer read-ahead request on devices with small settings.
 _PREFETCH_BYTES = 128 << 10
 
 
+class ZarrDirectory:
+    """It implements `Source`."""
+
+    backend = "zarr"
+
+    def __init__(self, directory: str) -> None:
+        self.name, self.manifest_name = directory, os.path.join(directory, zarr_layout.METADATA)
+        self.manifest: bytes | None = None
+        try:
+            with open(self.manifest_name, "rb") as file:
+                self.manifest = file.read()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            pass
+
+    def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]:
+        return [self._open(group) for group in groups]
+
+    def verify(self, group: Group) -> None:
+        self._open(group)[0].verify_shard_index()
+
+    def read_log(self, name: str, after: int) -> list[bytes]:
+        return read_records(os.path.join(self.name, name), after)
+
+    def size(self, groups: Sequence[Group]) -> int:
+        return len(self.manifest or b"") + sum(map(zarr_layout.group_bytes, groups))
+
+    def _open(self, group: Group) -> tuple["MappedPages", "MappedBlob"]:
+        directory = os.path.join(self.name, group.name)
+        for key, expected in zarr_layout.metadata_files(group).items():
+            _check_metadata(os.path.join(directory, key), expected)
+        pages = MappedPages(os.path.join(directory, zarr_layout.PAGES), *group[1:3])
+        path = os.path.join(directory, zarr_layout.BLOB, zarr_layout.BLOB_CHUNK)
+        mapping = _map(path, group.blob_bytes + CHECKSUM_BYTES)
+        return pages, MappedBlob(path, mapping, 0, group.blob_bytes)
+
+
 class MappedPages:
-    """A page file. It implements `PageFile`."""
+    """It implements `PageFile`."""
 
     def __init__(self, directory: str, page_count: int, page_size: int) -> None:
-        check_metadata(directory, zarr_layout.pages_metadata(page_count, page_size))
         self.name = os.path.join(directory, zarr_layout.PAGES_CHUNK)
         self.page_count = page_count
         self._page_size = page_size
         self._mapping = _map(self.name, zarr_layout.shard_bytes(page_count, page_size))
 
-    def prefetch(self, numbers: Sequence[int]) -> None:
-        for number in numbers:
-            self._mapping.prefetch(number * self._page_size, self._page_size)
-
-    def read(self, numbers: Sequence[int]) -> Sequence[Page]:
-        return _reading(self.name, self._mapping.read_pages, numbers, self._page_size)
+    def fetch(self, numbers: Sequence[int]) -> Callable[[], Sequence[Page]]:
+        offsets = [number * self._page_size for number in numbers]
+        for offset in offsets:
+            self._mapping.prefetch(offset, self._page_size)
+        return partial(reading, self.name, self._mapping.copy_pages, offsets, self._page_size)
 
     def verify_shard_index(self) -> None:
         """Check the part of the file that only other Zarr readers use."""
         expected = zarr_layout.shard_index(self.page_count, self._page_size)
         start = self.page_count * self._page_size
-        if _reading(self.name, self._mapping.read, start, len(expected)) != expected:
+        if reading(self.name, self._mapping.read, start, len(expected)) != expected:
             raise damaged(self.name, "the shard index is damaged")
 
 
 class MappedBlob:
-    """Bytes that are checked once and then used where they lie."""
+    """`size` bytes of a mapping, followed by their checksum. It implements `Blob`."""
 
-    def __init__(self, directory: str, size: int) -> None:
-        check_metadata(directory, zarr_layout.blob_metadata(size))
-        self.name = os.path.join(directory, zarr_layout.BLOB_CHUNK)
-        self._mapping = _map(self.name, size + CHECKSUM_BYTES)
-        self.verify()
-        self.data = self._mapping.view()[:size]
-        self.checksum = int.from_bytes(self._mapping.view()[size:], "little")
-
-    def verify(self) -> None:
-        size = self._mapping.size
-        parts = [(at, min(_PREFETCH_BYTES, size - at)) for at in range(0, size, _PREFETCH_BYTES)]
+    def __init__(self, name: str, mapping: Mapping, start: int, size: int) -> None:
+        self.name, self.release = name, mapping.release
+        stop = start + size + CHECKSUM_BYTES
+        parts = [
+            (at, min(_PREFETCH_BYTES, stop - at)) for at in range(start, stop, _PREFETCH_BYTES)
+        ]
         for part in parts:
-            self._mapping.prefetch(*part)
-        if not is_intact(_reading(self.name, self._mapping.read, *part) for part in parts):
-            raise damaged(self.name, "the file fails its checksum")
-
-    def release(self) -> None:
-        """Take the blob out of the RSS until it is next used."""
-        self._mapping.release()
+            reading(name, mapping.prefetch, *part)
+        if not is_intact(reading(name, mapping.read, *part) for part in parts):
+            raise damaged(name, "it fails its checksum")
+        self.data = mapping.view()[start : start + size]
+        self.checksum = int.from_bytes(mapping.read(start + size, CHECKSUM_BYTES), "little")
 
 
-def check_metadata(directory: str, expected: dict[str, Any]) -> None:
-    path = os.path.join(directory, zarr_layout.METADATA)
+def reading(name: str, read: Callable[[Any, int], T], where: object, length: int) -> T:
+    try:
+        return read(where, length)
+    except OSError as error:
+        raise damaged(name, f"a part cannot be read: {error.strerror}") from None
+
+
+def _check_metadata(path: str, expected: dict[str, Any]) -> None:
     with open(_open(path), "rb") as file:
         try:
             intact = json.loads(file.read(1 << 16)) == expected
@@ -91,10 +126,3 @@ def _map(path: str, size: int) -> Mapping:
         return Mapping(descriptor, size)
     finally:
         os.close(descriptor)
-
-
-def _reading(path: str, read: Callable[[Any, int], T], where: object, length: int) -> T:
-    try:
-        return read(where, length)
-    except OSError as error:
-        raise damaged(path, f"a part cannot be read: {error.strerror}") from None

@@ -7,13 +7,16 @@ A page file is one shard of `[pages, page_size - 4]` bytes, with a page an inner
 A blob is one chunk of bytes followed by its crc32c.
 """
 
+import json
 import sys
 from array import array
 from typing import Any
 
+from extmem_storage.backends import Group
 from extmem_storage.checksums import CHECKSUM_BYTES, sealed
 
 METADATA = "zarr.json"
+PAGES, BLOB = "pages", "resident"
 PAGES_CHUNK = "c.0.0"
 BLOB_CHUNK = "c.0"
 _CHECKED_BYTES = [{"name": "bytes"}, {"name": "crc32c"}]
@@ -42,6 +45,20 @@ def pages_metadata(page_count: int, page_size: int) -> dict[str, Any]:
 
 def blob_metadata(size: int) -> dict[str, Any]:
     return _array_metadata([size], _CHECKED_BYTES)
+
+
+def metadata_files(group: Group) -> dict[str, dict[str, Any]]:
+    return {
+        METADATA: group_metadata({}),
+        f"{PAGES}/{METADATA}": pages_metadata(group.page_count, group.page_size),
+        f"{BLOB}/{METADATA}": blob_metadata(group.blob_bytes),
+    }
+
+
+def group_bytes(group: Group) -> int:
+    metadata = sum(len(json.dumps(content)) for content in metadata_files(group).values())
+    pages = shard_bytes(group.page_count, group.page_size)
+    return metadata + pages + group.blob_bytes + CHECKSUM_BYTES
 
 
 def shard_index(page_count: int, page_size: int) -> bytes:

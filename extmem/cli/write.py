@@ -1,0 +1,135 @@
+"""extmem build, add, remove, compact and copy"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import extmem
+from extmem.cli.common import add_command, document_of
+from extmem.cli.output import Output, counted, note
+from extmem.kinds import KINDS, VARIANTS
+from extmem.options import BACKENDS, FORMATS, PER_INDEX, BuildOptions
+from extmem.sizes import format_size
+
+if TYPE_CHECKING:
+    from extmem.cli.common import Commands
+    from extmem.collection.building import Progress
+
+_SWITCH = {"action": "store_true", "default": None}
+_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "kind": ("the kind of index (default: lz78)", {"choices": KINDS}),
+    "variant": ("of the classic kind (default: full)", {"choices": VARIANTS}),
+    "epsilon": ("of scheme3 and scheme4 (default: 1/15)", {"metavar": "FRACTION"}),
+    "memory": ("the peak memory allowed (default: 1GiB)", {"metavar": "SIZE"}),
+    "jobs": ("threads (default: one for each core)", {"type": int, "metavar": "N"}),
+    "format": ("bytes takes each file as it is (default: auto)", {"choices": FORMATS}),
+    "page_size": ("4KiB to 1MiB (default: 32KiB)", {"metavar": "SIZE"}),
+    "compression_level": ("zstd level of the text (default: 5)", {"type": int, "metavar": "N"}),
+    "backend": ("how the index is stored (default: zarr)", {"choices": BACKENDS}),
+    "overwrite": ("replace an index that is there", _SWITCH),
+    "resume": ("go on with an interrupted build", _SWITCH),
+    "scheduler": ("build on the Dask cluster at tcp://HOST:PORT", {"metavar": "ADDRESS"}),
+    "config": ("a TOML file of these options; flags win over it", {"metavar": "FILE"}),
+}
+
+
+def add_commands(commands: "Commands") -> None:
+    build = add_command(commands, "build", "index files, directory trees or stdin", _build)
+    add = add_command(commands, "add", "add or replace documents; skip unchanged ones", _add)
+    for parser in (build, add):
+        parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, a directory, or -")
+    _add_flags(build, *BuildOptions._fields, "config")
+    _add_flags(add, *(name for name in BuildOptions._fields if name not in PER_INDEX), "config")
+    remove = add_command(commands, "remove", "delete documents", _remove)
+    remove.add_argument("names", nargs="+", metavar="NAME", help="as `documents` prints it")
+    remove.add_argument("--id", action="store_true", help="each NAME is a document's id")
+    _add_flags(remove, "memory")
+    compact = add_command(commands, "compact", "merge segments, and drop deleted text", _compact)
+    _add_flags(compact, "memory", "jobs")
+    copy = add_command(commands, "copy", "copy an index, from any backend to a local one", _copy)
+    copy.add_argument("target", metavar="TARGET", help="the new index's directory")
+    _add_flags(copy, "backend", "overwrite")
+
+
+def _add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
+    for name in names:
+        parser.add_argument(f"--{name.replace('_', '-')}", help=_FLAGS[name][0], **_FLAGS[name][1])
+
+
+def _build(arguments: argparse.Namespace, output: Output) -> int:
+    return _write("indexed", extmem.build, arguments, output, arguments.inputs)
+
+
+def _add(arguments: argparse.Namespace, output: Output) -> int:
+    return _write("now", extmem.add, arguments, output, arguments.inputs)
+
+
+def _remove(arguments: argparse.Namespace, output: Output) -> int:
+    def remove(*arguments: Any, progress: object, **options: Any) -> extmem.Index:
+        return extmem.remove(*arguments, **options)
+
+    documents = [document_of(name, arguments.id) for name in arguments.names]
+    return _write("now", remove, arguments, output, documents)
+
+
+def _compact(arguments: argparse.Namespace, output: Output) -> int:
+    return _write("compacted", extmem.compact, arguments, output)
+
+
+def _copy(arguments: argparse.Namespace, output: Output) -> int:
+    return _write("copied", extmem.copy, arguments, output, arguments.target)
+
+
+def _write(
+    verb: str,
+    operation: Callable[..., extmem.Index],
+    arguments: argparse.Namespace,
+    output: Output,
+    *operands: object,
+) -> int:
+    options = {name: value for name, value in vars(arguments).items() if name in _FLAGS}
+    started = time.perf_counter()
+    with _progress_bar() as progress:
+        index = operation(arguments.index, *operands, progress=progress, **options)
+    info, summary = index.info(), index.summary
+    if output.as_json:
+        output.record({**info, **(summary._asdict() if summary else {})})
+        return 0
+    if summary and operation is extmem.add:
+        note(", ".join(f"{n} {getattr(summary, n):,}" for n in ("added", "replaced", "unchanged")))
+    note(
+        f"{verb} {counted(info['documents'], 'document')}, {format_size(info['text_bytes'])}, "
+        f"in {counted(info['segments'], 'segment')}, {format_size(info['index_bytes'])} "
+        f"({time.perf_counter() - started:.1f} s)"
+    )
+    if summary is None:
+        return 0
+    if summary.resumed_segments:
+        note(f"kept {counted(summary.resumed_segments, 'segment')} of the interrupted build")
+    if summary.renamed:
+        note(f"renamed {counted(summary.renamed, 'document')} with a repeated name (#2, #3, ...)")
+    for reason, number in summary.skipped.items():
+        note(f"skipped {reason}: {number:,}")
+    return 0
+
+
+@contextmanager
+def _progress_bar() -> Iterator["Progress | None"]:
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield None
+        return
+    from rich import console, progress
+
+    with progress.Progress(
+        progress.BarColumn(),
+        progress.DownloadColumn(binary_units=True),
+        progress.TransferSpeedColumn(),
+        progress.TimeRemainingColumn(),
+        console=console.Console(stderr=True),
+        transient=True,
+    ) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

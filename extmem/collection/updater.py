@@ -1,0 +1,158 @@
+"""Change an index whose lock is held. Each change is one commit."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from extmem.collection.building import Progress, unwatched
+from extmem.collection.directory import LockedDirectory, files_of, writing
+from extmem.collection.manifest import SegmentEntry
+from extmem.collection.merge_policy import next_merge
+from extmem.collection.opening import open_snapshot
+from extmem.collection.segment_writer import write_segments
+from extmem.collection.snapshot import AnySegment, Snapshot
+from extmem.collection.sources import Location
+from extmem.errors import ExtmemError
+from extmem.ingest.feed import Feed
+from extmem.ingest.pieces import Piece, extras_of
+from extmem.options import BuildOptions
+from extmem_storage.record_log import create_log
+
+# Text is read back in stretches, which cost far less than a read for each small document.
+_STRETCH = 1 << 20
+
+
+class Updater:
+    def __init__(
+        self,
+        directory: LockedDirectory,
+        options: BuildOptions,
+        cache_bytes: int,
+        progress: Progress = unwatched,
+    ) -> None:
+        self.directory, self._progress = directory, progress
+        self._location, self._cache_bytes = Location(directory.path, {}), cache_bytes
+        self.snapshot = open_snapshot(self._location, cache_bytes)
+        manifest = self.snapshot.manifest
+        self.options = options.for_index(manifest.kind, manifest.page_size, manifest.settings)
+        self._remove_leftovers()
+
+    def append(self, pieces: Iterator[Piece], size: int | None, deleted: dict[int, int]) -> None:
+        """Add documents with the next ids, and delete others, which `pieces` may still add to."""
+        manifest = self.snapshot.manifest
+        with self._change():
+            new = self._write(pieces, size)
+            if new or deleted:
+                self._commit(
+                    segments=manifest.segments + new,
+                    next_document=new[-1].last_document + 1 if new else manifest.next_document,
+                    deleted=manifest.deleted | deleted,
+                )
+
+    def seal(self, latest: Snapshot, keep_logging: bool) -> None:
+        """Move the unsealed writes of `latest` into a segment, and start an empty log or none."""
+        manifest, unsealed = latest.manifest, latest.unsealed
+        with self._change():
+            new = self._rewrite(latest, [unsealed]) if unsealed else []
+            log = f"writes-{os.urandom(8).hex()}.mdb" if keep_logging else None
+            if log:
+                create_log(self.directory.file(log), [])
+            self._commit(
+                segments=manifest.segments + new,
+                next_document=manifest.next_document + latest.mark.documents,
+                deleted={
+                    n: size for n, size in latest.deleted.items() if n < manifest.next_document
+                },
+                log=log,
+            )
+
+    def tidy(self) -> None:
+        """Merge what is due. There must be no unsealed writes."""
+        while numbers := next_merge(self.snapshot):
+            self._merge(numbers)
+
+    def compact(self) -> None:
+        """Write everything again, in as few segments as the budget allows."""
+        snapshot, lmdb = self.snapshot, self.snapshot.sealed.source.backend == "lmdb"
+        if snapshot.deleted or len(snapshot.segments) > 1:
+            self._merge(range(len(snapshot.segments)), purge=True)
+        elif lmdb:
+            with self._change():
+                self._commit(purge=True)
+
+    def _merge(self, numbers: range, purge: bool = False) -> None:
+        snapshot, entries = self.snapshot, self.snapshot.manifest.segments
+        old = snapshot.segments[numbers.start : numbers.stop]
+        dropped = {document for segment in old for document in snapshot.deleted_in[segment]}
+        with self._change():
+            self._commit(
+                purge,
+                segments=entries[: numbers.start]
+                + self._rewrite(snapshot, old)
+                + entries[numbers.stop :],
+                deleted={n: size for n, size in snapshot.deleted.items() if n not in dropped},
+            )
+
+    def _rewrite(self, snapshot: Snapshot, segments: list[AnySegment]) -> list[SegmentEntry]:
+        size = sum(s.documents.last.position + s.documents.last.length for s in segments)
+        return self._write(_stored_pieces(snapshot, segments), size)
+
+    def _write(self, pieces: Iterator[Piece], size: int | None) -> list[SegmentEntry]:
+        def report(done: int) -> None:
+            self._progress(done, size)
+
+        with self.snapshot.pager.unmeasured(capacity=64):  # which spares the cache, too
+            return list(
+                write_segments(self.directory.path, Feed(pieces), self.options, size, report)
+            )
+
+    def _commit(self, purge: bool = False, **changes: Any) -> None:
+        manifest = self.snapshot.manifest
+        manifest = manifest._replace(generation=manifest.generation + 1, **changes)
+        self.directory.commit(manifest, self.snapshot.sealed.source.backend, purge=purge)
+
+    @contextmanager
+    def _change(self) -> Iterator[None]:
+        """Whether it failed before its commit or after, go on from what is on the disk."""
+        try:
+            with writing(self.directory.path):
+                yield
+        except BaseException:
+            with suppress(ExtmemError, OSError):
+                self.reload()
+                self.directory.sync()
+                self._remove_leftovers()
+            raise
+        self.reload()
+
+    def reload(self) -> None:
+        snapshot = self.snapshot
+        unchanged = Snapshot(snapshot.sealed, snapshot.writes.up_to(snapshot.mark), snapshot.mark)
+        self.snapshot = open_snapshot(self._location, self._cache_bytes, unchanged)
+
+    def _remove_leftovers(self) -> None:
+        backend = self.snapshot.sealed.source.backend
+        self.directory.remove_leftovers(files_of(self.snapshot.manifest, backend))
+
+
+def _stored_pieces(snapshot: Snapshot, segments: Iterable[AnySegment]) -> Iterator[Piece]:
+    run = snapshot.pager.run
+    for segment in segments:
+        end, at, text = segment.documents.last.position + segment.documents.last.length, 0, b""
+        for _, row, offset in snapshot.fragments_in(segment):
+            name, extras = run(segment.documents.record(row))
+            goes_on = snapshot.cut_documents.get(row.id, [None])[-1]
+            start, stop = row.position, row.position + row.length
+            while True:
+                if start >= at + len(text) and start < stop:
+                    at = start
+                    text = run(snapshot.within(segment, segment.read(at, min(at + _STRETCH, end))))
+                length = max(min(stop, at + len(text)) - start, 0)
+                last = start + length == stop and (goes_on is None or goes_on.segment is segment)
+                place = offset + start - row.position
+                yield Piece(
+                    row.id, name, extras_of(**extras), place, length, last, text, start - at
+                )
+                if (start := start + length) == stop:
+                    break

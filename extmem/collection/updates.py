@@ -1,0 +1,95 @@
+"""`add`, `remove` and `compact`, on any local index."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from itertools import chain, groupby
+
+from extmem.collection.building import Progress, unwatched
+from extmem.collection.directory import LockedDirectory, writing
+from extmem.collection.snapshot import Fragment, Snapshot, size_of
+from extmem.collection.updater import Updater
+from extmem.ingest.inputs import Input, Inputs
+from extmem.ingest.pieces import Piece
+from extmem.ingest.summary import BuildSummary
+from extmem.options import BuildOptions
+
+_CACHE_BYTES = 4 << 20
+_COMPARED_BYTES = 1 << 20
+
+
+def add_documents(
+    path: str, inputs: Input | Iterable[Input], options: BuildOptions, progress: Progress
+) -> BuildSummary:
+    with _updating(path, options, progress) as updater:
+        sources, changes = Inputs(inputs, path), _Changes(updater.snapshot)
+        size = sources.total_bytes()
+        with closing(sources.pieces()) as pieces:
+            updater.append(changes.among(pieces), size, changes.replaced)
+        updater.tidy()
+    return sources.summary()._replace(
+        added=changes.added, replaced=len(changes.replaced), unchanged=changes.unchanged
+    )
+
+
+def remove_documents(path: str, documents: Iterable[int | str], options: BuildOptions) -> None:
+    with _updating(path, options) as updater:
+        snapshot = updater.snapshot
+        found = (snapshot.pager.run(snapshot.fragments(document)) for document in documents)
+        updater.append(iter(()), 0, {parts[0].row.id: size_of(parts) for parts in found})
+        updater.tidy()
+
+
+def compact_index(path: str, options: BuildOptions, progress: Progress) -> None:
+    with _updating(path, options, progress) as updater:
+        updater.compact()
+
+
+@contextmanager
+def _updating(
+    path: str, options: BuildOptions, progress: Progress = unwatched
+) -> Iterator[Updater]:
+    with writing(path), closing(LockedDirectory(path, create=False)) as directory:
+        updater = Updater(directory, options, _CACHE_BYTES, progress)
+        if updater.snapshot.manifest.log:
+            updater.seal(updater.snapshot, keep_logging=False)
+        yield updater
+
+
+class _Changes:
+    """Sorts incoming documents into new ones, replacements, and those that are already there."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot, self._run = snapshot, snapshot.pager.run
+        self.replaced: dict[int, int] = {}
+        self.added = self.unchanged = 0
+
+    def among(self, pieces: Iterator[Piece]) -> Iterator[Piece]:
+        document = self._snapshot.manifest.next_document
+        for _, pieces_of_one in groupby(pieces, lambda piece: piece.document):
+            first = next(group := iter(pieces_of_one))
+            old = self._run(self._snapshot.find(first.name))
+            if old and first.is_last and self._is_same(first, old):
+                self.unchanged += 1
+                continue
+            if old:
+                self.replaced[old[0].row.id] = size_of(old)
+            self.added += not old
+            for piece in chain([first], group):
+                yield piece._replace(document=document)
+            document += 1
+
+    def _is_same(self, piece: Piece, old: list[Fragment]) -> bool:
+        """By the file's fingerprint; or, since touching a file changes that, by its bytes."""
+        _, stored = self._run(old[0].segment.documents.record(old[0].row))
+        extras = json.loads(piece.extras or "{}")
+        ours, theirs = extras.pop("source", None), stored.pop("source", None)
+        if extras != stored or piece.length != size_of(old):
+            return False
+        if ours is not None and ours == theirs:
+            return True
+        while piece.length:
+            part, piece = piece.split(min(piece.length, _COMPARED_BYTES))
+            if part.read() != self._run(self._snapshot.read(old, part.offset, piece.offset)):
+                return False
+        return True

@@ -1,0 +1,14 @@
+"""What a build or an `add` did that the index does not show."""
+
+from typing import NamedTuple
+
+
+class BuildSummary(NamedTuple):
+    renamed: int
+    """Documents whose name was taken by another of the same inputs, and got a suffix."""
+    skipped: dict[str, int]
+    """What was left out, by reason."""
+    resumed_segments: int = 0
+    added: int = 0
+    replaced: int = 0
+    unchanged: int = 0

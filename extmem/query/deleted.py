@@ -1,0 +1,54 @@
+"""Count what a segment has of a pattern in its deleted documents."""
+
+from array import array
+from bisect import bisect_right
+
+from extmem.collection.documents import Row
+from extmem.collection.snapshot import AnySegment, Snapshot
+from extmem.kinds import Pace
+from extmem.structures._matcher import Matcher
+from extmem_storage.scheduler import Search, together
+
+_SCAN_BYTES = 1 << 20
+# Scanning this much of a document costs about what locating a hit does: a page.
+_BYTES_A_PAGE = 64 << 10
+_POSITIONS = 1 << 15
+
+
+def count_in_deleted(
+    snapshot: Snapshot, segment: AnySegment, pattern: bytes, total: int
+) -> Search[int]:
+    """Locate all `total` occurrences if they are few. Otherwise scan the deleted documents."""
+    ids = snapshot.deleted_in[segment]
+    scanned = sum(1 + snapshot.deleted[document] // _BYTES_A_PAGE for document in ids)
+    if total < scanned and snapshot.manifest.locates:
+        return (yield from _by_locating(snapshot, segment, pattern))
+    return sum((yield from together((_by_scanning(segment, n, pattern) for n in ids), width=8)))
+
+
+def _by_locating(snapshot: Snapshot, segment: AnySegment, pattern: bytes) -> Search[int]:
+    found = 0
+
+    def sink(batch: bytes) -> Search[None]:
+        positions = sorted(array("q", batch))
+
+        def in_leaf(cells: memoryview, start: int, stop: int) -> None:
+            nonlocal found
+            rows = (bisect_right(cells[::3], position) - 1 for position in positions[start:stop])
+            found += sum(cells[3 * row + 1] in snapshot.deleted for row in rows)
+
+        yield from segment.documents.visit(positions, in_leaf)
+
+    pages = snapshot.request_pages // 8 + 1
+    yield from segment.searcher.locate(pattern, sink, Pace(_POSITIONS, pages, pages))
+    return found
+
+
+def _by_scanning(segment: AnySegment, document: int, pattern: bytes) -> Search[int]:
+    row: Row | None = yield from segment.documents.row(document)
+    if row is None or row.length < len(pattern):
+        return 0
+    matcher, found, end = Matcher(pattern), 0, row.position + row.length
+    for start in range(row.position, end, _SCAN_BYTES):
+        found += matcher.count((yield from segment.read(start, min(start + _SCAN_BYTES, end))), b"")
+    return found

@@ -1,0 +1,126 @@
+"""`Store`: a durable mapping that is searchable at once."""
+
+import os
+from collections.abc import Iterator, MutableMapping
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from extmem.collection.snapshot import Snapshot, size_of
+from extmem.collection.sources import writable_path
+from extmem.errors import DocumentNotFoundError, UsageError
+from extmem.ingest.document import to_bytes
+from extmem.options import resolve_options
+from extmem.searchable import DEFAULT_CACHE, Searchable
+from extmem.sizes import parse_size
+
+if TYPE_CHECKING:
+    from extmem.collection.live import LiveIndex
+
+
+class Store(Searchable, MutableMapping[str, bytes]):
+    """Create or open an index for writing. Keys are its documents' names, oldest write first.
+
+    A write is durable when it returns. Threads may share a store: they write in turn, and read
+    without waiting. Other processes read it through `extmem.open`.
+
+    - `cache`: the memory for pages.
+    - `seal_at`: the unsealed writes, which every search scans, that are made into a segment.
+    - `wait`: the seconds to wait for another writer, before raising `IndexLockedError`.
+    - `options`: those of `extmem.build`. An index that exists takes only `memory` and `jobs`.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        cache: int | str = DEFAULT_CACHE,
+        seal_at: int | str = "4MiB",
+        wait: float = 0,
+        **options: Any,
+    ) -> None:
+        from extmem.collection.live import LiveIndex
+
+        self.path = writable_path(path)
+        if refused := {"overwrite", "resume", "scheduler"} & set(options):
+            raise UsageError(f"{refused.pop()}: only `extmem.build` takes it")
+        sizes = parse_size(cache, "cache"), parse_size(seal_at, "seal_at")
+        settings = resolve_options(options.pop("config", None), options)
+        self._open: LiveIndex | None = LiveIndex(self.path, settings, *sizes, wait)
+
+    def __getitem__(self, key: str) -> bytes:
+        snapshot = self._located
+        fragments = snapshot.pager.run(snapshot.fragments(self._name(key)))
+        return snapshot.pager.run(snapshot.read(fragments, 0, size_of(fragments)))
+
+    def __setitem__(self, key: str, value: bytes | str) -> None:
+        if not isinstance(key, str):
+            raise TypeError(f"a key must be a str, not {type(key).__name__}")
+        self._live.write(key, to_bytes(value))
+
+    def __delitem__(self, key: str) -> None:
+        if not self._live.write(self._name(key), None):
+            raise DocumentNotFoundError(f"{self.path}: it has no document {key!r}")
+
+    def __contains__(self, key: object) -> bool:
+        """Whether there is such a key. `contains` asks about the texts."""
+        snapshot = self._snapshot
+        return isinstance(key, str) and bool(snapshot.pager.run(snapshot.find(key)))
+
+    def __iter__(self) -> Iterator[str]:
+        return (document.name for document in self.documents())
+
+    def __len__(self) -> int:
+        return self._snapshot.document_count
+
+    def transaction(self) -> AbstractContextManager[None]:
+        """Make the writes of a block durable together when it ends, or not at all if it raises.
+
+        Until then they are held in memory, and only this thread sees them. Blocks may nest.
+        """
+        return self._live.transaction()
+
+    def update(self, *arguments: Any, **keywords: bytes) -> None:
+        """As for a dict, in one transaction."""
+        with self.transaction():
+            super().update(*arguments, **keywords)
+
+    def clear(self) -> None:
+        with self.transaction():
+            for key in list(self):
+                del self[key]
+
+    def seal(self) -> None:
+        """Move the unsealed writes into a segment now."""
+        self._live.seal()
+
+    def compact(self) -> None:
+        """Write everything again in as few segments as fit `memory`, without any deleted text."""
+        self._live.seal(compact=True)
+
+    def close(self) -> None:
+        """Let the next writer in. Nothing is lost without it."""
+        live, self._open = self._open, None
+        if live is not None:
+            live.close()
+
+    def __repr__(self) -> str:
+        return f"<extmem.Store {self.path!r}{'' if self._open else ', closed'}>"
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Store has the writer's lock, and cannot be pickled; use extmem.open")
+
+    @property
+    def _live(self) -> "LiveIndex":
+        if self._open is None:
+            raise UsageError(f"{self.path}: the store is closed; open it again")
+        return self._open
+
+    @property
+    def _snapshot(self) -> Snapshot:
+        return self._live.snapshot()
+
+    def _name(self, key: object) -> str:
+        """An int would be taken for a document's id."""
+        if not isinstance(key, str):
+            raise DocumentNotFoundError(f"{self.path}: its keys are str, and {key!r} is not")
+        return key

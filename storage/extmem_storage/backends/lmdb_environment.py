@@ -1,0 +1,149 @@
+"""A whole index in one LMDB environment, its pages used where they lie.
+
+    extmem           the manifest
+    GROUP/resident   the blob and its checksum
+    GROUP/<8 digits> a run of pages: a value for each page would waste an eighth of the space
+
+All but the manifest start with their own key in 64 bytes, fill at least one LMDB page, and are
+never deleted. So they never move, and a reader needs no transaction. Space comes back when the file
+is written anew and renamed, which leaves readers with the old one.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+
+from extmem_storage import disk
+from extmem_storage._mapping import Mapping
+from extmem_storage.backends import Blob, Group, PageFile, Source
+from extmem_storage.backends.mapped import MappedBlob, reading
+from extmem_storage.checksums import CHECKSUM_BYTES
+from extmem_storage.errors import damaged
+from extmem_storage.lmdb_file import Appender, Tree, Value, read_tree
+from extmem_storage.pager import checked
+from extmem_storage.record_log import read_records
+from extmem_storage.scheduler import Page
+
+DATA_FILE = "data.mdb"
+_MANIFEST = b"extmem"
+_LABEL_BYTES = 64
+_RUN_BYTES = 4 << 20
+_SMALLEST_VALUE = os.sysconf("SC_PAGE_SIZE")
+
+
+class LmdbEnvironment:
+    """It implements `Source`."""
+
+    backend = "lmdb"
+
+    def __init__(self, directory: str) -> None:
+        self.name, self.manifest_name = directory, os.path.join(directory, DATA_FILE)
+        self.manifest: bytes | None = None
+        self._values: dict[bytes, Value] = {}
+        read_tree(self.manifest_name, self._read)
+
+    def _read(self, tree: Tree) -> None:
+        self._values = {value.key: value for value in tree.values()}
+        self.manifest = tree.read(self._values[_MANIFEST]) if _MANIFEST in self._values else None
+        if tree.has_changed() or len(self._values) != tree.entries:
+            raise tree.damaged("its number of values is wrong")
+        self.mapping = Mapping(tree.descriptor, tree.size)
+
+    def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]:
+        return [(_Pages(self, group), self._blob(group)) for group in groups]
+
+    def verify(self, group: Group) -> None:
+        self._blob(group)
+
+    def read_log(self, name: str, after: int) -> list[bytes]:
+        return read_records(os.path.join(self.name, name), after)
+
+    def size(self, groups: Sequence[Group]) -> int:
+        return self.mapping.size
+
+    def holds(self, group: Group) -> bool:
+        """The blob is written last."""
+        return _key(group, "resident") in self._values
+
+    def offset_of(self, key: bytes, size: int) -> int:
+        """Where a value's content starts. The label shows that the tree has not led astray."""
+        name, value = self.manifest_name, self._values.get(key)
+        if value is not None and value.inline is None and value.size >= _LABEL_BYTES + size:
+            label = reading(name, self.mapping.read, value.offset, _LABEL_BYTES)
+            if label == key.ljust(_LABEL_BYTES):
+                return value.offset + _LABEL_BYTES
+        raise damaged(name, f"its value {key.decode()} is missing or damaged")
+
+    def _blob(self, group: Group) -> Blob:
+        start = self.offset_of(_key(group, "resident"), group.blob_bytes + CHECKSUM_BYTES)
+        return MappedBlob(
+            f"{self.manifest_name}, {group.name}", self.mapping, start, group.blob_bytes
+        )
+
+
+class _Pages:
+    """It implements `PageFile`."""
+
+    def __init__(self, environment: LmdbEnvironment, group: Group) -> None:
+        self.name, self.page_count = f"{environment.manifest_name}, {group.name}", group.page_count
+        self._environment, self._group = environment, group
+        self._runs: dict[int, int] = {}
+
+    def fetch(self, numbers: Sequence[int]) -> Callable[[], Sequence[Page]]:
+        mapping, size = self._environment.mapping, self._group.page_size
+        offsets = [self._offset_of(number) for number in numbers]
+        for offset in offsets:
+            mapping.prefetch(offset, size)
+        return partial(reading, self.name, mapping.view_pages, offsets, size)
+
+    def _offset_of(self, number: int) -> int:
+        group, run_pages = self._group, _RUN_BYTES // self._group.page_size
+        run, place = divmod(number, run_pages)
+        if run not in self._runs:
+            size = min(run_pages, group.page_count - run * run_pages) * group.page_size
+            self._runs[run] = self._environment.offset_of(_key(group, f"{run:08}"), size)
+        return self._runs[run] + place * group.page_size
+
+
+def commit(
+    directory: str,
+    manifest: bytes,
+    groups: Sequence[Group],
+    fresh: Source,
+    old: LmdbEnvironment | None,
+    rewrite: bool,
+) -> None:
+    """Store the groups that `old` lacks, from `fresh`, and then the manifest.
+
+    The file is written anew on request, and once most of it is no longer used.
+    """
+    path = os.path.join(directory, DATA_FILE)
+    kept = [group for group in groups if old is not None and old.holds(group)]
+    live_bytes = sum(group.page_count * group.page_size + group.blob_bytes for group in kept)
+    rewrite = rewrite or old is None or old.mapping.size > 2 * live_bytes + _RUN_BYTES
+    with closing(Appender(f"{path}.new" if rewrite else path)) as file:
+        for group in groups:
+            if rewrite or group not in kept:
+                for key, data in _contents(old if old and group in kept else fresh, group):
+                    file.put([(key, (key.ljust(_LABEL_BYTES) + data).ljust(_SMALLEST_VALUE))])
+        file.put([(_MANIFEST, manifest)])
+    if rewrite:
+        disk.sync_file(f"{path}.new")
+        disk.rename(f"{path}.new", path)
+        disk.sync_directory(directory)
+
+
+def _contents(source: Source, group: Group) -> Iterator[tuple[bytes, bytes]]:
+    ((pages, blob),), run_pages = source.open([group]), _RUN_BYTES // group.page_size
+    for run, first in enumerate(range(0, group.page_count, run_pages)):
+        numbers = range(group.page_count)[first : first + run_pages]
+        yield _key(group, f"{run:08}"), b"".join(checked(pages, numbers, pages.fetch(numbers)()))
+    yield (
+        _key(group, "resident"),
+        bytes(blob.data) + blob.checksum.to_bytes(CHECKSUM_BYTES, "little"),
+    )
+
+
+def _key(group: Group, part: str) -> bytes:
+    return f"{group.name}/{part}".encode()

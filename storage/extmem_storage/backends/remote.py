@@ -1,0 +1,145 @@
+"""A copy of a Zarr group that is read by ranges, a round's requests all at once."""
+
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol
+
+from extmem_storage.backends import Blob, Group, PageFile, zarr_layout
+from extmem_storage.checksums import CHECKSUM_BYTES, is_intact
+from extmem_storage.errors import CorruptIndexError, StorageError, damaged
+from extmem_storage.record_log import read_records
+from extmem_storage.scheduler import Page
+
+CONNECTIONS = 64
+PAUSES = (0.1, 0.4, 1.6)  # in seconds, between attempts
+_LONGEST_REQUEST = 4 << 20
+_LARGEST_SMALL_FILE = 1 << 30
+
+
+class Transient(Exception):
+    """A failure that another attempt may not meet. It says what happened, without credentials."""
+
+
+class Transport(Protocol):
+    name: str
+
+    def get(self, key: str, span: range | None, size: int) -> bytes | None:
+        """Part of an object of `size` bytes, or all of one up to that; None if it is absent."""
+
+
+class _Resident:
+    def __init__(self, name: str, data: memoryview, checksum: int) -> None:
+        self.name, self.data, self.checksum = name, data, checksum
+
+    def release(self) -> None:
+        pass
+
+
+class RemoteGroup:
+    """It implements `Source`."""
+
+    backend = "remote"
+
+    def __init__(self, transport: Transport) -> None:
+        self.name, self._transport = transport.name, transport
+        self.manifest_name = f"{self.name}/{zarr_layout.METADATA}"
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads do not survive a fork
+        self.manifest = self._attempts(zarr_layout.METADATA, None, _LARGEST_SMALL_FILE)
+
+    def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]:
+        keys = [f"{group.name}/{zarr_layout.BLOB}/{zarr_layout.BLOB_CHUNK}" for group in groups]
+        sizes = [group.blob_bytes + CHECKSUM_BYTES for group in groups]
+        replies = [self.ask(key, range(size), size) for key, size in zip(keys, sizes, strict=True)]
+        opened: list[tuple[PageFile, Blob]] = []
+        for group, key, reply in zip(groups, keys, replies, strict=True):
+            name, data = f"{self.name}/{key}", reply.result()
+            if not is_intact([data]):
+                raise damaged(name, "it fails its checksum")
+            checksum = int.from_bytes(data[-CHECKSUM_BYTES:], "little")
+            blob = _Resident(name, memoryview(data)[:-CHECKSUM_BYTES], checksum)
+            opened.append((_Pages(self, group), blob))
+        return opened
+
+    def verify(self, group: Group) -> None:
+        self.open([group])
+
+    def read_log(self, name: str, after: int) -> list[bytes]:
+        with tempfile.NamedTemporaryFile() as copy:
+            copy.write(self.ask(name, None, _LARGEST_SMALL_FILE).result())
+            copy.flush()
+            try:
+                return read_records(copy.name, after)
+            except CorruptIndexError as error:
+                raise CorruptIndexError(
+                    str(error).replace(copy.name, f"{self.name}/{name}")
+                ) from None
+
+    def size(self, groups: Sequence[Group]) -> int:
+        return len(self.manifest or b"") + sum(map(zarr_layout.group_bytes, groups))
+
+    def ask(self, key: str, span: range | None, size: int) -> Future[bytes]:
+        if os.getpid() not in self._pools:
+            self._pools[os.getpid()] = ThreadPoolExecutor(CONNECTIONS, "extmem-remote")
+        return self._pools[os.getpid()].submit(self._get, key, span, size)
+
+    def _get(self, key: str, span: range | None, size: int) -> bytes:
+        if (data := self._attempts(key, span, size)) is not None:
+            return data
+        # Names are never used twice, so a replaced index can only be missing, never different.
+        if self._attempts(zarr_layout.METADATA, None, _LARGEST_SMALL_FILE) != self.manifest:
+            raise CorruptIndexError(
+                f"{self.name}: the index was replaced while it was open; refresh or open it again"
+            )
+        raise damaged(f"{self.name}/{key}", "the file is missing")
+
+    def _attempts(self, key: str, span: range | None, size: int) -> bytes | None:
+        for pause in (*PAUSES, 0):
+            try:
+                data = self._transport.get(key, span, size)
+                if data is None or span is None or len(data) == len(span):
+                    return data
+                cause = f"the reply had {len(data)} bytes instead of {len(span)}"
+            except Transient as failure:
+                cause = str(failure)
+            time.sleep(pause)
+        raise StorageError(
+            f"{self.name}/{key}: {cause}, in {len(PAUSES) + 1} attempts; "
+            "check the server and the copy"
+        )
+
+
+class _Pages:
+    """It implements `PageFile`."""
+
+    def __init__(self, source: RemoteGroup, group: Group) -> None:
+        self._source, self._page_size = source, group.page_size
+        self._key = f"{group.name}/{zarr_layout.PAGES}/{zarr_layout.PAGES_CHUNK}"
+        self.name, self.page_count = f"{source.name}/{self._key}", group.page_count
+
+    def fetch(self, numbers: Sequence[int]) -> Callable[[], Sequence[Page]]:
+        size, total = self._page_size, zarr_layout.shard_bytes(self.page_count, self._page_size)
+        replies = [self._source.ask(self._key, span, total) for span in self._spans(numbers)]
+
+        def wait() -> list[Page]:
+            try:
+                runs = [reply.result() for reply in replies]
+            finally:
+                for reply in replies:
+                    reply.cancel()
+            return [run[at : at + size] for run in runs for at in range(0, len(run), size)]
+
+        return wait
+
+    def _spans(self, numbers: Sequence[int]) -> Iterator[range]:
+        """Neighbours share a request."""
+        span = range(0)
+        for start in (number * self._page_size for number in numbers):
+            if span and (start != span.stop or len(span) >= _LONGEST_REQUEST):
+                yield span
+                span = range(0)
+            span = range(span.start if span else start, start + self._page_size)
+        if span:
+            yield span
