@@ -19,6 +19,7 @@ from extmem.errors import (
 from extmem.index import Index
 from extmem.ingest.document import Document
 from extmem.query.explaining import Explanation
+from extmem.query.grep.line import Line
 from extmem.query.hits import Hits
 from extmem.query.snippets import Snippet
 from extmem.store import Store
@@ -40,6 +41,7 @@ __all__ = [
     "IndexExistsError",
     "IndexLockedError",
     "InputError",
+    "Line",
     "NotAnIndexError",
     "OptionError",
     "Snippet",

@@ -55,7 +55,12 @@ def build(
     - `epsilon`: the share of an inverse permutation that Schemes 3 and 4 store, `"1/15"`.
     - `memory`: the most that the build may take, `"1GiB"`. More makes fewer, larger segments.
     - `jobs`: threads; one for each core.
-    - `format`: `"auto"`; `"bytes"` takes each file as it is.
+    - `format`: `"auto"`; `"bytes"` takes each file as it is; or `"text"`, `"jsonl"`, `"parquet"`,
+      `"fasta"` or `"fastq"`.
+    - `include`, `exclude`: globs for the files of trees and archives. `follow_links`: False.
+    - `encoding`: that of text which is not Unicode, such as `"cp1252"`.
+    - `text_field`: `"text"`, and `name_field`: none, for JSONL and Parquet.
+    - `skip_bad`: whether to count bad records and go on. `max_record`: the largest, `"1GiB"`.
     - `page_size`: `"32KiB"`, a power of two from 4 KiB to 1 MiB.
     - `compression_level`: zstd's level for the text, 5.
     - `backend`: `"zarr"`, or `"lmdb"` for the whole index in one LMDB environment.

@@ -1,5 +1,6 @@
 """The options of a build. Each is a keyword, a flag and a configuration key of the same name."""
 
+import codecs
 import os
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from extmem.kinds import KINDS, VARIANTS
 from extmem.sizes import format_size, parse_size
 
 BACKENDS = ("zarr", "lmdb")
-FORMATS = ("auto", "bytes")
+FORMATS = ("auto", "bytes", "text", "jsonl", "parquet", "fasta", "fastq")
 # The options that only a new index takes.
 PER_INDEX = (
     *("kind", "variant", "epsilon", "page_size", "compression_level", "backend"),
@@ -17,6 +18,8 @@ PER_INDEX = (
 )
 _SAMPLED = ("scheme3", "scheme4")
 _SETTINGS = {"variant": "--kind classic", "epsilon": "--variant scheme3 or scheme4"}
+# A file that has a byte-order mark is known by that.
+_WITHOUT_MARK = {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "utf-8"}
 LEAST_MEMORY = 128 << 20
 SMALLEST_PAGE, LARGEST_PAGE = 4 << 10, 1 << 20
 # What a build takes besides its large arrays: the interpreter, blocks in flight, the list of names.
@@ -26,6 +29,12 @@ _MEMORY_A_JOB = 6 << 20
 _BUDGET_A_JOB = 64 << 20
 
 
+def cores() -> int:
+    return (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    ) or 1
+
+
 class BuildOptions(NamedTuple):
     kind: str = "lz78"
     variant: str = "full"
@@ -33,6 +42,14 @@ class BuildOptions(NamedTuple):
     memory: int = 1 << 30
     jobs: int = 0  # one for each core
     format: str = "auto"
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    follow_links: bool = False
+    encoding: str = ""
+    text_field: str = "text"
+    name_field: str = ""
+    skip_bad: bool = False
+    max_record: int = 1 << 30
     page_size: int = 32 << 10
     compression_level: int = 5
     backend: str = "zarr"
@@ -57,8 +74,7 @@ class BuildOptions(NamedTuple):
 
     @property
     def threads(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return max(1, min(self.jobs or cores or 1, self.memory // _BUDGET_A_JOB))
+        return max(1, min(self.jobs or cores(), self.memory // _BUDGET_A_JOB))
 
     @property
     def segment_memory(self) -> int:
@@ -96,7 +112,7 @@ def _read_config(path: str) -> dict[str, Any]:
 def _checked(name: str, value: Any) -> Any:
     if name not in BuildOptions._fields:
         raise OptionError(f"{name}: no such option; there are {', '.join(BuildOptions._fields)}")
-    size: float = parse_size(value, name) if name in ("memory", "page_size") else 0
+    size: float = parse_size(value, name) if name in ("memory", "page_size", "max_record") else 0
     whole = isinstance(value, int) and not isinstance(value, bool)
     match name:
         case "kind":
@@ -115,6 +131,20 @@ def _checked(name: str, value: Any) -> Any:
         case "page_size":
             fits = SMALLEST_PAGE <= size <= LARGEST_PAGE and int(size).bit_count() == 1
             wanted = "a power of two from 4KiB to 1MiB"
+        case "max_record":
+            fits, wanted = size > 0, "at least a byte"
+        case "include" | "exclude":
+            value = tuple(value) if isinstance(value, list | tuple) else (value,)
+            fits, wanted = (
+                all(isinstance(glob, str) and glob for glob in value),
+                "a glob, or several",
+            )
+        case "text_field" | "name_field":
+            fits, wanted = isinstance(value, str) and value != "", "a field's name"
+        case "encoding":
+            fits, wanted = _is_encoding(value), "a text encoding, such as cp1252 or shift_jis"
+            value = codecs.lookup(value).name if fits else value
+            value = _WITHOUT_MARK.get(value, value) if fits else value
         case "jobs":
             fits, wanted = whole and value >= 0, "a number of threads, or 0 for one a core"
         case "compression_level":
@@ -135,3 +165,10 @@ def _fraction(value: object) -> float:
         return float(above) / float(below or 1)
     except (ValueError, ZeroDivisionError):
         return 0
+
+
+def _is_encoding(name: Any) -> bool:
+    try:
+        return "a".encode(name).decode(name, "replace") == "a"
+    except (LookupError, TypeError, ValueError):
+        return False

@@ -1,5 +1,6 @@
 """The queries that `Index` and `Store` share."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
@@ -19,6 +20,8 @@ from extmem_storage.pager import IOStats, Trace
 if TYPE_CHECKING:
     from distributed import Client
 
+    from extmem.query.caseless import Caseless
+    from extmem.query.grep.lines import Lines
     from extmem.query.locating import Locating
 
 Pattern: TypeAlias = str | bytes | bytearray | memoryview
@@ -31,8 +34,13 @@ class Searchable(ABC):
 
     path: str
 
-    def count(self, pattern: Pattern) -> int:
-        """The number of occurrences, overlapping ones included."""
+    def count(self, pattern: Pattern, *, ignore_case: bool = False) -> int:
+        """The number of occurrences, overlapping ones included.
+
+        `ignore_case`, here and elsewhere, is Unicode's simple case folding.
+        """
+        if ignore_case:
+            return _caseless(self._snapshot, pattern).count()
         return counting.count(self._snapshot, _pattern_bytes(pattern))
 
     def count_many(
@@ -48,22 +56,93 @@ class Searchable(ABC):
 
         return count_on_cluster(client, self._snapshot, wanted)
 
-    def contains(self, pattern: Pattern) -> bool:
-        return self.count(pattern) > 0
+    def contains(self, pattern: Pattern, *, ignore_case: bool = False) -> bool:
+        return self.count(pattern, ignore_case=ignore_case) > 0
 
-    def locate(self, pattern: Pattern, limit: int | None = None) -> Hits:
+    def locate(
+        self, pattern: Pattern, limit: int | None = None, *, ignore_case: bool = False
+    ) -> Hits:
         """The hits, by document and then offset. With a limit, any that many, found early."""
-        return _locate(self._located, pattern, limit)
+        return _locate(self._located, pattern, limit, ignore_case)
 
-    def locate_batches(self, pattern: Pattern, *, ordered: bool = False) -> Iterator[Hits]:
+    def locate_batches(
+        self, pattern: Pattern, *, ordered: bool = False, ignore_case: bool = False
+    ) -> Iterator[Hits]:
         """All the hits, in bounded memory. Each batch is in order; with `ordered`, so are they."""
-        locating = _locating(self._located, pattern)
+        locating = _locating(self._located, pattern, ignore_case)
         return locating.ordered_batches() if ordered else locating.batches()
 
-    def display(self, pattern: Pattern, context: int = 40, limit: int | None = 10) -> list[Snippet]:
+    def display(
+        self,
+        pattern: Pattern,
+        context: int = 40,
+        limit: int | None = 10,
+        *,
+        ignore_case: bool = False,
+    ) -> list[Snippet]:
         """The hits of `locate`, each with up to `context` bytes on either side."""
         snapshot, context = self._located, _not_negative(context, "context")
-        return snippets_of(snapshot, _locate(snapshot, pattern, limit), context)
+        return snippets_of(snapshot, _locate(snapshot, pattern, limit, ignore_case), context)
+
+    def grep(
+        self,
+        patterns: Pattern | Iterable[Pattern],
+        *,
+        fixed: bool = False,
+        ignore_case: bool = False,
+        word: bool = False,
+        max_count: int | None = None,
+        before: int = 0,
+        after: int = 0,
+        globs: str | Iterable[str] = (),
+        line_numbers: bool = True,
+    ) -> "Lines":
+        """Iterate, in order, over each `Line` that matches a regular expression in RE2's syntax.
+
+        `fixed` takes patterns as plain text, and `word` only whole words. `max_count` is for each
+        document, `before` and `after` are lines of context, and `globs` choose documents by name.
+        """
+        from extmem.query.grep.expression import Expression
+        from extmem.query.grep.lines import Lines, Request
+
+        expression = Expression(list(map(to_bytes, _several(patterns))), fixed, ignore_case, word)
+        context = _not_negative(before, "before"), _not_negative(after, "after")
+        most = None if max_count is None else _not_negative(max_count, "max_count")
+        chosen = [globs] if isinstance(globs, str) else list(globs)
+        return Lines(self._located, expression, Request(*context, most, chosen, line_numbers))
+
+    def search(
+        self,
+        all: Pattern | Iterable[Pattern] = (),
+        any: Pattern | Iterable[Pattern] = (),
+        none: Pattern | Iterable[Pattern] = (),
+        within: int | None = None,
+        *,
+        ignore_case: bool = False,
+    ) -> list[int]:
+        """The ids of the documents that hold all of `all`, one of `any` and none of `none`.
+
+        With `within`, those of `all` and the one of `any` must occur close together: the last
+        starts at most that many bytes after the first has ended.
+        """
+        from extmem.query.boolean import search
+
+        snapshot = self._located
+        every, some, unwanted = (list(map(_pattern_bytes, _several(p))) for p in (all, any, none))
+        if not (every or some or unwanted):
+            raise UsageError("the search is empty; give a pattern in all, any or none")
+        counts = dict(zip(every, counting.count_many(snapshot, every), strict=True))
+        groups = [[pattern] for pattern in sorted(counts, key=counts.__getitem__)] + [some] * bool(
+            some
+        )
+        distance = None if within is None else _not_negative(within, "within")
+        return search(
+            snapshot,
+            groups,
+            unwanted,
+            distance,
+            lambda p: _locating(snapshot, p, ignore_case).batches(),
+        )
 
     def extract(self, document: int | str, start: int | None = 0, stop: int | None = None) -> bytes:
         """`text[start:stop]` of the document with this id or name."""
@@ -79,6 +158,12 @@ class Searchable(ABC):
             snapshot.pager.run(snapshot.read(fragments, at, min(at + _CHUNK_BYTES, end)))
             for at in range(first, end, _CHUNK_BYTES)
         )
+
+    def export(self, directory: str | os.PathLike[str]) -> int:
+        """Write each document to a file under a new or empty directory, and return their number."""
+        from extmem.collection.exporting import export
+
+        return export(self._located, os.fspath(directory))
 
     def document(self, document: int | str) -> DocumentInfo:
         """The id, name, size and metadata of the document with this id or name."""
@@ -143,14 +228,26 @@ class Searchable(ABC):
         return snapshot
 
 
-def _locating(snapshot: Snapshot, pattern: Pattern) -> "Locating":
+def _caseless(snapshot: Snapshot, pattern: Pattern) -> "Caseless":
+    from extmem.query.caseless import Caseless
+
+    return Caseless(snapshot, _pattern_bytes(pattern))
+
+
+def _locating(snapshot: Snapshot, pattern: Pattern, ignore_case: bool) -> "Locating | Caseless":
     from extmem.query.locating import Locating  # it imports NumPy, which `count` can do without
 
-    return Locating(snapshot, _pattern_bytes(pattern))
+    return (
+        _caseless(snapshot, pattern) if ignore_case else Locating(snapshot, _pattern_bytes(pattern))
+    )
 
 
-def _locate(snapshot: Snapshot, pattern: Pattern, limit: int | None) -> Hits:
-    locating = _locating(snapshot, pattern)
+def _several(patterns: Pattern | Iterable[Pattern]) -> Iterable[Pattern]:
+    return [patterns] if isinstance(patterns, str | bytes | bytearray | memoryview) else patterns
+
+
+def _locate(snapshot: Snapshot, pattern: Pattern, limit: int | None, ignore_case: bool) -> Hits:
+    locating = _locating(snapshot, pattern, ignore_case)
     return locating.all() if limit is None else locating.first(_not_negative(limit, "limit"))
 
 

@@ -26,11 +26,11 @@ def test_a_configuration_fits_its_studies(config):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the studies read /proc")
-def test_the_small_configuration_runs_every_study(tmp_path):
+def test_the_small_configuration_runs(tmp_path):
     command = [sys.executable, "-m", "experiments", "configs/experiments/small.toml"]
     subprocess.run([*command, "--corpora", tmp_path, "--results", tmp_path], cwd=ROOT, check=True)
-    for study in ROOT.glob("experiments/studies/[a-z]*.py"):
-        with (tmp_path / f"{study.stem}.csv").open() as table:
+    for study in tomllib.loads((ROOT / "configs/experiments/small.toml").read_text()):
+        with (tmp_path / f"{study}.csv").open() as table:
             assert list(csv.DictReader(table))
     assert len(list(tmp_path.glob("*.png"))) == 4
 

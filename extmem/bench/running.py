@@ -55,9 +55,9 @@ def evict_files(path: str | os.PathLike[str]) -> None:
     below = [
         os.path.join(directory, name) for directory, _, names in os.walk(path) for name in names
     ]
-    for name in below or [os.fspath(path)]:
+    os.sync()  # what is not yet written cannot be dropped
+    for name in filter(os.path.isfile, below or [os.fspath(path)]):
         with open(name, "rb") as file:
-            os.fdatasync(file.fileno())
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import extmem
-from extmem.cli import inspect, measure, search, write
+from extmem.cli import grep, inspect, measure, search, write
 from extmem.cli.output import Output, note
 
 _ERROR = 2
@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="extmem", description=extmem.__doc__)
     parser.add_argument("--version", action="version", version=f"extmem {extmem.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for group in (write, search, inspect, measure):
+    for group in (write, search, grep, inspect, measure):
         group.add_commands(commands)
     try:
         arguments = parser.parse_args(argv)

@@ -2,13 +2,15 @@
 
 import argparse
 import os
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 import extmem
 from extmem.cli.output import Output, counted, note
+from extmem.ingest.encodings import as_utf8
 from extmem.searchable import DEFAULT_CACHE
 
 if TYPE_CHECKING:
@@ -99,3 +101,28 @@ def document_of(name: str, is_id: bool) -> int | str:
     if is_id and not (name.isdecimal() and len(name) < 30):
         raise extmem.UsageError(f"{name!r} is not an id; leave out --id for a name")
     return int(name) if is_id else name
+
+
+def not_negative(text: str) -> int:
+    if not text.isdecimal() or len(text) > 18:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+    return int(text)
+
+
+def read_pattern_lines(path: str) -> list[bytes]:
+    try:
+        with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
+            return as_utf8(file.read(), path).rstrip(b"\r\n").splitlines()
+    except OSError as error:
+        raise extmem.InputError(f"{path}: cannot read the patterns: {error.strerror}") from None
+
+
+def suggest_normal_form(patterns: Iterable[bytes], occurs: Callable[[str], bool]) -> None:
+    """For patterns without a hit: é is one character in NFC, and two in NFD."""
+    for pattern in (pattern for pattern in patterns if not pattern.isascii()):
+        from unicodedata import normalize
+
+        text = pattern.decode(errors="surrogateescape")
+        for form in ("NFC", "NFD"):
+            if (other := normalize(form, text)) != text and occurs(other):
+                note(f"extmem: {text} has no hit, but its Unicode normal form {form} has: {other}")

@@ -1,4 +1,4 @@
-"""extmem extract, documents, info and verify"""
+"""extmem extract, export, documents, info and verify"""
 
 import argparse
 import re
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import extmem
 from extmem.cli.common import add_query, document_of
-from extmem.cli.output import Output
+from extmem.cli.output import Output, counted, note
 from extmem.printable import printable
 from extmem.sizes import format_size
 
@@ -25,6 +25,8 @@ def add_commands(commands: "Commands") -> None:
         metavar="A:B",
         help="bytes, as a Python slice; --range=-100: is the last 100",
     )
+    export = add_query(commands, "export", "write the documents back as files", _export)
+    export.add_argument("directory", metavar="DIR", help="a new or empty directory")
     add_query(commands, "documents", "print ID<tab>SIZE<tab>NAME for each document", _documents)
     add_query(commands, "info", "print what the index holds, and its size", _info)
     add_query(commands, "verify", "read and check the whole index", _verify)
@@ -47,6 +49,14 @@ def _extract(index: extmem.Index, arguments: argparse.Namespace, output: Output)
         output.record_with_text(fields, chunks)
     else:
         output.document(chunks)
+    return 0
+
+
+def _export(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    written = index.export(arguments.directory)
+    output.record({"documents": written}) if output.as_json else note(
+        f"wrote {counted(written, 'file')}"
+    )
     return 0
 
 

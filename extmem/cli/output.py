@@ -20,7 +20,7 @@ class Output:
 
     def text(self, text: str) -> None:
         """Write text that is ours, or has been through `printable`."""
-        self._write(text.encode())
+        self.data(text.encode())
 
     def line(self, text: str) -> None:
         self.text(text + "\n")
@@ -40,12 +40,12 @@ class Output:
         if self.is_terminal:
             chunks = (printable(text, keep_lines=True).encode() for text in _decoded(chunks))
         for chunk in chunks:
-            self._write(chunk)
+            self.data(chunk)
 
     def flush(self) -> None:
         self._stream.flush()
 
-    def _write(self, data: bytes) -> None:
+    def data(self, data: bytes) -> None:
         self._stream.write(data)
         if self.is_terminal:
             self._stream.flush()

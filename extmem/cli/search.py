@@ -1,17 +1,23 @@
-"""extmem count, locate and display"""
+"""extmem count, locate, display and search"""
 
 import argparse
 import json
 import os
-import sys
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import extmem
-from extmem.cli.common import add_pattern, add_query, from_hex, pattern_of
+from extmem.cli.common import (
+    add_pattern,
+    add_query,
+    from_hex,
+    not_negative,
+    pattern_of,
+    read_pattern_lines,
+    suggest_normal_form,
+)
 from extmem.cli.output import Output
-from extmem.ingest.encodings import as_utf8
 from extmem.printable import printable
 
 if TYPE_CHECKING:
@@ -26,6 +32,22 @@ def add_commands(commands: "Commands") -> None:
     display = add_query(commands, "display", "print occurrences in their context", _display)
     for parser in (count, locate, display):
         add_pattern(parser, optional=parser is count)
+    search = add_query(commands, "search", "print the documents that hold some patterns", _search)
+    for flag, summary in (
+        ("all", "each of these"),
+        ("any", "one of these"),
+        ("none", "none of these"),
+    ):
+        search.add_argument(
+            f"--{flag}", nargs="+", action="extend", default=[], metavar="PATTERN", help=summary
+        )
+    search.add_argument(
+        "--within", type=not_negative, metavar="BYTES", help="at most this far apart"
+    )
+    for parser in (count, locate, display, search):
+        parser.add_argument(
+            "-i", "--ignore-case", action="store_true", help="by simple case folding"
+        )
     count.add_argument("-f", "--file", help="a pattern a line, or - for stdin; a count a line")
     locate.add_argument("--limit", type=int, metavar="N", help="stop at any N occurrences")
     locate.add_argument("--unsorted", action="store_true", help="print them as they are found")
@@ -42,7 +64,14 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
         patterns = [pattern_of(arguments)]
     else:
         patterns = _read_patterns(arguments.file, arguments.hex)
-    for pattern, count in zip(patterns, index.count_many(patterns), strict=True):
+    if arguments.ignore_case:
+        counts = [index.count(pattern, ignore_case=True) for pattern in patterns]
+    else:
+        counts = index.count_many(patterns)
+    _mind_normal_forms(
+        index, arguments, [p for p, n in zip(patterns, counts, strict=True) if not n]
+    )
+    for pattern, count in zip(patterns, counts, strict=True):
         if output.as_json:
             shown = pattern.hex() if arguments.hex else pattern.decode(errors="surrogateescape")
             output.record({"pattern": shown, "count": count})
@@ -53,34 +82,41 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
 
 def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
     pattern = pattern_of(arguments)
+    ordered, ignore_case = not arguments.unsorted, arguments.ignore_case
     batches: Iterable[extmem.Hits]
     if arguments.limit is None:
-        batches = index.locate_batches(pattern, ordered=not arguments.unsorted)
+        batches = index.locate_batches(pattern, ordered=ordered, ignore_case=ignore_case)
     else:
-        batches = [index.locate(pattern, arguments.limit)]
+        batches = [index.locate(pattern, arguments.limit, ignore_case=ignore_case)]
 
     @lru_cache(maxsize=4096)
-    def around_offset(document: int) -> tuple[str, str]:
+    def before_offset(document: int) -> str:
         name = index.document(document).name
         if output.as_json:
-            start = f'{{"document": {document}, "name": {json.dumps(name)}, "offset": '
-            return start, f', "length": {len(pattern)}}}\n'
-        return f"{printable(name)}\t", "\n"
+            return f'{{"document": {document}, "name": {json.dumps(name)}, "offset": '
+        return f"{printable(name)}\t"
 
     found = False
     for hits in batches:
+        done = 0
         for document, offsets in hits.by_document():
-            found = True
-            start, end = around_offset(document)
-            step = max(1, (1 << 20) // len(start + end))  # a long name must not multiply a batch
+            found, start = True, before_offset(document)
+            step = max(1, (1 << 20) // (len(start) + 40))  # a long name must not multiply a batch
             for at in range(0, len(offsets), step):
-                numbers = map(str, offsets[at : at + step].tolist())
-                output.text(start + (end + start).join(numbers) + end)
+                ends: Iterable[str] = map(str, offsets[at : at + step].tolist())
+                if output.as_json:
+                    lengths = hits.lengths[done + at : done + at + step].tolist()
+                    ends = map('{}, "length": {}}}'.format, ends, lengths)
+                output.line(start + f"\n{start}".join(ends))
+            done += len(offsets)
+    _mind_normal_forms(index, arguments, [] if found else [pattern])
     return 0 if found else 1
 
 
 def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
-    snippets = index.display(pattern_of(arguments), arguments.context, arguments.limit)
+    pattern, ignore_case = pattern_of(arguments), arguments.ignore_case
+    snippets = index.display(pattern, arguments.context, arguments.limit, ignore_case=ignore_case)
+    _mind_normal_forms(index, arguments, [] if snippets else [pattern])
     coloured = output.is_terminal and not os.environ.get("NO_COLOR")
     for snippet in snippets:
         before, match, after = snippet.as_text()
@@ -93,12 +129,31 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     return 0 if snippets else 1
 
 
+def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    every, some, none = (
+        list(map(os.fsencode, p)) for p in (arguments.all, arguments.any, arguments.none)
+    )
+    found = index.search(every, some, none, arguments.within, ignore_case=arguments.ignore_case)
+    for document in map(index.document, found):
+        output.record(document._asdict()) if output.as_json else output.line(
+            printable(document.name)
+        )
+    if not found:
+        absent = [
+            p for p in every + some if not index.contains(p, ignore_case=arguments.ignore_case)
+        ]
+        _mind_normal_forms(index, arguments, absent)
+    return 0 if found else 1
+
+
+def _mind_normal_forms(
+    index: extmem.Index, arguments: argparse.Namespace, absent: list[bytes]
+) -> None:
+    suggest_normal_form(absent, partial(index.contains, ignore_case=arguments.ignore_case))
+
+
 def _read_patterns(path: str, hexadecimal: bool) -> list[bytes]:
-    try:
-        with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
-            lines = as_utf8(file.read(), path).rstrip(b"\r\n").splitlines()
-    except OSError as error:
-        raise extmem.InputError(f"{path}: cannot read the patterns: {error.strerror}") from None
+    lines = read_pattern_lines(path)
     if hexadecimal:
         lines = [from_hex(line, f"{path}: line {n}") for n, line in enumerate(lines, 1)]
     if b"" in lines:  # skipping it would put the counts beside the wrong lines

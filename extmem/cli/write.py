@@ -26,6 +26,14 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "memory": ("the peak memory allowed (default: 1GiB)", {"metavar": "SIZE"}),
     "jobs": ("threads (default: one for each core)", {"type": int, "metavar": "N"}),
     "format": ("bytes takes each file as it is (default: auto)", {"choices": FORMATS}),
+    "include": ("only such files of trees and archives", {"action": "append", "metavar": "GLOB"}),
+    "exclude": ("no such files or directories", {"action": "append", "metavar": "GLOB"}),
+    "follow_links": ("follow symbolic links in trees", _SWITCH),
+    "encoding": ("of text that is not Unicode, such as cp1252", {"metavar": "NAME"}),
+    "text_field": ("of JSONL and Parquet records (default: text)", {"metavar": "FIELD"}),
+    "name_field": ("the field that names a record (default: FILE:LINE)", {"metavar": "FIELD"}),
+    "skip_bad": ("count bad records, and go on", _SWITCH),
+    "max_record": ("the largest record (default: 1GiB)", {"metavar": "SIZE"}),
     "page_size": ("4KiB to 1MiB (default: 32KiB)", {"metavar": "SIZE"}),
     "compression_level": ("zstd level of the text (default: 5)", {"type": int, "metavar": "N"}),
     "backend": ("how the index is stored (default: zarr)", {"choices": BACKENDS}),
@@ -111,6 +119,9 @@ def _write(
         note(f"kept {counted(summary.resumed_segments, 'segment')} of the interrupted build")
     if summary.renamed:
         note(f"renamed {counted(summary.renamed, 'document')} with a repeated name (#2, #3, ...)")
+    if summary.not_utf8:
+        kept = counted(summary.not_utf8, "document")
+        note(f"{kept} not in UTF-8, kept as bytes; to convert such text, give --encoding")
     for reason, number in summary.skipped.items():
         note(f"skipped {reason}: {number:,}")
     return 0

@@ -32,22 +32,22 @@ def build_index(
 ) -> BuildSummary:
     remedy = "mend that and build again, with --resume to keep any finished segments"
     with writing(path, remedy), Transaction(path, options) as transaction:
-        sources = Inputs(inputs, path)
+        sources = Inputs(inputs, path, options)
         total = sources.total_bytes()
         with closing(sources.pieces()) as pieces:
-            feed = Feed(pieces)
+            feed = sources.feed(pieces)
             resumed = _skip_finished(transaction, feed)
             transaction.begin()
 
             def report(done: int) -> None:
-                progress(done, total)
+                progress(done, total if done <= (total or 0) else None)  # it was compressed
 
             report(feed.bytes_taken)
             with closing(_checkpoints(path, feed, options, total, report, client)) as built:
                 for checkpoint in built:
                     transaction.add(checkpoint)
         transaction.commit()
-    return sources.summary()._replace(resumed_segments=resumed, added=feed.receipt.document)
+    return sources.summary(feed)._replace(resumed_segments=resumed, added=feed.receipt.document)
 
 
 def _skip_finished(transaction: Transaction, feed: Feed) -> int:

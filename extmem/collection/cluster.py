@@ -18,6 +18,7 @@ from extmem.collection.transaction import Checkpoint
 from extmem.errors import ClusterError
 from extmem.extras import require
 from extmem.ingest.feed import Feed, Receipt
+from extmem.ingest.pieces import FileContent
 from extmem.ingest.shares import read_share, write_share
 from extmem.options import BuildOptions
 
@@ -34,7 +35,7 @@ _BUILDING = threading.Lock()
 
 
 class _Task(NamedTuple):
-    future: "Future[list[SegmentEntry]]"
+    future: "Future[tuple[list[SegmentEntry], set[int]]]"
     worker: str
     share: str
     receipt: Receipt
@@ -83,7 +84,9 @@ def build_on_cluster(
 ) -> Iterator[Checkpoint]:
     """Yield the shares' segments in the order of the input."""
     distributed, directory = require("distributed", "dask"), os.path.abspath(directory)
-    size = _share_size(options, total_bytes and total_bytes - feed.bytes_taken)
+    upcoming = feed.peek()  # the size of compressed files says little of their text
+    plain = upcoming is not None and isinstance(upcoming.content, FileContent)
+    size = _share_size(options, total_bytes - feed.bytes_taken if total_bytes and plain else None)
     tasks: deque[_Task] = deque()
     try:
         with cluster_errors():
@@ -91,7 +94,9 @@ def build_on_cluster(
                 busy = [task for task in tasks if not task.future.done()]
                 idle = set(workers_of(client)) - {task.worker for task in busy}
                 if tasks and tasks[0].future.done():
-                    yield Checkpoint(tasks[0].future.result(), tasks[0].receipt)
+                    segments, not_utf8 = tasks[0].future.result()
+                    feed.not_utf8 |= not_utf8
+                    yield Checkpoint(segments, tasks[0].receipt)
                     os.unlink(tasks[0].share)
                     progress(tasks.popleft().bytes_taken)
                 elif idle and feed.peek():
@@ -110,7 +115,7 @@ def build_on_cluster(
 
 def _share_size(options: BuildOptions, total: int | None) -> int:
     most = int(_TEXT_A_BYTE_OF_MEMORY * options.segment_memory)
-    return -(-total // -(-total // most)) if total else most
+    return -(-total // -(-total // most)) if total and total > 0 else most
 
 
 def _submit(
@@ -130,7 +135,9 @@ def _submit(
     return _Task(future, worker, share, feed.receipt, feed.bytes_taken)
 
 
-def _build_share(share: str, size: int, options: dict[str, object]) -> list[SegmentEntry]:
+def _build_share(
+    share: str, size: int, options: dict[str, object]
+) -> tuple[list[SegmentEntry], set[int]]:
     def still_wanted(_: int = 0) -> None:
         if not os.path.exists(share):
             raise ClusterError(
@@ -141,5 +148,7 @@ def _build_share(share: str, size: int, options: dict[str, object]) -> list[Segm
         still_wanted()
         with closing(read_share(share)) as pieces:
             settings = BuildOptions(**options)  # type: ignore[arg-type]
-            directory = os.path.dirname(share)
-            return list(write_segments(directory, Feed(pieces), settings, size, still_wanted))
+            directory, feed = os.path.dirname(share), Feed(pieces)
+            return list(
+                write_segments(directory, feed, settings, size, still_wanted)
+            ), feed.not_utf8

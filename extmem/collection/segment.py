@@ -1,5 +1,7 @@
 """One segment, opened: its pages and its resident blob."""
 
+from collections.abc import Callable
+
 from extmem import kinds
 from extmem.collection.documents import DocumentTable
 from extmem.collection.manifest import SegmentEntry
@@ -8,10 +10,11 @@ from extmem.structures.parts import StoredParts
 from extmem_storage.backends import Blob, PageFile
 from extmem_storage.errors import damaged
 from extmem_storage.pager import Pager
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import Search, both
 
 # This much of each end of the text is resident, so that most cuts are searched without a read.
 END_BYTES = 128
+_FEW_BYTES, _STRETCH = 8 << 10, 1 << 20
 
 
 class Segment:
@@ -43,6 +46,25 @@ class Segment:
             shift = self._length - 2 * end
             return bytes(self._ends[start - shift : stop - shift])
         return (yield from self.searcher.read(start, stop))
+
+    def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]:
+        """The same, but any thread may do the work that needs no page, by calling the result."""
+        if self.searcher.frames is not None:
+            return (yield from self.searcher.frames.read_later(start, stop))
+        text = yield from self.read(start, stop)
+        return lambda: text
+
+    def newlines(self, start: int, stop: int) -> Search[int]:
+        frames = self.searcher.frames
+        if frames is not None and stop - start > _FEW_BYTES:
+            before, after = yield from both(
+                frames.newlines_before(start), frames.newlines_before(stop)
+            )
+            return after - before
+        total = 0
+        for at in range(start, stop, _STRETCH):
+            total += (yield from self.read(at, min(at + _STRETCH, stop))).count(b"\n")
+        return total
 
     def release(self) -> None:
         self.blob.release()

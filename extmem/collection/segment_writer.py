@@ -49,7 +49,10 @@ def write_segments(
             ):
                 parts = NewParts(pages, {}, {}, scratch, workers)
                 expected = (total_bytes or 0) - feed.bytes_taken
-                entry = _SegmentWriter(parts, options, expected, progress).write(path, feed)
+                left = options._replace(
+                    memory=options.memory - feed.reserved(), jobs=options.threads
+                )
+                entry = _SegmentWriter(parts, left, expected, progress).write(path, feed)
         except BaseException:
             shutil.rmtree(path, ignore_errors=True)
             raise
@@ -114,7 +117,7 @@ class _SegmentWriter:
         """Add a document, or as much as fits, and say whether that was all of it."""
         first = piece = feed.take(min(self._room - 1, _BLOCK_BYTES))
         while True:
-            self._block += piece.read()
+            self._block += feed.read(piece)
             self._room -= piece.length
             if len(self._block) >= _BLOCK_BYTES or not piece.is_last:
                 self._flush(feed)

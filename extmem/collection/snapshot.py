@@ -148,17 +148,28 @@ class Snapshot:
 
     def read(self, fragments: list[Fragment], start: int, stop: int) -> Search[bytes]:
         """Bytes of a document, as far as it has them."""
-        reads = []
-        first = max(bisect_left(fragments, start + 1, key=lambda part: part.offset) - 1, 0)
-        for index in range(first, len(fragments)):
-            segment, row, offset = fragments[index]
-            low, high = max(start - offset, 0), min(stop - offset, row.length)
-            if high <= 0:
-                break
-            if low < high:
-                read = segment.read(row.position + low, row.position + high)
-                reads.append(self.within(segment, read))
+        reads = [
+            self.within(s, s.read(low, high)) for s, low, high in _spans(fragments, start, stop)
+        ]
         return b"".join((yield from together(reads)))
+
+    def newlines(self, fragments: list[Fragment], start: int, stop: int) -> Search[int]:
+        spans = _spans(fragments, start, stop)
+        return sum((yield from together(self.within(s, s.newlines(a, b)) for s, a, b in spans)))
+
+
+def _spans(
+    fragments: list[Fragment], start: int, stop: int
+) -> Iterator[tuple[AnySegment, int, int]]:
+    """The segments and positions at which a part of a document lies."""
+    first = max(bisect_left(fragments, start + 1, key=lambda part: part.offset) - 1, 0)
+    for index in range(first, len(fragments)):
+        segment, row, offset = fragments[index]
+        low, high = max(start - offset, 0), min(stop - offset, row.length)
+        if high <= 0:
+            break
+        if low < high:
+            yield segment, row.position + low, row.position + high
 
 
 def size_of(fragments: list[Fragment]) -> int:

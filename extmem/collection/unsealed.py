@@ -134,6 +134,12 @@ class UnsealedSegment:
     def read(self, start: int, stop: int) -> Search[bytes]:
         return _found(bytes(self._text[start:stop]))
 
+    def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]:
+        return _found(self._text[start:stop].tobytes)
+
+    def newlines(self, start: int, stop: int) -> Search[int]:
+        return _found(bytes(self._text[start:stop]).count(b"\n"))
+
     def count(self, pattern: bytes) -> Search[int]:
         spans = self._spans(pattern)
         return _found(sum(Matcher(pattern).count(self._text[slice(*span)], b"") for span in spans))

@@ -38,11 +38,11 @@ class Updater:
         self.options = options.for_index(manifest.kind, manifest.page_size, manifest.settings)
         self._remove_leftovers()
 
-    def append(self, pieces: Iterator[Piece], size: int | None, deleted: dict[int, int]) -> None:
-        """Add documents with the next ids, and delete others, which `pieces` may still add to."""
+    def append(self, feed: Feed, size: int | None, deleted: dict[int, int]) -> None:
+        """Add documents with the next ids, and delete others, which the feed may still add to."""
         manifest = self.snapshot.manifest
         with self._change():
-            new = self._write(pieces, size)
+            new = self._write(feed, size)
             if new or deleted:
                 self._commit(
                     segments=manifest.segments + new,
@@ -96,16 +96,14 @@ class Updater:
 
     def _rewrite(self, snapshot: Snapshot, segments: list[AnySegment]) -> list[SegmentEntry]:
         size = sum(s.documents.last.position + s.documents.last.length for s in segments)
-        return self._write(_stored_pieces(snapshot, segments), size)
+        return self._write(Feed(_stored_pieces(snapshot, segments)), size)
 
-    def _write(self, pieces: Iterator[Piece], size: int | None) -> list[SegmentEntry]:
+    def _write(self, feed: Feed, size: int | None) -> list[SegmentEntry]:
         def report(done: int) -> None:
             self._progress(done, size)
 
         with self.snapshot.pager.unmeasured(capacity=64):  # which spares the cache, too
-            return list(
-                write_segments(self.directory.path, Feed(pieces), self.options, size, report)
-            )
+            return list(write_segments(self.directory.path, feed, self.options, size, report))
 
     def _commit(self, purge: bool = False, **changes: Any) -> None:
         manifest = self.snapshot.manifest

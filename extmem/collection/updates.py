@@ -9,6 +9,7 @@ from extmem.collection.building import Progress, unwatched
 from extmem.collection.directory import LockedDirectory, writing
 from extmem.collection.snapshot import Fragment, Snapshot, size_of
 from extmem.collection.updater import Updater
+from extmem.ingest.feed import Feed
 from extmem.ingest.inputs import Input, Inputs
 from extmem.ingest.pieces import Piece
 from extmem.ingest.summary import BuildSummary
@@ -22,12 +23,13 @@ def add_documents(
     path: str, inputs: Input | Iterable[Input], options: BuildOptions, progress: Progress
 ) -> BuildSummary:
     with _updating(path, options, progress) as updater:
-        sources, changes = Inputs(inputs, path), _Changes(updater.snapshot)
+        sources, changes = Inputs(inputs, path, options), _Changes(updater.snapshot)
         size = sources.total_bytes()
         with closing(sources.pieces()) as pieces:
-            updater.append(changes.among(pieces), size, changes.replaced)
+            feed = sources.feed(changes.among(pieces))
+            updater.append(feed, size, changes.replaced)
         updater.tidy()
-    return sources.summary()._replace(
+    return sources.summary(feed)._replace(
         added=changes.added, replaced=len(changes.replaced), unchanged=changes.unchanged
     )
 
@@ -36,7 +38,7 @@ def remove_documents(path: str, documents: Iterable[int | str], options: BuildOp
     with _updating(path, options) as updater:
         snapshot = updater.snapshot
         found = (snapshot.pager.run(snapshot.fragments(document)) for document in documents)
-        updater.append(iter(()), 0, {parts[0].row.id: size_of(parts) for parts in found})
+        updater.append(Feed(iter(())), 0, {parts[0].row.id: size_of(parts) for parts in found})
         updater.tidy()
 
 
@@ -69,7 +71,7 @@ class _Changes:
         for _, pieces_of_one in groupby(pieces, lambda piece: piece.document):
             first = next(group := iter(pieces_of_one))
             old = self._run(self._snapshot.find(first.name))
-            if old and first.is_last and self._is_same(first, old):
+            if old and self._is_same(first, old):
                 self.unchanged += 1
                 continue
             if old:
@@ -84,10 +86,10 @@ class _Changes:
         _, stored = self._run(old[0].segment.documents.record(old[0].row))
         extras = json.loads(piece.extras or "{}")
         ours, theirs = extras.pop("source", None), stored.pop("source", None)
-        if extras != stored or piece.length != size_of(old):
-            return False
-        if ours is not None and ours == theirs:
+        if extras == stored and ours is not None and ours == theirs:
             return True
+        if extras != stored or not piece.is_last or piece.length != size_of(old):
+            return False
         while piece.length:
             part, piece = piece.split(min(piece.length, _COMPARED_BYTES))
             if part.read() != self._run(self._snapshot.read(old, part.offset, piece.offset)):

@@ -1,27 +1,81 @@
-"""Small text files, such as patterns and configurations, however an editor saved them."""
+"""Recognise how text was saved, turn it into UTF-8, and turn it back."""
 
 import codecs
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from extmem.errors import InputError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_UNICODE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+_CONTROL = re.compile("[\0-\x08\x0e-\x1a\x1c-\x1f\x7f-\x9f\ufffe\uffff]")
+
+
+class Encoding(NamedTuple):
+    name: str
+    marked: bool  # by a byte-order mark
+
+    @property
+    def mark(self) -> bytes:
+        return "\ufeff".encode(self.name) if self.marked else b""
+
+    def to_utf8(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        """It raises `UnicodeError`. The chunks start with the mark, if there is one."""
+        marked = self.marked
+        for text in codecs.iterdecode(chunks, self.name, self._errors):
+            yield text[marked:].encode(errors=self._errors)
+            marked = False
+
+    def from_utf8(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        yield self.mark
+        texts = codecs.iterdecode(chunks, "utf-8", self._errors)
+        yield from codecs.iterencode(texts, self.name, self._errors)
+
+    @property
+    def _errors(self) -> str:
+        """Lone surrogates, and bytes that a code page lacks, go through as they are."""
+        return "surrogatepass" if self.name in _UNICODE[:-1] else "surrogateescape"
+
+
+def encoding_of(head: bytes) -> Encoding | None:
+    """What a byte-order mark says; or UTF-16 or UTF-32, where the bytes are plainly so."""
+    for name in _UNICODE:
+        if head.startswith(Encoding(name, True).mark):
+            return Encoding(name, True)
+    if b"\0" in head:
+        for name in _UNICODE[:-1]:
+            if _reads_as(head, name):
+                return Encoding(name, False)
+    return None
+
+
+def extends_ascii(name: str) -> bool:
+    sample = bytes(range(128)) + b"\x1b$B!!\x1b(B"
+    return sample.decode(name, "replace") == sample.decode()
 
 
 def as_utf8(data: bytes, name: str) -> bytes:
-    """Follow a byte-order mark, and drop it. Without one, the bytes stay as they are."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            try:
-                return data.decode(encoding).encode()
-            except UnicodeDecodeError as error:
-                raise InputError(
-                    f"{name}: it starts as {encoding.upper()}, but byte {error.start} is not; "
-                    "save it as UTF-8"
-                ) from None
-    return data.removeprefix(codecs.BOM_UTF8)
+    """A small file, such as patterns or a configuration, however an editor saved it."""
+    encoding = encoding_of(data[:4096])
+    try:
+        return b"".join(encoding.to_utf8([data])) if encoding else data
+    except UnicodeError:
+        assert encoding is not None
+        if not encoding.marked:
+            return data
+        raise InputError(
+            f"{name}: it starts as {encoding.name.upper()}, but is not; save it as UTF-8"
+        ) from None
+
+
+def _reads_as(head: bytes, name: str) -> bool:
+    """Text has no control characters, and has spaces or line ends or is mostly ASCII."""
+    try:
+        text = codecs.getincrementaldecoder(name)().decode(head)
+    except UnicodeError:
+        return False
+    plain = len(text.encode("ascii", "ignore"))
+    if len(text) < 4 or _CONTROL.search(text):
+        return False
+    return 2 * plain > len(text) or " " in text or "\n" in text

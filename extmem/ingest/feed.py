@@ -1,10 +1,10 @@
 """Hand out pieces of a chosen size, and keep a receipt for all that was handed out."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from extmem.ingest.pieces import Piece
+from extmem.ingest.pieces import Piece, Utf8Check
 
 
 class Receipt(NamedTuple):
@@ -16,7 +16,11 @@ class Receipt(NamedTuple):
 
 
 class Feed:
-    def __init__(self, pieces: Iterator[Piece]) -> None:
+    def __init__(self, pieces: Iterator[Piece], reserved: Callable[[], int] = int) -> None:
+        self.reserved = reserved
+        """The memory that the readers behind it take."""
+        self.not_utf8: set[int] = set()
+        self._checking: tuple[int, Utf8Check] | None = None
         self.bytes_taken = 0
         self._pieces = pieces
         self._next: Piece | None = None
@@ -48,6 +52,17 @@ class Feed:
         end = (piece.document, piece.offset + piece.length)
         self._place = (piece.document + 1, 0) if piece.is_last else end
         return piece
+
+    def read(self, piece: Piece) -> bytes:
+        """A piece's bytes. It notes a document of unknown encoding that is not UTF-8."""
+        data = checked = piece.read()
+        if piece.unknown_encoding:
+            if self._checking is None or self._checking[0] != piece.document:
+                self._checking = piece.document, Utf8Check()
+                checked = data.lstrip(bytes(range(0x80, 0xC0))) if piece.offset else data
+            if not self._checking[1].accepts(checked, piece.is_last):
+                self.not_utf8.add(piece.document)
+        return data
 
     def skip_to(self, receipt: Receipt, step: int = 1 << 24) -> bool:
         """Pass over input that is already indexed, and say whether it is the same as it was."""

@@ -2,35 +2,42 @@
 
 import os
 import stat
-import sys
-from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
 from typing import TypeAlias
 
 from extmem.errors import InputError
 from extmem.ingest.document import Document, to_bytes
+from extmem.ingest.feed import Feed
+from extmem.ingest.formats import documents_in
 from extmem.ingest.names import UniqueNames
-from extmem.ingest.pieces import FileContent, Piece, extras_of, fingerprint, unreadable
+from extmem.ingest.pieces import FileContent, Piece, extras_of, unreadable
+from extmem.ingest.reading import Incoming, Reading
 from extmem.ingest.summary import BuildSummary
 from extmem.ingest.walk import status_of, walk
+from extmem.options import BuildOptions
 
 Input: TypeAlias = str | os.PathLike[str] | Document
 
 STANDARD_INPUT = "-"
-_STREAM_BYTES = 1 << 20
+_PIECE_BYTES = 1 << 20
 
 
 class Inputs:
-    def __init__(self, inputs: Input | Iterable[Input], index_directory: str) -> None:
+    def __init__(
+        self, inputs: Input | Iterable[Input], directory: str, options: BuildOptions
+    ) -> None:
         single = isinstance(inputs, str | bytes | os.PathLike | Document)
         self._inputs: Iterable[object] = [inputs] if single else inputs  # type: ignore[assignment]
-        self._index = os.stat(index_directory)
-        self.skipped: Counter[str] = Counter()
-        self.renamed = 0
+        self._index, self._reading = os.stat(directory), Reading(options, directory)
+        self._renamed = 0
 
-    def summary(self) -> BuildSummary:
-        return BuildSummary(self.renamed, dict(self.skipped))
+    def feed(self, pieces: Iterator[Piece]) -> Feed:
+        """Of `pieces()`, or of a choice among them."""
+        return Feed(pieces, lambda: self._reading.reserved)
+
+    def summary(self, feed: Feed) -> BuildSummary:
+        return BuildSummary(self._renamed, dict(self._reading.skipped), len(feed.not_utf8))
 
     def total_bytes(self) -> int | None:
         """Measure a list of inputs, which finds a bad one before any work is done.
@@ -40,7 +47,7 @@ class Inputs:
         if not isinstance(self._inputs, Sequence):
             return None
         total, known = 0, True
-        for source in self._sources(Counter()):
+        for source in self._sources(Reading(self._reading.options, self._reading.directory)):
             if isinstance(source, Document):
                 total += len(source.text) if isinstance(source.text, str | bytes) else 0
                 continue
@@ -55,16 +62,18 @@ class Inputs:
 
     def pieces(self) -> Generator[Piece, None, None]:
         with closing(UniqueNames()) as names:
-            for number, source in enumerate(self._sources(self.skipped)):
-                if isinstance(source, Document):
-                    yield _document_piece(number, source, names)
-                else:
-                    yield from _file_pieces(number, *source, names.claim(source[0]))
-                self.renamed = names.renamed
+            for number, document in enumerate(self._documents()):
+                yield from _pieces_of(number, names.claim(document.name), document)
+                self._renamed = names.renamed
 
-    def _sources(
-        self, skipped: Counter[str]
-    ) -> Iterator[Document | tuple[str, os.stat_result | None]]:
+    def _documents(self) -> Iterator[Incoming]:
+        for source in self._sources(self._reading):
+            if isinstance(source, Document):
+                yield _given(source)
+            else:
+                yield from documents_in(*source, self._reading)
+
+    def _sources(self, reading: Reading) -> Iterator[Document | tuple[str, os.stat_result | None]]:
         for given in self._inputs:
             if isinstance(given, Document):
                 yield given
@@ -79,43 +88,34 @@ class Inputs:
             elif os.path.samestat(status, self._index):
                 raise InputError(f"{path}: this is the index itself; give the index another path")
             else:
-                yield from walk(path, self._index, skipped)
+                yield from walk(path, self._index, reading)
 
 
-def _document_piece(number: int, document: Document, names: UniqueNames) -> Piece:
+def _given(document: Document) -> Incoming:
     name, text, metadata = document
     try:
         if not isinstance(name, str):
             raise TypeError(f"its name must be a str, not {type(name).__name__}")
-        content = to_bytes(text)
-        encoded = extras_of(metadata=dict(metadata or {}))
-    except (TypeError, ValueError) as error:
+        if metadata:
+            extras_of(metadata=dict(metadata))
+        return Incoming(name, to_bytes(text), {"metadata": dict(metadata or {})})
+    except (TypeError, ValueError, RecursionError) as error:
         raise InputError(
             f"document {name!r}: {error}; its text is str or bytes, and its metadata a JSON object"
         ) from None
-    return Piece(number, names.claim(name), encoded, 0, len(content), True, content, 0)
 
 
-def _file_pieces(
-    number: int, path: str, status: os.stat_result | None, name: str
-) -> Iterator[Piece]:
-    # Files in /proc claim to be empty, so an empty file is read like a pipe.
-    if status is not None and stat.S_ISREG(status.st_mode) and status.st_size:
-        content = FileContent(path, status.st_size, status.st_mtime_ns, status.st_ino)
-        yield Piece(
-            number, name, extras_of(source=fingerprint(status)), 0, status.st_size, True, content, 0
-        )
+def _pieces_of(number: int, name: str, document: Incoming) -> Iterator[Piece]:
+    _, content, extras, unknown, start = document
+    heading = number, name, extras_of(**extras)
+    if isinstance(content, bytes | FileContent):
+        size = len(content) if isinstance(content, bytes) else content.size
+        yield Piece(*heading, 0, size - start, True, content, start, unknown)
         return
-    if status is None and sys.stdin is None:
-        raise InputError("standard input is closed; name a file instead")
-    try:
-        with nullcontext(sys.stdin.buffer) if status is None else open(path, "rb") as stream:
-            offset, data = 0, stream.read(_STREAM_BYTES)
-            while True:
-                following = stream.read(_STREAM_BYTES) if len(data) == _STREAM_BYTES else b""
-                yield Piece(number, name, "", offset, len(data), not following, data, 0)
-                if not following:
-                    return
-                offset, data = offset + len(data), following
-    except OSError as error:
-        raise unreadable(path, error) from None
+    offset, held = 0, bytearray()
+    for chunk in content:
+        if len(held) >= _PIECE_BYTES and chunk:
+            yield Piece(*heading, offset, len(held), False, bytes(held), 0, unknown)
+            offset, held = offset + len(held), bytearray()
+        held += chunk
+    yield Piece(*heading, offset, len(held), True, bytes(held), 0, unknown)

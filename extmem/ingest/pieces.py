@@ -1,5 +1,6 @@
 """Pieces of documents: what a build consumes, and what a cluster's tasks are made of."""
 
+import codecs
 import hashlib
 import json
 import os
@@ -46,6 +47,7 @@ class Piece(NamedTuple):
     is_last: bool
     content: FileContent | bytes
     content_offset: int  # of the piece's first byte
+    unknown_encoding: bool = False
 
     def read(self) -> bytes:
         if isinstance(self.content, bytes):
@@ -60,6 +62,23 @@ class Piece(NamedTuple):
             content_offset=self.content_offset + length,
         )
         return first, rest
+
+
+class Utf8Check:
+    """Whether the chunks of a text are UTF-8."""
+
+    def __init__(self) -> None:
+        self._unfinished = b""
+
+    def accepts(self, chunk: bytes, is_last: bool) -> bool:
+        if not self._unfinished and chunk.isascii():
+            return True
+        data = self._unfinished + chunk
+        try:
+            self._unfinished = data[codecs.utf_8_decode(data, "strict", is_last)[1] :]
+        except UnicodeDecodeError:
+            return False
+        return True
 
 
 def unreadable(path: str, error: OSError) -> InputError:

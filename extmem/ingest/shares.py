@@ -28,7 +28,7 @@ def write_share(path: str, feed: Feed, size: int) -> None:
                 source = piece.content._replace(path=os.path.abspath(piece.content.path))
                 file.write(_line(piece._replace(content=source)))
             else:
-                file.write(_line([*piece[:-2], None, 0]) + piece.read())
+                file.write(_line([*piece[:6], None, 0, *piece[8:]]) + piece.read())
 
 
 def read_share(path: str) -> Generator[Piece, None, None]:

@@ -8,6 +8,8 @@ class BuildSummary(NamedTuple):
     """Documents whose name was taken by another of the same inputs, and got a suffix."""
     skipped: dict[str, int]
     """What was left out, by reason."""
+    not_utf8: int
+    """Texts that are in some other encoding, and were indexed as bytes."""
     resumed_segments: int = 0
     added: int = 0
     replaced: int = 0

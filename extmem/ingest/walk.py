@@ -2,12 +2,12 @@
 
 import os
 import stat
-from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
 from extmem.ingest.names import sorted_on_disk
 from extmem.ingest.pieces import unreadable
+from extmem.ingest.reading import Reading
 
 _NAMES_IN_MEMORY = 50_000
 
@@ -19,16 +19,11 @@ def status_of(path: str) -> os.stat_result:
         raise unreadable(path, error) from None
 
 
-def walk(
-    top: str, index: os.stat_result, skipped: Counter[str]
-) -> Iterator[tuple[str, os.stat_result]]:
-    """Yield the regular files, and count in `skipped`, by reason, whatever else there is.
-
-    A link to a file is followed. A link to a directory is not, so there are no loops.
-    """
-    listings = [(top, _listing(top))]
+def walk(top: str, index: os.stat_result, reading: Reading) -> Iterator[tuple[str, os.stat_result]]:
+    """Yield the regular files that are wanted, and count by reason whatever else there is."""
+    skipped, listings = reading.skipped, [(top, status_of(top), _listing(top))]
     while listings:
-        directory, names = listings[-1]
+        directory, _, names = listings[-1]
         if (name := next(names, None)) is None:
             listings.pop()
             continue
@@ -37,20 +32,27 @@ def walk(
             status = os.lstat(path)
         except OSError as error:
             raise unreadable(path, error) from None
-        linked = stat.S_ISLNK(status.st_mode)
-        if linked and not os.path.exists(path):
-            skipped["broken links"] += 1
-            continue
-        if linked:
+        if stat.S_ISLNK(status.st_mode):
+            if not reading.options.follow_links:
+                skipped["symbolic links (see --follow-links)"] += 1
+                continue
+            if not os.path.exists(path):
+                skipped["broken links"] += 1
+                continue
             status = status_of(path)
+        is_directory = stat.S_ISDIR(status.st_mode)
+        if not reading.wants(path[len(top) :], is_directory):
+            continue
         if stat.S_ISREG(status.st_mode):
             yield path, status
-        elif not stat.S_ISDIR(status.st_mode):
+        elif not is_directory:
             skipped["pipes, sockets and devices"] += 1
-        elif linked:
-            skipped["links to directories"] += 1
-        elif not os.path.samestat(status, index):
-            listings.append((path, _listing(path)))
+        elif os.path.samestat(status, index):
+            skipped["the index itself"] += 1
+        elif any(os.path.samestat(status, above) for _, above, _ in listings):
+            skipped["links that loop"] += 1
+        else:
+            listings.append((path, status, _listing(path)))
 
 
 def _listing(directory: str) -> Iterator[bytes]:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from array import array
 
     from extmem.options import BuildOptions
-    from extmem.structures.frames import Sink
+    from extmem.structures.frames import Frames, Sink
 
 KINDS = ("lz78", "classic")
 VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")  # of `classic`
@@ -42,6 +42,9 @@ class SegmentBuilder(Protocol):
 
 
 class Searcher(Protocol):
+    frames: "Frames | None"
+    """Its text, if it keeps that in frames."""
+
     def count(self, pattern: bytes) -> Search[int]: ...
 
     def count_by_type(self, pattern: bytes) -> Search[dict[str, int]]:

@@ -55,3 +55,18 @@ def joined(parts: Sequence[Hits]) -> Hits:
 
 def picked(hits: Hits, which: "slice | NDArray[np.intp]") -> Hits:
     return Hits(hits.documents[which], hits.offsets[which], hits.lengths[which])
+
+
+def in_order(hits: Hits) -> Hits:
+    import numpy as np
+
+    return picked(hits, np.lexsort((hits.offsets, hits.documents)))
+
+
+def first_of(batches: Iterator[Hits], limit: int) -> Hits:
+    """It takes no more batches than it needs."""
+    parts = []
+    while limit and (hits := next(batches, None)) is not None:
+        parts.append(picked(hits, slice(limit)))
+        limit -= len(parts[-1])
+    return in_order(joined(parts))

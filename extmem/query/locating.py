@@ -10,7 +10,7 @@ from extmem.collection.documents import ID, POSITION
 from extmem.collection.snapshot import AnySegment, Snapshot
 from extmem.kinds import Pace
 from extmem.query.cuts import Cut, cuts_of, offsets_across
-from extmem.query.hits import Hits, Int64s, joined, picked
+from extmem.query.hits import Hits, Int64s, first_of, joined, picked
 from extmem.structures.frames import Sink
 from extmem_storage.scheduler import Search, T, together
 
@@ -45,12 +45,7 @@ class Locating:
     def first(self, limit: int) -> Hits:
         """Any `limit` hits, in order, found in few pages."""
         self._pace = Pace(max(1, min(limit, BATCH)), self._pace.pages, 1)
-        parts, batches = [], self.batches()
-        while limit and (hits := next(batches, None)) is not None:
-            parts.append(picked(hits, slice(limit)))
-            limit -= len(parts[-1])
-        hits = joined(parts)
-        return picked(hits, np.lexsort((hits.offsets, hits.documents)))
+        return first_of(self.batches(), limit)
 
     def batches(self) -> Iterator[Hits]:
         def in_segment(segment: AnySegment) -> Search[None]:

@@ -49,8 +49,25 @@ class Frames:
 
     def read(self, start: int, stop: int, phase: str = "text") -> Search[bytes]:
         """The bytes at these positions."""
+        return (yield from self.read_later(start, stop, phase))()
+
+    def read_later(self, start: int, stop: int, phase: str = "scan") -> Search[Callable[[], bytes]]:
+        """Fetch the pages now. Any thread may decompress them, by calling the result once."""
         frames = yield from self._frames(start, stop, phase)
-        return b"".join([text[max(start - at, 0) : stop - at] for at, text, _ in frames])
+        return lambda: b"".join([text[max(start - at, 0) : stop - at] for at, text, _ in frames])
+
+    def newlines_before(self, position: int) -> Search[int]:
+        """A sample has those before its run, and each frame's header those in it."""
+        number = position // self._frame_size
+        run = yield from self._samples.find(0, number, "lines")
+        stream, first = yield from self._fetch(number, number, "lines")
+        total, offset = run[2] if run else 0, 0
+        for at, text, _ in self._decompress(stream, first, number, number):
+            total += text.count(b"\n", 0, position - at)
+        for _ in range(first, number):
+            size, newlines = HEADER.unpack_from(stream, offset)
+            total, offset = total + newlines, offset + HEADER.size + size
+        return total
 
     def holds(self, pattern: bytes, start: int, phase: str) -> Search[bool]:
         """Whether the pattern occurs at `start`, inside one document."""
@@ -87,6 +104,11 @@ class Frames:
     def _frames(self, start: int, stop: int, phase: str) -> Search[Iterator[Frame]]:
         """Fetch the frames that cover these positions. They are decompressed one by one."""
         first, last = start // self._frame_size, (stop - 1) // self._frame_size
+        stream, number = yield from self._fetch(first, last, phase)
+        return self._decompress(stream, number, first, last)
+
+    def _fetch(self, first: int, last: int, phase: str) -> Search[tuple[bytes, int]]:
+        """The stream from the start of a run to the end of these frames, and the run's first."""
         run = last_run = yield from self._samples.find(0, first, phase)
         if run is not None and last >= run[3]:
             last_run = yield from self._samples.find(0, last, phase)
@@ -96,8 +118,7 @@ class Frames:
         if last + 1 < next_frame:  # only a run's last frame can leave the page
             size = self._stream.payload_size
             end = min(end, last_offset - last_offset % size + size)
-        stream = yield from self._stream.read(run[1], end, phase)
-        return self._decompress(stream, run[0], first, last)
+        return (yield from self._stream.read(run[1], end, phase)), run[0]
 
     def _decompress(self, stream: bytes, number: int, first: int, last: int) -> Iterator[Frame]:
         import zstandard

@@ -18,6 +18,8 @@ _MATCHED_BYTES = 1 << 15
 class Searcher:
     """It implements `extmem.kinds.Searcher`."""
 
+    frames = None
+
     def __init__(self, parts: StoredParts) -> None:
         self._index = NAVIGATIONS[parts.facts["variant"]](parts)
         self._length: int = parts.facts["positions"]

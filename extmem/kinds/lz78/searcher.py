@@ -14,6 +14,7 @@ class Searcher:
 
     def __init__(self, parts: StoredParts) -> None:
         self._index = Components(parts)
+        self.frames = self._index.text
 
     def count(self, pattern: bytes) -> Search[int]:
         return sum((yield from self.count_by_type(pattern)).values())

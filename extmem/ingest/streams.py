@@ -1,0 +1,76 @@
+"""Readers pass bytes on as iterators of chunks. These are the means that they share."""
+
+import io
+import tempfile
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
+from typing import IO, Any, TypeAlias
+
+Chunks: TypeAlias = Iterator[bytes]
+CHUNK_BYTES = 256 << 10
+HEAD_BYTES = 4096
+_HELD_BYTES = 4 << 20
+
+
+def chunks_of(file: IO[bytes]) -> Chunks:
+    return iter(partial(file.read, CHUNK_BYTES), b"")
+
+
+def peek(chunks: Chunks) -> tuple[bytes, Chunks]:
+    """The first `HEAD_BYTES`, and all the chunks."""
+    head = b""
+    while len(head) < HEAD_BYTES and (chunk := next(chunks, None)) is not None:
+        head += chunk
+    return head[:HEAD_BYTES], chain([head], chunks)
+
+
+def with_plain_newlines(chunks: Chunks) -> Chunks:
+    after_return = False
+    for chunk in filter(None, chunks):
+        rest = chunk[1:] if after_return and chunk.startswith(b"\n") else chunk
+        after_return = chunk.endswith(b"\r")
+        yield rest.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in rest else rest
+
+
+class ChunkReader(io.RawIOBase):
+    """For a library that wants a file."""
+
+    def __init__(self, chunks: Chunks) -> None:
+        self._chunks, self._rest = filter(None, chunks), memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._rest = self._rest or memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(self._rest))
+        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        return size
+
+
+class Spool:
+    """Bytes that are needed twice, or before their size is known. Many go to a nameless file."""
+
+    def __init__(self, directory: str, chunks: Iterable[bytes] = ()) -> None:
+        self._directory, self.size = directory, 0
+        self._file: IO[bytes] = io.BytesIO()
+        for chunk in chunks:
+            self.add(chunk)
+
+    def add(self, chunk: bytes) -> None:
+        self.size += len(chunk)
+        if self.size > _HELD_BYTES and isinstance(held := self._file, io.BytesIO):
+            self._file = tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
+            self._file.write(held.getbuffer())
+        self._file.write(chunk)
+
+    def file(self) -> IO[bytes]:
+        self._file.seek(0)
+        return self._file
+
+    def chunks(self) -> Chunks:
+        yield from chunks_of(self.file())  # a generator, which keeps the spool open
+
+    def __del__(self) -> None:
+        self._file.close()

@@ -1,0 +1,67 @@
+"""Which documents hold all of some patterns, any of others, and none of a third kind."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from extmem.collection.snapshot import Snapshot
+from extmem.query.hits import Hits, Int64s, joined, picked
+
+Locate = Callable[[bytes], Iterator[Hits]]
+
+
+def search(
+    snapshot: Snapshot,
+    groups: Sequence[Sequence[bytes]],
+    none: Sequence[bytes],
+    within: int | None,
+    locate: Locate,
+) -> list[int]:
+    """A document must hold one pattern of each group. The groups come rarest first."""
+    found: Int64s | None = None
+    for group in groups:
+        holding = _documents_with(group, locate)
+        found = holding if found is None else np.intersect1d(found, holding)
+        if not len(found):
+            return []
+    if found is None:
+        found = np.fromiter((document.id for document in snapshot.documents()), np.int64)
+    found = np.setdiff1d(found, _documents_with(none, locate))
+    if within is not None and len(groups) > 1 and len(found):
+        found = _close_together([_hits_in(found, group, locate) for group in groups], within)
+    return list(found.tolist())
+
+
+def _documents_with(patterns: Sequence[bytes], locate: Locate) -> Int64s:
+    parts, pending = [np.empty(0, np.int64)], 0
+    for hits in (hits for pattern in patterns for hits in locate(pattern)):
+        parts.append(np.unique(hits.documents))
+        if (pending := pending + len(parts[-1])) > max(len(parts[0]), 1 << 16):
+            parts, pending = [np.unique(np.concatenate(parts))], 0
+    return np.unique(np.concatenate(parts))
+
+
+def _hits_in(documents: Int64s, patterns: Sequence[bytes], locate: Locate) -> Hits:
+    batches = (hits for pattern in patterns for hits in locate(pattern))
+    return joined(
+        [picked(hits, np.flatnonzero(np.isin(hits.documents, documents))) for hits in batches]
+    )
+
+
+def _close_together(groups: list[Hits], within: int) -> Int64s:
+    """A hit reaches from its start to `within` past its end. Some start must be in reach of all."""
+    everything = joined(groups)
+    documents = np.unique(everything.documents)
+    extent = int((everything.offsets + everything.lengths).max())
+    within = min(within, extent)
+
+    def places(hits: Hits) -> Int64s:
+        return np.searchsorted(documents, hits.documents) * (2 * extent + 1) + hits.offsets
+
+    points = places(everything)
+    reached = np.ones(len(points), bool)
+    for hits in groups:
+        starts = places(hits)
+        begun = np.searchsorted(np.sort(starts), points, "right")
+        reached &= begun > np.searchsorted(np.sort(starts + hits.lengths + within), points, "left")
+    return np.unique(everything.documents[reached])

@@ -1,0 +1,150 @@
+"""Where matching lines may be: around the hits of the rarest literals, or where a scan says."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from extmem.collection.snapshot import AnySegment, Fragment, Snapshot
+from extmem.options import cores
+from extmem.query.caseless import spellings_in
+from extmem.query.counting import count_many
+from extmem.query.grep.expression import Expression
+from extmem.query.grep.syntax import Need
+from extmem.query.hits import in_order, joined
+from extmem.query.locating import Locating
+
+# More hits than this take too much memory to sort, and a scan finds so many about as fast.
+MOST_HITS = 500_000
+# Hits this close are looked at together, and a scan looks no further this soon after a match.
+_NEAR = 4096
+_LONGEST_WINDOW = 256 << 10
+_STRETCH = 1 << 20
+
+
+class Window(NamedTuple):
+    """The lines that have a byte in [start, stop) are to be looked at."""
+
+    document: int
+    start: int
+    stop: int
+
+
+def rarest_literals(snapshot: Snapshot, expression: Expression) -> dict[bytes, int] | None:
+    """Literals of which each match has one, with their counts; None if none are rare enough."""
+    literals = {
+        text: text.encode(expression.encoding, "surrogatepass")
+        for text in _literals(expression.need)
+    }
+    found: dict[str, dict[bytes, int]]
+    if not expression.ignores_case:
+        counts = count_many(snapshot, list(literals.values()))
+        found = {text: {literals[text]: n} for text, n in zip(literals, counts, strict=True)}
+    elif expression.encoding == "utf-8":
+        found = {text: spellings_in(snapshot, data).counts for text, data in literals.items()}
+    else:
+        return None
+
+    def best(need: Need | str) -> dict[bytes, int] | None:
+        if isinstance(need, str):
+            return found[need]
+        known = [part for part in map(best, need.parts) if part is not None]
+        if need.every:
+            return min(known, key=lambda counts: sum(counts.values()), default=None)
+        return (
+            {k: n for part in known for k, n in part.items()}
+            if len(known) == len(need.parts)
+            else None
+        )
+
+    chosen = best(expression.need)
+    return chosen if chosen is not None and sum(chosen.values()) <= MOST_HITS else None
+
+
+def around_hits(snapshot: Snapshot, literals: dict[bytes, int]) -> Iterator[Window]:
+    hits = in_order(
+        joined([Locating(snapshot, literal).all() for literal, n in literals.items() if n])
+    )
+    return _merged(
+        Window(document, at, at + 1)
+        for document, offsets in hits.by_document()
+        for at in offsets.tolist()
+    )
+
+
+def by_scan(
+    snapshot: Snapshot, expression: Expression, wanted: Callable[[int], bool]
+) -> Iterator[Window]:
+    """This thread reads the pages, so that they are counted. Others decompress and search them."""
+    from extmem.workers import Workers
+
+    def search(task: tuple[Callable[[], bytes], int, list[Fragment]]) -> list[Window]:
+        decode, start, fragments = task
+        stretch, windows = decode(), []
+        for _, row, offset in fragments:
+            low, high = (
+                max(row.position, start),
+                min(row.position + row.length, start + len(stretch)),
+            )
+            text, origin, at = stretch[low - start : high - start], offset + low - row.position, 0
+            # A line that a stretch or a segment cuts cannot be judged here.
+            if origin:
+                windows.append(Window(row.id, origin, origin + 1))
+            while line := expression.next_line(text, at):
+                at = min(line[0] + _NEAR, len(text))
+                windows.append(Window(row.id, origin + line[0], origin + at))
+                at = text.find(b"\n", at - 1) + 1 or len(text)
+        return windows
+
+    tasks = (
+        task for segment in snapshot.segments for task in _stretches(snapshot, segment, wanted)
+    )
+    with Workers(cores()) as workers:
+        yield from _merged(window for windows in workers.map(search, tasks) for window in windows)
+
+
+def _stretches(
+    snapshot: Snapshot, segment: AnySegment, wanted: Callable[[int], bool]
+) -> Iterator[tuple[Callable[[], bytes], int, list[Fragment]]]:
+    """Each is a way to get its text, its position, and the documents in it."""
+
+    def task(
+        start: int, stop: int, parts: list[Fragment]
+    ) -> tuple[Callable[[], bytes], int, list[Fragment]]:
+        return (
+            snapshot.pager.run(snapshot.within(segment, segment.read_later(start, stop))),
+            start,
+            parts,
+        )
+
+    start, stop, parts = 0, 0, list[Fragment]()
+    for fragment in snapshot.fragments_in(segment):
+        row = fragment.row
+        if not row.length or not wanted(row.id):
+            continue
+        if parts and (row.position > stop + _NEAR or row.position >= start + _STRETCH):
+            yield task(start, stop, parts)
+            parts = []
+        start, stop = start if parts else row.position, row.position + row.length
+        parts.append(fragment)
+        while stop > start + _STRETCH:
+            yield task(start, start + _STRETCH, parts)
+            start, parts = start + _STRETCH, [fragment]
+    if parts:
+        yield task(start, stop, parts)
+
+
+def _merged(windows: Iterator[Window]) -> Iterator[Window]:
+    held = next(windows, None)
+    for window in windows:
+        assert held is not None
+        near = window.document == held.document and window.start <= held.stop + _NEAR
+        if near and window.stop <= held.start + _LONGEST_WINDOW:
+            held = Window(held.document, held.start, max(held.stop, window.stop))
+        else:
+            yield held
+            held = window
+    if held is not None:
+        yield held
+
+
+def _literals(need: Need | str) -> set[str]:
+    return {need} if isinstance(need, str) else set().union(*map(_literals, need.parts))

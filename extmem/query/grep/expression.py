@@ -1,0 +1,82 @@
+"""Some patterns, compiled as one expression that never matches across a line end."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import re2
+
+from extmem.errors import UsageError
+from extmem.query.grep import syntax
+
+Span = tuple[int, int]
+_MOST_MEMORY = 64 << 20
+
+
+class Expression:
+    """Patterns that are not UTF-8 are matched byte by byte."""
+
+    def __init__(
+        self, patterns: Sequence[bytes], fixed: bool, ignore_case: bool, word: bool
+    ) -> None:
+        try:
+            self.encoding, texts = "utf-8", [pattern.decode() for pattern in patterns]
+        except UnicodeDecodeError:
+            self.encoding, texts = "latin-1", [pattern.decode("latin-1") for pattern in patterns]
+        self._options = options = re2.Options()
+        options.log_errors, options.never_nl, options.max_mem = False, True, _MOST_MEMORY
+        options.case_sensitive, options.never_capture = not ignore_case, not word
+        unicode = self.encoding == "utf-8"
+        if not unicode:
+            options.encoding = re2.Options.Encoding.LATIN1
+        if fixed:
+            texts = [re2.escape(text.encode(self.encoding)).decode(self.encoding) for text in texts]
+        for text in [] if fixed else texts:
+            self._compile(text)
+        self.ignores_case = ignore_case or (not fixed and any(map(syntax.sets_ignore_case, texts)))
+        try:
+            self.need = syntax.Need(False, list(map(syntax.need_of, texts)))
+        except RecursionError:
+            self.need = syntax.Need(True, [])
+
+        whole = "|".join(f"(?:{syntax.for_lines(text, unicode)})" for text in texts) or r"[^\s\S]"
+        self._finder = self._compile(f"(?m){whole}")
+        other = f"[^{syntax.WORD}]" if unicode else r"\W"
+        self._words = self._compile(f"(?m)(?:^|{other})({whole})(?:{other}|$)") if word else None
+
+    def next_line(self, text: bytes, start: int) -> Span | None:
+        """The first line from `start` on that may match, without its line end."""
+        match = self._finder.search(text, start) if start < len(text) else None
+        if match is None or (match.start() == len(text) and text.endswith(b"\n")):
+            return None
+        end = text.find(b"\n", match.start())
+        return text.rfind(b"\n", 0, match.start()) + 1, len(text) if end < 0 else end
+
+    def spans(self, line: bytes) -> list[Span]:
+        """The matches, left to right. An empty one counts only where no other has just ended."""
+        found: list[Span] = []
+        at = 0
+        while at <= len(line) and (match := (self._words or self._finder).search(line, at)):
+            start, stop = match.span(1 if self._words else 0)
+            if start < stop or not found or found[-1][1] < start:
+                found.append((start, stop))
+            at = stop + (stop == at or start == stop)
+            while (
+                start == stop
+                and self.encoding == "utf-8"
+                and b"\x80" <= line[at : at + 1] < b"\xc0"
+            ):
+                at += 1
+        return found
+
+    def _compile(self, text: str) -> Any:
+        try:
+            return re2.compile(text.encode(self.encoding), self._options)
+        except re2.error as error:
+            cause = (
+                error.args[0].decode(errors="replace")
+                if isinstance(error.args[0], bytes)
+                else error
+            )
+            raise UsageError(
+                f"the expression cannot be used: {cause}; escape it, or give -F for plain text"
+            ) from None

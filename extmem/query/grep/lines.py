@@ -1,0 +1,161 @@
+"""Turn windows into matching lines and their context, in order."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
+
+from extmem.collection.snapshot import Fragment, Snapshot, size_of
+from extmem.globs import Globs
+from extmem.query.grep import candidates
+from extmem.query.grep.candidates import Window
+from extmem.query.grep.expression import Expression
+from extmem.query.grep.line import Line
+from extmem_storage.scheduler import Search, both, in_parts
+
+# What is read on each side of a window for each line wanted there. Longer lines take more reads.
+_MARGIN = 160
+_WINDOWS_AT_ONCE = 64
+
+
+class Request(NamedTuple):
+    before: int
+    after: int
+    max_count: int | None
+    globs: Sequence[str]
+    line_numbers: bool
+
+
+class _Passage(NamedTuple):
+    window: Window
+    fragments: list[Fragment]
+    name: str
+    start: int
+    text: bytes
+    newlines: int  # since the start of the document's passage before it
+
+
+class Lines:
+    """An iterator over lines. `scans` says whether it has to read all the text to find them."""
+
+    def __init__(self, snapshot: Snapshot, expression: Expression, request: Request) -> None:
+        self._snapshot, self._expression, self._request = snapshot, expression, request
+        self._include = Globs([glob for glob in request.globs if not glob.startswith("!")])
+        self._exclude = Globs([glob[1:] for glob in request.globs if glob.startswith("!")])
+        self._wanted = lru_cache(maxsize=4096)(self._has_a_chosen_name)
+        self._done = (-1, 0)  # no line before this document and offset is looked at again
+        literals = candidates.rarest_literals(snapshot, expression)
+        self.scans = literals is None
+        if literals is None:
+            self._lines = self._in(candidates.by_scan(snapshot, expression, self._wanted))
+        else:
+            self._lines = self._in(candidates.around_hits(snapshot, literals))
+
+    def __iter__(self) -> "Lines":
+        return self
+
+    def __next__(self) -> Line:
+        return next(self._lines)
+
+    def _has_a_chosen_name(self, document: int) -> bool:
+        if not self._request.globs:
+            return True
+        run, snapshot = self._snapshot.pager.run, self._snapshot
+        name = run(snapshot.describe(run(snapshot.fragments(document)))).name
+        return (not self._include or self._include.match(name)) and not self._exclude.match(name)
+
+    def _in(self, windows: Iterator[Window]) -> Iterator[Line]:
+        most = self._request.max_count
+        for document, passages in groupby(self._passages(windows), lambda p: p.window.document):
+            shown, matches, trailing = -1, 0, self._request.after
+            for line in self._in_document(passages) if most != 0 else ():
+                if line.offset <= shown:  # as the context of an earlier window
+                    continue
+                if matches == most:
+                    line, trailing = line._replace(spans=[]), trailing - 1
+                shown, matches = line.offset, matches + bool(line.spans)
+                yield line
+                if matches == most and not trailing:
+                    self._done = (document + 1, 0)
+                    break
+
+    def _passages(self, windows: Iterator[Window]) -> Iterator[_Passage]:
+        """Read many windows in shared rounds."""
+        snapshot, previous = self._snapshot, (-1, 0)
+        unseen = (
+            w for w in windows if (w.document, w.stop) > self._done and self._wanted(w.document)
+        )
+        for part in in_parts(unseen, _WINDOWS_AT_ONCE):
+            reads = []
+            for window in part:
+                start = max(window.start - _MARGIN * min(self._request.before + 1, 100), 0)
+                reads.append(
+                    self._read(window, start, previous[1] * (previous[0] == window.document))
+                )
+                previous = window.document, start
+            yield from snapshot.pager.run(snapshot.together(iter(reads)))
+
+    def _read(self, window: Window, start: int, counted_to: int) -> Search[_Passage]:
+        snapshot, request = self._snapshot, self._request
+        fragments = yield from snapshot.fragments(window.document)
+        text = snapshot.read(fragments, start, window.stop + _MARGIN * min(request.after + 1, 100))
+        newlines = snapshot.newlines(fragments, counted_to, start if request.line_numbers else 0)
+        info, found = yield from both(snapshot.describe(fragments), both(text, newlines))
+        return _Passage(window, fragments, info.name, start, *found)
+
+    def _in_document(self, passages: Iterator[_Passage]) -> Iterator[Line]:
+        number = 1
+        for passage in passages:
+            number += passage.newlines
+            if (passage.window.document, passage.window.stop) > self._done:
+                yield from self._in_passage(passage, number)
+
+    def _in_passage(self, passage: _Passage, number: int) -> Iterator[Line]:
+        """`number` is that of the line in which the passage starts."""
+        request, expression, (document, low, high) = self._request, self._expression, passage.window
+        start, text = self._widened(passage)
+        number -= text.count(b"\n", 0, passage.start - start)
+        at = text.rfind(b"\n", 0, low - start) + 1
+        end = text.find(b"\n", high - start - 1) + 1 or len(text)
+        self._done, own, shown, counted = (document, start + end), text[:end], 0, 0
+        while found := expression.next_line(own, at):
+            at = found[1] + 1
+            if not (spans := expression.spans(text[found[0] : found[1]])):
+                continue
+            first, last = found[0], at
+            for _ in range(request.before):
+                if first <= shown:
+                    break
+                first = text.rfind(b"\n", 0, first - 1) + 1
+            for _ in range(request.after):
+                if last >= len(text):
+                    break
+                last = text.find(b"\n", last) + 1 or len(text)
+            shown = max(shown, first)
+            while shown < min(last, len(text)):
+                line = text[shown : text.find(b"\n", shown) + 1 or len(text)]
+                number, counted = number + text.count(b"\n", counted, shown), shown
+                own_spans = (
+                    spans if shown == found[0] else expression.spans(line.removesuffix(b"\n"))
+                )
+                numbered = number if request.line_numbers else None
+                yield Line(document, passage.name, numbered, start + shown, line, own_spans)
+                shown += len(line)
+
+    def _widened(self, passage: _Passage) -> tuple[int, bytes]:
+        """Read on in both directions until the window's lines and their context are whole."""
+        (_, low, high), fragments, _, start, text, _ = passage
+        snapshot, request, size = self._snapshot, self._request, size_of(fragments)
+        while start and text.count(b"\n", 0, low - start) <= request.before:
+            earlier = max(start - 4 * (low - start) - _MARGIN, 0)
+            start, text = (
+                earlier,
+                snapshot.pager.run(snapshot.read(fragments, earlier, start)) + text,
+            )
+        while (stop := start + len(text)) < size and text.count(
+            b"\n", high - start - 1
+        ) <= request.after:
+            text += snapshot.pager.run(
+                snapshot.read(fragments, stop, stop + 4 * (stop - high) + _MARGIN)
+            )
+        return start, text

@@ -1,0 +1,125 @@
+"""Read an expression in RE2's syntax: what a match must contain, and its Unicode form.
+
+The expression has already compiled. Whatever is not understood here is taken to match anything.
+"""
+
+import re
+from typing import NamedTuple, TypeAlias
+
+_TOKEN = re.compile(
+    r"""(?P<quoted>\\Q.*?(?:\\E|$))
+    | (?P<set>\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]])*\])
+    | (?P<flags>\(\?[a-zA-Z-]*\))
+    | (?P<open>\((?:\?[a-zA-Z-]*:|\?P?<[^>]*>)?)
+    | (?P<repeat>(?:[*+?]|\{(?:0|[1-9]\d*)(?:,(?:0|[1-9]\d*)?)?\})\??)
+    | (?P<escape>\\(?:[pPx]\{[^}]*\}|[pP].|x..|[0-7]{1,3}|.))
+    | (?P<plain>.)""",
+    re.VERBOSE | re.DOTALL | re.ASCII,
+)
+WORD = r"\pL\pM\p{Nd}\p{Nl}\p{Pc}\x{200c}\x{200d}"
+_CLASSES = {"w": WORD, "d": r"\p{Nd}", "s": r"\t-\r\x{85}\pZ"}
+_LINE_ANCHORS = {r"\A": "(?m:^)", r"\z": "(?m:$)"}
+_EMPTY = ("^", "$", r"\b", r"\B", r"\A", r"\z")
+_CONTROLS = {"a": "\a", "f": "\f", "t": "\t", "n": "\n", "r": "\r", "v": "\v"}
+_MOST_STRINGS = 16
+
+
+class Need(NamedTuple):
+    """All of its parts, or any. To need all of nothing is to need nothing."""
+
+    every: bool
+    parts: "list[Need | str]"
+
+
+# What a piece of an expression matches: exactly these strings; or else something that has a need.
+_Piece: TypeAlias = frozenset[str] | Need
+_ANYTHING = Need(True, [])
+
+
+def need_of(expression: str) -> Need:
+    tokens = [(token.lastgroup or "", token[0]) for token in _TOKEN.finditer(expression)]
+    return _as_need(_alternatives(tokens[::-1]))
+
+
+def sets_ignore_case(expression: str) -> bool:
+    return re.search(r"\(\?[a-zA-Z]*i", expression) is not None
+
+
+def for_lines(expression: str, unicode: bool) -> str:
+    """RE2's \\w, \\d and \\s know only ASCII, and its \\A and \\z know no lines."""
+
+    def in_set(escape: re.Match[str]) -> str:
+        return _CLASSES.get(escape[1], r"\P{Nd}" if escape[1] == "D" else escape[0])
+
+    def rewritten(token: re.Match[str]) -> str:
+        text = token[0]
+        if token.lastgroup == "quoted":
+            return text if text.endswith(r"\E") else text + r"\E"
+        if unicode and token.lastgroup == "set":
+            return re.sub(r"\\(.)", in_set, text)
+        if unicode and token.lastgroup == "escape" and text[1:].lower() in _CLASSES:
+            return f"[{'^' * text.isupper()}{_CLASSES[text[1:].lower()]}]"
+        return _LINE_ANCHORS.get(text, text)
+
+    return _TOKEN.sub(rewritten, expression)
+
+
+def _alternatives(tokens: list[tuple[str, str]]) -> _Piece:
+    """It takes tokens from the end of the list, up to a closing parenthesis."""
+    branches = [_sequence(tokens)]
+    while tokens and tokens.pop() == ("plain", "|"):
+        branches.append(_sequence(tokens))
+    exact = [branch for branch in branches if isinstance(branch, frozenset)]
+    if len(exact) == len(branches):
+        return frozenset().union(*exact)
+    return Need(False, list(map(_as_need, branches)))
+
+
+def _sequence(tokens: list[tuple[str, str]]) -> _Piece:
+    pieces: list[_Piece] = []
+    while tokens and tokens[-1] not in (("plain", "|"), ("plain", ")")):
+        kind, text = tokens.pop()
+        if kind == "open":
+            pieces.append(_alternatives(tokens))
+        elif kind == "quoted":
+            pieces += [frozenset(character) for character in text[2:].removesuffix(r"\E")]
+        elif kind == "repeat" and pieces:
+            pieces.append(_repeated(pieces.pop(), text))
+        elif kind != "flags":
+            pieces.append(_atom(kind, text))
+    needs: list[Need | str] = []
+    run = frozenset([""])
+    for piece in pieces:
+        if isinstance(piece, frozenset) and len(run) * len(piece) <= _MOST_STRINGS:
+            run = frozenset(start + end for start in run for end in piece)
+        elif isinstance(piece, frozenset):
+            needs, run = [*needs, _as_need(run)], piece
+        else:
+            needs, run = [*needs, _as_need(run), piece], frozenset([""])
+    return Need(True, [*needs, _as_need(run)]) if needs else run
+
+
+def _repeated(piece: _Piece, repeat: str) -> _Piece:
+    if repeat[0] == "?" and isinstance(piece, frozenset):
+        return piece | {""}
+    return _ANYTHING if repeat[0] in "*?" or repeat.startswith("{0") else _as_need(piece)
+
+
+def _atom(kind: str, text: str) -> _Piece:
+    if text in _EMPTY:
+        return frozenset([""])
+    if kind == "plain" and text != ".":
+        return frozenset(text)
+    if kind == "set" and re.fullmatch(r"\[[^\\\[\]^-]{1,4}\]", text):
+        return frozenset(text[1:-1])
+    if kind == "escape" and text[1] == "x":
+        return frozenset(chr(int(text[2:].strip("{}"), 16)))
+    if kind == "escape" and (text[1] in _CONTROLS or not text[1].isalnum()):
+        return frozenset(_CONTROLS.get(text[1], text[1]))
+    return _ANYTHING
+
+
+def _as_need(piece: _Piece) -> Need:
+    if isinstance(piece, Need):
+        return piece
+    return _ANYTHING if "" in piece else Need(False, list(sorted(piece)))  # noqa: C413
