@@ -27,6 +27,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # NumPy would start a thread for each core, which costs time and is never used.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = _Parser(prog="extmem", description=extmem.__doc__)
     parser.add_argument("--version", action="version", version=f"extmem {extmem.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
