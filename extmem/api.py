@@ -1,5 +1,6 @@
 """The functions that give an `Index`."""
 
+import operator
 import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -105,7 +106,11 @@ def remove(
     from extmem.collection.updates import remove_documents
 
     directory = writable_path(path)
-    chosen = [documents] if isinstance(documents, int | str) else documents
+    single = isinstance(documents, bytes | bytearray | memoryview | str) or not isinstance(
+        documents, Iterable
+    )
+    chosen: list[Any] = [documents] if single else list(documents)  # type: ignore[arg-type]
+    chosen = [item if isinstance(item, str) else operator.index(item) for item in chosen]
     remove_documents(directory, chosen, resolve_options(None, {"memory": memory}))
     return open(directory)
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from extmem.errors import OptionError
 from extmem.ingest.encodings import as_utf8
-from extmem.kinds import KINDS, VARIANTS
 from extmem.sizes import format_size, parse_size
 
+KINDS = ("lz78", "classic")
+VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")  # of `classic`
 BACKENDS = ("zarr", "lmdb")
 FORMATS = ("auto", "bytes", "text", "jsonl", "parquet", "fasta", "fastq")
 # The options that only a new index takes.

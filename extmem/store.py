@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from extmem.collection.snapshot import Snapshot, size_of
 from extmem.collection.sources import writable_path
-from extmem.errors import DocumentNotFoundError, UsageError
+from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.ingest.document import to_bytes
 from extmem.options import resolve_options
 from extmem.searchable import DEFAULT_CACHE, Searchable
@@ -43,6 +43,8 @@ class Store(Searchable, MutableMapping[str, bytes]):
         self.path = writable_path(path)
         if refused := {"overwrite", "resume", "scheduler"} & set(options):
             raise UsageError(f"{refused.pop()}: only `extmem.build` takes it")
+        if not isinstance(wait, int | float) or not wait >= 0:
+            raise OptionError(f"wait: it must be a number of seconds, not {wait!r}")
         sizes = parse_size(cache, "cache"), parse_size(seal_at, "seal_at")
         settings = resolve_options(options.pop("config", None), options)
         self._open: LiveIndex | None = LiveIndex(self.path, settings, *sizes, wait)
@@ -83,6 +85,18 @@ class Store(Searchable, MutableMapping[str, bytes]):
         """As for a dict, in one transaction."""
         with self.transaction():
             super().update(*arguments, **keywords)
+
+    def pop(self, key: str, *default: Any) -> Any:
+        with self.transaction():
+            return super().pop(key, *default)
+
+    def popitem(self) -> tuple[str, bytes]:
+        with self.transaction():
+            return super().popitem()
+
+    def setdefault(self, key: str, default: bytes = b"") -> bytes:
+        with self.transaction():
+            return super().setdefault(key, default)
 
     def clear(self) -> None:
         with self.transaction():

@@ -18,6 +18,7 @@ from moto.server import ThreadedMotoServer
 import extmem
 from experiments.server import serving
 from extmem_storage.backends import lmdb_environment, remote
+from extmem_storage.errors import without_credentials
 from oracle import check_every_query, occurrences, patterns_for
 from terminal import run
 from texts import cut_up, prose
@@ -279,3 +280,16 @@ class TestRemote:
         message = run("count", "s3://bucket/other", "e t", status=2).stderr
         assert b"manifest is missing" in message
         assert b"dummy" not in message
+
+
+@pytest.mark.parametrize(
+    ("url", "shown"),
+    [
+        ("http://host:80/a@1/i?user=a@b.c&sig=SE CRET", "http://host:80/a@1/i"),
+        ("https://me:SE CR/ET@host/i#SECRET", "https://host/i"),
+        ("https://me:SEC?RET@host/i", "https://..."),
+        ("a plain/path?", "a plain/path?"),
+    ],
+)
+def test_what_is_shown_of_a_url(url, shown):
+    assert without_credentials(url) == shown

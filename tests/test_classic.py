@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import extmem
-from extmem.kinds import VARIANTS
+from extmem.options import VARIANTS
 from terminal import run
 from texts import prose
 
@@ -44,7 +44,8 @@ def test_every_variant_has_the_mappings_of_a_naive_parse(build, variant):
     phrases[b"\xff"] = len(phrases)  # the separator, last among labels and empty when reversed
     by_preorder = sorted(phrases)
     by_rank = sorted(phrases, key=lambda phrase: phrase[::-1].strip(b"\xff"))
-    index, run_search = navigation_of(build([text], kind="classic", variant=variant, page_size=256))
+    opened = build([text], kind="classic", variant=variant, page_size=256)
+    index, run_search = navigation_of(opened)
     everything = np.arange(1, len(phrases))
     order = list(phrases)
     assert run_search(index.preorders(everything, "")).tolist() == list(

@@ -50,6 +50,11 @@ def test_a_file_of_patterns(encoding, line_end):
     assert run("count", "index", "-f", "-", stdin=patterns).stdout == b"4\n1\n0\n"
 
 
+def test_a_file_of_patterns_in_a_legacy_encoding_is_noticed():
+    done = run("count", "index", "-f", "-", stdin="café".encode("cp1252"))
+    assert (done.stdout, b"is not UTF-8" in done.stderr) == (b"0\n", True)
+
+
 def test_locate():
     lines = [b"docs/b.txt\t2", b"docs/b.txt\t16", b"docs/sub/a.txt\t6", b"-\t6"]
     assert run("locate", "index", "needle").stdout.splitlines() == lines
@@ -151,3 +156,10 @@ def test_a_configuration_is_applied_and_checked(tmp_path):
     (tmp_path / "c.toml").write_text("memroy = 1")
     failed = run("build", tmp_path / "other", "docs", "--config", tmp_path / "c.toml", status=2)
     assert b"c.toml: memroy: no such option" in failed.stderr
+
+
+def test_values_with_dashes(build):
+    path = build([b"a --> b --"]).path
+    assert run("locate", path, "--", "--").stdout == b"0\t2\n0\t8\n"
+    assert run("search", path, "--all", "a", "--none=--", status=1).stdout == b""
+    assert run("extract", path, "0", "--range", "-4:").stdout == b"b --"

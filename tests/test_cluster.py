@@ -64,6 +64,7 @@ def test_files_and_documents_in_many_shares(cluster, tmp_path, monkeypatch):
     with index.measure() as io:
         assert index.count_many(patterns, client=client) == counts
     assert io.pages == 0
+    assert extmem.add("index", Document("more", "text")).info()["segments"] == 8
 
 
 def test_a_workers_error_reaches_the_driver(cluster, tmp_path):

@@ -143,7 +143,7 @@ def test_real_kills(tmp_path):
     command = ["build", path, tmp_path / "text", "--memory", "128MiB", "--overwrite", "--resume"]
 
     def journalled():
-        journal = path / "unfinished.jsonl"
+        journal = path / "extmem-build.jsonl"
         return journal.read_bytes().count(b"\n") - 1 if journal.exists() else -1
 
     for number, ending in enumerate(

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 import pytest
-from terminal import run
 
 from extmem.options import BuildOptions
+from terminal import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -169,6 +169,8 @@ def path(tmp_path_factory):
         ("-m1 -A1 -g *.c ^t", b"src/a.c:two cats, a cat\nsrc/a.c-three\n"),
         ("-n -C1 -A0 one|five", b"src/a.c:1:one\n--\nsrc/a.c-4-four\nsrc/a.c:5:five\n"),
         ("--color always iv", b"\x1b[35msrc/a.c\x1b[0m:f\x1b[1;31miv\x1b[0me\n"),
+        ("-l -g !*.c -g a.c (?-m)^five", b"src/a.c\n"),
+        ("-l -e -x -e -- -e five", b"src/a.c\n"),
         ("-f -", b"src/a.c:one\nsrc/a.c:four\n"),
     ],
 )

@@ -126,6 +126,11 @@ def test_a_truncated_archive(archive, keep):
         indexed({"cut": archive({"a": prose(1000), "b": prose(1000)})[:keep]})
 
 
+def test_joined_zip_archives_are_refused_rather_than_half_read():
+    with pytest.raises(extmem.InputError, match="several zip archives"):
+        indexed({"joined": zip_of({"a": "one"}) + zip_of({"b": "two"})})
+
+
 def test_packing_without_end_is_refused():
     packed = b"text"
     for _ in range(12):
@@ -232,6 +237,8 @@ def test_fasta_and_fastq(end):
     [
         ("a.fasta", "\nACGT\n>ok\nA\n", 2),
         ("a.fastq", "@ok\nA\n+\nI\n@cut\nACGT\n+\nII", 5),
+        ("a.fa", "ACGT\n>ok\nA\n", 1),
+        ("a.fq", "@short\nACGTA\n+\nII\n@ok\nA\n+\nI\n", 1),
         ("a.fastq", "stray\nlines\n@ok\nA\n+\nI\n", 1),
     ],
 )

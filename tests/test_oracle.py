@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from extmem.kinds import VARIANTS
 from extmem.kinds.lz78 import cost
+from extmem.options import VARIANTS
 from extmem.query import locating
 from oracle import check_every_query, check_search, patterns_for
 from texts import COLLECTIONS, prose

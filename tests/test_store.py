@@ -7,6 +7,7 @@ import random
 import shutil
 import tempfile
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
@@ -29,7 +30,9 @@ from power import before_each_step
 from terminal import run
 from texts import prose
 
-keys = st.sampled_from(["", "a", "b", "c", "é\udcff\0", "long" * 500, *"defgh"])
+keys = st.sampled_from(
+    ["", "a", "b", "c", "é\udcff\0", "\ud83d\ude00", "\U0001f600", "long" * 500, *"defgh"]
+)
 values = st.lists(st.sampled_from([b"a", b"b", b"\0", b"ab" * 40, prose(900)]), max_size=5).map(
     b"".join
 )
@@ -263,3 +266,55 @@ def test_a_damaged_log_is_an_error(store, tmp_path):
 def test_kills_on_the_lmdb_backend(tmp_path):
     """The small experiment has the same for the default backend, and readers beside a writer."""
     assert torture.kill_writers(tmp_path / "store", 12, backend="lmdb") > 12
+
+
+def test_nothing_is_written_once_the_lock_is_gone(store):
+    with pytest.raises(extmem.UsageError, match="not stored"), store.transaction():
+        store["late"] = b"x"
+        store.close()
+        with extmem.Store(store.path) as second:
+            second["acknowledged"] = b"y"
+    assert held_by(extmem.open(store.path)) == {"acknowledged": b"y"}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_keeps_no_lock_and_can_become_the_writer(store):
+    store["a"] = b"parent"
+    if (child := os.fork()) == 0:
+        try:
+            extmem.Store(store.path, wait=30)["b"] = b"child"
+        finally:
+            os._exit(0)
+    os.close(store._live._directory._lock)  # as the death of this process would
+    store._live._directory._lock = -1
+    os.waitpid(child, 0)
+    store._live._close_log()
+    assert held_by(extmem.open(store.path)) == {"a": b"parent", "b": b"child"}
+
+
+def test_threads_pop_and_set_defaults_atomically(store):
+    def race(number):
+        return [store.setdefault(str(key), b"%d" % number) for key in range(20)]
+
+    with ThreadPoolExecutor(3) as pool:
+        first, *others = pool.map(race, range(3))
+        assert others == [first, first]
+        popped = pool.map(lambda key: store.pop(str(key // 3), None), range(60))
+        assert sorted(filter(None, popped)) == sorted(first)
+
+
+def test_a_store_is_not_made_over_what_is_left_of_one(store, tmp_path):
+    store["only copy"] = b"text"
+    store.close()
+    (tmp_path / "store" / "zarr.json").unlink()
+    before = os.listdir(store.path)
+    with pytest.raises(extmem.CorruptIndexError, match="manifest is missing"):
+        extmem.Store(store.path)
+    with pytest.raises(extmem.IndexExistsError):
+        extmem.build(store.path, [])
+    assert os.listdir(store.path) == before
+
+
+def test_long_keys_count_towards_a_seal(store):
+    store["k" * 30_000] = b""
+    assert store.info()["segments"] == 1

@@ -10,7 +10,7 @@ import pytest
 import extmem
 from extmem import Document, options
 from extmem.collection import merge_policy
-from extmem.ingest.pieces import FileContent
+from extmem.ingest.pieces import Piece
 from oracle import occurrences, patterns_for
 from terminal import run
 from texts import cut_up, prose
@@ -99,7 +99,7 @@ def test_unchanged_files_are_skipped_without_being_read(tmp_path, monkeypatch):
     time.sleep(0.05)
     generation = extmem.build(tmp_path / "index", tmp_path / "tree").info()["generation"]
     with monkeypatch.context() as patch:
-        patch.setattr(FileContent, "read", None)
+        patch.setattr(Piece, "read", None)
         again = extmem.add(tmp_path / "index", tmp_path / "tree")
     assert (again.summary.unchanged, again.info()["generation"]) == (9, generation)
 
@@ -128,6 +128,8 @@ def test_a_failed_update_changes_nothing(build, tmp_path):
         extmem.add(index.path, iter([Document("0", "replaced"), tmp_path / "missing"]))
     with pytest.raises(extmem.DocumentNotFoundError):
         extmem.remove(index.path, ["0", "missing"])
+    with pytest.raises(TypeError):
+        extmem.remove(index.path, b"\1\2")
     with pytest.raises(extmem.OptionError, match="only a new index"):
         extmem.add(index.path, [], kind="classic")
     with pytest.raises(extmem.UsageError, match="source itself"):
@@ -147,3 +149,10 @@ def test_the_commands(build, tmp_path):
     run("copy", path, tmp_path / "copy", "--backend", "lmdb")
     assert b"--overwrite" in run("copy", path, tmp_path / "copy", status=2).stderr
     assert run("locate", tmp_path / "copy", "needle").stdout == b"1\t4\n"
+
+
+def test_a_document_that_got_a_suffix_does_not_replace_its_namesake(tmp_path):
+    one, other = Document("seq", "AAAA"), Document("seq", "CCCC")
+    extmem.build(tmp_path / "index", [one, other])
+    assert extmem.add(tmp_path / "index", other).summary.unchanged == 1
+    assert extmem.add(tmp_path / "index", [one, other]).count_many(["AAAA", "CCCC"]) == [1, 1]

@@ -10,8 +10,11 @@ from typing import NoReturn
 import extmem
 from extmem.cli import grep, inspect, measure, search, write
 from extmem.cli.output import Output, note
+from extmem_storage.errors import without_credentials
 
 _ERROR = 2
+_DASHES = "\0--"  # no real argument has a zero byte
+_TAKE_ANY_VALUE = {"-e": "--regexp", "--regexp": "--regexp", "--range": "--range"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,13 +32,14 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     # NumPy would start a thread for each core, which costs time and is never used.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    given = sys.argv[1:] if argv is None else argv
     parser = _Parser(prog="extmem", description=extmem.__doc__)
     parser.add_argument("--version", action="version", version=f"extmem {extmem.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for group in (write, search, grep, inspect, measure):
         group.add_commands(commands)
     try:
-        arguments = parser.parse_args(argv)
+        arguments = _restored(parser.parse_args(_protected(given)))
         output = Output(arguments.json)
         status: int = arguments.run(arguments, output)
         output.flush()
@@ -46,7 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         note("extmem: interrupted")
         return 128 + signal.SIGINT
     except extmem.ExtmemError as error:
-        note(f"extmem: {error}")
+        message = str(error)
+        for argument in given:  # a misplaced URL is quoted back
+            message = message.replace(argument, without_credentials(argument))
+        note(f"extmem: {message}")
         return _ERROR
     except MemoryError:
         note("extmem: out of memory; lower --memory or --cache")
@@ -56,6 +63,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(f"extmem: {error.filename or 'standard output'}: {error.strerror or error}")
         return _ERROR
     return status
+
+
+def _protected(arguments: Sequence[str]) -> list[str]:
+    """argparse drops a value that is `--`, and takes one after `-e` for a flag if it has a dash."""
+    kept, rest = list[str](), iter(arguments)
+    for argument in rest:
+        if argument == "--":
+            return [*kept, "--", *(_DASHES if value == "--" else value for value in rest)]
+        if argument in _TAKE_ANY_VALUE and (value := next(rest, None)) is not None:
+            argument = f"{_TAKE_ANY_VALUE[argument]}={value}"
+        flag, _, value = argument.partition("=")
+        kept.append(f"{flag}={_DASHES}" if flag.startswith("--") and value == "--" else argument)
+    return kept
+
+
+def _restored(arguments: argparse.Namespace) -> argparse.Namespace:
+    for name, value in vars(arguments).items():
+        if isinstance(value, list):
+            setattr(arguments, name, ["--" if item == _DASHES else item for item in value])
+        elif value == _DASHES:
+            setattr(arguments, name, "--")
+    return arguments
 
 
 def _discard_output() -> None:

@@ -105,16 +105,19 @@ def document_of(name: str, is_id: bool) -> int | str:
 
 def not_negative(text: str) -> int:
     if not text.isdecimal() or len(text) > 18:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at most 18 digits")
     return int(text)
 
 
 def read_pattern_lines(path: str) -> list[bytes]:
     try:
         with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
-            return as_utf8(file.read(), path).rstrip(b"\r\n").splitlines()
+            data = as_utf8(file.read(), path)
     except OSError as error:
         raise extmem.InputError(f"{path}: cannot read the patterns: {error.strerror}") from None
+    if data.decode(errors="ignore").encode() != data:
+        note(f"extmem: {path} is not UTF-8, so its patterns are searched as they are, as bytes")
+    return data.splitlines()
 
 
 def suggest_normal_form(patterns: Iterable[bytes], occurs: Callable[[str], bool]) -> None:

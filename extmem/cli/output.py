@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 
 from extmem.errors import UsageError
 from extmem.printable import printable
-from extmem_storage.errors import without_credentials
 
 
 class Output:
@@ -53,7 +52,7 @@ class Output:
 
 def note(message: str) -> None:
     if sys.stderr is not None:
-        print(printable(without_credentials(message)), file=sys.stderr)
+        print(printable(message), file=sys.stderr)
 
 
 def counted(number: int, noun: str) -> str:

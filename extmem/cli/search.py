@@ -154,6 +154,8 @@ def _mind_normal_forms(
 
 def _read_patterns(path: str, hexadecimal: bool) -> list[bytes]:
     lines = read_pattern_lines(path)
+    while lines and not lines[-1]:
+        lines.pop()
     if hexadecimal:
         lines = [from_hex(line, f"{path}: line {n}") for n, line in enumerate(lines, 1)]
     if b"" in lines:  # skipping it would put the counts beside the wrong lines

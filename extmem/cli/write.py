@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import extmem
 from extmem.cli.common import add_command, document_of
 from extmem.cli.output import Output, counted, note
-from extmem.kinds import KINDS, VARIANTS
-from extmem.options import BACKENDS, FORMATS, PER_INDEX, BuildOptions
+from extmem.options import BACKENDS, FORMATS, KINDS, PER_INDEX, VARIANTS, BuildOptions
 from extmem.sizes import format_size
 
 if TYPE_CHECKING:

@@ -96,6 +96,8 @@ def build_on_cluster(
                 if tasks and tasks[0].future.done():
                     segments, not_utf8 = tasks[0].future.result()
                     feed.not_utf8 |= not_utf8
+                    if len(tasks) > 1 or feed.peek():  # a share is as much as a budget takes
+                        segments = [entry._replace(full=1) for entry in segments]
                     yield Checkpoint(segments, tasks[0].receipt)
                     os.unlink(tasks[0].share)
                     progress(tasks.popleft().bytes_taken)

@@ -15,6 +15,7 @@ import shutil
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from weakref import WeakSet
 
 from extmem.collection.manifest import LOG_NAME, SEGMENT_NAME, Manifest
 from extmem.collection.sources import local_source
@@ -25,7 +26,8 @@ from extmem_storage.backends.lmdb_environment import DATA_FILE, LmdbEnvironment
 from extmem_storage.backends.mapped import ZarrDirectory
 from extmem_storage.backends.zarr_layout import METADATA
 
-_TEMPORARY = r"unfinished\.jsonl(\.new)?|(zarr\.json|data\.mdb)\.new|share-[0-9a-f]{16}"
+UNCOMMITTED = {f"{METADATA}.new", f"{DATA_FILE}.new"}
+_TEMPORARY = r"extmem-build\.jsonl(\.new)?|(zarr\.json|data\.mdb)\.new|share-[0-9a-f]{16}"
 _OURS = f"{SEGMENT_NAME}|{LOG_NAME}|{_TEMPORARY}"
 _POLL_SECONDS = 0.02
 
@@ -37,7 +39,8 @@ class LockedDirectory:
             _make_directory(path)
         if not os.path.isdir(path):
             raise not_ours(path) if create else NotAnIndexError(f"{path}: no such index")
-        self._lock, self._owner = os.open(path, os.O_RDONLY), os.getpid()
+        self._lock = os.open(path, os.O_RDONLY)
+        _open_directories.add(self)
         deadline = time.monotonic() + wait
         try:
             while not self._try_lock():
@@ -59,15 +62,14 @@ class LockedDirectory:
 
     @property
     def is_held(self) -> bool:
-        """A forked child shares the descriptor, but not the right to write."""
-        return self._lock >= 0 and self._owner == os.getpid()
+        return self._lock >= 0
 
-    def close(self) -> None:
-        if self.is_held:
-            fcntl.flock(self._lock, fcntl.LOCK_UN)
-        if self._lock >= 0:
-            os.close(self._lock)
-            self._lock = -1
+    def close(self, unlock: bool = True) -> None:
+        descriptor, self._lock = self._lock, -1
+        if descriptor >= 0:
+            if unlock:  # a child that is about to exec may still share the descriptor
+                fcntl.flock(descriptor, fcntl.LOCK_UN)
+            os.close(descriptor)
 
     def __del__(self) -> None:
         if hasattr(self, "_lock"):
@@ -102,8 +104,16 @@ class LockedDirectory:
     def remove_leftovers(self, keep: Iterable[str]) -> None:
         names = set(os.listdir(self.path))
         for name in names - set(keep):
-            if is_ours(name) or (name == DATA_FILE and METADATA in names):
+            if is_ours(name) or (
+                name == DATA_FILE and METADATA in names and self._had_lmdb_index()
+            ):
                 self.remove(name)
+
+    def _had_lmdb_index(self) -> bool:
+        try:
+            return LmdbEnvironment(self.path).manifest is not None
+        except (CorruptIndexError, OSError):
+            return False
 
     def remove(self, name: str) -> None:
         """What cannot be removed now is harmless, and the next write tries again."""
@@ -115,6 +125,18 @@ class LockedDirectory:
 
     def file(self, name: str) -> str:
         return os.path.join(self.path, name)
+
+
+_open_directories: WeakSet[LockedDirectory] = WeakSet()
+
+
+def _leave_locks_to_the_parent() -> None:
+    """A forked child has no right to write, and must not keep a dead parent's lock alive."""
+    for directory in list(_open_directories):
+        directory.close(unlock=False)
+
+
+os.register_at_fork(after_in_child=_leave_locks_to_the_parent)
 
 
 def files_of(manifest: Manifest, backend: str) -> list[str]:

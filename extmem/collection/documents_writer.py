@@ -1,10 +1,10 @@
 """Write the table that `documents.py` describes, in fixed memory."""
 
-import json
 from array import array
 from collections.abc import Iterator
 
 from extmem.collection.documents import ROW, Row, name_hash
+from extmem.ingest.document import exact_json
 from extmem.ingest.pieces import Piece
 from extmem.structures.btree import write_btree
 from extmem.structures.parts import NewParts
@@ -32,7 +32,7 @@ class DocumentTableWriter:
     def add(self, first_piece: Piece, length: int) -> None:
         """Add the document, or the fragment of `length` bytes, that starts with this piece."""
         document, name, extras = first_piece[:3]
-        record = f"[{json.dumps(name)}{extras and ','}{extras}]".encode()
+        record = b"[%s%s]" % (exact_json(name), (extras and f",{extras}").encode())
         start, self._record_offset = self._record_offset, self._record_offset + len(record)
         self.last = Row(document, self._position, length, start, self._record_offset)
         if not self.count:

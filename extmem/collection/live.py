@@ -13,7 +13,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from extmem.collection.directory import LockedDirectory, is_ours, writing
+from extmem.collection.directory import UNCOMMITTED, LockedDirectory, writing
 from extmem.collection.snapshot import Snapshot, size_of
 from extmem.collection.transaction import Transaction
 from extmem.collection.unsealed import Mark, Writes
@@ -33,7 +33,7 @@ class LiveIndex:
     ) -> None:
         self._seal_at = seal_at
         self._turn = threading.RLock()
-        self._writer: int | None = None  # the thread that is in a transaction
+        self._writer: tuple[int, int] | None = None  # the thread that is in a transaction
         self._log: Appender | None = None
         self._stale = False
         self._latest: Snapshot
@@ -50,7 +50,7 @@ class LiveIndex:
     def snapshot(self) -> Snapshot:
         """What the calling thread may see. It is made only when it is asked for."""
         sealed, writes, mark = self._committed
-        if self._writer == threading.get_ident():
+        if self._writer == _this_thread():
             writes, mark = self._writes, self._writes.mark
         latest = self._latest
         if latest.writes is not writes or latest.mark != mark:
@@ -72,7 +72,7 @@ class LiveIndex:
     def transaction(self) -> Iterator[None]:
         with self._in_turn():
             outer, start = self._writer, self._writes.mark
-            self._writer = threading.get_ident()
+            self._writer = _this_thread()
             try:
                 yield
             except BaseException:
@@ -92,9 +92,10 @@ class LiveIndex:
                 self._seal(compact)
 
     def close(self) -> None:
-        with self._turn:
-            self._close_log()
-            self._directory.close()
+        if self._directory.is_held:  # after a fork, the turn may be that of a thread that is gone
+            with self._turn:
+                self._close_log()
+                self._directory.close()
 
     def _find(self, name: str) -> tuple[int, int] | None:
         """A name's document and its size, without making a snapshot for each write."""
@@ -112,8 +113,11 @@ class LiveIndex:
         return None if found[0] in self._deleted else found
 
     def _commit(self, start: Mark) -> None:
+        self._check_lock()
         writes, mark = self._writes, self._writes.mark
-        size = writes.starts[-1] + _WRITE_BYTES * (mark.documents + mark.deletions)
+        size = (
+            writes.starts[-1] + writes.name_bytes + _WRITE_BYTES * (mark.documents + mark.deletions)
+        )
         with self._recovering():
             if size >= self._seal_at:
                 self._seal()
@@ -140,14 +144,20 @@ class LiveIndex:
 
     @contextmanager
     def _in_turn(self) -> Iterator[None]:
-        if not self._directory.is_held:
-            raise UsageError(
-                f"{self._directory.path}: only the process that opened a store writes it"
-            )
+        self._check_lock()
         with self._turn:
+            self._check_lock()
             if self._stale:
                 self._reload()
             yield
+
+    def _check_lock(self) -> None:
+        """A close or a fork can come while a thread waits for its turn, or during a transaction."""
+        if not self._directory.is_held:
+            raise UsageError(
+                f"{self._directory.path}: the store is closed, or was opened by another process, "
+                "so this write is not stored; open it again"
+            )
 
     @contextmanager
     def _recovering(self) -> Iterator[None]:
@@ -180,8 +190,13 @@ class LiveIndex:
             log.close()
 
 
+def _this_thread() -> tuple[int, int]:
+    return os.getpid(), threading.get_ident()
+
+
 def _create_if_absent(path: str, options: BuildOptions, wait: float) -> None:
-    if os.path.isdir(path) and not all(map(is_ours, os.listdir(path))):
+    """Anything else that is there, even an unfinished build, may be the only copy of something."""
+    if os.path.isdir(path) and not set(os.listdir(path)) <= UNCOMMITTED:
         return
     with suppress(IndexExistsError), Transaction(path, options, wait) as transaction:
         transaction.commit()

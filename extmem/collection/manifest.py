@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from extmem.errors import NotAnIndexError, UnsupportedFormatError
-from extmem.kinds import KINDS
+from extmem.options import KINDS
 from extmem_storage.backends import Group, Source
 from extmem_storage.backends.zarr_layout import METADATA, group_metadata
 from extmem_storage.checksums import checksum
@@ -16,7 +16,7 @@ from extmem_storage.errors import damaged
 FORMAT_VERSION = 1
 SEGMENT_NAME = r"segment-[0-9a-f]{16}"
 LOG_NAME = r"writes-[0-9a-f]{16}\.mdb"
-JOURNAL = "unfinished.jsonl"
+JOURNAL = "extmem-build.jsonl"
 _PAGE_SIZES = [1 << bits for bits in range(8, 21)]
 
 
@@ -129,6 +129,10 @@ def parse_entry(fields: dict[str, Any]) -> SegmentEntry:
     return entry
 
 
+def holds_documents(name: str) -> bool:
+    return re.fullmatch(f"{SEGMENT_NAME}|{LOG_NAME}", name) is not None
+
+
 def _checksum_of(content: object) -> int:
     return checksum(json.dumps(content, sort_keys=True, separators=(",", ":")).encode())
 
@@ -144,7 +148,7 @@ def _no_manifest(source: Source, cause: str) -> Exception:
         return NotAnIndexError(
             f"{directory}: its build has not finished; wait for it, or run it again with --resume"
         )
-    if any(re.fullmatch(SEGMENT_NAME, name) for name in names):
+    if any(map(holds_documents, names)):
         return damaged(path, cause)
     problem = "this is not an extmem index" if os.path.lexists(directory) else "no such index"
     return NotAnIndexError(f"{directory}: {problem}; make one with `extmem build`")

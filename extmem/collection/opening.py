@@ -55,11 +55,13 @@ def _open_sealed(
     earlier: Snapshot | None,
 ) -> Sealed:
     pager, opened = Pager(manifest.page_size, cache_bytes), {}
-    if earlier is not None and earlier.manifest.page_size == manifest.page_size:
-        pager = earlier.pager
-        # An LMDB file that was written anew must be let go, or its space is never given back.
-        if source.backend != "lmdb" or earlier.manifest == manifest:
-            opened = {segment.entry: segment for segment in earlier.sealed.segments}
+    # A cached page of an LMDB file that was written anew would keep its space from coming back.
+    alike = earlier is not None and earlier.sealed.source.file_id == source.file_id
+    if earlier is not None and alike and earlier.manifest.page_size == manifest.page_size:
+        pager, opened = (
+            earlier.pager,
+            {segment.entry: segment for segment in earlier.sealed.segments},
+        )
     pairs = zip(manifest.segments, manifest.groups, strict=True)
     new = {entry: group for entry, group in pairs if entry not in opened}
     for entry, (file, blob) in zip(new, source.open(list(new.values())), strict=True):

@@ -43,7 +43,8 @@ class Location(NamedTuple):
 
 def locate_index(where: object, options: Mapping[str, Any] | None = None) -> Location:
     if isinstance(where, str | bytes | os.PathLike):
-        name = os.fsdecode(where)
+        if "\0" in (name := os.fsdecode(where)):
+            raise UsageError("an index's path cannot have a zero byte in it")
         return Location(name if _is_url(name) else os.path.abspath(name), options or {})
     if not hasattr(where, "get_partial_values"):
         raise TypeError(f"an index is a path, a URL or a Zarr store, not {type(where).__name__}")

@@ -6,7 +6,6 @@ segments for a resumed build, and marks the directory as ours.
 
 import json
 import os
-import re
 from contextlib import suppress
 from types import TracebackType
 from typing import NamedTuple, Self
@@ -15,9 +14,9 @@ from extmem.collection.directory import LockedDirectory, files_of, is_ours, not_
 from extmem.collection.manifest import (
     FORMAT_VERSION,
     JOURNAL,
-    SEGMENT_NAME,
     Manifest,
     SegmentEntry,
+    holds_documents,
     parse_entry,
     read_manifest,
 )
@@ -123,8 +122,7 @@ class Transaction:
         except (CorruptIndexError, NotAnIndexError):
             if not all(map(is_ours, names - {METADATA})) or names == {METADATA}:
                 raise not_ours(self.path) from None
-            has_segments = any(re.fullmatch(SEGMENT_NAME, name) for name in names)
-            if METADATA in names or (has_segments and JOURNAL not in names):
+            if METADATA in names or (any(map(holds_documents, names)) and JOURNAL not in names):
                 self._old_files = list(names)
         if self._options.resume and JOURNAL in names:
             self.checkpoints = self._read_journal()

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 from extmem.collection.documents import Row
+from extmem.ingest.document import exact_json
 from extmem.kinds import Pace
 from extmem.structures._matcher import Matcher
 from extmem.structures.frames import Sink
@@ -38,6 +39,7 @@ class Writes:
         self.text = bytearray()  # never resized, since snapshots have views of it
         self.starts = array("q", [0])
         self.names: list[str] = []
+        self.name_bytes = 0
         self.versions: dict[str, list[int]] = {}  # the documents of each name, counted from 0
         self.deleted: list[tuple[int, int]] = []
         self.marks = [Mark()]  # after each record
@@ -53,6 +55,7 @@ class Writes:
         self.text[start : start + len(text)] = text
         self.starts.append(start + len(text) + 1)
         self.names.append(name)
+        self.name_bytes += len(name)
         self.versions.setdefault(name, []).append(len(self.names) - 1)
 
     def text_of(self, number: int) -> bytes:
@@ -65,7 +68,7 @@ class Writes:
         numbers = range(start.documents, stop.documents)
         texts = [self.text_of(number) for number in numbers]
         new = [(self.names[number], len(text)) for number, text in zip(numbers, texts, strict=True)]
-        header = json.dumps([new, self.deleted[start.deletions : stop.deletions]]).encode()
+        header = exact_json([new, self.deleted[start.deletions : stop.deletions]])
         return b"".join([len(header).to_bytes(4, "little"), header, *texts])
 
     def replay(self, record: bytes) -> None:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from itertools import chain, groupby
+from typing import Any
 
 from extmem.collection.building import Progress, unwatched
 from extmem.collection.directory import LockedDirectory, writing
@@ -17,6 +18,7 @@ from extmem.options import BuildOptions
 
 _CACHE_BYTES = 4 << 20
 _COMPARED_BYTES = 1 << 20
+_MOST_SUFFIXES = 1000
 
 
 def add_documents(
@@ -71,7 +73,7 @@ class _Changes:
         for _, pieces_of_one in groupby(pieces, lambda piece: piece.document):
             first = next(group := iter(pieces_of_one))
             old = self._run(self._snapshot.find(first.name))
-            if old and self._is_same(first, old):
+            if old and (self._is_same(first, old) or self._was_renamed(first)):
                 self.unchanged += 1
                 continue
             if old:
@@ -81,10 +83,22 @@ class _Changes:
                 yield piece._replace(document=document)
             document += 1
 
+    def _was_renamed(self, piece: Piece) -> bool:
+        """Whether it is there with a suffix, since another document had taken its name."""
+        for number in range(2, _MOST_SUFFIXES):
+            if not (twin := self._run(self._snapshot.find(f"{piece.name}#{number}"))):
+                break
+            if "renamed" in self._extras(twin) and self._is_same(piece, twin):
+                return True
+        return False
+
+    def _extras(self, fragments: list[Fragment]) -> dict[str, Any]:
+        return self._run(fragments[0].segment.documents.record(fragments[0].row))[1]
+
     def _is_same(self, piece: Piece, old: list[Fragment]) -> bool:
         """By the file's fingerprint; or, since touching a file changes that, by its bytes."""
-        _, stored = self._run(old[0].segment.documents.record(old[0].row))
-        extras = json.loads(piece.extras or "{}")
+        extras, stored = json.loads(piece.extras or "{}"), self._extras(old)
+        extras["renamed"] = stored["renamed"] = None
         ours, theirs = extras.pop("source", None), stored.pop("source", None)
         if extras == stored and ours is not None and ours == theirs:
             return True

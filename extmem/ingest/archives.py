@@ -35,6 +35,8 @@ def tar_members(name: str, chunks: Chunks, reading: Reading) -> Iterator[tuple[s
 
 def zip_members(name: str, file: IO[bytes], reading: Reading) -> Iterator[tuple[str, Chunks]]:
     with _naming(name), zipfile.ZipFile(file) as archive:
+        if min((member.header_offset for member in archive.infolist()), default=0) > 0:
+            raise InputError(f"{name}: it is several zip archives joined; give them one by one")
         for member in archive.infolist():
             if member.is_dir() or not reading.wants(member.filename):
                 continue

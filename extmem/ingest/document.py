@@ -1,5 +1,6 @@
 """A document given from memory."""
 
+import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -24,3 +25,8 @@ def to_bytes(text: object) -> bytes:
     if isinstance(text, bytearray | memoryview):
         return bytes(text)
     raise TypeError(f"expected str or bytes, not {type(text).__name__}")
+
+
+def exact_json(value: object) -> bytes:
+    """Escapes would join two lone surrogates into one character, and so change a name."""
+    return json.dumps(value, ensure_ascii=False).encode(errors="surrogatepass")

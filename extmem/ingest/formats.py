@@ -1,6 +1,7 @@
 """From a file or a stream to its documents: unpack it, decode it, and cut it into records."""
 
 import os
+import re
 import stat
 import sys
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ _BY_SUFFIX = {
     ".parquet": "parquet",
 }
 _RECORD_READERS = {"jsonl": read_jsonl, "fasta": read_fasta, "fastq": read_fastq}
+_HEADER = re.compile(rb"(^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?|[\r\n])[>@]")
 _MOST_LAYERS = 8
 
 
@@ -115,10 +117,7 @@ def _format_of(name: str, head: bytes, reading: Reading) -> str:
     suffix = os.path.splitext(compression.SUFFIX.sub("", name))[1].lower()
     form = _BY_SUFFIX.get(suffix, "text")
     # These endings are also those of Persian text and of other programs' files.
-    if (
-        suffix in (".fa", ".fas", ".fq")
-        and head.strip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:1] not in b">;@"
-    ):
+    if suffix in (".fa", ".fas", ".fq") and not _HEADER.search(head.replace(b"\0", b"")):
         return "text"
     return form
 

@@ -107,7 +107,7 @@ def _given(document: Document) -> Incoming:
 
 def _pieces_of(number: int, name: str, document: Incoming) -> Iterator[Piece]:
     _, content, extras, unknown, start = document
-    heading = number, name, extras_of(**extras)
+    heading = number, name, extras_of(**extras, renamed=name != document.name)
     if isinstance(content, bytes | FileContent):
         size = len(content) if isinstance(content, bytes) else content.size
         yield Piece(*heading, 0, size - start, True, content, start, unknown)

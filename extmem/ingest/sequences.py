@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 
 from extmem.errors import InputError
 from extmem.ingest.reading import Incoming, Reading
@@ -53,7 +53,7 @@ def _fasta_parts(name: str, chunks: Chunks) -> Iterator[tuple[int, bytes | None,
 
 
 def read_fastq(name: str, chunks: Chunks, reading: Reading) -> Iterator[Incoming]:
-    """Qualities may be wrapped, and may start with @, so only their length tells where they end."""
+    """Qualities may be wrapped, and may start with @, so their length tells where they end."""
     lines = ((n, line.strip()) for n, line in numbered_lines(name, chunks, reading) if line.strip())
     lost = False  # after a bad record, until the next header
     for number, header in lines:
@@ -68,16 +68,20 @@ def read_fastq(name: str, chunks: Chunks, reading: Reading) -> Iterator[Incoming
                 reading.bad_record(place, "a record does not start with @")
             lost = True
             continue
+        rows = 0
         for _, line in lines:
             if (whole := line.startswith(b"+")) or len(sequence) > reading.options.max_record:
                 break
             sequence += line
+            rows += 1
         lost = len(sequence) > reading.options.max_record
         if lost:
             reading.too_large(place)
             continue
-        while len(qualities) < len(sequence) and (following := next(lines, None)):
-            qualities += following[1]
+        for _, line in islice(lines, rows):
+            qualities += line
+            if len(qualities) >= len(sequence):
+                break
         if lost := not whole or len(qualities) != len(sequence):
             reading.bad_record(
                 place, "the record is cut short, or its qualities do not fit its bases"

@@ -7,6 +7,7 @@ import json
 import os
 from collections.abc import Generator
 
+from extmem.ingest.document import exact_json
 from extmem.ingest.feed import Feed
 from extmem.ingest.pieces import FileContent, Piece
 
@@ -41,4 +42,4 @@ def read_share(path: str) -> Generator[Piece, None, None]:
 
 
 def _line(fields: object) -> bytes:
-    return json.dumps(fields).encode() + b"\n"
+    return exact_json(fields) + b"\n"

@@ -17,9 +17,6 @@ if TYPE_CHECKING:
     from extmem.options import BuildOptions
     from extmem.structures.frames import Frames, Sink
 
-KINDS = ("lz78", "classic")
-VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")  # of `classic`
-
 
 class Pace(NamedTuple):
     """How much a locate may hold at once."""

@@ -15,9 +15,16 @@ class StorageError(ExtmemError):
     """The index cannot be read or written: a full disk, a permission, a server that fails."""
 
 
-def without_credentials(text: str) -> str:
-    """Drop the user, the password and the query from any URL."""
-    return re.sub(r"(\w://)(?:\S*@)?([^\s?#]*)\S*?(?=[:;,']?(?:\s|$))", r"\1\2", text)
+def without_credentials(url: str) -> str:
+    """Drop the user, the password and the query, even if they are not escaped as they should be."""
+    scheme, separator, rest = url.partition("://")
+    if not separator:
+        return url
+    authority = re.split("[/?#]", rest)[0]
+    if "@" in authority or not re.fullmatch(r"[^:]*(:\d+)?|\[.*\](:\d+)?", authority):
+        place = re.split("[?#]", rest)[0]
+        rest = place.rpartition("@")[2] if "@" in place else "..."
+    return scheme + separator + re.split("[?#]", rest)[0]
 
 
 def damaged(file: str, cause: str) -> CorruptIndexError:

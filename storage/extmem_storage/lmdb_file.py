@@ -12,6 +12,7 @@ import os
 import struct
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
+from weakref import WeakSet
 
 from extmem_storage import disk
 from extmem_storage.errors import CorruptIndexError, StorageError, damaged
@@ -126,7 +127,9 @@ class Appender:
     def __init__(self, path: str) -> None:
         import lmdb.verify
 
-        self._path = path
+        self._path, self._process = path, os.getpid()
+        for inherited in [other for other in _appenders if other._process != self._process]:
+            inherited.close()  # or the library would refuse to open its file again
         if os.path.exists(path):
             try:
                 problems = lmdb.verify.verify(path, subdir=False)
@@ -137,6 +140,8 @@ class Appender:
         self._environment = _attempt(
             path, lambda: lmdb.open(path, subdir=False, lock=False, mode=0o666, lib_version=0)
         )
+
+        _appenders.add(self)
 
     def put(self, items: Iterable[tuple[bytes, bytes]]) -> None:
         """One transaction, durable on return."""
@@ -149,7 +154,11 @@ class Appender:
         _attempt(self._path, lambda: disk.commit_to_lmdb(environment, items))
 
     def close(self) -> None:
+        _appenders.discard(self)
         self._environment.close()
+
+
+_appenders: WeakSet[Appender] = WeakSet()
 
 
 def _attempt(path: str, step: Callable[[], T]) -> T:

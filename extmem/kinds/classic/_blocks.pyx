@@ -96,7 +96,7 @@ cdef class Blocks:
         return &self.nodes[address & self.index_mask]
 
     def node(self, uint64_t address):
-        """Its depth, start, stop and value, whether it is a leaf, and the block that hangs there."""
+        """Its depth, start, stop and value, if it is a leaf, and any block that hangs there."""
         cdef Node* node = self.at(address)
         leaf = node.below < 0 and node.end == (address & self.index_mask) + 1
         return node.depth, node.start, node.stop, node.value, leaf, node.below

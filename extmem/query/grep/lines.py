@@ -40,8 +40,7 @@ class Lines:
 
     def __init__(self, snapshot: Snapshot, expression: Expression, request: Request) -> None:
         self._snapshot, self._expression, self._request = snapshot, expression, request
-        self._include = Globs([glob for glob in request.globs if not glob.startswith("!")])
-        self._exclude = Globs([glob[1:] for glob in request.globs if glob.startswith("!")])
+        self._globs = [(not g.startswith("!"), Globs([g.removeprefix("!")])) for g in request.globs]
         self._wanted = lru_cache(maxsize=4096)(self._has_a_chosen_name)
         self._done = (-1, 0)  # no line before this document and offset is looked at again
         literals = candidates.rarest_literals(snapshot, expression)
@@ -62,7 +61,9 @@ class Lines:
             return True
         run, snapshot = self._snapshot.pager.run, self._snapshot
         name = run(snapshot.describe(run(snapshot.fragments(document)))).name
-        return (not self._include or self._include.match(name)) and not self._exclude.match(name)
+        # The last glob that matches decides. With none, it is chosen unless some were asked for.
+        verdicts = (chosen for chosen, glob in reversed(self._globs) if glob.match(name))
+        return next(verdicts, not any(chosen for chosen, _ in self._globs))
 
     def _in(self, windows: Iterator[Window]) -> Iterator[Line]:
         most = self._request.max_count

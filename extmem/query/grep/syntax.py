@@ -18,7 +18,7 @@ _TOKEN = re.compile(
 )
 WORD = r"\pL\pM\p{Nd}\p{Nl}\p{Pc}\x{200c}\x{200d}"
 _CLASSES = {"w": WORD, "d": r"\p{Nd}", "s": r"\t-\r\x{85}\pZ"}
-_LINE_ANCHORS = {r"\A": "(?m:^)", r"\z": "(?m:$)"}
+_LINE_ANCHORS = {"^": "(?m:^)", r"\A": "(?m:^)", "$": "(?m:$)", r"\z": "(?m:$)"}
 _EMPTY = ("^", "$", r"\b", r"\B", r"\A", r"\z")
 _CONTROLS = {"a": "\a", "f": "\f", "t": "\t", "n": "\n", "r": "\r", "v": "\v"}
 _MOST_STRINGS = 16
@@ -46,7 +46,7 @@ def sets_ignore_case(expression: str) -> bool:
 
 
 def for_lines(expression: str, unicode: bool) -> str:
-    """RE2's \\w, \\d and \\s know only ASCII, and its \\A and \\z know no lines."""
+    """RE2's \\w, \\d and \\s know only ASCII, and its anchors need not know lines."""
 
     def in_set(escape: re.Match[str]) -> str:
         return _CLASSES.get(escape[1], r"\P{Nd}" if escape[1] == "D" else escape[0])

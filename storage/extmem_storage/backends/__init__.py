@@ -42,6 +42,8 @@ class Source(Protocol):
     name: str
     """For messages. It holds no credentials."""
     backend: str
+    file_id: int
+    """Tells apart the files of a backend that has all its groups in one; otherwise 0."""
     manifest_name: str
     manifest: bytes | None
 

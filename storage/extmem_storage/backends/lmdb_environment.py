@@ -11,7 +11,7 @@ is written anew and renamed, which leaves readers with the old one.
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 
 from extmem_storage import disk
@@ -49,6 +49,7 @@ class LmdbEnvironment:
         if tree.has_changed() or len(self._values) != tree.entries:
             raise tree.damaged("its number of values is wrong")
         self.mapping = Mapping(tree.descriptor, tree.size)
+        self.file_id = os.fstat(tree.descriptor).st_ino
 
     def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]:
         return [(_Pages(self, group), self._blob(group)) for group in groups]
@@ -122,6 +123,8 @@ def commit(
     kept = [group for group in groups if old is not None and old.holds(group)]
     live_bytes = sum(group.page_count * group.page_size + group.blob_bytes for group in kept)
     rewrite = rewrite or old is None or old.mapping.size > 2 * live_bytes + _RUN_BYTES
+    with suppress(FileNotFoundError):
+        os.unlink(f"{path}.new")
     with closing(Appender(f"{path}.new" if rewrite else path)) as file:
         for group in groups:
             if rewrite or group not in kept:

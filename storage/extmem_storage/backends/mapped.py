@@ -21,6 +21,7 @@ class ZarrDirectory:
     """It implements `Source`."""
 
     backend = "zarr"
+    file_id = 0
 
     def __init__(self, directory: str) -> None:
         self.name, self.manifest_name = directory, os.path.join(directory, zarr_layout.METADATA)

@@ -42,6 +42,7 @@ class RemoteGroup:
     """It implements `Source`."""
 
     backend = "remote"
+    file_id = 0
 
     def __init__(self, transport: Transport) -> None:
         self.name, self._transport = transport.name, transport
