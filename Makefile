@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 KERNELS = $(shell find extmem storage -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+KERNEL_TESTS = tests/storage tests/structures $(patsubst %,tests/test_%.py,oracle lz78 classic)
 
 .PHONY: demo test test-checked lint clean
 
@@ -11,12 +12,13 @@ demo: $(VENV)/installed
 test: $(VENV)/tools
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 
-# The same tests on kernels that check every access. They are built in a copy, beside the fast ones.
+# The kernels' tests again, on a wheel from the sdist whose kernels check every access.
 test-checked: $(VENV)/tools
-	rm -rf build/copy && mkdir -p build/copy
-	tar -c --exclude='*.so' --exclude=./build --exclude=./.git --exclude=./$(VENV) . | tar -xC build/copy
-	cd build/copy && EXTMEM_CHECKED=1 $(abspath $(BIN))/python setup.py -q build_ext --inplace
-	cd build/copy && EXTMEM_CHECKED=1 PYTHONPATH=$$PWD:$$PWD/storage $(abspath $(BIN))/pytest -q -n 2 --dist loadgroup -m "not slow"
+	rm -rf build/wheel && mkdir -p build/wheel
+	EXTMEM_CHECKED=1 $(BIN)/python -m build --outdir build/wheel . >build/wheel/log 2>&1 \
+		|| { tail -n 40 build/wheel/log; false; }
+	$(BIN)/python -m zipfile -e build/wheel/*.whl build/wheel/checked
+	EXTMEM_CHECKED=1 $(BIN)/pytest -q -n 2 -o "pythonpath=build/wheel/checked tests" $(KERNEL_TESTS)
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 CHECKED = os.environ.get("EXTMEM_CHECKED") == "1"
-FLAGS = ["-O1" if CHECKED else "-O3", "-g0"]
+FLAGS = ["-O0" if CHECKED else "-O3", "-g0"]
 if platform.machine() == "x86_64":
     FLAGS.append("-mpopcnt")  # without it the compiler calls a routine five times slower
 
@@ -37,6 +37,7 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            "show_performance_hints": False,
         },
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},
