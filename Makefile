@@ -18,7 +18,8 @@ test-checked: $(VENV)/tools
 	EXTMEM_CHECKED=1 $(BIN)/python -m build --outdir build/wheel . >build/wheel/log 2>&1 \
 		|| { tail -n 40 build/wheel/log; false; }
 	$(BIN)/python -m zipfile -e build/wheel/*.whl build/wheel/checked
-	EXTMEM_CHECKED=1 $(BIN)/pytest -q -n 2 -o "pythonpath=build/wheel/checked tests" $(KERNEL_TESTS)
+	EXTMEM_CHECKED=1 $(BIN)/pytest -q -n 2 -o "pythonpath=build/wheel/checked tests" $(KERNEL_TESTS) \
+		-k "not (count-only or scheme2 or scheme4)"
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -34,7 +34,7 @@ def python(code, directory, **keywords):
 @pytest.mark.parametrize(
     "inputs",
     [
-        "(extmem.Document(str(n), random.randbytes(1 << 20)) for n in range(35))",
+        "(extmem.Document(str(n), random.randbytes(1 << 20)) for n in range(60))",
         "(extmem.Document(str(n), b'a' * (1 << 20)) for n in range(200))",
         "(extmem.Document(f'a/long/path/{n}', b'%d' % n) for n in range(600_000))",
         "'-'",

@@ -29,9 +29,10 @@ Finding = TypeVar("Finding")
 _FIRST_PROBE = 11
 # A left part shorter than this is ended by too many phrases to rule a right part out.
 _SELECTIVE_LEFT = 7
-# These bound the pages that a plan holds, however long the pattern.
+# These bound what a plan holds, however long the pattern.
 _SPLITS_A_WAVE = 48
 _PAGES_AT_HAND = 128
+_MOST_CANDIDATES = 50_000
 
 
 class Plan(Generic[Finding]):
@@ -122,7 +123,8 @@ class Plan(Generic[Finding]):
                 yield "tries", (right.page,)
                 right.descend(self.pages[right.page])
         # Type 3: the phrase after the boundary is a proper prefix of the right part.
-        self._chains.add(left, right)
+        if self._chains.add(left, right) > _MOST_CANDIDATES:
+            raise cost.ScanIsCheaper
         if right.start < right.stop and not right.page:
             yield from self.across_two_phrases(left, right)
 

@@ -18,6 +18,8 @@ _TEXT_A_SLOT = 4
 # A table is replaced at the first load, while it still can be. The largest is filled to the second.
 _GROW_LOAD, _FULL_LOAD = 0.7, 0.9
 _GROWTH = 4
+# Later stages hold a few blocks at once, and random bytes have a phrase in every three.
+_BLOCK_PHRASES = 1 << 16
 # A repetitive text never fills the table. This bounds its buckets, and its longest phrase.
 _TEXT_A_BYTE_OF_MEMORY = 16
 _MOST_POSITIONS = 1 << 39
@@ -94,10 +96,13 @@ class Parser:
         carried = len(self._text)
         self._separators.extend([carried + offset for offset in separators])
         self._text += text
-        self._parse(self._limit - self._table.phrases)
-        while self._table.phrases >= self._limit:
-            self._grow()
-            self._parse(self._limit - self._table.phrases)
+        while True:
+            most = min(self._limit - self.phrases, _BLOCK_PHRASES)
+            filled = self._parse(most) == most
+            if self.phrases >= self._limit:
+                self._grow()
+            elif not filled:
+                break
 
     def finish(self) -> Parse:
         """End the last phrase with as many separators as make it a new one, and free the table."""
@@ -112,7 +117,8 @@ class Parser:
         sizes = self._positions, table.phrases, table.longest
         return Parse(*sizes, table.alphabet, self._slots, self._phrases, self._blocks)
 
-    def _parse(self, most: int) -> None:
+    def _parse(self, most: int) -> int:
+        """Return how many phrases it found."""
         records, length = self._table.parse(self._text, memoryview(self._separators), most)
         if length:
             used = bisect_left(self._separators, length)
@@ -121,6 +127,7 @@ class Parser:
             self._phrases.append(records)
             self._text = self._text[length:]
             self._separators = array("I", [offset - length for offset in self._separators[used:]])
+        return records.nbytes // PHRASE_BYTES
 
     def _make_table(self, slots: int) -> None:
         largest = 2 * slots > self._most_slots
@@ -133,8 +140,10 @@ class Parser:
         if self._slots == self._most_slots and self.room < 0:
             raise OverflowError("more text was added than there was room for")
         del self._table
+        release_free_memory()
         self._make_table(_GROWTH * self._slots)
         self._phrases.close()
         self._phrases = self._scratch.file()
         for block in self._blocks:
-            self._phrases.append(self._table.parse(block.text, block.separators, self._limit)[0])
+            records, _ = self._table.parse(block.text, block.separators, block.phrase_count)
+            self._phrases.append(records)

@@ -47,13 +47,17 @@ cdef class Chains:
         self.rights.clear()
 
     def add(self, left, Beginning right not None):
-        """Take as candidates the proper prefixes of `right` whose LR is among `left`'s ranks."""
+        """Take as candidates the proper prefixes of `right` whose LR is among `left`'s ranks.
+
+        It returns how many candidates there now are.
+        """
         cdef uint64_t depth, node = right.root_node, low = left.start, high = left.stop
         for depth in range(right.depth, 0, -1):
             if right.is_proper(depth) and low <= right.rank_at(depth, node) < high:
                 self.candidates.append((left, right.at, depth, right.position_at(depth, node)))
                 self.steps += 100
             node = right.above(depth, node)
+        return len(self.candidates)
 
     def follow(self, size_t possible, uint64_t most_steps):
         """Return the whole chains, each as its left part and start, and the starts still in doubt.
