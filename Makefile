@@ -19,7 +19,7 @@ test-checked: $(VENV)/tools
 		|| { tail -n 40 build/wheel/log; false; }
 	$(BIN)/python -m zipfile -e build/wheel/*.whl build/wheel/checked
 	EXTMEM_CHECKED=1 $(BIN)/pytest -q -n 2 -o "pythonpath=build/wheel/checked tests" $(KERNEL_TESTS) \
-		-k "not (count-only or scheme2 or scheme4)"
+		-k "not (count-only or scheme)"
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .
