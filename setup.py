@@ -12,22 +12,31 @@ FLAGS = ["-O0" if CHECKED else "-O3", "-g0"]
 if platform.machine() == "x86_64":
     FLAGS.append("-mpopcnt")  # without it the compiler calls a routine five times slower
 
-kernels = [
-    Extension(
-        ".".join(source.relative_to(root).with_suffix("").parts),
-        [str(source)],
+# What every kernel needs of Cython's own code. Compiling it once halves the time to install.
+SHARED = "extmem_storage._cython"
+
+
+def extension(name: str, source: str) -> Extension:
+    return Extension(
+        name,
+        [source],
         include_dirs=["extmem/structures"],
         depends=["extmem/structures/intrinsics.h"],
         define_macros=[("EXTMEM_CHECKED", str(int(CHECKED)))],
         extra_compile_args=FLAGS,
     )
+
+
+kernels = [
+    extension(".".join(source.relative_to(root).with_suffix("").parts), str(source))
     for root, package in ((".", "extmem"), ("storage", "extmem_storage"))
     for source in sorted(Path(root, package).rglob("*.pyx"))
 ]
 
 setup(
     ext_modules=cythonize(
-        kernels,
+        [*kernels, extension(SHARED, "storage/extmem_storage/_cython.c")],
+        shared_utility_qualified_name=SHARED,
         include_path=[".", "storage"],
         build_dir="build/checked" if CHECKED else "build/fast",
         compiler_directives={

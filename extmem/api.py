@@ -51,7 +51,9 @@ def build(
 
     An option that is not given takes its value from the TOML file `config`, or else its default:
 
-    - `kind`: `"lz78"`. `"classic"` is the same index as it was published.
+    - `kind`: `"lz78"`. `"lz77"` and `"lzend"` are for repetitive text, and `"auto"` picks `"lz78"`
+      or `"lz77"`. `"classic"` is `"lz78"` as it was published.
+    - `tau`: of `lz77`: none. It indexes so many positions a phrase, for long patterns.
     - `variant`: of `classic`: `"full"`, `"count-only"`, `"scheme2"`, `"scheme3"` or `"scheme4"`.
     - `epsilon`: the share of an inverse permutation that Schemes 3 and 4 store, `"1/15"`.
     - `memory`: the most that the build may take, `"1GiB"`. More makes fewer, larger segments.

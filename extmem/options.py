@@ -8,17 +8,24 @@ from extmem.errors import OptionError
 from extmem.ingest.encodings import as_utf8
 from extmem.sizes import format_size, parse_size
 
-KINDS = ("lz78", "classic")
+KINDS = ("lz78", "classic", "lz77", "lzend")
+AUTO = "auto"  # for a build, which then picks a kind
 VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")  # of `classic`
 BACKENDS = ("zarr", "lmdb")
 FORMATS = ("auto", "bytes", "text", "jsonl", "parquet", "fasta", "fastq")
 # The options that only a new index takes.
 PER_INDEX = (
-    *("kind", "variant", "epsilon", "page_size", "compression_level", "backend"),
+    *("kind", "variant", "epsilon", "tau", "page_size", "compression_level", "backend"),
     *("overwrite", "resume", "scheduler"),
 )
 _SAMPLED = ("scheme3", "scheme4")
-_SETTINGS = {"variant": "--kind classic", "epsilon": "--variant scheme3 or scheme4"}
+_SETTINGS = {
+    "variant": "--kind classic",
+    "epsilon": "--variant scheme3 or scheme4",
+    "tau": "--kind lz77",
+}
+_SETTINGS_OF = {"lz78": ("compression_level",), "classic": ("variant",), "lz77": ("tau",)}
+_MOST_TAU = 256
 # A file that has a byte-order mark is known by that.
 _WITHOUT_MARK = {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "utf-8"}
 LEAST_MEMORY = 128 << 20
@@ -40,6 +47,7 @@ class BuildOptions(NamedTuple):
     kind: str = "lz78"
     variant: str = "full"
     epsilon: float = 1 / 15
+    tau: int = 0  # Kreft and Navarro's index; from 1 on, Bille et al.'s
     memory: int = 1 << 30
     jobs: int = 0  # one for each core
     format: str = "auto"
@@ -61,7 +69,7 @@ class BuildOptions(NamedTuple):
     @property
     def settings(self) -> dict[str, Any]:
         """What, besides the kind and the page size, decides how a segment is made."""
-        names = ["variant"] if self.kind == "classic" else ["compression_level"]
+        names = list(_SETTINGS_OF.get(self.kind, ()))
         if self.kind == "classic" and self.variant in _SAMPLED:
             names.append("epsilon")
         return {name: getattr(self, name) for name in names}
@@ -117,12 +125,17 @@ def _checked(name: str, value: Any) -> Any:
     whole = isinstance(value, int) and not isinstance(value, bool)
     match name:
         case "kind":
-            fits, wanted = value in KINDS, f"one of {', '.join(KINDS)}"
+            fits, wanted = value in (*KINDS, AUTO), f"one of {', '.join(KINDS)} or {AUTO}"
         case "variant":
             fits, wanted = value in VARIANTS, f"one of {', '.join(VARIANTS)}"
         case "epsilon":
             size = _fraction(value)
             fits, wanted = 0.001 <= size <= 1, "from 1/1000 to 1"
+        case "tau":
+            fits, wanted = (
+                whole and 0 <= value <= _MOST_TAU,
+                f"from 1 to {_MOST_TAU}, or 0 for none",
+            )
         case "backend":
             fits, wanted = value in BACKENDS, f"one of {', '.join(BACKENDS)}"
         case "format":

@@ -57,7 +57,9 @@ class Searchable(ABC):
         return count_on_cluster(client, self._snapshot, wanted)
 
     def contains(self, pattern: Pattern, *, ignore_case: bool = False) -> bool:
-        return self.count(pattern, ignore_case=ignore_case) > 0
+        if ignore_case:
+            return self.count(pattern, ignore_case=True) > 0
+        return counting.contains(self._snapshot, _pattern_bytes(pattern))
 
     def locate(
         self, pattern: Pattern, limit: int | None = None, *, ignore_case: bool = False

@@ -9,7 +9,7 @@ from extmem.collection.snapshot import Snapshot, size_of
 from extmem.collection.sources import writable_path
 from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.ingest.document import to_bytes
-from extmem.options import resolve_options
+from extmem.options import AUTO, resolve_options
 from extmem.searchable import DEFAULT_CACHE, Searchable
 from extmem.sizes import parse_size
 
@@ -47,6 +47,10 @@ class Store(Searchable, MutableMapping[str, bytes]):
             raise OptionError(f"wait: it must be a number of seconds, not {wait!r}")
         sizes = parse_size(cache, "cache"), parse_size(seal_at, "seal_at")
         settings = resolve_options(options.pop("config", None), options)
+        if settings.kind == AUTO:
+            raise OptionError(
+                "kind: a store starts empty, so auto has nothing to measure; name one"
+            )
         self._open: LiveIndex | None = LiveIndex(self.path, settings, *sizes, wait)
 
     def __getitem__(self, key: str) -> bytes:

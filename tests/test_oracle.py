@@ -17,6 +17,9 @@ KINDS = {
     **{variant: {"kind": "classic", "variant": variant} for variant in VARIANTS},
     "scheme3": {"kind": "classic", "variant": "scheme3", "epsilon": "1/4"},
     "scheme4": {"kind": "classic", "variant": "scheme4", "epsilon": 1},
+    "lz77": {"kind": "lz77"},
+    "lzend": {"kind": "lzend"},
+    **{f"tau{tau}": {"kind": "lz77", "tau": tau} for tau in (1, 4, 16)},
 }
 
 

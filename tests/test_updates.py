@@ -34,7 +34,14 @@ def check_holds(index, texts_by_id):
 
 @pytest.mark.parametrize(
     "kind",
-    [{}, {"backend": "lmdb"}, {"kind": "classic"}, {"kind": "classic", "variant": "count-only"}],
+    [
+        {},
+        {"backend": "lmdb"},
+        {"kind": "classic"},
+        {"kind": "classic", "variant": "count-only"},
+        {"kind": "lz77", "tau": 2},
+        {"kind": "lzend", "backend": "lmdb"},
+    ],
     ids=str,
 )
 def test_counts_stay_exact_and_ids_never_change(build, kind, monkeypatch):

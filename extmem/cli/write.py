@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import extmem
 from extmem.cli.common import add_command, document_of
 from extmem.cli.output import Output, counted, note
-from extmem.options import BACKENDS, FORMATS, KINDS, PER_INDEX, VARIANTS, BuildOptions
+from extmem.options import AUTO, BACKENDS, FORMATS, KINDS, PER_INDEX, VARIANTS, BuildOptions
 from extmem.sizes import format_size
 
 if TYPE_CHECKING:
@@ -19,9 +19,10 @@ if TYPE_CHECKING:
 
 _SWITCH = {"action": "store_true", "default": None}
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
-    "kind": ("the kind of index (default: lz78)", {"choices": KINDS}),
+    "kind": ("the kind of index (default: lz78)", {"choices": (*KINDS, AUTO)}),
     "variant": ("of the classic kind (default: full)", {"choices": VARIANTS}),
     "epsilon": ("of scheme3 and scheme4 (default: 1/15)", {"metavar": "FRACTION"}),
+    "tau": ("of lz77: long patterns need 1/N of the splits", {"type": int, "metavar": "N"}),
     "memory": ("the peak memory allowed (default: 1GiB)", {"metavar": "SIZE"}),
     "jobs": ("threads (default: one for each core)", {"type": int, "metavar": "N"}),
     "format": ("bytes takes each file as it is (default: auto)", {"choices": FORMATS}),
@@ -114,6 +115,8 @@ def _write(
     )
     if summary is None:
         return 0
+    if summary.choice:
+        note(summary.choice)
     if summary.resumed_segments:
         note(f"kept {counted(summary.resumed_segments, 'segment')} of the interrupted build")
     if summary.renamed:

@@ -1,17 +1,20 @@
 """A whole build: from inputs to a committed index."""
 
-from collections.abc import Callable, Generator, Iterable
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, nullcontext
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, TypeAlias
 
+from extmem.collection.choosing import choose_kind
 from extmem.collection.directory import writing
 from extmem.collection.segment_writer import write_segments
 from extmem.collection.transaction import Checkpoint, Transaction
 from extmem.errors import InputError
 from extmem.ingest.feed import Feed
 from extmem.ingest.inputs import Input, Inputs
+from extmem.ingest.pieces import Piece
 from extmem.ingest.summary import BuildSummary
-from extmem.options import BuildOptions
+from extmem.options import AUTO, BuildOptions
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -34,8 +37,9 @@ def build_index(
     with writing(path, remedy), Transaction(path, options) as transaction:
         sources = Inputs(inputs, path, options)
         total = sources.total_bytes()
-        with closing(sources.pieces()) as pieces:
-            feed = sources.feed(pieces)
+        with closing(sources.pieces()) as given, ExitStack() as held:
+            pieces, choice = _with_kind_settled(transaction, given, held)
+            feed, options = sources.feed(pieces), transaction.options
             resumed = _skip_finished(transaction, feed)
             transaction.begin()
 
@@ -47,7 +51,19 @@ def build_index(
                 for checkpoint in built:
                     transaction.add(checkpoint)
         transaction.commit()
-    return sources.summary(feed)._replace(resumed_segments=resumed, added=feed.receipt.document)
+    summary = sources.summary(feed)
+    return summary._replace(resumed_segments=resumed, added=feed.receipt.document, choice=choice)
+
+
+def _with_kind_settled(
+    transaction: Transaction, pieces: Iterator[Piece], held: ExitStack
+) -> tuple[Iterator[Piece], str]:
+    if transaction.options.kind != AUTO:
+        return pieces, ""
+    file = held.enter_context(TemporaryFile(dir=transaction.path))  # noqa: SIM115
+    kind, reason, pieces = choose_kind(pieces, transaction.options, file)
+    transaction.options = transaction.options._replace(kind=kind)
+    return pieces, reason
 
 
 def _skip_finished(transaction: Transaction, feed: Feed) -> int:

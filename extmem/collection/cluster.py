@@ -20,13 +20,12 @@ from extmem.extras import require
 from extmem.ingest.feed import Feed, Receipt
 from extmem.ingest.pieces import FileContent
 from extmem.ingest.shares import read_share, write_share
+from extmem.kinds import segment_capacity
 from extmem.options import BuildOptions
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-# What a segment of prose holds. Other text fills a share's segment less, or spills into a second.
-_TEXT_A_BYTE_OF_MEMORY = 1.6
 _CONNECT_SECONDS = 15
 _WORKER_WAIT_SECONDS = 60
 _POLL_SECONDS = 1
@@ -116,7 +115,8 @@ def build_on_cluster(
 
 
 def _share_size(options: BuildOptions, total: int | None) -> int:
-    most = int(_TEXT_A_BYTE_OF_MEMORY * options.segment_memory)
+    """A share may fill its segment less, or spill into a second."""
+    most = segment_capacity(options)
     return -(-total // -(-total // most)) if total and total > 0 else most
 
 

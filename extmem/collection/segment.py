@@ -55,10 +55,10 @@ class Segment:
         return lambda: text
 
     def newlines(self, start: int, stop: int) -> Search[int]:
-        frames = self.searcher.frames
-        if frames is not None and stop - start > _FEW_BYTES:
+        lines = self.searcher.lines
+        if lines is not None and stop - start > _FEW_BYTES:
             before, after = yield from both(
-                frames.newlines_before(start), frames.newlines_before(stop)
+                lines.newlines_before(start), lines.newlines_before(stop)
             )
             return after - before
         total = 0

@@ -30,7 +30,7 @@ from extmem.errors import (
     UnsupportedFormatError,
 )
 from extmem.ingest.feed import Receipt
-from extmem.options import BuildOptions
+from extmem.options import AUTO, KINDS, BuildOptions
 from extmem_storage import disk
 from extmem_storage.backends.zarr_layout import METADATA
 
@@ -44,15 +44,8 @@ class Checkpoint(NamedTuple):
 
 class Transaction:
     def __init__(self, path: str, options: BuildOptions, wait: float = 0) -> None:
-        self.path, self._options, self._wait = path, options, wait
+        self.path, self.options, self._wait = path, options, wait
         self.checkpoints: list[Checkpoint] = []
-        self._heading = [
-            FORMAT_VERSION,
-            options.kind,
-            options.page_size,
-            options.format,
-            options.settings,
-        ]
         self._old: Manifest | None = None
         self._old_files: list[str] = []
         self._resumed = self._begun = self._committing = False
@@ -69,7 +62,7 @@ class Transaction:
     def begin(self) -> None:
         """Clear away what an interrupted build left, but for the segments that are resumed."""
         self._begun = True
-        lines = [self._heading, *map(_journal_line, self.checkpoints)]
+        lines = [_heading(self.options), *map(_journal_line, self.checkpoints)]
         disk.replace_file(self.directory.file(JOURNAL), b"".join(map(_encoded, lines)))
         self._remove_leftovers()
 
@@ -79,7 +72,7 @@ class Transaction:
 
     def commit(self, manifest: Manifest | None = None) -> None:
         """Commit the checkpoints' segments, or else this manifest."""
-        options, segments = self._options, self._new()
+        options, segments = self.options, self._new()
         if manifest is None:
             documents = segments[-1].last_document + 1 if segments else 0
             generation = self._old.generation + 1 if self._old else 1
@@ -124,12 +117,12 @@ class Transaction:
                 raise not_ours(self.path) from None
             if METADATA in names or (any(map(holds_documents, names)) and JOURNAL not in names):
                 self._old_files = list(names)
-        if self._options.resume and JOURNAL in names:
+        if self.options.resume and JOURNAL in names:
             self.checkpoints = self._read_journal()
             self._resumed = bool(self.checkpoints)
         # A build killed just after its commit leaves the index that its journal lists.
         committed = self._resumed and self._old is not None and self._old.segments == self._new()
-        if self._old_files and not (self._options.overwrite or committed):
+        if self._old_files and not (self.options.overwrite or committed):
             raise IndexExistsError(
                 f"{self.path}: an index is already there; replace it with --overwrite"
             )
@@ -137,7 +130,12 @@ class Transaction:
     def _read_journal(self) -> list[Checkpoint]:
         with open(self.directory.file(JOURNAL), "rb") as file:
             heading, *lines = file.read().split(b"\n")
-        if heading + b"\n" != _encoded(self._heading):
+        kinds = KINDS if self.options.kind == AUTO else [self.options.kind]
+        for options in (self.options._replace(kind=kind) for kind in kinds):
+            if heading + b"\n" == _encoded(_heading(options)):
+                self.options = options
+                break
+        else:
             raise OptionError(
                 f"{self.path}: the interrupted build had another kind, page size or format; "
                 "give the same options, or start again without --resume"
@@ -158,6 +156,10 @@ class Transaction:
     def _remove_leftovers(self) -> None:
         new = [entry.name for entry in self._new()]
         self.directory.remove_leftovers([JOURNAL, *new, *self._old_files])
+
+
+def _heading(options: BuildOptions) -> list[object]:
+    return [FORMAT_VERSION, options.kind, options.page_size, options.format, options.settings]
 
 
 def _journal_line(checkpoint: Checkpoint) -> list[object]:

@@ -150,6 +150,9 @@ class UnsealedSegment:
     def count_by_type(self, pattern: bytes) -> Search[dict[str, int]]:
         return {"unsealed": (yield from self.count(pattern))}
 
+    def contains(self, pattern: bytes) -> Search[bool]:
+        return (yield from self.count(pattern)) > 0
+
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         return self.locate_in_order(pattern, sink)
 

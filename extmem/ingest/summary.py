@@ -14,3 +14,5 @@ class BuildSummary(NamedTuple):
     added: int = 0
     replaced: int = 0
     unchanged: int = 0
+    choice: str = ""
+    """The kind that `kind="auto"` picked, and why."""

@@ -27,6 +27,10 @@ class Pace(NamedTuple):
 
 
 class SegmentBuilder(Protocol):
+    @classmethod
+    def capacity(cls, options: "BuildOptions", memory: int) -> int:
+        """About how many positions of ordinary text fit the memory."""
+
     @property
     def room(self) -> int:
         """How many more positions certainly fit the memory given."""
@@ -38,14 +42,25 @@ class SegmentBuilder(Protocol):
         """Write the rest, reporting the share of it that is done."""
 
 
+class Lines(Protocol):
+    def newlines_before(self, position: int) -> Search[int]: ...
+
+
 class Searcher(Protocol):
-    frames: "Frames | None"
-    """Its text, if it keeps that in frames."""
+    @property
+    def frames(self) -> "Frames | None":
+        """Its text, if it keeps that in frames."""
+
+    @property
+    def lines(self) -> Lines | None:
+        """Its samples of line numbers, if it keeps any."""
 
     def count(self, pattern: bytes) -> Search[int]: ...
 
     def count_by_type(self, pattern: bytes) -> Search[dict[str, int]]:
         """The same, by the way in which the occurrences are found."""
+
+    def contains(self, pattern: bytes) -> Search[bool]: ...
 
     def locate(self, pattern: bytes, sink: "Sink", pace: Pace) -> Search[None]:
         """Give `sink` every occurrence, in any order."""
@@ -56,12 +71,35 @@ class Searcher(Protocol):
     def read(self, start: int, stop: int) -> Search[bytes]: ...
 
 
+class _Found(Exception):
+    pass
+
+
+def stops_at_first(searcher: Searcher, pattern: bytes) -> Search[bool]:
+    """`contains`, for a kind that finds one occurrence sooner than it counts all."""
+
+    def sink(positions: bytes) -> Search[None]:
+        raise _Found
+
+    try:
+        yield from searcher.locate(pattern, sink, Pace(1, 32, 1))
+    except _Found:
+        return True
+    return False
+
+
 def new_builder(
     parts: NewParts, options: "BuildOptions", memory: int, expected_length: int
 ) -> SegmentBuilder:
     module = import_module(f"extmem.kinds.{options.kind}.builder")
     builder: SegmentBuilder = module.Builder(parts, options, memory, expected_length)
     return builder
+
+
+def segment_capacity(options: "BuildOptions") -> int:
+    """About how much text a segment holds."""
+    builder = import_module(f"extmem.kinds.{options.kind}.builder").Builder
+    return int(builder.capacity(options, options.segment_memory))
 
 
 def open_searcher(kind: str, parts: StoredParts) -> Searcher:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from extmem.collection.snapshot import AnySegment, Snapshot
 from extmem.query.cuts import Cut, cuts_of, offsets_across
@@ -10,12 +11,28 @@ from extmem_storage.scheduler import Search, in_parts
 
 # A batch keeps a result for each of its searches, and ends in a few rounds that are not full.
 _SEARCHES_A_BATCH = 1 << 14
+# `contains` asks so many in shared rounds, and the others only if none of those has the pattern.
+_SEGMENTS_ASKED = 16
 
 
 def count(snapshot: Snapshot, pattern: bytes) -> int:
     if len(snapshot.segments) == 1 and not snapshot.deleted:  # spare the scheduler's time
         return snapshot.pager.run(snapshot.segments[0].searcher.count(pattern))
     return count_many(snapshot, [pattern])[0]
+
+
+def contains(snapshot: Snapshot, pattern: bytes) -> bool:
+    def in_segment(segment: AnySegment) -> Search[int]:
+        if snapshot.deleted_in[segment]:
+            return (yield from _count_live(snapshot, segment, pattern))
+        return (yield from segment.searcher.contains(pattern))
+
+    searches = chain(
+        (snapshot.within(segment, in_segment(segment)) for segment in snapshot.segments),
+        (_count_across(snapshot, cut, pattern) for cut in cuts_of(snapshot)),
+    )
+    parts = in_parts(searches, _SEGMENTS_ASKED)
+    return any(any(snapshot.pager.run(snapshot.together(iter(part)))) for part in parts)
 
 
 def count_many(

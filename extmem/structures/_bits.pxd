@@ -122,3 +122,17 @@ cdef inline void write_gamma(BitWriter* writer, uint64_t value) noexcept nogil:
     cdef unsigned extra = bit_length(value) - 1
     write_bits(writer, <uint64_t>1 << extra, extra + 1)
     write_bits(writer, value & low_bits(extra), extra)
+
+
+cdef inline size_t common_prefix(const uint8_t* a, const uint8_t* b, size_t most) noexcept nogil:
+    """How many of their first `most` bytes two strings share. It reads no further."""
+    cdef size_t at = 0
+    cdef uint64_t differing
+    while at + 8 <= most:
+        differing = load64(a + at) ^ load64(b + at)
+        if differing:
+            return at + trailing_zeros(differing) // 8
+        at += 8
+    while at < most and a[at] == b[at]:
+        at += 1
+    return at

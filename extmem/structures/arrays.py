@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
+
+from extmem_storage.scratch import ScratchFile, zeroed
 
 Array: TypeAlias = NDArray[Any]
 PAGES_A_ROUND = 64
@@ -12,6 +14,21 @@ PAGES_A_ROUND = 64
 
 def numbers(values: object) -> Array:
     return np.asarray(values, np.int64)
+
+
+def large_array(count: int, dtype: DTypeLike) -> Array:
+    """Zeros that take memory once they are written, and give it back once they are dropped."""
+    return np.frombuffer(zeroed(count * np.dtype(dtype).itemsize), dtype)
+
+
+def loaded(file: ScratchFile, spare: int = 0, backwards: bool = False) -> Array:
+    """A file's bytes, and then `spare` zeros."""
+    data, at = large_array(file.size + spare, np.uint8), 0
+    filled = data[: file.size][:: -1 if backwards else 1]
+    for chunk in file.chunks():
+        filled[at : at + len(chunk)] = np.frombuffer(chunk, np.uint8)
+        at += len(chunk)
+    return data
 
 
 def runs(values: Array) -> Iterator[tuple[int, int, int]]:

@@ -29,6 +29,10 @@ class Builder:
         self._parser = Parser(parts.scratch, memory // 4, expected_length)
         self._most_phrases = min(max(memory // _MEMORY_A_PHRASE, _FEWEST_PHRASES), 1 << 30)
 
+    @classmethod
+    def capacity(cls, options: BuildOptions, memory: int) -> int:
+        return 9 * memory // _MEMORY_A_PHRASE  # the length of a phrase of prose
+
     @property
     def room(self) -> int:
         return min(self._parser.room, self._most_phrases - self._parser.phrases)

@@ -18,7 +18,7 @@ _MATCHED_BYTES = 1 << 15
 class Searcher:
     """It implements `extmem.kinds.Searcher`."""
 
-    frames = None
+    frames = lines = None
 
     def __init__(self, parts: StoredParts) -> None:
         self._index = NAVIGATIONS[parts.facts["variant"]](parts)
@@ -33,6 +33,9 @@ class Searcher:
         if self._cannot_occur(pattern):
             return {}
         return (yield from Query(self._index, pattern.translate(self._labels)).run())
+
+    def contains(self, pattern: bytes) -> Search[bool]:
+        return (yield from self.count(pattern)) > 0
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         if not self._cannot_occur(pattern):

@@ -32,6 +32,10 @@ class Builder:
         self._frames = FramesWriter(parts, options.compression_level)
         self._parser = Parser(parts.scratch, memory, expected_length)
 
+    @classmethod
+    def capacity(cls, options: BuildOptions, memory: int) -> int:
+        return int(1.6 * memory)  # of prose; text with longer phrases takes less
+
     @property
     def room(self) -> int:
         return self._parser.room

@@ -15,9 +15,5 @@ FRAME = 40_000
 ALWAYS_AFFORDABLE = 10_000_000
 
 
-class ScanIsCheaper(Exception):
-    pass
-
-
 def allowance(text: Frames) -> int:
     return max((SCANNED_BYTE * text.length + PAGE * text.page_count) // 2, ALWAYS_AFFORDABLE)

@@ -19,6 +19,7 @@ from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._chains import Chains
 from extmem.kinds.lz78.pages._lztrie import Beginning
 from extmem.kinds.lz78.pages._revtrie import Ending
+from extmem.structures.scanning import ScanIsCheaper
 from extmem_storage.scheduler import Pages, Search, T, both, together
 
 # One split's work. It yields a phase and the pages it needs, and is resumed once they are at hand.
@@ -70,7 +71,7 @@ class Plan(Generic[Finding]):
 
         followed = self._chains.follow(self.possible, self._allowance // cost.TRIE_STEP)
         if followed is None:
-            raise cost.ScanIsCheaper
+            raise ScanIsCheaper
         chained, doubtful = followed
         hanging = [left for left, _ in (*self.findings, *chained) if left.length > self.proven]
         if hanging and doubtful:
@@ -124,7 +125,7 @@ class Plan(Generic[Finding]):
                 right.descend(self.pages[right.page])
         # Type 3: the phrase after the boundary is a proper prefix of the right part.
         if self._chains.add(left, right) > _MOST_CANDIDATES:
-            raise cost.ScanIsCheaper
+            raise ScanIsCheaper
         if right.start < right.stop and not right.page:
             yield from self.across_two_phrases(left, right)
 
@@ -218,4 +219,4 @@ class Plan(Generic[Finding]):
     def _spend(self, nanoseconds: int) -> None:
         self._allowance -= nanoseconds
         if self._allowance < cost.TRIE_STEP * self._chains.steps:
-            raise cost.ScanIsCheaper
+            raise ScanIsCheaper

@@ -2,10 +2,10 @@
 
 from extmem.kinds import Pace
 from extmem.kinds.lz78.components import Components
-from extmem.kinds.lz78.cost import ScanIsCheaper
 from extmem.kinds.lz78.count import Count
 from extmem.structures.frames import Sink
 from extmem.structures.parts import StoredParts
+from extmem.structures.scanning import ScanIsCheaper
 from extmem_storage.scheduler import Search
 
 
@@ -14,7 +14,7 @@ class Searcher:
 
     def __init__(self, parts: StoredParts) -> None:
         self._index = Components(parts)
-        self.frames = self._index.text
+        self.frames = self.lines = self._index.text
 
     def count(self, pattern: bytes) -> Search[int]:
         return sum((yield from self.count_by_type(pattern)).values())
@@ -27,6 +27,9 @@ class Searcher:
         except ScanIsCheaper:
             pass
         return {"scan": (yield from self._index.text.count_by_scan(pattern))}
+
+    def contains(self, pattern: bytes) -> Search[bool]:
+        return (yield from self.count(pattern)) > 0
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         from extmem.kinds.lz78.locate import (

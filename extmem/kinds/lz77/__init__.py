@@ -1,0 +1,1 @@
+"""Kreft and Navarro's self-index over the LZ77 parse, for repetitive text."""

@@ -1,0 +1,1 @@
+"""The paged structures of the index, each with its writer."""

@@ -1,0 +1,6 @@
+from extmem.structures.arrays import Array
+
+class Pairing:
+    count: int
+    def __init__(self, rules: Array) -> None: ...
+    def pair(self, symbols: Array, paired: Array) -> int: ...

@@ -1,0 +1,9 @@
+"""Build one `lzend` segment."""
+
+from extmem.kinds.lz77 import builder
+from extmem.kinds.lz77.parsing.parses import parse_lzend
+
+
+class Builder(builder.Builder):
+    parse = staticmethod(parse_lzend)
+    bytes_a_position = 11.2

@@ -1,0 +1,3 @@
+from extmem.structures.arrays import Array
+
+def pack_page(columns: Array, size: int) -> tuple[bytes, int]: ...

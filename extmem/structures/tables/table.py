@@ -1,0 +1,63 @@
+"""A table of 32-bit numbers, read by row or by its first column. `_table.pxd` has a page's layout.
+
+Its fact is its number of columns. Resident are each page's first row and that row's first value,
+and after them the number of rows and a value that closes the column.
+"""
+
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator
+
+from extmem.structures.parts import StoredParts
+from extmem.structures.tables._table import Layout
+from extmem_storage.scheduler import Page, Search, in_parts
+
+PAGES_A_ROUND = 64
+
+
+class Table:
+    def __init__(self, parts: StoredParts, name: str) -> None:
+        self.extent, bounds = parts.extents[name], parts.resident[name].cast("I")
+        self.first_rows, self.first_keys = bounds[: len(bounds) // 2], bounds[len(bounds) // 2 :]
+        self.layout = Layout(self.extent, parts.facts[name], self.first_rows, self.first_keys)
+        self.first_page, self.count = self.extent.first_page, self.first_rows[-1]
+
+    def pages_of(self, rows: range) -> range:
+        """The numbers, within the table, of the pages that hold these rows."""
+        first_rows = self.first_rows
+        return range(bisect_right(first_rows, rows.start) - 1, bisect_left(first_rows, rows.stop))
+
+    def take(self, rows: Iterable[int], column: int, phase: str) -> Search["array[int]"]:
+        """One value of each of these rows, which ascend."""
+        cells = array("I", rows)
+        if cells and cells[-1] >= self.count:
+            raise self.extent.damaged("has no such row")
+        return self._visit(cells, self.first_rows, self.layout.take, column, phase)
+
+    def above(self, keys: Iterable[int], phase: str) -> Search["array[int]"]:
+        """For each key, the least larger value of the first column. Both ascend."""
+        return self._visit(array("I", keys), self.first_keys, self.layout.above, 0, phase)
+
+    def _visit(
+        self,
+        cells: "array[int]",
+        bounds: memoryview,
+        kernel: Callable[[Page, int, int, memoryview], None],
+        column: int,
+        phase: str,
+    ) -> Search["array[int]"]:
+        view, first_page = memoryview(cells), self.first_page
+        for part in in_parts(_by_page(cells, bounds), PAGES_A_ROUND):
+            pages = yield {phase: [first_page + number for number, _, _ in part]}
+            for number, start, stop in part:
+                kernel(pages[first_page + number], number, column, view[start:stop])
+        return cells
+
+
+def _by_page(keys: "array[int]", bounds: memoryview) -> Iterator[tuple[int, int, int]]:
+    start, last = 0, len(bounds) - 2
+    while start < len(keys):
+        number = bisect_right(bounds, keys[start], 1, max(last + 1, 1)) - 1
+        stop = len(keys) if number >= last else bisect_left(keys, bounds[number + 1], start + 1)
+        yield number, start, stop
+        start = stop
