@@ -22,6 +22,7 @@ from extmem.query.explaining import Explanation
 from extmem.query.grep.line import Line
 from extmem.query.hits import Hits
 from extmem.query.snippets import Snippet
+from extmem.query.words.results import NextWords, Overlap, Span
 from extmem.store import Store
 from extmem_storage.pager import Access, IOStats
 
@@ -42,9 +43,12 @@ __all__ = [
     "IndexLockedError",
     "InputError",
     "Line",
+    "NextWords",
     "NotAnIndexError",
     "OptionError",
+    "Overlap",
     "Snippet",
+    "Span",
     "StorageError",
     "Store",
     "UnsupportedFormatError",

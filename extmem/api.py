@@ -52,7 +52,7 @@ def build(
     An option that is not given takes its value from the TOML file `config`, or else its default:
 
     - `kind`: `"lz78"`. `"lz77"` and `"lzend"` are for repetitive text, and `"auto"` picks `"lz78"`
-      or `"lz77"`. `"classic"` is `"lz78"` as it was published.
+      or `"lz77"`. `"words"` finds phrases of whole words. `"classic"` is `"lz78"` as published.
     - `tau`: of `lz77`: none. It indexes so many positions a phrase, for long patterns.
     - `variant`: of `classic`: `"full"`, `"count-only"`, `"scheme2"`, `"scheme3"` or `"scheme4"`.
     - `epsilon`: the share of an inverse permutation that Schemes 3 and 4 store, `"1/15"`.

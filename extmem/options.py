@@ -8,7 +8,7 @@ from extmem.errors import OptionError
 from extmem.ingest.encodings import as_utf8
 from extmem.sizes import format_size, parse_size
 
-KINDS = ("lz78", "classic", "lz77", "lzend")
+KINDS = ("lz78", "classic", "lz77", "lzend", "words")
 AUTO = "auto"  # for a build, which then picks a kind
 VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")  # of `classic`
 BACKENDS = ("zarr", "lmdb")

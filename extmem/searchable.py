@@ -11,18 +11,17 @@ from extmem.collection import inspection
 from extmem.collection.snapshot import DocumentInfo, Fragment, Snapshot, size_of
 from extmem.errors import UsageError
 from extmem.ingest.document import to_bytes
-from extmem.query import counting
+from extmem.query import counting, matching
 from extmem.query.explaining import Explanation, explain
 from extmem.query.hits import Hits
 from extmem.query.snippets import Snippet, snippets_of
+from extmem.query.words.results import NextWords, Overlap
 from extmem_storage.pager import IOStats, Trace
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from extmem.query.caseless import Caseless
     from extmem.query.grep.lines import Lines
-    from extmem.query.locating import Locating
 
 Pattern: TypeAlias = str | bytes | bytearray | memoryview
 DEFAULT_CACHE = "256MiB"
@@ -34,14 +33,13 @@ class Searchable(ABC):
 
     path: str
 
-    def count(self, pattern: Pattern, *, ignore_case: bool = False) -> int:
+    def count(self, pattern: Pattern, *, ignore_case: bool = False, prefix: bool = False) -> int:
         """The number of occurrences, overlapping ones included.
 
-        `ignore_case`, here and elsewhere, is Unicode's simple case folding.
+        `ignore_case`, here and elsewhere, is Unicode's simple case folding. The kind `words` always
+        ignores case, and with `prefix` lets the pattern's last word be incomplete.
         """
-        if ignore_case:
-            return _caseless(self._snapshot, pattern).count()
-        return counting.count(self._snapshot, _pattern_bytes(pattern))
+        return matching.count(self._snapshot, _pattern_bytes(pattern), ignore_case, prefix)
 
     def count_many(
         self, patterns: Iterable[Pattern], *, client: "Client | None" = None
@@ -56,22 +54,32 @@ class Searchable(ABC):
 
         return count_on_cluster(client, self._snapshot, wanted)
 
-    def contains(self, pattern: Pattern, *, ignore_case: bool = False) -> bool:
-        if ignore_case:
-            return self.count(pattern, ignore_case=True) > 0
-        return counting.contains(self._snapshot, _pattern_bytes(pattern))
+    def contains(
+        self, pattern: Pattern, *, ignore_case: bool = False, prefix: bool = False
+    ) -> bool:
+        return matching.contains(self._snapshot, _pattern_bytes(pattern), ignore_case, prefix)
 
     def locate(
-        self, pattern: Pattern, limit: int | None = None, *, ignore_case: bool = False
+        self,
+        pattern: Pattern,
+        limit: int | None = None,
+        *,
+        ignore_case: bool = False,
+        prefix: bool = False,
     ) -> Hits:
         """The hits, by document and then offset. With a limit, any that many, found early."""
-        return _locate(self._located, pattern, limit, ignore_case)
+        return _locate(self._located, pattern, limit, ignore_case, prefix)
 
     def locate_batches(
-        self, pattern: Pattern, *, ordered: bool = False, ignore_case: bool = False
+        self,
+        pattern: Pattern,
+        *,
+        ordered: bool = False,
+        ignore_case: bool = False,
+        prefix: bool = False,
     ) -> Iterator[Hits]:
         """All the hits, in bounded memory. Each batch is in order; with `ordered`, so are they."""
-        locating = _locating(self._located, pattern, ignore_case)
+        locating = matching.locating(self._located, _pattern_bytes(pattern), ignore_case, prefix)
         return locating.ordered_batches() if ordered else locating.batches()
 
     def display(
@@ -81,10 +89,31 @@ class Searchable(ABC):
         limit: int | None = 10,
         *,
         ignore_case: bool = False,
+        prefix: bool = False,
     ) -> list[Snippet]:
         """The hits of `locate`, each with up to `context` bytes on either side."""
         snapshot, context = self._located, _not_negative(context, "context")
-        return snippets_of(snapshot, _locate(snapshot, pattern, limit, ignore_case), context)
+        hits = _locate(snapshot, pattern, limit, ignore_case, prefix)
+        return snippets_of(snapshot, hits, context)
+
+    def next_words(self, phrase: Pattern, top: int = 10, *, back_off: bool = False) -> NextWords:
+        """The words that most often follow a phrase, with their exact counts. For the kind `words`.
+
+        With `back_off`, a phrase that does not occur gives way to its longest suffix that does.
+        """
+        snapshot = matching.of_words(self._snapshot, "next_words")
+        from extmem.query.words.following import next_words
+
+        return next_words(snapshot, _pattern_bytes(phrase), _not_negative(top, "top"), back_off)
+
+    def overlap(self, text: Pattern, min_words: int = 8) -> Overlap:
+        """The maximal spans of a text that occur in the index. For the kind `words`."""
+        snapshot = matching.of_words(self._snapshot, "overlap")
+        from extmem.query.words.overlapping import overlap
+
+        if as_integer(min_words) < 1:
+            raise UsageError(f"min_words: it must be at least 1, and is {min_words}")
+        return overlap(snapshot, to_bytes(text), as_integer(min_words))
 
     def grep(
         self,
@@ -143,7 +172,7 @@ class Searchable(ABC):
             groups,
             unwanted,
             distance,
-            lambda p: _locating(snapshot, p, ignore_case).batches(),
+            lambda p: matching.locating(snapshot, p, ignore_case, False).batches(),
         )
 
     def extract(self, document: int | str, start: int | None = 0, stop: int | None = None) -> bytes:
@@ -202,7 +231,10 @@ class Searchable(ABC):
         }
         if operation not in queries:
             raise UsageError(f"operation: it must be count or locate, not {operation!r}")
-        return explain(self._snapshot, wanted, queries[operation])
+        snapshot = self._snapshot
+        return explain(
+            snapshot, queries[operation], lambda: matching.count_by_type(snapshot, wanted)
+        )
 
     @abstractmethod
     def close(self) -> None: ...
@@ -230,26 +262,14 @@ class Searchable(ABC):
         return snapshot
 
 
-def _caseless(snapshot: Snapshot, pattern: Pattern) -> "Caseless":
-    from extmem.query.caseless import Caseless
-
-    return Caseless(snapshot, _pattern_bytes(pattern))
-
-
-def _locating(snapshot: Snapshot, pattern: Pattern, ignore_case: bool) -> "Locating | Caseless":
-    from extmem.query.locating import Locating  # it imports NumPy, which `count` can do without
-
-    return (
-        _caseless(snapshot, pattern) if ignore_case else Locating(snapshot, _pattern_bytes(pattern))
-    )
-
-
 def _several(patterns: Pattern | Iterable[Pattern]) -> Iterable[Pattern]:
     return [patterns] if isinstance(patterns, str | bytes | bytearray | memoryview) else patterns
 
 
-def _locate(snapshot: Snapshot, pattern: Pattern, limit: int | None, ignore_case: bool) -> Hits:
-    locating = _locating(snapshot, pattern, ignore_case)
+def _locate(
+    snapshot: Snapshot, pattern: Pattern, limit: int | None, ignore_case: bool, prefix: bool
+) -> Hits:
+    locating = matching.locating(snapshot, _pattern_bytes(pattern), ignore_case, prefix)
     return locating.all() if limit is None else locating.first(_not_negative(limit, "limit"))
 
 

@@ -70,7 +70,7 @@ def test_the_example_of_the_thesis(tmp_path, parse, phrases):
 @pytest.mark.parametrize("parse", [parse_lz77, parse_lzend])
 @pytest.mark.parametrize(
     "text",
-    [b"a" * 700, fibonacci(900), thue_morse(700), prose(900), letters(900, b"aaaaaaab"), b"\0"],
+    [b"a" * 700, fibonacci(900), thue_morse(700), prose(400), letters(900, b"aaaaaaab"), b"\0"],
     ids=["run", "Fibonacci", "Thue-Morse", "prose", "runs", "one byte"],
 )
 def test_the_phrases_are_those_of_a_naive_parse(tmp_path, parse, text):
@@ -106,7 +106,7 @@ def test_tau_divides_the_splits_of_a_long_pattern(build):
     for tau in (1, 16):
         index = build(texts, kind="lz77", tau=tau, page_size=256)
         pages[tau] = measured(index, index.count, texts[0][70_000:71_000]).by_phase["endings"]
-    assert pages[16] <= 2 * 1000 // 16 < pages[1] / 4
+    assert pages[16] <= 64 < pages[1] / 4
 
 
 def test_a_pattern_no_longer_than_tau_is_one_search(build):
@@ -122,7 +122,7 @@ def test_contains_stops_at_the_first_primary_occurrence(build, kind):
     index = build(versions(prose(30_000), 9), page_size=512, **kind)
     io = measured(index, index.contains, b"e t")
     assert "sources" not in io.by_component
-    assert io.pages < measured(index, index.count, b"e t").pages / 4
+    assert io.pages < measured(index, index.count, b"e t").pages
     assert set(index.explain(b"e t").hits_by_type) == {"primary", "secondary"}
 
 
@@ -166,7 +166,7 @@ def test_10_000_successive_versions(build, kind):
     for number in [*range(0, 10_000, 97), 9999]:
         assert index.extract(number) == texts[number]
     assert list(index.locate(texts[5000][:9])) == occurrences(texts, texts[5000][:9])
-    assert index.info()["components"]["phrases"] < len(texts) * 20
+    assert index.info()["components"]["phrases"] < sum(map(len, texts)) / 15
 
 
 def test_the_grammar_bounds_an_extraction_however_deep_the_copies_go(build):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import extmem
-from extmem.cli import grep, inspect, measure, search, write
+from extmem.cli import grep, inspect, measure, search, words, write
 from extmem.cli.output import Output, note
 from extmem_storage.errors import without_credentials
 
@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="extmem", description=extmem.__doc__)
     parser.add_argument("--version", action="version", version=f"extmem {extmem.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for group in (write, search, grep, inspect, measure):
+    for group in (write, search, grep, words, inspect, measure):
         group.add_commands(commands)
     try:
         arguments = _restored(parser.parse_args(_protected(given)))

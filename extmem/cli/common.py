@@ -109,12 +109,17 @@ def not_negative(text: str) -> int:
     return int(text)
 
 
-def read_pattern_lines(path: str) -> list[bytes]:
+def read_text(path: str, what: str) -> bytes:
+    """A file or `-`, as UTF-8 if it is in another form of Unicode."""
     try:
         with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
-            data = as_utf8(file.read(), path)
+            return as_utf8(file.read(), path)
     except OSError as error:
-        raise extmem.InputError(f"{path}: cannot read the patterns: {error.strerror}") from None
+        raise extmem.InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
+
+
+def read_pattern_lines(path: str) -> list[bytes]:
+    data = read_text(path, "patterns")
     if data.decode(errors="ignore").encode() != data:
         note(f"extmem: {path} is not UTF-8, so its patterns are searched as they are, as bytes")
     return data.splitlines()

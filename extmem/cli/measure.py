@@ -101,7 +101,12 @@ def _workloads(
         text = Text(index)
         for length in arguments.length or (5, 15, 50):
             passages = text.sample(length, arguments.number, arguments.seed)
-            yield length, passages if operation == "extract" else list(map(text.pattern, passages))
+            if operation == "extract":
+                yield length, passages
+            elif patterns := list(filter(None, map(text.pattern, passages))):
+                yield length, patterns
+            else:
+                raise extmem.UsageError("no sample has a word in it; give --patterns")
 
 
 def _as_csv(rows: list[dict[str, Any]]) -> str:

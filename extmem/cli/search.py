@@ -32,6 +32,9 @@ def add_commands(commands: "Commands") -> None:
     display = add_query(commands, "display", "print occurrences in their context", _display)
     for parser in (count, locate, display):
         add_pattern(parser, optional=parser is count)
+        parser.add_argument(
+            "--prefix", action="store_true", help="of the kind words: the last may be incomplete"
+        )
     search = add_query(commands, "search", "print the documents that hold some patterns", _search)
     for flag, summary in (
         ("all", "each of these"),
@@ -64,8 +67,8 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
         patterns = [pattern_of(arguments)]
     else:
         patterns = _read_patterns(arguments.file, arguments.hex)
-    if arguments.ignore_case:
-        counts = [index.count(pattern, ignore_case=True) for pattern in patterns]
+    if any((matching := _matching(arguments)).values()):
+        counts = [index.count(pattern, **matching) for pattern in patterns]
     else:
         counts = index.count_many(patterns)
     _mind_normal_forms(
@@ -82,12 +85,12 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
 
 def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
     pattern = pattern_of(arguments)
-    ordered, ignore_case = not arguments.unsorted, arguments.ignore_case
+    ordered, matching = not arguments.unsorted, _matching(arguments)
     batches: Iterable[extmem.Hits]
     if arguments.limit is None:
-        batches = index.locate_batches(pattern, ordered=ordered, ignore_case=ignore_case)
+        batches = index.locate_batches(pattern, ordered=ordered, **matching)
     else:
-        batches = [index.locate(pattern, arguments.limit, ignore_case=ignore_case)]
+        batches = [index.locate(pattern, arguments.limit, **matching)]
 
     @lru_cache(maxsize=4096)
     def before_offset(document: int) -> str:
@@ -114,8 +117,8 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
 
 
 def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
-    pattern, ignore_case = pattern_of(arguments), arguments.ignore_case
-    snippets = index.display(pattern, arguments.context, arguments.limit, ignore_case=ignore_case)
+    pattern, matching = pattern_of(arguments), _matching(arguments)
+    snippets = index.display(pattern, arguments.context, arguments.limit, **matching)
     _mind_normal_forms(index, arguments, [] if snippets else [pattern])
     coloured = output.is_terminal and not os.environ.get("NO_COLOR")
     for snippet in snippets:
@@ -144,6 +147,10 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
         ]
         _mind_normal_forms(index, arguments, absent)
     return 0 if found else 1
+
+
+def _matching(arguments: argparse.Namespace) -> dict[str, bool]:
+    return {"ignore_case": arguments.ignore_case, "prefix": arguments.prefix}
 
 
 def _mind_normal_forms(

@@ -51,6 +51,10 @@ class Manifest(NamedTuple):
         return self.settings.get("variant") != "count-only"
 
     @property
+    def matches_words(self) -> bool:
+        return self.kind == "words"
+
+    @property
     def identity(self) -> tuple[int, int]:
         """The generation, and a checksum that tells it from that of an index built anew."""
         return self.generation, checksum(self.to_bytes())

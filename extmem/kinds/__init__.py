@@ -46,7 +46,9 @@ class Lines(Protocol):
     def newlines_before(self, position: int) -> Search[int]: ...
 
 
-class Searcher(Protocol):
+class SegmentText(Protocol):
+    """What every kind's searcher has."""
+
     @property
     def frames(self) -> "Frames | None":
         """Its text, if it keeps that in frames."""
@@ -54,6 +56,12 @@ class Searcher(Protocol):
     @property
     def lines(self) -> Lines | None:
         """Its samples of line numbers, if it keeps any."""
+
+    def read(self, start: int, stop: int) -> Search[bytes]: ...
+
+
+class Searcher(SegmentText, Protocol):
+    """That of every kind but `words`, which is searched for words and not for bytes."""
 
     def count(self, pattern: bytes) -> Search[int]: ...
 
@@ -67,8 +75,6 @@ class Searcher(Protocol):
 
     def locate_in_order(self, pattern: bytes, sink: "Sink") -> Search[None]:
         """The same in order, for an answer too large to sort."""
-
-    def read(self, start: int, stop: int) -> Search[bytes]: ...
 
 
 class _Found(Exception):

@@ -40,6 +40,10 @@ def count_many(
 ) -> list[int]:
     """`numbers` picks the segments; an occurrence belongs to the one in which it starts."""
     segments = snapshot.segments if numbers is None else [snapshot.segments[n] for n in numbers]
+    if snapshot.manifest.matches_words:
+        from extmem.query.words.counting import count_patterns
+
+        return count_patterns(snapshot, segments, patterns)
     chosen = set(segments)
     cuts = [cut for cut in cuts_of(snapshot) if cut.before.segment in chosen]
     each = len(segments) + len(cuts)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from extmem.collection.snapshot import Snapshot
-from extmem.query.counting import count_by_type
 from extmem_storage.pager import Access
 
 
@@ -42,7 +41,9 @@ class Explanation(NamedTuple):
         return "\n".join(lines)
 
 
-def explain(snapshot: Snapshot, pattern: bytes, query: Callable[[], object]) -> Explanation:
+def explain(
+    snapshot: Snapshot, query: Callable[[], object], count_by_type: Callable[[], dict[str, int]]
+) -> Explanation:
     accesses: Counter[tuple[int, str, str]] = Counter()
 
     def note(access: Access) -> None:
@@ -52,7 +53,7 @@ def explain(snapshot: Snapshot, pattern: bytes, query: Callable[[], object]) -> 
     with snapshot.pager.measure(True, note) as io:
         query()
     with snapshot.pager.unmeasured():
-        types = count_by_type(snapshot, pattern)
+        types = count_by_type()
     reads = [Read(*key, pages) for key, pages in sorted(accesses.items())]
     return Explanation(
         sum(types.values()), types, io.pages, io.rounds, reads, io.by_component, io.by_phase

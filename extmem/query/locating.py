@@ -25,6 +25,8 @@ class _TooMany(Exception):
 
 
 class Locating:
+    """Of a pattern's very bytes. `query/words/` has one for phrases."""
+
     def __init__(self, snapshot: Snapshot, pattern: bytes) -> None:
         self._snapshot, self._pattern = snapshot, pattern
         self._cuts = {cut.before.segment: cut for cut in cuts_of(snapshot)}
@@ -50,7 +52,7 @@ class Locating:
     def batches(self) -> Iterator[Hits]:
         def in_segment(segment: AnySegment) -> Search[None]:
             sink = partial(self._send_positions, segment)
-            yield from segment.searcher.locate(self._pattern, sink, self._pace)
+            yield from self._locate(segment, sink)
             yield from self._send((yield from self._across(segment)))
 
         return self._stream(self._in_each(in_segment))
@@ -67,6 +69,16 @@ class Locating:
             search = self._send_in_order(segment, own.pop() if own else None)
             yield from self._stream(self._snapshot.within(segment, search))
 
+    def _locate(self, segment: AnySegment, sink: Sink) -> Search[None]:
+        return segment.searcher.locate(self._pattern, sink, self._pace)
+
+    def _locate_in_order(self, segment: AnySegment, sink: Sink) -> Search[None]:
+        return segment.searcher.locate_in_order(self._pattern, sink)
+
+    def _extents(self, found: Int64s) -> tuple[Int64s, Int64s]:
+        """The positions and lengths in what a sink was given."""
+        return found, np.full(len(found), len(self._pattern), np.int64)
+
     def _try_to_sort(self, segments: list[AnySegment]) -> list[Int64s] | None:
         self._sortable = MOST_SORTED
         try:
@@ -77,7 +89,7 @@ class Locating:
     def _send_in_order(self, segment: AnySegment, positions: "Int64s | None") -> Search[None]:
         sink: Sink = partial(self._send_positions, segment)
         if positions is None:
-            yield from segment.searcher.locate_in_order(self._pattern, sink)
+            yield from self._locate_in_order(segment, sink)
         else:
             for start in range(0, len(positions), BATCH):
                 yield from sink(positions[start : start + BATCH].tobytes())
@@ -103,13 +115,14 @@ class Locating:
             found.extend(positions)
             yield from ()
 
-        yield from segment.searcher.locate(self._pattern, keep, self._pace)
+        yield from self._locate(segment, keep)
         positions = np.frombuffer(found, np.int64)
         positions.sort()
         return positions
 
-    def _hits(self, segment: AnySegment, positions: Int64s) -> Search[Hits]:
+    def _hits(self, segment: AnySegment, found: Int64s) -> Search[Hits]:
         """Turn ascending positions, in place, into offsets in documents."""
+        positions, lengths = self._extents(found)
         table, documents = segment.documents, np.empty_like(positions)
 
         def place(leaf: memoryview, start: int, stop: int) -> None:
@@ -126,7 +139,7 @@ class Locating:
             positions += table.first_offset
         elif len(positions):
             yield from table.visit(positions.data, place)
-        hits = Hits(documents, positions, np.full(len(positions), len(self._pattern), np.int64))
+        hits = Hits(documents, positions, lengths)
         if deleted := self._snapshot.deleted_in[segment]:
             return picked(hits, np.flatnonzero(~np.isin(documents, deleted)))
         return hits

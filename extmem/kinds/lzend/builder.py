@@ -6,4 +6,4 @@ from extmem.kinds.lz77.parsing.parses import parse_lzend
 
 class Builder(builder.Builder):
     parse = staticmethod(parse_lzend)
-    bytes_a_position = 11.2
+    bytes_a_position = 9.5

@@ -30,6 +30,8 @@ class Window(NamedTuple):
 
 def rarest_literals(snapshot: Snapshot, expression: Expression) -> dict[bytes, int] | None:
     """Literals of which each match has one, with their counts; None if none are rare enough."""
+    if snapshot.manifest.matches_words:
+        return None
     literals = {
         text: text.encode(expression.encoding, "surrogatepass")
         for text in _literals(expression.need)

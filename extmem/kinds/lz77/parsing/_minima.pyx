@@ -26,7 +26,7 @@ cdef class Minima:
     cdef uint32_t least(self, int64_t start, int64_t stop) noexcept nogil:
         cdef uint32_t found = UINT32_MAX
         cdef int level = 0
-        while stop - start > 2 * FAN:
+        while stop - start >= FAN:
             found = min(found, least_of(self.levels[level], start, (start + FAN - 1) & -FAN))
             found = min(found, least_of(self.levels[level], stop & -FAN, stop))
             start, stop, level = (start + FAN - 1) >> FAN_BITS, stop >> FAN_BITS, level + 1

@@ -10,7 +10,7 @@ from extmem.structures.arrays import Array, large_array, loaded
 from extmem_storage.scratch import Scratch, ScratchFile
 
 _WINDOWS = 5
-_PHRASES_A_STEP, _BYTES_A_STEP = 1 << 16, 1 << 20
+_PHRASES_A_STEP = 1 << 16
 # A suffix array takes about this share of the time.
 _SORTING = 0.5
 
@@ -36,39 +36,25 @@ def parse_lz77(file: ScratchFile, scratch: Scratch, progress: Callable[[float], 
             found.append(rows[:count].data)
             progress(_SORTING + (1 - _SORTING) * parser.position / len(text))
     del parser, ranks, text
-    rows = loaded(found).view(np.uint32).reshape(-1, 2)
-    found.close()
-    return Parse(np.insert(rows[:, 0], 0, 0), rows[:, 1].copy())
+    return _read_parse(found)
 
 
 def parse_lzend(file: ScratchFile, scratch: Scratch, progress: Callable[[float], None]) -> Parse:
-    """It takes 9 bytes for each of the text, or 8.4 and 8 for each phrase."""
-    length = file.size
-    backwards = loaded(file, backwards=True)
-    shared, ranks = _suffix_array(backwards), large_array(length, np.uint32)
-    _lzend.invert(shared, ranks)
-    _lzend.to_shared(backwards, shared, ranks)
-    del backwards
-    rows = large_array(2 * length, np.uint32).reshape(-1, 2)  # only those that are used take memory
-    parser = _lzend.Parser(ranks, shared, rows)
-    for start in range(0, length, _BYTES_A_STEP):
-        parser.parse(min(start + _BYTES_A_STEP, length))
-        progress(_SORTING + (1 - _SORTING) * start / length)
-    ends, sources = rows[: parser.count].T
-    del parser
+    """It takes 9.4 bytes for each of the text."""
+    prefixes, found = large_array(file.size, np.uint32), scratch.file()  # huge pages speed it up
+    np.subtract(file.size, _suffix_array(loaded(file, backwards=True)), out=prefixes)
+    parser, rows = _lzend.Parser(loaded(file), prefixes), np.empty((_PHRASES_A_STEP, 2), np.uint32)
+    while count := parser.parse(rows):
+        found.append(rows[:count].data)
+        progress(_SORTING + (1 - _SORTING) * parser.position / file.size)
+    del parser, prefixes
+    return _read_parse(found)
 
-    ends_by_rank = shared
-    for first in range(0, len(ends), _PHRASES_A_STEP):
-        some = ends[first : first + _PHRASES_A_STEP]
-        ends_by_rank[ranks[length - some]] = some
-    del ranks
-    starts = np.insert(ends, 0, 0)
-    for first in range(0, len(ends), _PHRASES_A_STEP):
-        copied = np.diff(starts[first : first + _PHRASES_A_STEP + 1]) - 1
-        some = sources[first : first + _PHRASES_A_STEP]
-        some[:] = np.where(copied, ends_by_rank[some] - copied, 0)
-    del shared, ends_by_rank
-    return Parse(starts, sources.copy())
+
+def _read_parse(found: ScratchFile) -> Parse:
+    rows = loaded(found).view(np.uint32).reshape(-1, 2)
+    found.close()
+    return Parse(np.insert(rows[:, 0], 0, 0), rows[:, 1].copy())
 
 
 def _suffix_array(text: Array) -> Array:

@@ -1,0 +1,6 @@
+from array import array
+
+def word_bounds(text: bytes) -> array[int]: ...
+def matches(
+    text: bytes, bounds: array[int], terms: tuple[bytes, ...], prefix: bool
+) -> list[int]: ...

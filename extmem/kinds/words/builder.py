@@ -1,0 +1,90 @@
+"""Build one `words` segment. Only its vocabulary has to fit the memory."""
+
+from array import array
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from extmem.kinds.words.building._lexicon import Lexicon
+from extmem.kinds.words.building._text_writer import TextWriter
+from extmem.kinds.words.building.suffixes_writer import most_words, write_suffixes
+from extmem.kinds.words.building.vocabulary_writer import NO_TERM, write_vocabulary
+from extmem.options import BuildOptions
+from extmem.structures.arrays import Array
+from extmem.structures.parts import NewParts
+from extmem.structures.tables.line_samples_writer import LineSamplesWriter
+from extmem_storage._buckets import release_free_memory
+
+_MOST_POSITIONS = (1 << 32) - 1024
+# What the vocabulary takes while it is sorted and coded, for each token and each of their bytes.
+_TOKEN_COST, _BYTE_COST = 84, 6
+_POSITION_COST = _TOKEN_COST + _BYTE_COST
+_LEAST_MEMORY, _MOST_MEMORY = 64 << 10, 4 << 30
+# What is left of the vocabulary by then takes the rest.
+_SORTING_SHARE = 0.45
+
+
+class Builder:
+    """It implements `extmem.kinds.SegmentBuilder`."""
+
+    def __init__(
+        self, parts: NewParts, options: BuildOptions, memory: int, expected_length: int
+    ) -> None:
+        self._parts, self._memory = parts, min(max(memory, _LEAST_MEMORY), _MOST_MEMORY)
+        self._sorting_memory = int(_SORTING_SHARE * memory)
+        self._most_words = most_words(self._sorting_memory, parts.workers.count)
+        self._lexicon = Lexicon(self._memory // _TOKEN_COST + 16, self._memory // _BYTE_COST)
+        self._tokens, self._lines = parts.scratch.file(), LineSamplesWriter()
+        self._length, self._unfinished, self._tried = 0, bytearray(), 0
+
+    @classmethod
+    def capacity(cls, options: BuildOptions, memory: int) -> int:
+        return min(2 * memory, _MOST_POSITIONS)
+
+    @property
+    def room(self) -> int:
+        lexicon, waiting = self._lexicon, len(self._unfinished)
+        spelled = lexicon.offsets[lexicon.count] + self._tried
+        left = self._memory - _TOKEN_COST * lexicon.count - _BYTE_COST * spelled
+        left -= _POSITION_COST * (waiting - self._tried)
+        if left < self._memory // 64:  # or it would go on in ever smaller steps
+            return 0
+        words = self._most_words - lexicon.words - waiting
+        return max(min(left // _POSITION_COST, words, _MOST_POSITIONS - self._length), 0)
+
+    def add(self, text: bytes, separators: "array[int]") -> None:
+        self._lines.add(text)
+        self._length += len(text)
+        ends = array("I", [len(self._unfinished) + offset for offset in separators])
+        self._unfinished += text
+        # A very long token is not scanned again for every block that makes it longer.
+        if ends or len(self._unfinished) > 1.125 * self._tried or self.room < len(text):
+            self._unfinished += bytes(8)
+            tokens, used = self._lexicon.add(self._unfinished, ends)
+            self._tokens.append(tokens)
+            del self._unfinished[-8:], self._unfinished[:used]
+            self._tried = len(self._unfinished)
+
+    def finish(self, progress: Callable[[float], None]) -> None:
+        parts, words = self._parts, self._lexicon.words
+        *spelling, terms, term_codes = write_vocabulary(parts, self._lexicon)
+        del self._lexicon
+        writer = TextWriter(*spelling, parts.pages.payload_size)
+        del spelling
+        release_free_memory()
+
+        def written_terms() -> Iterator[Array]:
+            for chunk in self._tokens.chunks():
+                tokens = np.frombuffer(chunk, np.uint32)
+                parts.pages.add_pages(writer.add(tokens))
+                yield (found := terms[tokens])[found != NO_TERM]
+            parts.pages.add_pages(writer.finish_page())
+            parts.pages.end_component("text")
+            parts.resident["text"] = writer.page_starts()
+            self._tokens.close()
+
+        def report(done: int) -> None:
+            progress(done / (2 * words))
+
+        write_suffixes(parts, written_terms(), term_codes, self._sorting_memory, report)
+        self._lines.finish(parts)

@@ -1,0 +1,1 @@
+"""From text to tokens, codes, pages and sorted suffixes."""

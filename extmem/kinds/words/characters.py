@@ -1,0 +1,38 @@
+"""What a word is made of, and when two words are the same."""
+
+from functools import lru_cache
+from unicodedata import category, normalize
+
+SEPARATOR, LETTER, MARK, IDEOGRAPH = range(1, 5)
+_HAN_AND_KANA = (
+    (0x3005, 0x3007),
+    (0x3021, 0x30FF),
+    (0x31F0, 0x31FF),
+    (0x3400, 0x9FFF),
+    (0xF900, 0xFAFF),
+    (0xFF66, 0xFF9F),
+    (0x1AFF0, 0x1B16F),
+    (0x20000, 0x3FFFF),
+)
+
+
+def class_of(code_point: int) -> int:
+    """A mark goes on with a word but starts none, so that `≠` is no word in NFD either."""
+    major = category(chr(code_point))[0]
+    if major not in "LN":
+        return MARK if major == "M" else SEPARATOR
+    return IDEOGRAPH if any(low <= code_point <= high for low, high in _HAN_AND_KANA) else LETTER
+
+
+def folded(word: bytes) -> bytes:
+    """A word's term: Unicode's canonical caseless form, composed."""
+    if word.isascii():
+        return word.lower()
+    return _folded(word) if len(word) > 64 else _folded_often(word)
+
+
+def _folded(word: bytes) -> bytes:
+    return normalize("NFC", normalize("NFD", word.decode()).casefold()).encode()
+
+
+_folded_often = lru_cache(maxsize=4096)(_folded)

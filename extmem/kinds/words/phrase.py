@@ -1,0 +1,42 @@
+"""What the `words` kind searches for, and finding it in plain text."""
+
+from array import array
+from typing import NamedTuple, TypeAlias
+
+from extmem.errors import UsageError
+from extmem.kinds.words._tokens import matches, word_bounds
+from extmem.kinds.words.characters import folded
+
+Extent: TypeAlias = tuple[int, int]  # the start of a first word, and the stop of a last
+
+
+class Phrase(NamedTuple):
+    terms: tuple[bytes, ...]
+    prefix: bool = False  # whether the last term may be only the start of a word's
+
+    def extents_in(self, text: bytes, bounds: "array[int] | None" = None) -> list[Extent]:
+        """`bounds` are those of the text's words, or of a run of them."""
+        bounds, last = word_bounds(text) if bounds is None else bounds, 2 * len(self.terms) - 1
+        return [(bounds[2 * at], bounds[2 * at + last]) for at in matches(text, bounds, *self)]
+
+    def and_any_word(self) -> "Phrase":
+        return Phrase((*self.terms, b""), prefix=True)
+
+
+def terms_of(text: bytes) -> list[bytes]:
+    bounds = word_bounds(text)
+    return [folded(text[bounds[at] : bounds[at + 1]]) for at in range(0, len(bounds), 2)]
+
+
+def phrase_of(pattern: bytes, prefix: bool = False) -> Phrase:
+    if terms := terms_of(pattern):
+        return Phrase(tuple(terms), prefix)
+    raise UsageError(
+        "the pattern has no word in it, and an index of the kind words finds only words; "
+        "give letters or digits, or use grep"
+    )
+
+
+def packed(start: int, stop: int) -> int:
+    """An extent in a segment, as an int64 that sorts as its start does."""
+    return (start - (1 << 31) << 32) + stop - start

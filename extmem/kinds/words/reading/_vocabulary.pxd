@@ -1,0 +1,35 @@
+cimport cython
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+
+from extmem.kinds.words._format cimport CODE_BITS
+from extmem.structures._bits cimport Span, field
+
+cdef enum:
+    PEEK_BITS = 10
+
+
+cdef struct Numbers:
+    Span data
+    uint64_t count
+    unsigned width
+
+
+cdef inline uint64_t number_at(Numbers numbers, uint64_t at) noexcept nogil:
+    return field(numbers.data, at * numbers.width, numbers.width)
+
+
+@cython.final
+cdef class Vocabulary:
+    cdef object sections, extent
+    cdef readonly uint32_t term_count
+    cdef Span strings
+    cdef Numbers string_starts, irregular_terms, tokens
+    cdef const uint8_t[::1] term_lengths
+    cdef const uint64_t[::1] term_codes
+    # For each length of the text's codes: the first code that is longer, and their first token.
+    cdef uint64_t[CODE_BITS + 1] limits
+    cdef uint64_t[CODE_BITS + 1] first_tokens
+    cdef uint8_t[1 << PEEK_BITS] shortest  # code that starts with these bits
+
+    cdef Span string(self, uint64_t number) except *
+    cdef object damaged(self)

@@ -1,0 +1,88 @@
+"""The resident vocabulary: the terms in order with their codes, and each token's spelling."""
+
+cimport cython
+from libc.stdint cimport uint32_t, uint64_t
+
+from extmem.kinds.words._format cimport CODE_BITS, CODE_SAMPLING, KEY_BYTES, SPACED
+from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, Span, common_prefix, span_of
+
+SAMPLING, SPACED_FLAG, LONGEST_CODE, LONGEST_KEY = CODE_SAMPLING, SPACED, CODE_BITS, 8 * KEY_BYTES - 1
+
+
+@cython.final
+cdef class Vocabulary:
+    def __cinit__(self, sections, facts, extent):
+        self.sections, self.extent, self.strings = sections, extent, span_of(sections["strings"])
+        self.string_starts = numbers_of(sections, facts, "string_starts")
+        self.irregular_terms = numbers_of(sections, facts, "irregular_terms")
+        self.tokens = numbers_of(sections, facts, "tokens")
+        self.term_lengths, self.term_codes = sections["term_lengths"], sections["term_codes"].cast("Q")
+        self.term_count = self.term_lengths.shape[0]
+        if self.term_codes.shape[0] != (self.term_count + CODE_SAMPLING - 1) // CODE_SAMPLING:
+            raise self.damaged()
+        counts, limit, tokens = sections["code_lengths"].cast("I"), 0, 0
+        for length in range(1, CODE_BITS + 1):
+            self.first_tokens[length] = tokens
+            limit, tokens = limit + (counts[length] << CODE_BITS - length), tokens + counts[length]
+            if limit > <uint64_t>1 << CODE_BITS:
+                raise self.damaged()
+            self.limits[length] = limit
+        if tokens != self.tokens.count:
+            raise self.damaged()
+        cdef uint64_t peeked, shortest = 1
+        for peeked in range(<uint64_t>1 << PEEK_BITS):
+            while shortest < CODE_BITS and self.limits[shortest] <= peeked << (CODE_BITS - PEEK_BITS):
+                shortest += 1
+            self.shortest[peeked] = shortest
+
+    def term(self, uint32_t number):
+        cdef Span string = self.string(number)
+        return string.data[: string.size]
+
+    def first_from(self, bytes wanted):
+        """The number of the first term that is not less than these bytes."""
+        cdef Span string, key = span_of(wanted)
+        cdef uint32_t middle, low = 1, high = self.term_count
+        cdef size_t shared
+        while low < high:
+            middle = low + (high - low) // 2
+            string = self.string(middle)
+            shared = common_prefix(string.data, key.data, min(string.size, key.size))
+            if shared < key.size and (shared == string.size or string.data[shared] < key.data[shared]):
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    def code(self, uint32_t number):
+        """A term's Hu-Tucker code and its length."""
+        if number >= self.term_count:
+            raise self.damaged()
+        cdef uint64_t start = self.term_codes[number // CODE_SAMPLING]
+        cdef uint32_t at
+        for at in range(number - number % CODE_SAMPLING, number + 1):
+            if not 0 < self.term_lengths[at] <= CODE_BITS or start >> CODE_BITS:
+                raise self.damaged()
+            if at < number:
+                start += <uint64_t>1 << (CODE_BITS - self.term_lengths[at])
+        return start >> (CODE_BITS - self.term_lengths[number]), self.term_lengths[number]
+
+    cdef Span string(self, uint64_t number) except *:
+        if number + 1 >= self.string_starts.count:
+            raise self.damaged()
+        cdef uint64_t start = number_at(self.string_starts, number)
+        cdef uint64_t stop = number_at(self.string_starts, number + 1)
+        if not start < stop <= self.strings.size:
+            raise self.damaged()
+        return Span(self.strings.data + start, stop - start)
+
+    cdef object damaged(self):
+        return self.extent.damaged("does not fit its vocabulary")
+
+
+cdef Numbers numbers_of(sections, facts, name) except *:
+    count, width = facts[name]
+    if not 0 < width <= WORD_BITS or not 0 <= count * width // 8 <= len(sections[name]) - SPARE_BYTES:
+        raise ValueError(f"the section {name} has the wrong size")
+    cdef Span data = span_of(sections[name])
+    return Numbers(data, count, width)

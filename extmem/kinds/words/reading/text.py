@@ -1,0 +1,78 @@
+"""The compressed text. Resident are each page's first word and first position."""
+
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from extmem.kinds.words.reading._cursor import Cursor
+from extmem.kinds.words.reading._vocabulary import Vocabulary
+from extmem.structures.parts import StoredParts
+from extmem.structures.tables.table import PAGES_A_ROUND
+from extmem_storage.scheduler import Search
+
+T = TypeVar("T")
+# Of the terms that one look returns.
+_MOST_TERMS = 1 << 18
+
+
+class Text:
+    def __init__(self, parts: StoredParts) -> None:
+        self._extent, starts = parts.extents["text"], parts.resident["text"].cast("I")
+        self.vocabulary = Vocabulary(parts.resident, parts.facts, self._extent)
+        self._words, self._positions = starts[: len(starts) // 2], starts[len(starts) // 2 :]
+        if not 1 < len(self._words) == len(self._positions) == self._extent.page_count + 1:
+            raise self._extent.damaged("has the wrong size")
+        self.word_count = self._words[-1]
+
+    def read(self, start: int, stop: int) -> Search[bytes]:
+        if start == stop:
+            return b""
+        if not 0 <= start < stop <= self._positions[-1]:
+            raise self._extent.damaged("has no such range of bytes")
+        pages = yield {"text": self._page_ids(self._positions, start, stop)}
+        return Cursor(self.vocabulary, self._words, self._positions, pages).read(start, stop)
+
+    def terms_at(self, words: Sequence[int], count: int, phase: str) -> Search[list[list[int]]]:
+        """The terms of `count` words from each of these on, in any order of theirs."""
+        order, found = sorted(set(words)), list[list[int]]()
+        for terms in (yield from self._decode(Cursor.look, order, count, phase)):
+            found += [terms[at : at + count].tolist() for at in range(0, len(terms), count)]
+        return list(map(dict(zip(order, found, strict=True)).__getitem__, words))
+
+    def extents(self, words: Sequence[int], count: int) -> Search[bytes]:
+        """Where `count` words from each of these on lie. They ascend."""
+        return b"".join((yield from self._decode(Cursor.extents, words, count, "extents")))
+
+    def _decode(
+        self,
+        kernel: Callable[[Cursor, "array[int]", int], T],
+        words: Sequence[int],
+        count: int,
+        phase: str,
+    ) -> Search[list[T]]:
+        if words and not 0 <= words[0] <= words[-1] < self.word_count:
+            raise self._extent.damaged("has no such word")
+        results = []
+        for some, page_ids in self._batches(array("I", words), count):
+            pages = yield {phase: page_ids}
+            results.append(
+                kernel(Cursor(self.vocabulary, self._words, self._positions, pages), some, count)
+            )
+            del pages
+        return results
+
+    def _batches(self, words: "array[int]", count: int) -> Iterator[tuple["array[int]", list[int]]]:
+        start = stop = 0
+        while start < len(words):
+            page_ids, most = set[int](), min(start + _MOST_TERMS // count + 1, len(words))
+            while stop < most and len(page_ids) < PAGES_A_ROUND:
+                first = words[stop]
+                page_end = self._words[bisect_right(self._words, first, 0, len(self._words) - 1)]
+                stop = bisect_left(words, page_end, stop + 1, most)
+                page_ids.update(self._page_ids(self._words, first, words[stop - 1] + count))
+            yield words[start:stop], sorted(page_ids)
+            start = stop
+
+    def _page_ids(self, firsts: memoryview, start: int, stop: int) -> range:
+        return self._extent.page_ids[bisect_right(firsts, start) - 1 : bisect_left(firsts, stop)]

@@ -1,0 +1,1 @@
+"""Queries on an index of the kind `words`, over all its segments."""
