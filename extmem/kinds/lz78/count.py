@@ -10,18 +10,18 @@ _WORTH_SCANNING = 4
 
 
 class Count(Plan[int]):
-    _inside = 0
+    inside = 0
 
     def by_type(self) -> Search[dict[str, int]]:
         across_two, across_more = yield from self.run()
-        return {"type 1": self._inside, "type 2": sum(across_two), "type 3": len(across_more)}
+        return {"type 1": self.inside, "type 2": sum(across_two), "type 3": len(across_more)}
 
     def inside_phrases(self, whole: Ending) -> None:
         total = whole.subtree_total
         if whole.page:
             content = self.pages[whole.page]
             total = self.revtrie.subtree_total(whole.page, content, whole.start, whole.stop)
-        self._inside = total
+        self.inside = total
 
     def across_two_phrases(self, left: Ending, right: Beginning) -> Step[None]:
         """RL settles the pages that `right` fills; only LR can settle the two at its edges."""

@@ -26,10 +26,9 @@ from extmem_storage.scheduler import Pages, Search, T, both, together
 Step: TypeAlias = Generator[tuple[str, Sequence[int]], None, T]
 Finding = TypeVar("Finding")
 
-# Few phrases of ordinary text are this long, so here the first test often ends the splits.
-_FIRST_PROBE = 11
-# A left part shorter than this is ended by too many phrases to rule a right part out.
-_SELECTIVE_LEFT = 7
+# A phrase of ordinary text seldom goes on this far past the root block, so the first test of a left
+# part is there. A later test would read more pages in vain, and an earlier one take more rounds.
+_FIRST_REACH = 6
 # These bound what a plan holds, however long the pattern.
 _SPLITS_A_WAVE = 48
 _PAGES_AT_HAND = 128
@@ -58,27 +57,32 @@ class Plan(Generic[Finding]):
         """Type 2: a phrase of `left` just before a phrase of `right`."""
         raise NotImplementedError
 
-    def run(self) -> Search[tuple[list[Finding], set[int]]]:
-        """Return the findings of types 1 and 2, and the positions of type 3."""
+    def candidates(self) -> Search[tuple[list[tuple[Ending, int]], list[int]]]:
+        """Run the splits. Return the whole chains with their left parts, and starts in doubt."""
         done = 0
         while done < self.possible:
-            probe = max(_FIRST_PROBE, self.proven * 3 // 2)
-            probe = min(probe, done + _SPLITS_A_WAVE, self.possible)
+            reach = max(2, self.proven // 4) if done else _FIRST_REACH
+            probe = min(self.proven + reach, done + _SPLITS_A_WAVE, self.possible)
             if len(self.pages) > _PAGES_AT_HAND:
                 self._chains.let_go()
             yield from self._advance(self._wave(done + 1, probe))
             done = probe
-
         followed = self._chains.follow(self.possible, self._allowance // cost.TRIE_STEP)
         if followed is None:
             raise ScanIsCheaper
-        chained, doubtful = followed
+        return followed
+
+    def run(self) -> Search[tuple[list[Finding], set[int]]]:
+        """Return the findings of types 1 and 2, and the positions of type 3."""
+        chained, doubtful = yield from self.candidates()
         hanging = [left for left, _ in (*self.findings, *chained) if left.length > self.proven]
         if hanging and doubtful:
-            _, positions = yield from both(self._prove_longest(hanging), self._in_text(doubtful))
+            _, positions = yield from both(
+                self._prove_longest(hanging), self.in_text(self.pattern, doubtful)
+            )
         else:
             yield from self._prove_longest(hanging)
-            positions = yield from self._in_text(doubtful)
+            positions = yield from self.in_text(self.pattern, doubtful)
         # A set, because under a left part that does not exist the text can confirm one twice.
         positions.update([start for left, start in chained if left.length <= self.proven])
         return [found for left, found in self.findings if left.length <= self.proven], positions
@@ -109,12 +113,14 @@ class Plan(Generic[Finding]):
             self.inside_phrases(whole)
 
     def _split(self, left: Ending, right: Beginning) -> Step[None]:
-        """Read the more selective side's page, and the other only if something survives."""
+        """Read the longer side's page, and the other only if something survives."""
         at = left.length
-        if right.page and (not left.page or (at < _SELECTIVE_LEFT and 2 * at < len(self.pattern))):
+        if right.page and (not left.page or 2 * at < len(self.pattern)):
             yield "tries", (right.page,)
             right.descend(self.pages[right.page])
-        if left.page:
+        # If no phrase begins with the right part, only chains are left, and most of those break.
+        # So the left part's page is spared, and the text settles any that is whole.
+        if left.page and (right.start < right.stop or left.page in self.pages):
             if at > self.possible or not self._may_follow(left, right):
                 return
             yield "tries", (left.page,)
@@ -180,12 +186,12 @@ class Plan(Generic[Finding]):
         for left in sorted(hanging, key=lambda left: -left.length):
             yield from self._advance([self._prove(left)])
 
-    def _in_text(self, starts: list[int]) -> Search[set[int]]:
+    def in_text(self, pattern: bytes, starts: list[int]) -> Search[set[int]]:
         """Settle against the text the chains that left the pages at hand."""
         if not starts:
             return set()
-        self._spend(len(starts) * (cost.FRAME + cost.SCANNED_BYTE * len(self.pattern)))
-        checks = [self.index.text.holds(self.pattern, start, "type 3") for start in starts]
+        self._spend(len(starts) * (cost.FRAME + cost.SCANNED_BYTE * len(pattern)))
+        checks = [self.index.text.holds(pattern, start, "type 3") for start in starts]
         held = (yield from together(checks)) if len(checks) > 1 else [(yield from checks[0])]
         return set(compress(starts, held))
 

@@ -1,8 +1,11 @@
 """Answer a query on one segment: by the plan, unless scanning the text costs less."""
 
+from array import array
+
 from extmem.kinds import Pace
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
+from extmem.kinds.lz78.filtering import by_rarest_suffix
 from extmem.structures.frames import Sink
 from extmem.structures.parts import StoredParts
 from extmem.structures.scanning import ScanIsCheaper
@@ -23,6 +26,8 @@ class Searcher:
         if self._cannot_occur(pattern):
             return {}
         try:
+            if (positions := (yield from by_rarest_suffix(self._index, pattern))) is not None:
+                return {"type 3": len(positions)}
             return (yield from Count(self._index, pattern).by_type())
         except ScanIsCheaper:
             pass
@@ -39,6 +44,8 @@ class Searcher:
         if self._cannot_occur(pattern):
             return
         try:
+            if (positions := (yield from by_rarest_suffix(self._index, pattern))) is not None:
+                return (yield from sink(array("q", positions).tobytes())) if positions else None
             return (yield from Locate(self._index, pattern, sink, pace).report())
         except ScanIsCheaper:  # raised before anything is reported
             pass

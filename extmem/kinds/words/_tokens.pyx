@@ -35,7 +35,9 @@ cdef uint8_t class_at(const uint8_t* text, size_t left, size_t* length) noexcept
 
 cdef size_t token_end(const uint8_t* text, size_t at, size_t stop, uint8_t* kind) noexcept nogil:
     cdef size_t length = 1
-    cdef uint8_t own = classes[text[at]] if text[at] < 128 else class_at(text + at, stop - at, &length)
+    cdef uint8_t own = classes[text[at]]
+    if text[at] >= 128:
+        own = class_at(text + at, stop - at, &length)
     own = SEPARATOR if own == MARK else own
     kind[0] = own
     cdef uint8_t following, same = MARK if own == IDEOGRAPH else own

@@ -67,10 +67,9 @@ class Builder:
 
     def finish(self, progress: Callable[[float], None]) -> None:
         parts, words = self._parts, self._lexicon.words
-        *spelling, terms, term_codes = write_vocabulary(parts, self._lexicon)
+        codes, lengths, kinds, terms, term_codes = write_vocabulary(parts, self._lexicon)
         del self._lexicon
-        writer = TextWriter(*spelling, parts.pages.payload_size)
-        del spelling
+        writer = TextWriter(codes, lengths, kinds, parts.pages.payload_size)
         release_free_memory()
 
         def written_terms() -> Iterator[Array]:

@@ -35,14 +35,15 @@ def most_following(searcher: Searcher, phrase: Phrase, top: int) -> Search[list[
         ranked = sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))
         return [(searcher.vocabulary.term(term), n) for term, n in ranked if term][:top]
 
-    heap, best, probes = [(-len(found.rows), found.rows.start, _UNKNOWN)], [], _FIRST_PROBES
+    heap, probes = [(-len(found.rows), found.rows.start, _UNKNOWN)], _FIRST_PROBES
+    best: list[tuple[bytes, int]] = []
     while heap and len(best) < top:
         if heap[0][2] != _UNKNOWN:
             size, _, term = heappop(heap)
             if term:  # 0 is the end of a document
                 best.append((searcher.vocabulary.term(term), -size))
             continue
-        stretches = []
+        stretches: list[range] = []
         while heap and heap[0][2] == _UNKNOWN and len(stretches) < probes:
             size, start, _ = heappop(heap)
             stretches.append(range(start, start - size))

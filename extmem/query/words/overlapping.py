@@ -59,16 +59,20 @@ def _maximal_spans(
     if total := (yield from count(start, end)):
         return [(start, end, total)]
     spans, stop = [], start + least
+
+    def longer(more: int) -> Search[int]:
+        return count(start, stop + more)
+
+    def earlier(more: int) -> Search[int]:
+        return count(stop - least - more, stop)
+
     while True:
-        stop += yield from _most(lambda more: count(start, stop + more), end - stop)  # noqa: B023
+        stop += yield from _most(longer, end - stop)
         spans.append((start, stop, (yield from count(start, stop))))
         if stop == end:
             return spans
         stop += 1
-        shortest = stop - least
-        start = shortest - (
-            yield from _most(lambda more: count(shortest - more, stop), shortest - start - 1)
-        )
+        start = stop - least - (yield from _most(earlier, stop - least - start - 1))
 
 
 def _most(count: Callable[[int], Search[int]], limit: int) -> Search[int]:

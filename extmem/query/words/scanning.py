@@ -32,7 +32,7 @@ def scan(
 
 
 class Correction(NamedTuple):
-    """A cut may split a phrase, a word or a character, so a segment's index is not the last word."""
+    """A cut may split a phrase, a word or a character, which a segment's index cannot know."""
 
     missed: set[Extent]  # occurrences that start in the segment
     false: set[Extent]

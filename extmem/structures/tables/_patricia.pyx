@@ -84,7 +84,8 @@ cdef class Trie:
 
     cdef int compare(self, uint32_t number, Bits key) except -2:
         """The order of a page's separator, which is 0 if it starts with the key."""
-        cdef Bits own = Bits(self.spelled.data, self.separators[number, 0], self.separators[number, 1])
+        cdef const uint64_t* span = &self.separators[number, 0]
+        cdef Bits own = Bits(self.spelled.data, span[0], span[1])
         if not lies_in(own, self.spelled):
             raise self.table.extent.damaged("has a separator out of bounds")
         cdef uint64_t ours, theirs, at = 0, common = min(own.length, key.length)

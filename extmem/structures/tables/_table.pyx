@@ -25,7 +25,8 @@ cdef class Layout:
         cdef Column found
         if number >= self.page_count or column >= self.columns:
             raise self.extent.damaged("has no such page")
-        found.page, found.rows = span_of(page), self.first_rows[number + 1] - self.first_rows[number]
+        found.page = span_of(page)
+        found.rows = self.first_rows[number + 1] - self.first_rows[number]
         cdef uint64_t blocks = (<uint64_t>found.rows + BLOCK_ROWS - 1) >> BLOCK_BITS
         if not 0 < 8 * blocks * self.columns <= found.page.size:
             raise self.extent.damaged("has a page with an impossible number of rows")

@@ -63,7 +63,7 @@ cdef class Copying:
         cdef Column lengths = self.sources.column(page, number, 1)
         cdef Column phrases = self.sources.column(page, number, 2)
         cdef int64_t start, stop, longest = self.reach[2 * number], earliest
-        cdef uint32_t row = 0, at = 0, passed = 0
+        cdef uint32_t past, row = 0, at = 0, passed = 0
         while row < starts.rows:
             start = cell(starts, row)
             at = self.first_from(at, start)
@@ -71,7 +71,8 @@ cdef class Copying:
             if start >= earliest:
                 stop, passed = start + cell(lengths, row), 0
                 if self.end_of(at) <= stop:
-                    self.add(cell(phrases, row), start, at, self.first_from(at, stop - self.length + 1))
+                    past = self.first_from(at, stop - self.length + 1)
+                    self.add(cell(phrases, row), start, at, past)
             elif self.end_of(at) > self.reach[2 * number + 1]:
                 break
             elif passed < FEW_ROWS:

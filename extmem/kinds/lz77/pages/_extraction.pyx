@@ -188,13 +188,13 @@ cdef class FromGrammar(Extraction):
 
     cdef inline int file_symbol(self, uint32_t symbol, Task task, uint32_t length) except -1:
         """`task.rule` is the symbol's parent."""
+        cdef uint32_t page
         if length and symbol < BYTES:
             self.result[task.target] = symbol
         elif length:
             if symbol - BYTES >= min(task.rule, self.table.first_rows[self.first_text_page]):
                 raise self.damaged()
             task.rule, task.length = symbol - BYTES, length
-            self.file(
-                last_number_at_most(&self.table.first_rows[0], self.first_text_page, task.rule), task
-            )
+            page = last_number_at_most(&self.table.first_rows[0], self.first_text_page, task.rule)
+            self.file(page, task)
         return 0

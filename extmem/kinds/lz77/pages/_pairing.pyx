@@ -45,7 +45,9 @@ cdef class Pairing:
         with nogil:
             while at + 1 < size:
                 own = mixed(salt | symbols[at + 1])
-                if at + 2 < size and mixed(salt | symbols[at]) > own <= mixed(salt | symbols[at + 2]):
+                if at + 2 < size and (
+                    mixed(salt | symbols[at]) > own <= mixed(salt | symbols[at + 2])
+                ):
                     paired[count] = symbols[at]
                     at += 1
                 else:

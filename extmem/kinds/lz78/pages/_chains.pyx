@@ -70,9 +70,9 @@ cdef class Chains:
         for left, at, depth, position in self.candidates:
             if at <= possible:
                 verdict = self.verdict(position - at, at, at + depth)
-                if verdict == WHOLE:
+                if verdict == WHOLE and (left.descended or not left.page):
                     whole.append((left, position - <int64_t>at))
-                elif verdict == UNKNOWN:
+                elif verdict != BROKEN:
                     doubtful.add(position - <int64_t>at)
                 if self.steps > most_steps:
                     return None

@@ -165,6 +165,18 @@ cdef class LZTrie:
                 right.page = self.first_page + found.start // self.page_nodes
         return right
 
+    def rarest_start(self, bytes pattern not None, size_t stop, size_t run):
+        """Before `stop`, where `run` suffixes in a row leave the root block soonest; up to 15."""
+        cdef const uint8_t* symbols = pattern
+        cdef size_t at, best = 0, total = 0, least = -1, length = len(pattern)
+        cdef size_t[16] depths
+        for at in range(min(stop + run - 1, length)):
+            depths[at % 16] = route(&self.root, symbols + at, min(length - at, <size_t>64), 1).depth
+            total += depths[at % 16] - (depths[(at - run) % 16] if at >= run else 0)
+            if at + 1 >= run and total < least:
+                best, least = at + 1 - run, total
+        return best
+
     def page_of(self, uint64_t preorder):
         return self.first_page + preorder // self.page_nodes
 

@@ -27,7 +27,8 @@ cdef inline uint64_t hash_of(const uint8_t* data, size_t length) noexcept nogil:
     while length > 8:
         value = (value ^ value >> 32 ^ load64(data)) * <uint64_t>0x9E3779B97F4A7C15
         data, length = data + 8, length - 8
-    value = (value ^ value >> 32 ^ load64(data) << (64 - 8 * length)) * <uint64_t>0xBF58476D1CE4E5B9
+    value ^= value >> 32 ^ load64(data) << (64 - 8 * length)
+    value *= <uint64_t>0xBF58476D1CE4E5B9
     return (value ^ value >> 32) * <uint64_t>0x9E3779B97F4A7C15
 
 
@@ -89,7 +90,9 @@ cdef class Lexicon:
         finally:
             free(ids)
 
-    cdef inline uint32_t id_of(self, const uint8_t* token, size_t length, uint8_t kind) except? 0 nogil:
+    cdef inline uint32_t id_of(
+        self, const uint8_t* token, size_t length, uint8_t kind
+    ) except? 0 nogil:
         cdef uint32_t* slot
         cdef uint32_t found = 0
         if kind != END:
@@ -114,9 +117,11 @@ cdef class Lexicon:
             at = (at + 1) & (self.slots.shape[0] - 1)
         return &self.slots[at]
 
-    cdef uint32_t insert(self, uint32_t* slot, const uint8_t* token, size_t length, uint8_t kind) except 0:
+    cdef uint32_t insert(
+        self, uint32_t* slot, const uint8_t* token, size_t length, uint8_t kind
+    ) except 0:
         cdef size_t start = self.offsets[self.count]
-        if self.count == <size_t>self.kinds.shape[0] or start + length + 8 > <size_t>self.spellings.shape[0]:
+        if self.count == len(self.kinds) or start + length + 8 > len(self.spellings):
             raise OverflowError("the builder was given more than its room")
         memcpy(&self.spellings[start], token, length)
         self.offsets[self.count + 1], self.kinds[self.count] = start + length, kind
@@ -162,9 +167,10 @@ cdef int case_of(bytes word, bytes term) except -1:
 
 
 def number_terms(
-    const uint8_t[::1] terms, const uint32_t[::1] starts, uint32_t[::1] numbers, uint32_t[::1] tokens
+    const uint8_t[::1] terms, const uint32_t[::1] starts, uint32_t[::1] numbers,
+    uint32_t[::1] tokens,
 ):
-    """Give each word its term's number, in sorted order, and each term a token; return their count."""
+    """Give each word its term's rank, and each term a token. Return the number of terms."""
     cdef size_t at, token, count = 0, distinct = 0, size = numbers.shape[0]
     cdef Item* items = <Item*>malloc((size + 1) * sizeof(Item))
     if items == NULL:
@@ -188,7 +194,9 @@ def number_terms(
 
 
 cdef inline bint are_equal(const uint8_t* data, Item a, Item b) noexcept:
-    return a.length == b.length == common_prefix(data + a.offset, data + b.offset, min(a.length, b.length))
+    if a.length != b.length:
+        return False
+    return common_prefix(data + a.offset, data + b.offset, a.length) == a.length
 
 
 def joined(const uint8_t[::1] data, const uint32_t[::1] starts, const uint32_t[::1] chosen):

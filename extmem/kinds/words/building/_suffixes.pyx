@@ -24,7 +24,9 @@ cdef enum:
 RECORD_BYTES, KEY_BITS = RECORD, 8 * KEY_BYTES
 
 
-def sorted_block(const uint32_t[::1] terms, size_t count, uint32_t first_word, const uint64_t[::1] codes):
+def sorted_block(
+    const uint32_t[::1] terms, size_t count, uint32_t first_word, const uint64_t[::1] codes
+):
     """The records of the first `count` terms but the ends of documents. It takes 90 bytes each."""
     cdef CodeWriter writer = CodeWriter(<uint8_t*>calloc(7 * terms.shape[0] + 2 * RECORD, 1), 0, 0)
     cdef uint8_t* records = <uint8_t*>malloc(RECORD * count + 8)
@@ -78,7 +80,7 @@ cdef struct Entrant:
 
 @cython.final
 cdef class Merger:
-    """A tournament between runs, each an iterator of chunks of records. Equal keys keep their order."""
+    """A stable tournament between runs, each an iterator of chunks of records."""
 
     cdef list sources, chunks, owners
     cdef Run* runs
@@ -95,7 +97,7 @@ cdef class Merger:
         self.losers[0] = self.play(1)
 
     def take(self, uint8_t[:, ::1] keys, uint32_t[::1] shared, uint32_t[::1] words):
-        """Fill in the next suffixes, with the bits that each shares with the last; return how many."""
+        """Fill in the next suffixes and what each shares with the last. Return how many."""
         cdef Py_ssize_t at = 0
         cdef size_t node
         cdef Entrant winner = self.losers[0], other
@@ -104,7 +106,8 @@ cdef class Merger:
         with nogil:
             while at < words.shape[0] and self.runs[winner.run].record != NULL:
                 run = &self.runs[winner.run]
-                shared[at] = min(shared_bits(self.previous, run.record), 8 * KEY_BYTES - 1) * self.started
+                shared[at] = min(shared_bits(self.previous, run.record), 8 * KEY_BYTES - 1)
+                shared[at] *= self.started
                 words[at], self.started = load32(run.record + KEY_BYTES), True
                 memcpy(self.previous, run.record, KEY_BYTES)
                 memcpy(&keys[at, 0], run.record, KEY_BYTES)

@@ -24,7 +24,8 @@ cdef class TextWriter:
     cdef bint spaced
 
     def __cinit__(self, codes, lengths, kinds, size_t payload_size):
-        self.codes, self.lengths, self.kinds, self.payload_size = codes, lengths, kinds, payload_size
+        self.codes, self.lengths, self.kinds = codes, lengths, kinds
+        self.payload_size = payload_size
         self.buffer, self.blocks = bytearray(payload_size + 8), array("I")
         self.first_words, self.first_positions = array("I"), array("I")
         self.writer.data = self.buffer
@@ -42,7 +43,9 @@ cdef class TextWriter:
                 continue
             self.position += self.spaced and self.kinds[token] == LETTER
             self.spaced = self.kinds[token] == LETTER
-            bits = (self.codes[token] & 0xFF) + (self.codes[self.separator] & 0xFF) * (self.separator > 0)
+            bits = self.codes[token] & 0xFF
+            if self.separator:
+                bits += self.codes[self.separator] & 0xFF
             if bits + 64 * (self.page_words % BLOCK_WORDS == 0) > self.room:
                 pages += self.finish_page()
                 self.first_words.append(self.words)

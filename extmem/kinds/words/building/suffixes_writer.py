@@ -73,7 +73,7 @@ def write_suffixes(
 
 
 def _blocks(terms: Iterable[Array], size: int) -> Iterator[tuple[Array, int, int]]:
-    """Each has the terms after it that its last key may need, its own number, and its first word."""
+    """Each is its terms and those that its last key may need, its size, and its first word."""
     held, first = np.empty(0, np.uint32), 0
     for more in terms:
         held = np.concatenate([held, more])

@@ -23,6 +23,10 @@ cdef struct Token:
     bint is_word
 
 
+cdef inline uint32_t page_of(const uint32_t[::1] firsts, uint32_t key) noexcept:
+    return last_number_at_most(&firsts[0], firsts.shape[0] - 1, key)
+
+
 @cython.final
 cdef class Cursor:
     """`pages` must have every page that it is sent through."""
@@ -35,10 +39,12 @@ cdef class Cursor:
     cdef uint32_t number, blocks
     cdef uint64_t bit, position
     cdef uint64_t word, page_end  # the next word's number, and the next page's first
+    cdef uint64_t word_strings  # the vocabulary's others are separators
     cdef bint spaced
 
     def __cinit__(self, Vocabulary vocabulary not None, first_words, first_positions, dict pages):
         self.vocabulary, self.pages = vocabulary, pages
+        self.word_strings = vocabulary.term_count + vocabulary.irregular_terms.count
         self.first_words, self.first_positions = first_words, first_positions
 
     def look(self, const uint32_t[::1] words, Py_ssize_t count):
@@ -76,7 +82,7 @@ cdef class Cursor:
         cdef uint8_t byte
         cdef Token token
         memset(text, 32, stop - start)
-        self.open(last_number_at_most(&self.first_positions[0], self.first_words.shape[0] - 1, start))
+        self.open(page_of(self.first_positions, start))
         while block + 1 < self.blocks and load32(self.page.data + 8 * block + 16) <= start:
             block += 1
         self.enter(block)
@@ -86,7 +92,7 @@ cdef class Cursor:
             token = self.next_token()
             for at in range(max(token.position, start), min(self.position, stop)):
                 byte = token.spelling.data[at - token.position]
-                if token.case == IN_CAPITALS or (token.case == CAPITALIZED and at == token.position):
+                if token.case == IN_CAPITALS or token.case == CAPITALIZED and at == token.position:
                     byte ^= (<uint8_t>(byte - 97) < 26) << 5
                 text[at - start] = byte
         return result
@@ -97,7 +103,7 @@ cdef class Cursor:
     cdef int seek_word(self, uint32_t word) except -1:
         if not self.word <= word < min(self.page_end, self.word + BLOCK_WORDS // 2):
             if not self.blocks or not self.first_words[self.number] <= word < self.page_end:
-                self.open(last_number_at_most(&self.first_words[0], self.first_words.shape[0] - 1, word))
+                self.open(page_of(self.first_words, word))
             if not self.first_words[self.number] <= word < self.page_end:
                 raise self.vocabulary.damaged()
             self.enter((word - self.first_words[self.number]) // BLOCK_WORDS)
@@ -129,7 +135,8 @@ cdef class Cursor:
             self.enter(0)
         if (self.bit >> 3) + 8 > self.page.size:
             raise self.vocabulary.damaged()
-        cdef uint64_t code = swap_bytes(load64(self.page.data + (self.bit >> 3))) << (self.bit & 7) >> 8
+        cdef uint64_t code = swap_bytes(load64(self.page.data + (self.bit >> 3)))
+        code = code << (self.bit & 7) >> (64 - CODE_BITS)
         cdef unsigned length = self.vocabulary.shortest[code >> (CODE_BITS - PEEK_BITS)]
         while code >= self.vocabulary.limits[length]:
             length += 1
@@ -143,7 +150,7 @@ cdef class Cursor:
         cdef Token token
         token.string, token.case = entry >> 3, entry & 3
         token.spelling = self.vocabulary.string(token.string)
-        token.is_word = token.string < self.vocabulary.term_count + self.vocabulary.irregular_terms.count
+        token.is_word = token.string < self.word_strings
         token.position = self.position + (self.spaced & (entry & SPACED != 0))
         self.position, self.spaced = token.position + token.spelling.size, entry & SPACED != 0
         self.bit += length

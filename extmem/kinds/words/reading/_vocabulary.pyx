@@ -6,7 +6,8 @@ from libc.stdint cimport uint32_t, uint64_t
 from extmem.kinds.words._format cimport CODE_BITS, CODE_SAMPLING, KEY_BYTES, SPACED
 from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, Span, common_prefix, span_of
 
-SAMPLING, SPACED_FLAG, LONGEST_CODE, LONGEST_KEY = CODE_SAMPLING, SPACED, CODE_BITS, 8 * KEY_BYTES - 1
+SAMPLING, SPACED_FLAG = CODE_SAMPLING, SPACED
+LONGEST_CODE, LONGEST_KEY = CODE_BITS, 8 * KEY_BYTES - 1
 
 
 @cython.final
@@ -16,7 +17,8 @@ cdef class Vocabulary:
         self.string_starts = numbers_of(sections, facts, "string_starts")
         self.irregular_terms = numbers_of(sections, facts, "irregular_terms")
         self.tokens = numbers_of(sections, facts, "tokens")
-        self.term_lengths, self.term_codes = sections["term_lengths"], sections["term_codes"].cast("Q")
+        self.term_lengths = sections["term_lengths"]
+        self.term_codes = sections["term_codes"].cast("Q")
         self.term_count = self.term_lengths.shape[0]
         if self.term_codes.shape[0] != (self.term_count + CODE_SAMPLING - 1) // CODE_SAMPLING:
             raise self.damaged()
@@ -29,9 +31,10 @@ cdef class Vocabulary:
             self.limits[length] = limit
         if tokens != self.tokens.count:
             raise self.damaged()
-        cdef uint64_t peeked, shortest = 1
+        cdef uint64_t peeked, code, shortest = 1
         for peeked in range(<uint64_t>1 << PEEK_BITS):
-            while shortest < CODE_BITS and self.limits[shortest] <= peeked << (CODE_BITS - PEEK_BITS):
+            code = peeked << (CODE_BITS - PEEK_BITS)
+            while shortest < CODE_BITS and self.limits[shortest] <= code:
                 shortest += 1
             self.shortest[peeked] = shortest
 
@@ -48,7 +51,9 @@ cdef class Vocabulary:
             middle = low + (high - low) // 2
             string = self.string(middle)
             shared = common_prefix(string.data, key.data, min(string.size, key.size))
-            if shared < key.size and (shared == string.size or string.data[shared] < key.data[shared]):
+            if shared < key.size and (
+                shared == string.size or string.data[shared] < key.data[shared]
+            ):
                 low = middle + 1
             else:
                 high = middle
@@ -81,8 +86,8 @@ cdef class Vocabulary:
 
 
 cdef Numbers numbers_of(sections, facts, name) except *:
-    count, width = facts[name]
-    if not 0 < width <= WORD_BITS or not 0 <= count * width // 8 <= len(sections[name]) - SPARE_BYTES:
-        raise ValueError(f"the section {name} has the wrong size")
     cdef Span data = span_of(sections[name])
+    count, width = facts[name]
+    if not 0 < width <= WORD_BITS or not 0 <= count * width // 8 <= <long>data.size - SPARE_BYTES:
+        raise ValueError(f"the section {name} has the wrong size")
     return Numbers(data, count, width)

@@ -1,0 +1,32 @@
+"""Find a long pattern by one of its suffixes, and check the rest in the text.
+
+A search has as many splits as the longest phrase ending that its pattern starts with. So it is
+cheapest from where the pattern is least usual, which the root block tells without a read.
+"""
+
+from extmem.kinds.lz78.components import Components
+from extmem.kinds.lz78.count import Count
+from extmem_storage.scheduler import Search
+
+# A shorter suffix too often occurs where the pattern does not.
+_SHORTEST_SUFFIX = 28
+_MOST_STARTS = 128
+_JUDGED_BYTES = 5
+# Each costs a page of text. With more, the whole pattern's search may need fewer.
+_MOST_CANDIDATES = 64
+
+
+def by_rarest_suffix(index: Components, pattern: bytes) -> Search[set[int] | None]:
+    """The pattern's positions, or None if the whole pattern has to be searched."""
+    starts = min(len(pattern) - _SHORTEST_SUFFIX + 1, _MOST_STARTS)
+    if starts < 2:
+        return None
+    start = index.lztrie.rarest_start(pattern.translate(index.labels), starts, _JUDGED_BYTES)
+    if not start:
+        return None
+    plan = Count(index, pattern[start:])
+    chained, doubtful = yield from plan.candidates()
+    found = {*doubtful, *(position for _, position in chained)}
+    if plan.inside or plan.findings or len(found) > _MOST_CANDIDATES:
+        return None
+    return (yield from plan.in_text(pattern, sorted(position - start for position in found)))
