@@ -2,9 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 KERNELS = $(shell find extmem storage -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
-KERNEL_TESTS = tests/storage tests/structures $(patsubst %,tests/test_%.py,oracle lz78 classic)
+KERNEL_TESTS = tests/storage tests/structures $(patsubst %,tests/test_%.py,oracle lz78 classic lz77 words)
 
-.PHONY: demo test test-checked lint clean
+.PHONY: demo test test-checked fuzz lint clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
@@ -19,7 +19,19 @@ test-checked: $(VENV)/tools
 		|| { tail -n 40 build/wheel/log; false; }
 	$(BIN)/python -m zipfile -e build/wheel/*.whl build/wheel/checked
 	EXTMEM_CHECKED=1 $(BIN)/pytest -q -n 2 -o "pythonpath=build/wheel/checked tests" $(KERNEL_TESTS) \
-		-k "not (count-only or scheme)"
+		-k "not (count-only or scheme or tau1 or lzend-)"
+
+# Damaged indexes and odd files, under AddressSanitizer. It needs GCC on Linux.
+FUZZ_EXAMPLES ?= 3000
+fuzz: $(VENV)/tools
+	rm -rf build/fuzz && mkdir -p build/fuzz
+	EXTMEM_SANITIZED=1 $(BIN)/python -m build --outdir build/fuzz . >build/fuzz/log 2>&1 \
+		|| { tail -n 40 build/fuzz/log; false; }
+	$(BIN)/python -m zipfile -e build/fuzz/*.whl build/fuzz/sanitized
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0:max_allocation_size_mb=512 PYTHONMALLOC=malloc \
+	FUZZ_EXAMPLES=$(FUZZ_EXAMPLES) $(BIN)/pytest -q --capture=sys \
+		-o "pythonpath=build/fuzz/sanitized tests" tests/test_fuzz.py
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

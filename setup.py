@@ -1,4 +1,8 @@
-"""Compile the kernels. With EXTMEM_CHECKED=1 they check every array and page access."""
+"""Compile the kernels.
+
+With EXTMEM_CHECKED=1 they check every array and page access, and with EXTMEM_SANITIZED=1 they are
+built for AddressSanitizer.
+"""
 
 import os
 import platform
@@ -9,6 +13,8 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("EXTMEM_CHECKED") == "1"
 FLAGS = ["-O0" if CHECKED else "-O3", "-g0"]
+if os.environ.get("EXTMEM_SANITIZED") == "1":
+    FLAGS = ["-O1", "-g1", "-fsanitize=address"]
 if platform.machine() == "x86_64":
     FLAGS.append("-mpopcnt")  # without it the compiler calls a routine five times slower
 

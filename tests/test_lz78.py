@@ -9,7 +9,7 @@ import pytest
 import extmem
 from extmem.kinds.lz78 import cost
 from extmem.structures.phrases import reversed_order
-from oracle import check_search, patterns_for
+from oracle import check_search, occurrences, patterns_for
 from texts import cut_up, letters, prose
 
 
@@ -130,3 +130,22 @@ class TestPageBudgets:
             first = io.pages
             index.count(self.text[500:515])
         assert io.pages == first > 0
+
+
+@pytest.mark.parametrize("vocabulary", [3, 12])
+def test_many_patterns_on_a_text_of_long_phrases(build, monkeypatch, vocabulary):
+    """Left parts that nearly match are common here, and so are suffixes to filter by."""
+    monkeypatch.setattr(cost, "ALWAYS_AFFORDABLE", 1 << 60)
+    text, rng = prose(150_000, vocabulary=vocabulary), random.Random(0)
+    index = build([text], page_size=2048)
+    for _ in range(2000):
+        start = rng.randrange(len(text))
+        pattern = text[start : start + rng.randint(13, 60)]
+        assert index.count(pattern) == len(occurrences([text], pattern)), pattern
+
+
+def test_a_long_pattern_is_searched_from_where_it_is_rare(build):
+    text = b" " * 50_000 + prose(300_000)
+    index, pattern = build([text], page_size=1024), text[49_940:50_060]
+    assert index.count(pattern) == 1
+    assert io_of(index, index.count, pattern).pages <= 16

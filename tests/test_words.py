@@ -2,8 +2,6 @@
 
 import json
 import random
-import re
-import unicodedata
 from collections import Counter
 from functools import cache
 from itertools import pairwise
@@ -20,6 +18,7 @@ from extmem.kinds.words.building import suffixes_writer
 from extmem.kinds.words.building.codes import ascending_codes, hu_tucker_lengths, huffman_lengths
 from extmem.query import locating
 from extmem.query.words import scanning
+from naive_words import encoded, naive_hits, naive_words, terms_in
 from terminal import run
 from texts import COLLECTIONS, cut_up, prose, versions
 
@@ -42,50 +41,8 @@ PIECES = [
 ]
 
 
-def encoded(text):
-    return text.encode(errors="surrogateescape")
-
-
 def mixed(length, seed=0):
     return encoded("".join(random.Random(seed).choices(PIECES, k=length)))
-
-
-@cache
-def letter_for(character):
-    major, name = unicodedata.category(character)[0], unicodedata.name(character, "")
-    if major in "LN":
-        return "h" if re.match("CJK|HIRAGANA|KATAKANA|HALFWIDTH KATAKANA", name) else "w"
-    return "m" if major == "M" else " "
-
-
-@cache
-def naive_words(data):
-    """Each word's term, start and stop."""
-    text = data.decode(errors="surrogateescape")
-    offsets = np.cumsum([0, *(len(encoded(character)) for character in text)]).tolist()
-    found = []
-    for match in re.finditer("hm*|w[wm]*", "".join(map(letter_for, text))):
-        word = unicodedata.normalize("NFD", text[match.start() : match.end()]).casefold()
-        found.append(
-            (unicodedata.normalize("NFC", word), offsets[match.start()], offsets[match.end()])
-        )
-    return found
-
-
-def naive_hits(texts, terms, prefix=False):
-    hits, size = [], len(terms)
-    for document, text in texts.items():
-        words = naive_words(text)
-        for at in range(len(words) - size + 1):
-            last = words[at + size - 1]
-            fits = last[0].startswith(terms[-1]) if prefix else last[0] == terms[-1]
-            if fits and [word[0] for word in words[at : at + size - 1]] == terms[:-1]:
-                hits.append((document, words[at][1], last[2] - words[at][1], last[0]))
-    return hits
-
-
-def terms_in(data):
-    return [term for term, _, _ in naive_words(data)]
 
 
 def phrases_for(texts, rng, count):

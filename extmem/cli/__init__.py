@@ -29,17 +29,21 @@ class _Parser(argparse.ArgumentParser):
         return counts
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    # NumPy would start a thread for each core, which costs time and is never used.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    given = sys.argv[1:] if argv is None else argv
+def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="extmem", description=extmem.__doc__)
     parser.add_argument("--version", action="version", version=f"extmem {extmem.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for group in (write, search, grep, words, inspect, measure):
         group.add_commands(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # NumPy would start a thread for each core, which costs time and is never used.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    given = sys.argv[1:] if argv is None else argv
     try:
-        arguments = _restored(parser.parse_args(_protected(given)))
+        arguments = _restored(make_parser().parse_args(_protected(given)))
         output = Output(arguments.json)
         status: int = arguments.run(arguments, output)
         output.flush()

@@ -54,7 +54,7 @@ def _open_sealed(
     cache_bytes: int,
     earlier: Snapshot | None,
 ) -> Sealed:
-    pager, opened = Pager(manifest.page_size, cache_bytes), {}
+    pager, opened = Pager(manifest.page_size, cache_bytes, source.name), {}
     # A cached page of an LMDB file that was written anew would keep its space from coming back.
     alike = earlier is not None and earlier.sealed.source.file_id == source.file_id
     if earlier is not None and alike and earlier.manifest.page_size == manifest.page_size:

@@ -1,22 +1,25 @@
 """The one place where searches get pages, and where every read is checked and counted."""
 
 import itertools
+import struct
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 from weakref import WeakValueDictionary
 
 from extmem_storage.backends import PageFile
 from extmem_storage.cache import PageCache
 from extmem_storage.checksums import is_intact
-from extmem_storage.errors import damaged
+from extmem_storage.errors import ExtmemError, damaged
 from extmem_storage.extent import Extent
 from extmem_storage.scheduler import Page, Pages, Request, Search, T
 
 # A page id is its file's number, from 1, above this many bits of page number. So no id is 0.
 _FILE_SHIFT = 40
 _NUMBER_MASK = (1 << _FILE_SHIFT) - 1
+# What a search stumbles on where pages pass their checksums, but were not written by a builder.
+_CONTRADICTIONS = (ArithmeticError, LookupError, TypeError, ValueError, struct.error)
 
 
 class Access(NamedTuple):
@@ -69,8 +72,8 @@ class _ThreadState(threading.local):
 
 
 class Pager:
-    def __init__(self, page_size: int, cache_bytes: int) -> None:
-        self.page_size = page_size
+    def __init__(self, page_size: int, cache_bytes: int, name: str = "the index") -> None:
+        self.page_size, self._name = page_size, name
         self._cache = PageCache(cache_bytes // page_size)
         self._files: WeakValueDictionary[int, Attachment] = WeakValueDictionary()
         self._file_numbers = itertools.count(1)
@@ -97,23 +100,37 @@ class Pager:
 
     def run(self, search: Search[T]) -> T:
         """Drive a search to its end."""
-        try:
-            request = next(search)
-            while True:
-                request = search.send(self._fetch(request))
-        except StopIteration as finished:
-            result: T = finished.value
-            return result
+        pages: Any = None
+        while True:
+            try:
+                request = search.send(pages)
+            except StopIteration as finished:
+                result: T = finished.value
+                return result
+            except _CONTRADICTIONS as error:
+                self._blame_the_index(error)
+            del pages
+            pages = self._fetch(request)
 
     def steps(self, search: Search[object]) -> Iterator[None]:
         """Drive a search, handing control back before each fetch and at the end."""
-        try:
-            request = next(search)
-            while True:
-                yield
-                request = search.send(self._fetch(request))
-        except StopIteration:
+        pages: Any = None
+        while True:
+            try:
+                request = search.send(pages)
+            except StopIteration:
+                break
+            except _CONTRADICTIONS as error:
+                self._blame_the_index(error)
+            del pages
             yield
+            pages = self._fetch(request)
+        yield
+
+    def _blame_the_index(self, error: Exception) -> NoReturn:
+        if isinstance(error, ExtmemError):
+            raise error
+        raise damaged(self._name, f"its parts contradict each other ({error!r})") from error
 
     @contextmanager
     def measure(self, cold: bool = True, trace: Trace | None = None) -> Iterator[IOStats]:
@@ -160,7 +177,7 @@ class Pager:
             page_ids, lambda page_id: page_id >> _FILE_SHIFT
         ):
             if file_number not in self._files:
-                raise damaged("the index", "it refers to a page of a file that it lacks")
+                raise damaged(self._name, "it refers to a page of a file that it lacks")
             file = self._files[file_number].file
             numbers = [page_id & _NUMBER_MASK for page_id in group]
             if numbers[-1] >= file.page_count:

@@ -49,12 +49,15 @@ cdef class Chains:
     def add(self, left, Beginning right not None):
         """Take as candidates the proper prefixes of `right` whose LR is among `left`'s ranks.
 
-        It returns how many candidates there now are.
+        It returns how many candidates there now are. Under ranks that only bound the left part's,
+        no chain is whole until the text says so.
         """
+        cdef bint exact = left.descended or not left.page
         cdef uint64_t depth, node = right.root_node, low = left.start, high = left.stop
         for depth in range(right.depth, 0, -1):
             if right.is_proper(depth) and low <= right.rank_at(depth, node) < high:
-                self.candidates.append((left, right.at, depth, right.position_at(depth, node)))
+                position = right.position_at(depth, node)
+                self.candidates.append((left, exact, right.at, depth, position))
                 self.steps += 100
             node = right.above(depth, node)
         return len(self.candidates)
@@ -67,10 +70,10 @@ cdef class Chains:
         cdef size_t at, depth
         cdef int64_t position
         whole, doubtful = [], set()
-        for left, at, depth, position in self.candidates:
+        for left, exact, at, depth, position in self.candidates:
             if at <= possible:
                 verdict = self.verdict(position - at, at, at + depth)
-                if verdict == WHOLE and (left.descended or not left.page):
+                if verdict == WHOLE and exact:
                     whole.append((left, position - <int64_t>at))
                 elif verdict != BROKEN:
                     doubtful.add(position - <int64_t>at)

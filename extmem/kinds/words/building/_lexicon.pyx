@@ -34,7 +34,7 @@ cdef inline uint64_t hash_of(const uint8_t* data, size_t length) noexcept nogil:
 
 @cython.final
 cdef class Lexicon:
-    """Token 0 ends a document. The arrays take memory only as they fill, which the caller bounds."""
+    """Token 0 ends a document. The arrays take memory only as they fill."""
 
     cdef readonly uint8_t[::1] spellings
     cdef readonly uint32_t[::1] offsets
@@ -121,7 +121,8 @@ cdef class Lexicon:
         self, uint32_t* slot, const uint8_t* token, size_t length, uint8_t kind
     ) except 0:
         cdef size_t start = self.offsets[self.count]
-        if self.count == len(self.kinds) or start + length + 8 > len(self.spellings):
+        cdef size_t most_tokens = len(self.kinds), most_bytes = len(self.spellings)
+        if self.count == most_tokens or start + length + 8 > most_bytes:
             raise OverflowError("the builder was given more than its room")
         memcpy(&self.spellings[start], token, length)
         self.offsets[self.count + 1], self.kinds[self.count] = start + length, kind

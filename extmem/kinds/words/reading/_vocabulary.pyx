@@ -79,7 +79,9 @@ cdef class Vocabulary:
         cdef uint64_t stop = number_at(self.string_starts, number + 1)
         if not start < stop <= self.strings.size:
             raise self.damaged()
-        return Span(self.strings.data + start, stop - start)
+        cdef Span string
+        string.data, string.size = self.strings.data + start, stop - start
+        return string
 
     cdef object damaged(self):
         return self.extent.damaged("does not fit its vocabulary")
@@ -90,4 +92,6 @@ cdef Numbers numbers_of(sections, facts, name) except *:
     count, width = facts[name]
     if not 0 < width <= WORD_BITS or not 0 <= count * width // 8 <= <long>data.size - SPARE_BYTES:
         raise ValueError(f"the section {name} has the wrong size")
-    return Numbers(data, count, width)
+    cdef Numbers numbers
+    numbers.data, numbers.count, numbers.width = data, count, width
+    return numbers

@@ -23,7 +23,6 @@ class Text:
         self._words, self._positions = starts[: len(starts) // 2], starts[len(starts) // 2 :]
         if not 1 < len(self._words) == len(self._positions) == self._extent.page_count + 1:
             raise self._extent.damaged("has the wrong size")
-        self.word_count = self._words[-1]
 
     def read(self, start: int, stop: int) -> Search[bytes]:
         if start == stop:
@@ -51,7 +50,7 @@ class Text:
         count: int,
         phase: str,
     ) -> Search[list[T]]:
-        if words and not 0 <= words[0] <= words[-1] < self.word_count:
+        if words and not 0 <= words[0] <= words[-1] < self._words[-1]:
             raise self._extent.damaged("has no such word")
         results = []
         for some, page_ids in self._batches(array("I", words), count):

@@ -1,0 +1,43 @@
+"""Make a format version's fixtures: `python tests/freeze.py`. None is ever made twice."""
+
+import json
+from pathlib import Path
+
+import extmem
+from extmem.collection.manifest import FORMAT_VERSION
+from extmem.options import VARIANTS, BuildOptions
+from texts import letters, prose, versions
+
+INDEXES = {
+    "lz78": {},
+    "lz78-lmdb": {"backend": "lmdb"},
+    **{f"classic-{variant}": {"kind": "classic", "variant": variant} for variant in VARIANTS},
+    "lz77": {"kind": "lz77"},
+    "lz77-tau": {"kind": "lz77", "tau": 2},
+    "lzend": {"kind": "lzend"},
+    "words": {"kind": "words"},
+}
+
+
+def freeze(home):
+    """Each has several segments, a document that is cut, a deleted one, and metadata."""
+    home.mkdir()
+    texts = [*versions(prose(700), 3), "Grüße, 日本語\r\n\0".encode(), b"", letters(9000, b"ab ")]
+    documents = [extmem.Document(f"text {n}", text, {"n": n}) for n, text in enumerate(texts)]
+    BuildOptions.segment_memory = 450
+    extmem.options.SMALLEST_PAGE = 256
+    for name, options in INDEXES.items():
+        extmem.build(home / name, documents, page_size=256, **options)
+        extmem.remove(home / name, "text 1")
+    expected = {n: document for n, document in enumerate(documents) if n != 1}
+    with extmem.Store(extmem.copy(home / "lz78", home / "store").path) as store:
+        store["unsealed"] = b"written last"
+        del store["text 2"]
+    listed = [
+        [n, name, text.decode("latin-1"), extra] for n, (name, text, extra) in expected.items()
+    ]
+    (home / "documents.json").write_text(json.dumps(listed))
+
+
+if __name__ == "__main__":
+    freeze(Path(__file__).parent / "frozen" / f"format-{FORMAT_VERSION}")

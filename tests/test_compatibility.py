@@ -1,0 +1,117 @@
+"""The two promises: released programs keep working, and stored indexes keep opening."""
+
+import argparse
+import inspect
+import json
+import random
+import shutil
+from pathlib import Path
+
+import pytest
+
+import extmem
+from extmem.cli import make_parser
+from extmem.collection.manifest import FORMAT_VERSION
+from extmem.options import KINDS, BuildOptions
+from naive_words import naive_hits
+from oracle import occurrences, only_counts, patterns_for
+
+FROZEN = Path(__file__).parent / "frozen"
+INDEXES = sorted(path for path in FROZEN.glob("format-*/*") if path.is_dir())
+
+
+def stored_documents(path):
+    listed = json.loads((path.parent / "documents.json").read_text())
+    documents = {n: (name, text.encode("latin-1"), metadata) for n, name, text, metadata in listed}
+    if path.name == "store":
+        del documents[2]
+        documents[6] = "unsealed", b"written last", {}
+    return documents
+
+
+def check_holds(index, documents):
+    index.verify()
+    ids, texts = list(documents), [text for _, text, _ in documents.values()]
+    assert list(index.documents()) == [
+        (n, name, len(t), more) for n, (name, t, more) in documents.items()
+    ]
+    if index.info()["kind"] == "words":
+        phrases = (
+            ["ab", "a"],
+            ["grüsse", "日"],
+            ["b"],
+            texts[0].decode().replace(",", "").split()[1:3],
+        )
+        answers = {
+            " ".join(p): [hit[:2] for hit in naive_hits(dict(zip(ids, texts, strict=True)), p)]
+            for p in phrases
+        }
+    else:
+        patterns = patterns_for(texts, random.Random(0), count=5)
+        answers = {p: [(ids[n], at) for n, at in occurrences(texts, p)] for p in patterns}
+    assert index.count_many(answers) == list(map(len, answers.values()))
+    if not only_counts(index):
+        assert {pattern: list(index.locate(pattern)) for pattern in answers} == answers
+        assert list(map(index.extract, ids)) == texts
+
+
+@pytest.mark.parametrize("path", INDEXES, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_frozen_index_answers_and_takes_more(path, tmp_path):
+    documents, copy = stored_documents(path), shutil.copytree(path, tmp_path / "index")
+    check_holds(extmem.open(copy), documents)
+    documents[max(documents) + 1] = "new", b"a b ab a", {}
+    check_holds(extmem.add(copy, extmem.Document("new", "a b ab a")), documents)
+
+
+def test_the_current_format_is_frozen_for_every_kind_and_backend():
+    infos = [extmem.open(p).info() for p in INDEXES if p.parent.name == f"format-{FORMAT_VERSION}"]
+    assert {info["kind"] for info in infos} == set(KINDS)
+    assert {info["backend"] for info in infos} == {"zarr", "lmdb"}
+    assert any(info["components"].get("unsealed") for info in infos)
+
+
+def parameters_of(name, function):
+    """A line each, so that a new keyword adds a line and changes none."""
+    yield f"{name}()"
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        where = place if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else "keyword"
+        if parameter.name != "self":
+            yield f"{name}: {parameter.replace(annotation=parameter.empty)} ({where})"
+
+
+def interface():
+    for name in extmem.__all__:
+        value = getattr(extmem, name)
+        if inspect.isfunction(value):
+            yield from parameters_of(name, value)
+            continue
+        yield from (f"{name} is {base.__name__}" for base in value.__mro__ if is_public(base))
+        yield from (
+            f"{name}[{n}] is {field}" for n, field in enumerate(getattr(value, "_fields", ()))
+        )
+        if name in ("Store", "Document"):
+            yield from parameters_of(name, value)
+        for owner in (base for base in value.__mro__ if base.__module__.startswith("extmem")):
+            for member, thing in vars(owner).items():
+                if inspect.isfunction(thing) and not member.startswith("_"):
+                    yield from parameters_of(f"{name}.{member}", thing)
+                elif not member.startswith("_") and member not in getattr(value, "_fields", ()):
+                    yield f"{name}.{member}"
+    yield from (f"option {name} = {value!r}" for name, value in BuildOptions()._asdict().items())
+    (commands,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for command, parser in commands.choices.items():
+        for action in parser._actions:
+            for flag in action.option_strings or [action.metavar]:
+                yield f"extmem {command} {flag}"
+                yield from (f"extmem {command} {flag} {choice}" for choice in action.choices or ())
+
+
+def is_public(base):
+    return base.__name__ in extmem.__all__ or base.__module__ in ("builtins", "collections.abc")
+
+
+def test_the_public_interface_is_the_pinned_one():
+    """Add a line to the file for anything new. A line that is there may never go."""
+    pinned, found = set((FROZEN / "interface.txt").read_text().splitlines()), set(interface())
+    assert sorted(pinned - found) == []
+    assert sorted(found - pinned) == []
