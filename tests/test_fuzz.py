@@ -62,7 +62,7 @@ def watched(monkeypatch):
 
 
 def ask_everything(path, rng):
-    faulthandler.dump_traceback_later(60, exit=True)  # a loop in a kernel ignores signals
+    faulthandler.dump_traceback_later(60, exit=True, file=2)  # a kernel ignores signals
     with suppress(extmem.ExtmemError), extmem.open(path) as index:
         queries = [
             index.info,

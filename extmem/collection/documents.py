@@ -38,6 +38,7 @@ class DocumentTable:
     def __init__(self, parts: StoredParts) -> None:
         extents, resident, facts = parts
         count = facts["document_rows"]
+        self._positions: int = facts["positions"]
         self._rows = BTree(extents["documents"], resident["documents"], 3, count + 1)
         self._names = BTree(extents["names"], resident["names"], 1, count + 1)
         self._records = extents["records"]
@@ -50,14 +51,14 @@ class DocumentTable:
             if row.id == document:
                 return row
         cells = yield from self._rows.find(ID, document, PHASE)
-        return _row(cells) if cells is not None and cells[ID] == document else None
+        return self._row(cells) if cells is not None and cells[ID] == document else None
 
     def rows_from(self, document: int) -> Search[tuple[list[Row], int]]:
         """The rows from this id on that one page holds, and the id to go on from."""
         cells = (yield from self._rows.leaf(ID, document, PHASE)).tolist()
         if len(cells) < 6 or cells[-3 + ID] <= document:
             raise self._records.damaged("lacks a document")
-        rows = [_row(cells[at : at + 6]) for at in range(0, len(cells) - 3, 3)]
+        rows = [self._row(cells[at : at + 6]) for at in range(0, len(cells) - 3, 3)]
         return [row for row in rows if row.id >= document], cells[-3 + ID]
 
     def visit(
@@ -89,7 +90,8 @@ class DocumentTable:
             key = min(key, cells[0]) - 1
         return None
 
-
-def _row(cells: list[int]) -> Row:
-    position, document, record, next_position, _, next_record = cells
-    return Row(document, position, next_position - position - 1, record, next_record)
+    def _row(self, cells: list[int]) -> Row:
+        position, document, record, next_position, _, next_record = cells
+        if not position < next_position <= self._positions:
+            raise self._records.damaged("has a document outside the text")
+        return Row(document, position, next_position - position - 1, record, next_record)

@@ -26,9 +26,7 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
             used[name] += extent.used + extent.page_count * CHECKSUM_BYTES
     components["resident"] = snapshot.resident_bytes
     if manifest.matches_words:
-        components["vocabulary"] = sum(
-            s.parts.facts["vocabulary_bytes"] for s in snapshot.sealed.segments
-        )
+        components["vocabulary"] = sum(s.vocabulary_bytes for s in snapshot.sealed.segments)
         components["resident"] -= components["vocabulary"]
     components["metadata"] = source.size(manifest.groups) - components.total()
     unsealed = snapshot.unsealed.text_bytes if snapshot.unsealed else 0

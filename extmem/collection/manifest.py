@@ -114,21 +114,21 @@ def _parse(content: dict[str, Any]) -> Manifest:
         *manifest.deleted,
         *manifest.deleted.values(),
     )
-    if not _are_counts(numbers) or manifest.page_size not in _PAGE_SIZES:
+    if not are_counts(numbers) or manifest.page_size not in _PAGE_SIZES:
         raise ValueError("a number is out of range")
     if manifest.log is not None and not re.fullmatch(LOG_NAME, manifest.log):
         raise ValueError("the log lies outside the index")
     return manifest
 
 
-def _are_counts(numbers: Iterable[object]) -> bool:
+def are_counts(numbers: Iterable[object]) -> bool:
     return all(type(number) is int and 0 <= number < 1 << 62 for number in numbers)
 
 
 def parse_entry(fields: dict[str, Any]) -> SegmentEntry:
     """The name is checked so that no manifest can point outside its directory."""
     entry = SegmentEntry(**fields)
-    if not _are_counts(entry[1:]) or not re.fullmatch(SEGMENT_NAME, entry.name):
+    if not are_counts(entry[1:]) or not re.fullmatch(SEGMENT_NAME, entry.name):
         raise ValueError("malformed segment entry")
     return entry
 

@@ -9,6 +9,10 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from extmem.collection.manifest import are_counts
+
+_OTHER_FACTS: dict[str, Any] = {"alphabet": str, "variant": str, "base": type(None)}
+
 
 class Resident(NamedTuple):
     facts: dict[str, Any]
@@ -35,4 +39,9 @@ def open_resident(blob: memoryview) -> Resident:
         if not start <= end <= len(blob):
             raise ValueError(f"the section {name} lies outside the file")
         sections[name] = blob[start:end]
-    return Resident(header["facts"], header["extents"], sections)
+    facts, extents = header["facts"], header["extents"]
+    for name, value in (*facts.items(), *extents.items()):
+        numbers = value if isinstance(value, list) else [value]
+        if not (are_counts(numbers) or isinstance(value, _OTHER_FACTS.get(name, ()))):
+            raise ValueError(f"{name} is not a number")
+    return Resident(facts, extents, sections)

@@ -15,6 +15,7 @@ from extmem_storage.scheduler import Search, both
 # This much of each end of the text is resident, so that most cuts are searched without a read.
 END_BYTES = 128
 _FEW_BYTES, _STRETCH = 8 << 10, 1 << 20
+_MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 class Segment:
@@ -30,12 +31,31 @@ class Segment:
             self.parts = StoredParts(self._attachment.extents, sections, facts)
             self.documents = DocumentTable(self.parts)
             self._ends, self._length = sections["ends"], facts["positions"]
+            self.vocabulary_bytes = int(facts.get("vocabulary_bytes", 0))
             self.searcher = kinds.open_searcher(kind, self.parts)
-            if (self.documents.first.id, self.documents.last.id) != entry[3:5]:
-                raise ValueError("it has other documents than the manifest says")
-        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+            self._check_against_entry()
+        except _MALFORMED as error:
             raise damaged(blob.name, f"the resident data is malformed ({error})") from None
         self.release()
+
+    def _check_against_entry(self) -> None:
+        entry, (extents, _, facts) = self.entry, self.parts
+        first, last = self.documents.first, self.documents.last
+        if (first.id, last.id) != entry[3:5] or first.id > last.id:
+            raise ValueError("it has other documents than the manifest says")
+        lengths = {last.position + last.length + 1, entry.text_bytes + facts["document_rows"]}
+        if lengths != {self._length} or len(self._ends) != 2 * min(END_BYTES, self._length):
+            raise ValueError("its text has another length than the manifest says")
+        if (
+            first.position
+            or first.length >= self._length
+            or (first.id == last.id and first != last)
+        ):
+            raise ValueError("its first document lies elsewhere")
+        if sum(extent.page_count for extent in extents.values()) != entry.pages or any(
+            extent.used > extent.page_count * extent.payload_size for extent in extents.values()
+        ):
+            raise ValueError("it has other pages than the manifest says")
 
     def read(self, start: int, stop: int) -> Search[bytes]:
         """The bytes at these positions, with a zero for each separator."""

@@ -11,6 +11,7 @@ from extmem.collection.sources import Location
 from extmem.collection.unsealed import Mark, UnsealedSegment, Writes
 from extmem.errors import DocumentNotFoundError
 from extmem_storage.backends import Source
+from extmem_storage.errors import damaged
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import Search, T, together
 
@@ -77,6 +78,10 @@ class Snapshot:
             for row, offset in {table.last: 0, table.first: table.first_offset}.items():
                 if row.id in self.cut_documents:
                     self.cut_documents[row.id].append(Fragment(segment, row, offset))
+        for fragments in self.cut_documents.values():
+            ends = [fragment.offset + fragment.row.length for fragment in fragments]
+            if [fragment.offset for fragment in fragments] != [0, *ends[:-1]]:
+                raise damaged(self.path, "the parts of a document do not fit together")
 
     @property
     def address(self) -> Address:

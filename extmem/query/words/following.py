@@ -26,7 +26,9 @@ def next_words(snapshot: Snapshot, pattern: bytes, top: int, back_off: bool) -> 
         terms = terms[bisect_left(range(len(terms)), True, 1, key=lambda at: count_from(at) > 0) :]
         total = count_from(0) if terms else 0
     found = _most_following(snapshot, Phrase(terms), top) if total and top else []
-    return NextWords(((term.decode(), n) for term, n in found), b" ".join(terms).decode(), total)
+    return NextWords(
+        ((term.decode(errors="replace"), n) for term, n in found), b" ".join(terms).decode(), total
+    )
 
 
 def _most_following(snapshot: Snapshot, phrase: Phrase, top: int) -> list[tuple[bytes, int]]:
