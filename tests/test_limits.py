@@ -120,3 +120,19 @@ def test_a_terminal_shows_progress_with_rate_and_time_left(tmp_path):
     assert "1.9/1.9 MiB" in shown
     assert "B/s" in shown
     assert "0:00:00" in shown
+
+
+@linux_only
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "text"),
+    [
+        ("kind='lz77'", "random.randbytes(500_000) * 80"),
+        ("kind='words'", "'\u0390'.encode() * 3_000_000 + random.randbytes(3_000_000)"),
+    ],
+)
+def test_the_other_kinds_keep_to_the_least_budget(tmp_path, options, text):
+    python(f"open('text', 'wb').write({text})", tmp_path)
+    code = f"index = extmem.build('index', 'text', memory={LEAST_MEMORY}, {options})\n{PEAK}"
+    peak, segments = map(int, python(f"{code}\nprint(index.info()['segments'])", tmp_path))
+    assert (peak << 10 <= LEAST_MEMORY, segments > 5) == (True, True)

@@ -257,3 +257,11 @@ def test_a_resumed_build_keeps_the_kind_that_auto_chose(tmp_path, monkeypatch):
     index = extmem.build(tmp_path / "index", documents, kind="auto", resume=True)
     assert index.summary.resumed_segments == index.info()["segments"] > 1
     assert (index.info()["kind"], index.count(prose(900))) == ("lz77", 99)
+
+
+def test_a_long_read_copies_from_itself(build):
+    source = letters(1500, range(1, 256))
+    text = b"".join(source[:length] for length in range(1, 1501))
+    index = build([text], kind="lz77", page_size=256)
+    io = measured(index, index.extract, 0, 0, 1 << 20)
+    assert (index.extract(0), io.cache_hits) == (text, 0)

@@ -16,6 +16,7 @@ import extmem
 from extmem.kinds.words.builder import Builder
 from extmem.kinds.words.building import suffixes_writer
 from extmem.kinds.words.building.codes import ascending_codes, hu_tucker_lengths, huffman_lengths
+from extmem.kinds.words.characters import folded
 from extmem.query import locating
 from extmem.query.words import scanning
 from naive_words import encoded, naive_hits, naive_words, terms_in
@@ -134,7 +135,7 @@ TEXTS = {
 @pytest.mark.parametrize("segment_memory", [None, 400])
 def test_every_query(build, name, segment_memory):
     texts = TEXTS[name]()
-    memory = segment_memory and max(segment_memory, 3 * max(map(len, texts), default=0))
+    memory = segment_memory and max(segment_memory, 12 * max(map(len, texts), default=0))
     index = build(texts, kind="words", page_size=256, segment_memory=memory, cache=1024)
     check_every_query(index, dict(enumerate(texts)), random.Random(name), count=6)
     index.verify()
@@ -262,3 +263,27 @@ def test_the_codes_are_optimal(weights):
     assert array @ huffman_lengths(array) == optimal_ordered_cost(tuple(sorted(weights)))
     codes = [f"{code:064b}"[: code & 255] for code in ascending_codes(lengths).tolist()]
     assert all(a < b and not b.startswith(a) for a, b in pairwise(codes))
+
+
+@settings(max_examples=50)
+@given(st.lists(st.sampled_from(["a", "É", "\u0301" * 50, "\u0323\u0345" * 40, "\u0f73", "각"])))
+def test_a_long_word_folds_as_unicode_says(pieces):
+    word = encoded("x" + "".join(pieces))
+    assert [folded(word).decode()] == terms_in(word)
+
+
+def test_long_phrases_whose_occurrences_overlap(build):
+    texts = dict(enumerate([b"a " * 3000 + b"b " + b"a a b " * 900 + b"ab", b"a " * 400]))
+    index = build(texts.values(), kind="words", page_size=256)
+    for terms in (["a"] * 400, ["a"] * 300 + ["b"], ["a", "a", "b"] * 100 + ["a"]):
+        for prefix in (False, True):
+            check_phrase(index, texts, terms, prefix)
+        check_next_words(index, texts, terms, 3)
+
+
+def test_a_rare_phrase_scans_no_deleted_document_and_no_long_word_at_a_cut(build):
+    texts = [prose(20_000), b"x" * 30_000, prose(90_000, seed=1) + b"the end"]
+    path = build(texts, kind="words", page_size=256).path
+    cut = build(texts[1:2], kind="words", page_size=256, segment_memory=400)
+    assert cut.explain("absent").rounds == 0 < cut.info()["segments"] - 9
+    assert extmem.remove(path, 0).explain("the end").pages <= 3

@@ -80,7 +80,7 @@ def add_pattern(parser: argparse.ArgumentParser, optional: bool = False) -> None
         "pattern",
         nargs="?" if optional else None,
         metavar="PATTERN",
-        help="the exact text; put -- before one that starts with a dash",
+        help="the text to find; put -- before one that starts with a dash",
     )
     parser.add_argument("--hex", action="store_true", help="patterns are hexadecimal bytes")
 
@@ -106,6 +106,12 @@ def document_of(name: str, is_id: bool) -> int | str:
 def not_negative(text: str) -> int:
     if not text.isdecimal() or len(text) > 18:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at most 18 digits")
+    return int(text)
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
 
 

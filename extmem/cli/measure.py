@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import extmem
-from extmem.cli.common import add_command, add_pattern, add_query, pattern_of, traced
+from extmem.cli.common import add_command, add_pattern, add_query, pattern_of, positive, traced
 from extmem.cli.output import Output
 from extmem.searchable import DEFAULT_CACHE
 
@@ -29,7 +29,7 @@ def add_commands(commands: "Commands") -> None:
     source("--length", type=_lengths, metavar="M,...", help="of samples (default: 5,15,50)")
     source("--patterns", metavar="FILE", help="a Pizza&Chili pattern file, in place of samples")
     source("--intervals", metavar="FILE", help="a Pizza&Chili interval file, to extract")
-    add("--number", type=_positive, default=1000, metavar="N", help="samples (default: 1000)")
+    add("--number", type=positive, default=1000, metavar="N", help="samples (default: 1000)")
     add("--seed", type=int, default=1, metavar="N", help="(default: 1)")
     add("--cache", metavar="SIZE", help="keep this cache between queries (default: each is cold)")
     add("--evict", action="store_true", help="also empty the system's cache before each query")
@@ -37,14 +37,8 @@ def add_commands(commands: "Commands") -> None:
     add("--trace", metavar="FILE", help="save every page access as CSV")
 
 
-def _positive(text: str) -> int:
-    if not text.isdecimal() or not int(text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
-    return int(text)
-
-
 def _lengths(text: str) -> list[int]:
-    return [_positive(part.strip()) for part in text.split(",")]
+    return [positive(part.strip()) for part in text.split(",")]
 
 
 def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:

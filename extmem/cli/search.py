@@ -33,7 +33,7 @@ def add_commands(commands: "Commands") -> None:
     for parser in (count, locate, display):
         add_pattern(parser, optional=parser is count)
         parser.add_argument(
-            "--prefix", action="store_true", help="of the kind words: the last may be incomplete"
+            "--prefix", action="store_true", help="of --kind words: the last word may go on"
         )
     search = add_query(commands, "search", "print the documents that hold some patterns", _search)
     for flag, summary in (

@@ -5,7 +5,7 @@ import os
 from typing import TYPE_CHECKING
 
 import extmem
-from extmem.cli.common import add_query, not_negative, read_text
+from extmem.cli.common import add_query, not_negative, positive, read_text
 from extmem.cli.output import Output, counted, note
 from extmem.printable import printable
 
@@ -23,9 +23,11 @@ def add_commands(commands: "Commands") -> None:
         "--back-off", action="store_true", help="use the longest suffix of the phrase that occurs"
     )
     overlap = add_query(commands, "overlap", "print the spans of a file that occur", _overlap)
-    overlap.add_argument("file", metavar="FILE", help="a text, or - for stdin")
     overlap.add_argument(
-        "--min-words", type=not_negative, default=8, metavar="N", help="of a span (default: 8)"
+        "file", metavar="FILE", help="a text, or - for stdin; offsets are in its UTF-8"
+    )
+    overlap.add_argument(
+        "--min-words", type=positive, default=8, metavar="N", help="of a span (default: 8)"
     )
 
 
@@ -51,6 +53,8 @@ def _overlap(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     if text.decode(errors="ignore").encode() != text:
         note(f"extmem: {arguments.file} is not UTF-8, so its other bytes separate words")
     found = index.overlap(text, arguments.min_words)
+    if found.words < arguments.min_words:
+        note(f"extmem: {arguments.file} has fewer words than a span needs; lower --min-words")
     for span in found.spans:
         shown = text[span.start : span.stop].decode(errors="surrogateescape")
         if output.as_json:

@@ -22,7 +22,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "kind": ("the kind of index (default: lz78)", {"choices": (*KINDS, AUTO)}),
     "variant": ("of the classic kind (default: full)", {"choices": VARIANTS}),
     "epsilon": ("of scheme3 and scheme4 (default: 1/15)", {"metavar": "FRACTION"}),
-    "tau": ("of lz77: long patterns need 1/N of the splits", {"type": int, "metavar": "N"}),
+    "tau": ("of lz77: N times the size for 1/N of the splits", {"type": int, "metavar": "N"}),
     "memory": ("the peak memory allowed (default: 1GiB)", {"metavar": "SIZE"}),
     "jobs": ("threads (default: one for each core)", {"type": int, "metavar": "N"}),
     "format": ("bytes takes each file as it is (default: auto)", {"choices": FORMATS}),

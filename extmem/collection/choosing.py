@@ -15,7 +15,7 @@ from extmem.sizes import format_size
 from extmem.structures._distinct import DistinctWindows
 
 # `lz77` counts by finding every occurrence. That pays once it is several times smaller.
-_MOST_NEW = 0.15
+_MOST_NEW = 0.2
 _STEP = 1 << 20
 
 
@@ -39,7 +39,12 @@ def choose_kind(pieces: Iterator[Piece], options: BuildOptions, held: IO[bytes])
     held.seek(0)
     again = chain((pickle.load(held) for _ in range(count)), [piece] if piece else [], pieces)
 
-    new = min(windows.estimate() / seen, 1) if seen else 1
+    if not seen:
+        return Choice("lz78", "chose lz78: there is no text to measure", again)
+    new = min(windows.estimate() / seen, 1)
     kind, relation = ("lz77", "at most") if new <= _MOST_NEW else ("lz78", "over")
     measure = f"{new:.1%} of the first {format_size(seen)} is new text"
-    return Choice(kind, f"chose {kind}: {measure}, which is {relation} {_MOST_NEW:.0%}", again)
+    reason = f"chose {kind}: {measure}, which is {relation} {_MOST_NEW:.0%}"
+    if left <= 0 and kind == "lz78":
+        reason += "; with more memory, a segment could hold copies that lie further apart"
+    return Choice(kind, reason, again)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from extmem import kinds
 from extmem.collection.documents import DocumentTable
-from extmem.collection.manifest import SegmentEntry
+from extmem.collection.manifest import SegmentEntry, are_counts
 from extmem.collection.resident import open_resident
 from extmem.structures.parts import StoredParts
 from extmem_storage.backends import Blob, PageFile
@@ -41,6 +41,8 @@ class Segment:
     def _check_against_entry(self) -> None:
         entry, (extents, _, facts) = self.entry, self.parts
         first, last = self.documents.first, self.documents.last
+        if not are_counts([self.documents.first_offset]):
+            raise ValueError("its first document starts nowhere")
         if (first.id, last.id) != entry[3:5] or first.id > last.id:
             raise ValueError("it has other documents than the manifest says")
         lengths = {last.position + last.length + 1, entry.text_bytes + facts["document_rows"]}

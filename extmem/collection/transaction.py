@@ -137,7 +137,7 @@ class Transaction:
                 break
         else:
             raise OptionError(
-                f"{self.path}: the interrupted build had another kind, page size or format; "
+                f"{self.path}: the interrupted build had another kind, format or setting; "
                 "give the same options, or start again without --resume"
             )
         checkpoints = []

@@ -2,11 +2,14 @@
 
 from array import array
 from bisect import bisect_right
+from collections.abc import Callable
+from functools import partial
 
 from extmem.collection.documents import Row
 from extmem.collection.snapshot import AnySegment, Snapshot
 from extmem.kinds import Pace
 from extmem.structures._matcher import Matcher
+from extmem.structures.frames import Sink
 from extmem_storage.scheduler import Search, together
 
 _SCAN_BYTES = 1 << 20
@@ -22,15 +25,21 @@ def count_in_deleted(
     ids = snapshot.deleted_in[segment]
     scanned = sum(1 + snapshot.deleted[document] // _BYTES_A_PAGE for document in ids)
     if total < scanned and snapshot.manifest.locates:
-        return (yield from _by_locating(snapshot, segment, pattern))
+        locate = partial(segment.searcher.locate, pattern)
+        return (yield from count_by_locating(snapshot, segment, locate))
     return sum((yield from together((_by_scanning(segment, n, pattern) for n in ids), width=8)))
 
 
-def _by_locating(snapshot: Snapshot, segment: AnySegment, pattern: bytes) -> Search[int]:
+def count_by_locating(
+    snapshot: Snapshot,
+    segment: AnySegment,
+    locate: Callable[[Sink, Pace], Search[None]],
+    position_of: Callable[[int], int] = int,
+) -> Search[int]:
     found = 0
 
     def sink(batch: bytes) -> Search[None]:
-        positions = sorted(array("q", batch))
+        positions = sorted(map(position_of, array("q", batch)))
 
         def in_leaf(cells: memoryview, start: int, stop: int) -> None:
             nonlocal found
@@ -40,7 +49,7 @@ def _by_locating(snapshot: Snapshot, segment: AnySegment, pattern: bytes) -> Sea
         yield from segment.documents.visit(positions, in_leaf)
 
     pages = snapshot.request_pages // 8 + 1
-    yield from segment.searcher.locate(pattern, sink, Pace(_POSITIONS, pages, pages))
+    yield from locate(sink, Pace(_POSITIONS, pages, pages))
     return found
 
 

@@ -18,6 +18,8 @@ from extmem_storage._buckets import release_free_memory
 _MOST_POSITIONS = (1 << 32) - 1024
 # What the vocabulary takes while it is sorted and coded, for each token and each of their bytes.
 _TOKEN_COST, _BYTE_COST = 84, 6
+# Folding a word makes several copies of it, in up to 4 bytes for each of 3 times its characters.
+_FOLDING_COST = 32
 _POSITION_COST = _TOKEN_COST + _BYTE_COST
 _LEAST_MEMORY, _MOST_MEMORY = 64 << 10, 4 << 30
 # What is left of the vocabulary by then takes the rest.
@@ -46,7 +48,7 @@ class Builder:
         lexicon, waiting = self._lexicon, len(self._unfinished)
         spelled = lexicon.offsets[lexicon.count] + self._tried
         left = self._memory - _TOKEN_COST * lexicon.count - _BYTE_COST * spelled
-        left -= _POSITION_COST * (waiting - self._tried)
+        left -= _FOLDING_COST * lexicon.longest_word + _POSITION_COST * (waiting - self._tried)
         if left < self._memory // 64:  # or it would go on in ever smaller steps
             return 0
         words = self._most_words - lexicon.words - waiting

@@ -1,9 +1,11 @@
 """What a word is made of, and when two words are the same."""
 
+import re
 from functools import lru_cache
-from unicodedata import category, normalize
+from unicodedata import category, combining, normalize
 
 SEPARATOR, LETTER, MARK, IDEOGRAPH = range(1, 5)
+_PIECE, _LONG_RUN = 128, 64
 _HAN_AND_KANA = (
     (0x3005, 0x3007),
     (0x3021, 0x30FF),
@@ -32,7 +34,25 @@ def folded(word: bytes) -> bytes:
 
 
 def _folded(word: bytes) -> bytes:
-    return normalize("NFC", normalize("NFD", word.decode()).casefold()).encode()
+    return normalize("NFC", _decomposed(word.decode()).casefold()).encode()
+
+
+def _decomposed(text: str) -> str:
+    """NFD. `normalize` orders a run of marks in quadratic time, so long runs are sorted first."""
+    if len(text) <= _PIECE:
+        return normalize("NFD", text)
+    text = "".join(normalize("NFD", text[at : at + _PIECE]) for at in range(0, len(text), _PIECE))
+    if marks := "".join(filter(combining, set(text))):
+        text = re.sub(f"[{marks}]{{{_LONG_RUN},}}", _in_canonical_order, text)
+    return normalize("NFD", text)
+
+
+def _in_canonical_order(run: re.Match[str]) -> str:
+    classes = {ord(mark): combining(mark) for mark in set(run[0])}
+    return "".join(
+        run[0].translate({mark: None for mark, own in classes.items() if own != wanted})
+        for wanted in sorted(set(classes.values()))
+    )
 
 
 _folded_often = lru_cache(maxsize=4096)(_folded)

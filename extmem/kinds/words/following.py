@@ -27,8 +27,9 @@ def most_following(searcher: Searcher, phrase: Phrase, top: int) -> Search[list[
         counts = Counter[int]()
 
         def add(words: list[int]) -> Search[None]:
+            following = [word + depth - 1 for word in words]
             counts.update(
-                terms[-1] for terms in (yield from searcher.text.terms_at(words, depth, "next"))
+                term for (term,) in (yield from searcher.text.terms_at(following, 1, "next"))
             )
 
         yield from searcher.visit(found, add)

@@ -1,12 +1,17 @@
 """What the `words` kind searches for, and finding it in plain text."""
 
 from array import array
-from typing import NamedTuple, TypeAlias
+from math import inf
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 from extmem.errors import UsageError
 from extmem.kinds.words._tokens import matches, word_bounds
 from extmem.kinds.words.characters import folded
 
+if TYPE_CHECKING:
+    from extmem.structures.arrays import Array
+
+T = TypeVar("T", int, "Array")
 Extent: TypeAlias = tuple[int, int]  # the start of a first word, and the stop of a last
 
 
@@ -18,6 +23,11 @@ class Phrase(NamedTuple):
         """`bounds` are those of the text's words, or of a run of them."""
         bounds, last = word_bounds(text) if bounds is None else bounds, 2 * len(self.terms) - 1
         return [(bounds[2 * at], bounds[2 * at + last]) for at in matches(text, bounds, *self)]
+
+    @property
+    def longest_word(self) -> float:
+        """The most bytes that a word of it can have: folding leaves a third of them at least."""
+        return inf if self.prefix else 4 * max(map(len, self.terms))
 
     def and_any_word(self) -> "Phrase":
         return Phrase((*self.terms, b""), prefix=True)
@@ -40,3 +50,8 @@ def phrase_of(pattern: bytes, prefix: bool = False) -> Phrase:
 def packed(start: int, stop: int) -> int:
     """An extent in a segment, as an int64 that sorts as its start does."""
     return (start - (1 << 31) << 32) + stop - start
+
+
+def start_of(extent: T) -> T:
+    """That of one packed extent, or of an array of them."""
+    return (extent >> 32) + (1 << 31)

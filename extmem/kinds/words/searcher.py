@@ -104,7 +104,7 @@ class Searcher:
             del pages
             for words in in_parts(sorted(held), pace.positions):
                 if wanted is not None:
-                    words = yield from self._confirmed(
+                    words = yield from self.text.confirm(
                         [w - skipped for w in words if w >= skipped], wanted
                     )
                 if words:
@@ -176,14 +176,3 @@ class Searcher:
                 yield slice(start, at)
                 start, length = at, size
         yield slice(start, len(wanted))
-
-    def _confirmed(self, words: list[int], wanted: list[range]) -> Search[list[int]]:
-        exact, kept = [terms.start for terms in wanted[:-1]], []
-        for some in in_parts(words, (1 << 18) // len(wanted) + 1):
-            seen = yield from self.text.terms_at(some, len(wanted), "verify")
-            kept += [
-                word
-                for word, terms in zip(some, seen, strict=True)
-                if terms[-1] in wanted[-1] and terms[:-1] == exact
-            ]
-        return kept

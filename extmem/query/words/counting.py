@@ -1,16 +1,21 @@
 """Count phrases, in shared rounds."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import cast
 
 from extmem.collection.segment import Segment
 from extmem.collection.snapshot import AnySegment, Snapshot
-from extmem.kinds.words.phrase import Extent, Phrase, phrase_of
+from extmem.kinds.words.phrase import Extent, Phrase, phrase_of, start_of
 from extmem.kinds.words.searcher import Searcher
+from extmem.query.deleted import count_by_locating
 from extmem.query.words.scanning import correction, scan
+from extmem.query.words.unsealed import count_unsealed
 from extmem_storage.scheduler import Search, in_parts, together
 
 _SEARCHES_A_BATCH = 1 << 14
+# Scanning so much of a deleted document takes about as long as locating a hit.
+_BYTES_A_HIT = 256
 
 
 def searcher_of(segment: AnySegment) -> Searcher | None:
@@ -48,15 +53,16 @@ def count_everywhere(snapshot: Snapshot, phrase: Phrase) -> Search[int]:
 
 def _count_in(snapshot: Snapshot, segment: AnySegment, phrase: Phrase) -> Search[int]:
     """The occurrences that start in a segment's documents that are not deleted."""
-    table, searcher = segment.documents, searcher_of(segment)
-    if searcher is None:
-        live = (n for n in range(table.first.id, table.last.id + 1) if n not in snapshot.deleted)
-        return sum((yield from together(_count_by_scan(segment, n, phrase) for n in live)))
+    if (searcher := searcher_of(segment)) is None:
+        return count_unsealed(snapshot, phrase)
     total = yield from searcher.count(phrase)
     if total and (deleted := snapshot.deleted_in[segment]):
-        total -= sum(
-            (yield from together((_count_by_scan(segment, n, phrase) for n in deleted), 8))
-        )
+        if total < sum(1 + snapshot.deleted[document] // _BYTES_A_HIT for document in deleted):
+            locate = partial(searcher.locate, phrase)
+            total -= yield from count_by_locating(snapshot, segment, locate, start_of)
+        else:
+            scans = (_count_by_scan(segment, document, phrase) for document in deleted)
+            total -= sum((yield from together(scans, width=8)))
     if snapshot.cut_documents:
         missed, false = yield from correction(snapshot, segment, phrase)
         total += len(missed) - len(false)

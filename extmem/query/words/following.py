@@ -57,9 +57,7 @@ def _unindexed_followers(snapshot: Snapshot, phrase: Phrase) -> Search[set[bytes
     longer, found = phrase.and_any_word(), set[bytes]()
     for fragments in snapshot.cut_documents.values():
         for fragment in fragments[1:]:
-            _, text = yield from words_around(
-                snapshot, fragments, fragment.offset, len(longer.terms)
-            )
+            _, text = yield from words_around(snapshot, fragments, fragment.offset, longer)
             found.update(terms_of(text[start:stop])[-1] for start, stop in longer.extents_in(text))
     if unsealed := snapshot.unsealed:
         segment: AnySegment = unsealed

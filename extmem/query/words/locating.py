@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from extmem.collection.snapshot import AnySegment, Snapshot
-from extmem.kinds.words.phrase import Extent, Phrase, packed
+from extmem.kinds.words.phrase import Extent, Phrase, packed, start_of
 from extmem.query.hits import Int64s
 from extmem.query.locating import Locating
 from extmem.query.words.counting import searcher_of
 from extmem.query.words.scanning import correction, scan
+from extmem.query.words.unsealed import count_unsealed
 from extmem.structures.frames import Sink
 from extmem_storage.scheduler import Search
 
@@ -22,7 +23,8 @@ class PhraseLocating(Locating):
 
     def _locate(self, segment: AnySegment, sink: Sink) -> Search[None]:
         if (searcher := searcher_of(segment)) is None:
-            return self._locate_in_order(segment, sink)
+            occurs = count_unsealed(self._snapshot, self._phrase)
+            return self._locate_in_order(segment, sink) if occurs else _nothing()
         return self._corrected(
             segment, sink, lambda to: searcher.locate(self._phrase, to, self._pace)
         )
@@ -41,7 +43,7 @@ class PhraseLocating(Locating):
         return self._corrected(segment, sink, scan_all)
 
     def _extents(self, found: Int64s) -> tuple[Int64s, Int64s]:
-        return (found >> 32) + (1 << 31), found & (1 << 32) - 1
+        return start_of(found), found & (1 << 32) - 1
 
     def _corrected(
         self, segment: AnySegment, sink: Sink, search: Callable[[Sink], Search[None]]
@@ -61,3 +63,7 @@ class PhraseLocating(Locating):
         yield from search(correct if len(missed) or len(false) else sink)
         if len(missed):
             yield from sink(missed.tobytes())
+
+
+def _nothing() -> Search[None]:
+    yield from ()

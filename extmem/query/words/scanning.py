@@ -1,17 +1,17 @@
 """Find a phrase where no suffix array does: in a stretch of a document, and beside a cut."""
 
-from array import array
 from collections.abc import Callable
 from typing import NamedTuple
 
 from extmem.collection.documents import Row
+from extmem.collection.segment import END_BYTES
 from extmem.collection.snapshot import AnySegment, Fragment, Snapshot, size_of
 from extmem.kinds.words._tokens import word_bounds
 from extmem.kinds.words.phrase import Extent, Phrase
 from extmem_storage.scheduler import Search
 
 _SCAN_BYTES = 256 << 10
-_FIRST_REACH = 128  # what is resident of a segment's ends
+_FIRST_REACH = END_BYTES - 1  # what is resident of a segment's ends, less its separator
 
 
 def scan(
@@ -46,7 +46,7 @@ def correction(snapshot: Snapshot, segment: AnySegment, phrase: Phrase) -> Searc
         own = next(fragment for fragment in fragments if fragment.segment is segment)
         low, high, shift = own.offset, own.offset + own.row.length, own.row.position - own.offset
         for cut in {low, high} - {0, size_of(fragments)}:
-            start, text = yield from words_around(snapshot, fragments, cut, len(phrase.terms))
+            start, text = yield from words_around(snapshot, fragments, cut, phrase)
             first = max(low, start)
             true = {
                 (start + a, start + b)
@@ -63,21 +63,32 @@ def correction(snapshot: Snapshot, segment: AnySegment, phrase: Phrase) -> Searc
 
 
 def words_around(
-    snapshot: Snapshot, fragments: list[Fragment], cut: int, count: int
+    snapshot: Snapshot, fragments: list[Fragment], cut: int, phrase: Phrase
 ) -> Search[tuple[int, bytes]]:
-    """An offset and the text there: whole words, more than `count` on each side if there are."""
-    before = after = _FIRST_REACH
+    """An offset and the text there, which has every occurrence that the cut can touch.
+
+    Each side has more whole words than the phrase, or a word too long to be one of the phrase's.
+    """
+    reach, size = [_FIRST_REACH, _FIRST_REACH], size_of(fragments)
     while True:
-        start, stop = max(cut - before, 0), min(cut + after, size_of(fragments))
-        bounds: array[int] = word_bounds(text := (yield from snapshot.read(fragments, start, stop)))
-        enough_before = not start or sum(at <= cut - start for at in bounds[1::2]) > count + 1
-        enough_after = (
-            stop == size_of(fragments) or sum(at >= cut - start for at in bounds[::2]) > count + 1
+        start, stop = max(cut - reach[0], 0), min(cut + reach[1], size)
+        bounds = word_bounds(text := (yield from snapshot.read(fragments, start, stop)))
+        words, at = list(zip(bounds[::2], bounds[1::2], strict=True)), cut - start
+        sides = (
+            [min(b, at) - a for a, b in words if a < at],
+            [b - max(a, at) for a, b in words if b > at],
         )
-        if enough_before and enough_after:  # an outermost word may be a part of one
-            first, last = (
-                bounds[2] if start else 0,
-                bounds[-3] if stop < size_of(fragments) else len(text),
-            )
+        closed = [
+            at_end or max(lengths, default=0) > phrase.longest_word
+            for at_end, lengths in zip((not start, stop == size), sides, strict=True)
+        ]
+        short = [
+            side
+            for side in (0, 1)
+            if not closed[side] and len(sides[side]) <= len(phrase.terms) + 2
+        ]
+        if not short:  # an outermost word may be a part of one
+            first, last = 0 if closed[0] else bounds[2], len(text) if closed[1] else bounds[-3]
             return start + first, text[first:last]
-        before, after = before * (1 if enough_before else 4), after * (1 if enough_after else 4)
+        for side in short:
+            reach[side] *= 4

@@ -41,6 +41,7 @@ class TableWriter:
 
     def finish(self, closing_key: int = 0) -> None:
         self.end_page()
+        self._on_page = None  # it may refer back to this writer, and to large arrays
         parts, name = self._parts, self._name
         parts.pages.end_component(name)
         parts.facts[name] = len(self._pending)

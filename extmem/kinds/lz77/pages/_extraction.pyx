@@ -8,10 +8,13 @@ cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING
 from libc.stdint cimport UINT32_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, realloc
+from libc.string cimport memcpy
 
 from extmem.structures.tables._table cimport (
     Column, Layout, cell, last_at_most, last_number_at_most,
 )
+
+from array import array
 
 cdef enum:
     BYTES = 256  # a grammar's symbols below this are bytes, and the others its rules
@@ -136,7 +139,35 @@ cdef class Extraction:
 
 @cython.final
 cdef class FromPhrases(Extraction):
-    """A row is a phrase's start, its source and its literal."""
+    """A row is a phrase's start, its source and its literal.
+
+    What a single span copies from itself is filled in at the end, from the result. So a long read
+    follows each chain of copies only as far back as its own start.
+    """
+
+    cdef int64_t origin  # of a single span
+    cdef object repeats  # for each: its place in the result, its source's, and its length
+
+    def __init__(self, table, first_text_page, spans):
+        self.origin, self.repeats = spans[0][0] if len(spans) == 1 else UINT32_MAX, array("I")
+        super().__init__(table, first_text_page, spans)
+
+    def advance(self, dict pages, Py_ssize_t most):
+        wanted = Extraction.advance(self, pages, most)
+        cdef const uint32_t[::1] repeats = self.repeats
+        cdef Py_ssize_t at
+        for at in range(0, 0 if wanted else repeats.shape[0], 3):
+            memcpy(self.result + repeats[at], self.result + repeats[at + 1], repeats[at + 2])
+        return wanted
+
+    cdef inline int copy(self, uint32_t source, uint32_t length, uint32_t target) except -1:
+        cdef uint32_t outside = min(max(self.origin - source, 0), length)
+        if outside < length:
+            inside = source + outside - self.origin
+            if inside + length - outside > target + outside:
+                raise self.damaged()
+            self.repeats.extend((target + outside, inside, length - outside))
+        return self.file_text(source, outside, target)
 
     cdef int spell(self, Task task, uint32_t number) except -1:
         cdef uint32_t row = last_at_most(self.columns[0], task.position)
@@ -146,7 +177,7 @@ cdef class FromPhrases(Extraction):
             if start > task.position or <uint64_t>source + (end - 1 - start) > start:
                 raise self.damaged()
             copied = min(end - 1 - task.position, task.length)
-            self.file_text(source + (task.position - start), copied, task.target)
+            self.copy(source + (task.position - start), copied, task.target)
             if copied == task.length:
                 return 0
             self.result[task.target + copied] = cell(self.columns[2], row)

@@ -10,7 +10,7 @@ from extmem_storage.scheduler import Pages, Search
 # Chains of copies come back to a page, so an extraction keeps those that it was given.
 _PAGES_KEPT = 96
 # What is left to spell takes up to ten times as much memory as this.
-_BYTES_AT_ONCE = 256 << 10
+_BYTES_AT_ONCE = 1 << 20
 
 
 class Text:

@@ -41,7 +41,7 @@ cdef class Lexicon:
     cdef readonly uint32_t[::1] counts
     cdef readonly uint8_t[::1] kinds
     cdef readonly size_t count
-    cdef readonly size_t words
+    cdef readonly size_t words, longest_word
     cdef uint32_t[::1] slots
     cdef unsigned slot_bits
     cdef uint8_t previous_kind
@@ -73,6 +73,8 @@ cdef class Lexicon:
                         kind, end, document = END, at + 1, document + 1
                     else:
                         end = token_end(span.data, at, stop, &kind)
+                        if kind != SEPARATOR:
+                            self.longest_word = max(self.longest_word, end - at)
                         if stop == size and end + LONGEST_CHARACTER > size:
                             break
                     if self.holds_space and kind != LETTER:

@@ -27,6 +27,14 @@ cdef inline uint32_t page_of(const uint32_t[::1] firsts, uint32_t key) noexcept:
     return last_number_at_most(&firsts[0], firsts.shape[0] - 1, key)
 
 
+cdef inline uint32_t advanced(
+    const uint32_t[::1] terms, uint32_t[::1] borders, uint32_t matched, uint32_t term
+) noexcept:
+    while matched and terms[matched] != term:
+        matched = borders[matched]
+    return matched + (terms[matched] == term)
+
+
 @cython.final
 cdef class Cursor:
     """`pages` must have every page that it is sent through."""
@@ -69,10 +77,39 @@ cdef class Cursor:
             if count > self.words_left():
                 raise self.vocabulary.damaged()
             start = self.next_word().position
-            for _ in range(count - 1):
+            if count > 1:
+                self.seek_word(words[at] + count - 1)
                 self.next_word()
             found[at] = ((start ^ <uint64_t>1 << 31) << 32) + self.position - start
         return result
+
+    def confirm(self, const uint32_t[::1] words, const uint32_t[::1] exact, last):
+        """Those of these words that start the `exact` terms, and then one of the range `last`.
+
+        Knuth, Morris and Pratt's automaton decodes each word once, however the candidates overlap.
+        """
+        cdef uint32_t[::1] borders = array("I", bytes(4 * exact.shape[0] + 4))
+        cdef uint32_t term, low = last.start, high = last.stop, size = exact.shape[0]
+        cdef uint32_t end, matched = 0
+        cdef Py_ssize_t at = 0
+        cdef list found = []
+        for end in range(1, size):
+            matched = borders[end + 1] = advanced(exact, borders, matched, exact[end])
+        matched = 0
+        while at < words.shape[0]:
+            if self.word < words[at] or not self.blocks:
+                self.seek_word(words[at])
+                matched = 0
+            if self.word - matched > words[at] or self.words_left() <= 0:
+                at += 1
+                continue
+            term = self.term_of(self.next_word())
+            if matched == size:
+                if low <= term < high and self.word - size - 1 == words[at]:
+                    found.append(words[at])
+                matched = borders[size]
+            matched = advanced(exact, borders, matched, term)
+        return found
 
     def read(self, uint64_t start, uint64_t stop):
         result = PyBytes_FromStringAndSize(NULL, stop - start)

@@ -3,6 +3,7 @@
 from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import TypeVar
 
 from extmem.kinds.words.reading._cursor import Cursor
@@ -12,8 +13,6 @@ from extmem.structures.tables.table import PAGES_A_ROUND
 from extmem_storage.scheduler import Search
 
 T = TypeVar("T")
-# Of the terms that one look returns.
-_MOST_TERMS = 1 << 18
 
 
 class Text:
@@ -43,6 +42,15 @@ class Text:
         """Where `count` words from each of these on lie. They ascend."""
         return b"".join((yield from self._decode(Cursor.extents, words, count, "extents")))
 
+    def confirm(self, words: Sequence[int], wanted: list[range]) -> Search[list[int]]:
+        """Those of these words, which ascend, that start a phrase of two words or more."""
+        exact = array("I", [terms.start for terms in wanted[:-1]])
+
+        def kernel(cursor: Cursor, some: "array[int]", _: int) -> list[int]:
+            return cursor.confirm(some, exact, wanted[-1])
+
+        return list(chain(*(yield from self._decode(kernel, words, len(wanted), "verify"))))
+
     def _decode(
         self,
         kernel: Callable[[Cursor, "array[int]", int], T],
@@ -64,11 +72,11 @@ class Text:
     def _batches(self, words: "array[int]", count: int) -> Iterator[tuple["array[int]", list[int]]]:
         start = stop = 0
         while start < len(words):
-            page_ids, most = set[int](), min(start + _MOST_TERMS // count + 1, len(words))
-            while stop < most and len(page_ids) < PAGES_A_ROUND:
+            page_ids = set[int]()
+            while stop < len(words) and len(page_ids) < PAGES_A_ROUND:
                 first = words[stop]
                 page_end = self._words[bisect_right(self._words, first, 0, len(self._words) - 1)]
-                stop = bisect_left(words, page_end, stop + 1, most)
+                stop = bisect_left(words, page_end, stop + 1)
                 page_ids.update(self._page_ids(self._words, first, words[stop - 1] + count))
             yield words[start:stop], sorted(page_ids)
             start = stop
