@@ -66,6 +66,17 @@ cdef class Mapping:
         with nogil:
             madvise(self.data + start, offset + length - start, MADV_WILLNEED)
 
+    def prefetch_pages(self, list offsets, size_t size, size_t longest):
+        """Each request costs a call to the device, so neighbours share one, up to `longest`."""
+        cdef size_t offset, start = 0, length = 0
+        for offset in offsets:
+            if length and (offset != start + length or length + size > longest):
+                self.prefetch(start, length)
+                length = 0
+            start, length = start if length else offset, length + size
+        if length:
+            self.prefetch(start, length)
+
     def read(self, size_t offset, size_t length):
         self.check(offset, length)
         copy = PyBytes_FromStringAndSize(NULL, length)

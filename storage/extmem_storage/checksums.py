@@ -19,6 +19,13 @@ def sealed(data: bytes) -> bytes:
     return data + checksum(data).to_bytes(CHECKSUM_BYTES, "little")
 
 
+def first_damaged(pages: Iterable[Page]) -> int | None:
+    residues = list(map(google_crc32c.value, pages))
+    if residues.count(_RESIDUE) == len(residues):
+        return None
+    return next(at for at, residue in enumerate(residues) if residue != _RESIDUE)
+
+
 def is_intact(sealed_parts: Iterable[Page]) -> bool:
     running = 0
     for part in sealed_parts:

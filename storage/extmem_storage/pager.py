@@ -3,6 +3,7 @@
 import itertools
 import struct
 import threading
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NamedTuple, NoReturn, TypeAlias
@@ -10,7 +11,7 @@ from weakref import WeakValueDictionary
 
 from extmem_storage.backends import PageFile
 from extmem_storage.cache import PageCache
-from extmem_storage.checksums import is_intact
+from extmem_storage.checksums import first_damaged
 from extmem_storage.errors import ExtmemError, damaged
 from extmem_storage.extent import Extent
 from extmem_storage.scheduler import Page, Pages, Request, Search, T
@@ -57,12 +58,18 @@ class IOStats:
 class Attachment:
     def __init__(self, file: PageFile, extents: dict[str, Extent]) -> None:
         self.file, self.extents = file, extents
+        used = sorted((e.first_page, name) for name, e in extents.items() if e.page_count)
+        self._first_pages, self._names = [first for first, _ in used], [name for _, name in used]
+
+    def component_of(self, page_id: int) -> str:
+        return (
+            self._names[bisect_right(self._first_pages, page_id) - 1] if self._names else "unknown"
+        )
 
 
 def checked(file: PageFile, numbers: Sequence[int], pages: Sequence[Page]) -> Sequence[Page]:
-    for number, page in zip(numbers, pages, strict=True):
-        if not is_intact((page,)):
-            raise damaged(file.name, f"page {number} fails its checksum")
+    if (at := first_damaged(pages)) is not None:
+        raise damaged(file.name, f"page {numbers[at]} fails its checksum")
     return pages
 
 
@@ -172,14 +179,13 @@ class Pager:
 
     def _read(self, page_ids: list[int]) -> Iterator[tuple[int, Page]]:
         """Ask every file for its pages before waiting for any."""
-        batches = []
-        for file_number, group in itertools.groupby(
-            page_ids, lambda page_id: page_id >> _FILE_SHIFT
-        ):
-            if file_number not in self._files:
+        batches, start = [], 0
+        while start < len(page_ids):
+            file_number = page_ids[start] >> _FILE_SHIFT
+            if (attachment := self._files.get(file_number)) is None:
                 raise damaged(self._name, "it refers to a page of a file that it lacks")
-            file = self._files[file_number].file
-            numbers = [page_id & _NUMBER_MASK for page_id in group]
+            file, stop = attachment.file, bisect_left(page_ids, file_number + 1 << _FILE_SHIFT)
+            numbers, start = [page_id & _NUMBER_MASK for page_id in page_ids[start:stop]], stop
             if numbers[-1] >= file.page_count:
                 raise damaged(file.name, f"the index refers to a page {numbers[-1]} that it lacks")
             batches.append((file, numbers, file.fetch(numbers)))
@@ -202,7 +208,4 @@ class Pager:
                 stats._trace(Access(stats.rounds, *place, self._component(page_id), phase, cached))
 
     def _component(self, page_id: int) -> str:
-        for extent in self._files[page_id >> _FILE_SHIFT].extents.values():
-            if 0 <= page_id - extent.first_page < extent.page_count:
-                return extent.component
-        return "unknown"
+        return self._files[page_id >> _FILE_SHIFT].component_of(page_id)

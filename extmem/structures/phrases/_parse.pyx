@@ -17,7 +17,7 @@ from extmem.structures._bits cimport load64, low_bits, prefetch, store64
 
 cdef enum:
     SLOT_BYTES = 5
-    AHEAD = 12  # symbols hashed beyond the one being looked up
+    AHEAD = 10  # symbols hashed beyond the one being looked up
     RING = 16
 
 

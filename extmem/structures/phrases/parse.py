@@ -13,8 +13,8 @@ PHRASE_BYTES = 12
 _SLOT_BYTES = 5
 _MOST_SLOTS = 1 << 31
 _FEWEST_SLOTS = 1024
-# Ordinary text has a phrase in 10 to 20 bytes, so this leaves the table under half full.
-_TEXT_A_SLOT = 4
+# Ordinary text has a phrase in 10 to 20 bytes, so this leaves the table at most half full.
+_TEXT_A_SLOT = 5
 # A table is replaced at the first load, while it still can be. The largest is filled to the second.
 _GROW_LOAD, _FULL_LOAD = 0.7, 0.9
 _GROWTH = 4

@@ -65,8 +65,7 @@ class MappedPages:
 
     def fetch(self, numbers: Sequence[int]) -> Callable[[], Sequence[Page]]:
         offsets = [number * self._page_size for number in numbers]
-        for offset in offsets:
-            self._mapping.prefetch(offset, self._page_size)
+        self._mapping.prefetch_pages(offsets, self._page_size, _PREFETCH_BYTES)
         return partial(reading, self.name, self._mapping.copy_pages, offsets, self._page_size)
 
     def verify_shard_index(self) -> None:
