@@ -13,7 +13,7 @@ import pytest
 from distributed import Client
 
 import extmem
-from extmem import Document, options
+from extmem import Document
 from extmem.collection import cluster as driver
 from oracle import check_every_query, occurrences, patterns_for
 from terminal import run
@@ -46,9 +46,7 @@ def cluster(tmp_path_factory):
 
 def test_files_and_documents_in_many_shares(cluster, tmp_path, monkeypatch):
     client, _ = cluster
-    monkeypatch.setattr(
-        driver, "_TEXT_A_BYTE_OF_MEMORY", 9000 / options.BuildOptions().segment_memory
-    )
+    monkeypatch.setattr(driver, "segment_capacity", lambda options: 9000)
     monkeypatch.chdir(tmp_path)
     texts = [*cut_up(prose(60_000), 9), b"", b""]
     inputs = [Document(str(number), text) for number, text in enumerate(texts)]

@@ -68,9 +68,8 @@ def _text(lab: Lab, name: str, size: int) -> Path:
 def _patterns(index: extmem.Index, text: Path, count: int, most_hits: int) -> list[bytes]:
     """Of 10 bytes, as in the thesis. Of an artificial text, which has no rare one, a single one."""
     drawn = sample(text, 10, count)
-    if len(set(drawn)) < count / 2:
-        return drawn[:1]
-    return [p for p, hits in zip(drawn, index.count_many(drawn), strict=True) if hits <= most_hits]
+    counts = zip(drawn, index.count_many(drawn), strict=True)
+    return [pattern for pattern, hits in counts if hits <= most_hits] or drawn[:1]
 
 
 def _build_costs(text: Path, index: Path, seconds: float, peak_bytes: int) -> Row:

@@ -74,7 +74,18 @@ class Searcher:
         yield from self.visit((yield from self.find(phrase)), report, pace)
 
     def find(self, phrase: Phrase) -> Search[Found]:
-        wanted = self.terms_for(phrase)
+        terms = None if phrase.prefix else self.vocabulary.numbers(phrase.terms)
+        if terms is None or (key := self.vocabulary.key(terms))[2] > LONGEST_KEY:
+            return (yield from self._find_any(self.terms_for(phrase)))
+        suffixes, route = self.suffixes, self.suffixes.route(*key)
+        (rows,) = yield from suffixes.find([route], "suffixes")
+        if route.certain:
+            return Found(rows)
+        word = yield from suffixes.cell(rows.start, _WORD, "suffixes")
+        return Found(rows if terms == (yield from self.text.look(word, len(terms))) else range(0))
+
+    def _find_any(self, wanted: list[range]) -> Search[Found]:
+        """The same for a phrase that needs several keys: it is long, or ends in a prefix."""
         if not all(wanted):
             return Found(range(0))
         windows = list(self._windows(wanted))

@@ -54,8 +54,10 @@ cdef class Trie:
         """Ferguson's blind search: take each branch off the path so far that the key takes."""
         cdef Bits key = key_of(data, start, length)
         cdef Column shared = self.table.column(page, number, 0)
-        cdef uint32_t depth, found = 0, row = next_below(shared, 1, length)
+        cdef uint32_t depth, found = 0, row
         cdef uint64_t bound
+        shared.rows = narrowed(shared, key, &found)
+        row = next_below(shared, found + 1, length)
         while row < shared.rows:
             depth = cell(shared, row)
             if bits_at(key, depth, 1):
@@ -97,6 +99,37 @@ cdef class Trie:
                 return 1 if ours > theirs else -1
             at += count
         return 0 if own.length >= key.length else -1
+
+
+cdef uint32_t narrowed(Column shared, Bits key, uint32_t* first) noexcept nogil:
+    """Go down from the page's root while the subtree spans many blocks. Return its stop.
+
+    A subtree branches at its least value, which the least values of its blocks lead to.
+    """
+    cdef uint32_t block, best, row, stop = shared.rows
+    while stop - first[0] > 4 * BLOCK_ROWS:
+        best = (first[0] >> BLOCK_BITS) + 1
+        for block in range(best + 1, (stop - 1) >> BLOCK_BITS):
+            best = block if least_in(shared, block) < least_in(shared, best) else best
+        row = least_row(shared, first[0] + 1, stop, least_in(shared, best))
+        if row >= stop or cell(shared, row) >= key.length:
+            break
+        if bits_at(key, cell(shared, row), 1):
+            first[0] = row
+        else:
+            stop = row
+    return stop
+
+
+cdef inline uint32_t least_row(
+    Column shared, uint32_t start, uint32_t stop, uint64_t at_most
+) noexcept nogil:
+    """The first of these rows with their least value, which is known to be `at_most`."""
+    shared.rows = stop
+    cdef uint32_t found = stop, row = next_below(shared, start, at_most + 1)
+    while row < stop:
+        found, row = row, next_below(shared, row + 1, cell(shared, row))
+    return found
 
 
 cdef inline bint lies_in(Bits bits, Span span) noexcept nogil:

@@ -15,5 +15,5 @@ class LineSamples:
 
     def newlines_before(self, position: int) -> Search[int]:
         number, rest = divmod(position, SPACING)
-        before = yield from self._samples.take([number], 0, "lines")
-        return before[0] + (yield from self._read(position - rest, position)).count(b"\n")
+        before = yield from self._samples.cell(number, 0, "lines")
+        return before + (yield from self._read(position - rest, position)).count(b"\n")

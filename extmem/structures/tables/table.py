@@ -27,6 +27,11 @@ class Table:
         first_rows = self.first_rows
         return range(bisect_right(first_rows, rows.start) - 1, bisect_left(first_rows, rows.stop))
 
+    def cell(self, row: int, column: int, phase: str) -> Search[int]:
+        number = bisect_right(self.first_rows, row) - 1
+        pages = yield {phase: (page_id := self.first_page + number,)}
+        return self.layout.select(pages[page_id], number, row, row + 1, column)[0]
+
     def take(self, rows: Iterable[int], column: int, phase: str) -> Search["array[int]"]:
         """One value of each of these rows, which ascend."""
         cells = array("I", rows)

@@ -10,7 +10,7 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
 from extmem.kinds.words._format cimport KEY_BYTES
-from extmem.kinds.words.building._code_writer cimport CodeWriter, write_code
+from extmem.kinds.words._code_writer cimport CodeWriter, write_code
 from extmem.structures._bits cimport (
     Span, leading_zeros, load32, load64, prefetch, span_of, store32, store64, swap_bytes,
 )

@@ -5,7 +5,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from extmem.kinds.words._format cimport BLOCK_WORDS
 from extmem.kinds.words._tokens cimport LETTER, SEPARATOR
-from extmem.kinds.words.building._code_writer cimport CodeWriter, write_code
+from extmem.kinds.words._code_writer cimport CodeWriter, write_code
 
 from array import array
 

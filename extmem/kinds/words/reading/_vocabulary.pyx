@@ -1,10 +1,14 @@
 """The resident vocabulary: the terms in order with their codes, and each token's spelling."""
 
 cimport cython
-from libc.stdint cimport uint32_t, uint64_t
+from cpython.bytes cimport PyBytes_AS_STRING
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
+from extmem.kinds.words._code_writer cimport CodeWriter, write_code
 from extmem.kinds.words._format cimport CODE_BITS, CODE_SAMPLING, KEY_BYTES, SPACED
 from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, Span, common_prefix, span_of
+
+from array import array
 
 SAMPLING, SPACED_FLAG = CODE_SAMPLING, SPACED
 LONGEST_CODE, LONGEST_KEY = CODE_BITS, 8 * KEY_BYTES - 1
@@ -38,11 +42,22 @@ cdef class Vocabulary:
                 shortest += 1
             self.shortest[peeked] = shortest
 
-    def term(self, uint32_t number):
+    cpdef bytes term(self, uint32_t number):
         cdef Span string = self.string(number)
         return string.data[: string.size]
 
-    def first_from(self, bytes wanted):
+    def numbers(self, tuple terms):
+        """Those of these terms, or None if one is not in the vocabulary."""
+        found = array("I")
+        cdef uint32_t number
+        for term in terms:
+            number = self.first_from(term)
+            if number == self.term_count or self.term(number) != term:
+                return None
+            found.append(number)
+        return found
+
+    cpdef uint32_t first_from(self, bytes wanted) except 0:
         """The number of the first term that is not less than these bytes."""
         cdef Span string, key = span_of(wanted)
         cdef uint32_t middle, low = 1, high = self.term_count
@@ -61,6 +76,19 @@ cdef class Vocabulary:
 
     def code(self, uint32_t number):
         """A term's Hu-Tucker code and its length."""
+        cdef uint64_t code = self.padded_code(number)
+        return code >> (64 - (code & 0xFF)), code & 0xFF
+
+    def key(self, const uint32_t[::1] numbers):
+        """These terms' codes, as a trie takes a key."""
+        data = bytes(CODE_BITS // 8 * numbers.shape[0] + SPARE_BYTES)
+        cdef CodeWriter writer = CodeWriter(<uint8_t*>PyBytes_AS_STRING(data), 0, 0)
+        cdef Py_ssize_t at
+        for at in range(numbers.shape[0]):
+            write_code(&writer, self.padded_code(numbers[at]))
+        return data, 0, writer.bits
+
+    cdef uint64_t padded_code(self, uint32_t number) except 0:
         if number >= self.term_count:
             raise self.damaged()
         cdef uint64_t start = self.term_codes[number // CODE_SAMPLING]
@@ -70,7 +98,7 @@ cdef class Vocabulary:
                 raise self.damaged()
             if at < number:
                 start += <uint64_t>1 << (CODE_BITS - self.term_lengths[at])
-        return start >> (CODE_BITS - self.term_lengths[number]), self.term_lengths[number]
+        return start << 8 | self.term_lengths[number]
 
     cdef Span string(self, uint64_t number) except *:
         if number + 1 >= self.string_starts.count:

@@ -31,6 +31,12 @@ class Text:
         pages = yield {"text": self._page_ids(self._positions, start, stop)}
         return Cursor(self.vocabulary, self._words, self._positions, pages).read(start, stop)
 
+    def look(self, word: int, count: int) -> Search["array[int]"]:
+        """The terms of `count` words from this one on."""
+        pages = yield {"verify": self._page_ids(self._words, word, word + count)}
+        cursor = Cursor(self.vocabulary, self._words, self._positions, pages)
+        return cursor.look(array("I", [word]), count)
+
     def terms_at(self, words: Sequence[int], count: int, phase: str) -> Search[list[list[int]]]:
         """The terms of `count` words from each of these on, in any order of theirs."""
         order, found = sorted(set(words)), list[list[int]]()

@@ -10,7 +10,7 @@ cdef struct CodeWriter:
 
 
 cdef inline void write_code(CodeWriter* writer, uint64_t code) noexcept nogil:
-    """Append a code as `codes.py` has it. It zeroes up to 8 bytes after it."""
+    """Append a code as `building/codes.py` has it. It zeroes up to 8 bytes after it."""
     cdef unsigned held = writer.bits & 7, length = code & 0xFF
     writer.pending |= (code & ~<uint64_t>0xFF) >> held
     store64(writer.data + (writer.bits >> 3), swap_bytes(writer.pending))
