@@ -2,7 +2,7 @@
 
 Fresh memory from `malloc` faults every 4 KiB, which takes as long as a fast disk takes to deliver
 the data. A slab faults once. A page's slot is used again as soon as nothing refers to the page, and
-an empty slab goes back to the system.
+empty slabs but a few go back to the system.
 """
 
 cimport cython
@@ -22,6 +22,7 @@ cdef extern from *:
 
 cdef enum:
     SLAB_BYTES = 2 << 20
+    SPARE_SLABS = 6
 
 cdef dict with_room = {}  # by page size, the slabs that have a free slot, as a dict's keys
 
@@ -68,7 +69,7 @@ cdef class Page:
         (<char**>self.data)[0], slab.returned = slab.returned, self.data
         slab.used -= 1
         slab.peers[slab] = None
-        if not slab.used and len(slab.peers) > 1:
+        if not slab.used and len(slab.peers) > SPARE_SLABS:
             del slab.peers[slab]
 
 
