@@ -10,7 +10,7 @@ from collections.abc import Callable
 from extmem.kinds.lz78.pages._lztrie_writer import LZTrieWriter
 from extmem.kinds.lz78.pages._revtrie_writer import RevTrieWriter
 from extmem.kinds.lz78.pages.range import RangeWriter
-from extmem.kinds.lz78.pages.shape import Shape
+from extmem.kinds.lz78.pages.shape import Shape, part_bits
 from extmem.options import BuildOptions
 from extmem.structures.frames_writer import FramesWriter
 from extmem.structures.parts import NewParts
@@ -47,8 +47,16 @@ class Builder:
     def finish(self, progress: Callable[[float], None]) -> None:
         parts, buffers = self._parts, self._buffers
         parse = self._parser.finish()
-        shape = Shape(parse.phrase_count, parse.positions, parse.alphabet, parts.pages.payload_size)
-        parts.facts.update(phrases=shape.phrases, alphabet=shape.alphabet.hex())
+        shape = Shape(
+            parse.phrase_count,
+            parse.positions,
+            parse.alphabet,
+            parts.pages.payload_size,
+            part_bits(parse.last_bytes),
+        )
+        parts.facts.update(
+            phrases=shape.phrases, alphabet=shape.alphabet.hex(), part_bits=shape.part_bits
+        )
 
         splitters = parts.workers.submit(reversed_order.choose_splitters, parse, buffers)
         numbering = Numbering(parse, parts, buffers)
@@ -78,7 +86,7 @@ class Builder:
         """Write the RevTrie and Range, and return LR by preorder."""
         parts = self._parts
         previous_ranks = zeroed(4 * (shape.phrases + 1)).cast("I")
-        revtrie = RevTrieWriter(shape, lztrie.page_nodes, previous_ranks)
+        revtrie = RevTrieWriter(shape, previous_ranks)
         grid = RangeWriter(parts, lztrie.page_count)
         page_starts = array("I", [0])
 

@@ -14,7 +14,9 @@ class Components:
         extents, resident, facts = parts
         alphabet = bytes.fromhex(facts["alphabet"])
         payload_size = extents["lztrie"].payload_size
-        shape = Shape(facts["phrases"], facts["positions"], alphabet, payload_size)
+        shape = Shape(
+            facts["phrases"], facts["positions"], alphabet, payload_size, facts["part_bits"]
+        )
         self.lztrie = LZTrie(shape, resident["lztrie"], extents["lztrie"].first_page)
         self.revtrie = RevTrie(
             shape,

@@ -7,8 +7,6 @@ from itertools import groupby, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
-import numpy as np
-
 from extmem.kinds import Pace
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._lztrie import Beginning
@@ -110,28 +108,30 @@ class Locate(Plan[Found]):
         )
 
     def _report_inside(self, whole: Ending) -> Search[None]:
-        for part in self._parts(self.revtrie.pages_of(whole.start, whole.stop)):
-            nodes = bytearray()
-            for page_id, content in zip(
-                part, (yield from self._fetch(part, "type 1")), strict=True
-            ):
-                nodes += self.revtrie.preorders(page_id, content, whole.start, whole.stop)
-            yield from self._report_subtrees(nodes)
+        marks = bytearray(self.lztrie.page_count * self.lztrie.page_parts)
+        for page_ids in self._parts(self.revtrie.pages_of(whole.start, whole.stop)):
+            contents = yield from self._fetch(page_ids, "type 1")
+            for page_id, content in zip(page_ids, contents, strict=True):
+                self.revtrie.mark_parts(page_id, content, whole.start, whole.stop, marks)
+            del contents
+            yield from self._report_subtrees(marks)
             yield from self._report_overflows()
 
-    def _report_subtrees(self, nodes: bytearray) -> Search[None]:
-        """Visit the LZTrie pages of these nodes, each once."""
-        reporter, length = self._reporter, len(self.pattern)
-        preorders = np.frombuffer(nodes, np.uint32)
-        preorders.sort()
-        numbers = preorders // np.uint32(self.lztrie.page_nodes)
-        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
-        page_ids = (numbers[starts].astype(np.int64) + self.lztrie.first_page).tolist()
-        del numbers
-        for part in self._parts(zip(page_ids, starts.tolist(), strict=True)):
-            contents = yield from self._fetch([page_id for page_id, _ in part], "type 1")
-            for (page_id, done), content in zip(part, contents, strict=True):
-                done = reporter.subtrees(page_id, content, nodes, done, length)
+    def _report_subtrees(self, marks: bytearray) -> Search[None]:
+        """Visit the LZTrie pages that have a newly marked part, each once."""
+        lztrie, reporter, length = self.lztrie, self._reporter, len(self.pattern)
+
+        def marked_pages() -> Iterator[int]:
+            part = 0
+            while (part := marks.find(1, part)) >= 0:
+                yield lztrie.page_of(part)
+                part += lztrie.page_parts - part % lztrie.page_parts
+
+        for page_ids in self._parts(marked_pages()):
+            contents = yield from self._fetch(page_ids, "type 1")
+            for page_id, content in zip(page_ids, contents, strict=True):
+                nodes = lztrie.endings(page_id, content, marks, self.labels)
+                done = reporter.subtrees(page_id, content, nodes, 0, length)
                 while reporter.full:
                     yield from self._sink(reporter.take())
                     done = reporter.subtrees(page_id, content, nodes, done, length)

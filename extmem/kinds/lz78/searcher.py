@@ -6,6 +6,7 @@ from extmem.kinds import Pace
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
 from extmem.kinds.lz78.filtering import by_rarest_suffix
+from extmem.kinds.lz78.locate import Locate
 from extmem.structures.frames import Sink
 from extmem.structures.parts import StoredParts
 from extmem.structures.scanning import ScanIsCheaper
@@ -37,10 +38,6 @@ class Searcher:
         return (yield from self.count(pattern)) > 0
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
-        from extmem.kinds.lz78.locate import (
-            Locate,
-        )  # it imports NumPy, which `count` can do without
-
         if self._cannot_occur(pattern):
             return
         try:

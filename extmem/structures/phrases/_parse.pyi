@@ -1,6 +1,6 @@
 class PhraseTable:
     phrases: int
     longest: int
-    alphabet: bytes
+    last_bytes: list[int]
     def __init__(self, memory: memoryview, slots: int) -> None: ...
     def parse(self, text: bytes, separators: memoryview, most: int) -> tuple[memoryview, int]: ...

@@ -40,7 +40,7 @@ cdef class PhraseTable:
     cdef uint8_t[::1] table
     cdef uint64_t slots
     cdef readonly uint64_t phrases, longest
-    cdef uint8_t[257] seen
+    cdef uint64_t[257] seen
     cdef uint16_t[::1] symbols
     cdef object records
 
@@ -52,8 +52,9 @@ cdef class PhraseTable:
         self.symbols, self.records = array("H", [0]), array("I", [0])
 
     @property
-    def alphabet(self):
-        return bytes([byte for byte in range(256) if self.seen[byte]])
+    def last_bytes(self):
+        """How many phrases end with each byte."""
+        return [self.seen[byte] for byte in range(256)]
 
     def parse(self, const uint8_t[::1] text, const uint32_t[::1] separators, uint64_t most):
         """Return at most `most` phrase records, valid until the next call, and the text they cover.
@@ -108,7 +109,7 @@ cdef class PhraseTable:
             records[PHRASE_WORDS * count + PARENT_SLOT] = node
             records[PHRASE_WORDS * count + SHAPE] = (at + 1 - start) << SYMBOL_BITS | symbols[at]
             self.longest = max(self.longest, at + 1 - start)
-            self.seen[symbols[at]] = True
+            self.seen[symbols[at]] += 1
             count += 1
             start = at + 1
         self.phrases += count

@@ -8,7 +8,7 @@ reversed  varint length | the text, reversed | u32 preorder | u32 next preorder 
 A shape is a phrase's length << 9 | its last symbol.
 """
 
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from extmem.structures._bits cimport load64, store32, store64
 
@@ -22,16 +22,22 @@ cdef enum:
     NODE_WORDS = 3
     INDEX_BITS = 24
     ENTRY_WORDS = 7
+    ENDED = 256
 
 
 cdef struct Entry:  # a reversed record, after sorting
     uint32_t offset  # of its text, among the records
     uint32_t length
     uint32_t shared  # with the entry before it
-    uint32_t symbol  # the byte after that, if there is one
+    uint16_t symbol  # the byte after that, or ENDED
+    uint16_t symbol_before  # the same in the entry before it
     uint32_t preorder
     uint32_t next_preorder
     uint32_t size
+
+
+cdef inline uint16_t symbol_at(const uint8_t* string, size_t length, size_t at) noexcept nogil:
+    return <uint16_t>string[at] if at < length else <uint16_t>ENDED
 
 
 cdef inline uint32_t length_in(uint32_t shape) noexcept nogil:

@@ -12,7 +12,7 @@ from libc.string cimport memcmp, memcpy
 from array import array
 
 from extmem.structures.phrases._records cimport (
-    ENTRY_WORDS, PHRASE_WORDS, SHAPE, Entry, length_in,
+    ENTRY_WORDS, PHRASE_WORDS, SHAPE, Entry, length_in, symbol_at,
 )
 from extmem.structures._bits cimport load32, load64, store32, store64, trailing_zeros
 from extmem.structures._string_sort cimport Item, sort_key, sort_strings
@@ -231,7 +231,8 @@ cdef inline void describe(
         differing = load64(string + shared) ^ load64(data + before.offset + shared)
     shared = min(shared + (trailing_zeros(differing) >> 3 if differing else 8), most)
     entry.offset, entry.length = item.offset, item.length
-    entry.shared, entry.symbol = shared, string[shared]
+    entry.shared, entry.symbol = shared, symbol_at(string, item.length, shared)
+    entry.symbol_before = symbol_at(data + before.offset, before.length, shared)
     string += item.length
     entry.preorder, entry.next_preorder = load32(string), load32(string + 4)
     entry.size = read_varint(string + 8)

@@ -38,10 +38,14 @@ class Parse(NamedTuple):
     positions: int
     phrase_count: int
     longest: int
-    alphabet: bytes
+    last_bytes: list[int]  # how many phrases end with each
     slots: int
     phrases: ScratchFile
     blocks: "Blocks"
+
+    @property
+    def alphabet(self) -> bytes:
+        return bytes(byte for byte, count in enumerate(self.last_bytes) if count)
 
     def records(self, first: int, count: int) -> memoryview:
         return memoryview(self.phrases.read(first * PHRASE_BYTES, count * PHRASE_BYTES)).cast("I")
@@ -115,7 +119,7 @@ class Parser:
         del self._table
         release_free_memory()
         sizes = self._positions, table.phrases, table.longest
-        return Parse(*sizes, table.alphabet, self._slots, self._phrases, self._blocks)
+        return Parse(*sizes, table.last_bytes, self._slots, self._phrases, self._blocks)
 
     def _parse(self, most: int) -> int:
         """Return how many phrases it found."""

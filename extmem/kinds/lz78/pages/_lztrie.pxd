@@ -28,8 +28,16 @@ cdef class LZTrie:
     cdef readonly uint64_t first_page
     cdef readonly uint64_t page_count
     cdef readonly uint64_t page_nodes
+    cdef readonly uint64_t page_parts
 
     cdef Page open(self, uint64_t page_id, object content) except *
+    cdef bint seek_ending(
+        self, const Page* page, Place* place, uint64_t start, uint64_t stop, const uint8_t* symbols,
+        size_t length,
+    ) noexcept nogil
+    cdef bint ends_with(
+        self, const Page* page, Place place, const uint8_t* symbols, size_t length
+    ) noexcept nogil
     cdef Beginning beginning(self, bytes pattern, size_t at)
     cdef bint holds_position(
         self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t position

@@ -3,6 +3,8 @@
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 
+from array import array
+
 from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
 from extmem.structures._bits cimport span_of, trailing_zeros
 from extmem.structures._parentheses cimport find_close, find_parent
@@ -140,7 +142,7 @@ cdef class LZTrie:
         self.root_block, self.root = root_block, open_nodes(root_block)
         self.layout = lztrie_layout(shape)
         self.first_page, self.page_nodes = first_page, self.layout.page_nodes
-        self.page_count = (self.layout.phrases + self.page_nodes - 1) // self.page_nodes
+        self.page_count, self.page_parts = self.layout.page_count, self.layout.page_parts
 
     cdef Page open(self, uint64_t page_id, object content) except *:
         cdef Page page
@@ -177,8 +179,8 @@ cdef class LZTrie:
                 best, least = at + 1 - run, total
         return best
 
-    def page_of(self, uint64_t preorder):
-        return self.first_page + preorder // self.page_nodes
+    def page_of(self, uint64_t part):
+        return self.first_page + part // self.page_parts
 
     def pages_of(self, uint64_t start, uint64_t stop):
         """The pages that hold any of a range of preorders that is not empty."""
@@ -225,33 +227,77 @@ cdef class LZTrie:
                 return True
         return False
 
-    def prove(self, content, uint64_t preorder, bytes pattern not None, size_t length):
-        """0 unless this phrase ends with `pattern[:length]`.
+    def prove(self, content, uint64_t part, bytes pattern not None, size_t length):
+        """0 unless a phrase in this part ends with `pattern[:length]`.
 
         Otherwise the longest prefix of the pattern that it or a descendant in the page ends with.
         """
-        cdef Page page = self.open(self.first_page + preorder // self.page_nodes, content)
+        cdef Page page = self.open(self.page_of(part), content)
         cdef const uint8_t* symbols = pattern
-        if preorder >= self.layout.phrases or length > <size_t>len(pattern):
+        cdef uint64_t start = part % self.page_parts << self.layout.part_bits
+        cdef uint64_t stop = start + (1 << self.layout.part_bits)
+        cdef Place place = Place(0, self.layout.parentheses)
+        if not 0 < length <= <size_t>len(pattern):
             return 0
-        cdef Place place = place_of(&page, preorder - page.first), above = place
-        cdef size_t left = length
-        cdef int64_t opening = place.opening
-        while left and opening >= 0:
-            left -= 1
-            if label_of(&page, above.node) != symbols[left]:
-                return 0
-            opening = find_parent(page.span, self.layout.parentheses, above.opening)
-            # Between a parent and its child lie whole subtrees, at two bits a node.
-            above.node -= (above.opening - opening + 1) >> 1
-            above.opening = opening
-        cdef uint64_t node = deepest_holding(&self.root, preorder, page.first).node if left else 0
-        while left:
-            left -= 1
-            if node == 0 or cell(&self.root, node, LABEL) != symbols[left]:
-                return 0
-            node = cell(&self.root, node, PARENT)
+        if not self.seek_ending(&page, &place, start, stop, symbols, length):
+            return 0
         place.node += 1
         place.opening += 1
-        left = len(pattern) - length
+        cdef size_t left = len(pattern) - length
         return length + walk_down(&page, &place, page.count, symbols + length, left, NULL)
+
+    def endings(self, uint64_t page_id, content, uint8_t[::1] marks, bytes pattern not None):
+        """The preorders that end with a pattern, in the parts whose mark is 1. Those become 2."""
+        cdef Page page = self.open(page_id, content)
+        cdef Place place = Place(0, self.layout.parentheses)
+        cdef uint64_t part, start, stop, first = (page_id - self.first_page) * self.page_parts
+        found = array("I")
+        for part in range(first, min(first + self.page_parts, <uint64_t>marks.shape[0])):
+            if marks[part] != 1:
+                continue
+            marks[part], start = 2, (part - first) << self.layout.part_bits
+            stop = start + (1 << self.layout.part_bits)
+            while self.seek_ending(&page, &place, start, stop, pattern, len(pattern)):
+                found.append(page.first + place.node)
+                start = place.node + 1
+        return found
+
+    cdef bint seek_ending(
+        self, const Page* page, Place* place, uint64_t start, uint64_t stop, const uint8_t* symbols,
+        size_t length,
+    ) noexcept nogil:
+        """Move `place` on to the first of these nodes that ends with the symbols, if one does."""
+        cdef uint64_t node
+        for node in range(start, min(stop, page.count)):
+            if label_of(page, node) == symbols[length - 1]:
+                place.opening = select_one(
+                    page.span, place.opening, forest_end(page), node - place.node
+                )
+                place.node = node
+                if self.ends_with(page, place[0], symbols, length):
+                    return True
+        return False
+
+    cdef bint ends_with(
+        self, const Page* page, Place place, const uint8_t* symbols, size_t length
+    ) noexcept nogil:
+        cdef uint64_t preorder = page.first + place.node
+        cdef int64_t opening
+        while label_of(page, place.node) == symbols[length - 1]:
+            length -= 1
+            if not length:
+                return True
+            opening = -1
+            if ancestors_in_page(page, place):
+                opening = find_parent(page.span, self.layout.parentheses, place.opening)
+            if opening < 0:
+                break
+            # Between a parent and its child lie whole subtrees, at two bits a node.
+            place.node -= (place.opening - opening + 1) >> 1
+            place.opening = opening
+        else:
+            return False
+        cdef uint64_t node = deepest_holding(&self.root, preorder, page.first).node
+        while length and node and cell(&self.root, node, LABEL) == symbols[length - 1]:
+            node, length = cell(&self.root, node, PARENT), length - 1
+        return length == 0

@@ -33,7 +33,7 @@ cdef class LZTrieWriter:
     def __cinit__(self, shape, size_t batch):
         self.layout, self.payload_size = lztrie_layout(shape), shape.payload_size
         self.page_nodes = self.layout.page_nodes
-        self.page_count = (self.layout.phrases + self.page_nodes - 1) // self.page_nodes
+        self.page_count = self.layout.page_count
         for byte, label in enumerate(shape.labels):
             self.label_of[byte] = label
         self.label_of[<int>SEPARATOR] = len(shape.alphabet)

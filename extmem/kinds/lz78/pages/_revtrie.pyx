@@ -4,13 +4,13 @@
 """
 
 cimport cython
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from extmem.kinds.lz78.pages._lztrie cimport LZTrie
-from extmem.kinds.lz78.pages._revtrie_page cimport HEADER_BITS, Widths, revtrie_widths
+from extmem.kinds.lz78.pages._lztrie_page cimport part_of
+from extmem.kinds.lz78.pages._revtrie_page cimport HEADER_BYTES, Widths, revtrie_widths
 from extmem.structures._bits cimport (
-    WORD_BITS, Span, field, load32, low_bits, select_one, span_of, store32, trailing_zeros, word_at,
+    Span, bytes_between, field, load32, select_one, span_of, trailing_zeros, word_at,
 )
 from extmem.structures._root_block cimport VALUE, Nodes, Route, cell, open_nodes, route
 
@@ -20,12 +20,10 @@ cdef struct Page:
     uint64_t first  # the rank of entry 0
     uint64_t count
     uint64_t least_shared
-    unsigned shared_bits
-    unsigned lanes  # how many shared fields one word holds
-    uint64_t lane_ones
-    uint64_t symbols  # where each array starts, in bits
+    unsigned low_bits
+    uint64_t lows  # where each array starts, in bits
     uint64_t next_pages
-    uint64_t preorders
+    uint64_t parts
     uint64_t size_lengths
     uint64_t size_bits
 
@@ -35,29 +33,27 @@ cdef inline uint64_t clipped(const Page* page, uint64_t rank) noexcept nogil:
 
 
 cdef inline uint64_t shared_of(const Page* page, uint64_t entry) noexcept nogil:
-    cdef unsigned width = page.shared_bits
-    return page.least_shared + field(page.span, HEADER_BITS + entry * width, width)
+    cdef uint64_t top = page.span.data[HEADER_BYTES + entry]
+    cdef uint64_t low = field(page.span, page.lows + entry * page.low_bits, page.low_bits)
+    return page.least_shared + (top << page.low_bits | low)
 
 
 cdef inline uint64_t next_sharing_less(
     const Page* page, uint64_t entry, uint64_t stop, uint64_t bound
 ) noexcept nogil:
-    """The first entry from this one on that shares fewer than `bound` symbols; else `stop`."""
+    """The first entry from this one on that shares fewer than `bound` bits; else `stop`."""
     if bound <= page.least_shared:
         return stop
-    bound -= page.least_shared
-    if bound > low_bits(page.shared_bits):
-        return min(entry, stop)
-    # Compare a word of fields at once: the low bits by a subtraction, the top bit by itself.
-    cdef uint64_t tops = page.lane_ones << (page.shared_bits - 1), bounds = page.lane_ones * bound
-    cdef uint64_t word, less
+    cdef uint8_t top = min((bound - page.least_shared - 1) >> page.low_bits, <uint64_t>255)
+    cdef uint64_t likely, found
     while entry < stop:
-        word = word_at(page.span, HEADER_BITS + entry * page.shared_bits)
-        less = ~((word | tops) - (bounds & ~tops))
-        less = (~word & bounds | ~(word ^ bounds) & less) & tops
-        if less:
-            return min(entry + <unsigned>trailing_zeros(less) // page.shared_bits, stop)
-        entry += page.lanes
+        likely = bytes_between(page.span.data + HEADER_BYTES + entry, 0, top)
+        while likely:
+            found = entry + trailing_zeros(likely)
+            if found >= stop or shared_of(page, found) < bound:
+                return min(found, stop)
+            likely &= likely - 1
+        entry += 64
     return stop
 
 
@@ -68,14 +64,13 @@ cdef class Ending:
     """The ranks of the phrases that end with a pattern's left part, its first `length` symbols.
 
     If `page` is 0 the root block answered: the range and `subtree_total` are exact. Otherwise the
-    range only bounds them until that page is given to `descend`. Then it is empty, or it is exact
-    provided that the phrase at preorder `witness` does end with the left part.
+    range only bounds them until that page is given to `descend`. Then it is exact, provided
+    that a phrase in the LZTrie's part `witness` does end with the left part.
     """
 
     cdef readonly uint64_t length, start, stop, page, subtree_total, witness
     cdef RevTrie trie
     cdef bytes pattern
-    cdef uint64_t root_depth
     cdef readonly bint descended
 
     def descend(self, content):
@@ -84,34 +79,23 @@ cdef class Ending:
             return
         self.descended = True
         cdef Page page = self.trie.open(self.page, content)
-        cdef unsigned symbol_bits = self.trie.widths.symbol, width = self.trie.widths.preorder
-        cdef const uint8_t* symbols = self.pattern
-        cdef uint64_t length = self.length, stop = clipped(&page, self.stop)
-        cdef uint64_t best = clipped(&page, self.start), entry = best, shared, symbol
-        cdef bint refuted = False
-        if entry < stop and shared_of(&page, entry) != self.root_depth:
-            entry += 1  # its symbol belongs to a branch above this gap
-        elif entry < stop:
-            refuted = True
-        entry = next_sharing_less(&page, entry, stop, length)
+        cdef const uint8_t* last = <const uint8_t*>self.pattern + self.length - 1
+        cdef uint32_t shared, symbol, width = self.trie.widths.symbol
+        cdef uint64_t bits = width * self.length, stop = clipped(&page, self.stop)
+        cdef uint64_t best = clipped(&page, self.start)
+        cdef uint64_t entry = next_sharing_less(&page, best + 1, stop, bits)
         while entry < stop:
-            shared = min(shared_of(&page, entry), length - 1)
-            symbol = field(page.span, page.symbols + entry * symbol_bits, symbol_bits)
-            if symbol == symbols[length - 1 - shared]:
-                best, refuted = entry, False
-                entry = next_sharing_less(&page, entry + 1, stop, length)
-            elif symbol < symbols[length - 1 - shared]:
-                refuted = True  # the best so far has a still smaller symbol here
-                entry = next_sharing_less(&page, entry + 1, stop, shared + 1)
-            elif shared > self.root_depth:
-                entry = next_sharing_less(&page, entry + 1, stop, shared)
+            shared = shared_of(&page, entry)
+            symbol = (last - shared // width)[0] | 1 << (width - 1)
+            if symbol >> (width - 1 - shared % width) & 1:
+                best, entry = entry, next_sharing_less(&page, entry + 1, stop, bits)
             else:
-                break
+                entry = next_sharing_less(&page, entry + 1, stop, shared)
         self.start = self.stop = 0
-        if best < stop and not refuted:
+        if best < stop:
             self.start = page.first + best
-            self.stop = page.first + next_sharing_less(&page, best + 1, stop, length)
-            self.witness = field(page.span, page.preorders + best * width, width)
+            self.stop = page.first + next_sharing_less(&page, best + 1, stop, bits)
+            self.witness = self.trie.part(&page, best)
 
 
 @cython.final
@@ -122,18 +106,19 @@ cdef class RevTrie:
     cdef Nodes root
     cdef const uint8_t* starts  # each page's first rank, then the number of phrases, as u32
     cdef Widths widths
-    cdef uint64_t lztrie_first_page
+    cdef LZTrie lztrie
     cdef readonly uint64_t first_page, page_count
 
-    def __cinit__(self, shape, root_block, page_starts, uint64_t first_page, LZTrie lztrie):
+    def __cinit__(
+        self, shape, root_block, page_starts, uint64_t first_page, LZTrie lztrie not None
+    ):
         cdef Span starts = span_of(page_starts)
         if starts.size < 8:
             raise ValueError("the RevTrie has no page")
         self.root_block, self.root = root_block, open_nodes(root_block)
         self.page_starts, self.starts = page_starts, starts.data
         self.first_page, self.page_count = first_page, starts.size // 4 - 1
-        self.widths = revtrie_widths(shape, lztrie.page_count)
-        self.lztrie_first_page = lztrie.first_page
+        self.lztrie, self.widths = lztrie, revtrie_widths(shape, lztrie.layout)
 
     cdef inline uint64_t start_of(self, uint64_t number) noexcept:
         return load32(self.starts + 4 * min(number, self.page_count))
@@ -150,15 +135,13 @@ cdef class RevTrie:
     cdef Page open(self, uint64_t page_id, object content) except *:
         cdef Page page
         page.span, page.first = span_of(content), self.start_of(page_id - self.first_page)
-        page.count = min(field(page.span, 0, 32), 8 * page.span.size)
+        page.count = min(field(page.span, 0, 32), page.span.size - HEADER_BYTES - 64)
         page.least_shared = field(page.span, 32, 32)
-        page.shared_bits = min(max(field(page.span, 96, 8), <uint64_t>1), <uint64_t>32)
-        page.lanes = WORD_BITS // page.shared_bits
-        page.lane_ones = low_bits(page.lanes * page.shared_bits) // low_bits(page.shared_bits)
-        page.symbols = HEADER_BITS + page.count * page.shared_bits
-        page.next_pages = page.symbols + page.count * self.widths.symbol
-        page.preorders = page.next_pages + page.count * self.widths.next_page
-        page.size_lengths = page.preorders + page.count * self.widths.preorder
+        page.low_bits = min(field(page.span, 96, 32), <uint64_t>24)
+        page.lows = 8 * (HEADER_BYTES + page.count)
+        page.next_pages = page.lows + page.count * page.low_bits
+        page.parts = page.next_pages + page.count * self.widths.next_page
+        page.size_lengths = page.parts + page.count * self.widths.part
         page.size_bits = page.size_lengths + min(field(page.span, 64, 32), 8 * page.span.size)
         return page
 
@@ -169,7 +152,7 @@ cdef class RevTrie:
         cdef Route found = route(&self.root, <const uint8_t*>pattern + length - 1, length, -1)
         cdef Ending left = Ending.__new__(Ending)
         cdef uint64_t number
-        left.trie, left.pattern, left.length, left.root_depth = self, pattern, length, found.depth
+        left.trie, left.pattern, left.length = self, pattern, length
         if not found.start < found.stop <= self.start_of(self.page_count):
             return left
         left.start, left.stop = found.start, found.stop
@@ -229,7 +212,7 @@ cdef class RevTrie:
         return found
 
     def page_after(self, bytes phrase not None, uint64_t preorder, dict pages not None):
-        """RL of the phrase with this text and node; 0 unless its own page is among `pages`."""
+        """RL of the phrase with this text and node; 0 unless a page among `pages` tells."""
         cdef Ending same = self.ending(phrase, len(phrase))
         cdef uint64_t entry, page_id = same.page or self.first_page + self.number_of(same.start)
         content = pages.get(page_id)
@@ -238,26 +221,33 @@ cdef class RevTrie:
         if same.page:
             same.descend(content)
         cdef Page page = self.open(page_id, content)
-        cdef unsigned width = self.widths.preorder
-        # It is the shortest phrase that ends so, and comes first but for those cut by a separator.
-        for entry in range(clipped(&page, same.start), clipped(&page, same.stop)):
-            if field(page.span, page.preorders + entry * width, width) == preorder:
-                return self.next_page(&page, entry)
-        return 0
+        cdef uint64_t part = part_of(&self.lztrie.layout, preorder)
+        cdef uint64_t start = clipped(&page, same.start)
+        cdef uint64_t found = 0, equal = self.widths.symbol * len(phrase) + 1
+        # It is the shortest phrase that ends so. Those cut by a separator may be equal to it.
+        for entry in range(start, clipped(&page, same.stop)):
+            if entry > start and shared_of(&page, entry) != equal:
+                return found
+            if self.part(&page, entry) == part:
+                if found:
+                    return 0
+                found = self.next_page(&page, entry)
+        return found if same.stop <= page.first + page.count else 0
 
-    def preorders(self, uint64_t page_id, content, uint64_t start, uint64_t stop):
-        """The LZTrie nodes of these phrases, as u32."""
+    def mark_parts(
+        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint8_t[::1] marks
+    ):
+        """Give the LZTrie's parts that have these phrases the mark 1, unless they have one."""
         cdef Page page = self.open(page_id, content)
-        cdef unsigned width = self.widths.preorder
-        cdef uint64_t entry
-        start, stop = clipped(&page, start), clipped(&page, max(start, stop))
-        found = PyBytes_FromStringAndSize(NULL, 4 * (stop - start))
-        cdef char* target = PyBytes_AS_STRING(found)
-        for entry in range(start, stop):
-            store32(target, field(page.span, page.preorders + entry * width, width))
-            target += 4
-        return found
+        cdef uint64_t entry, part
+        for entry in range(clipped(&page, start), clipped(&page, stop)):
+            part = self.part(&page, entry)
+            if part < <uint64_t>marks.shape[0]:
+                marks[part] += marks[part] == 0
+
+    cdef inline uint64_t part(self, const Page* page, uint64_t entry) noexcept:
+        return field(page.span, page.parts + entry * self.widths.part, self.widths.part)
 
     cdef inline uint64_t next_page(self, const Page* page, uint64_t entry) noexcept:
         cdef unsigned width = self.widths.next_page
-        return self.lztrie_first_page + field(page.span, page.next_pages + entry * width, width)
+        return self.lztrie.first_page + field(page.span, page.next_pages + entry * width, width)

@@ -6,8 +6,9 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from array import array
 
-from extmem.structures.phrases._records cimport ENTRY_WORDS, Entry
-from extmem.kinds.lz78.pages._revtrie_page cimport HEADER_BITS, Widths, revtrie_widths
+from extmem.structures.phrases._records cimport ENDED, ENTRY_WORDS, Entry, symbol_at
+from extmem.kinds.lz78.pages._lztrie_page cimport Layout, lztrie_layout, part_of
+from extmem.kinds.lz78.pages._revtrie_page cimport HEADER_BYTES, Widths, revtrie_widths
 from extmem.structures._bits cimport (
     SPARE_BYTES, BitWriter, bit_length, bit_writer, gamma_bits, low_bits, prefetch, write_bits,
 )
@@ -27,27 +28,25 @@ cdef class RevTrieWriter:
 
     cdef Widths widths
     cdef size_t payload_size
-    cdef uint32_t phrases, lztrie_page_nodes, lztrie_pages, rank
+    cdef Layout lztrie
+    cdef uint32_t rank
     cdef bytes label_of, last_string
     cdef uint32_t[::1] previous_ranks
     cdef RootBlockWriter root
     # The page being filled. `totals` are the subtree sizes of all the entries before each.
     cdef size_t count, size_bits
     cdef uint32_t least_shared, most_shared
-    cdef uint32_t[::1] shared, next_pages, preorders
-    cdef uint8_t[::1] symbols
+    cdef uint32_t[::1] shared_symbols, shared, next_pages, parts
     cdef uint64_t[::1] totals
 
-    def __cinit__(self, shape, uint32_t lztrie_page_nodes, uint32_t[::1] previous_ranks):
-        self.phrases, self.payload_size = shape.phrases, shape.payload_size
-        self.lztrie_page_nodes = lztrie_page_nodes
-        self.lztrie_pages = (shape.phrases - 1) // lztrie_page_nodes + 1
-        self.widths = revtrie_widths(shape, self.lztrie_pages)
+    def __cinit__(self, shape, uint32_t[::1] previous_ranks):
+        self.lztrie, self.payload_size = lztrie_layout(shape), shape.payload_size
+        self.widths = revtrie_widths(shape, self.lztrie)
         self.label_of, self.last_string = shape.labels, b""
         self.previous_ranks, self.root = previous_ranks, RootBlockWriter()
-        room = min(8 * self.payload_size // (self.fixed_bits() + 2), <size_t>self.phrases) + 2
-        self.shared, self.symbols = array("I", [0]) * room, array("B", [0]) * room
-        self.next_pages, self.preorders = array("I", [0]) * room, array("I", [0]) * room
+        room = min(self.payload_size, self.lztrie.phrases) + 2
+        self.shared_symbols, self.shared = array("I", [0]) * room, array("I", [0]) * room
+        self.next_pages, self.parts = array("I", [0]) * room, array("I", [0]) * room
         self.totals = array("Q", [0]) * room
 
     def add(self, uint32_t[::1] sorted_entries, const uint8_t[::1] records):
@@ -76,15 +75,22 @@ cdef class RevTrieWriter:
     def finish(self):
         """Return the last page."""
         page = self.write_page()
-        self.shared[self.count] = 0
-        self.root.cross_edge(&self.shared[0], &self.totals[0], self.count, False)
+        self.shared_symbols[self.count] = 0
+        self.root.cross_edge(&self.shared_symbols[0], &self.totals[0], self.count, False)
         return page
 
     def root_block(self):
         return self.root.finish(self.totals[self.count])
 
-    cdef inline size_t fixed_bits(self) noexcept nogil:
-        return self.widths.symbol + self.widths.next_page + self.widths.preorder
+    cdef inline uint32_t shared_bits(
+        self, const Entry* entry, const uint8_t* labels
+    ) noexcept nogil:
+        cdef uint32_t bits = self.widths.symbol * entry.shared
+        if entry.symbol_before == ENDED:
+            return bits + (entry.symbol == ENDED)
+        return bits + self.widths.symbol - bit_length(
+            labels[entry.symbol] ^ labels[entry.symbol_before]
+        )
 
     cdef void join_batches(self, Entry* entry, const uint8_t* string) noexcept:
         cdef const uint8_t* last = self.last_string
@@ -92,28 +98,33 @@ cdef class RevTrieWriter:
         while shared < most and last[shared] == string[shared]:
             shared += 1
         entry.shared = shared
-        entry.symbol = string[shared] if shared < entry.length else 0
+        entry.symbol = symbol_at(string, entry.length, shared)
+        entry.symbol_before = symbol_at(last, len(self.last_string), shared)
 
     cdef size_t fill_page(
         self, const Entry* entries, size_t done, size_t stop, const uint8_t* label_of
     ) except? 0 nogil:
-        cdef size_t room = 8 * (self.payload_size - SPARE_BYTES) - HEADER_BITS
-        cdef size_t count = self.count, fixed_bits = self.fixed_bits(), size_bits
-        cdef uint32_t least, most
+        cdef size_t room = 8 * (self.payload_size - SPARE_BYTES - HEADER_BYTES)
+        cdef size_t count = self.count, size_bits
+        cdef size_t fixed_bits = 8 + self.widths.next_page + self.widths.part
+        cdef uint32_t shared, least, most
         cdef const Entry* entry
         while done < stop:
             entry = &entries[done]
             prefetch(&self.previous_ranks[entries[min(done + AHEAD, stop - 1)].next_preorder])
-            least, most = min(self.least_shared, entry.shared), max(self.most_shared, entry.shared)
+            shared = self.shared_bits(entry, label_of)
+            least, most = min(self.least_shared, shared), max(self.most_shared, shared)
             size_bits = self.size_bits + gamma_bits(entry.size)
-            if (count + 1) * (fixed_bits + bit_length(most - least | 1)) + size_bits > room:
+            if (count + 1) * (fixed_bits + bit_length((most - least) >> 8)) + size_bits > room:
+                break
+            if count + HEADER_BYTES + 64 == self.payload_size:  # a scan reads 64 at a time
                 break
             self.least_shared, self.most_shared, self.size_bits = least, most, size_bits
-            self.shared[count], self.preorders[count] = entry.shared, entry.preorder
-            self.symbols[count] = label_of[entry.symbol] if entry.shared < entry.length else 0
-            self.next_pages[count] = entry.next_preorder // self.lztrie_page_nodes
-            if entry.next_preorder == self.phrases:
-                self.next_pages[count] = self.lztrie_pages
+            self.shared_symbols[count], self.shared[count] = entry.shared, shared
+            self.parts[count] = part_of(&self.lztrie, entry.preorder)
+            self.next_pages[count] = entry.next_preorder // <uint32_t>self.lztrie.page_nodes
+            if entry.next_preorder == self.lztrie.phrases:
+                self.next_pages[count] = self.lztrie.page_count
             self.totals[count + 1] = self.totals[count] + entry.size
             self.previous_ranks[entry.next_preorder] = self.rank
             self.rank += 1
@@ -125,9 +136,9 @@ cdef class RevTrieWriter:
     cdef int cross_edge(self, const Entry* entry, const uint8_t* strings) except -1:
         """Leave the page being filled for one that starts with this entry."""
         cdef const uint8_t* label_of = self.label_of
-        self.shared[self.count] = entry.shared
+        self.shared_symbols[self.count] = entry.shared
         cdef size_t new, first_new = self.root.cross_edge(
-            &self.shared[0], &self.totals[0], self.count, entry.shared < entry.length
+            &self.shared_symbols[0], &self.totals[0], self.count, entry.shared < entry.length
         )
         strings += entry.offset
         for new in range(first_new, self.root.count):
@@ -136,13 +147,13 @@ cdef class RevTrieWriter:
             ]
         self.totals[0] = self.totals[self.count]
         self.count = self.size_bits = 0
-        self.least_shared = self.most_shared = entry.shared
+        self.least_shared = self.most_shared = self.shared_bits(entry, label_of)
         return 0
 
     cdef tuple write_page(self):
         page = bytes(self.payload_size)
         cdef BitWriter writer = bit_writer(PyBytes_AS_STRING(page), self.payload_size)
-        cdef unsigned extra, shared_bits = bit_length(self.most_shared - self.least_shared | 1)
+        cdef unsigned extra, low = bit_length((self.most_shared - self.least_shared) >> 8)
         cdef size_t entry, count = self.count
         cdef uint64_t size
         cdef Widths widths = self.widths
@@ -150,15 +161,15 @@ cdef class RevTrieWriter:
             write_bits(&writer, count, 32)
             write_bits(&writer, self.least_shared, 32)
             write_bits(&writer, (self.size_bits + count) // 2, 32)
-            write_bits(&writer, shared_bits, 8)
+            write_bits(&writer, low, 32)
             for entry in range(count):
-                write_bits(&writer, self.shared[entry] - self.least_shared, shared_bits)
+                write_bits(&writer, (self.shared[entry] - self.least_shared) >> low, 8)
             for entry in range(count):
-                write_bits(&writer, self.symbols[entry], widths.symbol)
+                write_bits(&writer, (self.shared[entry] - self.least_shared) & low_bits(low), low)
             for entry in range(count):
                 write_bits(&writer, self.next_pages[entry], widths.next_page)
             for entry in range(count):
-                write_bits(&writer, self.preorders[entry], widths.preorder)
+                write_bits(&writer, self.parts[entry], widths.part)
             for entry in range(count):
                 extra = bit_length(self.totals[entry + 1] - self.totals[entry]) - 1
                 write_bits(&writer, <uint64_t>1 << extra, extra + 1)
