@@ -32,14 +32,14 @@ def kind(request, monkeypatch):
 
 @pytest.fixture
 def effort(kind):
-    """`classic` reads many more pages, and its five variants share one search."""
-    return 1 / 8 if kind["kind"] == "classic" else 1
+    """The others read many more pages, and five of them each share one search."""
+    return {"lz78": 1, "classic": 1 / 8}.get(kind["kind"], 1 / 3)
 
 
 @pytest.mark.parametrize("name", COLLECTIONS)
 def test_one_segment(build, kind, effort, name):
     texts, rng = COLLECTIONS[name](), random.Random(str(kind))
-    index = build(texts, page_size=256 if effort == 1 else 1024, **kind)
+    index = build(texts, page_size=1024 if kind["kind"] == "classic" else 256, **kind)
     assert index.info()["segments"] == min(len(texts), 1)
     check_every_query(index, texts, patterns_for(texts, rng, int(64 * effort)), rng)
 

@@ -1,6 +1,6 @@
 """Choose how a pattern is matched: by its bytes, without regard to case, or as a phrase of words.
 
-Each way is imported when it is first needed, since locating takes NumPy and counting does not.
+Each way is imported when it is first needed, since hits take NumPy and counts do not.
 """
 
 from typing import TYPE_CHECKING

@@ -41,7 +41,7 @@ class Builder:
 
     @classmethod
     def capacity(cls, options: BuildOptions, memory: int) -> int:
-        return min(2 * memory, _MOST_POSITIONS)
+        return min(2 * memory, _MOST_POSITIONS)  # of prose; a long text repeats more of its words
 
     @property
     def room(self) -> int:
