@@ -119,22 +119,13 @@ class Locate(Plan[Found]):
 
     def _report_subtrees(self, marks: bytearray) -> Search[None]:
         """Visit the LZTrie pages that have a newly marked part, each once."""
-        lztrie, reporter, length = self.lztrie, self._reporter, len(self.pattern)
-
-        def marked_pages() -> Iterator[int]:
-            part = 0
-            while (part := marks.find(1, part)) >= 0:
-                yield lztrie.page_of(part)
-                part += lztrie.page_parts - part % lztrie.page_parts
-
-        for page_ids in self._parts(marked_pages()):
+        reporter = self._reporter
+        for page_ids in self._parts(self.lztrie.marked_pages(marks)):
             contents = yield from self._fetch(page_ids, "type 1")
             for page_id, content in zip(page_ids, contents, strict=True):
-                nodes = lztrie.endings(page_id, content, marks, self.labels)
-                done = reporter.subtrees(page_id, content, nodes, 0, length)
-                while reporter.full:
+                node = 0
+                while node := reporter.subtrees(page_id, content, marks, self.labels, node):
                     yield from self._sink(reporter.take())
-                    done = reporter.subtrees(page_id, content, nodes, done, length)
 
     def _report_overflows(self) -> Search[None]:
         """Finish the subtrees that go on past their root's page."""

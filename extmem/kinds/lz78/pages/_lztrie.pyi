@@ -1,5 +1,3 @@
-from array import array
-
 from extmem.kinds.lz78.pages.shape import Shape
 from extmem_storage.scheduler import Page
 
@@ -26,6 +24,4 @@ class LZTrie:
         self, page_id: int, content: Page, start: int, stop: int, low: int, high: int
     ) -> int: ...
     def prove(self, content: Page, part: int, pattern: bytes, length: int) -> int: ...
-    def endings(
-        self, page_id: int, content: Page, marks: bytearray, pattern: bytes
-    ) -> array[int]: ...
+    def marked_pages(self, marks: bytearray) -> list[int]: ...

@@ -2,8 +2,7 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-
-from array import array
+from libc.string cimport memchr
 
 from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
 from extmem.structures._bits cimport span_of, trailing_zeros
@@ -246,21 +245,14 @@ cdef class LZTrie:
         cdef size_t left = len(pattern) - length
         return length + walk_down(&page, &place, page.count, symbols + length, left, NULL)
 
-    def endings(self, uint64_t page_id, content, uint8_t[::1] marks, bytes pattern not None):
-        """The preorders that end with a pattern, in the parts whose mark is 1. Those become 2."""
-        cdef Page page = self.open(page_id, content)
-        cdef Place place = Place(0, self.layout.parentheses)
-        cdef uint64_t part, start, stop, first = (page_id - self.first_page) * self.page_parts
-        found = array("I")
-        for part in range(first, min(first + self.page_parts, <uint64_t>marks.shape[0])):
-            if marks[part] != 1:
-                continue
-            marks[part], start = 2, (part - first) << self.layout.part_bits
-            stop = start + (1 << self.layout.part_bits)
-            while self.seek_ending(&page, &place, start, stop, pattern, len(pattern)):
-                found.append(page.first + place.node)
-                start = place.node + 1
-        return found
+    def marked_pages(self, const uint8_t[::1] marks):
+        """Those that have a part whose mark is 1."""
+        cdef uint64_t number, count = min(self.page_count, marks.shape[0] // self.page_parts)
+        return [
+            self.first_page + number
+            for number in range(count)
+            if memchr(&marks[number * self.page_parts], 1, self.page_parts)
+        ]
 
     cdef bint seek_ending(
         self, const Page* page, Place* place, uint64_t start, uint64_t stop, const uint8_t* symbols,

@@ -1,5 +1,3 @@
-from typing import Any
-
 from extmem.kinds.lz78.pages._lztrie import LZTrie
 from extmem_storage.scheduler import Page
 
@@ -13,5 +11,5 @@ class Reporter:
     ) -> None: ...
     def run(self, page_id: int, content: Page, start: int, stop: int, shift: int) -> None: ...
     def subtrees(
-        self, page_id: int, content: Page, preorders: Any, done: int, length: int
+        self, page_id: int, content: Page, marks: bytearray, pattern: bytes, node: int
     ) -> int: ...

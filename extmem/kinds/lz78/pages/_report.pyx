@@ -2,14 +2,15 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memchr
 
 from extmem.kinds.lz78.pages._lztrie cimport (
     LZTrie, Page, Place, ancestors_in_page, clipped, forest_end, likely_after, position_of,
     previous_rank,
 )
-from extmem.structures._bits cimport Span, select_one, span_of, trailing_zeros
+from extmem.structures._bits cimport Span, span_of, trailing_zeros
 from extmem.structures._parentheses cimport find_close
 from extmem.structures._root_block cimport PARENT, Route, cell, deepest_holding, stop_of
 
@@ -69,40 +70,54 @@ cdef class Reporter:
         cdef Page page = self.open(page_id, content)
         self.report(&page, clipped(&page, start), clipped(&page, stop), shift)
 
-    def subtrees(self, uint64_t page_id, content, preorders, size_t done, int64_t length):
-        """Report the subtrees of phrases that end with a pattern of this length.
+    def subtrees(self, uint64_t page_id, content, marks, bytes pattern not None, uint64_t node):
+        """Report the subtrees of the phrases that end with a pattern, in the parts marked 1.
 
-        It takes ascending u32 `preorders` from `done` on, until the page ends or it is full, and
-        returns how many are then done.
+        It goes from this node on, and marks each finished part 2. If it gets full, it returns the
+        node to go on from, and else 0.
         """
         cdef Page page = self.open(page_id, content)
-        cdef Span span = span_of(preorders)
-        cdef const uint32_t* targets = <const uint32_t*>span.data
-        cdef size_t target_count = span.size // 4
-        cdef uint64_t node, stop, end = forest_end(&page)
-        cdef int64_t shift
-        cdef Place place
-        if done >= target_count:
-            return done
-        cdef Route above = deepest_holding(&self.trie.root, targets[done], page.first)
-        place.node, place.opening = 0, page.layout.parentheses
-        while done < target_count and self.count < self.batch:
-            node = targets[done] - page.first
-            if not place.node <= node < page.count:
-                break
-            place.opening = select_one(page.span, place.opening, end, node - place.node)
-            place.node = node
-            while above.depth and above.stop <= targets[done]:
-                above.node = cell(&self.trie.root, above.node, PARENT)
-                above.stop = stop_of(&self.trie.root, above.node)
-                above.depth -= 1
-            shift = above.depth + ancestors_in_page(&page, place) + 1 - length
-            stop = node + ((find_close(page.span, place.opening, end) - place.opening + 1) >> 1)
-            self.report(&page, node, min(stop, page.count), shift)
-            if stop >= page.count:
-                self.note_overflow(targets[done], page.first + page.count, shift)
-            done += 1
-        return done
+        cdef Span span = span_of(marks)
+        cdef uint64_t part, parts = page.layout.page_parts, size = 1 << page.layout.part_bits
+        cdef uint64_t first = (page_id - self.trie.first_page) * parts
+        if not pattern or first + parts > span.size:
+            raise IndexError("no such parts")
+        cdef uint8_t* own = <uint8_t*>span.data + first
+        cdef const uint8_t* symbols = pattern
+        cdef size_t length = len(pattern)
+        cdef Place place = Place(0, page.layout.parentheses)
+        cdef Route above = deepest_holding(&self.trie.root, page.first, page.first)
+        part = min(node // size, parts)
+        while True:
+            marked = <uint8_t*>memchr(own + part, 1, parts - part)
+            if marked == NULL:
+                return 0
+            part = marked - own
+            node = max(node, part * size)
+            while self.trie.seek_ending(&page, &place, node, part * size + size, symbols, length):
+                self.report_subtree(&page, place, &above, length)
+                node = place.node + 1
+                if self.count >= self.batch:
+                    own[part] += node == part * size + size
+                    return node
+            own[part] = 2
+
+    cdef inline int report_subtree(
+        self, const Page* page, Place place, Route* above, int64_t length
+    ) except -1:
+        """`above` is a resident node before the page. It moves up until it holds this one."""
+        cdef uint64_t preorder = page.first + place.node
+        while above.depth and above.stop <= preorder:
+            above.node = cell(&self.trie.root, above.node, PARENT)
+            above.stop = stop_of(&self.trie.root, above.node)
+            above.depth -= 1
+        cdef int64_t shift = above.depth + ancestors_in_page(page, place) + 1 - length
+        cdef uint64_t closing = find_close(page.span, place.opening, forest_end(page))
+        cdef uint64_t stop = place.node + ((closing - place.opening + 1) >> 1)
+        self.report(page, place.node, min(stop, page.count), shift)
+        if stop >= page.count:
+            self.note_overflow(preorder, page.first + page.count, shift)
+        return 0
 
     cdef Page open(self, uint64_t page_id, object content) except *:
         if self.count >= self.batch:

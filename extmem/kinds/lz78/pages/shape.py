@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-# A part is searched for the nodes with one label, and has about this many of them. Twice as many
-# would save a bit a phrase, and make finding a phrase's node twice as slow.
-_LIKE_NODES = 8
+# Twice as many would save a bit a phrase, and make finding a phrase's node twice as slow.
+_MOST_PART_NODES = 128
 
 
 class Shape(NamedTuple):
@@ -21,5 +20,6 @@ class Shape(NamedTuple):
 
 
 def part_bits(last_bytes: list[int]) -> int:
-    alike = sum(count * count for count in last_bytes) or 1
-    return max(min(_LIKE_NODES * sum(last_bytes) ** 2 // alike, 128), 1).bit_length() - 1
+    """A part is searched by label. So it is small enough that two labels seldom fit two nodes."""
+    likely_labels = sum(last_bytes) ** 2 / (sum(count * count for count in last_bytes) or 1)
+    return max(min(int(likely_labels**2 / 2), _MOST_PART_NODES), 2).bit_length() - 1
