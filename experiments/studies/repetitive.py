@@ -13,7 +13,7 @@ from experiments.peers import FMIndex
 
 T = TypeVar("T")
 _PASSAGE = 4096
-_SECONDS_A_MEASURE = 2
+_SECONDS_A_MEASURE = 10
 
 
 def run(
@@ -107,7 +107,7 @@ def _fm_index(lab: Lab, text: Path, located: list[bytes]) -> Row:
 
 
 def _seconds_a_unit(ask: Callable[[T], int], queries: Sequence[T]) -> float:
-    """A first pass warms the cache, and ends early for an index that is slow."""
+    """A first pass warms the cache, and ends early only where a query is very slow."""
     spent, asked = 0.0, 0
     while asked < len(queries) and spent < _SECONDS_A_MEASURE:
         spent, asked = spent + timed(ask, queries[asked])[1], asked + 1

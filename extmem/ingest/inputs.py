@@ -14,7 +14,7 @@ from extmem.ingest.names import UniqueNames
 from extmem.ingest.pieces import FileContent, Piece, extras_of, unreadable
 from extmem.ingest.reading import Incoming, Reading
 from extmem.ingest.summary import BuildSummary
-from extmem.ingest.walk import status_of, walk
+from extmem.ingest.walk import read_ahead, status_of, walk
 from extmem.options import BuildOptions
 
 Input: TypeAlias = str | os.PathLike[str] | Document
@@ -88,7 +88,8 @@ class Inputs:
             elif os.path.samestat(status, self._index):
                 raise InputError(f"{path}: this is the index itself; give the index another path")
             else:
-                yield from walk(path, self._index, reading)
+                files = walk(path, self._index, reading)
+                yield from read_ahead(files) if reading is self._reading else files
 
 
 def _given(document: Document) -> Incoming:

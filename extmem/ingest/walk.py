@@ -2,7 +2,9 @@
 
 import os
 import stat
+from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
 
 from extmem.ingest.names import sorted_on_disk
@@ -10,6 +12,7 @@ from extmem.ingest.pieces import unreadable
 from extmem.ingest.reading import Reading
 
 _NAMES_IN_MEMORY = 50_000
+_FILES_AHEAD, _BYTES_AHEAD = 32, 1 << 20
 
 
 def status_of(path: str) -> os.stat_result:
@@ -65,3 +68,20 @@ def _listing(directory: str) -> Iterator[bytes]:
             return sorted_on_disk(chain(first, names))
     except OSError as error:
         raise unreadable(directory, error) from None
+
+
+def read_ahead(files: Iterator[tuple[str, os.stat_result]]) -> Iterator[tuple[str, os.stat_result]]:
+    """Ask the disk for each file a while before it is read, so that small ones cost no wait."""
+    waiting: deque[tuple[str, os.stat_result]] = deque()
+    for path, status in files:
+        if hasattr(os, "posix_fadvise"):
+            with suppress(OSError):  # reading it will say what is wrong
+                descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+                try:
+                    os.posix_fadvise(descriptor, 0, _BYTES_AHEAD, os.POSIX_FADV_WILLNEED)
+                finally:
+                    os.close(descriptor)
+        waiting.append((path, status))
+        if len(waiting) > _FILES_AHEAD:
+            yield waiting.popleft()
+    yield from waiting

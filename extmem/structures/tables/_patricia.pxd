@@ -6,7 +6,7 @@ from extmem.structures._bits cimport load64, swap_bytes
 
 cdef enum:
     # A row's fingerprint covers this many bits more than it shares with the row before.
-    FINGERPRINT_REACH = 72
+    FINGERPRINT_REACH = 180
     FINGERPRINT_BITS = 10
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from extmem.structures.parts import StoredParts
 from extmem.structures.tables._table import Layout
-from extmem_storage.scheduler import Page, Search, in_parts
+from extmem_storage.scheduler import Page, Search
 
 PAGES_A_ROUND = 64
 
@@ -52,7 +52,9 @@ class Table:
         phase: str,
     ) -> Search["array[int]"]:
         view, first_page = memoryview(cells), self.first_page
-        for part in in_parts(_by_page(cells, bounds), PAGES_A_ROUND):
+        groups = list(_by_page(cells, bounds))
+        for at in range(0, len(groups), PAGES_A_ROUND):
+            part = groups[at : at + PAGES_A_ROUND]
             pages = yield {phase: [first_page + number for number, _, _ in part]}
             for number, start, stop in part:
                 kernel(pages[first_page + number], number, column, view[start:stop])
