@@ -31,7 +31,7 @@ class TwoLevelSuffixArray:
         writer.finish()
         self.pager, self._file_bytes = Pager(PAGE, 1 << 30), size_of(directory)
         file = MappedPages(str(directory), writer.page_count, PAGE)
-        self._file = self.pager.attach(file, writer.extents)
+        self._file = self.pager.attach(file, writer.extents, writer.checksums)
         self._extents = self._file.extents
 
     def sample(self, block: int, length: int) -> float:

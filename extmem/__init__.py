@@ -18,7 +18,8 @@ from extmem.errors import (
 )
 from extmem.index import Index
 from extmem.ingest.document import Document
-from extmem.query.explaining import Explanation
+from extmem.ingest.summary import BuildSummary
+from extmem.query.explaining import Explanation, Read
 from extmem.query.grep.line import Line
 from extmem.query.hits import Hits
 from extmem.query.snippets import Snippet
@@ -29,6 +30,7 @@ from extmem_storage.pager import Access, IOStats
 __version__ = "0.1.0"
 __all__ = [
     "Access",
+    "BuildSummary",
     "ClusterError",
     "CorruptIndexError",
     "Document",
@@ -47,6 +49,7 @@ __all__ = [
     "NotAnIndexError",
     "OptionError",
     "Overlap",
+    "Read",
     "Snippet",
     "Span",
     "StorageError",

@@ -1,6 +1,5 @@
 """The functions that give an `Index`."""
 
-import operator
 import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -10,7 +9,7 @@ from extmem.collection.sources import locate_index, writable_path
 from extmem.errors import OptionError
 from extmem.index import Index
 from extmem.options import PER_INDEX, BuildOptions, resolve_options
-from extmem.searchable import DEFAULT_CACHE
+from extmem.searchable import DEFAULT_CACHE, Pattern, id_or_name
 from extmem.sizes import parse_size
 
 if TYPE_CHECKING:
@@ -65,7 +64,7 @@ def build(
     - `text_field`: `"text"`, and `name_field`: none, for JSONL and Parquet.
     - `skip_bad`: whether to count bad records and go on. `max_record`: the largest, `"1GiB"`.
     - `page_size`: `"32KiB"`, a power of two from 4 KiB to 1 MiB.
-    - `compression_level`: zstd's level for the text, 5.
+    - `compression_level`: of `lz78`: zstd's level for the text, 5.
     - `backend`: `"zarr"`, or `"lmdb"` for the whole index in one LMDB environment.
     - `overwrite`: whether to replace an index at `path`. Nothing else is ever replaced.
     - `resume`: whether to keep the finished segments of an interrupted build of the same inputs.
@@ -108,11 +107,8 @@ def remove(
     from extmem.collection.updates import remove_documents
 
     directory = writable_path(path)
-    single = isinstance(documents, bytes | bytearray | memoryview | str) or not isinstance(
-        documents, Iterable
-    )
-    chosen: list[Any] = [documents] if single else list(documents)  # type: ignore[arg-type]
-    chosen = [item if isinstance(item, str) else operator.index(item) for item in chosen]
+    several = isinstance(documents, Iterable) and not isinstance(documents, Pattern)
+    chosen = list(map(id_or_name, documents if several else [documents]))  # type: ignore[arg-type]
     remove_documents(directory, chosen, resolve_options(None, {"memory": memory}))
     return open(directory)
 

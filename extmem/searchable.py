@@ -273,9 +273,16 @@ def _locate(
     return locating.all() if limit is None else locating.first(_not_negative(limit, "limit"))
 
 
+def id_or_name(document: Any) -> int | str:
+    if isinstance(document, str | os.PathLike):
+        return os.fsdecode(document)
+    if isinstance(document, bool) or not hasattr(document, "__index__"):
+        raise TypeError(f"a document is given by its id or name, not by {type(document).__name__}")
+    return as_integer(document)
+
+
 def _fragments(snapshot: Snapshot, document: int | str) -> list[Fragment]:
-    key = document if isinstance(document, str) else as_integer(document)
-    return snapshot.pager.run(snapshot.fragments(key))
+    return snapshot.pager.run(snapshot.fragments(id_or_name(document)))
 
 
 def _pattern_bytes(pattern: Pattern) -> bytes:

@@ -9,12 +9,14 @@ from extmem.collection.snapshot import Snapshot, size_of
 from extmem.collection.sources import writable_path
 from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.ingest.document import to_bytes
-from extmem.options import AUTO, resolve_options
+from extmem.options import AUTO, BuildOptions, resolve_options
 from extmem.searchable import DEFAULT_CACHE, Searchable
 from extmem.sizes import parse_size
 
 if TYPE_CHECKING:
     from extmem.collection.live import LiveIndex
+
+_SHAPE = ("kind", "variant", "epsilon", "tau", "page_size", "compression_level", "backend")
 
 
 class Store(Searchable, MutableMapping[str, bytes]):
@@ -26,7 +28,8 @@ class Store(Searchable, MutableMapping[str, bytes]):
     - `cache`: the memory for pages.
     - `seal_at`: the unsealed writes, which every search scans, that are made into a segment.
     - `wait`: the seconds to wait for another writer, before raising `IndexLockedError`.
-    - `options`: those of `extmem.build`. An index that exists takes only `memory` and `jobs`.
+    - `options`: `memory`, `jobs`, and those of `extmem.build` that shape an index. One that exists
+      must already have that shape.
     """
 
     def __init__(
@@ -41,7 +44,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         from extmem.collection.live import LiveIndex
 
         self.path = writable_path(path)
-        if refused := {"overwrite", "resume", "scheduler"} & set(options):
+        if refused := set(options) & set(BuildOptions._fields) - {*_SHAPE, "memory", "jobs"}:
             raise UsageError(f"{refused.pop()}: only `extmem.build` takes it")
         if not isinstance(wait, int | float) or not wait >= 0:
             raise OptionError(f"wait: it must be a number of seconds, not {wait!r}")
@@ -51,7 +54,15 @@ class Store(Searchable, MutableMapping[str, bytes]):
             raise OptionError(
                 "kind: a store starts empty, so auto has nothing to measure; name one"
             )
+        if settings.variant == "count-only":
+            raise OptionError("variant: count-only cannot give a store's values back")
         self._open: LiveIndex | None = LiveIndex(self.path, settings, *sizes, wait)
+        info = self.info()
+        for name in _SHAPE:
+            wanted = getattr(settings, name)
+            if options.get(name) is not None and info.get(name, wanted) != wanted:
+                self.close()
+                raise OptionError(f"{name}: {self.path} has {info[name]}; leave the option out")
 
     def __getitem__(self, key: str) -> bytes:
         snapshot = self._located

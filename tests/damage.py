@@ -74,24 +74,27 @@ class Victim:
         self._write(self.path / "zarr.json", json.dumps(group).encode())
 
     def _resident(self, entry):
-        return open_resident(memoryview(self._files[self.path / entry["name"] / "resident/c.0"]))
+        blob = memoryview(self._files[self.path / entry["name"] / "resident/c.0"])
+        facts, extents, sections = open_resident(blob)
+        return facts, extents, {name: bytes(section) for name, section in sections.items()}
 
     def _damage_pages(self, entry, size, rng):
         file = self.path / entry["name"] / "pages/c.0.0"
         data = bytearray(self._files[file])
-        first, count, _ = rng.choice(
-            [run for run in self._resident(entry).extents.values() if run[1]]
-        )
+        first, count, _ = rng.choice([run for run in self._resident(entry)[1].values() if run[1]])
         for number in rng.sample(
             range(first, first + count), rng.choice([1, count // 3 + 1, count])
         ):
             page = slice(number * size, (number + 1) * size)
             data[page] = sealed(damaged_bytes(data[page][:-4], rng))
         self._write(file, data)
+        facts, extents, sections = self._resident(entry)
+        ends = range(size, size * entry["pages"] + 1, size)
+        sections["checksums"] = b"".join(data[end - 4 : end] for end in ends)
+        self._write_resident(entry, facts, extents, sections)
 
     def _damage_resident(self, entry, header, rng):
         facts, extents, sections = self._resident(entry)
-        sections = {name: bytes(section) for name, section in sections.items()}
         if header and rng.random() < 0.8:
             facts = damaged_json(facts, rng)
         elif header:
@@ -101,6 +104,9 @@ class Victim:
             sections[name] = damaged_bytes(sections[name], rng)
             if rng.random() < 0.1:
                 sections[name] = sections[name][: -rng.choice([1, 4, 8, 16, 1 << 20])]
+        self._write_resident(entry, facts, extents, sections)
+
+    def _write_resident(self, entry, facts, extents, sections):
         blob, directory = pack_resident(facts, extents, sections), self.path / entry["name"]
         self._write(directory / "resident/c.0", sealed(blob))
         self._write(directory / "resident/zarr.json", json.dumps(blob_metadata(len(blob))).encode())

@@ -9,6 +9,7 @@ import pytest
 
 import extmem
 from extmem import Document
+from extmem.collection.manifest import JOURNAL
 from extmem.collection.transaction import Transaction
 from extmem.options import BuildOptions
 from oracle import occurrences
@@ -128,6 +129,37 @@ def test_a_segment_of_another_index(build):
     shutil.copytree(theirs, ours)
     with pytest.raises(extmem.CorruptIndexError):
         extmem.open(one)
+
+
+def test_a_sound_page_in_the_wrong_place(build):
+    index = build([prose(9000)], page_size=256)
+    (file,) = Path(index.path).glob("segment-*/pages/c.0.0")
+    content = file.read_bytes()
+    file.write_bytes(content[256:512] + content[256:])
+    for query in (lambda index: index.extract(0), extmem.Index.verify):
+        with pytest.raises(extmem.CorruptIndexError, match="page 0 belongs elsewhere"):
+            query(extmem.open(index.path))
+
+
+def test_zarr_may_consolidate_the_metadata(build):
+    manifest = Path(build([b"abc"]).path, "zarr.json")
+    manifest.write_text(
+        json.dumps(json.loads(manifest.read_text()) | {"consolidated_metadata": {}})
+    )
+    assert extmem.open(manifest.parent).count("b") == 1
+
+
+def test_a_stranger_among_the_files_of_an_interrupted_build_is_left_alone(tmp_path, good):
+    (tmp_path / "index").mkdir()
+    for name in (JOURNAL, ".DS_Store"):
+        (tmp_path / "index" / name).touch()
+    assert extmem.build(tmp_path / "index", good).count("good") == 1
+    assert (tmp_path / "index" / ".DS_Store").exists()
+
+
+def test_a_mapping_is_not_taken_for_its_keys(tmp_path, good):
+    with pytest.raises(extmem.InputError, match="Document"):
+        extmem.build(tmp_path / "index", {str(good): "another text"})
 
 
 def test_a_flipped_byte_anywhere_is_an_error_or_is_never_read(build):

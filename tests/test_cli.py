@@ -116,6 +116,11 @@ def test_control_characters_do_not_reach_a_terminal(arguments):
         (["build", "index", "docs"], "--overwrite"),
         (["build", "new", "missing"], "No such file"),
         (["frobnicate"], "invalid choice"),
+        (["count", "index", "a", "--trace", "index/zarr.json"], "lies in the index"),
+        (["grep", "index", r"needle\ncafé"], "use locate"),
+        (["grep", "index", "a", "-c", "--json"], "leave out -c"),
+        (["grep", "index", "a", "-E"], "see `extmem grep --help`"),
+        (["bench", "index", "--csv", "--json"], "either --csv or --json"),
     ],
 )
 def test_an_error_is_one_line(arguments, message):

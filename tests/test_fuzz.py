@@ -19,7 +19,7 @@ from damage import Victim, damaged_bytes
 from extmem.bench import workloads
 from extmem.cli.search import _read_patterns
 from extmem.collection import segment
-from extmem.collection.unsealed import Mark, Writes
+from extmem.collection.writes import Mark, Writes
 from extmem.kinds.lz78 import cost
 from extmem_storage.backends.mapped import MappedPages, ZarrDirectory
 from texts import cut_up, letters, prose, versions

@@ -102,7 +102,7 @@ def test_an_index_pickles_as_its_path_and_generation(tmp_path):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         assert pool.apply(index.count, ("e",)) == index.count("e")
     extmem.build(tmp_path / "index", Document("a", "other"), overwrite=True)
-    with pytest.raises(extmem.NotAnIndexError, match="replaced"):
+    with pytest.raises(extmem.NotAnIndexError, match="has changed"):
         pickle.loads(pickled)
 
 

@@ -310,3 +310,16 @@ def test_no_name_leads_out_of_the_export_or_over_a_file():
     assert sorted(int(path.read_text()) for path in files) == list(range(len(names)))
     with pytest.raises(extmem.UsageError, match="not empty"):
         index.export("deep/out")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-32-be", "cp037"])
+def test_an_encoding_that_is_unlike_ascii_leaves_utf8_alone(encoding):
+    files = {"named": "Grüße".encode(encoding), "utf8": "Grüße!".encode()}
+    index = indexed(files, encoding=encoding)
+    assert index.count("Grüße") == 2
+    assert index.extract(Path("utf8")) == files["utf8"]
+
+
+def test_numbers_that_json_lacks_become_strings():
+    index = indexed({"r.jsonl": '{"text": "a", "v": [NaN, -1e999, 0.5]}'})
+    assert index.document(0).metadata == {"v": ["NaN", "-Infinity", 0.5]}

@@ -23,6 +23,16 @@ KINDS = {
 }
 
 
+def pairs(step):
+    """The variants of `classic` are slow and share one search, so they share out the texts too."""
+    return [
+        (kind, name)
+        for place, kind in enumerate(KINDS)
+        for number, name in enumerate(COLLECTIONS)
+        if kind not in VARIANTS or (place + number) % step == 0
+    ]
+
+
 @pytest.fixture(params=KINDS)
 def kind(request, monkeypatch):
     # On texts this small a scan is often cheaper, and would hide the index.
@@ -36,7 +46,7 @@ def effort(kind):
     return {"lz78": 1, "classic": 1 / 8}.get(kind["kind"], 1 / 3)
 
 
-@pytest.mark.parametrize("name", COLLECTIONS)
+@pytest.mark.parametrize(("kind", "name"), pairs(2), indirect=["kind"])
 def test_one_segment(build, kind, effort, name):
     texts, rng = COLLECTIONS[name](), random.Random(str(kind))
     index = build(texts, page_size=1024 if kind["kind"] == "classic" else 256, **kind)
@@ -44,7 +54,7 @@ def test_one_segment(build, kind, effort, name):
     check_every_query(index, texts, patterns_for(texts, rng, int(64 * effort)), rng)
 
 
-@pytest.mark.parametrize("name", COLLECTIONS)
+@pytest.mark.parametrize(("kind", "name"), pairs(5), indirect=["kind"])
 def test_many_segments_through_a_cache_of_four_pages(build, kind, effort, name):
     texts, rng = COLLECTIONS[name](), random.Random(str(kind))
     index = build(texts, page_size=512, segment_memory=400, cache=4 * 512, **kind)

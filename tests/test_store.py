@@ -318,3 +318,14 @@ def test_a_store_is_not_made_over_what_is_left_of_one(store, tmp_path):
 def test_long_keys_count_towards_a_seal(store):
     store["k" * 30_000] = b""
     assert store.info()["segments"] == 1
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"kind": "words"}, {"backend": "lmdb"}, {"page_size": "8KiB"}, {"encoding": "cp1252"}],
+)
+def test_an_option_that_would_not_apply_is_refused(tmp_path, option):
+    extmem.Store(tmp_path / "store").close()
+    with pytest.raises(extmem.UsageError, match=f"^{next(iter(option))}: "):
+        extmem.Store(tmp_path / "store", **option)
+    extmem.Store(tmp_path / "store", kind="lz78", page_size="32KiB").close()

@@ -163,3 +163,14 @@ def test_a_document_that_got_a_suffix_does_not_replace_its_namesake(tmp_path):
     extmem.build(tmp_path / "index", [one, other])
     assert extmem.add(tmp_path / "index", other).summary.unchanged == 1
     assert extmem.add(tmp_path / "index", [one, other]).count_many(["AAAA", "CCCC"]) == [1, 1]
+
+
+def test_standard_input_never_replaces_what_came_from_there_before(tmp_path):
+    run("build", tmp_path / "index", "-", stdin=b"one")
+    for text in (b"two", b"two"):
+        run("add", tmp_path / "index", "-", stdin=text)
+    for text in (b'{"text": "three"}', b'{"text": "four"}'):
+        run("add", tmp_path / "index", "-", "--format", "jsonl", stdin=text)
+    index = extmem.add(tmp_path / "index", Document("-@2", "five"))
+    held = {document.name: index.extract(document.id) for document in index.documents()}
+    assert held == {"-": b"one", "-@1": b"two", "-:1": b"three", "-:1@4": b"four", "-@2": b"five"}

@@ -2,6 +2,7 @@
 
 import json
 import random
+import unicodedata
 from collections import Counter
 from functools import cache
 from itertools import pairwise
@@ -17,6 +18,7 @@ from extmem.kinds.words.builder import Builder
 from extmem.kinds.words.building import suffixes_writer
 from extmem.kinds.words.building.codes import ascending_codes, hu_tucker_lengths, huffman_lengths
 from extmem.kinds.words.characters import folded
+from extmem.kinds.words.unicode import is_letter_or_digit, is_mark
 from extmem.query import locating
 from extmem.query.words import scanning
 from naive_words import encoded, naive_hits, naive_words, terms_in
@@ -287,3 +289,15 @@ def test_a_rare_phrase_scans_no_deleted_document_and_no_long_word_at_a_cut(build
     cut = build(texts[1:2], kind="words", page_size=256, segment_memory=400)
     assert cut.explain("absent").rounds == 0 < cut.info()["segments"] - 9
     assert extmem.remove(path, 0).explain("the end").pages <= 3
+
+
+def test_letters_are_those_of_unicode_14_under_any_python(build):
+    for code_point in range(0x20000):
+        major = unicodedata.category(chr(code_point))[0]
+        found = is_letter_or_digit(code_point), is_mark(code_point)
+        if any(found) or unicodedata.unidata_version == "14.0.0":
+            assert found == (major in "LN", major == "M")
+    # Unicode 15 added both: a Han character, and a letter of the Kawi script.
+    index = build(["foo \U00031350 bar\U00011f04baz".encode()], kind="words")
+    assert index.next_words("foo") == [("\U00031350", 1)]
+    assert index.count("bar baz") == 1

@@ -43,7 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     given = sys.argv[1:] if argv is None else argv
     try:
-        arguments = _restored(make_parser().parse_args(_protected(given)))
+        arguments, unknown = make_parser().parse_known_args(_protected(given))
+        if unknown:
+            arguments.parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+        arguments = _restored(arguments)
         output = Output(arguments.json)
         status: int = arguments.run(arguments, output)
         output.flush()

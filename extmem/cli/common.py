@@ -22,11 +22,9 @@ Query: TypeAlias = Callable[[extmem.Index, argparse.Namespace, Output], int]
 
 def add_command(commands: "Commands", name: str, summary: str, run: Run) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    parser.add_argument(
-        "index", metavar="INDEX", help="the index's directory, or to read one, its URL"
-    )
+    parser.add_argument("index", metavar="INDEX", help="a directory; or a URL, if it is only read")
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, parser=parser)
     return parser
 
 
@@ -38,7 +36,7 @@ def add_query(
     def run(arguments: argparse.Namespace, output: Output) -> int:
         with (
             extmem.open(arguments.index, arguments.cache) as index,
-            traced(arguments.trace) as trace,
+            traced(arguments) as trace,
             index.measure(False, trace=trace and partial(trace, 0)) as io,
         ):
             status = query(index, arguments, output)
@@ -62,11 +60,15 @@ def add_query(
 
 
 @contextmanager
-def traced(path: str | None) -> Iterator[Callable[[int, extmem.Access], object] | None]:
+def traced(
+    arguments: argparse.Namespace,
+) -> Iterator[Callable[[int, extmem.Access], object] | None]:
     """Give a function that saves an access, with the number of its query."""
-    if path is None:
+    if (path := arguments.trace) is None:
         yield None
         return
+    if os.path.realpath(path).startswith(os.path.join(os.path.realpath(arguments.index), "")):
+        raise extmem.UsageError(f"{path}: it lies in the index; give --trace another place")
     with open(path, "w", encoding="utf-8") as file:
         import csv
 

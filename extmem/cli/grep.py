@@ -52,7 +52,9 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     given = arguments.regexp or [arguments.pattern] * (arguments.pattern is not None)
     patterns = [line for pattern in given for line in os.fsencode(pattern).split(b"\n")]
     patterns += [line for path in arguments.file for line in read_pattern_lines(path)]
-    summed = (arguments.count or arguments.files_with_matches) and not output.as_json
+    summed = arguments.count or arguments.files_with_matches
+    if summed and output.as_json:
+        raise extmem.UsageError("--json prints the lines; leave out -c and -l")
     before, after = (
         0 if summed else (arguments.context or 0) if lines is None else lines
         for lines in (arguments.before_context, arguments.after_context)
@@ -63,7 +65,7 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
         "word": arguments.word_regexp,
         "globs": arguments.glob,
     }
-    first_only = summed and arguments.files_with_matches and arguments.max_count != 0
+    first_only = arguments.files_with_matches and arguments.max_count != 0
     lines = index.grep(
         patterns,
         **matching,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def add_commands(commands: "Commands") -> None:
     extract = add_query(commands, "extract", "print a document, or part of it", _extract)
-    extract.add_argument("name", metavar="NAME", help="as `locate` and `documents` print it")
+    extract.add_argument("name", metavar="NAME", help="a document's name")
     extract.add_argument("--id", action="store_true", help="NAME is a document's id")
     extract.add_argument(
         "--range",
@@ -54,9 +54,10 @@ def _extract(index: extmem.Index, arguments: argparse.Namespace, output: Output)
 
 def _export(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
     written = index.export(arguments.directory)
-    output.record({"documents": written}) if output.as_json else note(
-        f"wrote {counted(written, 'file')}"
-    )
+    if output.as_json:
+        output.record({"documents": written})
+    else:
+        note(f"wrote {counted(written, 'file')}")
     return 0
 
 

@@ -54,11 +54,13 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
 def _bench(arguments: argparse.Namespace, output: Output) -> int:
     from extmem.bench.running import run_queries
 
+    if arguments.csv and output.as_json:
+        raise extmem.UsageError("give either --csv or --json")
     operation = arguments.operation or ("extract" if arguments.intervals else "count")
     if arguments.patterns if operation == "extract" else arguments.intervals:
         raise extmem.UsageError("extract takes --intervals, and count and locate take --patterns")
     rows: list[dict[str, Any]] = []
-    with extmem.open(arguments.index) as source, traced(arguments.trace) as trace:
+    with extmem.open(arguments.index) as source, traced(arguments) as trace:
         for length, queries in _workloads(source, operation, arguments):
             done = sum(row["queries"] for row in rows)
             with extmem.open(arguments.index, arguments.cache or DEFAULT_CACHE) as index:

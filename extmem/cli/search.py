@@ -138,9 +138,10 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     )
     found = index.search(every, some, none, arguments.within, ignore_case=arguments.ignore_case)
     for document in map(index.document, found):
-        output.record(document._asdict()) if output.as_json else output.line(
-            printable(document.name)
-        )
+        if output.as_json:
+            output.record(document._asdict())
+        else:
+            output.line(printable(document.name))
     if not found:
         absent = [
             p for p in every + some if not index.contains(p, ignore_case=arguments.ignore_case)

@@ -35,7 +35,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "skip_bad": ("count bad records, and go on", _SWITCH),
     "max_record": ("the largest record (default: 1GiB)", {"metavar": "SIZE"}),
     "page_size": ("4KiB to 1MiB (default: 32KiB)", {"metavar": "SIZE"}),
-    "compression_level": ("zstd level of the text (default: 5)", {"type": int, "metavar": "N"}),
+    "compression_level": ("of lz78: zstd's (default: 5)", {"type": int, "metavar": "N"}),
     "backend": ("how the index is stored (default: zarr)", {"choices": BACKENDS}),
     "overwrite": ("replace an index that is there", _SWITCH),
     "resume": ("go on with an interrupted build", _SWITCH),
@@ -52,7 +52,7 @@ def add_commands(commands: "Commands") -> None:
     _add_flags(build, *BuildOptions._fields, "config")
     _add_flags(add, *(name for name in BuildOptions._fields if name not in PER_INDEX), "config")
     remove = add_command(commands, "remove", "delete documents", _remove)
-    remove.add_argument("names", nargs="+", metavar="NAME", help="as `documents` prints it")
+    remove.add_argument("names", nargs="+", metavar="NAME", help="a document's name")
     remove.add_argument("--id", action="store_true", help="each NAME is a document's id")
     _add_flags(remove, "memory")
     compact = add_command(commands, "compact", "merge segments, and drop deleted text", _compact)

@@ -6,14 +6,14 @@ from itertools import pairwise
 
 from extmem.collection.building import Progress
 from extmem.collection.directory import writing
+from extmem.collection.manifest import new_log_name, new_segment_name
 from extmem.collection.snapshot import Snapshot
 from extmem.collection.transaction import Transaction
 from extmem.errors import UsageError
 from extmem.options import BuildOptions
 from extmem_storage import disk
 from extmem_storage.backends.zarr_layout import PAGES
-from extmem_storage.checksums import CHECKSUM_BYTES
-from extmem_storage.pager import checked
+from extmem_storage.checksums import CHECKSUM_BYTES, checked
 from extmem_storage.record_log import create_log
 from extmem_storage.scheduler import in_parts
 from extmem_storage.writer import PageWriter, finish_group
@@ -29,19 +29,19 @@ def copy_snapshot(snapshot: Snapshot, path: str, options: BuildOptions, progress
         entries = []
         for segment in snapshot.sealed.segments:
             # A new name, since the target may hold an earlier copy that has readers.
-            entries.append(segment.entry._replace(name=f"segment-{os.urandom(8).hex()}"))
+            entries.append(segment.entry._replace(name=new_segment_name()))
             directory = os.path.join(path, entries[-1].name)
             disk.make_directory(directory)
             with closing(PageWriter(os.path.join(directory, PAGES), manifest.page_size)) as writer:
                 for numbers in in_parts(range(segment.entry.pages), snapshot.request_pages):
-                    pages = checked(segment.file, numbers, segment.file.fetch(numbers)())
+                    pages = checked(segment.file.name, numbers, segment.file.fetch(numbers)())
                     writer.add_pages(bytes(memoryview(page)[:-CHECKSUM_BYTES]) for page in pages)
                     done += len(pages) * manifest.page_size
                     progress(done, total)
                 writer.finish()
             finish_group(directory, bytes(segment.blob.data))
             segment.release()
-        log = manifest.log and f"writes-{os.urandom(8).hex()}.mdb"
+        log = manifest.log and new_log_name()
         if log:
             marks = pairwise(writes.marks[: snapshot.mark.records + 1])
             create_log(os.path.join(path, log), [writes.record(*pair) for pair in marks])

@@ -16,8 +16,8 @@ from contextlib import contextmanager, suppress
 from extmem.collection.directory import UNCOMMITTED, LockedDirectory, writing
 from extmem.collection.snapshot import Snapshot, size_of
 from extmem.collection.transaction import Transaction
-from extmem.collection.unsealed import Mark, Writes
 from extmem.collection.updater import Updater
+from extmem.collection.writes import Mark, Writes
 from extmem.errors import ExtmemError, IndexExistsError, StorageError, UsageError
 from extmem.options import BuildOptions
 from extmem_storage.lmdb_file import Appender

@@ -86,9 +86,8 @@ def read_manifest(source: Source) -> Manifest:
             f"{directory}: its format version is {version}, and this extmem reads up to "
             f"{FORMAT_VERSION}; upgrade extmem"
         )
-    if attributes.get("extmem_crc32c") != _checksum_of(content) or group != group_metadata(
-        attributes
-    ):
+    is_group = all(group.get(key) == value for key, value in group_metadata(attributes).items())
+    if not is_group or attributes.get("extmem_crc32c") != _checksum_of(content):
         raise damaged(path, "the manifest fails its checksum")
     try:
         manifest = _parse(content)
@@ -131,6 +130,14 @@ def parse_entry(fields: dict[str, Any]) -> SegmentEntry:
     if not are_counts(entry[1:]) or not re.fullmatch(SEGMENT_NAME, entry.name):
         raise ValueError("malformed segment entry")
     return entry
+
+
+def new_segment_name() -> str:
+    return f"segment-{os.urandom(8).hex()}"
+
+
+def new_log_name() -> str:
+    return f"writes-{os.urandom(8).hex()}.mdb"
 
 
 def holds_documents(name: str) -> bool:

@@ -4,7 +4,7 @@ from extmem.collection.manifest import Manifest, read_manifest
 from extmem.collection.segment import Segment
 from extmem.collection.snapshot import Sealed, Snapshot
 from extmem.collection.sources import Location
-from extmem.collection.unsealed import Writes
+from extmem.collection.writes import Writes
 from extmem.errors import CorruptIndexError, NotAnIndexError, StorageError
 from extmem_storage.backends import Source
 from extmem_storage.errors import damaged
@@ -41,7 +41,7 @@ def reopen_snapshot(
     latest = open_snapshot(location, cache_bytes)
     if latest.manifest.identity != identity or latest.mark.records < records:
         raise NotAnIndexError(
-            f"{latest.path}: it has been replaced since generation {identity[0]} was opened; "
+            f"{latest.path}: it has changed since generation {identity[0]} was opened; "
             "open it again"
         )
     return Snapshot(latest.sealed, latest.writes, latest.writes.marks[records])

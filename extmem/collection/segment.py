@@ -27,7 +27,7 @@ class Segment:
             if blob.checksum != entry.resident_crc32c:
                 raise ValueError("it belongs to another segment")
             facts, extents, sections = open_resident(blob.data)
-            self._attachment = pager.attach(file, extents)
+            self._attachment = pager.attach(file, extents, sections["checksums"])
             self.parts = StoredParts(self._attachment.extents, sections, facts)
             self.documents = DocumentTable(self.parts)
             self._ends, self._length = sections["ends"], facts["positions"]

@@ -8,7 +8,7 @@ from contextlib import closing
 
 from extmem import kinds
 from extmem.collection.documents_writer import DocumentTableWriter
-from extmem.collection.manifest import SegmentEntry
+from extmem.collection.manifest import SegmentEntry, new_segment_name
 from extmem.collection.resident import pack_resident
 from extmem.collection.segment import END_BYTES
 from extmem.ingest.feed import Feed
@@ -38,7 +38,7 @@ def write_segments(
 ) -> Iterator[SegmentEntry]:
     """Yield each segment once it is durable. `progress` gets the feed's bytes that are done."""
     while feed.peek() is not None:
-        name = f"segment-{os.urandom(8).hex()}"
+        name = new_segment_name()
         path = os.path.join(directory, name)
         disk.make_directory(path)
         try:
@@ -86,6 +86,7 @@ class _SegmentWriter:
         documents = self._documents
         documents.finish()
         pages.finish()
+        resident["checksums"] = bytes(pages.checksums)
         blob = pack_resident(facts, pages.extents, resident)
         finish_group(path, blob)
         self._report(length, 1)

@@ -8,7 +8,8 @@ from extmem.collection.documents import Row
 from extmem.collection.manifest import Manifest
 from extmem.collection.segment import Segment
 from extmem.collection.sources import Location
-from extmem.collection.unsealed import Mark, UnsealedSegment, Writes
+from extmem.collection.unsealed import UnsealedSegment
+from extmem.collection.writes import Mark, Writes
 from extmem.errors import DocumentNotFoundError
 from extmem_storage.backends import Source
 from extmem_storage.errors import damaged

@@ -113,7 +113,8 @@ class Transaction:
         except UnsupportedFormatError:  # its segments cannot be told from leftovers
             self._old_files = list(names)
         except (CorruptIndexError, NotAnIndexError):
-            if not all(map(is_ours, names - {METADATA})) or names == {METADATA}:
+            unfinished = JOURNAL in names and METADATA not in names
+            if names == {METADATA} or not (unfinished or all(map(is_ours, names - {METADATA}))):
                 raise not_ours(self.path) from None
             if METADATA in names or (any(map(holds_documents, names)) and JOURNAL not in names):
                 self._old_files = list(names)

@@ -1,97 +1,16 @@
-"""A store's latest writes: a log on disk, and in memory a segment that is searched by a scan.
+"""A store's latest writes as a segment, which is searched by a scan."""
 
-A record of the log is one transaction:
-
-    u32 size | JSON: [[name and size of each new one], [id and size of each deleted one]] | texts
-
-New documents take the next ids, from the manifest's `next_document` on.
-"""
-
-import json
 from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 from extmem.collection.documents import Row
-from extmem.ingest.document import exact_json
+from extmem.collection.writes import Writes
 from extmem.kinds import Pace
 from extmem.structures._matcher import Matcher
-from extmem.structures.frames import Sink
-from extmem_storage.scheduler import Search, T
-
-_SCAN_BYTES = 1 << 15
-
-
-class Mark(NamedTuple):
-    """How much had been written at some time."""
-
-    documents: int = 0
-    deletions: int = 0
-    records: int = 0
-
-
-class Writes:
-    """It only grows, so a `Mark` is all that a snapshot needs of it."""
-
-    def __init__(self, first_document: int) -> None:
-        self.first_document = first_document
-        self.text = bytearray()  # never resized, since snapshots have views of it
-        self.starts = array("q", [0])
-        self.names: list[str] = []
-        self.name_bytes = 0
-        self.versions: dict[str, list[int]] = {}  # the documents of each name, counted from 0
-        self.deleted: list[tuple[int, int]] = []
-        self.marks = [Mark()]  # after each record
-
-    @property
-    def mark(self) -> Mark:
-        return Mark(len(self.names), len(self.deleted), len(self.marks) - 1)
-
-    def put(self, name: str, text: bytes) -> None:
-        start = self.starts[-1]
-        if start + len(text) >= len(self.text):
-            self.text = self.text + bytes(len(self.text) + len(text) + 1)
-        self.text[start : start + len(text)] = text
-        self.starts.append(start + len(text) + 1)
-        self.names.append(name)
-        self.name_bytes += len(name)
-        self.versions.setdefault(name, []).append(len(self.names) - 1)
-
-    def text_of(self, number: int) -> bytes:
-        return bytes(memoryview(self.text)[self.starts[number] : self.starts[number + 1] - 1])
-
-    def end_record(self) -> None:
-        self.marks.append(self.mark._replace(records=len(self.marks)))
-
-    def record(self, start: Mark, stop: Mark) -> bytes:
-        numbers = range(start.documents, stop.documents)
-        texts = [self.text_of(number) for number in numbers]
-        new = [(self.names[number], len(text)) for number, text in zip(numbers, texts, strict=True)]
-        header = exact_json([new, self.deleted[start.deletions : stop.deletions]])
-        return b"".join([len(header).to_bytes(4, "little"), header, *texts])
-
-    def replay(self, record: bytes) -> None:
-        at = 4 + int.from_bytes(record[:4], "little")
-        new, deleted = json.loads(record[4:at])
-        for name, size in new:
-            if not isinstance(name, str) or not 0 <= size <= len(record) - at:
-                raise ValueError("a document does not fit its record")
-            self.put(name, record[at : at + size])
-            at += size
-        self.deleted += [(int(document), int(size)) for document, size in deleted]
-        self.end_record()
-
-    def up_to(self, mark: Mark) -> Self:
-        """A copy without the later writes."""
-        earlier = type(self)(self.first_document)
-        for number in range(mark.documents):
-            earlier.put(self.names[number], self.text_of(number))
-        earlier.deleted, earlier.marks = (
-            self.deleted[: mark.deletions],
-            self.marks[: mark.records + 1],
-        )
-        return earlier
+from extmem.structures.scanning import MATCHED_BYTES, Sink
+from extmem_storage.scheduler import Search, at_once
 
 
 class UnsealedSegment:
@@ -111,11 +30,11 @@ class UnsealedSegment:
 
     def row(self, document: int) -> Search[Row | None]:
         number = document - self.first.id
-        return _found(self._row(number) if 0 <= number < self._count else None)
+        return at_once(self._row(number) if 0 <= number < self._count else None)
 
     def rows_from(self, document: int) -> Search[tuple[list[Row], int]]:
         rows = [self._row(number) for number in range(document - self.first.id, self._count)]
-        return _found((rows, self.last.id + 1))
+        return at_once((rows, self.last.id + 1))
 
     def visit(
         self, positions: Sequence[int], visitor: Callable[[memoryview, int, int], object]
@@ -124,28 +43,28 @@ class UnsealedSegment:
         cells[::3] = self._writes.starts[: self._count + 1]
         cells[1::3] = array("q", range(self.first.id, self.last.id + 2))
         visitor(memoryview(cells), 0, len(positions))
-        return _found(None)
+        return at_once(None)
 
     def record(self, row: Row) -> Search[tuple[str, dict[str, Any]]]:
-        return _found((self._writes.names[row.id - self.first.id], {}))
+        return at_once((self._writes.names[row.id - self.first.id], {}))
 
     def find_name(self, name: str) -> Search[int | None]:
         versions = self._writes.versions.get(name, [])
         earlier = bisect_left(versions, self._count)
-        return _found(self.first.id + versions[earlier - 1] if earlier else None)
+        return at_once(self.first.id + versions[earlier - 1] if earlier else None)
 
     def read(self, start: int, stop: int) -> Search[bytes]:
-        return _found(bytes(self._text[start:stop]))
+        return at_once(bytes(self._text[start:stop]))
 
     def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]:
-        return _found(self._text[start:stop].tobytes)
+        return at_once(self._text[start:stop].tobytes)
 
     def newlines(self, start: int, stop: int) -> Search[int]:
-        return _found(bytes(self._text[start:stop]).count(b"\n"))
+        return at_once(bytes(self._text[start:stop]).count(b"\n"))
 
     def count(self, pattern: bytes) -> Search[int]:
         spans = self._spans(pattern)
-        return _found(sum(Matcher(pattern).count(self._text[slice(*span)], b"") for span in spans))
+        return at_once(sum(Matcher(pattern).count(self._text[slice(*span)], b"") for span in spans))
 
     def count_by_type(self, pattern: bytes) -> Search[dict[str, int]]:
         return {"unsealed": (yield from self.count(pattern))}
@@ -159,8 +78,8 @@ class UnsealedSegment:
     def locate_in_order(self, pattern: bytes, sink: Sink) -> Search[None]:
         for start, stop in self._spans(pattern):
             matcher = Matcher(pattern)
-            for at in range(start, stop, _SCAN_BYTES):
-                if found := matcher.find(self._text[at : min(at + _SCAN_BYTES, stop)], b"", at):
+            for at in range(start, stop, MATCHED_BYTES):
+                if found := matcher.find(self._text[at : min(at + MATCHED_BYTES, stop)], b"", at):
                     yield from sink(found)
 
     def _spans(self, pattern: bytes) -> Iterator[tuple[int, int]]:
@@ -173,9 +92,3 @@ class UnsealedSegment:
     def _row(self, number: int) -> Row:
         start, stop = self._writes.starts[number : number + 2]
         return Row(self._writes.first_document + number, start, stop - start - 1, 0, 0)
-
-
-def _found(result: T) -> Search[T]:
-    """A search that needs no page."""
-    return result
-    yield

@@ -1,13 +1,12 @@
 """Change an index whose lock is held. Each change is one commit."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from extmem.collection.building import Progress, unwatched
 from extmem.collection.directory import LockedDirectory, files_of, writing
-from extmem.collection.manifest import SegmentEntry
+from extmem.collection.manifest import SegmentEntry, new_log_name
 from extmem.collection.merge_policy import next_merge
 from extmem.collection.opening import open_snapshot
 from extmem.collection.segment_writer import write_segments
@@ -55,7 +54,7 @@ class Updater:
         manifest, unsealed = latest.manifest, latest.unsealed
         with self._change():
             new = self._rewrite(latest, [unsealed]) if unsealed else []
-            log = f"writes-{os.urandom(8).hex()}.mdb" if keep_logging else None
+            log = new_log_name() if keep_logging else None
             if log:
                 create_log(self.directory.file(log), [])
             self._commit(

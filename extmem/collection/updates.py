@@ -25,7 +25,8 @@ def add_documents(
     path: str, inputs: Input | Iterable[Input], options: BuildOptions, progress: Progress
 ) -> BuildSummary:
     with _updating(path, options, progress) as updater:
-        sources, changes = Inputs(inputs, path, options), _Changes(updater.snapshot)
+        sources = Inputs(inputs, path, options)
+        changes = _Changes(updater.snapshot, sources)
         size = sources.total_bytes()
         with closing(sources.pieces()) as pieces:
             feed = sources.feed(changes.among(pieces))
@@ -63,8 +64,8 @@ def _updating(
 class _Changes:
     """Sorts incoming documents into new ones, replacements, and those that are already there."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot, self._run = snapshot, snapshot.pager.run
+    def __init__(self, snapshot: Snapshot, sources: Inputs) -> None:
+        self._snapshot, self._run, self._sources = snapshot, snapshot.pager.run, sources
         self.replaced: dict[int, int] = {}
         self.added = self.unchanged = 0
 
@@ -72,7 +73,10 @@ class _Changes:
         document = self._snapshot.manifest.next_document
         for _, pieces_of_one in groupby(pieces, lambda piece: piece.document):
             first = next(group := iter(pieces_of_one))
-            old = self._run(self._snapshot.find(first.name))
+            name, old = first.name, self._run(self._snapshot.find(first.name))
+            while old and self._sources.is_nameless(first):  # the old text may exist nowhere else
+                name += f"@{document}"
+                old = self._run(self._snapshot.find(name))
             if old and (self._is_same(first, old) or self._was_renamed(first)):
                 self.unchanged += 1
                 continue
@@ -80,7 +84,7 @@ class _Changes:
                 self.replaced[old[0].row.id] = size_of(old)
             self.added += not old
             for piece in chain([first], group):
-                yield piece._replace(document=document)
+                yield piece._replace(document=document, name=name)
             document += 1
 
     def _was_renamed(self, piece: Piece) -> bool:

@@ -55,6 +55,14 @@ def extends_ascii(name: str) -> bool:
     return sample.decode(name, "replace") == sample.decode()
 
 
+def is_plainly_utf8(head: bytes) -> bool:
+    """Text in UTF-16, UTF-32 or EBCDIC is either no UTF-8, or has control characters as such."""
+    try:
+        return not _CONTROL.search(codecs.getincrementaldecoder("utf-8")().decode(head))
+    except UnicodeError:
+        return False
+
+
 def as_utf8(data: bytes, name: str) -> bytes:
     """A small file, such as patterns or a configuration, however an editor saved it."""
     encoding = encoding_of(data[:4096])

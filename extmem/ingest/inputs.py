@@ -2,7 +2,7 @@
 
 import os
 import stat
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import TypeAlias
 
@@ -27,10 +27,17 @@ class Inputs:
     def __init__(
         self, inputs: Input | Iterable[Input], directory: str, options: BuildOptions
     ) -> None:
+        if isinstance(inputs, Mapping):
+            raise InputError("the inputs are a mapping; give a Document(name, text) for each item")
         single = isinstance(inputs, str | bytes | os.PathLike | Document)
         self._inputs: Iterable[object] = [inputs] if single else inputs  # type: ignore[assignment]
         self._index, self._reading = os.stat(directory), Reading(options, directory)
         self._renamed = 0
+        self._piping = False
+
+    def is_nameless(self, piece: Piece) -> bool:
+        """Whether the latest piece's name says only that it came from standard input."""
+        return self._piping and piece.name.partition(":")[0] == STANDARD_INPUT
 
     def feed(self, pieces: Iterator[Piece]) -> Feed:
         """Of `pieces()`, or of a choice among them."""
@@ -68,6 +75,7 @@ class Inputs:
 
     def _documents(self) -> Iterator[Incoming]:
         for source in self._sources(self._reading):
+            self._piping = source == (STANDARD_INPUT, None)
             if isinstance(source, Document):
                 yield _given(source)
             else:

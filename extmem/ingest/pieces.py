@@ -89,7 +89,10 @@ def unreadable(path: str, error: OSError) -> InputError:
 
 def extras_of(**fields: object) -> str:
     given = {name: value for name, value in fields.items() if value}
-    return json.dumps(given, separators=(",", ":")) if given else ""
+    try:
+        return json.dumps(given, separators=(",", ":"), allow_nan=False) if given else ""
+    except ValueError:  # JSON has no NaN and no infinity, so they are kept as their names
+        return extras_of(**json.loads(json.dumps(given), parse_constant=str))
 
 
 def fingerprint(status: os.stat_result) -> str:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 
-from extmem.ingest.encodings import Encoding, encoding_of, extends_ascii
+from extmem.ingest.encodings import Encoding, encoding_of, extends_ascii, is_plainly_utf8
 from extmem.ingest.pieces import Utf8Check
 from extmem.ingest.reading import Reading
 from extmem.ingest.streams import Chunks, Spool
@@ -12,13 +12,15 @@ UTF8_WITH_MARK = Encoding("utf-8", True)
 
 
 def suspected_encoding(head: bytes, reading: Reading) -> Encoding | None:
-    """A mark wins over `--encoding`, which leaves binary files alone."""
+    """A mark wins over `--encoding`, which leaves binary files and UTF-8 alone."""
     found, named = encoding_of(head), reading.options.encoding
     if found is not None and (found.marked or not named or extends_ascii(named)):
         return found
-    return (
-        Encoding(named, False) if named and not (b"\0" in head and extends_ascii(named)) else None
-    )
+    if not named or (b"\0" in head and extends_ascii(named)):
+        return None
+    if "a".encode(named) != b"a" and is_plainly_utf8(head):
+        return None
+    return Encoding(named, False)
 
 
 def decoded(head: bytes, chunks: Chunks, reading: Reading) -> tuple[Chunks, Encoding | None]:

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from array import array
 
     from extmem.options import BuildOptions
-    from extmem.structures.frames import Frames, Sink
+    from extmem.structures.frames import Frames
+    from extmem.structures.scanning import Sink
 
 
 class Pace(NamedTuple):

@@ -9,7 +9,7 @@ from extmem.collection.documents import Row
 from extmem.collection.snapshot import AnySegment, Snapshot
 from extmem.kinds import Pace
 from extmem.structures._matcher import Matcher
-from extmem.structures.frames import Sink
+from extmem.structures.scanning import Sink
 from extmem_storage.scheduler import Search, together
 
 _SCAN_BYTES = 1 << 20

@@ -11,7 +11,7 @@ from extmem.collection.snapshot import AnySegment, Snapshot
 from extmem.kinds import Pace
 from extmem.query.cuts import Cut, cuts_of, offsets_across
 from extmem.query.hits import Hits, Int64s, first_of, joined, picked
-from extmem.structures.frames import Sink
+from extmem.structures.scanning import Sink
 from extmem_storage.scheduler import Search, T, together
 
 BATCH = 1 << 15

@@ -19,6 +19,7 @@ from weakref import ref
 from extmem.structures._matcher import Matcher
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
+from extmem.structures.scanning import Sink
 from extmem_storage.scheduler import Search
 
 if TYPE_CHECKING:
@@ -30,7 +31,6 @@ SAMPLE = struct.Struct("<QQQ")
 _SCAN_BYTES = 2 << 20
 
 Frame: TypeAlias = tuple[int, bytes, bytes]  # its position, bytes and separators
-Sink: TypeAlias = Callable[[bytes], Search[None]]  # takes positions, as int64
 
 
 class Frames:

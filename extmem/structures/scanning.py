@@ -1,13 +1,15 @@
 """Find a pattern by reading all the text, where that is cheaper or the order matters."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 from extmem.structures._matcher import Matcher
-from extmem.structures.frames import Sink
 from extmem_storage.scheduler import Search
 
-_READ_BYTES = 1 << 20
-_MATCHED_BYTES = 1 << 15
+READ_BYTES = 1 << 20
+MATCHED_BYTES = 1 << 15
+
+Sink: TypeAlias = Callable[[bytes], Search[None]]  # takes positions, as int64
 
 
 class ScanIsCheaper(Exception):
@@ -19,8 +21,8 @@ def scan(
 ) -> Search[None]:
     """Give `sink` every occurrence, in order. A separator matches a zero byte."""
     matcher = Matcher(pattern)
-    for start in range(0, length, _READ_BYTES):
-        text = memoryview((yield from read(start, min(start + _READ_BYTES, length))))
-        for at in range(0, len(text), _MATCHED_BYTES):
-            if found := matcher.find(text[at : at + _MATCHED_BYTES], b"", start + at):
+    for start in range(0, length, READ_BYTES):
+        text = memoryview((yield from read(start, min(start + READ_BYTES, length))))
+        for at in range(0, len(text), MATCHED_BYTES):
+            if found := matcher.find(text[at : at + MATCHED_BYTES], b"", start + at):
                 yield from sink(found)

@@ -1,9 +1,10 @@
 """CRC32C, appended little-endian as Zarr's `crc32c` codec does."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import google_crc32c
 
+from extmem_storage.errors import damaged
 from extmem_storage.scheduler import Page
 
 CHECKSUM_BYTES = 4
@@ -19,11 +20,11 @@ def sealed(data: bytes) -> bytes:
     return data + checksum(data).to_bytes(CHECKSUM_BYTES, "little")
 
 
-def first_damaged(pages: Iterable[Page]) -> int | None:
-    residues = list(map(google_crc32c.value, pages))
-    if residues.count(_RESIDUE) == len(residues):
-        return None
-    return next(at for at, residue in enumerate(residues) if residue != _RESIDUE)
+def checked(name: str, numbers: Sequence[int], pages: Sequence[Page]) -> Sequence[Page]:
+    for number, page in zip(numbers, pages, strict=True):
+        if google_crc32c.value(page) != _RESIDUE:
+            raise damaged(name, f"page {number} fails its checksum")
+    return pages
 
 
 def is_intact(sealed_parts: Iterable[Page]) -> bool:

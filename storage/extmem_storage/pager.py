@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 
 from extmem_storage.backends import PageFile
 from extmem_storage.cache import PageCache
-from extmem_storage.checksums import first_damaged
+from extmem_storage.checksums import CHECKSUM_BYTES, checked
 from extmem_storage.errors import ExtmemError, damaged
 from extmem_storage.extent import Extent
 from extmem_storage.scheduler import Page, Pages, Request, Search, T
@@ -27,8 +27,8 @@ class Access(NamedTuple):
     """One request for a page. `round` counts the rounds so far, its own included."""
 
     round: int
-    file: int
-    """The number of the page's file, from 0 in the order opened: in an index, its segment."""
+    segment: int
+    """The number of the page's file, from 0 in the order opened."""
     page: int
     component: str
     phase: str
@@ -56,8 +56,8 @@ class IOStats:
 
 
 class Attachment:
-    def __init__(self, file: PageFile, extents: dict[str, Extent]) -> None:
-        self.file, self.extents = file, extents
+    def __init__(self, file: PageFile, extents: dict[str, Extent], checksums: memoryview) -> None:
+        self.file, self.extents, self._checksums = file, extents, checksums
         used = sorted((e.first_page, name) for name, e in extents.items() if e.page_count)
         self._first_pages, self._names = [first for first, _ in used], [name for _, name in used]
 
@@ -66,11 +66,13 @@ class Attachment:
             self._names[bisect_right(self._first_pages, page_id) - 1] if self._names else "unknown"
         )
 
-
-def checked(file: PageFile, numbers: Sequence[int], pages: Sequence[Page]) -> Sequence[Page]:
-    if (at := first_damaged(pages)) is not None:
-        raise damaged(file.name, f"page {numbers[at]} fails its checksum")
-    return pages
+    def check(self, numbers: Sequence[int], pages: Sequence[Page]) -> Sequence[Page]:
+        """A page's own checksum cannot show that it was written to the wrong place or file."""
+        for number, page in zip(numbers, checked(self.file.name, numbers, pages), strict=True):
+            at = CHECKSUM_BYTES * number
+            if memoryview(page)[-CHECKSUM_BYTES:] != self._checksums[at : at + CHECKSUM_BYTES]:
+                raise damaged(self.file.name, f"page {number} belongs elsewhere")
+        return pages
 
 
 class _ThreadState(threading.local):
@@ -91,10 +93,15 @@ class Pager:
         """The pages that the cache holds."""
         return self._cache.capacity
 
-    def attach(self, file: PageFile, extents: Mapping[str, Sequence[int]]) -> Attachment:
+    def attach(
+        self,
+        file: PageFile,
+        extents: Mapping[str, Sequence[int]],
+        checksums: bytearray | memoryview,
+    ) -> Attachment:
         """Give ids to a file's pages, for as long as the caller keeps the result.
 
-        `extents` is as `PageWriter` made it.
+        `extents` and `checksums` are as `PageWriter` made them.
         """
         number = next(self._file_numbers)
         base = number << _FILE_SHIFT
@@ -102,7 +109,7 @@ class Pager:
             name: Extent(file.name, name, base + first, count, used, self.page_size)
             for name, (first, count, used) in extents.items()
         }
-        attachment = self._files[number] = Attachment(file, attached)
+        attachment = self._files[number] = Attachment(file, attached, memoryview(checksums))
         return attachment
 
     def run(self, search: Search[T]) -> T:
@@ -188,8 +195,8 @@ class Pager:
             numbers, start = [page_id & _NUMBER_MASK for page_id in page_ids[start:stop]], stop
             if numbers[-1] >= file.page_count:
                 raise damaged(file.name, f"the index refers to a page {numbers[-1]} that it lacks")
-            batches.append((file, numbers, file.fetch(numbers)))
-        pages = [page for file, numbers, wait in batches for page in checked(file, numbers, wait())]
+            batches.append((attachment, numbers, file.fetch(numbers)))
+        pages = [page for owner, numbers, wait in batches for page in owner.check(numbers, wait())]
         return zip(page_ids, pages, strict=True)
 
     def _count(self, request: Request, misses: dict[int, str], stats: IOStats) -> None:

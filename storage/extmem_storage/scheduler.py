@@ -56,6 +56,12 @@ def together(searches: Iterable[Search[T]], width: int = 64, window: int = 256) 
         del pages
 
 
+def at_once(result: T) -> Search[T]:
+    """A search that needs no page."""
+    return result
+    yield
+
+
 def both(first: Search[T], second: Search[U]) -> Search[tuple[T, U]]:
     searches: list[Search[Any]] = [first, second]
     one, other = yield from together(searches)

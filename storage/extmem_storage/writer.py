@@ -21,6 +21,8 @@ class PageWriter:
         self.page_count = 0
         self.extents: dict[str, tuple[int, int, int]] = {}
         """For each component: its first page, its pages, and its bytes less the pages' padding."""
+        self.checksums = bytearray()
+        """Each page's. Whoever keeps them can tell a sound page in the wrong place."""
         self._used = 0
         self._directory = directory
         self._component_start = 0
@@ -34,6 +36,7 @@ class PageWriter:
         if len(payload) > self.payload_size:
             raise ValueError(f"{len(payload)} bytes do not fit a page of {self.page_size}")
         self._buffer += sealed(payload.ljust(self.payload_size, b"\0"))
+        self.checksums += self._buffer[-CHECKSUM_BYTES:]
         self.page_count += 1
         self._used += len(payload.rstrip(b"\0"))
         if len(self._buffer) >= _BUFFER_BYTES:

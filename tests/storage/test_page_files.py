@@ -29,7 +29,7 @@ def written(tmp_path):
 def attach(tmp_path, writer):
     pager = Pager(PAGE, 1 << 20)
     file = MappedPages(str(tmp_path / "pages"), writer.page_count, PAGE)
-    writer.attachment = pager.attach(file, writer.extents)
+    writer.attachment = pager.attach(file, writer.extents, writer.checksums)
     return pager, writer.attachment.extents
 
 

@@ -25,7 +25,8 @@ class Numbered:
 
 def paged(capacity):
     pager, file = Pager(PAGE, capacity * PAGE), Numbered()
-    file.attachment = pager.attach(file, {"low": (0, 100, 0), "high": (100, 100, 0)})
+    checksums = b"".join(page[-4:] for page in Numbered().fetch(range(200))())
+    file.attachment = pager.attach(file, {"low": (0, 100, 0), "high": (100, 100, 0)}, checksums)
     first = file.attachment.extents["low"].first_page
 
     def visit(*rounds):

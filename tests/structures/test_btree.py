@@ -17,7 +17,7 @@ def test_a_look_up_reads_a_page_a_level(tmp_path, rows, levels):
     writer.add_page(b"a file has at least one page")
     writer.finish()
     pager, file = Pager(128, 1 << 20), MappedPages(str(tmp_path / "pages"), writer.page_count, 128)
-    attachment = pager.attach(file, {"tree": (0, tree_pages, 0)})
+    attachment = pager.attach(file, {"tree": (0, tree_pages, 0)}, writer.checksums)
     tree = BTree(attachment.extents["tree"], memoryview(root), 2, rows)
 
     for row in range(rows - 1):

@@ -25,7 +25,7 @@ class Stored:
             pages.finish()
         self.pager = Pager(page_size, 1 << 24)
         file = MappedPages(str(directory / "pages"), pages.page_count, page_size)
-        self.attachment = self.pager.attach(file, pages.extents)
+        self.attachment = self.pager.attach(file, pages.extents, pages.checksums)
         sections = {name: memoryview(section) for name, section in parts.resident.items()}
         self.parts = StoredParts(self.attachment.extents, sections, parts.facts)
 

@@ -7,12 +7,9 @@ from extmem.kinds.classic.navigation import NAVIGATIONS
 from extmem.kinds.classic.search import Query
 from extmem.structures._matcher import Matcher
 from extmem.structures.arrays import Array
-from extmem.structures.frames import Sink
 from extmem.structures.parts import StoredParts
+from extmem.structures.scanning import MATCHED_BYTES, READ_BYTES, Sink
 from extmem_storage.scheduler import Search
-
-_SCAN_BYTES = 1 << 20
-_MATCHED_BYTES = 1 << 15
 
 
 class Searcher:
@@ -44,10 +41,10 @@ class Searcher:
 
     def locate_in_order(self, pattern: bytes, sink: Sink) -> Search[None]:
         matcher = Matcher(pattern)
-        for start in range(0, self._length, _SCAN_BYTES):
-            labels = yield from self._spell(start, min(start + _SCAN_BYTES, self._length))
-            for at in range(0, len(labels), _MATCHED_BYTES):
-                part = labels[at : at + _MATCHED_BYTES]
+        for start in range(0, self._length, READ_BYTES):
+            labels = yield from self._spell(start, min(start + READ_BYTES, self._length))
+            for at in range(0, len(labels), MATCHED_BYTES):
+                part = labels[at : at + MATCHED_BYTES]
                 separators = np.flatnonzero(part == len(self._alphabet)).astype(np.uint16)
                 if found := matcher.find(self._bytes(part), separators.tobytes(), start + at):
                     yield from sink(found)

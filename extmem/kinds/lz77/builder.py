@@ -46,9 +46,8 @@ class Builder:
     def capacity(cls, options: BuildOptions, memory: int) -> int:
         tau = options.tau
         most = int(memory / (_BYTES_A_POSITION_WITH_TAU if tau else cls.bytes_a_position))
-        return max(
-            min(most, _MOST_POSITIONS * 4 // max(tau, 4)), _FEWEST_POSITIONS
-        )  # points have 32 bits
+        numbered = _MOST_POSITIONS * 4 // max(tau, 4)  # points have 32 bits
+        return max(min(most, numbered), _FEWEST_POSITIONS)
 
     @property
     def room(self) -> int:

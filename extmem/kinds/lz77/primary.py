@@ -13,8 +13,7 @@ from extmem.kinds import Pace
 from extmem.kinds.lz77.components import Components
 from extmem.kinds.lz77.pages._strings import BYTE_BITS, LONGEST_STRING, spelled
 from extmem.kinds.lz77.pages.columns import ENDING_PAGE, POINT, START, SUFFIX_RANK
-from extmem.structures.frames import Sink
-from extmem.structures.scanning import ScanIsCheaper
+from extmem.structures.scanning import ScanIsCheaper, Sink
 from extmem_storage.scheduler import Page, Search, in_parts
 
 # A split costs about as much as extracting this many bytes.
@@ -64,9 +63,8 @@ class Primaries:
                     self._spend(length * len(candidates))
                     unverified += candidates
         for position, _ in unverified:
-            if (
-                yield from self._index.text.read(position, position + length, "verify")
-            ) == self._pattern:
+            text = yield from self._index.text.read(position, position + length, "verify")
+            if text == self._pattern:
                 self._found.append(position)
         yield from self._hand_over(sink, 1)
 

@@ -7,9 +7,8 @@ from extmem.kinds import Pace, stops_at_first
 from extmem.kinds.lz77.components import Components
 from extmem.kinds.lz77.pages.sources import Copies
 from extmem.kinds.lz77.primary import Primaries
-from extmem.structures.frames import Sink
 from extmem.structures.parts import StoredParts
-from extmem.structures.scanning import ScanIsCheaper, scan
+from extmem.structures.scanning import ScanIsCheaper, Sink, scan
 from extmem.structures.tables.line_samples import LineSamples
 from extmem_storage.scheduler import Search
 

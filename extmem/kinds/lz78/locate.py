@@ -13,7 +13,7 @@ from extmem.kinds.lz78.pages._lztrie import Beginning
 from extmem.kinds.lz78.pages._report import Reporter
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Plan, Step
-from extmem.structures.frames import Sink
+from extmem.structures.scanning import Sink
 from extmem_storage.scheduler import Page, Search, T, in_parts
 
 # Reading RL to learn which LZTrie pages to skip pays only if it takes far fewer pages than they do.

@@ -7,9 +7,8 @@ from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
 from extmem.kinds.lz78.filtering import by_rarest_suffix
 from extmem.kinds.lz78.locate import Locate
-from extmem.structures.frames import Sink
 from extmem.structures.parts import StoredParts
-from extmem.structures.scanning import ScanIsCheaper
+from extmem.structures.scanning import ScanIsCheaper, Sink
 from extmem_storage.scheduler import Search
 
 

@@ -2,7 +2,9 @@
 
 import re
 from functools import lru_cache
-from unicodedata import category, combining, normalize
+from unicodedata import combining, normalize
+
+from extmem.kinds.words.unicode import is_letter_or_digit, is_mark
 
 SEPARATOR, LETTER, MARK, IDEOGRAPH = range(1, 5)
 _PIECE, _LONG_RUN = 128, 64
@@ -20,9 +22,8 @@ _HAN_AND_KANA = (
 
 def class_of(code_point: int) -> int:
     """A mark goes on with a word but starts none, so that `≠` is no word in NFD either."""
-    major = category(chr(code_point))[0]
-    if major not in "LN":
-        return MARK if major == "M" else SEPARATOR
+    if not is_letter_or_digit(code_point):
+        return MARK if is_mark(code_point) else SEPARATOR
     return IDEOGRAPH if any(low <= code_point <= high for low, high in _HAN_AND_KANA) else LETTER
 
 

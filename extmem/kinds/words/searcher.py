@@ -8,8 +8,8 @@ from extmem.kinds import Pace
 from extmem.kinds.words.phrase import Phrase
 from extmem.kinds.words.reading._vocabulary import LONGEST_CODE, LONGEST_KEY
 from extmem.kinds.words.reading.text import Text
-from extmem.structures.frames import Sink
 from extmem.structures.parts import StoredParts
+from extmem.structures.scanning import Sink
 from extmem.structures.tables.line_samples import LineSamples
 from extmem.structures.tables.patricia import Patricia, Route
 from extmem_storage.scheduler import Search, in_parts, together
@@ -104,10 +104,8 @@ class Searcher:
         for numbers in in_parts(
             suffixes.pages_of(rows) if rows else (), pace.pages, pace.first_pages
         ):
-            pages, held = (
-                (yield {"suffixes": [suffixes.first_page + n for n in numbers]}),
-                array("I"),
-            )
+            pages = yield {"suffixes": [suffixes.first_page + n for n in numbers]}
+            held = array("I")
             for n in numbers:
                 held += suffixes.layout.select(
                     pages[suffixes.first_page + n], n, rows.start, rows.stop, _WORD

@@ -28,6 +28,8 @@ class Expression:
         unicode = self.encoding == "utf-8"
         if not unicode:
             options.encoding = re2.Options.Encoding.LATIN1
+        if any("\n" in text if fixed else syntax.has_line_end(text) for text in texts):
+            raise UsageError("grep matches within a line; for text across lines, use locate")
         if fixed:
             texts = [re2.escape(text.encode(self.encoding)).decode(self.encoding) for text in texts]
         for text in [] if fixed else texts:

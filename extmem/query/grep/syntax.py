@@ -45,6 +45,10 @@ def sets_ignore_case(expression: str) -> bool:
     return re.search(r"\(\?[a-zA-Z]*i", expression) is not None
 
 
+def has_line_end(expression: str) -> bool:
+    return any(token[0] in (r"\n", "\n") for token in _TOKEN.finditer(expression))
+
+
 def for_lines(expression: str, unicode: bool) -> str:
     """RE2's \\w, \\d and \\s know only ASCII, and its anchors need not know lines."""
 

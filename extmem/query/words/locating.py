@@ -12,8 +12,8 @@ from extmem.query.locating import Locating
 from extmem.query.words.counting import searcher_of
 from extmem.query.words.scanning import correction, scan
 from extmem.query.words.unsealed import count_unsealed
-from extmem.structures.frames import Sink
-from extmem_storage.scheduler import Search
+from extmem.structures.scanning import Sink
+from extmem_storage.scheduler import Search, at_once
 
 
 class PhraseLocating(Locating):
@@ -24,7 +24,7 @@ class PhraseLocating(Locating):
     def _locate(self, segment: AnySegment, sink: Sink) -> Search[None]:
         if (searcher := searcher_of(segment)) is None:
             occurs = count_unsealed(self._snapshot, self._phrase)
-            return self._locate_in_order(segment, sink) if occurs else _nothing()
+            return self._locate_in_order(segment, sink) if occurs else at_once(None)
         return self._corrected(
             segment, sink, lambda to: searcher.locate(self._phrase, to, self._pace)
         )
@@ -63,7 +63,3 @@ class PhraseLocating(Locating):
         yield from search(correct if len(missed) or len(false) else sink)
         if len(missed):
             yield from sink(missed.tobytes())
-
-
-def _nothing() -> Search[None]:
-    yield from ()

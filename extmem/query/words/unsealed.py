@@ -3,7 +3,7 @@
 from weakref import WeakKeyDictionary
 
 from extmem.collection.snapshot import Snapshot
-from extmem.collection.unsealed import Writes
+from extmem.collection.writes import Writes
 from extmem.kinds.words.phrase import Phrase, terms_of
 from extmem.structures._matcher import Matcher
 

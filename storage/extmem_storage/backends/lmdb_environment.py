@@ -18,10 +18,9 @@ from extmem_storage import disk
 from extmem_storage._mapping import Mapping
 from extmem_storage.backends import Blob, Group, PageFile, Source
 from extmem_storage.backends.mapped import MappedBlob, reading
-from extmem_storage.checksums import CHECKSUM_BYTES
+from extmem_storage.checksums import CHECKSUM_BYTES, checked
 from extmem_storage.errors import damaged
 from extmem_storage.lmdb_file import Appender, Tree, Value, read_tree
-from extmem_storage.pager import checked
 from extmem_storage.record_log import read_records
 from extmem_storage.scheduler import Page
 
@@ -29,7 +28,8 @@ DATA_FILE = "data.mdb"
 _MANIFEST = b"extmem"
 _LABEL_BYTES = 64
 _RUN_BYTES = 4 << 20
-_SMALLEST_VALUE = os.sysconf("SC_PAGE_SIZE")
+# The largest page of LMDB. A file keeps the page size of the machine that made it.
+_SMALLEST_VALUE = 32 << 10
 
 
 class LmdbEnvironment:
@@ -141,7 +141,8 @@ def _contents(source: Source, group: Group) -> Iterator[tuple[bytes, bytes]]:
     ((pages, blob),), run_pages = source.open([group]), _RUN_BYTES // group.page_size
     for run, first in enumerate(range(0, group.page_count, run_pages)):
         numbers = range(group.page_count)[first : first + run_pages]
-        yield _key(group, f"{run:08}"), b"".join(checked(pages, numbers, pages.fetch(numbers)()))
+        contents = checked(pages.name, numbers, pages.fetch(numbers)())
+        yield _key(group, f"{run:08}"), b"".join(contents)
     yield (
         _key(group, "resident"),
         bytes(blob.data) + blob.checksum.to_bytes(CHECKSUM_BYTES, "little"),

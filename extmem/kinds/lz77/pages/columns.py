@@ -6,7 +6,7 @@ that come before the next phrase. Its number is the phrase's times tau, plus tha
 
 # phrases: a row for each, in text order. Under a grammar, only the first column.
 START, SOURCE, LITERAL = range(3)
-# endings: the trie of what precedes each point, read backwards as far as its phrase's start.
+# endings: the trie of what precedes each point, read backwards to the start of a phrase.
 SUFFIX_RANK, POINT = 1, 2
 # suffixes: the trie of what follows each point.
 ENDING_PAGE = 1

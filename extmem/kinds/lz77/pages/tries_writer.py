@@ -95,9 +95,8 @@ class TriesWriter:
         table = TableWriter(self._parts, name, 1 + own_count + (base is not None), on_page)
         for step in steps(len(order)):
             points = order[step]
-            shared, *fingerprints = described = np.empty(
-                (1 + (base is not None), len(points)), np.uint32
-            )
+            described = np.empty((1 + (base is not None), len(points)), np.uint32)
+            shared, *fingerprints = described
             strings.describe(points, order[step.start - 1] if step.start else None, described, base)
             table.add(shared, *own_columns(points, step), *fingerprints)
         table.finish()

@@ -3,9 +3,8 @@
 import numpy as np
 
 from extmem.kinds.words.building import _codes
+from extmem.kinds.words.reading._vocabulary import LONGEST_CODE
 from extmem.structures.arrays import Array
-
-CODE_BITS = 56
 
 
 def huffman_lengths(weights: Array) -> Array:
@@ -25,7 +24,7 @@ def hu_tucker_lengths(weights: Array) -> Array:
 
 def ascending_codes(lengths: Array) -> Array:
     """Each code follows the one before it. For lengths that ascend, it is the canonical code."""
-    widths = np.uint64(1) << (CODE_BITS - lengths).astype(np.uint64)
+    widths = np.uint64(1) << (LONGEST_CODE - lengths).astype(np.uint64)
     codes: Array = np.cumsum(widths)
     codes -= widths
     codes <<= np.uint64(8)

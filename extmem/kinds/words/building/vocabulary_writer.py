@@ -5,14 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from extmem.kinds.words.building._lexicon import IRREGULAR, Lexicon, joined, number_terms
-from extmem.kinds.words.building.codes import (
-    CODE_BITS,
-    ascending_codes,
-    hu_tucker_lengths,
-    huffman_lengths,
-)
+from extmem.kinds.words.building.codes import ascending_codes, hu_tucker_lengths, huffman_lengths
 from extmem.kinds.words.characters import LETTER, SEPARATOR
-from extmem.kinds.words.reading._vocabulary import SAMPLING, SPACED_FLAG
+from extmem.kinds.words.reading._vocabulary import LONGEST_CODE, SAMPLING, SPACED_FLAG
 from extmem.structures._packed import pack_rows
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
@@ -58,7 +53,7 @@ def write_vocabulary(parts: NewParts, lexicon: Lexicon) -> Coding:
     del entries
     codes[order] = ascending_codes(lengths[order])
     parts.resident["code_lengths"] = (
-        np.bincount(lengths, minlength=CODE_BITS + 1).astype("<u4").tobytes()
+        np.bincount(lengths, minlength=LONGEST_CODE + 1).astype("<u4").tobytes()
     )
     del order
 

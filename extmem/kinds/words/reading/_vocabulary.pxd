@@ -21,7 +21,7 @@ cdef inline uint64_t number_at(Numbers numbers, uint64_t at) noexcept nogil:
 @cython.final
 cdef class Vocabulary:
     cdef object sections, extent
-    cdef readonly uint32_t term_count
+    cdef uint32_t term_count
     cdef Span strings
     cdef Numbers string_starts, irregular_terms, tokens
     cdef const uint8_t[::1] term_lengths

@@ -9,7 +9,6 @@ LONGEST_CODE: int
 LONGEST_KEY: int
 
 class Vocabulary:
-    term_count: int
     def __init__(
         self, sections: dict[str, memoryview], facts: dict[str, Any], extent: Extent
     ) -> None: ...
