@@ -64,7 +64,7 @@ def build(
     - `text_field`: `"text"`, and `name_field`: none, for JSONL and Parquet.
     - `skip_bad`: whether to count bad records and go on. `max_record`: the largest, `"1GiB"`.
     - `page_size`: `"32KiB"`, a power of two from 4 KiB to 1 MiB.
-    - `compression_level`: of `lz78`: zstd's level for the text, 5.
+    - `compression_level`: of `lz78`: zstd's level for the text, 3.
     - `backend`: `"zarr"`, or `"lmdb"` for the whole index in one LMDB environment.
     - `overwrite`: whether to replace an index at `path`. Nothing else is ever replaced.
     - `resume`: whether to keep the finished segments of an interrupted build of the same inputs.

@@ -60,7 +60,7 @@ class BuildOptions(NamedTuple):
     skip_bad: bool = False
     max_record: int = 1 << 30
     page_size: int = 32 << 10
-    compression_level: int = 5
+    compression_level: int = 3  # 5 saves 1% of the index, for a sixth more processor time
     backend: str = "zarr"
     overwrite: bool = False
     resume: bool = False

@@ -35,7 +35,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "skip_bad": ("count bad records, and go on", _SWITCH),
     "max_record": ("the largest record (default: 1GiB)", {"metavar": "SIZE"}),
     "page_size": ("4KiB to 1MiB (default: 32KiB)", {"metavar": "SIZE"}),
-    "compression_level": ("of lz78: zstd's (default: 5)", {"type": int, "metavar": "N"}),
+    "compression_level": ("of lz78: zstd's (default: 3)", {"type": int, "metavar": "N"}),
     "backend": ("how the index is stored (default: zarr)", {"choices": BACKENDS}),
     "overwrite": ("replace an index that is there", _SWITCH),
     "resume": ("go on with an interrupted build", _SWITCH),
