@@ -124,10 +124,8 @@ def compact(
     from extmem.collection.building import unwatched
     from extmem.collection.updates import compact_index
 
-    directory, settings = (
-        writable_path(path),
-        resolve_options(None, {"memory": memory, "jobs": jobs}),
-    )
+    directory = writable_path(path)
+    settings = resolve_options(None, {"memory": memory, "jobs": jobs})
     compact_index(directory, settings, progress or unwatched)
     return open(directory)
 

@@ -5,8 +5,8 @@ import os
 from typing import Any, NamedTuple
 
 from extmem.errors import OptionError
-from extmem.ingest.encodings import as_utf8
 from extmem.sizes import format_size, parse_size
+from extmem.text_encodings import as_utf8
 
 KINDS = ("lz78", "classic", "lz77", "lzend", "words")
 AUTO = "auto"  # for a build, which then picks a kind
@@ -132,10 +132,8 @@ def _checked(name: str, value: Any) -> Any:
             size = _fraction(value)
             fits, wanted = 0.001 <= size <= 1, "from 1/1000 to 1"
         case "tau":
-            fits, wanted = (
-                whole and 0 <= value <= _MOST_TAU,
-                f"from 1 to {_MOST_TAU}, or 0 for none",
-            )
+            fits = whole and 0 <= value <= _MOST_TAU
+            wanted = f"from 1 to {_MOST_TAU}, or 0 for none"
         case "backend":
             fits, wanted = value in BACKENDS, f"one of {', '.join(BACKENDS)}"
         case "format":
@@ -149,10 +147,8 @@ def _checked(name: str, value: Any) -> Any:
             fits, wanted = size > 0, "at least a byte"
         case "include" | "exclude":
             value = tuple(value) if isinstance(value, list | tuple) else (value,)
-            fits, wanted = (
-                all(isinstance(glob, str) and glob for glob in value),
-                "a glob, or several",
-            )
+            fits = all(isinstance(glob, str) and glob for glob in value)
+            wanted = "a glob, or several"
         case "text_field" | "name_field":
             fits, wanted = isinstance(value, str) and value != "", "a field's name"
         case "encoding":

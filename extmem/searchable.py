@@ -163,9 +163,9 @@ class Searchable(ABC):
         if not (every or some or unwanted):
             raise UsageError("the search is empty; give a pattern in all, any or none")
         counts = dict(zip(every, counting.count_many(snapshot, every), strict=True))
-        groups = [[pattern] for pattern in sorted(counts, key=counts.__getitem__)] + [some] * bool(
-            some
-        )
+        groups = [[pattern] for pattern in sorted(counts, key=counts.__getitem__)]
+        if some:
+            groups.append(some)
         distance = None if within is None else _not_negative(within, "within")
         return search(
             snapshot,

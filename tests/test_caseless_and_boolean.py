@@ -63,10 +63,8 @@ def test_ignore_case_on_the_command_line_and_in_a_count_only_index(build):
 
 def test_boolean_search_against_a_scan(build):
     rng, texts = random.Random(0), cut_up(prose(9000, vocabulary=30), 80)
-    index, words = (
-        build(texts, segment_memory=300),
-        [*sorted(set(b" ".join(texts).split()))[::3], b"absent"],
-    )
+    index = build(texts, segment_memory=300)
+    words = [*sorted(set(b" ".join(texts).split()))[::3], b"absent"]
 
     def holds(text, every, some, none, within):
         groups = [[pattern] for pattern in every] + [some] * bool(some)

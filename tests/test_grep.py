@@ -88,10 +88,8 @@ def test_against_a_naive_matcher(build, tmp_path, monkeypatch, shape):
             store.update({str(number): text for number, text in enumerate(TEXTS)})
         index = extmem.open(store.path)
     else:
-        memory, kind = (
-            100 if shape in ("cut", "scanned") else None,
-            "classic" if shape == "classic" else "lz78",
-        )
+        memory = 100 if shape in ("cut", "scanned") else None
+        kind = "classic" if shape == "classic" else "lz78"
         index = build(TEXTS, page_size=256, segment_memory=memory, kind=kind)
 
     @settings(max_examples=15 if shape == "classic" else 80)

@@ -49,10 +49,8 @@ def tar_of(files):
     with tarfile.open(fileobj=(data := io.BytesIO()), mode="w") as archive:
         for name, content in files.items():
             member = tarfile.TarInfo(name)
-            member.size, member.type = (
-                len(content or b""),
-                tarfile.SYMTYPE if content is None else b"0",
-            )
+            member.size = len(content or b"")
+            member.type = tarfile.SYMTYPE if content is None else b"0"
             archive.addfile(member, io.BytesIO(content))
     return data.getvalue()
 

@@ -67,16 +67,12 @@ def _rows(
         if corpus not in options.pop("corpora", [corpus]):
             continue
         path, build = lab.build(text, **options)
-        size, speed = (
-            build.result["index_bytes"] / text.stat().st_size,
-            text.stat().st_size / build.seconds / 1e6,
-        )
+        size = build.result["index_bytes"] / text.stat().st_size
+        speed = text.stat().st_size / build.seconds / 1e6
         with extmem.open(path, cache="4GiB") as index:
             for length, chosen in samples.items():
-                count, hits = (
-                    run_queries(index, "count", chosen[:number]),
-                    fmean(counts[length][:number]),
-                )
+                count = run_queries(index, "count", chosen[:number])
+                hits = fmean(counts[length][:number])
                 assert abs(count["results_mean"] - hits) < 1e-6, (
                     "it disagrees with the suffix array"
                 )

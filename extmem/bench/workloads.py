@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from extmem.errors import InputError, UsageError
 from extmem.index import Index
-from extmem.ingest.encodings import as_utf8
+from extmem.text_encodings import as_utf8
 
 Passage: TypeAlias = list[tuple[int, int, int]]  # a document, start and stop for each of its parts
 _WORD_MARGIN = 100
@@ -42,10 +42,8 @@ class Text:
         snapshot = self._index._snapshot
         margin = _WORD_MARGIN if snapshot.manifest.matches_words else 0
         with snapshot.pager.unmeasured():
-            fragments, first = (
-                snapshot.pager.run(snapshot.fragments(document)),
-                max(start - margin, 0),
-            )
+            fragments = snapshot.pager.run(snapshot.fragments(document))
+            first = max(start - margin, 0)
             text = snapshot.pager.run(snapshot.read(fragments, first, stop + margin))
         return _whole_words(text, start - first, stop - first) if margin else text
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import extmem
 from extmem.cli.output import Output, counted, note
-from extmem.ingest.encodings import as_utf8
 from extmem.searchable import DEFAULT_CACHE
+from extmem.text_encodings import as_utf8
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]

@@ -151,6 +151,5 @@ def _build_share(
         with closing(read_share(share)) as pieces:
             settings = BuildOptions(**options)  # type: ignore[arg-type]
             directory, feed = os.path.dirname(share), Feed(pieces)
-            return list(
-                write_segments(directory, feed, settings, size, still_wanted)
-            ), feed.not_utf8
+            segments = list(write_segments(directory, feed, settings, size, still_wanted))
+            return segments, feed.not_utf8

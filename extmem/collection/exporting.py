@@ -8,7 +8,7 @@ from extmem.collection.snapshot import Fragment, Snapshot, size_of
 from extmem.errors import StorageError, UsageError
 from extmem.ingest.compression import SUFFIX
 from extmem.ingest.document import to_bytes
-from extmem.ingest.encodings import Encoding
+from extmem.text_encodings import Encoding
 from extmem_storage.errors import damaged
 
 _CHUNK_BYTES = 1 << 20

@@ -13,11 +13,9 @@ from extmem_storage.scheduler import Search, in_parts
 
 def describe(snapshot: Snapshot) -> dict[str, Any]:
     """Reads nothing. The components add up to `index_bytes`, the size of the index's files."""
-    manifest, page_size, source = (
-        snapshot.manifest,
-        snapshot.manifest.page_size,
-        snapshot.sealed.source,
-    )
+    manifest = snapshot.manifest
+    page_size = manifest.page_size
+    source = snapshot.sealed.source
     components: Counter[str] = Counter()
     used: Counter[str] = Counter()
     for segment in snapshot.sealed.segments:

@@ -58,10 +58,8 @@ def _open_sealed(
     # A cached page of an LMDB file that was written anew would keep its space from coming back.
     alike = earlier is not None and earlier.sealed.source.file_id == source.file_id
     if earlier is not None and alike and earlier.manifest.page_size == manifest.page_size:
-        pager, opened = (
-            earlier.pager,
-            {segment.entry: segment for segment in earlier.sealed.segments},
-        )
+        pager = earlier.pager
+        opened = {segment.entry: segment for segment in earlier.sealed.segments}
     pairs = zip(manifest.segments, manifest.groups, strict=True)
     new = {entry: group for entry, group in pairs if entry not in opened}
     for entry, (file, blob) in zip(new, source.open(list(new.values())), strict=True):

@@ -76,10 +76,8 @@ class _SegmentWriter:
         self._start = feed.bytes_taken
         self._fill(feed)
         length = feed.bytes_taken - self._start
-        facts["positions"], resident["ends"] = (
-            length + self._documents.count,
-            self._head + self._tail,
-        )
+        facts["positions"] = length + self._documents.count
+        resident["ends"] = self._head + self._tail
         self._builder.finish(
             lambda done: self._report(length, _READING_SHARE + (1 - _READING_SHARE) * done)
         )

@@ -78,8 +78,6 @@ class Writes:
         earlier = type(self)(self.first_document)
         for number in range(mark.documents):
             earlier.put(self.names[number], self.text_of(number))
-        earlier.deleted, earlier.marks = (
-            self.deleted[: mark.deletions],
-            self.marks[: mark.records + 1],
-        )
+        earlier.deleted = self.deleted[: mark.deletions]
+        earlier.marks = self.marks[: mark.records + 1]
         return earlier

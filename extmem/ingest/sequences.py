@@ -57,12 +57,10 @@ def read_fastq(name: str, chunks: Chunks, reading: Reading) -> Iterator[Incoming
     lines = ((n, line.strip()) for n, line in numbered_lines(name, chunks, reading) if line.strip())
     lost = False  # after a bad record, until the next header
     for number, header in lines:
-        place, sequence, qualities, whole = (
-            f"{name}: line {number}",
-            bytearray(),
-            bytearray(),
-            False,
-        )
+        place = f"{name}: line {number}"
+        sequence = bytearray()
+        qualities = bytearray()
+        whole = False
         if not header.startswith(b"@"):
             if not lost:
                 reading.bad_record(place, "a record does not start with @")

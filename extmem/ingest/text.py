@@ -3,10 +3,10 @@
 import hashlib
 from collections.abc import Iterable
 
-from extmem.ingest.encodings import Encoding, encoding_of, extends_ascii, is_plainly_utf8
 from extmem.ingest.pieces import Utf8Check
 from extmem.ingest.reading import Reading
 from extmem.ingest.streams import Chunks, Spool
+from extmem.text_encodings import Encoding, encoding_of, extends_ascii, is_plainly_utf8
 
 UTF8_WITH_MARK = Encoding("utf-8", True)
 

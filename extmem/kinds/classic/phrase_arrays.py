@@ -49,11 +49,9 @@ class PhraseArrays:
             text, part = np.asarray(records), slice(done, done + len(offsets))
             first = bytes(records[offsets[0] : offsets[0] + sizes[0]])
             common[0] = _common_length(last, first)
-            lengths[part], shared[part], self.preorders_of_ranks[part] = (
-                sizes,
-                common,
-                preorders + 1,
-            )
+            lengths[part] = sizes
+            shared[part] = common
+            self.preorders_of_ranks[part] = preorders + 1
             symbols[part] = self._label_of[text[offsets + common]]
             symbols_before[done] = self._label_of[(last + b"\0")[common[0]]]
             symbols_before[part][1:] = self._label_of[text[offsets[:-1] + common[1:]]]

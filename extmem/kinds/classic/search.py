@@ -80,9 +80,8 @@ class Query:
         index, length = self._index, len(self._labels)
         for ranks in self._batches(self._endings.get(length)):
             if self._sink is None:
-                self._totals["type 1"] += int(
-                    (yield from index.subtree_sizes(ranks, "type 1")).sum()
-                )
+                sizes = yield from index.subtree_sizes(ranks, "type 1")
+                self._totals["type 1"] += int(sizes.sum())
                 continue
             nodes, leaf_ends = yield from index.nodes_of_ranks(ranks, "type 1")
             if len(leaf_ends):
@@ -139,9 +138,9 @@ class Query:
                 run = at, first.start, left.start, left.stop
                 if end == length:
                     yield *run, 0, 0, 0
-                elif (
-                    right := self._beginning(end)
-                ) and right.value < following < self._index.phrases:
+                    continue
+                right = self._beginning(end)
+                if right and right.value < following < self._index.phrases:
                     yield *run, following, right.start, right.stop
 
     def _batches(self, node: Node | None) -> Iterator[Array]:

@@ -118,10 +118,8 @@ class Primaries:
         chosen: dict[Rectangle, range | set[int]] = {}
         filters = []
         for rectangle in rectangles:
-            wide, narrow = (
-                endings.pages_of(rectangle.endings),
-                suffixes.pages_of(rectangle.suffixes),
-            )
+            wide = endings.pages_of(rectangle.endings)
+            narrow = suffixes.pages_of(rectangle.suffixes)
             chosen[rectangle] = wide
             if (
                 len(wide) > max(len(narrow), 2)

@@ -167,10 +167,8 @@ class Searcher:
     def _nodes_over(self, terms: range) -> Iterator[Key]:
         """The fewest nodes of the code's tree whose leaves are these terms, in order."""
         first, last = (Key(*self.vocabulary.code(term)) for term in (terms[0], terms[-1]))
-        at, stop = (
-            first.bits << LONGEST_CODE - first.length,
-            last.bits + 1 << LONGEST_CODE - last.length,
-        )
+        at = first.bits << LONGEST_CODE - first.length
+        stop = last.bits + 1 << LONGEST_CODE - last.length
         while at < stop:
             free = min((at & -at or stop).bit_length(), (stop - at).bit_length(), LONGEST_CODE) - 1
             yield Key(at >> free, LONGEST_CODE - free)

@@ -82,10 +82,8 @@ def by_scan(
         decode, start, fragments = task
         stretch, windows = decode(), []
         for _, row, offset in fragments:
-            low, high = (
-                max(row.position, start),
-                min(row.position + row.length, start + len(stretch)),
-            )
+            low = max(row.position, start)
+            high = min(row.position + row.length, start + len(stretch))
             text, origin, at = stretch[low - start : high - start], offset + low - row.position, 0
             # A line that a stretch or a segment cuts cannot be judged here.
             if origin:
