@@ -60,7 +60,7 @@ def _value(number: int) -> bytes:
 
 def _write(path: Path, acknowledged: Any, seconds: float) -> None:
     deadline = time.monotonic() + seconds
-    with extmem.Store(path, seal_at="48KiB", page_size="4KiB", jobs=1) as store:
+    with extmem.Store(path, seal_at="48KiB", jobs=1) as store:
         for number in itertools.count(int(store.get("latest", b"0")) + 1):
             with store.transaction():
                 store[f"key {number % KEYS}"], store["latest"] = _value(number), b"%d" % number
