@@ -18,6 +18,7 @@ BATCH = 1 << 15
 # An ordered stream sorts up to this many hits (8 bytes each) and scans the text for more.
 MOST_SORTED = 1 << 21
 _SEGMENTS_AT_ONCE = 8
+_FEW_HITS = 1000
 
 
 class _TooMany(Exception):
@@ -117,7 +118,12 @@ class Locating:
 
         yield from self._locate(segment, keep)
         positions = np.frombuffer(found, np.int64)
-        positions.sort()
+        if len(positions) > _FEW_HITS and not positions.view(np.uint64).max() >> 32:
+            narrow = positions.astype(np.uint32)  # these sort in half the time
+            narrow.sort()
+            positions[:] = narrow
+        else:
+            positions.sort()
         return positions
 
     def _hits(self, segment: AnySegment, found: Int64s) -> Search[Hits]:

@@ -8,11 +8,27 @@ from libc.string cimport memchr
 
 from extmem.kinds.lz78.pages._lztrie cimport (
     LZTrie, Page, Place, ancestors_in_page, clipped, forest_end, likely_after, position_of,
-    previous_rank,
+    previous_rank, row_of,
 )
-from extmem.structures._bits cimport Span, span_of, trailing_zeros
+from extmem.kinds.lz78.pages._lztrie_page cimport Layout
+from extmem.structures._bits cimport Span, prefetch, span_of, trailing_zeros
 from extmem.structures._parentheses cimport find_close
 from extmem.structures._root_block cimport PARENT, Route, cell, deepest_holding, stop_of
+
+
+cdef void prefetch_parts(const Page* page, const uint8_t* marks) noexcept nogil:
+    """Fetch the parentheses, and where each part marked 1 starts among the labels and rows."""
+    cdef const Layout* layout = page.layout
+    cdef uint64_t node, bit = layout.parentheses, parts = layout.page_parts
+    cdef const uint8_t* marked = <const uint8_t*>memchr(marks, 1, parts)
+    while bit < layout.labels:
+        prefetch(page.span.data + (bit >> 3))
+        bit += 512
+    while marked != NULL:
+        node = (marked - marks) << layout.part_bits
+        prefetch(page.span.data + (layout.labels + node * layout.label_bits >> 3))
+        prefetch(page.span.data + (row_of(page, node) >> 3))
+        marked = <const uint8_t*>memchr(marked + 1, 1, marks + parts - marked - 1)
 
 
 @cython.final
@@ -53,16 +69,21 @@ cdef class Reporter:
         """Report those of these phrases that follow one whose rank is in [low, high)."""
         cdef Page page = self.open(page_id, content)
         cdef uint64_t likely, found, node = clipped(&page, start)
-        cdef size_t count = self.count
+        cdef size_t at, candidates = self.count, count = self.count
         stop = clipped(&page, stop)
-        while node < stop:
+        while node < stop:  # two passes, so that the cache misses on the rows overlap
             likely = likely_after(&page, node, stop, low, high)
             while likely:
                 found = node + trailing_zeros(likely)
-                self.positions[count] = position_of(&page, found) + shift
-                count += previous_rank(&page, found) - low < high - low
+                prefetch(page.span.data + (row_of(&page, found) >> 3))
+                self.positions[candidates] = found
+                candidates += 1
                 likely &= likely - 1
             node += 64
+        for at in range(self.count, candidates):
+            found = self.positions[at]
+            self.positions[count] = position_of(&page, found) + shift
+            count += previous_rank(&page, found) - low < high - low
         self.count = count
 
     def run(self, uint64_t page_id, content, uint64_t start, uint64_t stop, int64_t shift):
@@ -83,6 +104,7 @@ cdef class Reporter:
         if not pattern or first + parts > span.size:
             raise IndexError("no such parts")
         cdef uint8_t* own = <uint8_t*>span.data + first
+        prefetch_parts(&page, own)
         cdef const uint8_t* symbols = pattern
         cdef size_t length = len(pattern)
         cdef Place place = Place(0, page.layout.parentheses)
