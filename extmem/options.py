@@ -13,11 +13,9 @@ AUTO = "auto"  # for a build, which then picks a kind
 VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")  # of `classic`
 BACKENDS = ("zarr", "lmdb")
 FORMATS = ("auto", "bytes", "text", "jsonl", "parquet", "fasta", "fastq")
-# The options that only a new index takes.
-PER_INDEX = (
-    *("kind", "variant", "epsilon", "tau", "page_size", "compression_level", "backend"),
-    *("overwrite", "resume", "scheduler"),
-)
+# The options that shape an index, and all that only a new one takes.
+SHAPE = ("kind", "variant", "epsilon", "tau", "page_size", "compression_level", "backend")
+PER_INDEX = (*SHAPE, "overwrite", "resume", "scheduler")
 _SAMPLED = ("scheme3", "scheme4")
 _SETTINGS = {
     "variant": "--kind classic",

@@ -9,14 +9,12 @@ from extmem.collection.snapshot import Snapshot, size_of
 from extmem.collection.sources import writable_path
 from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.ingest.document import to_bytes
-from extmem.options import AUTO, BuildOptions, resolve_options
+from extmem.options import AUTO, SHAPE, BuildOptions, resolve_options
 from extmem.searchable import DEFAULT_CACHE, Searchable
 from extmem.sizes import parse_size
 
 if TYPE_CHECKING:
     from extmem.collection.live import LiveIndex
-
-_SHAPE = ("kind", "variant", "epsilon", "tau", "page_size", "compression_level", "backend")
 
 
 class Store(Searchable, MutableMapping[str, bytes]):
@@ -44,7 +42,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         from extmem.collection.live import LiveIndex
 
         self.path = writable_path(path)
-        if refused := set(options) & set(BuildOptions._fields) - {*_SHAPE, "memory", "jobs"}:
+        if refused := set(options) & set(BuildOptions._fields) - {*SHAPE, "memory", "jobs"}:
             raise UsageError(f"{refused.pop()}: only `extmem.build` takes it")
         if not isinstance(wait, int | float) or not wait >= 0:
             raise OptionError(f"wait: it must be a number of seconds, not {wait!r}")
@@ -58,7 +56,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
             raise OptionError("variant: count-only cannot give a store's values back")
         self._open: LiveIndex | None = LiveIndex(self.path, settings, *sizes, wait)
         info = self.info()
-        for name in _SHAPE:
+        for name in SHAPE:
             wanted = getattr(settings, name)
             if options.get(name) is not None and info.get(name, wanted) != wanted:
                 self.close()
