@@ -5,7 +5,8 @@ built for AddressSanitizer.
 """
 
 import os
-import platform
+import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -15,8 +16,12 @@ CHECKED = os.environ.get("EXTMEM_CHECKED") == "1"
 FLAGS = ["-O0" if CHECKED else "-O3", "-g0"]
 if os.environ.get("EXTMEM_SANITIZED") == "1":
     FLAGS = ["-O1", "-g1", "-fsanitize=address"]
-if platform.machine() == "x86_64":
-    FLAGS.append("-mpopcnt")  # without it the compiler calls a routine five times slower
+# Without this flag the compiler calls a routine five times slower. On macOS one call of the
+# compiler may build for both processors, and the half for arm64 must not get it.
+if sys.platform == "darwin":
+    FLAGS += ["-Xarch_x86_64", "-mpopcnt"]
+elif sysconfig.get_platform().endswith("x86_64"):
+    FLAGS.append("-mpopcnt")
 
 # What every kernel needs of Cython's own code. Compiling it once halves the time to install.
 SHARED = "extmem_storage._cython"

@@ -1,9 +1,10 @@
 """An HTTP server with Range, on loopback, that can be slow or misbehave."""
 
 import re
+import ssl
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -19,6 +20,9 @@ class Server(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.requests: list[tuple[str, str | None]] = []  # each one's path and range
         self.faults: list[str | int] = []  # for the next ranges: a status, or a fault's name
+        self.headers: list[dict[str, str]] = []  # each request's, with names in lower case
+        self.answer: Callable[[str], tuple[int, dict[str, str]] | None] = lambda path: None
+        """It may give a status and headers to send for a path, in place of the file."""
 
     def handle_error(self, *_: object) -> None:
         """A client that hangs up is no news."""
@@ -31,6 +35,10 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         server, wanted = self.server, self.headers["Range"]
         server.requests.append((self.path, wanted))
+        server.headers.append({name.lower(): value for name, value in self.headers.items()})
+        if answer := server.answer(self.path):
+            self._reply(answer[0], b"", answer[1])
+            return
         fault = server.faults.pop(0) if server.faults and wanted else None
         time.sleep(0.5 if fault == "stall" else server.delay)
         path = server.root / urlsplit(self.path).path.lstrip("/")
@@ -47,13 +55,15 @@ class _Handler(BaseHTTPRequestHandler):
             file.seek(start)
             body = file.read(length - (fault == "short"))
         described = f"bytes {start}-{start + len(body) - 1}/{size}"
-        self._reply(206 if body else 416, body, described, fault == "hang up")
+        self._reply(206 if body else 416, body, {"Content-Range": described}, fault == "hang up")
 
-    def _reply(self, status: int, body: bytes, span: str = "", hang_up: bool = False) -> None:
+    def _reply(
+        self, status: int, body: bytes, headers: dict[str, str] | None = None, hang_up: bool = False
+    ) -> None:
         self.send_response(status)
         self.send_header("Content-Length", str(len(body)))
-        if span:
-            self.send_header("Content-Range", span)
+        for name, value in (headers or {}).items():
+            self.send_header(name, value)
         self.end_headers()
         self.wfile.write(body[:10] if hang_up else body)
         self.close_connection = hang_up
@@ -63,8 +73,11 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(root: Path, delay: float = 0) -> Iterator[Server]:
+def serving(root: Path, delay: float = 0, tls: ssl.SSLContext | None = None) -> Iterator[Server]:
     with Server(root, delay) as server:
+        if tls is not None:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+            server.url = server.url.replace("http", "https")
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         try:
             yield server

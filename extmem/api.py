@@ -31,8 +31,8 @@ def open(
 ) -> Index:
     """Open an index for searching, with at most `cache` bytes of pages in memory.
 
-    `path` may also be an http, https or s3 URL, or a Zarr store. Those take `storage_options`:
-    `timeout`, `headers`, and for S3 `anonymous`, `profile` and the keywords of a botocore client.
+    `path` may also be a URL or a Zarr store. Those take `storage_options`: `timeout`,
+    `headers`, `verify`, and for S3 `anonymous`, `profile` and the keywords of a botocore client.
     """
     return Index(open_snapshot(locate_index(path, storage_options), parse_size(cache, "cache")))
 

@@ -26,6 +26,17 @@ class OptionError(UsageError):
     """An option, or a configuration file, has a value that cannot be used."""
 
 
+class PatternError(UsageError):
+    """One pattern of a batch cannot be searched for. `place` counts from 0."""
+
+    def __init__(self, place: int, cause: str) -> None:
+        super().__init__(place, cause)
+        self.place, self.cause = place, cause
+
+    def __str__(self) -> str:
+        return f"patterns[{self.place}]: {self.cause}"
+
+
 class InputError(ExtmemError):
     """Something to be indexed is missing, unreadable or malformed."""
 

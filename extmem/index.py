@@ -23,6 +23,7 @@ class Index(Searchable):
         self.summary: BuildSummary | None = None
         """What was done, if this object came from `extmem.build` or `extmem.add`."""
         self._open: Snapshot | None = snapshot
+        self._closed = False
         self._refreshing = threading.Lock()
 
     def refresh(self) -> bool:
@@ -30,10 +31,13 @@ class Index(Searchable):
         with self._refreshing:
             old = self._snapshot
             self._open = new = open_snapshot(old.sealed.location, old.sealed.cache_bytes, old)
+            if self._closed:  # another thread closed it meanwhile
+                self._open = None
         return (new.manifest, new.mark) != (old.manifest, old.mark)
 
     def close(self) -> None:
         """Give back the cache and the mappings, once the queries under way have ended."""
+        self._closed = True
         self._open = None
 
     def __repr__(self) -> str:
@@ -45,7 +49,7 @@ class Index(Searchable):
     @property
     def _snapshot(self) -> Snapshot:
         snapshot = self._open
-        if snapshot is None:
+        if snapshot is None or self._closed:
             raise UsageError(f"{self.path}: the index is closed; open it again")
         return snapshot
 

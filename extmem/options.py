@@ -4,6 +4,7 @@ import codecs
 import os
 from typing import Any, NamedTuple
 
+from extmem.cores import cores
 from extmem.errors import OptionError
 from extmem.sizes import format_size, parse_size
 from extmem.text_encodings import as_utf8
@@ -33,12 +34,6 @@ _FIXED_MEMORY = 76 << 20
 _MEMORY_A_JOB = 6 << 20
 # Threads that would take a larger share of the budget than this are not started.
 _BUDGET_A_JOB = 64 << 20
-
-
-def cores() -> int:
-    return (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    ) or 1
 
 
 class BuildOptions(NamedTuple):
@@ -87,6 +82,10 @@ class BuildOptions(NamedTuple):
     def segment_memory(self) -> int:
         """What a kind's builder may spend, which decides how large a segment is."""
         return self.memory - _FIXED_MEMORY - _MEMORY_A_JOB * self.threads
+
+    def memory_for(self, segment_memory: int) -> int:
+        """A budget that leaves a builder so much."""
+        return segment_memory + _FIXED_MEMORY + _MEMORY_A_JOB * (self.jobs or cores())
 
 
 def resolve_options(config: str | os.PathLike[str] | None, given: dict[str, Any]) -> BuildOptions:

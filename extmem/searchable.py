@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from operator import index as as_integer
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from extmem.collection import inspection
 from extmem.collection.snapshot import DocumentInfo, Fragment, Snapshot, size_of
 from extmem.errors import UsageError
 from extmem.ingest.document import to_bytes
+from extmem.interrupts import Closing
 from extmem.query import counting, matching
 from extmem.query.explaining import Explanation, explain
 from extmem.query.hits import Hits
@@ -28,7 +29,7 @@ DEFAULT_CACHE = "256MiB"
 _CHUNK_BYTES = 1 << 20
 
 
-class Searchable(ABC):
+class Searchable(Closing, ABC):
     """A `str` pattern is searched as UTF-8. Offsets and sizes are in bytes."""
 
     path: str
@@ -47,7 +48,8 @@ class Searchable(ABC):
         """One count a pattern. Their rounds are shared; a Dask `client` spreads the segments."""
         if isinstance(patterns, str | bytes):
             raise TypeError("count_many takes an iterable of patterns; for one, use count")
-        wanted = [_pattern_bytes(pattern) for pattern in patterns]
+        wanted = list(map(to_bytes, patterns))
+        matching.check_each(self._snapshot, wanted)
         if client is None:
             return counting.count_many(self._snapshot, wanted)
         from extmem.query.spreading import count_on_cluster
@@ -133,10 +135,10 @@ class Searchable(ABC):
         `fixed` takes patterns as plain text, and `word` only whole words. `max_count` is for each
         document, `before` and `after` are lines of context, and `globs` choose documents by name.
         """
-        from extmem.query.grep.expression import Expression
+        from extmem.query.grep.expression import compiled
         from extmem.query.grep.lines import Lines, Request
 
-        expression = Expression(list(map(to_bytes, _several(patterns))), fixed, ignore_case, word)
+        expression = compiled(list(map(to_bytes, _several(patterns))), fixed, ignore_case, word)
         context = _not_negative(before, "before"), _not_negative(after, "after")
         most = None if max_count is None else _not_negative(max_count, "max_count")
         chosen = [globs] if isinstance(globs, str) else list(globs)
@@ -238,12 +240,6 @@ class Searchable(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     @property
     @abstractmethod

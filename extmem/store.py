@@ -54,13 +54,17 @@ class Store(Searchable, MutableMapping[str, bytes]):
             )
         if settings.variant == "count-only":
             raise OptionError("variant: count-only cannot give a store's values back")
-        self._open: LiveIndex | None = LiveIndex(self.path, settings, *sizes, wait)
-        info = self.info()
-        for name in SHAPE:
-            wanted = getattr(settings, name)
-            if options.get(name) is not None and info.get(name, wanted) != wanted:
-                self.close()
-                raise OptionError(f"{name}: {self.path} has {info[name]}; leave the option out")
+        self._open: LiveIndex | None = LiveIndex(self.path, sizes[1])
+        try:
+            self._open.open(settings, sizes[0], wait)
+            info = self.info()
+            for name in SHAPE:
+                wanted = getattr(settings, name)
+                if options.get(name) is not None and info.get(name, wanted) != wanted:
+                    raise OptionError(f"{name}: {self.path} has {info[name]}; leave the option out")
+        except BaseException:
+            self.close()
+            raise
 
     def __getitem__(self, key: str) -> bytes:
         snapshot = self._located
@@ -82,7 +86,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         return isinstance(key, str) and bool(snapshot.pager.run(snapshot.find(key)))
 
     def __iter__(self) -> Iterator[str]:
-        return (document.name for document in self.documents())
+        return (name for _, name in self._snapshot.names())
 
     def __len__(self) -> int:
         return self._snapshot.document_count
@@ -92,7 +96,9 @@ class Store(Searchable, MutableMapping[str, bytes]):
 
         Until then they are held in memory, and only this thread sees them. Blocks may nest.
         """
-        return self._live.transaction()
+        from extmem.collection.live import Writing
+
+        return Writing(self._live, for_user=True)
 
     def update(self, *arguments: Any, **keywords: bytes) -> None:
         """As for a dict, in one transaction."""
@@ -105,7 +111,9 @@ class Store(Searchable, MutableMapping[str, bytes]):
 
     def popitem(self) -> tuple[str, bytes]:
         with self.transaction():
-            return super().popitem()
+            if (key := self._live.oldest_name()) is None:
+                raise KeyError("the store is empty")
+            return key, self.pop(key)
 
     def setdefault(self, key: str, default: bytes = b"") -> bytes:
         with self.transaction():
@@ -126,9 +134,9 @@ class Store(Searchable, MutableMapping[str, bytes]):
 
     def close(self) -> None:
         """Let the next writer in. Nothing is lost without it."""
-        live, self._open = self._open, None
-        if live is not None:
+        if (live := self._open) is not None:
             live.close()
+            self._open = None
 
     def __repr__(self) -> str:
         return f"<extmem.Store {self.path!r}{'' if self._open else ', closed'}>"

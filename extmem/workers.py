@@ -1,58 +1,127 @@
-"""Threads for kernels that release the GIL. They share the build's memory, and so its budget."""
+"""Threads for kernels that release the GIL. They share the build's memory, and so its budget.
 
+`concurrent.futures` takes its locks in Python code, where Ctrl-C can leave one held and the pool
+stuck for ever. Here the threads share only a queue and flags, and each step on those is atomic.
+"""
+
+from _thread import allocate_lock, start_new_thread
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import ParamSpec, Self, TypeVar
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, Generic, ParamSpec, TypeVar
+
+from extmem.interrupts import Closing
 
 P = ParamSpec("P")
 T = TypeVar("T")
 U = TypeVar("U")
 
+# A thread that waits is woken at once. It also looks this often, in case its waker was interrupted.
+_POLL_SECONDS = 0.05
+_MOST_BEHIND = 2
 
-class Workers:
-    """With a count of 1, everything runs in the calling thread."""
+
+class Task(Generic[T]):
+    """A call that another thread makes."""
+
+    def __init__(self, call: Callable[[], T]) -> None:
+        self.is_done = False
+        self._call: Callable[[], T] | None = call
+        self._error: BaseException | None = None
+        self._gate = allocate_lock()
+        self._gate.acquire()
+
+    def run(self, cancelled: bool = False) -> None:
+        call, self._call = self._call, None
+        try:
+            if cancelled or call is None:
+                raise RuntimeError("the task was cancelled")
+            self._value = call()
+        except BaseException as error:
+            self._error = error
+        self.is_done = True
+        self._gate.release()
+
+    def wait(self) -> None:
+        while not self.is_done:
+            if self._gate.acquire(timeout=_POLL_SECONDS):
+                self._gate.release()
+
+    def result(self) -> T:
+        self.wait()
+        if self._error is not None:
+            raise self._error
+        return self._value
+
+
+class Workers(Closing):
+    """A pool of `count` threads. With a count of 1, everything runs in the calling thread."""
 
     def __init__(self, count: int, threads: int | None = None) -> None:
         self.count = count
-        self._pool = ThreadPoolExecutor(threads or count, "extmem") if count > 1 else None
+        self._most_threads, self._threads = threads or count, 0
+        self._queue: SimpleQueue[Task[Any] | None] = SimpleQueue()
+        self._running: set[Task[Any]] = set()
+        self._closed = False
 
-    def submit(self, task: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-        if self._pool is not None:
-            return self._pool.submit(task, *args, **kwargs)
-        done: Future[T] = Future()
-        done.set_result(task(*args, **kwargs))
-        return done
+    def submit(self, call: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Task[T]:
+        task = Task(partial(call, *args, **kwargs))
+        if self.count == 1:
+            task.run()
+            task.result()
+            return task
+        self._queue.put(task)
+        if self._threads < self._most_threads:
+            self._threads += 1
+            start_new_thread(self._serve, ())
+        return task
 
-    def map(self, task: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
+    def map(self, call: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
         """Yield results in order, never more than one a worker ahead of the caller."""
-        pending: deque[Future[U]] = deque()
+        pending: deque[Task[U]] = deque()
         for item in items:
-            pending.append(self.submit(task, item))
+            pending.append(self.submit(call, item))
             if len(pending) > self.count:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
 
-    @contextmanager
-    def lane(self) -> Iterator[Callable[..., None]]:
-        """Give a function that runs tasks in order, beside the caller and at most two behind it."""
-        pending: deque[Future[object]] = deque()
-        with Workers(self.count, threads=1) as one:
+    def lane(self) -> "Lane":
+        return Lane(self.count, threads=1)
 
-            def later(task: Callable[..., object], *args: object) -> None:
-                pending.append(one.submit(task, *args))
-                if len(pending) > 2:
-                    pending.popleft().result()
+    def close(self) -> None:
+        """Cancel what has not begun, and wait for the rest: it may use files about to be closed."""
+        self._closed = True
+        for _ in range(self._threads):
+            self._queue.put(None)
+        for task in list(self._running):
+            task.wait()
 
-            yield later
-            for future in pending:
-                future.result()
+    def _serve(self) -> None:
+        while (task := self._queue.get()) is not None:
+            self._running.add(task)  # before the flag is read, so that `close` cannot miss it
+            task.run(cancelled=self._closed)
+            self._running.discard(task)
+            del task
 
-    def __enter__(self) -> Self:
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+class Lane(Workers):
+    """Calling it runs a task beside the caller, after the earlier ones and at most two behind."""
+
+    def __init__(self, count: int, threads: int) -> None:
+        super().__init__(count, threads)
+        self._pending: deque[Task[object]] = deque()
+
+    def __call__(self, call: Callable[..., object], *args: object) -> None:
+        self._pending.append(self.submit(call, *args))
+        if len(self._pending) > _MOST_BEHIND:
+            self._pending.popleft().result()
+
+    def _leave(self, error: BaseException | None) -> None:
+        pending, self._pending = self._pending, deque()
+        try:
+            while pending and error is None:
+                pending.popleft().result()
+        finally:
+            super()._leave(error)

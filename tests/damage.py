@@ -76,7 +76,7 @@ class Victim:
     def _resident(self, entry):
         blob = memoryview(self._files[self.path / entry["name"] / "resident/c.0"])
         facts, extents, sections = open_resident(blob)
-        return facts, extents, {name: bytes(section) for name, section in sections.items()}
+        return facts.stored, extents, {name: bytes(section) for name, section in sections.items()}
 
     def _damage_pages(self, entry, size, rng):
         file = self.path / entry["name"] / "pages/c.0.0"

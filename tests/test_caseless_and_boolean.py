@@ -1,28 +1,61 @@
 import json
 import random
-import sys
-from collections import defaultdict
 from itertools import product
 
 import pytest
+import re2
 
 import extmem
 from extmem.query import caseless, locating
-from extmem.query.folding import fold, spellings
+from extmem.query.folding import spellings
 from oracle import occurrences
 from terminal import run
 from texts import cut_up, prose
 
 
-def test_spellings_are_all_the_characters_that_fold_alike():
-    classes = defaultdict(list)
-    for character in map(chr, range(min(sys.maxunicode, 0x1F000))):
-        classes[fold(character)].append(character)
-    assert all(spellings(c) == members for members in classes.values() for c in members)
+def fold(character):
+    return spellings(character)[0]
+
+
+def test_spellings_are_all_the_characters_that_re2_folds_alike():
+    cased = [c for c in map(chr, range(0x1F000)) if {c.lower(), c.upper(), c.casefold()} != {c}]
+    everything = "".join(map(chr, range(0x1F000))).encode(errors="ignore")
+    for character in random.Random(0).sample(cased, 150) + list(
+        "kKsS\u0390\u1fd3\u03b0\ufb05\xb51日"
+    ):
+        alike = re2.compile(rb"(?i)\x{%x}" % ord(character)).findall(everything)
+        assert spellings(character) == [other.decode() for other in alike]
+    assert all(spellings(other) == spellings(c) for c in cased for other in spellings(c))
     assert [spellings(c) for c in "kßı"] == [["K", "k", "\u212a"], ["ß", "ẞ"], ["ı"]]  # noqa: RUF001
 
 
-@pytest.mark.parametrize("limits", [{}, {"_FEW": 0}, {"MOST_SPELLINGS": 2}, {"_MOST_CHECKED": 0}])
+def test_the_index_and_a_scan_fold_alike(build):
+    index = build(["\u0390\n\u1fd3\n"])
+    by_index, by_scan = (index.grep(p, ignore_case=True) for p in ("\u0390", "\u0390|\\d"))
+    assert (by_index.scans, by_scan.scans) == (False, True)
+    assert len(list(by_index)) == len(list(by_scan)) == index.count("\u0390", ignore_case=True) == 2
+
+
+def test_stray_bytes_at_the_ends_of_a_pattern_match_parts_of_characters(build, monkeypatch):
+    monkeypatch.setattr(caseless, "MOST_SPELLINGS", 0)
+    index = build(["\u212aSsss\u017f \u212aSSSSs"])
+    hits = index.locate(b"\xaassss\xc5", ignore_case=True)
+    assert (list(hits), hits.lengths.tolist()) == ([(0, 2)], [6])
+
+
+def test_a_long_periodic_pattern_takes_no_more_counts_than_a_short_one(build, monkeypatch):
+    index, counts, count_many = build([b"a" * 200_000]), [], caseless.count_many
+    monkeypatch.setattr(
+        caseless, "count_many", lambda *a, **k: counts.append(1) or count_many(*a, **k)
+    )
+    taken = []
+    for length in (300, 3000):
+        assert index.count("A" * length, ignore_case=True) == 200_001 - length
+        taken.append(len(counts) - sum(taken))
+    assert taken[0] == taken[1]
+
+
+@pytest.mark.parametrize("limits", [{}, {"_FEW": 0}, {"MOST_SPELLINGS": 2}, {"_FEW": 10**6}])
 def test_ignore_case_against_a_folded_scan(build, monkeypatch, limits):
     for name, value in limits.items():
         monkeypatch.setattr(caseless, name, value)

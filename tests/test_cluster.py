@@ -3,14 +3,16 @@
 import json
 import os
 import random
+import signal
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import extmem
 from extmem import Document
@@ -114,3 +116,42 @@ def test_a_worker_killed_in_the_middle_of_a_build(cluster, tmp_path):
     pattern = text[middle - 30 : middle + 30]
     assert index.count_many([pattern], client=client) == [len(occurrences([text], pattern))]
     assert index.extract(0) == text
+
+
+@pytest.fixture
+def nursed(tmp_path):
+    """One worker, whose nanny starts it again."""
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, memory_limit="600MiB", **local) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def kill_the_busy_worker(client, pid):
+    while not any(client.processing().values()):
+        time.sleep(0.01)
+    os.kill(pid, signal.SIGKILL)
+
+
+def test_the_only_worker_dies_and_its_nanny_starts_another(nursed, tmp_path):
+    text = prose(1_000_000) * 20
+    with pytest.raises(extmem.ClusterError, match=r"memory limit is 600\.0 MiB.*--memory-limit"):
+        extmem.build(tmp_path / "index", Document("a", text), client=nursed)
+
+    def while_it_dies(work):
+        (pid,) = nursed.run(os.getpid).values()
+        os.kill(pid, signal.SIGSTOP)  # so that the task cannot end first
+        with ThreadPoolExecutor(1) as pool:
+            killing = pool.submit(kill_the_busy_worker, nursed, pid)
+            result = work()
+            killing.result()
+        return result
+
+    index = while_it_dies(
+        lambda: extmem.build(
+            tmp_path / "index", Document("a", text), client=nursed, memory="256MiB"
+        )
+    )
+    assert while_it_dies(lambda: index.count_many(["e t"], client=nursed)) == [text.count(b"e t")]

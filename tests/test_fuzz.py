@@ -8,6 +8,7 @@ import gc
 import os
 import random
 import re
+from collections import Counter
 from contextlib import suppress
 
 import pytest
@@ -21,6 +22,8 @@ from extmem.cli.search import _read_patterns
 from extmem.collection import segment
 from extmem.collection.writes import Mark, Writes
 from extmem.kinds.lz78 import cost
+from extmem.kinds.lz78.plan import Plan
+from extmem.structures.frames import Frames
 from extmem_storage.backends.mapped import MappedPages, ZarrDirectory
 from texts import cut_up, letters, prose, versions
 
@@ -50,8 +53,9 @@ def watched(monkeypatch):
 
     def copied_resident(blob):
         resident = open_resident(blob)
-        sections = {name: memoryview(bytes(view)) for name, view in resident.sections.items()}
-        return resident._replace(sections=sections)
+        for name, view in resident.sections.items():
+            resident.sections[name] = memoryview(bytes(view))
+        return resident
 
     monkeypatch.setattr(MappedPages, "fetch", lambda *a: lambda: list(map(bytes, fetch(*a)())))
     monkeypatch.setattr(segment, "open_resident", copied_resident)
@@ -61,38 +65,70 @@ def watched(monkeypatch):
     gc.collect()
 
 
-def ask_everything(path, rng):
+def ask_everything(path, rng, outcomes):
+    """Each query answers, or says that the index is damaged. Any other error is a bug."""
     faulthandler.dump_traceback_later(60, exit=True, file=2)  # a kernel ignores signals
-    with suppress(extmem.ExtmemError), extmem.open(path) as index:
-        queries = [
-            index.info,
-            index.verify,
+    try:
+        index = extmem.open(path)
+    except (extmem.CorruptIndexError, extmem.UnsupportedFormatError, extmem.NotAnIndexError):
+        outcomes["refused"] += 1
+        return
+    info = index.info()
+    queries = [index.verify, lambda: index.count_many(PATTERNS[1:-1])]
+    if info.get("variant") != "count-only":
+        queries += [
             lambda: index.extract("7", 2),
             lambda: [index.extract(document) for document in range(150, 155)],
             lambda: list(index.grep("ee+t", before=1)),
-            lambda: index.count_many(PATTERNS[1:]),
             lambda: index.display(rng.choice(PATTERNS)),
+            lambda: index.count("E T", ignore_case=True),
+            *(lambda pattern=pattern: index.locate(pattern) for pattern in rng.sample(PATTERNS, 3)),
+        ]
+    if info["kind"] == "words":
+        queries += [
             lambda: index.next_words(TEXTS[-2].split()[3]),
             lambda: index.overlap(TEXTS[-2][:99], 3),
             lambda: index.count("t", prefix=True),
-            *(lambda pattern=pattern: index.locate(pattern) for pattern in rng.sample(PATTERNS, 3)),
         ]
-        for query in queries:
-            with suppress(extmem.ExtmemError):
-                query()
+    for query in queries:
+        try:
+            query()
+            outcomes["answered"] += 1
+        except (extmem.CorruptIndexError, extmem.DocumentNotFoundError):  # its name may be damaged
+            outcomes["noticed"] += 1
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_damaged_index(build, kind):
-    victim = Victim(build(TEXTS, page_size=256, **KINDS[kind]).path)
+    victim, outcomes = Victim(build(TEXTS, page_size=256, **KINDS[kind]).path), Counter()
+    ask_everything(victim.path, random.Random(0), outcomes)
+    assert list(outcomes) == ["answered"], "the sound index answers every query"
+    outcomes.clear()
+    examples = EXAMPLES // 3 if "variant" in KINDS[kind] else EXAMPLES
 
-    @settings(fuzz, max_examples=EXAMPLES // 4 if "variant" in KINDS[kind] else EXAMPLES)
+    @settings(fuzz, max_examples=examples)
     @given(seeds)
     def check(rng):
         victim.damage(rng)
-        ask_everything(victim.path, rng)
+        ask_everything(victim.path, rng, outcomes)
 
     check()
+    assert outcomes["answered"] + outcomes["noticed"] >= examples / 2, "queries met the damage"
+
+
+@pytest.mark.parametrize("bug", [TypeError, KeyError, IndexError, ZeroDivisionError, ValueError])
+def test_a_bug_of_ours_is_not_blamed_on_the_index(build, monkeypatch, bug):
+    def broken(*_):
+        raise bug
+
+    index = build(TEXTS)
+    monkeypatch.setattr(Plan, "_wave", broken)
+    for query in (index.count, lambda pattern: list(index.locate_batches(pattern))):
+        with pytest.raises(bug):
+            query("e t")
+    monkeypatch.setattr(Frames, "__init__", broken)
+    with pytest.raises(bug):
+        extmem.open(index.path)
 
 
 def test_a_damaged_log_record(tmp_path, monkeypatch):
@@ -101,8 +137,8 @@ def test_a_damaged_log_record(tmp_path, monkeypatch):
     writes = Writes(0)
     writes.put("7", TEXTS[7])
     writes.put("other", TEXTS[8])
-    writes.deleted.append((0, len(TEXTS[7])))
-    record = writes.record(Mark(), writes.mark)
+    writes.delete(0, len(TEXTS[7]))
+    record, outcomes = writes.record(Mark(), writes.mark), Counter()
 
     @fuzz
     @given(seeds)
@@ -111,9 +147,10 @@ def test_a_damaged_log_record(tmp_path, monkeypatch):
         renumbered = record[:digit] + rng.choice(b"0123456789-").to_bytes() + record[digit + 1 :]
         records = [rng.choice([renumbered, damaged_bytes(record, rng)])]
         monkeypatch.setattr(ZarrDirectory, "read_log", lambda *_: records)
-        ask_everything(tmp_path / "store", rng)
+        ask_everything(tmp_path / "store", rng, outcomes)
 
     check()
+    assert outcomes["answered"] > 0 < outcomes["refused"]
 
 
 @pytest.mark.parametrize("field", ["name", "log"])

@@ -321,3 +321,25 @@ def test_an_encoding_that_is_unlike_ascii_leaves_utf8_alone(encoding):
 def test_numbers_that_json_lacks_become_strings():
     index = indexed({"r.jsonl": '{"text": "a", "v": [NaN, -1e999, 0.5]}'})
     assert index.document(0).metadata == {"v": ["NaN", "-Infinity", 0.5]}
+
+
+@pytest.mark.parametrize("name", ["text.gz", "records.jsonl", "plain"])
+def test_progress_rises_to_its_total_and_ends_there(tmp_path, name):
+    text = b'{"text": "%s", "more": "left out"}\n' % (b"some words " * 9) * 20_000
+    (tmp_path / name).write_bytes(gzip.compress(text) if name == "text.gz" else text)
+    size = (tmp_path / name).stat().st_size
+    for write in (extmem.build, extmem.add):
+        seen = []
+        write(
+            tmp_path / "index", tmp_path / name, progress=lambda *both, seen=seen: seen.append(both)
+        )
+        assert seen == sorted(seen)
+        assert {total for _, total in seen} == {size} and seen[-1] == (size, size)
+
+
+def test_names_that_collide_once_shortened_take_a_few_looks_each(tmp_path, monkeypatch):
+    documents = [extmem.Document(f"{'n' * 300}{number}", "text") for number in range(200)]
+    index, looks, lexists = extmem.build(tmp_path / "index", documents), [], os.path.lexists
+    monkeypatch.setattr(os.path, "lexists", lambda path: looks.append(path) or lexists(path))
+    assert index.export(tmp_path / "out") == len(os.listdir(tmp_path / "out")) == 200
+    assert len(looks) <= 3 * 200

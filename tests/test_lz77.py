@@ -265,3 +265,18 @@ def test_a_long_read_copies_from_itself(build):
     index = build([text], kind="lz77", page_size=256)
     io = measured(index, index.extract, 0, 0, 1 << 20)
     assert (index.extract(0), io.cache_hits) == (text, 0)
+
+
+def test_contains_stops_early_without_case_and_after_a_delete(build):
+    def asked(index, *query, **options):
+        with index.measure() as io:
+            assert query[0](*query[1:], **options)
+        return io.pages + io.cache_hits
+
+    index = build([b"delete me", *versions(prose(20_000), 20)], kind="lz77", page_size=512)
+    counting = asked(index, index.count, "e")
+    assert asked(index, index.contains, "E", ignore_case=True) < counting / 10
+    assert asked(index, index.locate, "E ", 1, ignore_case=True) < counting / 10
+    index = extmem.remove(index.path, 0)
+    assert asked(index, index.contains, "e") < counting / 10
+    assert not index.contains("delete me")

@@ -4,11 +4,13 @@ import math
 import os
 import pickle
 import random
+import resource
 import shutil
 import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 
 import pytest
 from hypothesis import Phase, settings
@@ -23,6 +25,7 @@ from hypothesis.stateful import (
 
 import extmem
 from experiments import torture
+from experiments.interrupting import interrupted_at
 from extmem import options
 from extmem_storage import disk
 from oracle import occurrences
@@ -285,8 +288,7 @@ def test_a_child_keeps_no_lock_and_can_become_the_writer(store):
             extmem.Store(store.path, wait=30)["b"] = b"child"
         finally:
             os._exit(0)
-    os.close(store._live._directory._lock)  # as the death of this process would
-    store._live._directory._lock = -1
+    store._live._directory._lock.forget()  # as the death of this process would
     os.waitpid(child, 0)
     store._live._close_log()
     assert held_by(extmem.open(store.path)) == {"a": b"parent", "b": b"child"}
@@ -329,3 +331,57 @@ def test_an_option_that_would_not_apply_is_refused(tmp_path, option):
     with pytest.raises(extmem.UsageError, match=f"^{next(iter(option))}: "):
         extmem.Store(tmp_path / "store", **option)
     extmem.Store(tmp_path / "store", kind="lz78", page_size="32KiB").close()
+
+
+def lines_executed(work):
+    with interrupted_at(-1) as lines:
+        work()
+    return len(lines)
+
+
+@pytest.mark.parametrize("change", ["append", "popitem", "roll back"])
+def test_a_long_transaction_takes_work_in_proportion(tmp_path, change):
+    def work(store, keys):
+        with store.transaction():
+            for key in keys:
+                if change == "append":
+                    store[key] += b"x"
+                elif change == "popitem":
+                    assert store.popitem() == (key, b"")
+                else:
+                    with suppress(KeyError), store.transaction():
+                        store[key] = b"undone"
+                        store["missing"]
+                    store[key] = b"x"
+
+    taken = []
+    for count in (100, 400):
+        with extmem.Store(tmp_path / str(count)) as store:
+            store.update(keys := dict.fromkeys(map(str, range(count)), b""))
+            taken.append(lines_executed(partial(work, store, keys)))
+            assert set(store.values()) <= {b"x"}
+    assert taken[1] < 4.4 * taken[0]
+
+
+def test_close_wins_over_a_refresh_under_way(store, monkeypatch):
+    index, open_snapshot = extmem.open(store.path), extmem.index.open_snapshot
+    monkeypatch.setattr(
+        extmem.index, "open_snapshot", lambda *a: index.close() or open_snapshot(*a)
+    )
+    index.refresh()
+    with pytest.raises(extmem.UsageError, match="closed"):
+        index.count("a")
+
+
+def test_lmdb_names_the_cause_when_its_file_cannot_grow(tmp_path):
+    """A limit on a file's size cuts a write short just as a full disk does."""
+    texts = [extmem.Document(str(n), random.Random(n).randbytes(150_000)) for n in range(2)]
+    extmem.build(tmp_path / "index", texts, backend="lmdb")
+    size = (tmp_path / "index" / "data.mdb").stat().st_size
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size - 50_000, size))
+
+    failed = run("compact", tmp_path / "index", status=2, preexec_fn=limit)
+    assert b"File too large" in failed.stderr
+    assert extmem.open(tmp_path / "index").extract(1) == texts[1].text

@@ -301,3 +301,21 @@ def test_letters_are_those_of_unicode_14_under_any_python(build):
     index = build(["foo \U00031350 bar\U00011f04baz".encode()], kind="words")
     assert index.next_words("foo") == [("\U00031350", 1)]
     assert index.count("bar baz") == 1
+
+
+def test_a_batch_names_the_pattern_without_a_word(build):
+    index = build(["some words"], kind="words")
+    for flags in ([], ["-i"]):
+        failed = run("count", index.path, "-f", "-", *flags, stdin=b"some\n...\nwords\n", status=2)
+        assert b"line 2: the pattern has no word" in failed.stderr
+    with pytest.raises(extmem.UsageError, match=r"patterns\[1\]"):
+        index.count_many(["some", "..."])
+
+
+def test_overlap_counts_each_phrase_of_a_periodic_text_once(build):
+    index, asked = build(["a " * 150], kind="words"), []
+    for words in (300, 3000):
+        with index.measure() as io:
+            assert len(index.overlap("a " * words).spans) == words - 149
+        asked.append(io.pages + io.cache_hits)
+    assert asked[1] <= asked[0] + 10

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -14,7 +15,10 @@ from extmem_storage.errors import without_credentials
 
 _ERROR = 2
 _DASHES = "\0--"  # no real argument has a zero byte
-_TAKE_ANY_VALUE = {"-e": "--regexp", "--regexp": "--regexp", "--range": "--range"}
+_TAKE_ANY_VALUE = ("--regexp", "--file", "--glob", "--range", "--include", "--exclude")
+_SHORT_FORMS = {"e": "--regexp", "f": "--file", "g": "--glob"}
+# Switches, then one of those short forms, then perhaps its value.
+_CLUSTER = re.compile(r"-([Fiwnbclo]*)([efg])(.*)", re.DOTALL)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -78,8 +82,14 @@ def _protected(arguments: Sequence[str]) -> list[str]:
     for argument in rest:
         if argument == "--":
             return [*kept, "--", *(_DASHES if value == "--" else value for value in rest)]
+        if arguments[0] == "grep" and (cluster := _CLUSTER.fullmatch(argument)):
+            switches, letter, attached = cluster.groups()
+            if letter != "e":  # argparse has always let `-f=FILE` stand for `-f FILE`
+                attached = attached.removeprefix("=")
+            kept += [f"-{switches}"] * bool(switches)
+            argument = _SHORT_FORMS[letter] + (attached and f"={attached}")
         if argument in _TAKE_ANY_VALUE and (value := next(rest, None)) is not None:
-            argument = f"{_TAKE_ANY_VALUE[argument]}={value}"
+            argument = f"{argument}={value}"
         flag, _, value = argument.partition("=")
         kept.append(f"{flag}={_DASHES}" if flag.startswith("--") and value == "--" else argument)
     return kept

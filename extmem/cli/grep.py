@@ -3,6 +3,7 @@
 import argparse
 import os
 from itertools import groupby
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import extmem
@@ -76,11 +77,20 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     )
     if lines.scans:
         note("extmem: the pattern has no literal that is rare enough, so all the text is scanned")
-    documents = (group for _, group in groupby(lines, lambda line: line.document))
+    documents = (group for _, group in groupby(lines, itemgetter(0)))
     if output.as_json:
         found = print_json(documents, output)
     else:
         found = GrepPrinter(arguments, output, before + after > 0).print(documents)
+    if not arguments.fixed_strings:
+        from extmem.query.grep.syntax import misreadings
+
+        output.flush()
+        texts = (
+            os.fsdecode(pattern) for pattern in patterns if b"\\" in pattern or b"[:" in pattern
+        )
+        for message in dict.fromkeys(m for text in texts for m in misreadings(text, found)):
+            note(f"extmem: {message}")
     if not found and not lines.scans:
         suggest_normal_form(patterns, lambda other: any(index.grep(other, **matching, max_count=1)))
     return 0 if found else 1

@@ -11,8 +11,10 @@ import extmem
 from extmem.cli.output import Output
 from extmem.ingest.document import to_bytes
 from extmem.printable import printable
+from extmem_storage.scheduler import in_parts
 
 _NAME, _NUMBER, _MATCH = b"35", b"32", b"1;31"
+_LINES_A_WRITE = 64
 
 
 class GrepPrinter:
@@ -23,6 +25,8 @@ class GrepPrinter:
         automatic = output.is_terminal and not os.environ.get("NO_COLOR")
         self._coloured = {"always": True, "never": False}.get(arguments.color, automatic)
         self._end: tuple[int, int] | None = None  # of the last line printed
+        special = has_context or arguments.only_matching or arguments.byte_offset
+        self._is_plain = not (special or self._coloured or output.is_terminal)
 
     def print(self, documents: Iterable[Iterator[extmem.Line]]) -> bool:
         arguments, write, found = self._arguments, self._output.data, False
@@ -38,11 +42,24 @@ class GrepPrinter:
                     b"%s:%d\n"
                     % (shown, sum(matches if arguments.only_matching else map(bool, matches)))
                 )
+            elif self._is_plain:
+                self._print_plainly(shown, chain([first], lines))
             else:
                 self._print_line(shown, first)
                 for line in lines:
                     self._print_line(shown, line)
         return found
+
+    def _print_plainly(self, name: bytes, lines: Iterator[extmem.Line]) -> None:
+        """The same as `_print_line` gives in the most common case, several times as fast."""
+        for part in in_parts(lines, _LINES_A_WRITE, first=1):
+            if part[0].number is None:
+                text = (name + b":").join([b"", *(line.text for line in part)])
+            else:
+                text = b"".join(
+                    [b"%s:%d:%s" % (name, line.number or 0, line.text) for line in part]
+                )
+            self._output.data(text if text.endswith(b"\n") else text + b"\n")
 
     def _print_line(self, name: bytes, line: extmem.Line) -> None:
         write, text = self._output.data, line.text.removesuffix(b"\n")

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator
 
 from extmem.errors import UsageError
+from extmem.nesting import at_any_depth
 from extmem.printable import printable
 
 
@@ -25,7 +26,7 @@ class Output:
         self.text(text + "\n")
 
     def record(self, record: object) -> None:
-        self.line(json.dumps(record))
+        self.line(at_any_depth(json.dumps, record))
 
     def record_with_text(self, fields: dict[str, object], chunks: Iterable[bytes]) -> None:
         """Write a record whose last field, `text`, may be larger than memory."""

@@ -18,6 +18,7 @@ from extmem.cli.common import (
     suggest_normal_form,
 )
 from extmem.cli.output import Output
+from extmem.errors import PatternError
 from extmem.printable import printable
 
 if TYPE_CHECKING:
@@ -67,10 +68,11 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
         patterns = [pattern_of(arguments)]
     else:
         patterns = _read_patterns(arguments.file, arguments.hex)
-    if any((matching := _matching(arguments)).values()):
-        counts = [index.count(pattern, **matching) for pattern in patterns]
-    else:
-        counts = index.count_many(patterns)
+    try:
+        counts = _counts(index, patterns, _matching(arguments))
+    except PatternError as error:
+        place = "" if arguments.file is None else f"{arguments.file}: line {error.place + 1}: "
+        raise extmem.UsageError(place + error.cause) from None
     _mind_normal_forms(
         index, arguments, [p for p, n in zip(patterns, counts, strict=True) if not n]
     )
@@ -81,6 +83,18 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
         else:
             output.line(str(count))
     return 0
+
+
+def _counts(index: extmem.Index, patterns: list[bytes], matching: dict[str, bool]) -> list[int]:
+    if not any(matching.values()):
+        return index.count_many(patterns)
+    counts: list[int] = []
+    try:
+        for pattern in patterns:
+            counts.append(index.count(pattern, **matching))
+    except extmem.UsageError as error:
+        raise PatternError(len(counts), str(error)) from None
+    return counts
 
 
 def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:

@@ -104,7 +104,8 @@ def _write(
         index = operation(arguments.index, *operands, progress=progress, **options)
     info, summary = index.info(), index.summary
     if output.as_json:
-        output.record({**info, **(summary._asdict() if summary else {})})
+        more = {"replaced_from_other_files": summary.replaced_from_other_files} if summary else {}
+        output.record({**info, **(summary._asdict() if summary else {}), **more})
         return 0
     if summary and operation is extmem.add:
         note(", ".join(f"{n} {getattr(summary, n):,}" for n in ("added", "replaced", "unchanged")))
@@ -121,6 +122,8 @@ def _write(
         note(f"kept {counted(summary.resumed_segments, 'segment')} of the interrupted build")
     if summary.renamed:
         note(f"renamed {counted(summary.renamed, 'document')} with a repeated name (#2, #3, ...)")
+    if others := summary.replaced_from_other_files:
+        note(f"replaced {counted(others, 'document')} of the same name from another file")
     if summary.not_utf8:
         kept = counted(summary.not_utf8, "document")
         note(f"{kept} not in UTF-8, kept as bytes; to convert such text, give --encoding")

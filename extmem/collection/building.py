@@ -44,20 +44,22 @@ def build_index(
             transaction.begin()
 
             def report(done: int) -> None:
-                progress(done, total if done <= (total or 0) else None)  # it was compressed
+                progress(*sources.progress(feed, done))
 
             report(feed.bytes_taken)
             with closing(_checkpoints(path, feed, options, total, report, client)) as built:
                 for checkpoint in built:
                     transaction.add(checkpoint)
+        if total is not None:
+            progress(total, total)
         transaction.commit()
     summary = sources.summary(feed)
     return summary._replace(resumed_segments=resumed, added=feed.receipt.document, choice=choice)
 
 
 def _with_kind_settled(
-    transaction: Transaction, pieces: Iterator[Piece], held: ExitStack
-) -> tuple[Iterator[Piece], str]:
+    transaction: Transaction, pieces: Iterator[Piece | None], held: ExitStack
+) -> tuple[Iterator[Piece | None], str]:
     if transaction.options.kind != AUTO:
         return pieces, ""
     file = held.enter_context(TemporaryFile(dir=transaction.path))  # noqa: SIM115

@@ -22,14 +22,14 @@ _STEP = 1 << 20
 class Choice(NamedTuple):
     kind: str
     reason: str
-    pieces: Iterator[Piece]  # all of them, from the first
+    pieces: Iterator[Piece | None]  # all of them, from the first
 
 
-def choose_kind(pieces: Iterator[Piece], options: BuildOptions, held: IO[bytes]) -> Choice:
+def choose_kind(pieces: Iterator[Piece | None], options: BuildOptions, held: IO[bytes]) -> Choice:
     """What it takes from `pieces` waits in `held`, a temporary file."""
     windows, left = DistinctWindows(), segment_capacity(options._replace(kind="lz77"))
     piece, seen, count = None, 0, 0
-    while left > 0 and (piece := piece or next(pieces, None)):
+    while left > 0 and (piece := piece or next(filter(None, pieces), None)):
         part, piece = piece.split(_STEP) if piece.length > _STEP else (piece, None)
         windows.add(text := part.read())
         if isinstance(part.content, bytes):

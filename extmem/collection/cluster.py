@@ -18,24 +18,32 @@ from extmem.collection.transaction import Checkpoint
 from extmem.errors import ClusterError
 from extmem.extras import require
 from extmem.ingest.feed import Feed, Receipt
-from extmem.ingest.pieces import FileContent
+from extmem.ingest.files import Excerpt, FileContent
 from extmem.ingest.shares import read_share, write_share
 from extmem.kinds import segment_capacity
 from extmem.options import BuildOptions
+from extmem.sizes import format_size
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 _CONNECT_SECONDS = 15
 _WORKER_WAIT_SECONDS = 60
-_POLL_SECONDS = 1
+POLL_SECONDS = 1
+# Dask's nanny kills a worker at this share of its memory limit, unless it is set otherwise.
+_TERMINATE = 0.95
 # A task takes the whole budget, so a worker with several threads still builds one at a time.
 _BUILDING = threading.Lock()
 
 
+class _Built(NamedTuple):
+    segments: list[SegmentEntry]
+    not_utf8: set[int]
+    excerpts: list[Excerpt]  # of the files that other shares have parts of
+
+
 class _Task(NamedTuple):
-    future: "Future[tuple[list[SegmentEntry], set[int]]]"
-    worker: str
+    future: "Future[_Built]"
     share: str
     receipt: Receipt
     bytes_taken: int
@@ -55,6 +63,7 @@ def connected(address: str) -> Iterator["Client"]:
 
 
 def workers_of(client: "Client") -> list[str]:
+    """It waits a while for one, since a worker that has died may be started again."""
     try:
         client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
     except TimeoutError:
@@ -87,31 +96,49 @@ def build_on_cluster(
     plain = upcoming is not None and isinstance(upcoming.content, FileContent)
     size = _share_size(options, total_bytes - feed.bytes_taken if total_bytes and plain else None)
     tasks: deque[_Task] = deque()
+    checked, excerpts = set[str](), list[Excerpt]()
     try:
         with cluster_errors():
             while tasks or feed.peek():
                 busy = [task for task in tasks if not task.future.done()]
-                idle = set(workers_of(client)) - {task.worker for task in busy}
+                if new := (workers := set(workers_of(client))) - checked:
+                    _check_memory(client, new, options.memory)
+                    checked |= new
                 if tasks and tasks[0].future.done():
-                    segments, not_utf8 = tasks[0].future.result()
+                    segments, not_utf8, parts = tasks[0].future.result()
+                    excerpts += parts
                     feed.not_utf8 |= not_utf8
                     if len(tasks) > 1 or feed.peek():  # a share is as much as a budget takes
                         segments = [entry._replace(full=1) for entry in segments]
                     yield Checkpoint(segments, tasks[0].receipt)
                     os.unlink(tasks[0].share)
                     progress(tasks.popleft().bytes_taken)
-                elif idle and feed.peek():
-                    tasks.append(_submit(client, min(idle), directory, feed, options, size))
+                elif len(busy) < len(workers) and feed.peek():
+                    tasks.append(_submit(client, directory, feed, options, size))
                 elif busy:
                     with client.as_current(), suppress(TimeoutError):  # workers come and go
                         futures = [task.future for task in busy]
-                        distributed.wait(futures, _POLL_SECONDS, "FIRST_COMPLETED")
+                        distributed.wait(futures, POLL_SECONDS, "FIRST_COMPLETED")
+            for excerpt in excerpts:
+                excerpt.confirm()
     finally:
         for task in tasks:
             with suppress(OSError):
                 os.unlink(task.share)  # a task that is running sees this, and stops
         with suppress(Exception):  # the connection may be what failed
             client.cancel([task.future for task in tasks])
+
+
+def _check_memory(client: "Client", workers: set[str], budget: int) -> None:
+    """A worker that passes its limit is killed, and so is each that then gets its task."""
+    known = client.scheduler_info(n_workers=-1)["workers"]
+    for address in sorted(workers & known.keys()):
+        if 0 < _TERMINATE * (limit := known[address].get("memory_limit") or 0) < budget:
+            raise ClusterError(
+                f"{address}: this worker's memory limit is {format_size(int(limit))}, too little "
+                f"for a build that may take {format_size(budget)}; lower --memory, or start "
+                "it with a larger --memory-limit"
+            )
 
 
 def _share_size(options: BuildOptions, total: int | None) -> int:
@@ -121,8 +148,9 @@ def _share_size(options: BuildOptions, total: int | None) -> int:
 
 
 def _submit(
-    client: "Client", worker: str, directory: str, feed: Feed, options: BuildOptions, size: int
+    client: "Client", directory: str, feed: Feed, options: BuildOptions, size: int
 ) -> _Task:
+    """The task names no worker: one tied to a worker that has died may never run again."""
     share, start = os.path.join(directory, f"share-{os.urandom(8).hex()}"), feed.bytes_taken
     write_share(share, feed, size)
     future = client.submit(
@@ -131,15 +159,11 @@ def _submit(
         feed.bytes_taken - start,
         options._asdict(),
         key=f"extmem-{os.path.basename(share)}",
-        workers=[worker],
-        allow_other_workers=True,
     )
-    return _Task(future, worker, share, feed.receipt, feed.bytes_taken)
+    return _Task(future, share, feed.receipt, feed.bytes_taken)
 
 
-def _build_share(
-    share: str, size: int, options: dict[str, object]
-) -> tuple[list[SegmentEntry], set[int]]:
+def _build_share(share: str, size: int, options: dict[str, object]) -> _Built:
     def still_wanted(_: int = 0) -> None:
         if not os.path.exists(share):
             raise ClusterError(
@@ -152,4 +176,4 @@ def _build_share(
             settings = BuildOptions(**options)  # type: ignore[arg-type]
             directory, feed = os.path.dirname(share), Feed(pieces)
             segments = list(write_segments(directory, feed, settings, size, still_wanted))
-            return segments, feed.not_utf8
+            return _Built(segments, feed.not_utf8, feed.excerpts)

@@ -1,101 +1,107 @@
 """The commit protocol: how a directory goes from one index, or none, to the next.
 
 Invariants:
-1. One writer at a time holds the lock on the directory. Readers take none.
+1. One writer at a time holds the lock. Readers take none.
 2. A segment or log is durable before a manifest names it, and a segment never changes afterwards.
 3. The manifest is replaced in one step, so a crash leaves the old index or the new one.
 4. What it no longer names is removed only once it is durable. Readers keep their segments mapped.
 5. Only names of ours are ever removed, and only from a directory that is ours.
+6. A writer commits and removes only while the manifest and the log are those that it last saw. So
+   where a file system's locks fail, one of two writers is refused, and nothing of the other's goes.
 """
 
-import fcntl
 import os
 import re
 import shutil
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from weakref import WeakSet
 
+from extmem.collection.lock import LOCK_FILE, WriterLock
 from extmem.collection.manifest import LOG_NAME, SEGMENT_NAME, Manifest
 from extmem.collection.sources import local_source
-from extmem.errors import CorruptIndexError, IndexLockedError, NotAnIndexError, StorageError
+from extmem.errors import (
+    CorruptIndexError,
+    IndexLockedError,
+    NotAnIndexError,
+    StorageError,
+    UsageError,
+)
+from extmem.interrupts import Closing
 from extmem_storage import disk
-from extmem_storage.backends import lmdb_environment
+from extmem_storage.backends import Source, lmdb_environment
 from extmem_storage.backends.lmdb_environment import DATA_FILE, LmdbEnvironment
 from extmem_storage.backends.mapped import ZarrDirectory
 from extmem_storage.backends.zarr_layout import METADATA
+from extmem_storage.record_log import read_records
 
-UNCOMMITTED = {f"{METADATA}.new", f"{DATA_FILE}.new"}
+UNCOMMITTED = {f"{METADATA}.new", f"{DATA_FILE}.new", LOCK_FILE}
 _TEMPORARY = r"extmem-build\.jsonl(\.new)?|(zarr\.json|data\.mdb)\.new|share-[0-9a-f]{16}"
 _OURS = f"{SEGMENT_NAME}|{LOG_NAME}|{_TEMPORARY}"
-_POLL_SECONDS = 0.02
 
 
-class LockedDirectory:
-    def __init__(self, path: str, create: bool, wait: float = 0) -> None:
-        self.path, self.created = path, create and not os.path.lexists(path)
-        if self.created:
-            _make_directory(path)
-        if not os.path.isdir(path):
-            raise not_ours(path) if create else NotAnIndexError(f"{path}: no such index")
-        self._lock = os.open(path, os.O_RDONLY)
-        _open_directories.add(self)
-        deadline = time.monotonic() + wait
-        try:
-            while not self._try_lock():
-                if time.monotonic() >= deadline:
-                    raise IndexLockedError(
-                        f"{path}: another process or Store is writing it; wait for that to end"
-                    )
-                time.sleep(_POLL_SECONDS)
-        except BaseException:
-            self.close()
-            raise
+class LockedDirectory(Closing):
+    """Making one does nothing, so that a `with` can begin before there is a lock to lose."""
 
-    def _try_lock(self) -> bool:
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return False
-        return True
+    def __init__(self, path: str) -> None:
+        self.path, self.created = path, False
+        self.records = 0
+        """How many records this writer knows the log to have."""
+        self._lock = WriterLock(path)
+        self._manifest: bytes | None = None
+        self._log: str | None = None
+
+    def lock(self, wait: float = 0, create: bool = False) -> None:
+        if create and not os.path.lexists(self.path):
+            self.created = True
+            _make_directory(self.path)
+        if not os.path.isdir(self.path):
+            missing = NotAnIndexError(f"{self.path}: no such index")
+            raise not_ours(self.path) if create else missing
+        self._lock.acquire(wait)
 
     @property
     def is_held(self) -> bool:
-        return self._lock >= 0
+        return self._lock.is_held
 
-    def close(self, unlock: bool = True) -> None:
-        descriptor, self._lock = self._lock, -1
-        if descriptor >= 0:
-            if unlock:  # a child that is about to exec may still share the descriptor
-                fcntl.flock(descriptor, fcntl.LOCK_UN)
-            os.close(descriptor)
+    def close(self) -> None:
+        self._lock.release()
 
-    def __del__(self) -> None:
-        if hasattr(self, "_lock"):
-            self.close()
+    def start_from(self, manifest: bytes | None, log: str | None, records: int) -> None:
+        """Note the state that this writer has read, which its next commit replaces."""
+        self._manifest, self._log, self.records = manifest, log, records
+
+    def overtaken(self) -> IndexLockedError:
+        return IndexLockedError(
+            f"{self.path}: another writer changed it in spite of the lock, so this change is not "
+            "stored; write from one host, or from a file system whose locks all hosts share"
+        )
 
     def commit(
         self, manifest: Manifest, backend: str, keep: Iterable[str] = (), purge: bool = False
     ) -> None:
         """New segments lie in the directory as Zarr groups. `purge` leaves no trace of old ones."""
+        if not self.is_held:
+            raise UsageError(f"{self.path}: it was closed, so this change is not stored")
+        old = self._source()
+        stored = old if isinstance(old, LmdbEnvironment) and backend == "lmdb" else None
+        needed = [group.name for group in manifest.groups if not (stored and stored.holds(group))]
+        if not self._is_as_read(old) or not all(os.path.isdir(self.file(n)) for n in needed):
+            raise self.overtaken()
         if backend == "zarr":
             disk.replace_file(self.file(METADATA), manifest.to_bytes())
         else:
-            old = None
-            with suppress(CorruptIndexError):  # then it is being overwritten
-                old = local_source(self.path)
             lmdb_environment.commit(
                 self.path,
                 manifest.to_bytes(),
                 manifest.groups,
                 ZarrDirectory(self.path),
-                old if isinstance(old, LmdbEnvironment) else None,
+                stored,
                 purge,
             )
             if os.path.exists(self.file(METADATA)):
                 os.unlink(self.file(METADATA))
                 self.sync()
+        self.start_from(manifest.to_bytes(), manifest.log, 0)
         self.remove_leftovers([*keep, *files_of(manifest, backend)])
 
     def sync(self) -> None:
@@ -103,11 +109,24 @@ class LockedDirectory:
 
     def remove_leftovers(self, keep: Iterable[str]) -> None:
         names = set(os.listdir(self.path))
+        if not self.is_held or not self._is_as_read(self._source()):
+            return
         for name in names - set(keep):
             if is_ours(name) or (
                 name == DATA_FILE and METADATA in names and self._had_lmdb_index()
             ):
                 self.remove(name)
+
+    def _source(self) -> Source | None:
+        try:
+            return local_source(self.path)
+        except CorruptIndexError:  # then it is being overwritten
+            return None
+
+    def _is_as_read(self, source: Source | None) -> bool:
+        if (source and source.manifest) != self._manifest:
+            return False
+        return not (self._log and read_records(self.file(self._log), self.records))
 
     def _had_lmdb_index(self) -> bool:
         try:
@@ -125,18 +144,6 @@ class LockedDirectory:
 
     def file(self, name: str) -> str:
         return os.path.join(self.path, name)
-
-
-_open_directories: WeakSet[LockedDirectory] = WeakSet()
-
-
-def _leave_locks_to_the_parent() -> None:
-    """A forked child has no right to write, and must not keep a dead parent's lock alive."""
-    for directory in list(_open_directories):
-        directory.close(unlock=False)
-
-
-os.register_at_fork(after_in_child=_leave_locks_to_the_parent)
 
 
 def files_of(manifest: Manifest, backend: str) -> list[str]:

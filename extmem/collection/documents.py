@@ -8,10 +8,14 @@ Only the first and the last document of a segment can be fragments of a longer o
 """
 
 import json
+import re
 import struct
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+from extmem.collection import origins
+from extmem.nesting import at_any_depth
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.checksums import checksum
@@ -20,6 +24,8 @@ from extmem_storage.scheduler import Search
 ROW = struct.Struct("<QQQ")
 POSITION, ID, RECORD = range(3)
 PHASE = "documents"
+_NAME = re.compile(rb'\[("(?:[^"\\]++|\\.)*+")')
+_FIRST_NAME_BYTES = 512
 
 
 class Row(NamedTuple):
@@ -42,8 +48,9 @@ class DocumentTable:
         self._rows = BTree(extents["documents"], resident["documents"], 3, count + 1)
         self._names = BTree(extents["names"], resident["names"], 1, count + 1)
         self._records = extents["records"]
+        self.origins = origins.Origins(resident.get(origins.SECTION, b""))
         # Resident, so that a search across a cut need not look them up.
-        self.first, self.last = Row(*facts["first_row"]), Row(*facts["last_row"])
+        self.first, self.last = (Row(*facts.numbers(n, 5)) for n in ("first_row", "last_row"))
         self.first_offset: int = facts["first_offset"]  # of the first fragment, in its document
 
     def row(self, document: int) -> Search[Row | None]:
@@ -71,13 +78,23 @@ class DocumentTable:
         """A document's name, and its extras: metadata and what is known of its source."""
         data = yield from self._records.read(row.record_start, row.record_stop, PHASE)
         try:
-            match json.loads(data):
+            match at_any_depth(json.loads, data):
                 case [str(name)]:
                     return name, {}
                 case [str(name), dict(extras)]:
                     return name, extras
-        except (ValueError, RecursionError):
+        except ValueError:
             pass
+        raise self._records.damaged("has a malformed record")
+
+    def name(self, row: Row) -> Search[str]:
+        """It reads little past the name, which is the start of the record."""
+        start, stop, size = row.record_start, row.record_start, _FIRST_NAME_BYTES
+        while stop < row.record_stop:
+            stop, size = min(start + size, row.record_stop), 8 * size
+            if found := _NAME.match((yield from self._records.read(start, stop, PHASE))):
+                with suppress(ValueError):
+                    return str(json.loads(found[1].decode(errors="surrogatepass")))
         raise self._records.damaged("has a malformed record")
 
     def find_name(self, name: str) -> Search[int | None]:
@@ -85,7 +102,7 @@ class DocumentTable:
         key = min(hashed << 32 | 0xFFFF_FFFF, (1 << 64) - 2)
         while (cells := (yield from self._names.find(0, key, PHASE))) and cells[0] >> 32 == hashed:
             row = yield from self.row(self.first.id + (cells[0] & 0xFFFF_FFFF))
-            if row is not None and (yield from self.record(row))[0] == name:
+            if row is not None and (yield from self.name(row)) == name:
                 return row.id
             key = min(key, cells[0]) - 1
         return None

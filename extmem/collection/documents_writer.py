@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Iterator
 
 from extmem.collection.documents import ROW, Row, name_hash
+from extmem.collection.origins import OriginsWriter
 from extmem.ingest.document import exact_json
 from extmem.ingest.pieces import Piece
 from extmem.structures.btree import write_btree
@@ -22,6 +23,7 @@ class DocumentTableWriter:
         self._rows, self._records = parts.scratch.file(), parts.scratch.file()
         self._row_buffer, self._record_buffer = bytearray(), bytearray()
         self._names = parts.scratch.buckets(1 << _NAME_BUCKET_BITS, _NAME_BUFFER_BYTES)
+        self._origins = OriginsWriter()
         self._position = self._record_offset = 0
 
     def takes(self, piece: Piece) -> bool:
@@ -41,6 +43,7 @@ class DocumentTableWriter:
         self._names.append(key >> 64 - _NAME_BUCKET_BITS, key.to_bytes(8, "little"))
         self._row_buffer += ROW.pack(self._position, document, start)
         self._record_buffer += record
+        self._origins.add(document, first_piece.origin)
         self._position += length + 1
         self.count += 1
         if len(self._row_buffer) + len(self._record_buffer) >= _BUFFER_BYTES:
@@ -57,6 +60,7 @@ class DocumentTableWriter:
         pages.end_component("records")
         resident["names"] = write_btree(pages, 1, self.count + 1, self._sorted_names())
         pages.end_component("names")
+        self._origins.finish(resident)
         facts.update(
             document_rows=self.count,
             first_row=self.first,

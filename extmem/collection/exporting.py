@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count
 
 from extmem.collection.snapshot import Fragment, Snapshot, size_of
 from extmem.errors import StorageError, UsageError
@@ -22,8 +22,9 @@ def export(snapshot: Snapshot, directory: str) -> int:
         os.makedirs(directory, exist_ok=True)
         if os.listdir(directory):
             raise UsageError(f"{directory}: it is not empty; export into a new directory")
-        for document in snapshot.documents():
-            _write(snapshot, snapshot.pager.run(snapshot.fragments(document.id)), directory)
+        paths = _FreePaths(os.fsencode(directory))
+        for document, _ in snapshot.names():
+            _write(snapshot, snapshot.pager.run(snapshot.fragments(document)), paths)
     except OSError as error:
         raise StorageError(
             f"{error.filename or directory}: cannot export: {error.strerror}"
@@ -31,16 +32,14 @@ def export(snapshot: Snapshot, directory: str) -> int:
     return snapshot.document_count
 
 
-def _write(snapshot: Snapshot, fragments: list[Fragment], directory: str) -> None:
+def _write(snapshot: Snapshot, fragments: list[Fragment], paths: "_FreePaths") -> None:
     run, (segment, row, _) = snapshot.pager.run, fragments[0]
     name, extras = run(segment.documents.record(row))
     starts = range(0, size_of(fragments), _CHUNK_BYTES)
     chunks: Iterator[bytes] = (
         run(snapshot.read(fragments, at, at + _CHUNK_BYTES)) for at in starts
     )
-    path = _free_path(
-        os.fsencode(directory), _parts(SUFFIX.sub("", name) if "compression" in extras else name)
-    )
+    path = paths.claim(_parts(SUFFIX.sub("", name) if "compression" in extras else name))
     try:
         with open(path, "xb") as file:
             file.writelines(
@@ -61,14 +60,23 @@ def _parts(name: str) -> list[bytes]:
     return parts
 
 
-def _free_path(path: bytes, parts: list[bytes]) -> bytes:
+class _FreePaths:
     """A part that is taken, by a file or for the last part by anything, gets #2, #3, ..."""
-    for depth, part in enumerate(parts, 1):
-        for number in count(1):
-            suffixed = part if number == 1 else b"%s#%d" % (part[:_LONGEST_PART], number)
-            candidate = os.path.join(path, suffixed)
-            if not os.path.lexists(candidate) or (depth < len(parts) and os.path.isdir(candidate)):
-                break
-        path = candidate
-    os.makedirs(os.path.dirname(path), exist_ok=True)
-    return path
+
+    def __init__(self, directory: bytes) -> None:
+        self._directory = directory
+        self._last_suffixes: dict[tuple[bytes, bool], int] = {}  # those below are all taken
+
+    def claim(self, parts: list[bytes]) -> bytes:
+        path = self._directory
+        for depth, part in enumerate(parts, 1):
+            stem, is_last = os.path.join(path, part[:_LONGEST_PART]), depth == len(parts)
+            for number in chain([1], count(self._last_suffixes.get((stem, is_last), 2))):
+                candidate = os.path.join(path, part) if number == 1 else b"%s#%d" % (stem, number)
+                if not os.path.lexists(candidate) or (not is_last and os.path.isdir(candidate)):
+                    break
+            if number > 1:
+                self._last_suffixes[stem, is_last] = number
+            path = candidate
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        return path

@@ -3,11 +3,11 @@
 import json
 import os
 import re
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from extmem.errors import NotAnIndexError, UnsupportedFormatError
 from extmem.options import KINDS
+from extmem.structures.parts import are_counts
 from extmem_storage.backends import Group, Source
 from extmem_storage.backends.zarr_layout import METADATA, group_metadata
 from extmem_storage.checksums import checksum
@@ -118,10 +118,6 @@ def _parse(content: dict[str, Any]) -> Manifest:
     if manifest.log is not None and not re.fullmatch(LOG_NAME, manifest.log):
         raise ValueError("the log lies outside the index")
     return manifest
-
-
-def are_counts(numbers: Iterable[object]) -> bool:
-    return all(type(number) is int and 0 <= number < 1 << 62 for number in numbers)
 
 
 def parse_entry(fields: dict[str, Any]) -> SegmentEntry:

@@ -7,7 +7,7 @@ from extmem.collection.sources import Location
 from extmem.collection.writes import Writes
 from extmem.errors import CorruptIndexError, NotAnIndexError, StorageError
 from extmem_storage.backends import Source
-from extmem_storage.errors import damaged
+from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.pager import Pager
 
 
@@ -73,9 +73,10 @@ def _read_writes(source: Source, manifest: Manifest, earlier: Snapshot | None) -
         return Writes(manifest.next_document)
     same = earlier is not None and earlier.manifest.log == manifest.log
     writes = earlier.writes if earlier and same else Writes(manifest.next_document)
+    writes.truncate(writes.marks[-1])  # an earlier replay may have been interrupted
     try:
         for record in source.read_log(manifest.log, writes.mark.records):
             writes.replay(record)
-    except (ValueError, TypeError, OverflowError, RecursionError):
-        raise damaged(f"{source.name}/{manifest.log}", "a record is malformed") from None
+    except MalformedData as error:
+        raise damaged(f"{source.name}/{manifest.log}", str(error)) from None
     return writes

@@ -9,15 +9,14 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from extmem.collection.manifest import are_counts
-
-_OTHER_FACTS: dict[str, Any] = {"alphabet": str, "variant": str, "base": type(None)}
+from extmem.structures.parts import Facts, Sections, are_counts
+from extmem_storage.errors import MalformedData
 
 
 class Resident(NamedTuple):
-    facts: dict[str, Any]
+    facts: Facts
     extents: dict[str, Sequence[int]]
-    sections: dict[str, memoryview]
+    sections: Sections
 
 
 def pack_resident(
@@ -31,17 +30,23 @@ def pack_resident(
 
 def open_resident(blob: memoryview) -> Resident:
     end = 4 + int.from_bytes(blob[:4], "little")
-    header = json.loads(bytes(blob[4:end]))
-    sections = {}
-    for name, size in header["sections"].items():
+    try:
+        header = json.loads(bytes(blob[4:end]))
+    except (ValueError, RecursionError):
+        raise MalformedData("its header is not JSON") from None
+    match header:
+        case {"facts": dict(facts), "extents": dict(extents), "sections": dict(sizes)} if (
+            are_counts(sizes.values())
+            and all(
+                type(run) is list and len(run) == 3 and are_counts(run) for run in extents.values()
+            )
+        ):
+            sections = Sections()
+        case _:
+            raise MalformedData("its header does not list facts, extents and sections")
+    for name, size in sizes.items():
         start = end + -end % 8
-        end = start + size
-        if not start <= end <= len(blob):
-            raise ValueError(f"the section {name} lies outside the file")
+        if (end := start + size) > len(blob):
+            raise MalformedData(f"the section {name} lies outside the file")
         sections[name] = blob[start:end]
-    facts, extents = header["facts"], header["extents"]
-    for name, value in (*facts.items(), *extents.items()):
-        numbers = value if isinstance(value, list) else [value]
-        if not (are_counts(numbers) or isinstance(value, _OTHER_FACTS.get(name, ()))):
-            raise ValueError(f"{name} is not a number")
-    return Resident(facts, extents, sections)
+    return Resident(Facts(facts), extents, sections)

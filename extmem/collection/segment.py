@@ -4,18 +4,17 @@ from collections.abc import Callable
 
 from extmem import kinds
 from extmem.collection.documents import DocumentTable
-from extmem.collection.manifest import SegmentEntry, are_counts
+from extmem.collection.manifest import SegmentEntry
 from extmem.collection.resident import open_resident
-from extmem.structures.parts import StoredParts
+from extmem.structures.parts import Named, StoredParts
 from extmem_storage.backends import Blob, PageFile
-from extmem_storage.errors import damaged
+from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import Search, both
 
 # This much of each end of the text is resident, so that most cuts are searched without a read.
 END_BYTES = 128
 _FEW_BYTES, _STRETCH = 8 << 10, 1 << 20
-_MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 class Segment:
@@ -25,39 +24,39 @@ class Segment:
         self.entry, self.file, self.blob = entry, file, blob
         try:
             if blob.checksum != entry.resident_crc32c:
-                raise ValueError("it belongs to another segment")
+                raise MalformedData("it belongs to another segment")
             facts, extents, sections = open_resident(blob.data)
+            if any(first + count > entry.pages for first, count, _ in extents.values()):
+                raise MalformedData("a component lies past its pages")
             self._attachment = pager.attach(file, extents, sections["checksums"])
-            self.parts = StoredParts(self._attachment.extents, sections, facts)
+            self.parts = StoredParts(Named(self._attachment.extents), sections, facts)
             self.documents = DocumentTable(self.parts)
             self._ends, self._length = sections["ends"], facts["positions"]
-            self.vocabulary_bytes = int(facts.get("vocabulary_bytes", 0))
+            self.vocabulary_bytes = facts.optional("vocabulary_bytes") or 0
             self.searcher = kinds.open_searcher(kind, self.parts)
             self._check_against_entry()
-        except _MALFORMED as error:
+        except MalformedData as error:
             raise damaged(blob.name, f"the resident data is malformed ({error})") from None
         self.release()
 
     def _check_against_entry(self) -> None:
         entry, (extents, _, facts) = self.entry, self.parts
         first, last = self.documents.first, self.documents.last
-        if not are_counts([self.documents.first_offset]):
-            raise ValueError("its first document starts nowhere")
         if (first.id, last.id) != entry[3:5] or first.id > last.id:
-            raise ValueError("it has other documents than the manifest says")
+            raise MalformedData("it has other documents than the manifest says")
         lengths = {last.position + last.length + 1, entry.text_bytes + facts["document_rows"]}
         if lengths != {self._length} or len(self._ends) != 2 * min(END_BYTES, self._length):
-            raise ValueError("its text has another length than the manifest says")
+            raise MalformedData("its text has another length than the manifest says")
         if (
             first.position
             or first.length >= self._length
             or (first.id == last.id and first != last)
         ):
-            raise ValueError("its first document lies elsewhere")
+            raise MalformedData("its first document lies elsewhere")
         if sum(extent.page_count for extent in extents.values()) != entry.pages or any(
             extent.used > extent.page_count * extent.payload_size for extent in extents.values()
         ):
-            raise ValueError("it has other pages than the manifest says")
+            raise MalformedData("it has other pages than the manifest says")
 
     def read(self, start: int, stop: int) -> Search[bytes]:
         """The bytes at these positions, with a zero for each separator."""

@@ -12,6 +12,7 @@ from extmem.collection.manifest import SegmentEntry, new_segment_name
 from extmem.collection.resident import pack_resident
 from extmem.collection.segment import END_BYTES
 from extmem.ingest.feed import Feed
+from extmem.ingest.reading import FREE_BYTES
 from extmem.options import BuildOptions
 from extmem.structures.parts import NewParts
 from extmem.workers import Workers
@@ -49,25 +50,29 @@ def write_segments(
             ):
                 parts = NewParts(pages, {}, {}, scratch, workers)
                 expected = (total_bytes or 0) - feed.bytes_taken
-                left = options._replace(
-                    memory=options.memory - feed.reserved(), jobs=options.threads
-                )
-                entry = _SegmentWriter(parts, left, expected, progress).write(path, feed)
+                writer = _SegmentWriter(parts, options, feed.reserved(), expected, progress)
+                entry = writer.write(path, feed)
         except BaseException:
             shutil.rmtree(path, ignore_errors=True)
             raise
-        del parts
+        del parts, writer
         release_free_memory()
-        yield entry
+        yield entry._replace(full=int(feed.peek() is not None))
 
 
 class _SegmentWriter:
     def __init__(
-        self, parts: NewParts, options: BuildOptions, expected: int, progress: Callable[[int], None]
+        self,
+        parts: NewParts,
+        options: BuildOptions,
+        reserved: int,
+        expected: int,
+        progress: Callable[[int], None],
     ) -> None:
         self._parts, self._progress = parts, progress
-        self._builder = kinds.new_builder(parts, options, options.segment_memory, expected)
-        self._documents = DocumentTableWriter(parts, options.segment_memory)
+        self._options, self._reserved = options, reserved
+        self._builder = kinds.new_builder(parts, options, self._memory(reserved), expected)
+        self._documents = DocumentTableWriter(parts, self._memory(reserved))
         self._block, self._separators = bytearray(), array("I")
         self._head = self._tail = b""
 
@@ -97,13 +102,13 @@ class _SegmentWriter:
             documents=documents.count - (documents.first_offset > 0),
             text_bytes=length,
             resident_crc32c=checksum(blob),
-            full=int(feed.peek() is not None),
+            full=0,
         )
 
     def _fill(self, feed: Feed) -> None:
         self._room = self._builder.room
         last_room = max(_LAST_ROOM * self._room, 2)
-        while (upcoming := feed.peek()) and self._documents.takes(upcoming):
+        while (upcoming := feed.peek(self._leaves_room)) and self._documents.takes(upcoming):
             if upcoming.length >= self._room:
                 self._flush(feed)
                 if self._room < last_room and upcoming.length >= self._room:
@@ -120,7 +125,7 @@ class _SegmentWriter:
             self._room -= piece.length
             if len(self._block) >= _BLOCK_BYTES or not piece.is_last:
                 self._flush(feed)
-            if piece.is_last or self._room < 2 or feed.peek() is None:
+            if piece.is_last or self._room < 2 or feed.peek(self._leaves_room) is None:
                 break
             piece = feed.take(min(self._room - 1, _BLOCK_BYTES))
         self._separators.append(len(self._block))
@@ -128,6 +133,22 @@ class _SegmentWriter:
         self._room -= 1
         self._documents.add(first, piece.offset + piece.length - first.offset)
         return piece.is_last
+
+    def _memory(self, reserved: int) -> int:
+        options = self._options
+        return options._replace(
+            memory=options.memory - reserved, jobs=options.threads
+        ).segment_memory
+
+    def _leaves_room(self, reserved: int) -> bool:
+        """Give up the memory that the readers now ask for. If that cannot be done, end here."""
+        if reserved <= self._reserved + FREE_BYTES:
+            return True
+        # What waits in the block has been promised room, and the document under way a separator.
+        if not self._builder.shrink(self._memory(reserved), len(self._block) + 2):
+            return False
+        self._reserved, self._room = reserved, self._builder.room - len(self._block)
+        return True
 
     def _flush(self, feed: Feed) -> None:
         if self._block:

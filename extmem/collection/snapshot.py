@@ -1,7 +1,9 @@
 """One state of an index, opened. It stays whole whatever writers do afterwards."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
 from extmem.collection.documents import Row
@@ -53,7 +55,27 @@ class Sealed(NamedTuple):
     cache_bytes: int
 
 
+class _Deleted(Mapping[int, int]):
+    """The manifest's deleted documents, and the first `count` of the log's. It copies neither."""
+
+    def __init__(self, sealed: dict[int, int], writes: Writes, count: int) -> None:
+        self._sealed, self._writes, self._count = sealed, writes, count
+
+    def __getitem__(self, document: int) -> int:
+        size = self._writes.deleted_size(document, self._count)
+        return self._sealed[document] if size is None else size
+
+    def __iter__(self) -> Iterator[int]:
+        logged = self._writes.deleted[: self._count]
+        return chain(self._sealed, (document for document, _ in logged))
+
+    def __len__(self) -> int:
+        return len(self._sealed) + self._count
+
+
 class Snapshot:
+    """Making one takes time for each segment, but none for each write or deleted document."""
+
     def __init__(self, sealed: Sealed, writes: Writes, mark: Mark) -> None:
         self.sealed, self.writes, self.mark = sealed, writes, mark
         self.path, self.manifest, self.pager = sealed.source.name, sealed.manifest, sealed.pager
@@ -63,17 +85,15 @@ class Snapshot:
         self.request_pages = max(1, _REQUEST_BYTES // self.manifest.page_size)
         self._last_documents = [segment.documents.last.id for segment in self.segments]
 
-        self.deleted = self.manifest.deleted | dict(writes.deleted[: mark.deletions])
+        self.deleted: Mapping[int, int] = self.manifest.deleted
         """The size of each deleted document that is still in a segment."""
-        ids = sorted(self.deleted)
-        self.deleted_in = {
-            segment: ids[bisect_left(ids, table.first.id) : bisect_right(ids, table.last.id)]
-            for segment in self.segments
-            for table in [segment.documents]
-        }
+        if mark.deletions:
+            self.deleted = _Deleted(self.manifest.deleted, writes, mark.deletions)
 
         cut = {s.documents.first.id for s in self.segments if s.documents.first_offset}
-        self.cut_documents: dict[int, list[Fragment]] = {n: [] for n in sorted(cut - set(ids))}
+        self.cut_documents: dict[int, list[Fragment]] = {
+            document: [] for document in sorted(cut) if document not in self.deleted
+        }
         for segment in self.segments:
             table = segment.documents
             for row, offset in {table.last: 0, table.first: table.first_offset}.items():
@@ -83,6 +103,16 @@ class Snapshot:
             ends = [fragment.offset + fragment.row.length for fragment in fragments]
             if [fragment.offset for fragment in fragments] != [0, *ends[:-1]]:
                 raise damaged(self.path, "the parts of a document do not fit together")
+
+    @cached_property
+    def deleted_in(self) -> dict[AnySegment, list[int]]:
+        """The ids of each segment's deleted documents, ascending."""
+        ids = sorted(self.deleted)
+        return {
+            segment: ids[bisect_left(ids, table.first.id) : bisect_right(ids, table.last.id)]
+            for segment in self.segments
+            for table in [segment.documents]
+        }
 
     @property
     def address(self) -> Address:
@@ -143,9 +173,21 @@ class Snapshot:
                     fragments = self.cut_documents.get(fragment.row.id) or [fragment]
                     yield self.pager.run(self.describe(fragments))
 
-    def fragments_in(self, segment: AnySegment) -> Iterator[Fragment]:
-        """Those of documents that are not deleted."""
-        table, document = segment.documents, segment.documents.first.id
+    def names(self, first: int = 0) -> Iterator[tuple[int, str]]:
+        """The id and name of each document from this id on."""
+        for segment in self.segments:
+            for _, row, offset in self.fragments_in(segment, first):
+                if not offset:
+                    yield row.id, self.pager.run(segment.documents.name(row))
+
+    def name(self, document: int) -> Search[str]:
+        """It reads none of the document's metadata, however large."""
+        segment, row, _ = (yield from self.fragments(document))[0]
+        return (yield from segment.documents.name(row))
+
+    def fragments_in(self, segment: AnySegment, first: int = 0) -> Iterator[Fragment]:
+        """The fragments of documents that are not deleted, from the id `first` on."""
+        table, document = segment.documents, max(segment.documents.first.id, first)
         while document <= table.last.id:
             rows, document = self.pager.run(self.within(segment, table.rows_from(document)))
             for row in rows:

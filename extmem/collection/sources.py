@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from extmem.errors import UsageError
 from extmem.extras import require
@@ -11,6 +11,9 @@ from extmem_storage.backends import Source
 from extmem_storage.backends.lmdb_environment import DATA_FILE, LmdbEnvironment
 from extmem_storage.backends.mapped import ZarrDirectory
 from extmem_storage.errors import without_credentials
+
+if TYPE_CHECKING:
+    from extmem_storage.backends.remote import Transport
 
 
 class Location(NamedTuple):
@@ -23,22 +26,41 @@ class Location(NamedTuple):
         """A fresh look at what is there."""
         if isinstance(self.where, str) and not _is_url(self.where):
             return local_source(self.where)
-        from extmem_storage.backends import remote, transports
+        from extmem_storage.backends.remote import RemoteGroup
 
-        if not isinstance(self.where, str):
-            return remote.RemoteGroup(transports.ZarrStore(self.where, self.options))
-        scheme = self.where.partition(":")[0].lower()
-        if scheme not in ("http", "https", "s3"):
-            raise UsageError(
-                f"{without_credentials(self.where)}: give a path, an http, https or s3 URL, "
-                "or in Python a Zarr store"
-            )
-        require("botocore" if scheme == "s3" else "requests", "remote")
-        transport = transports.S3 if scheme == "s3" else transports.Http
-        try:
-            return remote.RemoteGroup(transport(self.where, self.options))
-        except ValueError:
-            raise UsageError(f"{without_credentials(self.where)}: the URL is malformed") from None
+        return RemoteGroup(_transport(self.where, self.options))
+
+
+def _transport(where: Any, options: Mapping[str, Any]) -> "Transport":
+    from extmem_storage.backends import stores
+
+    if not isinstance(where, str):
+        return stores.ZarrStore(where, options)
+    scheme, shown = where.partition(":")[0].lower(), without_credentials(where)
+    try:
+        if scheme in ("http", "https", "hf"):
+            require("requests", "remote")
+            from extmem_storage.backends.http import Http, HuggingFace
+
+            return (HuggingFace if scheme == "hf" else Http)(where, options)
+        if scheme == "s3":
+            require("requests", "remote"), require("botocore", "remote")
+            from extmem_storage.backends.s3 import S3
+
+            return S3(where, options)
+    except ValueError:
+        raise UsageError(f"{shown}: the URL is malformed") from None
+    try:
+        require("fsspec", "remote").get_filesystem_class(scheme)
+    except ImportError as error:  # fsspec's own words name the package to install
+        raise UsageError(f"{shown}: {error}") from None
+    except UsageError:
+        raise
+    except ValueError:
+        raise UsageError(
+            f"{shown}: give a path, a URL such as https, s3, gs, az or hf, or a Zarr store"
+        ) from None
+    return stores.FileSystem(where, options)
 
 
 def locate_index(where: object, options: Mapping[str, Any] | None = None) -> Location:

@@ -7,10 +7,10 @@ segments for a resumed build, and marks the directory as ours.
 import json
 import os
 from contextlib import suppress
-from types import TracebackType
 from typing import NamedTuple, Self
 
 from extmem.collection.directory import LockedDirectory, files_of, is_ours, not_ours
+from extmem.collection.lock import LOCK_FILE
 from extmem.collection.manifest import (
     FORMAT_VERSION,
     JOURNAL,
@@ -30,6 +30,7 @@ from extmem.errors import (
     UnsupportedFormatError,
 )
 from extmem.ingest.feed import Receipt
+from extmem.interrupts import Closing
 from extmem.options import AUTO, KINDS, BuildOptions
 from extmem_storage import disk
 from extmem_storage.backends.zarr_layout import METADATA
@@ -42,20 +43,22 @@ class Checkpoint(NamedTuple):
     receipt: Receipt
 
 
-class Transaction:
+class Transaction(Closing):
     def __init__(self, path: str, options: BuildOptions, wait: float = 0) -> None:
         self.path, self.options, self._wait = path, options, wait
+        self.directory = LockedDirectory(path)
         self.checkpoints: list[Checkpoint] = []
         self._old: Manifest | None = None
         self._old_files: list[str] = []
         self._resumed = self._begun = self._committing = False
 
     def __enter__(self) -> Self:
-        self.directory = LockedDirectory(self.path, True, self._wait)
+        super().__enter__()
         try:
+            self.directory.lock(self._wait, create=True)
             self._inspect()
         except BaseException:
-            self.directory.close()
+            self.close()
             raise
         return self
 
@@ -82,15 +85,19 @@ class Transaction:
         self.directory.commit(manifest, options.backend, [JOURNAL], purge=True)
         self.directory.remove(JOURNAL)
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
+    def close(self) -> None:
+        self.directory.close()
+        if self.directory.created and not self._committing:
+            with suppress(OSError):  # it holds segments to resume from, or is another writer's
+                os.rmdir(self.path)
+
+    def _leave(self, error: BaseException | None) -> None:
         try:
             # Once the rename may have happened, either set of segments may be the index.
             if error is not None and not self._committing:
                 self._abandon(bad_input=isinstance(error, InputError))
         finally:
-            self.directory.close()
+            super()._leave(error)
 
     def _abandon(self, bad_input: bool) -> None:
         """Bad input leaves nothing. Anything else leaves the finished segments, to be resumed."""
@@ -100,14 +107,12 @@ class Transaction:
             self._remove_leftovers()
             if not self.checkpoints:
                 self.directory.remove(JOURNAL)
-        if self.directory.created:
-            with suppress(OSError):
-                os.rmdir(self.path)
 
     def _inspect(self) -> None:
-        names = set(os.listdir(self.path))
+        names = set(os.listdir(self.path)) - {LOCK_FILE}
         try:
             source = local_source(self.path)
+            self.directory.start_from(source.manifest, None, 0)
             self._old = read_manifest(source)
             self._old_files = files_of(self._old, source.backend)
         except UnsupportedFormatError:  # its segments cannot be told from leftovers

@@ -1,22 +1,26 @@
 """A store's latest writes as a segment, which is searched by a scan."""
 
 from array import array
-from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from extmem.collection.documents import Row
+from extmem.collection.origins import Origins
 from extmem.collection.writes import Writes
 from extmem.kinds import Pace
 from extmem.structures._matcher import Matcher
 from extmem.structures.scanning import MATCHED_BYTES, Sink
 from extmem_storage.scheduler import Search, at_once
 
+_ROWS_AT_ONCE = 32
+
 
 class UnsealedSegment:
     """The first `count` documents of some writes. It is its own document table and searcher."""
 
     first_offset = 0
+    counts_by_locating = False
+    origins = Origins()
 
     def __init__(self, writes: Writes, count: int) -> None:
         self._writes, self._count = writes, count
@@ -33,8 +37,8 @@ class UnsealedSegment:
         return at_once(self._row(number) if 0 <= number < self._count else None)
 
     def rows_from(self, document: int) -> Search[tuple[list[Row], int]]:
-        rows = [self._row(number) for number in range(document - self.first.id, self._count)]
-        return at_once((rows, self.last.id + 1))
+        numbers = range(document - self.first.id, self._count)[:_ROWS_AT_ONCE]
+        return at_once((list(map(self._row, numbers)), self.first.id + numbers.stop))
 
     def visit(
         self, positions: Sequence[int], visitor: Callable[[memoryview, int, int], object]
@@ -49,9 +53,11 @@ class UnsealedSegment:
         return at_once((self._writes.names[row.id - self.first.id], {}))
 
     def find_name(self, name: str) -> Search[int | None]:
-        versions = self._writes.versions.get(name, [])
-        earlier = bisect_left(versions, self._count)
-        return at_once(self.first.id + versions[earlier - 1] if earlier else None)
+        number = self._writes.latest(name, self._count)
+        return at_once(None if number is None else self.first.id + number)
+
+    def name(self, row: Row) -> Search[str]:
+        return at_once(self._writes.names[row.id - self.first.id])
 
     def read(self, start: int, stop: int) -> Search[bytes]:
         return at_once(bytes(self._text[start:stop]))
@@ -68,9 +74,6 @@ class UnsealedSegment:
 
     def count_by_type(self, pattern: bytes) -> Search[dict[str, int]]:
         return {"unsealed": (yield from self.count(pattern))}
-
-    def contains(self, pattern: bytes) -> Search[bool]:
-        return (yield from self.count(pattern)) > 0
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         return self.locate_in_order(pattern, sink)

@@ -9,9 +9,11 @@ New documents take the next ids, from the manifest's `next_document` on.
 
 import json
 from array import array
+from bisect import bisect_left
 from typing import NamedTuple, Self
 
 from extmem.ingest.document import exact_json
+from extmem_storage.errors import MalformedData
 
 
 class Mark(NamedTuple):
@@ -23,31 +25,53 @@ class Mark(NamedTuple):
 
 
 class Writes:
-    """It only grows, so a `Mark` is all that a snapshot needs of it."""
+    """Changes only append, so a `Mark` is all that a snapshot needs to see an earlier state.
+
+    An exception may leave a change half made. `truncate` removes any such remains.
+    """
 
     def __init__(self, first_document: int) -> None:
         self.first_document = first_document
         self.text = bytearray()  # never resized, since snapshots have views of it
         self.starts = array("q", [0])
         self.names: list[str] = []
-        self.name_bytes = 0
-        self.versions: dict[str, list[int]] = {}  # the documents of each name, counted from 0
-        self.deleted: list[tuple[int, int]] = []
+        self.name_bytes = array("q", [0])  # in the names before each document
+        self.deleted: list[tuple[int, int]] = []  # the id and size of each
         self.marks = [Mark()]  # after each record
+        self.derived: dict[int, bytes] = {}
+        """What searches have worked out from each text, and keep for the next search."""
+        self._versions: dict[str, list[int]] = {}  # the documents of each name, counted from 0
+        self._deletions: dict[int, int] = {}  # each id's place in `deleted`, unless truncated
 
     @property
     def mark(self) -> Mark:
-        return Mark(len(self.names), len(self.deleted), len(self.marks) - 1)
+        return Mark(len(self.starts) - 1, len(self.deleted), len(self.marks) - 1)
 
     def put(self, name: str, text: bytes) -> None:
-        start = self.starts[-1]
-        if start + len(text) >= len(self.text):
+        start, stop = self.starts[-1], self.starts[-1] + len(text)
+        if stop >= len(self.text):
             self.text = self.text + bytes(len(self.text) + len(text) + 1)
-        self.text[start : start + len(text)] = text
-        self.starts.append(start + len(text) + 1)
+        self.text[start:stop], self.text[stop] = text, 0
         self.names.append(name)
-        self.name_bytes += len(name)
-        self.versions.setdefault(name, []).append(len(self.names) - 1)
+        self._versions.setdefault(name, []).append(len(self.names) - 1)
+        self.name_bytes.append(self.name_bytes[-1] + len(name))
+        self.starts.append(stop + 1)
+
+    def delete(self, document: int, size: int) -> None:
+        self._deletions[document] = len(self.deleted)
+        self.deleted.append((document, size))
+
+    def latest(self, name: str, count: int) -> int | None:
+        """The number of the last document with this name among the first `count`."""
+        versions = self._versions.get(name, [])
+        earlier = bisect_left(versions, count)
+        return versions[earlier - 1] if earlier else None
+
+    def deleted_size(self, document: int, count: int) -> int | None:
+        """The size of a document, if it is among the first `count` that were deleted."""
+        place = self._deletions.get(document, count)
+        found, size = self.deleted[place] if place < count else (None, None)
+        return size if found == document else None
 
     def text_of(self, number: int) -> bytes:
         return bytes(memoryview(self.text)[self.starts[number] : self.starts[number + 1] - 1])
@@ -64,20 +88,37 @@ class Writes:
 
     def replay(self, record: bytes) -> None:
         at = 4 + int.from_bytes(record[:4], "little")
-        new, deleted = json.loads(record[4:at])
+        try:
+            new, deleted = json.loads(record[4:at])
+            new = [(name, size) for name, size in new]
+            deleted = [(int(document), int(size)) for document, size in deleted]
+        except (ValueError, TypeError, OverflowError, RecursionError):
+            raise MalformedData("a record's header is not two lists of pairs") from None
         for name, size in new:
-            if not isinstance(name, str) or not 0 <= size <= len(record) - at:
-                raise ValueError("a document does not fit its record")
+            if not (isinstance(name, str) and type(size) is int and 0 <= size <= len(record) - at):
+                raise MalformedData("a document does not fit its record")
             self.put(name, record[at : at + size])
             at += size
-        self.deleted += [(int(document), int(size)) for document, size in deleted]
+        for document, size in deleted:
+            self.delete(document, size)
         self.end_record()
+
+    def truncate(self, mark: Mark) -> None:
+        """Drop the later writes, which no snapshot may still see. It can be repeated."""
+        del self.starts[mark.documents + 1 :], self.name_bytes[mark.documents + 1 :]
+        del self.deleted[mark.deletions :], self.marks[mark.records + 1 :]
+        while len(self.names) > mark.documents:
+            versions = self._versions.get(self.names[-1], [])
+            del versions[bisect_left(versions, mark.documents) :]
+            self.derived.pop(len(self.names) - 1, None)
+            self.names.pop()
 
     def up_to(self, mark: Mark) -> Self:
         """A copy without the later writes."""
         earlier = type(self)(self.first_document)
         for number in range(mark.documents):
             earlier.put(self.names[number], self.text_of(number))
-        earlier.deleted = self.deleted[: mark.deletions]
+        for document, size in self.deleted[: mark.deletions]:
+            earlier.delete(document, size)
         earlier.marks = self.marks[: mark.records + 1]
         return earlier

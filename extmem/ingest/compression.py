@@ -14,7 +14,8 @@ from typing import Any
 import zstandard
 
 from extmem.errors import InputError
-from extmem.ingest.streams import CHUNK_BYTES, Chunks
+from extmem.ingest.reading import Reading
+from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks
 
 _MAGIC = {
     "gzip": re.compile(rb"\x1f\x8b\x08"),
@@ -37,22 +38,33 @@ def memory_needed(compression: str, head: bytes) -> int:
         if compression == "zstd":
             return zstandard.get_frame_parameters(head).window_size
         if compression == "xz":
-            return next((2**bits for bits in range(20, 32) if _xz_fits(head, 2**bits)), 0)
+            return next((2**bits for bits in range(20, 33) if _xz_fits(head, 2**bits)), 0)
+        if compression == "lzma":
+            return int.from_bytes(head[1:5], "little")
     except zstandard.ZstdError:
         pass
     return 0
 
 
-def decompressed(name: str, compression: str, chunks: Chunks) -> Chunks:
+def decompressed(
+    name: str, compression: str, chunks: Chunks, reading: Reading, held: int
+) -> Chunks:
+    """`held` is the memory that the caller has reserved, for the first member."""
     new, step = _DECOMPRESSORS[compression]
     member = None
     try:
         for data in chunks:
             while data := data if member else data.lstrip(b"\0"):  # zeros may pad a member
-                member = member or new()
+                if member is None:
+                    reading.reserve(name, memory_needed(compression, data[:HEAD_BYTES]) - held)
+                    member = new(held + reading.spare_bytes)
                 data = yield from step(member, data)
                 member = None if member.eof else member
     except (zlib.error, lzma.LZMAError, zstandard.ZstdError, _Damaged) as error:
+        if "memory" in str(error).lower():  # a window that no header at hand had announced
+            raise InputError(
+                f"{name}: a later part of it takes more to unpack; raise --memory"
+            ) from None
         raise InputError(
             f"{name}: its {compression} data is damaged ({error}); get it again, "
             "or index it as it is with --format bytes"
@@ -105,9 +117,15 @@ def _xz_fits(head: bytes, dictionary_bytes: int) -> bool:
     return True
 
 
-_DECOMPRESSORS: dict[str, tuple[Callable[[], Any], Callable[[Any, bytes], Any]]] = {
-    "gzip": (lambda: zlib.decompressobj(31), _inflate),
-    "zstd": (lambda: zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj(), _unzstd),
-    "xz": (lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), _unpack),
-    "bzip2": (bz2.BZ2Decompressor, _unpack),
+def _zstd(most: int) -> Any:
+    return zstandard.ZstdDecompressor(max_window_size=min(most, 1 << 31)).decompressobj()
+
+
+# How to make a decompressor that takes at most so much memory, and how to drive it.
+_DECOMPRESSORS: dict[str, tuple[Callable[[int], Any], Callable[[Any, bytes], Any]]] = {
+    "gzip": (lambda _: zlib.decompressobj(31), _inflate),
+    "zstd": (_zstd, _unzstd),
+    "xz": (lambda most: lzma.LZMADecompressor(lzma.FORMAT_XZ, most), _unpack),
+    "lzma": (lambda most: lzma.LZMADecompressor(lzma.FORMAT_ALONE, most), _unpack),
+    "bzip2": (lambda _: bz2.BZ2Decompressor(), _unpack),
 }

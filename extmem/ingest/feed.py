@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from extmem.ingest.files import Excerpt, FileContent
 from extmem.ingest.pieces import Piece, Utf8Check
 
 
@@ -16,11 +17,14 @@ class Receipt(NamedTuple):
 
 
 class Feed:
-    def __init__(self, pieces: Iterator[Piece], reserved: Callable[[], int] = int) -> None:
+    def __init__(self, pieces: Iterator[Piece | None], reserved: Callable[[], int] = int) -> None:
         self.reserved = reserved
         """The memory that the readers behind it take."""
         self.not_utf8: set[int] = set()
         self._checking: tuple[int, Utf8Check] | None = None
+        self.excerpts: list[Excerpt] = []
+        """What was read of any file that this feed has only a part of. Its owner confirms them."""
+        self._excerpt: tuple[int, Excerpt] | None = None  # with its offset in its document
         self.bytes_taken = 0
         self._pieces = pieces
         self._next: Piece | None = None
@@ -31,10 +35,20 @@ class Feed:
     def receipt(self) -> Receipt:
         return Receipt(*self._place, self._digest.hexdigest())
 
-    def peek(self) -> Piece | None:
+    @property
+    def bytes_waiting(self) -> int:
+        return self._next.length if self._next else 0
+
+    def peek(self, leaves_room: Callable[[int], bool] = lambda _: True) -> Piece | None:
+        """The next piece; or None at the end, or if the caller cannot leave the readers room."""
         if self._next is None:
-            self._next = next(self._pieces, None)
-        return self._next
+            for piece in self._pieces:
+                self._next = piece
+                if piece is not None or not leaves_room(self.reserved()):
+                    break
+            else:
+                self._end_excerpt(is_last=False)
+        return self._next if leaves_room(self.reserved()) else None
 
     def take(self, most: int) -> Piece:
         """The piece that `peek` showed, or its first `most` bytes."""
@@ -56,6 +70,12 @@ class Feed:
     def read(self, piece: Piece) -> bytes:
         """A piece's bytes. It notes a document of unknown encoding that is not UTF-8."""
         data = checked = piece.read()
+        if isinstance(piece.content, FileContent):
+            at = piece.content_offset
+            offset, excerpt = self._excerpt or (piece.offset, Excerpt(piece.content, at, at))
+            self._excerpt = offset, excerpt.extended(data)
+            if piece.is_last:
+                self._end_excerpt(is_last=True)
         if piece.unknown_encoding:
             if self._checking is None or self._checking[0] != piece.document:
                 self._checking = piece.document, Utf8Check()
@@ -63,6 +83,13 @@ class Feed:
             if not self._checking[1].accepts(checked, piece.is_last):
                 self.not_utf8.add(piece.document)
         return data
+
+    def _end_excerpt(self, is_last: bool) -> None:
+        if self._excerpt is not None:
+            (offset, excerpt), self._excerpt = self._excerpt, None
+            excerpt.confirm()
+            if offset or not is_last:
+                self.excerpts.append(excerpt)
 
     def skip_to(self, receipt: Receipt, step: int = 1 << 24) -> bool:
         """Pass over input that is already indexed, and say whether it is the same as it was."""

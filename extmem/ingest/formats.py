@@ -10,9 +10,9 @@ from typing import IO, Any
 
 from extmem.errors import InputError
 from extmem.ingest import compression
-from extmem.ingest.pieces import FileContent, fingerprint, unreadable
-from extmem.ingest.reading import Incoming, Reading
-from extmem.ingest.records import read_jsonl, read_parquet
+from extmem.ingest.files import FileContent, fingerprint, streamed, unreadable
+from extmem.ingest.jsonl import read_jsonl
+from extmem.ingest.reading import Arrivals, Incoming, Reading
 from extmem.ingest.sequences import read_fasta, read_fastq
 from extmem.ingest.streams import HEAD_BYTES, Chunks, Spool, chunks_of, peek
 from extmem.ingest.text import UTF8_WITH_MARK, decoded, suspected_encoding
@@ -26,20 +26,21 @@ _BY_SUFFIX = {
 _RECORD_READERS = {"jsonl": read_jsonl, "fasta": read_fasta, "fastq": read_fastq}
 _HEADER = re.compile(rb"(^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?|[\r\n])[>@]")
 _MOST_LAYERS = 8
+_NEED_SEEKING = ("parquet", "zip")
 
 
-def documents_in(path: str, status: os.stat_result | None, reading: Reading) -> Iterator[Incoming]:
+def documents_in(path: str, status: os.stat_result | None, reading: Reading) -> Arrivals:
     """`status` is None for standard input. A plain file is left for its builder to read."""
     if status is None:
         if sys.stdin is None:
             raise InputError("standard input is closed; name a file instead")
-        yield from _unwrap(path, _read(path, sys.stdin.buffer), reading, {})
+        yield from _unwrap(path, _read(path, chunks_of(sys.stdin.buffer)), reading, {})
         return
     # Files in /proc claim to be empty, so an empty file is read like a pipe.
     regular = stat.S_ISREG(status.st_mode) and status.st_size > 0
     extras: dict[str, Any] = {"source": fingerprint(status)} if regular else {}
     if regular:
-        content = FileContent(path, status.st_size, status.st_mtime_ns, status.st_ino)
+        content = FileContent.of(path, status)
         if reading.options.format == "bytes":
             yield Incoming(path, content, extras)
             return
@@ -52,7 +53,21 @@ def documents_in(path: str, status: os.stat_result | None, reading: Reading) -> 
             )
             return
     with _opened(path) as file:
-        yield from _unwrap(path, _read(path, file), reading, extras, file if regular else None)
+        if not regular:
+            yield from _unwrap(path, _read(path, chunks_of(file)), reading, extras)
+            return
+        listed, reading.file = FileContent.of(path, os.fstat(file.fileno())), file
+        try:
+            yield from _unwrap(path, _read(path, streamed(file, listed)), reading, extras, file)
+        finally:
+            reading.file = None
+        # A zip or a Parquet file is read here and there, and cannot merely have been appended to.
+        now = os.fstat(file.fileno())
+        if (
+            _format_of(path, head, reading) in _NEED_SEEKING
+            and (now.st_size, now.st_mtime_ns) != listed[1:3]
+        ):
+            raise listed.rewritten()
 
 
 def _unwrap(
@@ -62,7 +77,7 @@ def _unwrap(
     extras: dict[str, Any],
     seekable: IO[bytes] | None = None,
     layers: int = 0,
-) -> Iterator[Incoming]:
+) -> Arrivals:
     head, chunks = peek(chunks)
     form = _format_of(name, head, reading)
     if layers > _MOST_LAYERS:
@@ -71,10 +86,12 @@ def _unwrap(
         )
     if form == "bytes":
         yield Incoming(name, chunks, extras)
-    elif form in ("parquet", "zip") and seekable is None:
+    elif form in _NEED_SEEKING and seekable is None:
         spool = Spool(reading.directory, chunks)
         yield from _unwrap(name, iter([head]), reading, extras, spool.file(), layers)
     elif form == "parquet" and seekable is not None:
+        from extmem.ingest.parquet import read_parquet
+
         yield from read_parquet(name, seekable, reading)
     elif form in ("tar", "zip"):
         from extmem.ingest.archives import tar_members, zip_members
@@ -83,7 +100,11 @@ def _unwrap(
             members = zip_members(name, seekable, reading)
         else:
             members = tar_members(name, chunks, reading)
-        for member, content in members:
+        for found in members:
+            if found is None:
+                yield None
+                continue
+            member, content = found
             inner = f"{name}/{member.removeprefix('./').lstrip('/')}"
             yield from _unwrap(
                 inner, content, reading, {"source": extras.get("source")}, None, layers + 1
@@ -95,9 +116,11 @@ def _unwrap(
         else:
             yield from _RECORD_READERS[form](name, chunks, reading)
     else:
-        reading.reserve(name, compression.memory_needed(form, head))
-        inside = compression.decompressed(name, form, chunks)
-        yield from _unwrap(name, inside, reading, {**extras, "compression": form}, None, layers + 1)
+        with reading.holding(name, window := compression.memory_needed(form, head)):
+            yield None
+            inside = compression.decompressed(name, form, chunks, reading, window)
+            extras = {**extras, "compression": form}
+            yield from _unwrap(name, inside, reading, extras, None, layers + 1)
 
 
 def _format_of(name: str, head: bytes, reading: Reading) -> str:
@@ -132,8 +155,8 @@ def _opened(path: str) -> Iterator[IO[bytes]]:
         yield file
 
 
-def _read(path: str, file: IO[bytes]) -> Chunks:
+def _read(path: str, chunks: Chunks) -> Chunks:
     try:
-        yield from chunks_of(file)
+        yield from chunks
     except OSError as error:
         raise unreadable(path, error) from None

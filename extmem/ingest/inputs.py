@@ -1,26 +1,34 @@
 """Turn a build's inputs into numbered, uniquely named pieces."""
 
 import os
+import re
 import stat
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from itertools import count
 from typing import TypeAlias
 
 from extmem.errors import InputError
 from extmem.ingest.document import Document, to_bytes
 from extmem.ingest.feed import Feed
+from extmem.ingest.files import FileContent, unreadable
 from extmem.ingest.formats import documents_in
 from extmem.ingest.names import UniqueNames
-from extmem.ingest.pieces import FileContent, Piece, extras_of, unreadable
-from extmem.ingest.reading import Incoming, Reading
+from extmem.ingest.pieces import Piece, extras_of
+from extmem.ingest.reading import Arrivals, Incoming, Reading
+from extmem.ingest.records import TOO_DEEP
+from extmem.ingest.streams import Spool
 from extmem.ingest.summary import BuildSummary
 from extmem.ingest.walk import read_ahead, status_of, walk
+from extmem.nesting import is_too_deep
 from extmem.options import BuildOptions
 
 Input: TypeAlias = str | os.PathLike[str] | Document
 
 STANDARD_INPUT = "-"
 _PIECE_BYTES = 1 << 20
+# Such a path stands for another file in each process.
+_DESCRIPTOR = re.compile(r"/dev/stdin|/(dev|proc/self)/fd/\d+")
 
 
 class Inputs:
@@ -33,18 +41,39 @@ class Inputs:
         self._inputs: Iterable[object] = [inputs] if single else inputs  # type: ignore[assignment]
         self._index, self._reading = os.stat(directory), Reading(options, directory)
         self._renamed = 0
-        self._piping = False
+        self._pipe: str | None = None  # the name of the current source, if it is a pipe
+        self._total: int | None = None
+        self._bytes_before = 0  # in the sources before the current one
+        self._whole_bytes = 0  # in the current one, if it was handed on without being read
+        self._reported = 0
 
-    def is_nameless(self, piece: Piece) -> bool:
-        """Whether the latest piece's name says only that it came from standard input."""
-        return self._piping and piece.name.partition(":")[0] == STANDARD_INPUT
+    def is_nameless(self, document: Incoming) -> bool:
+        """Whether the latest document's name says only that it came through a pipe."""
+        return self._pipe is not None and self._pipe in (
+            document.name,
+            document.name.rpartition(":")[0],
+        )
 
-    def feed(self, pieces: Iterator[Piece]) -> Feed:
+    def feed(self, pieces: Iterator[Piece | None]) -> Feed:
         """Of `pieces()`, or of a choice among them."""
         return Feed(pieces, lambda: self._reading.reserved)
 
     def summary(self, feed: Feed) -> BuildSummary:
         return BuildSummary(self._renamed, dict(self._reading.skipped), len(feed.not_utf8))
+
+    def progress(self, feed: Feed, done: int) -> tuple[int, int | None]:
+        """Turn the bytes of text that are indexed into those of the inputs, and give their total.
+
+        The two differ where a file is packed, holds records, or is skipped.
+        """
+        if self._total is None:
+            return done, None
+        file = self._reading.file
+        read = self._bytes_before + (
+            file.tell() if file else self._whole_bytes - feed.bytes_waiting
+        )
+        self._reported = max(self._reported, read * done // max(feed.bytes_taken, 1))
+        return min(self._reported, self._total), self._total
 
     def total_bytes(self) -> int | None:
         """Measure a list of inputs, which finds a bad one before any work is done.
@@ -56,7 +85,7 @@ class Inputs:
         total, known = 0, True
         for source in self._sources(Reading(self._reading.options, self._reading.directory)):
             if isinstance(source, Document):
-                total += len(source.text) if isinstance(source.text, str | bytes) else 0
+                total += _size(source)
                 continue
             path, status = source
             if status is not None and not os.access(path, os.R_OK):
@@ -65,21 +94,35 @@ class Inputs:
                 known = False
             else:
                 total += status.st_size
-        return total if known else None
+        self._total = total if known else None
+        return self._total
 
-    def pieces(self) -> Generator[Piece, None, None]:
+    def pieces(self) -> Generator[Piece | None, None, None]:
+        """None comes just before a reader takes more memory."""
         with closing(UniqueNames()) as names:
-            for number, document in enumerate(self._documents()):
-                yield from _pieces_of(number, names.claim(document.name), document)
-                self._renamed = names.renamed
+            numbers = count()
+            for document in self.documents():
+                if document is None:
+                    yield None
+                    continue
+                name = names.claim(document.name)
+                self._renamed += name != document.name
+                yield from pieces_of(next(numbers), name, document)
+                del document
 
-    def _documents(self) -> Iterator[Incoming]:
+    def documents(self) -> Arrivals:
         for source in self._sources(self._reading):
-            self._piping = source == (STANDARD_INPUT, None)
             if isinstance(source, Document):
+                self._pipe, self._whole_bytes = None, _size(source)
                 yield _given(source)
             else:
-                yield from documents_in(*source, self._reading)
+                path, status = source
+                regular = status is not None and stat.S_ISREG(status.st_mode)
+                self._pipe = None if regular and not _DESCRIPTOR.fullmatch(path) else path
+                self._whole_bytes = status.st_size if status else 0
+                self._reading.path = path if regular else None
+                yield from documents_in(path, status, self._reading)
+            self._bytes_before, self._whole_bytes = self._bytes_before + self._whole_bytes, 0
 
     def _sources(self, reading: Reading) -> Iterator[Document | tuple[str, os.stat_result | None]]:
         for given in self._inputs:
@@ -105,6 +148,8 @@ def _given(document: Document) -> Incoming:
     try:
         if not isinstance(name, str):
             raise TypeError(f"its name must be a str, not {type(name).__name__}")
+        if metadata and is_too_deep(dict(metadata)):
+            raise ValueError(TOO_DEEP)
         if metadata:
             extras_of(metadata=dict(metadata))
         return Incoming(name, to_bytes(text), {"metadata": dict(metadata or {})})
@@ -114,17 +159,22 @@ def _given(document: Document) -> Incoming:
         ) from None
 
 
-def _pieces_of(number: int, name: str, document: Incoming) -> Iterator[Piece]:
-    _, content, extras, unknown, start = document
-    heading = number, name, extras_of(**extras, renamed=name != document.name)
+def _size(document: Document) -> int:
+    return len(document.text) if isinstance(document.text, str | bytes) else 0
+
+
+def pieces_of(number: int, name: str, document: Incoming) -> Iterator[Piece]:
+    content, start = document.content, document.start
+    heading = number, name, extras_of(**document.extras, renamed=name != document.name)
+    ending = document.unknown_encoding, document.origin
     if isinstance(content, bytes | FileContent):
         size = len(content) if isinstance(content, bytes) else content.size
-        yield Piece(*heading, 0, size - start, True, content, start, unknown)
+        yield Piece(*heading, 0, size - start, True, content, start, *ending)
         return
     offset, held = 0, bytearray()
-    for chunk in content:
+    for chunk in content.chunks() if isinstance(content, Spool) else content:
         if len(held) >= _PIECE_BYTES and chunk:
-            yield Piece(*heading, offset, len(held), False, bytes(held), 0, unknown)
+            yield Piece(*heading, offset, len(held), False, bytes(held), 0, *ending)
             offset, held = offset + len(held), bytearray()
         held += chunk
-    yield Piece(*heading, offset, len(held), True, bytes(held), 0, unknown)
+    yield Piece(*heading, offset, len(held), True, bytes(held), 0, *ending)

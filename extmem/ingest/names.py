@@ -1,7 +1,7 @@
 """Sets of names, in fixed memory however many there are."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
 from extmem.errors import StorageError
@@ -9,25 +9,24 @@ from extmem.errors import StorageError
 
 class UniqueNames:
     def __init__(self) -> None:
-        self.renamed = 0
         self._database = _table_of_names()
 
-    def claim(self, name: str) -> str:
-        """Return the name, with the first free suffix of `#2`, `#3`, ... if it is taken."""
+    def claim(self, name: str, is_taken: Callable[[str], bool] = lambda _: False) -> str:
+        """Return the name, with a free suffix of `#2`, `#3`, ... if it is claimed or taken."""
         try:
-            if self._is_new(name):
+            if self._is_new(name) and not is_taken(name):
                 return name
             key = (_key(name),)
             (uses,) = self._database.execute(
                 "SELECT uses FROM names WHERE name = ?", key
             ).fetchone()
-            uses += 1
-            while not self._is_new(f"{name}#{uses}"):
-                uses += 1
+            while True:
+                uses = _first_free(lambda number: is_taken(f"{name}#{number}"), uses + 1)
+                if self._is_new(f"{name}#{uses}"):
+                    break
             self._database.execute("UPDATE names SET uses = ? WHERE name = ?", (uses, *key))
         except sqlite3.OperationalError as error:
             raise _no_room(error) from None
-        self.renamed += 1
         return f"{name}#{uses}"
 
     def close(self) -> None:
@@ -36,6 +35,40 @@ class UniqueNames:
     def _is_new(self, name: str) -> bool:
         insert = "INSERT OR IGNORE INTO names VALUES (?, 1)"
         return self._database.execute(insert, (_key(name),)).rowcount == 1
+
+
+def _first_free(is_taken: Callable[[int], bool], start: int) -> int:
+    """A free number from `start` on, in a logarithmic number of tries. It is the first one, if
+    the numbers that are taken have no gap."""
+    taken, free = start - 1, start
+    while is_taken(free):
+        taken, free = free, 2 * free
+    while free - taken > 1:
+        middle = (taken + free) // 2
+        taken, free = (middle, free) if is_taken(middle) else (taken, middle)
+    return free
+
+
+class NameQueues:
+    """For each name, some numbers, which are taken out in ascending order."""
+
+    def __init__(self) -> None:
+        self._database = _table_of_names("name BLOB, number, PRIMARY KEY (name, number)")
+
+    def push(self, name: str, number: int) -> None:
+        try:
+            self._database.execute("INSERT INTO names VALUES (?, ?)", (_key(name), number))
+        except sqlite3.OperationalError as error:
+            raise _no_room(error) from None
+
+    def pop(self, name: str) -> int | None:
+        run, key = self._database.execute, _key(name)
+        (number,) = run("SELECT min(number) FROM names WHERE name = ?", (key,)).fetchone()
+        run("DELETE FROM names WHERE name = ? AND number = ?", (key, number))
+        return None if number is None else int(number)
+
+    def close(self) -> None:
+        self._database.close()
 
 
 def _key(name: str) -> bytes:
@@ -57,11 +90,11 @@ def sorted_on_disk(names: Iterable[bytes]) -> Iterator[bytes]:
     return in_order()
 
 
-def _table_of_names() -> sqlite3.Connection:
+def _table_of_names(columns: str = "name BLOB PRIMARY KEY, uses") -> sqlite3.Connection:
     # A database without a name stays in its 2 MB cache, then spills to an unlinked file.
     database = sqlite3.connect("", check_same_thread=False)
     database.execute("PRAGMA journal_mode = OFF")
-    database.execute("CREATE TABLE names (name BLOB PRIMARY KEY, uses) WITHOUT ROWID")
+    database.execute(f"CREATE TABLE names ({columns}) WITHOUT ROWID")
     return database
 
 

@@ -2,26 +2,29 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain
 
 from extmem.errors import InputError
-from extmem.ingest.reading import Incoming, Reading
-from extmem.ingest.records import numbered_lines
+from extmem.ingest.lines import numbered_lines
+from extmem.ingest.reading import Arrivals, Incoming, Reading
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool, with_plain_newlines
 
 _BLANKS = b" \t\n"
 _HEADER_OR_COMMENT = re.compile(rb"\n([>;])([^\n]*)")
 _LONGEST_HEADER = 1 << 20
+# A read is held with its qualities, which are written out as JSON, hashed and buffered.
+_BYTES_A_BASE = 12
+_MISFIT = "the record is cut short, or its qualities do not fit its bases"
 
 
-def read_fasta(name: str, chunks: Chunks, reading: Reading) -> Iterator[Incoming]:
-    title, place, refused = None, name, False
+def read_fasta(name: str, chunks: Chunks, reading: Reading) -> Arrivals:
+    title, place, refused, origin = None, name, False, reading.origin_of(name)
     sequence = Spool(reading.directory)
     for line, header, bases in chain(_fasta_parts(name, chunks), [(0, b"", b"")]):
         if header is not None:
             if title is not None and not refused:
-                small = sequence.size <= CHUNK_BYTES
-                yield Incoming(title, sequence.file().read() if small else sequence.chunks(), {})
+                content = sequence.file().read() if sequence.size <= CHUNK_BYTES else sequence
+                yield Incoming(title, content, {}, origin=origin, is_sequence=True)
             title, place, refused = _title(header), f"{name}: line {line}", False
             sequence = Spool(reading.directory)
         elif bases and not refused:
@@ -52,41 +55,50 @@ def _fasta_parts(name: str, chunks: Chunks) -> Iterator[tuple[int, bytes | None,
                 yield line, parts[at + 2], b""
 
 
-def read_fastq(name: str, chunks: Chunks, reading: Reading) -> Iterator[Incoming]:
+def read_fastq(name: str, chunks: Chunks, reading: Reading) -> Arrivals:
     """Qualities may be wrapped, and may start with @, so their length tells where they end."""
-    lines = ((n, line.strip()) for n, line in numbered_lines(name, chunks, reading) if line.strip())
-    lost = False  # after a bad record, until the next header
-    for number, header in lines:
-        place = f"{name}: line {number}"
-        sequence = bytearray()
-        qualities = bytearray()
-        whole = False
-        if not header.startswith(b"@"):
-            if not lost:
-                reading.bad_record(place, "a record does not start with @")
-            lost = True
+    origin, lost = reading.origin_of(name), False  # lost after a bad record, until the next header
+    header, place, rows = b"", name, 0
+    sequence, qualities = bytearray(), None
+    for found in numbered_lines(name, chunks, reading, lambda line: _BYTES_A_BASE * line.size):
+        if found is None:
+            yield None
             continue
-        rows = 0
-        for _, line in lines:
-            if (whole := line.startswith(b"+")) or len(sequence) > reading.options.max_record:
-                break
+        if not (line := found[1].strip()):
+            continue
+        if not header:
+            place = f"{name}: line {found[0]}"
+            if line.startswith(b"@"):
+                header, rows, sequence, qualities, lost = line, 0, bytearray(), None, False
+            elif not lost:
+                reading.bad_record(place, "a record does not start with @")
+                lost = True
+        elif qualities is not None:
+            qualities += line
+            rows -= 1
+        elif line.startswith(b"+"):
+            qualities = bytearray()
+        else:
             sequence += line
             rows += 1
-        lost = len(sequence) > reading.options.max_record
-        if lost:
-            reading.too_large(place)
-            continue
-        for _, line in islice(lines, rows):
-            qualities += line
-            if len(qualities) >= len(sequence):
-                break
-        if lost := not whole or len(qualities) != len(sequence):
-            reading.bad_record(
-                place, "the record is cut short, or its qualities do not fit its bases"
-            )
-        else:
-            extras = {"metadata": {"quality": qualities.decode("latin-1")}}
-            yield Incoming(_title(header[1:]), bytes(sequence), extras)
+            if len(sequence) > reading.options.max_record:
+                reading.too_large(place)
+                header, lost = b"", True
+            elif len(sequence) > CHUNK_BYTES:
+                if not reading.has_room_for_record(place, _BYTES_A_BASE * len(sequence)):
+                    header, lost = b"", True
+                yield None
+        if header and qualities is not None and (not rows or len(qualities) >= len(sequence)):
+            if lost := len(qualities) != len(sequence):
+                reading.bad_record(place, _MISFIT)
+            else:
+                extras = {"metadata": {"quality": qualities.decode("latin-1")}}
+                yield Incoming(
+                    _title(header[1:]), bytes(sequence), extras, origin=origin, is_sequence=True
+                )
+            header = b""
+    if header:
+        reading.bad_record(place, _MISFIT)
 
 
 def _title(header: bytes) -> str:

@@ -9,7 +9,8 @@ from collections.abc import Generator
 
 from extmem.ingest.document import exact_json
 from extmem.ingest.feed import Feed
-from extmem.ingest.pieces import FileContent, Piece
+from extmem.ingest.files import FileContent
+from extmem.ingest.pieces import Piece
 
 _PIECE_BYTES = 1 << 20
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class BuildSummary(NamedTuple):
+class _Counts(NamedTuple):
     renamed: int
     """Documents whose name was taken by another of the same inputs, and got a suffix."""
     skipped: dict[str, int]
@@ -16,3 +16,10 @@ class BuildSummary(NamedTuple):
     unchanged: int = 0
     choice: str = ""
     """The kind that `kind="auto"` picked, and why."""
+
+
+class BuildSummary(_Counts):
+    """A named tuple keeps its length between releases, so later counts are plain attributes."""
+
+    replaced_from_other_files = 0
+    """Of the documents that were replaced by name, those that had come from another file."""

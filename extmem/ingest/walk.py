@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
+from extmem.ingest.files import unreadable
 from extmem.ingest.names import sorted_on_disk
-from extmem.ingest.pieces import unreadable
 from extmem.ingest.reading import Reading
 
 _NAMES_IN_MEMORY = 50_000

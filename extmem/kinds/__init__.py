@@ -36,6 +36,9 @@ class SegmentBuilder(Protocol):
     def room(self) -> int:
         """How many more positions certainly fit the memory given."""
 
+    def shrink(self, memory: int, room: int) -> bool:
+        """Keep within less memory from now on, if that can be done and leaves so much room."""
+
     def add(self, text: bytes, separators: "array[int]") -> None:
         """Append text that has a zero byte at each of these offsets."""
 
@@ -64,35 +67,19 @@ class SegmentText(Protocol):
 class Searcher(SegmentText, Protocol):
     """That of every kind but `words`, which is searched for words and not for bytes."""
 
+    counts_by_locating: bool
+    """Whether a count takes as long as finding every occurrence, so that stopping early pays."""
+
     def count(self, pattern: bytes) -> Search[int]: ...
 
     def count_by_type(self, pattern: bytes) -> Search[dict[str, int]]:
         """The same, by the way in which the occurrences are found."""
-
-    def contains(self, pattern: bytes) -> Search[bool]: ...
 
     def locate(self, pattern: bytes, sink: "Sink", pace: Pace) -> Search[None]:
         """Give `sink` every occurrence, in any order."""
 
     def locate_in_order(self, pattern: bytes, sink: "Sink") -> Search[None]:
         """The same in order, for an answer too large to sort."""
-
-
-class _Found(Exception):
-    pass
-
-
-def stops_at_first(searcher: Searcher, pattern: bytes) -> Search[bool]:
-    """`contains`, for a kind that finds one occurrence sooner than it counts all."""
-
-    def sink(positions: bytes) -> Search[None]:
-        raise _Found
-
-    try:
-        yield from searcher.locate(pattern, sink, Pace(1, 32, 1))
-    except _Found:
-        return True
-    return False
 
 
 def new_builder(

@@ -25,7 +25,7 @@ def search(
         if not len(found):
             return []
     if found is None:
-        found = np.fromiter((document.id for document in snapshot.documents()), np.int64)
+        found = np.fromiter((document for document, _ in snapshot.names()), np.int64)
     found = np.setdiff1d(found, _documents_with(none, locate))
     if within is not None and len(groups) > 1 and len(found):
         found = _close_together([_hits_in(found, group, locate) for group in groups], within)

@@ -6,7 +6,7 @@ from itertools import chain
 
 from extmem.collection.snapshot import AnySegment, Snapshot
 from extmem.query.cuts import Cut, cuts_of, offsets_across
-from extmem.query.deleted import count_in_deleted
+from extmem.query.deleted import count_in_deleted, count_live_by_locating
 from extmem_storage.scheduler import Search, in_parts
 
 # A batch keeps a result for each of its searches, and ends in a few rounds that are not full.
@@ -22,13 +22,8 @@ def count(snapshot: Snapshot, pattern: bytes) -> int:
 
 
 def contains(snapshot: Snapshot, pattern: bytes) -> bool:
-    def in_segment(segment: AnySegment) -> Search[int]:
-        if snapshot.deleted_in[segment]:
-            return (yield from _count_live(snapshot, segment, pattern))
-        return (yield from segment.searcher.contains(pattern))
-
     searches = chain(
-        (snapshot.within(segment, in_segment(segment)) for segment in snapshot.segments),
+        (snapshot.within(s, _count_live(snapshot, s, pattern, 1)) for s in snapshot.segments),
         (_count_across(snapshot, cut, pattern) for cut in cuts_of(snapshot)),
     )
     parts = in_parts(searches, _SEGMENTS_ASKED)
@@ -36,9 +31,15 @@ def contains(snapshot: Snapshot, pattern: bytes) -> bool:
 
 
 def count_many(
-    snapshot: Snapshot, patterns: Sequence[bytes], numbers: range | None = None
+    snapshot: Snapshot,
+    patterns: Sequence[bytes],
+    numbers: range | None = None,
+    enough: int | None = None,
 ) -> list[int]:
-    """`numbers` picks the segments; an occurrence belongs to the one in which it starts."""
+    """`numbers` picks the segments; an occurrence belongs to the one in which it starts.
+
+    A count may stop once it has reached `enough`.
+    """
     segments = snapshot.segments if numbers is None else [snapshot.segments[n] for n in numbers]
     if snapshot.manifest.matches_words:
         from extmem.query.words.counting import count_patterns
@@ -53,7 +54,7 @@ def count_many(
     def searches(part: list[bytes]) -> Iterator[Search[int]]:
         for pattern in part:
             for segment in segments:
-                yield snapshot.within(segment, _count_live(snapshot, segment, pattern))
+                yield snapshot.within(segment, _count_live(snapshot, segment, pattern, enough))
             for cut in cuts:
                 yield _count_across(snapshot, cut, pattern)
 
@@ -75,8 +76,13 @@ def count_by_type(snapshot: Snapshot, pattern: bytes) -> dict[str, int]:
     return dict(totals)
 
 
-def _count_live(snapshot: Snapshot, segment: AnySegment, pattern: bytes) -> Search[int]:
-    total = yield from segment.searcher.count(pattern)
+def _count_live(
+    snapshot: Snapshot, segment: AnySegment, pattern: bytes, enough: int | None
+) -> Search[int]:
+    searcher = segment.searcher
+    if enough is not None and searcher.counts_by_locating:
+        return (yield from count_live_by_locating(snapshot, segment, pattern, enough))
+    total = yield from searcher.count(pattern)
     if total and snapshot.deleted_in[segment]:
         total -= yield from count_in_deleted(snapshot, segment, pattern, total)
     return total

@@ -2,7 +2,8 @@
 
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 
 from extmem.collection.documents import Row
@@ -39,18 +40,48 @@ def count_by_locating(
     found = 0
 
     def sink(batch: bytes) -> Search[None]:
-        positions = sorted(map(position_of, array("q", batch)))
-
-        def in_leaf(cells: memoryview, start: int, stop: int) -> None:
-            nonlocal found
-            rows = (bisect_right(cells[::3], position) - 1 for position in positions[start:stop])
-            found += sum(cells[3 * row + 1] in snapshot.deleted for row in rows)
-
-        yield from segment.documents.visit(positions, in_leaf)
+        nonlocal found
+        dead = yield from _among_deleted(snapshot, segment, map(position_of, array("q", batch)))
+        found += dead
 
     pages = snapshot.request_pages // 8 + 1
     yield from locate(sink, Pace(_POSITIONS, pages, pages))
     return found
+
+
+class _Enough(Exception):
+    pass
+
+
+def count_live_by_locating(
+    snapshot: Snapshot, segment: AnySegment, pattern: bytes, enough: int
+) -> Search[int]:
+    """The occurrences outside deleted documents, until there are enough."""
+    found = 0
+
+    def sink(batch: bytes) -> Search[None]:
+        nonlocal found
+        dead = 0
+        if snapshot.deleted_in[segment]:
+            dead = yield from _among_deleted(snapshot, segment, array("q", batch))
+        if (found := found + len(batch) // 8 - dead) >= enough:
+            raise _Enough
+
+    with suppress(_Enough):
+        yield from segment.searcher.locate(pattern, sink, Pace(min(enough, _POSITIONS), 32, 1))
+    return found
+
+
+def _among_deleted(snapshot: Snapshot, segment: AnySegment, found: Iterable[int]) -> Search[int]:
+    positions, dead = sorted(found), 0
+
+    def in_leaf(cells: memoryview, start: int, stop: int) -> None:
+        nonlocal dead
+        rows = (bisect_right(cells[::3], position) - 1 for position in positions[start:stop])
+        dead += sum(cells[3 * row + 1] in snapshot.deleted for row in rows)
+
+    yield from segment.documents.visit(positions, in_leaf)
+    return dead
 
 
 def _by_scanning(segment: AnySegment, document: int, pattern: bytes) -> Search[int]:

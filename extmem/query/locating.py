@@ -12,6 +12,7 @@ from extmem.kinds import Pace
 from extmem.query.cuts import Cut, cuts_of, offsets_across
 from extmem.query.hits import Hits, Int64s, first_of, joined, picked
 from extmem.structures.scanning import Sink
+from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search, T, together
 
 BATCH = 1 << 15
@@ -135,7 +136,8 @@ class Locating:
             rows = np.frombuffer(leaf, np.int64).reshape(-1, 3)
             bounds = np.searchsorted(positions[start:stop], rows[:, POSITION])
             bounds[0], bounds[-1] = 0, stop - start
-            counts = np.diff(bounds).clip(0)
+            if (counts := np.diff(bounds)).min() < 0:
+                raise MalformedData("the document table is out of order")
             origins = rows[:-1, POSITION] - table.first_offset * (rows[:-1, ID] == table.first.id)
             documents[start:stop] = rows[:-1, ID].repeat(counts)
             positions[start:stop] -= origins.repeat(counts)

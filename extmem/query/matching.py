@@ -3,10 +3,11 @@
 Each way is imported when it is first needed, since hits take NumPy and counts do not.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from extmem.collection.snapshot import Snapshot
-from extmem.errors import UsageError
+from extmem.errors import PatternError, UsageError
 from extmem.query import counting
 
 if TYPE_CHECKING:
@@ -25,8 +26,10 @@ def count(snapshot: Snapshot, pattern: bytes, ignore_case: bool, prefix: bool) -
 
 
 def contains(snapshot: Snapshot, pattern: bytes, ignore_case: bool, prefix: bool) -> bool:
-    if _by_words(snapshot, prefix) or ignore_case:
+    if _by_words(snapshot, prefix):
         return count(snapshot, pattern, ignore_case, prefix) > 0
+    if ignore_case:
+        return _caseless(snapshot, pattern).contains()
     return counting.contains(snapshot, pattern)
 
 
@@ -47,6 +50,20 @@ def locating(
     from extmem.query.locating import Locating
 
     return _caseless(snapshot, pattern) if ignore_case else Locating(snapshot, pattern)
+
+
+def check_each(snapshot: Snapshot, patterns: Sequence[bytes]) -> None:
+    """Raise `PatternError` for the first of a batch that cannot be searched for."""
+    for place, pattern in enumerate(patterns):
+        try:
+            if not pattern:
+                raise UsageError("the pattern is empty; give at least one byte")
+            if snapshot.manifest.matches_words:
+                from extmem.kinds.words.phrase import phrase_of
+
+                phrase_of(pattern)
+        except UsageError as error:
+            raise PatternError(place, str(error)) from None
 
 
 def of_words(snapshot: Snapshot, what: str) -> Snapshot:

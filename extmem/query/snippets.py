@@ -46,12 +46,12 @@ def snippets_of(snapshot: Snapshot, hits: Hits, context: int) -> list[Snippet]:
     def snippet(document: int, offset: int, length: int) -> Search[Snippet]:
         fragments = yield from snapshot.fragments(document)
         start = max(offset - context, 0)
-        info, text = yield from both(
-            snapshot.describe(fragments), snapshot.read(fragments, start, offset + length + context)
+        name, text = yield from both(
+            snapshot.name(document), snapshot.read(fragments, start, offset + length + context)
         )
         at = offset - start
         return Snippet(
-            document, info.name, offset, text[:at], text[at : at + length], text[at + length :]
+            document, name, offset, text[:at], text[at : at + length], text[at + length :]
         )
 
     columns = hits.documents.tolist(), hits.offsets.tolist(), hits.lengths.tolist()

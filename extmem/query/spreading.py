@@ -6,13 +6,14 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from extmem.collection.cluster import cluster_errors, workers_of
+from extmem.collection.cluster import POLL_SECONDS, cluster_errors, workers_of
 from extmem.collection.opening import reopen_snapshot
 from extmem.collection.snapshot import Snapshot
+from extmem.extras import require
 from extmem.query import counting
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 
 def count_on_cluster(client: "Client", snapshot: Snapshot, patterns: Sequence[bytes]) -> list[int]:
@@ -23,11 +24,25 @@ def count_on_cluster(client: "Client", snapshot: Snapshot, patterns: Sequence[by
         workers = workers_of(client)[:segments]
         bounds = [segments * number // len(workers) for number in range(len(workers) + 1)]
         job = _Job(snapshot, patterns)
-        futures = [
-            client.submit(job, *run, workers=[worker], allow_other_workers=True, pure=False)
-            for worker, run in zip(workers, pairwise(bounds), strict=True)
-        ]
-        return [sum(counts) for counts in zip(*client.gather(futures), strict=True)]
+        runs = dict(zip(workers, pairwise(bounds), strict=True))
+        futures = {
+            worker: client.submit(job, *run, workers=[worker], allow_other_workers=True, pure=False)
+            for worker, run in runs.items()
+        }
+        while not _are_done(client, list(futures.values())):
+            # A task that names a dead worker may never run again, so another takes its place.
+            for worker in runs.keys() - set(workers_of(client)):
+                futures[worker] = client.submit(job, *runs.pop(worker), pure=False)
+        return [sum(counts) for counts in zip(*client.gather(list(futures.values())), strict=True)]
+
+
+def _are_done(client: "Client", futures: "list[Future[list[int]]]") -> bool:
+    try:
+        with client.as_current():
+            require("distributed", "dask").wait(futures, POLL_SECONDS)
+    except TimeoutError:
+        return False
+    return True
 
 
 class _Job:

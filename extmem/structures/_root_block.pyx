@@ -18,20 +18,22 @@ from extmem.structures._bits cimport (
     SPARE_BYTES, WORD_BITS, BitWriter, bit_length, bit_writer, load64, span_of, write_bits,
 )
 
+from extmem_storage.errors import MalformedData
+
 
 cdef Nodes open_nodes(object block) except *:
     cdef Nodes nodes
     cdef int column
     nodes.span, nodes.row_bits = span_of(block), 0
     if nodes.span.size < HEADER_BYTES + SPARE_BYTES:
-        raise ValueError("a root block is too short")
+        raise MalformedData("a root block is too short")
     nodes.count = load64(nodes.span.data)
     for column in range(<int>COLUMNS):
         nodes.offsets[column] = nodes.row_bits
         nodes.widths[column] = min(nodes.span.data[8 + column], <int>WORD_BITS)
         nodes.row_bits += nodes.widths[column]
     if nodes.count > 8 * nodes.span.size // max(nodes.row_bits, 1u):
-        raise ValueError("a root block is too short")
+        raise MalformedData("a root block is too short")
     return nodes
 
 

@@ -43,7 +43,7 @@ class BTree:
     def __init__(self, extent: Extent, root: memoryview, columns: int, row_count: int) -> None:
         self._columns = columns
         self._page_rows = extent.payload_size // (8 * columns)
-        self._root = root.cast("Q")
+        self._root = root[: len(root) // 8 * 8].cast("Q")
         self._levels: list[tuple[int, int]] = []  # first page id and row count, top down
         sizes = _level_sizes(row_count, self._page_rows)
         page_id = extent.first_page

@@ -36,7 +36,7 @@ Frame: TypeAlias = tuple[int, bytes, bytes]  # its position, bytes and separator
 class Frames:
     def __init__(self, parts: StoredParts) -> None:
         self.length: int = parts.facts["positions"]
-        self._frame_size: int = parts.facts["frame_size"]
+        self._frame_size: int = parts.facts.number("frame_size", 1, 1 << 16)
         self._stream = parts.extents["text"]
         self.dictionary = parts.resident["dictionary"]
         self._samples = BTree(

@@ -3,13 +3,13 @@
 from array import array
 from bisect import bisect_left
 from collections import deque
-from concurrent.futures import Future
 
 import zstandard
 
 from extmem.structures.btree import write_btree
 from extmem.structures.frames import HEADER, SAMPLE
 from extmem.structures.parts import NewParts
+from extmem.workers import Task
 
 # Larger frames compress better; each check against the text decompresses a whole one.
 FRAME_SIZE = 16 << 10
@@ -33,8 +33,8 @@ class FramesWriter:
         self._text = b""  # the start of a frame
         self._separators: list[int] = []
         self._contents: list[tuple[bytes, int]] = []  # and text length, of frames not yet sent off
-        self._dictionary: Future[bytes] | None = None
-        self._batches: deque[Future[list[bytes]]] = deque()
+        self._dictionary: Task[bytes] | None = None
+        self._batches: deque[Task[list[bytes]]] = deque()
         self._samples = parts.scratch.file()
         self._frames = self._offset = self._newlines = 0
         self._run_frame = self._run_page = -1
@@ -72,7 +72,7 @@ class FramesWriter:
         self._text = self._text[length:]
         self._separators = [offset - length for offset in self._separators[used:]]
 
-    def _send_off(self) -> Future[bytes]:
+    def _send_off(self) -> Task[bytes]:
         workers, contents, self._contents = self._parts.workers, self._contents, []
         if self._dictionary is None:
             size = min(self._positions // _TEXT_A_DICTIONARY_BYTE, _LARGEST_DICTIONARY)
@@ -82,7 +82,7 @@ class FramesWriter:
             batch = contents[start : start + step]
             self._batches.append(workers.submit(_compress, batch, self._dictionary, self._level))
         most = _TRAINING_BYTES // _BATCH_BYTES + workers.count
-        while self._batches and (len(self._batches) > most or self._batches[0].done()):
+        while self._batches and (len(self._batches) > most or self._batches[0].is_done):
             self._store(self._batches.popleft().result())
         return self._dictionary
 
@@ -115,7 +115,7 @@ def _train(contents: list[tuple[bytes, int]], size: int, level: int) -> bytes:
 
 
 def _compress(
-    contents: list[tuple[bytes, int]], dictionary: Future[bytes], level: int
+    contents: list[tuple[bytes, int]], dictionary: Task[bytes], level: int
 ) -> list[bytes]:
     trained = dictionary.result()
     compressor = zstandard.ZstdCompressor(

@@ -36,13 +36,13 @@ def write_packed(parts: NewParts, name: str, count: int, *columns: tuple[Column,
 
 
 class PackedArray:
-    def __init__(self, parts: StoredParts, name: str) -> None:
+    def __init__(self, parts: StoredParts, name: str, columns: int = 1) -> None:
         self._extent = parts.extents[name]
-        self.count: int = parts.facts[name][0]
-        self._widths: list[int] = parts.facts[name][1:]
+        self.count, *self._widths = parts.facts.numbers(name, 1 + columns)
+        if not all(0 < width <= _WIDEST for width in self._widths):
+            raise self._extent.damaged("has fields of an impossible width")
         self.page_rows = page_rows(self._extent.payload_size, self._widths)
-        fits = all(0 < width <= _WIDEST for width in self._widths)
-        if not fits or -(-self.count // self.page_rows) != self._extent.page_count:
+        if -(-self.count // self.page_rows) != self._extent.page_count:
             raise self._extent.damaged("has the wrong size")
 
     def take(self, rows: Array, phase: str, column: int = 0) -> Search[Array]:

@@ -34,9 +34,9 @@ def write_permutation(parts: NewParts, name: str, forward: Array, step: int) -> 
 
 class Permutation(PackedArray):
     def __init__(self, parts: StoredParts, name: str) -> None:
-        super().__init__(parts, name)
+        super().__init__(parts, name, columns=2)
         self._shortcuts = PackedArray(parts, f"{name}_shortcuts")
-        self._marks_before = np.frombuffer(parts.resident[name], np.int64)
+        self._marks_before = np.frombuffer(parts.resident.cast(name, "Q"), np.int64)
         self._step: int = min(parts.facts["step"], self.count)
         if len(self._marks_before) != self._extent.page_count + 1:
             raise self._extent.damaged("has the wrong size")

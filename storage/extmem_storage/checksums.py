@@ -12,8 +12,17 @@ CHECKSUM_BYTES = 4
 _RESIDUE = 0x48674BC7
 
 
-def checksum(data: bytes) -> int:
-    return int(google_crc32c.value(data))
+def _extend_in_python(running: int, data: Page) -> int:
+    return int(google_crc32c.extend(running, bytes(data)))
+
+
+# Where the library has no compiled part, it iterates over what it is given, which a page cannot do.
+_extend = google_crc32c.extend if google_crc32c.implementation == "c" else _extend_in_python
+
+
+def checksum(data: Page, running: int = 0) -> int:
+    """`running` is the checksum of whatever came before the data."""
+    return int(_extend(running, data))
 
 
 def sealed(data: bytes) -> bytes:
@@ -22,7 +31,7 @@ def sealed(data: bytes) -> bytes:
 
 def checked(name: str, numbers: Sequence[int], pages: Sequence[Page]) -> Sequence[Page]:
     for number, page in zip(numbers, pages, strict=True):
-        if google_crc32c.value(page) != _RESIDUE:
+        if _extend(0, page) != _RESIDUE:
             raise damaged(name, f"page {number} fails its checksum")
     return pages
 
@@ -30,5 +39,5 @@ def checked(name: str, numbers: Sequence[int], pages: Sequence[Page]) -> Sequenc
 def is_intact(sealed_parts: Iterable[Page]) -> bool:
     running = 0
     for part in sealed_parts:
-        running = google_crc32c.extend(running, part)
+        running = _extend(running, part)
     return running == _RESIDUE

@@ -51,10 +51,20 @@ def sync_file(path: str) -> None:
         os.close(descriptor)
 
 
-def commit_to_lmdb(environment: "lmdb.Environment", items: list[tuple[bytes, bytes]]) -> None:
-    with environment.begin(write=True) as transaction:
-        for key, value in items:
-            transaction.put(key, value)
+def commit_to_lmdb(
+    environment: "lmdb.Environment", items: list[tuple[bytes, bytes]], replace: bool
+) -> bool:
+    """Without `replace`, a key that is there stops the whole transaction."""
+    transaction = None
+    try:
+        transaction = environment.begin(write=True)
+        stored = all(transaction.put(key, value, overwrite=replace) for key, value in items)
+        transaction.commit() if stored else transaction.abort()
+    except BaseException:
+        if transaction is not None:  # or another thread would wait for it for ever
+            transaction.abort()
+        raise
+    return stored
 
 
 def write_file(path: str, data: bytes) -> None:

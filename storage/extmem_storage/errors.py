@@ -15,6 +15,13 @@ class StorageError(ExtmemError):
     """The index cannot be read or written: a full disk, a permission, a server that fails."""
 
 
+class MalformedData(Exception):
+    """Stored bytes passed their checksum, but fail a check by code that does not know their file.
+
+    Whoever does know the file raises `CorruptIndexError` in its place.
+    """
+
+
 def without_credentials(url: str) -> str:
     """Drop the user, the password and the query, even if they are not escaped as they should be."""
     scheme, separator, rest = url.partition("://")

@@ -122,14 +122,18 @@ def read_tree(path: str, reader: Callable[[Tree], T]) -> T:
 
 
 class Appender:
-    """The caller sees to it that a file has one at a time."""
+    """The caller sees to it that a file has one at a time. `close` may be repeated."""
 
     def __init__(self, path: str) -> None:
         import lmdb.verify
 
         self._path, self._process = path, os.getpid()
-        for inherited in [other for other in _appenders if other._process != self._process]:
-            inherited.close()  # or the library would refuse to open its file again
+        self._environment: lmdb.Environment | None = None
+        # The library refuses to open a file twice. Another appender of this one was inherited
+        # through a fork, or is held only by the traceback of an interrupted write.
+        for other in list(_appenders):
+            if other._process != self._process or _same_file(other._path, path):
+                other.close()
         if os.path.exists(path):
             try:
                 problems = lmdb.verify.verify(path, subdir=False)
@@ -137,34 +141,59 @@ class Appender:
                 problems = [str(error)]
             if problems:
                 raise damaged(path, f"LMDB cannot safely write to it: {problems[0]}")
-        self._environment = _attempt(
-            path, lambda: lmdb.open(path, subdir=False, lock=False, mode=0o666, lib_version=0)
+        _appenders.add(self)
+        self._environment = self._attempt(
+            lambda: lmdb.open(path, subdir=False, lock=False, mode=0o666, lib_version=0)
         )
 
-        _appenders.add(self)
+    def put(self, items: Iterable[tuple[bytes, bytes]], replace: bool = True) -> bool:
+        """One transaction, durable on return.
 
-    def put(self, items: Iterable[tuple[bytes, bytes]]) -> None:
-        """One transaction, durable on return."""
+        It returns False, and has stored nothing that counts, if another writer has removed the
+        file, or without `replace` has used one of the keys.
+        """
         items, environment = list(items), self._environment
+        if environment is None or not os.path.exists(self._path):
+            return False
         needed = os.path.getsize(self._path) + 2 * sum(len(value) + (1 << 16) for _, value in items)
         if environment.info()["map_size"] < needed + (1 << 20):
-            _attempt(
-                self._path, lambda: environment.set_mapsize(2 * needed + (2 << 20) >> 20 << 20)
-            )
-        _attempt(self._path, lambda: disk.commit_to_lmdb(environment, items))
+            self._attempt(lambda: environment.set_mapsize(2 * needed + (2 << 20) >> 20 << 20))
+        stored = self._attempt(lambda: disk.commit_to_lmdb(environment, items, replace))
+        return stored and os.path.exists(self._path)
 
     def close(self) -> None:
+        if self._environment is not None:
+            self._environment.close()
+            self._environment = None
         _appenders.discard(self)
-        self._environment.close()
+
+    def _attempt(self, step: Callable[[], T]) -> T:
+        import lmdb
+
+        try:
+            return step()
+        except lmdb.Error as error:
+            cause = _why_it_cannot_grow(self._path) or error
+            raise StorageError(
+                f"{self._path}: LMDB cannot write it: {cause}; mend that and try again"
+            ) from error
 
 
 _appenders: WeakSet[Appender] = WeakSet()
 
 
-def _attempt(path: str, step: Callable[[], T]) -> T:
-    import lmdb
+def _same_file(path: str, other: str) -> bool:
+    return os.path.realpath(path) == os.path.realpath(other)
+
+
+def _why_it_cannot_grow(path: str) -> str | None:
+    """LMDB reports a short write as an I/O error. A write of our own meets the real cause."""
+    import tempfile
 
     try:
-        return step()
-    except lmdb.Error as error:
-        raise StorageError(f"{path}: LMDB cannot write it: {error}") from error
+        with tempfile.TemporaryFile(dir=os.path.dirname(path)) as probe:
+            probe.seek(os.path.getsize(path) if os.path.exists(path) else 0)
+            probe.write(os.urandom(1 << 20))  # zeros would take no room where files are compressed
+    except OSError as error:
+        return error.strerror
+    return None

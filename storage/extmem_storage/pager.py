@@ -1,26 +1,23 @@
 """The one place where searches get pages, and where every read is checked and counted."""
 
 import itertools
-import struct
 import threading
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, NamedTuple, NoReturn, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
 from extmem_storage.backends import PageFile
 from extmem_storage.cache import PageCache
 from extmem_storage.checksums import CHECKSUM_BYTES, checked
-from extmem_storage.errors import ExtmemError, damaged
+from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.extent import Extent
 from extmem_storage.scheduler import Page, Pages, Request, Search, T
 
 # A page id is its file's number, from 1, above this many bits of page number. So no id is 0.
 _FILE_SHIFT = 40
 _NUMBER_MASK = (1 << _FILE_SHIFT) - 1
-# What a search stumbles on where pages pass their checksums, but were not written by a builder.
-_CONTRADICTIONS = (ArithmeticError, LookupError, TypeError, ValueError, struct.error)
 
 
 class Access(NamedTuple):
@@ -121,8 +118,8 @@ class Pager:
             except StopIteration as finished:
                 result: T = finished.value
                 return result
-            except _CONTRADICTIONS as error:
-                self._blame_the_index(error)
+            except MalformedData as error:
+                raise damaged(self._name, str(error)) from error
             del pages
             pages = self._fetch(request)
 
@@ -134,17 +131,12 @@ class Pager:
                 request = search.send(pages)
             except StopIteration:
                 break
-            except _CONTRADICTIONS as error:
-                self._blame_the_index(error)
+            except MalformedData as error:
+                raise damaged(self._name, str(error)) from error
             del pages
             yield
             pages = self._fetch(request)
         yield
-
-    def _blame_the_index(self, error: Exception) -> NoReturn:
-        if isinstance(error, ExtmemError):
-            raise error
-        raise damaged(self._name, f"its parts contradict each other ({error!r})") from error
 
     @contextmanager
     def measure(self, cold: bool = True, trace: Trace | None = None) -> Iterator[IOStats]:
@@ -162,8 +154,8 @@ class Pager:
     def _thread_state(self, meters: tuple[IOStats, ...], cache: PageCache | None) -> Iterator[None]:
         thread = self._thread
         before = thread.cache, thread.meters
-        thread.cache, thread.meters = cache, meters
         try:
+            thread.cache, thread.meters = cache, meters
             yield
         finally:
             thread.cache, thread.meters = before

@@ -21,8 +21,9 @@ def create_log(path: str, records: list[bytes]) -> None:
     disk.sync_directory(os.path.dirname(path))
 
 
-def append_record(log: Appender, number: int, record: bytes) -> None:
-    log.put([_item(number, record)])
+def append_record(log: Appender, number: int, record: bytes) -> bool:
+    """It returns False if another writer has used that number, or has removed the log."""
+    return log.put([_item(number, record)], replace=False)
 
 
 def read_records(path: str, after: int = 0) -> list[bytes]:

@@ -6,6 +6,8 @@ from libc.stdlib cimport free, malloc
 
 from extmem.structures._bits cimport WORD_BITS, Span, field, low_bits, span_of
 
+from extmem_storage.errors import MalformedData
+
 
 cdef struct Node:
     int64_t above  # the address of its parent, or of its portal; -1 at the trie's root
@@ -40,7 +42,7 @@ cdef class Blocks:
         self.index_mask = low_bits(index_bits)
         self.label_bits, self.value_bits = label_bits, value_bits
         if not 0 < self.count <= 4 * span.size or max(label_bits, value_bits, index_bits) > 32:
-            raise ValueError("a page of blocks has no such size")
+            raise MalformedData("a page of blocks has no such size")
         self.nodes = <Node*>malloc(self.count * sizeof(Node))
         if self.nodes == NULL:
             raise MemoryError
@@ -60,7 +62,7 @@ cdef class Blocks:
         cdef uint64_t shape = bit[0], portal = shape + 2 * count, node, parent = first, weight
         cdef uint64_t portals_end = portal + portals * PORTAL_BITS
         if not 0 < count <= self.count - first or max(skip_bits, weight_bits) > WORD_BITS:
-            raise ValueError("a block has no such size")
+            raise MalformedData("a block has no such size")
         bit[0] = portals_end
         for node in range(first, first + count):
             nodes[node].label = take(span, bit, self.label_bits)
@@ -92,7 +94,7 @@ cdef class Blocks:
 
     cdef inline Node* at(self, uint64_t address) except NULL:
         if address & self.index_mask >= self.count:
-            raise ValueError("a page of blocks has no such node")
+            raise MalformedData("a page of blocks has no such node")
         return &self.nodes[address & self.index_mask]
 
     def node(self, uint64_t address):

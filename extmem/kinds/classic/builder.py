@@ -37,6 +37,9 @@ class Builder:
     def room(self) -> int:
         return min(self._parser.room, self._most_phrases - self._parser.phrases)
 
+    def shrink(self, memory: int, room: int) -> bool:
+        return False  # its tables were sized when it began
+
     def add(self, text: bytes, separators: "array[int]") -> None:
         self._parser.add(text, separators)
 

@@ -79,9 +79,10 @@ class _Published(Navigation):
 
     ids_in_trie = True
 
-    def __init__(self, parts: StoredParts) -> None:
+    def __init__(self, parts: StoredParts, lr_columns: int = 1) -> None:
         super().__init__(parts)
-        self._pre_lz, self._lr, self._s_r = (PackedArray(parts, n) for n in ("pre_lz", "lr", "s_r"))
+        self._pre_lz, self._s_r = PackedArray(parts, "pre_lz"), PackedArray(parts, "s_r")
+        self._lr = PackedArray(parts, "lr", lr_columns)
 
     def preorders(self, ids: Array, phase: str) -> Search[Array]:
         return self._pre_lz.take(ids, phase)
@@ -97,7 +98,7 @@ class Full(_Published):
     knows_next = False
 
     def __init__(self, parts: StoredParts) -> None:
-        super().__init__(parts)
+        super().__init__(parts, lr_columns=2)  # the second is TPos
         self._rev, self._node = PackedArray(parts, "rev"), PackedArray(parts, "node")
 
     def positions(self, preorders: Array, phase: str) -> Search[Array]:

@@ -16,11 +16,12 @@ class Searcher:
     """It implements `extmem.kinds.Searcher`."""
 
     frames = lines = None
+    counts_by_locating = False
 
     def __init__(self, parts: StoredParts) -> None:
-        self._index = NAVIGATIONS[parts.facts["variant"]](parts)
+        self._index = NAVIGATIONS[parts.facts.choice("variant", NAVIGATIONS)](parts)
         self._length: int = parts.facts["positions"]
-        self._alphabet = bytes.fromhex(parts.facts["alphabet"])
+        self._alphabet = parts.facts.byte_set("alphabet")
         self._labels = bytes.maketrans(self._alphabet, bytes(range(len(self._alphabet))))
 
     def count(self, pattern: bytes) -> Search[int]:
@@ -30,9 +31,6 @@ class Searcher:
         if self._cannot_occur(pattern):
             return {}
         return (yield from Query(self._index, pattern.translate(self._labels)).run())
-
-    def contains(self, pattern: bytes) -> Search[bool]:
-        return (yield from self.count(pattern)) > 0
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         if not self._cannot_occur(pattern):

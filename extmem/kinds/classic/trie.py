@@ -8,9 +8,11 @@ import numpy as np
 from extmem.kinds.classic._blocks import Blocks
 from extmem.structures.arrays import PAGES_A_ROUND, Array, runs
 from extmem.structures.parts import StoredParts
+from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Page, Search, in_parts
 
 ROOT = 0
+_FACTS, _WIDEST = 4, 56
 
 
 class Node(NamedTuple):
@@ -33,7 +35,9 @@ class Nodes(NamedTuple):
 class BlockTrie:
     def __init__(self, parts: StoredParts, name: str) -> None:
         self._extent, self._root_block = parts.extents[name], parts.resident[name]
-        height, self._index_bits, *self._widths = parts.facts[name]
+        height, self._index_bits, *self._widths = parts.facts.numbers(name, _FACTS)
+        if max(self._index_bits, *self._widths) > _WIDEST:
+            raise self._extent.damaged("has fields of an impossible width")
         self._most_blocks: int = min(height + 2, 64)  # on a path
 
     def descend(
@@ -56,6 +60,8 @@ class BlockTrie:
                     depth, start, stop, value, leaf, below = blocks.node(address)
                     depth = max(depth, len(string)) if leaf and blind else depth
                     path.append(Node(depth, start, stop, value))
+                    if len(path) > len(string):
+                        raise MalformedData("a path does not get deeper")
                     if below >= 0 and depth < len(string):
                         cursor[0] = below
                         break
@@ -105,7 +111,7 @@ class BlockTrie:
                             Blocks(page, number, self._index_bits, *self._widths),
                             cursors[start:stop],
                         )
-                    except ValueError as error:
+                    except MalformedData as error:
                         raise self._extent.damaged(f"is malformed: {error}") from None
             cursors = cursors[cursors[:, 0] >= 0]
             if not len(cursors):

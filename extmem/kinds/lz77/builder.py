@@ -37,7 +37,7 @@ class Builder:
     def __init__(
         self, parts: NewParts, options: BuildOptions, memory: int, expected_length: int
     ) -> None:
-        self._parts, self._tau = parts, options.tau
+        self._parts, self._options, self._tau = parts, options, options.tau
         self._most = self.capacity(options, memory)
         self._text, self._separators = parts.scratch.file(), parts.scratch.file()
         self._lines, self._has_zeros, self._digest = LineSamplesWriter(), False, 0
@@ -52,6 +52,12 @@ class Builder:
     @property
     def room(self) -> int:
         return self._most - self._text.size
+
+    def shrink(self, memory: int, room: int) -> bool:
+        most = self.capacity(self._options, memory)
+        if shrunk := most - self._text.size >= room:
+            self._most = most
+        return shrunk
 
     def add(self, text: bytes, separators: "array[int]") -> None:
         self._has_zeros |= text.count(0) > len(separators)

@@ -3,7 +3,7 @@
 from array import array
 from collections.abc import Callable
 
-from extmem.kinds import Pace, stops_at_first
+from extmem.kinds import Pace
 from extmem.kinds.lz77.components import Components
 from extmem.kinds.lz77.pages.sources import Copies
 from extmem.kinds.lz77.primary import Primaries
@@ -21,6 +21,7 @@ class Searcher:
     """It implements `extmem.kinds.Searcher`. It counts by finding every occurrence."""
 
     frames = None
+    counts_by_locating = True
 
     def __init__(self, parts: StoredParts) -> None:
         self._index = Components(parts)
@@ -41,9 +42,6 @@ class Searcher:
 
         yield from self._find(pattern, counter, _COUNTING)
         return counts
-
-    def contains(self, pattern: bytes) -> Search[bool]:
-        return stops_at_first(self, pattern)
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         return self._find(pattern, lambda _: sink, pace)

@@ -40,6 +40,11 @@ class Builder:
     def room(self) -> int:
         return self._parser.room
 
+    def shrink(self, memory: int, room: int) -> bool:
+        if shrunk := self._parser.shrink(memory, room):
+            self._buffers = memory // 10
+        return shrunk
+
     def add(self, text: bytes, separators: "array[int]") -> None:
         self._frames.add(text, separators)
         self._parser.add(text, separators)

@@ -12,10 +12,14 @@ from extmem.structures.parts import StoredParts
 class Components:
     def __init__(self, parts: StoredParts) -> None:
         extents, resident, facts = parts
-        alphabet = bytes.fromhex(facts["alphabet"])
+        alphabet = facts.byte_set("alphabet")
         payload_size = extents["lztrie"].payload_size
         shape = Shape(
-            facts["phrases"], facts["positions"], alphabet, payload_size, facts["part_bits"]
+            facts.number("phrases", 1),
+            facts["positions"],
+            alphabet,
+            payload_size,
+            facts.number("part_bits", 0, 16),
         )
         self.lztrie = LZTrie(shape, resident["lztrie"], extents["lztrie"].first_page)
         self.revtrie = RevTrie(

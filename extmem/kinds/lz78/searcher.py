@@ -15,6 +15,8 @@ from extmem_storage.scheduler import Search
 class Searcher:
     """It implements `extmem.kinds.Searcher`."""
 
+    counts_by_locating = False
+
     def __init__(self, parts: StoredParts) -> None:
         self._index = Components(parts)
         self.frames = self.lines = self._index.text
@@ -32,9 +34,6 @@ class Searcher:
         except ScanIsCheaper:
             pass
         return {"scan": (yield from self._index.text.count_by_scan(pattern))}
-
-    def contains(self, pattern: bytes) -> Search[bool]:
-        return (yield from self.count(pattern)) > 0
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         if self._cannot_occur(pattern):

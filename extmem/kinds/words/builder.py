@@ -54,6 +54,9 @@ class Builder:
         words = self._most_words - lexicon.words - waiting
         return max(min(left // _POSITION_COST, words, _MOST_POSITIONS - self._length), 0)
 
+    def shrink(self, memory: int, room: int) -> bool:
+        return False  # its tables were sized when it began
+
     def add(self, text: bytes, separators: "array[int]") -> None:
         self._lines.add(text)
         self._length += len(text)

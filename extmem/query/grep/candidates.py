@@ -4,18 +4,23 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from extmem.collection.snapshot import AnySegment, Fragment, Snapshot
-from extmem.options import cores
+from extmem.cores import cores
+from extmem.query import costs
 from extmem.query.caseless import spellings_in
 from extmem.query.counting import count_many
-from extmem.query.grep.expression import Expression
+from extmem.query.grep.expression import LinePatterns
 from extmem.query.grep.syntax import Need
 from extmem.query.hits import in_order, joined
 from extmem.query.locating import Locating
 
 # More hits than this take too much memory to sort, and a scan finds so many about as fast.
 MOST_HITS = 500_000
-# Hits this close are looked at together, and a scan looks no further this soon after a match.
+# Hits this close are looked at together.
 _NEAR = 4096
+# More literals than this are looked up only if that costs less than a scan.
+_FEW_LITERALS = 64
+# About so many counts find the spellings of a literal that occur.
+_COUNTS_A_LITERAL = 20
 _LONGEST_WINDOW = 256 << 10
 _STRETCH = 1 << 20
 
@@ -28,7 +33,7 @@ class Window(NamedTuple):
     stop: int
 
 
-def rarest_literals(snapshot: Snapshot, expression: Expression) -> dict[bytes, int] | None:
+def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> dict[bytes, int] | None:
     """Literals of which each match has one, with their counts; None if none are rare enough."""
     if snapshot.manifest.matches_words:
         return None
@@ -36,12 +41,17 @@ def rarest_literals(snapshot: Snapshot, expression: Expression) -> dict[bytes, i
         text: text.encode(expression.encoding, "surrogatepass")
         for text in _literals(expression.need)
     }
+    work = costs.of_counts(snapshot, literals.values()) * (
+        _COUNTS_A_LITERAL * expression.ignores_case + 2
+    )
+    if len(literals) > _FEW_LITERALS and work > costs.of_a_scan(snapshot):
+        return None
     found: dict[str, dict[bytes, int]]
     if not expression.ignores_case:
-        counts = count_many(snapshot, list(literals.values()))
+        counts = count_many(snapshot, list(literals.values()), enough=MOST_HITS + 1)
         found = {text: {literals[text]: n} for text, n in zip(literals, counts, strict=True)}
     elif expression.encoding == "utf-8":
-        found = {text: spellings_in(snapshot, data).counts for text, data in literals.items()}
+        found = {text: _counted_spellings(snapshot, data) for text, data in literals.items()}
     else:
         return None
 
@@ -61,6 +71,11 @@ def rarest_literals(snapshot: Snapshot, expression: Expression) -> dict[bytes, i
     return chosen if chosen is not None and sum(chosen.values()) <= MOST_HITS else None
 
 
+def _counted_spellings(snapshot: Snapshot, literal: bytes) -> dict[bytes, int]:
+    spellings = list(spellings_in(snapshot, literal).counts)
+    return dict(zip(spellings, count_many(snapshot, spellings, enough=MOST_HITS + 1), strict=True))
+
+
 def around_hits(snapshot: Snapshot, literals: dict[bytes, int]) -> Iterator[Window]:
     hits = in_order(
         joined([Locating(snapshot, literal).all() for literal, n in literals.items() if n])
@@ -73,7 +88,7 @@ def around_hits(snapshot: Snapshot, literals: dict[bytes, int]) -> Iterator[Wind
 
 
 def by_scan(
-    snapshot: Snapshot, expression: Expression, wanted: Callable[[int], bool]
+    snapshot: Snapshot, expression: LinePatterns, wanted: Callable[[int], bool]
 ) -> Iterator[Window]:
     """This thread reads the pages, so that they are counted. Others decompress and search them."""
     from extmem.workers import Workers
@@ -84,14 +99,13 @@ def by_scan(
         for _, row, offset in fragments:
             low = max(row.position, start)
             high = min(row.position + row.length, start + len(stretch))
-            text, origin, at = stretch[low - start : high - start], offset + low - row.position, 0
+            text, origin = stretch[low - start : high - start], offset + low - row.position
             # A line that a stretch or a segment cuts cannot be judged here.
             if origin:
                 windows.append(Window(row.id, origin, origin + 1))
-            while line := expression.next_line(text, at):
-                at = min(line[0] + _NEAR, len(text))
-                windows.append(Window(row.id, origin + line[0], origin + at))
-                at = text.find(b"\n", at - 1) + 1 or len(text)
+            windows += [
+                Window(row.id, origin + a, origin + b) for a, b in expression.suspects(text)
+            ]
         return windows
 
     tasks = (

@@ -1,35 +1,65 @@
 """Some patterns, compiled as one expression that never matches across a line end."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
 
 import re2
 
 from extmem.errors import UsageError
 from extmem.query.grep import syntax
+from extmem.query.grep.line import MatchingLine, Span
 
-Span = tuple[int, int]
 _MOST_MEMORY = 64 << 20
+# Up to this many bytes of plain patterns, RE2 is the faster.
+MOST_PLAIN_BYTES = 256
+# A scan looks no further this soon after a match, since the lines there are read anyway.
+_SUSPECT_BYTES = 4096
+
+
+class LinePatterns(Protocol):
+    encoding: str
+    """UTF-8; or Latin-1 for patterns that are not UTF-8, and so are matched byte by byte."""
+    ignores_case: bool
+    need: syntax.Need
+
+    def suspects(self, text: bytes) -> Iterator[Span]:
+        """Stretches, in order, such that every line that matches has a byte in one."""
+
+    def matching_lines(self, text: bytes, start: int) -> Iterator[MatchingLine]:
+        """Those from `start` on, which is the start of a line."""
+
+    def spans(self, line: bytes) -> list[Span]:
+        """The matches, left to right. An empty one counts only where no other has just ended."""
+
+
+def compiled(patterns: Sequence[bytes], fixed: bool, ignore_case: bool, word: bool) -> LinePatterns:
+    try:
+        encoding, texts = "utf-8", [pattern.decode() for pattern in patterns]
+    except UnicodeDecodeError:
+        encoding, texts = "latin-1", [pattern.decode("latin-1") for pattern in patterns]
+    fixed = fixed or all(map(syntax.is_plain, texts))
+    if any("\n" in text if fixed else syntax.has_line_end(text) for text in texts):
+        raise UsageError("grep matches within a line; for text across lines, use locate")
+    if fixed and sum(map(len, patterns)) > MOST_PLAIN_BYTES:
+        from extmem.query.grep.literals import Literals
+
+        return Literals(texts, encoding, ignore_case, word)
+    return Expression(texts, encoding, fixed, ignore_case, word)
 
 
 class Expression:
-    """Patterns that are not UTF-8 are matched byte by byte."""
+    """It implements `LinePatterns`."""
 
     def __init__(
-        self, patterns: Sequence[bytes], fixed: bool, ignore_case: bool, word: bool
+        self, texts: list[str], encoding: str, fixed: bool, ignore_case: bool, word: bool
     ) -> None:
-        try:
-            self.encoding, texts = "utf-8", [pattern.decode() for pattern in patterns]
-        except UnicodeDecodeError:
-            self.encoding, texts = "latin-1", [pattern.decode("latin-1") for pattern in patterns]
+        self.encoding = encoding
         self._options = options = re2.Options()
         options.log_errors, options.never_nl, options.max_mem = False, True, _MOST_MEMORY
         options.case_sensitive, options.never_capture = not ignore_case, not word
         unicode = self.encoding == "utf-8"
         if not unicode:
             options.encoding = re2.Options.Encoding.LATIN1
-        if any("\n" in text if fixed else syntax.has_line_end(text) for text in texts):
-            raise UsageError("grep matches within a line; for text across lines, use locate")
         if fixed:
             texts = [re2.escape(text.encode(self.encoding)).decode(self.encoding) for text in texts]
         for text in [] if fixed else texts:
@@ -45,7 +75,20 @@ class Expression:
         other = f"[^{syntax.WORD}]" if unicode else r"\W"
         self._words = self._compile(f"(?m)(?:^|{other})({whole})(?:{other}|$)") if word else None
 
-    def next_line(self, text: bytes, start: int) -> Span | None:
+    def suspects(self, text: bytes) -> Iterator[Span]:
+        at = 0
+        while line := self._next_line(text, at):
+            stop = min(line[0] + _SUSPECT_BYTES, len(text))
+            yield line[0], stop
+            at = text.find(b"\n", stop - 1) + 1 or len(text)
+
+    def matching_lines(self, text: bytes, start: int) -> Iterator[MatchingLine]:
+        while line := self._next_line(text, start):
+            if spans := self.spans(text[line[0] : line[1]]):
+                yield *line, spans
+            start = line[1] + 1
+
+    def _next_line(self, text: bytes, start: int) -> Span | None:
         """The first line from `start` on that may match, without its line end."""
         match = self._finder.search(text, start) if start < len(text) else None
         if match is None or (match.start() == len(text) and text.endswith(b"\n")):
@@ -54,7 +97,6 @@ class Expression:
         return text.rfind(b"\n", 0, match.start()) + 1, len(text) if end < 0 else end
 
     def spans(self, line: bytes) -> list[Span]:
-        """The matches, left to right. An empty one counts only where no other has just ended."""
         found: list[Span] = []
         at = 0
         while at <= len(line) and (match := (self._words or self._finder).search(line, at)):

@@ -1,6 +1,6 @@
 """What `grep` gives."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 
 class Line(NamedTuple):
@@ -13,3 +13,8 @@ class Line(NamedTuple):
     """With its line end, if it has one."""
     spans: list[tuple[int, int]]
     """The start and stop of each match in `text`. A line of context has none."""
+
+
+Span: TypeAlias = tuple[int, int]
+# Where a line starts, where it stops without its line end, and its matches.
+MatchingLine: TypeAlias = tuple[int, int, list[Span]]

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from extmem.collection.snapshot import Fragment, Snapshot, size_of
 from extmem.globs import Globs
 from extmem.query.grep import candidates
 from extmem.query.grep.candidates import Window
-from extmem.query.grep.expression import Expression
-from extmem.query.grep.line import Line
+from extmem.query.grep.expression import LinePatterns
+from extmem.query.grep.line import Line, MatchingLine
 from extmem_storage.scheduler import Search, both, in_parts
 
 # What is read on each side of a window for each line wanted there. Longer lines take more reads.
@@ -38,7 +38,7 @@ class _Passage(NamedTuple):
 class Lines:
     """An iterator over lines. `scans` says whether it has to read all the text to find them."""
 
-    def __init__(self, snapshot: Snapshot, expression: Expression, request: Request) -> None:
+    def __init__(self, snapshot: Snapshot, expression: LinePatterns, request: Request) -> None:
         self._snapshot, self._expression, self._request = snapshot, expression, request
         self._globs = [(not g.startswith("!"), Globs([g.removeprefix("!")])) for g in request.globs]
         self._wanted = lru_cache(maxsize=4096)(self._has_a_chosen_name)
@@ -46,9 +46,10 @@ class Lines:
         literals = candidates.rarest_literals(snapshot, expression)
         self.scans = literals is None
         if literals is None:
-            self._lines = self._in(candidates.by_scan(snapshot, expression, self._wanted))
+            windows = candidates.by_scan(snapshot, expression, self._wanted)
         else:
-            self._lines = self._in(candidates.around_hits(snapshot, literals))
+            windows = candidates.around_hits(snapshot, literals)
+        self._lines = chain.from_iterable(self._by_document(windows))
 
     def __iter__(self) -> "Lines":
         return self
@@ -59,26 +60,31 @@ class Lines:
     def _has_a_chosen_name(self, document: int) -> bool:
         if not self._request.globs:
             return True
-        run, snapshot = self._snapshot.pager.run, self._snapshot
-        name = run(snapshot.describe(run(snapshot.fragments(document)))).name
+        name = self._snapshot.pager.run(self._snapshot.name(document))
         # The last glob that matches decides. With none, it is chosen unless some were asked for.
         verdicts = (chosen for chosen, glob in reversed(self._globs) if glob.match(name))
         return next(verdicts, not any(chosen for chosen, _ in self._globs))
 
-    def _in(self, windows: Iterator[Window]) -> Iterator[Line]:
-        most = self._request.max_count
-        for document, passages in groupby(self._passages(windows), lambda p: p.window.document):
-            shown, matches, trailing = -1, 0, self._request.after
-            for line in self._in_document(passages) if most != 0 else ():
-                if line.offset <= shown:  # as the context of an earlier window
-                    continue
-                if matches == most:
-                    line, trailing = line._replace(spans=[]), trailing - 1
-                shown, matches = line.offset, matches + bool(line.spans)
-                yield line
-                if matches == most and not trailing:
-                    self._done = (document + 1, 0)
-                    break
+    def _by_document(self, windows: Iterator[Window]) -> Iterator[Iterator[Line]]:
+        request = self._request
+        for _, passages in groupby(self._passages(windows), lambda p: p.window.document):
+            lines = chain.from_iterable(self._by_passage(passages))
+            plain = request.max_count is None and not request.before and not request.after
+            yield lines if plain else self._limited(lines)
+
+    def _limited(self, lines: Iterator[Line]) -> Iterator[Line]:
+        """One document's lines, each once, up to the last match that is wanted and its context."""
+        most, shown, matches, trailing = self._request.max_count, -1, 0, self._request.after
+        for line in lines if most != 0 else ():
+            if line.offset <= shown:  # as the context of an earlier window
+                continue
+            if matches == most:
+                line, trailing = line._replace(spans=[]), trailing - 1
+            shown, matches = line.offset, matches + bool(line.spans)
+            yield line
+            if matches == most and not trailing:
+                self._done = (line.document + 1, 0)
+                break
 
     def _passages(self, windows: Iterator[Window]) -> Iterator[_Passage]:
         """Read many windows in shared rounds."""
@@ -101,47 +107,65 @@ class Lines:
         fragments = yield from snapshot.fragments(window.document)
         text = snapshot.read(fragments, start, window.stop + _MARGIN * min(request.after + 1, 100))
         newlines = snapshot.newlines(fragments, counted_to, start if request.line_numbers else 0)
-        info, found = yield from both(snapshot.describe(fragments), both(text, newlines))
-        return _Passage(window, fragments, info.name, start, *found)
+        segment, row, _ = fragments[0]
+        name, found = yield from both(segment.documents.name(row), both(text, newlines))
+        return _Passage(window, fragments, name, start, *found)
 
-    def _in_document(self, passages: Iterator[_Passage]) -> Iterator[Line]:
+    def _by_passage(self, passages: Iterator[_Passage]) -> Iterator[Iterator[Line]]:
         number = 1
         for passage in passages:
             number += passage.newlines
             if (passage.window.document, passage.window.stop) > self._done:
-                yield from self._in_passage(passage, number)
+                yield self._in_passage(passage, number)
 
     def _in_passage(self, passage: _Passage, number: int) -> Iterator[Line]:
         """`number` is that of the line in which the passage starts."""
-        request, expression, (document, low, high) = self._request, self._expression, passage.window
+        request, name, (document, low, high) = self._request, passage.name, passage.window
         start, text = self._widened(passage)
         number -= text.count(b"\n", 0, passage.start - start)
         at = text.rfind(b"\n", 0, low - start) + 1
+        if self._done[0] == document:
+            at = max(at, self._done[1] - start)
         end = text.find(b"\n", high - start - 1) + 1 or len(text)
-        self._done, own, shown, counted = (document, start + end), text[:end], 0, 0
-        while found := expression.next_line(own, at):
-            at = found[1] + 1
-            if not (spans := expression.spans(text[found[0] : found[1]])):
-                continue
-            first, last = found[0], at
-            for _ in range(request.before):
+        self._done, counted = (document, start + end), 0
+        lines = self._expression.matching_lines(text[:end], at)
+        if request.before or request.after:
+            lines = self._with_context(text, lines)
+        numbered, new = request.line_numbers, tuple.__new__  # Line() would take a third of the time
+        for first, stop, spans in lines:
+            if numbered:
+                number, counted = number + text.count(b"\n", counted, first), first
+            fields = (
+                document,
+                name,
+                number if numbered else None,
+                start + first,
+                text[first : stop + 1],
+                spans,
+            )
+            yield new(Line, fields)
+
+    def _with_context(self, text: bytes, lines: Iterator[MatchingLine]) -> Iterator[MatchingLine]:
+        shown = 0
+        for start, stop, spans in lines:
+            first, last = start, stop + 1
+            for _ in range(self._request.before):
                 if first <= shown:
                     break
                 first = text.rfind(b"\n", 0, first - 1) + 1
-            for _ in range(request.after):
+            for _ in range(self._request.after):
                 if last >= len(text):
                     break
                 last = text.find(b"\n", last) + 1 or len(text)
             shown = max(shown, first)
             while shown < min(last, len(text)):
-                line = text[shown : text.find(b"\n", shown) + 1 or len(text)]
-                number, counted = number + text.count(b"\n", counted, shown), shown
-                own_spans = (
-                    spans if shown == found[0] else expression.spans(line.removesuffix(b"\n"))
+                end = found if (found := text.find(b"\n", shown)) >= 0 else len(text)
+                yield (
+                    shown,
+                    end,
+                    spans if shown == start else self._expression.spans(text[shown:end]),
                 )
-                numbered = number if request.line_numbers else None
-                yield Line(document, passage.name, numbered, start + shown, line, own_spans)
-                shown += len(line)
+                shown = end + 1
 
     def _widened(self, passage: _Passage) -> tuple[int, bytes]:
         """Read on in both directions until the window's lines and their context are whole."""

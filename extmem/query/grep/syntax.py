@@ -6,22 +6,35 @@ The expression has already compiled. Whatever is not understood here is taken to
 import re
 from typing import NamedTuple, TypeAlias
 
+# Inside brackets: a named class, or else a character and perhaps the other end of a range.
+_CHARACTER = r"(?:\\(?:x\{[^}]*\}|x..|[0-7]{1,3}|.)|.)"
+_MEMBER = (
+    rf"\[:\^?[a-z]+:\]|\\[pP](?:\{{[^}}]*\}}|.)|\\[dDsSwW]|{_CHARACTER}(?:-(?!\]){_CHARACTER})?"
+)
 _TOKEN = re.compile(
-    r"""(?P<quoted>\\Q.*?(?:\\E|$))
-    | (?P<set>\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]])*\])
+    r"""(?P<quoted>\\Q.*?(?:\\E|\Z))
+    | (?P<set>\[\^?+(?>MEMBER)(?:(?!\])(?>MEMBER))*+\])
     | (?P<flags>\(\?[a-zA-Z-]*\))
     | (?P<open>\((?:\?[a-zA-Z-]*:|\?P?<[^>]*>)?)
     | (?P<repeat>(?:[*+?]|\{(?:0|[1-9]\d*)(?:,(?:0|[1-9]\d*)?)?\})\??)
     | (?P<escape>\\(?:[pPx]\{[^}]*\}|[pP].|x..|[0-7]{1,3}|.))
-    | (?P<plain>.)""",
+    | (?P<plain>.)""".replace("MEMBER", _MEMBER),
     re.VERBOSE | re.DOTALL | re.ASCII,
 )
-WORD = r"\pL\pM\p{Nd}\p{Nl}\p{Pc}\x{200c}\x{200d}"
-_CLASSES = {"w": WORD, "d": r"\p{Nd}", "s": r"\t-\r\x{85}\pZ"}
+# Each starts and ends with a named class, as what it stands for does. So a dash beside it in
+# brackets stays a dash, and does not become a range.
+WORD = r"\pL\x{200c}\x{200d}\pM\p{Nd}\p{Nl}\p{Pc}"
+_CLASSES = {"w": WORD, "d": r"\p{Nd}", "s": r"\p{Zs}\t-\r\x{85}\pZ"}
 _LINE_ANCHORS = {"^": "(?m:^)", r"\A": "(?m:^)", "$": "(?m:$)", r"\z": "(?m:$)"}
 _EMPTY = ("^", "$", r"\b", r"\B", r"\A", r"\z")
 _CONTROLS = {"a": "\a", "f": "\f", "t": "\t", "n": "\n", "r": "\r", "v": "\v"}
 _MOST_STRINGS = 16
+# A longer run of plain characters is needed as several, which keeps the work linear.
+_LONGEST_STRING = 256
+_SPECIAL = re.compile(r"[\\.+*?()|\[\]{}^$]")
+# What grep's own syntaxes read in another way, and what to write for RE2 in its place.
+_WORD_EDGES = {r"\<": r"-w or \b", r"\>": r"-w or \b", r"\`": "^", r"\'": "$"}
+_BASIC_OPERATORS = {rf"\{operator}": operator for operator in "|+?({"}
 
 
 class Need(NamedTuple):
@@ -33,7 +46,7 @@ class Need(NamedTuple):
 
 # What a piece of an expression matches: exactly these strings; or else something that has a need.
 _Piece: TypeAlias = frozenset[str] | Need
-_ANYTHING = Need(True, [])
+ANYTHING = Need(True, [])
 
 
 def need_of(expression: str) -> Need:
@@ -43,6 +56,26 @@ def need_of(expression: str) -> Need:
 
 def sets_ignore_case(expression: str) -> bool:
     return re.search(r"\(\?[a-zA-Z]*i", expression) is not None
+
+
+def is_plain(expression: str) -> bool:
+    return _SPECIAL.search(expression) is None
+
+
+def misreadings(expression: str, has_matched: bool) -> list[str]:
+    """Notes on what someone who is used to grep may have meant otherwise.
+
+    An escaped operator is often meant as it is, so it gets a note only if nothing has matched.
+    """
+    meant = _WORD_EDGES if has_matched else _WORD_EDGES | _BASIC_OPERATORS
+    notes: dict[str, str] = {}
+    for token in (token[0] for token in _TOKEN.finditer(expression)):
+        if token in meant:
+            note = f"RE2 reads {token} as a plain {token[1]}; for what grep means by it, use "
+            notes.setdefault(meant[token], note + meant[token])
+        elif re.fullmatch(r"\[:[a-z]+:\]", token):
+            notes[token] = f"{token} is a set of those characters; for the class, write [{token}]"
+    return list(notes.values())
 
 
 def has_line_end(expression: str) -> bool:
@@ -94,19 +127,22 @@ def _sequence(tokens: list[tuple[str, str]]) -> _Piece:
     needs: list[Need | str] = []
     run = frozenset([""])
     for piece in pieces:
-        if isinstance(piece, frozenset) and len(run) * len(piece) <= _MOST_STRINGS:
+        short = len(max(run, key=len)) < _LONGEST_STRING
+        if isinstance(piece, frozenset) and len(run) * len(piece) <= _MOST_STRINGS and short:
             run = frozenset(start + end for start in run for end in piece)
         elif isinstance(piece, frozenset):
-            needs, run = [*needs, _as_need(run)], piece
+            needs.append(_as_need(run))
+            run = piece
         else:
-            needs, run = [*needs, _as_need(run), piece], frozenset([""])
+            needs += [_as_need(run), piece]
+            run = frozenset([""])
     return Need(True, [*needs, _as_need(run)]) if needs else run
 
 
 def _repeated(piece: _Piece, repeat: str) -> _Piece:
     if repeat[0] == "?" and isinstance(piece, frozenset):
         return piece | {""}
-    return _ANYTHING if repeat[0] in "*?" or repeat.startswith("{0") else _as_need(piece)
+    return ANYTHING if repeat[0] in "*?" or repeat.startswith("{0") else _as_need(piece)
 
 
 def _atom(kind: str, text: str) -> _Piece:
@@ -120,10 +156,10 @@ def _atom(kind: str, text: str) -> _Piece:
         return frozenset(chr(int(text[2:].strip("{}"), 16)))
     if kind == "escape" and (text[1] in _CONTROLS or not text[1].isalnum()):
         return frozenset(_CONTROLS.get(text[1], text[1]))
-    return _ANYTHING
+    return ANYTHING
 
 
 def _as_need(piece: _Piece) -> Need:
     if isinstance(piece, Need):
         return piece
-    return _ANYTHING if "" in piece else Need(False, list(sorted(piece)))  # noqa: C413
+    return ANYTHING if "" in piece else Need(False, list(sorted(piece)))  # noqa: C413

@@ -66,6 +66,6 @@ def _unindexed_followers(snapshot: Snapshot, phrase: Phrase) -> Search[set[bytes
             for extent in extents:
                 found.add(terms_of((yield from segment.read(*extent)))[-1])
 
-        for row in (yield from unsealed.rows_from(unsealed.first.id))[0]:
-            yield from scan(unsealed, row, longer, note)
+        for fragment in snapshot.fragments_in(unsealed):
+            yield from scan(unsealed, fragment.row, longer, note)
     return found

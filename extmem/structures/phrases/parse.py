@@ -95,6 +95,14 @@ class Parser:
     def phrases(self) -> int:
         return self._table.phrases
 
+    def shrink(self, memory: int, room: int) -> bool:
+        """Lower the size to which the table may grow, unless it is larger already."""
+        slots = min(memory // _SLOT_BYTES, _MOST_SLOTS)
+        if 2 * self._slots > slots or int(_FULL_LOAD * slots) - self.phrases - 2 < room:
+            return False
+        self._most_slots = slots
+        return True
+
     def add(self, text: bytes, separators: "array[int]") -> None:
         self._positions += len(text)
         carried = len(self._text)

@@ -17,9 +17,11 @@ PAGES_A_ROUND = 64
 
 class Table:
     def __init__(self, parts: StoredParts, name: str) -> None:
-        self.extent, bounds = parts.extents[name], parts.resident[name].cast("I")
+        self.extent, bounds = parts.extents[name], parts.resident.cast(name, "I")
         self.first_rows, self.first_keys = bounds[: len(bounds) // 2], bounds[len(bounds) // 2 :]
-        self.layout = Layout(self.extent, parts.facts[name], self.first_rows, self.first_keys)
+        self.layout = Layout(
+            self.extent, parts.facts.number(name, 1, 16), self.first_rows, self.first_keys
+        )
         self.first_page, self.count = self.extent.first_page, self.first_rows[-1]
 
     def pages_of(self, rows: range) -> range:
@@ -29,8 +31,12 @@ class Table:
 
     def cell(self, row: int, column: int, phase: str) -> Search[int]:
         number = bisect_right(self.first_rows, row) - 1
+        if not 0 <= number < self.extent.page_count:
+            raise self.extent.damaged("has no such row")
         pages = yield {phase: (page_id := self.first_page + number,)}
-        return self.layout.select(pages[page_id], number, row, row + 1, column)[0]
+        if not (cells := self.layout.select(pages[page_id], number, row, row + 1, column)):
+            raise self.extent.damaged("has no such row")
+        return cells[0]
 
     def take(self, rows: Iterable[int], column: int, phase: str) -> Search["array[int]"]:
         """One value of each of these rows, which ascend."""

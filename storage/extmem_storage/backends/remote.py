@@ -15,12 +15,22 @@ from extmem_storage.scheduler import Page
 
 CONNECTIONS = 64
 PAUSES = (0.1, 0.4, 1.6)  # in seconds, between attempts
+_LONGEST_WAIT = 60  # in seconds; a server that asks for more is given up on
 _LONGEST_REQUEST = 4 << 20
 _LARGEST_SMALL_FILE = 1 << 30
 
 
 class Transient(Exception):
     """A failure that another attempt may not meet. It says what happened, without credentials."""
+
+    def __init__(self, cause: str, wait: float = 0) -> None:
+        super().__init__(cause)
+        self.wait = wait
+        """The seconds that the server has asked to be left alone."""
+
+
+class Denied(StorageError):
+    """A refusal. Without the right to list a bucket, a missing object is refused too."""
 
 
 class Transport(Protocol):
@@ -87,25 +97,34 @@ class RemoteGroup:
         return self._pools[os.getpid()].submit(self._get, key, span, size)
 
     def _get(self, key: str, span: range | None, size: int) -> bytes:
-        if (data := self._attempts(key, span, size)) is not None:
-            return data
+        failure: Exception = damaged(f"{self.name}/{key}", "the file is missing")
+        try:
+            if (data := self._attempts(key, span, size)) is not None:
+                return data
+        except Denied as denied:
+            failure = denied
         # Names are never used twice, so a replaced index can only be missing, never different.
         if self._attempts(zarr_layout.METADATA, None, _LARGEST_SMALL_FILE) != self.manifest:
             raise CorruptIndexError(
                 f"{self.name}: the index was replaced while it was open; refresh or open it again"
             )
-        raise damaged(f"{self.name}/{key}", "the file is missing")
+        raise failure
 
     def _attempts(self, key: str, span: range | None, size: int) -> bytes | None:
-        for pause in (*PAUSES, 0):
+        for pause in (*PAUSES, None):
             try:
                 data = self._transport.get(key, span, size)
                 if data is None or span is None or len(data) == len(span):
                     return data
-                cause = f"the reply had {len(data)} bytes instead of {len(span)}"
+                cause, wait = f"the reply had {len(data)} bytes instead of {len(span)}", 0.0
             except Transient as failure:
-                cause = str(failure)
-            time.sleep(pause)
+                cause, wait = str(failure), failure.wait
+            if wait > _LONGEST_WAIT:
+                raise StorageError(
+                    f"{self.name}/{key}: {cause}, and asks for a pause of {wait:.0f} s; try later"
+                )
+            if pause is not None:
+                time.sleep(max(pause, wait))
         raise StorageError(
             f"{self.name}/{key}: {cause}, in {len(PAUSES) + 1} attempts; "
             "check the server and the copy"

@@ -17,7 +17,7 @@ from extmem_storage.scheduler import Search
 class Sources(Table):
     def __init__(self, parts: StoredParts) -> None:
         super().__init__(parts, "sources")
-        self.reach = parts.resident["sources_reach"].cast("I")
+        self.reach = parts.resident.cast("sources_reach", "I")
 
 
 class Copies:

@@ -15,10 +15,10 @@ _BYTES_AT_ONCE = 1 << 20
 
 class Text:
     def __init__(self, parts: StoredParts) -> None:
-        self.length: int = parts.facts["positions"]
+        self.length: int = parts.facts.number("positions", 0, 1 << 31)
         self._kernel: type[Extraction] = FromGrammar if parts.facts["tau"] else FromPhrases
         self._table = Table(parts, "grammar" if parts.facts["tau"] else "phrases").layout
-        self._first_text_page: int = parts.facts["rule_pages"]
+        self._first_text_page: int = parts.facts.number("rule_pages", 0, 1 << 31)
 
     def read(self, start: int, stop: int, phase: str = "text") -> Search[bytes]:
         parts = []

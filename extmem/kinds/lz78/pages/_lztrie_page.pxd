@@ -40,7 +40,8 @@ cdef inline Layout lztrie_layout(object shape) except *:
         payload_size < 128 or layout.phrases >> 32 or layout.position_bits > WORD_BITS
         or layout.part_bits > 16
     ):
-        raise ValueError("no LZTrie has this shape")
+        from extmem_storage.errors import MalformedData
+        raise MalformedData("no LZTrie has this shape")
     layout.page_nodes = min(
         8 * (payload_size - SPARE_BYTES)
         // (10 + layout.label_bits + layout.low_rank_bits + layout.position_bits),

@@ -14,6 +14,8 @@ from extmem.structures._bits cimport (
 )
 from extmem.structures._root_block cimport VALUE, Nodes, Route, cell, open_nodes, route
 
+from extmem_storage.errors import MalformedData
+
 
 cdef struct Page:
     Span span
@@ -114,7 +116,7 @@ cdef class RevTrie:
     ):
         cdef Span starts = span_of(page_starts)
         if starts.size < 8:
-            raise ValueError("the RevTrie has no page")
+            raise MalformedData("the RevTrie has no page")
         self.root_block, self.root = root_block, open_nodes(root_block)
         self.page_starts, self.starts = page_starts, starts.data
         self.first_page, self.page_count = first_page, starts.size // 4 - 1

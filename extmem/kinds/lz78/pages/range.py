@@ -30,7 +30,7 @@ class Corner(NamedTuple):
 class Range:
     def __init__(self, parts: StoredParts, rows: int) -> None:
         self._extent = parts.extents["range"]
-        self._tiles = parts.resident["range"].cast("Q")  # band * rows + first row
+        self._tiles = parts.resident.cast("range", "Q")  # band * rows + first row
         self._rows = rows
         self._tiles_a_page, self._tile_size, self._width = _tiling(self._extent.payload_size, rows)
 

@@ -8,6 +8,8 @@ from extmem.kinds.words._code_writer cimport CodeWriter, write_code
 from extmem.kinds.words._format cimport CODE_BITS, CODE_SAMPLING, KEY_BYTES, SPACED
 from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, Span, common_prefix, span_of
 
+from extmem_storage.errors import MalformedData
+
 from array import array
 
 SAMPLING, SPACED_FLAG = CODE_SAMPLING, SPACED
@@ -22,11 +24,13 @@ cdef class Vocabulary:
         self.irregular_terms = numbers_of(sections, facts, "irregular_terms")
         self.tokens = numbers_of(sections, facts, "tokens")
         self.term_lengths = sections["term_lengths"]
-        self.term_codes = sections["term_codes"].cast("Q")
+        self.term_codes = sections.cast("term_codes", "Q")
         self.term_count = self.term_lengths.shape[0]
         if self.term_codes.shape[0] != (self.term_count + CODE_SAMPLING - 1) // CODE_SAMPLING:
             raise self.damaged()
-        counts, limit, tokens = sections["code_lengths"].cast("I"), 0, 0
+        counts, limit, tokens = sections.cast("code_lengths", "I"), 0, 0
+        if len(counts) <= CODE_BITS:
+            raise self.damaged()
         for length in range(1, CODE_BITS + 1):
             self.first_tokens[length] = tokens
             limit, tokens = limit + (counts[length] << CODE_BITS - length), tokens + counts[length]
@@ -117,9 +121,9 @@ cdef class Vocabulary:
 
 cdef Numbers numbers_of(sections, facts, name) except *:
     cdef Span data = span_of(sections[name])
-    count, width = facts[name]
+    count, width = facts.numbers(name, 2)
     if not 0 < width <= WORD_BITS or not 0 <= count * width // 8 <= <long>data.size - SPARE_BYTES:
-        raise ValueError(f"the section {name} has the wrong size")
+        raise MalformedData(f"the section {name} has the wrong size")
     cdef Numbers numbers
     numbers.data, numbers.count, numbers.width = data, count, width
     return numbers

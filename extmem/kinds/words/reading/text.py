@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 class Text:
     def __init__(self, parts: StoredParts) -> None:
-        self._extent, starts = parts.extents["text"], parts.resident["text"].cast("I")
+        self._extent, starts = parts.extents["text"], parts.resident.cast("text", "I")
         self.vocabulary = Vocabulary(parts.resident, parts.facts, self._extent)
         self._words, self._positions = starts[: len(starts) // 2], starts[len(starts) // 2 :]
         if not 1 < len(self._words) == len(self._positions) == self._extent.page_count + 1:
