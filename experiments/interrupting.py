@@ -15,7 +15,7 @@ import extmem_storage
 
 Model: TypeAlias = dict[str, bytes]
 Line: TypeAlias = tuple[str, int]
-_OURS = tuple(os.path.dirname(package.__file__) + os.sep for package in (extmem, extmem_storage))
+_OURS = tuple(package.__path__[0] + os.sep for package in (extmem, extmem_storage))
 
 
 @contextmanager

@@ -129,11 +129,13 @@ class Searchable(Closing, ABC):
         after: int = 0,
         globs: str | Iterable[str] = (),
         line_numbers: bool = True,
+        every_match: bool = True,
     ) -> "Lines":
         """Iterate, in order, over each `Line` that matches a regular expression in RE2's syntax.
 
         `fixed` takes patterns as plain text, and `word` only whole words. `max_count` is for each
         document, `before` and `after` are lines of context, and `globs` choose documents by name.
+        Without `every_match`, a line's `spans` may stop at its first match, which is faster.
         """
         from extmem.query.grep.expression import compiled
         from extmem.query.grep.lines import Lines, Request
@@ -142,7 +144,8 @@ class Searchable(Closing, ABC):
         context = _not_negative(before, "before"), _not_negative(after, "after")
         most = None if max_count is None else _not_negative(max_count, "max_count")
         chosen = [globs] if isinstance(globs, str) else list(globs)
-        return Lines(self._located, expression, Request(*context, most, chosen, line_numbers))
+        request = Request(*context, most, chosen, line_numbers, every_match)
+        return Lines(self._located, expression, request)
 
     def search(
         self,

@@ -170,7 +170,7 @@ def test_deep_metadata_is_read_back_or_refused_at_the_stated_depth(tmp_path):
     for depth in (501, 975, 100_000):
         path.write_text(nested(depth))
         assert (
-            b"line 1: its metadata is nested more than 500"
+            b"its metadata is nested more than 500"
             in run("add", tmp_path / "index", path, status=2).stderr
         )
     with pytest.raises(extmem.InputError, match="nested more than 500"):

@@ -1,7 +1,10 @@
 """extmem grep"""
 
 import argparse
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import groupby
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
@@ -67,6 +70,7 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
         "globs": arguments.glob,
     }
     first_only = arguments.files_with_matches and arguments.max_count != 0
+    printer = GrepPrinter(arguments, output, before + after > 0)
     lines = index.grep(
         patterns,
         **matching,
@@ -74,14 +78,13 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
         before=before,
         after=after,
         line_numbers=output.as_json or (arguments.line_number and not summed),
+        every_match=output.as_json or printer.shows_matches,
     )
     if lines.scans:
         note("extmem: the pattern has no literal that is rare enough, so all the text is scanned")
     documents = (group for _, group in groupby(lines, itemgetter(0)))
-    if output.as_json:
-        found = print_json(documents, output)
-    else:
-        found = GrepPrinter(arguments, output, before + after > 0).print(documents)
+    with _seldom_collecting():
+        found = print_json(documents, output) if output.as_json else printer.print(documents)
     if not arguments.fixed_strings:
         from extmem.query.grep.syntax import misreadings
 
@@ -94,3 +97,14 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     if not found and not lines.scans:
         suggest_normal_form(patterns, lambda other: any(index.grep(other, **matching, max_count=1)))
     return 0 if found else 1
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Lines and matches form no cycles, yet looking for cycles among them takes half the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from operator import attrgetter
 
 import extmem
 from extmem.cli.output import Output
@@ -14,7 +15,7 @@ from extmem.printable import printable
 from extmem_storage.scheduler import in_parts
 
 _NAME, _NUMBER, _MATCH = b"35", b"32", b"1;31"
-_LINES_A_WRITE = 64
+_LINES_A_WRITE = 256
 
 
 class GrepPrinter:
@@ -25,6 +26,7 @@ class GrepPrinter:
         automatic = output.is_terminal and not os.environ.get("NO_COLOR")
         self._coloured = {"always": True, "never": False}.get(arguments.color, automatic)
         self._end: tuple[int, int] | None = None  # of the last line printed
+        self.shows_matches: bool = self._coloured or arguments.only_matching
         special = has_context or arguments.only_matching or arguments.byte_offset
         self._is_plain = not (special or self._coloured or output.is_terminal)
 
@@ -54,7 +56,7 @@ class GrepPrinter:
         """The same as `_print_line` gives in the most common case, several times as fast."""
         for part in in_parts(lines, _LINES_A_WRITE, first=1):
             if part[0].number is None:
-                text = (name + b":").join([b"", *(line.text for line in part)])
+                text = (name + b":").join([b"", *map(attrgetter("text"), part)])
             else:
                 text = b"".join(
                     [b"%s:%d:%s" % (name, line.number or 0, line.text) for line in part]

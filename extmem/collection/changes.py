@@ -125,7 +125,7 @@ class Changes:
         stored.pop("renamed", None)
         ours, theirs = extras.pop("source", None), stored.pop("source", None)
         if extras != stored or (ours is not None and ours == theirs):
-            return extras == stored
+            return bool(extras == stored)
         content = document.content
         if not isinstance(content, bytes | FileContent | Spool):
             return False

@@ -42,6 +42,8 @@ class LiveIndex:
         self._blocks: list[Block] = []  # those of the thread whose turn it is, outermost first
         self._log: Appender | None = None
         self._suspect = False
+        self._writes = Writes(0)
+        self._committed: tuple[Sealed, Writes, Mark]
         self._latest: Snapshot | None = None
         self._uncommitted: list[ref[Snapshot]] = []  # snapshots of the open transaction, in order
         self._oldest = 0  # no document has a lower id
@@ -235,7 +237,7 @@ class LiveIndex:
     def _adopt(self) -> None:
         snapshot = self._updater.snapshot
         self._writes, self._latest, self._uncommitted, self._oldest = snapshot.writes, None, [], 0
-        self._committed: tuple[Sealed, Writes, Mark] = snapshot.sealed, self._writes, snapshot.mark
+        self._committed = snapshot.sealed, self._writes, snapshot.mark
 
     def _close_log(self) -> None:
         if self._log is not None:

@@ -146,7 +146,7 @@ def _list_bytes(file: IO[bytes]) -> int:
             return file.read(size)
 
     try:
-        zipfile.ZipFile(Measuring()).close()  # type: ignore[call-overload]
+        zipfile.ZipFile(Measuring()).close()
     except _PastAllowance as large:
         return int(large.args[0])
     return 0

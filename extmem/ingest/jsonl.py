@@ -55,7 +55,7 @@ def read_jsonl(name: str, chunks: Chunks, reading: Reading) -> Arrivals:
 
 def _cause(error: Exception) -> str:
     if isinstance(error, RecursionError):
-        return TOO_DEEP
+        return f"it is not JSON, or {TOO_DEEP}"
     if isinstance(error, json.JSONDecodeError):
         return f"it is not JSON ({error.msg} at column {error.colno})"
     return f"it is not JSON ({error})"

@@ -48,7 +48,7 @@ def spellings_in(snapshot: Snapshot, pattern: bytes) -> Spellings:
         if not whole and at < 3 and len(grown) < 9:
             continue
         spent += costs.of_counts(snapshot, grown)
-        found = count_many(snapshot, grown, enough=_FEW + 1)
+        found = count_many(snapshot, grown, enough=1 if whole else _FEW + 1)
         counts = {spelling: n for spelling, n in zip(grown, found, strict=True) if n}
         grown = list(counts)
         few = sum(counts.values()) <= _FEW and snapshot.manifest.locates

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from extmem.structures.parts import NewParts, StoredParts
+from extmem.structures.parts import Facts, Named, NewParts, Sections, StoredParts
 from extmem.structures.tables.patricia import Patricia
 from extmem.structures.tables.table import Table
 from extmem.structures.tables.table_writer import TableWriter, write_separators
@@ -27,7 +27,9 @@ class Stored:
         file = MappedPages(str(directory / "pages"), pages.page_count, page_size)
         self.attachment = self.pager.attach(file, pages.extents, pages.checksums)
         sections = {name: memoryview(section) for name, section in parts.resident.items()}
-        self.parts = StoredParts(self.attachment.extents, sections, parts.facts)
+        self.parts = StoredParts(
+            Named(self.attachment.extents), Sections(sections), Facts(parts.facts)
+        )
 
 
 @pytest.mark.parametrize("page_size", [256, 4096])

@@ -49,7 +49,7 @@ def pages_of(file: IO[bytes], chunk: Any) -> Iterator[Page]:
                 header[2],
                 range(start, start + header[3]),
                 levels,
-                packed,
+                bool(packed),
             )
             if min(page.values, page.size, header[3], levels) < 0:
                 raise ValueError("a page has a negative size")

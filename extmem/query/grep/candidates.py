@@ -11,7 +11,6 @@ from extmem.query.counting import count_many
 from extmem.query.grep.expression import LinePatterns
 from extmem.query.grep.syntax import Need
 from extmem.query.hits import in_order, joined
-from extmem.query.locating import Locating
 
 # More hits than this take too much memory to sort, and a scan finds so many about as fast.
 MOST_HITS = 500_000
@@ -77,6 +76,8 @@ def _counted_spellings(snapshot: Snapshot, literal: bytes) -> dict[bytes, int]:
 
 
 def around_hits(snapshot: Snapshot, literals: dict[bytes, int]) -> Iterator[Window]:
+    from extmem.query.locating import Locating
+
     hits = in_order(
         joined([Locating(snapshot, literal).all() for literal, n in literals.items() if n])
     )

@@ -1,6 +1,6 @@
 """Some patterns, compiled as one expression that never matches across a line end."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
 import re2
@@ -25,8 +25,11 @@ class LinePatterns(Protocol):
     def suspects(self, text: bytes) -> Iterator[Span]:
         """Stretches, in order, such that every line that matches has a byte in one."""
 
-    def matching_lines(self, text: bytes, start: int) -> Iterator[MatchingLine]:
-        """Those from `start` on, which is the start of a line."""
+    def matching_lines(self, text: bytes, start: int, every_match: bool) -> Iterable[MatchingLine]:
+        """Those from `start` on, which is the start of a line.
+
+        Without `every_match`, a line may come with only its first match.
+        """
 
     def spans(self, line: bytes) -> list[Span]:
         """The matches, left to right. An empty one counts only where no other has just ended."""
@@ -82,9 +85,9 @@ class Expression:
             yield line[0], stop
             at = text.find(b"\n", stop - 1) + 1 or len(text)
 
-    def matching_lines(self, text: bytes, start: int) -> Iterator[MatchingLine]:
+    def matching_lines(self, text: bytes, start: int, every_match: bool) -> Iterator[MatchingLine]:
         while line := self._next_line(text, start):
-            if spans := self.spans(text[line[0] : line[1]]):
+            if spans := self.spans(text[line[0] : line[1]], every_match):
                 yield *line, spans
             start = line[1] + 1
 
@@ -96,13 +99,15 @@ class Expression:
         end = text.find(b"\n", match.start())
         return text.rfind(b"\n", 0, match.start()) + 1, len(text) if end < 0 else end
 
-    def spans(self, line: bytes) -> list[Span]:
+    def spans(self, line: bytes, every_match: bool = True) -> list[Span]:
         found: list[Span] = []
         at = 0
         while at <= len(line) and (match := (self._words or self._finder).search(line, at)):
             start, stop = match.span(1 if self._words else 0)
             if start < stop or not found or found[-1][1] < start:
                 found.append((start, stop))
+            if not every_match:
+                break
             at = stop + (stop == at or start == stop)
             while (
                 start == stop

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import chain, groupby
+from itertools import chain, groupby, islice, starmap
+from operator import itemgetter
 from typing import NamedTuple
 
 from extmem.collection.snapshot import Fragment, Snapshot, size_of
 from extmem.globs import Globs
 from extmem.query.grep import candidates
+from extmem.query.grep._lines import as_lines
 from extmem.query.grep.candidates import Window
 from extmem.query.grep.expression import LinePatterns
 from extmem.query.grep.line import Line, MatchingLine
@@ -24,6 +26,7 @@ class Request(NamedTuple):
     max_count: int | None
     globs: Sequence[str]
     line_numbers: bool
+    every_match: bool
 
 
 class _Passage(NamedTuple):
@@ -32,7 +35,7 @@ class _Passage(NamedTuple):
     name: str
     start: int
     text: bytes
-    newlines: int  # since the start of the document's passage before it
+    newlines: int  # since the document's passage before it; once widened, since its start
 
 
 class Lines:
@@ -51,8 +54,8 @@ class Lines:
             windows = candidates.around_hits(snapshot, literals)
         self._lines = chain.from_iterable(self._by_document(windows))
 
-    def __iter__(self) -> "Lines":
-        return self
+    def __iter__(self) -> Iterator[Line]:
+        return self._lines  # a loop is then spared a call of `__next__` for each line
 
     def __next__(self) -> Line:
         return next(self._lines)
@@ -67,9 +70,10 @@ class Lines:
 
     def _by_document(self, windows: Iterator[Window]) -> Iterator[Iterator[Line]]:
         request = self._request
-        for _, passages in groupby(self._passages(windows), lambda p: p.window.document):
-            lines = chain.from_iterable(self._by_passage(passages))
-            plain = request.max_count is None and not request.before and not request.after
+        plain = request.max_count is None and not request.before and not request.after
+        found = starmap(self._lines_in, self._whole_lines(self._passages(windows)))
+        for _, parts in groupby(found, itemgetter(0)):
+            lines = chain.from_iterable(map(itemgetter(1), parts))
             yield lines if plain else self._limited(lines)
 
     def _limited(self, lines: Iterator[Line]) -> Iterator[Line]:
@@ -111,39 +115,32 @@ class Lines:
         name, found = yield from both(segment.documents.name(row), both(text, newlines))
         return _Passage(window, fragments, name, start, *found)
 
-    def _by_passage(self, passages: Iterator[_Passage]) -> Iterator[Iterator[Line]]:
-        number = 1
+    def _whole_lines(self, passages: Iterator[_Passage]) -> Iterator[tuple[_Passage, int, int]]:
+        """Each passage widened, with the start and stop of the lines that are still to be seen."""
+        previous, newlines = -1, 0
         for passage in passages:
-            number += passage.newlines
-            if (passage.window.document, passage.window.stop) > self._done:
-                yield self._in_passage(passage, number)
+            document, low, high = passage.window
+            previous, newlines = document, newlines * (document == previous) + passage.newlines
+            if (document, high) <= self._done:
+                continue
+            start, text = self._widened(passage)
+            first = text.rfind(b"\n", 0, low - start) + 1
+            if self._done[0] == document:
+                first = max(first, self._done[1] - start)
+            end = text.find(b"\n", high - start - 1) + 1 or len(text)
+            self._done = document, start + end
+            earlier = newlines - text.count(b"\n", 0, passage.start - start)
+            yield passage._replace(start=start, text=text, newlines=earlier), first, end
 
-    def _in_passage(self, passage: _Passage, number: int) -> Iterator[Line]:
-        """`number` is that of the line in which the passage starts."""
-        request, name, (document, low, high) = self._request, passage.name, passage.window
-        start, text = self._widened(passage)
-        number -= text.count(b"\n", 0, passage.start - start)
-        at = text.rfind(b"\n", 0, low - start) + 1
-        if self._done[0] == document:
-            at = max(at, self._done[1] - start)
-        end = text.find(b"\n", high - start - 1) + 1 or len(text)
-        self._done, counted = (document, start + end), 0
-        lines = self._expression.matching_lines(text[:end], at)
+    def _lines_in(self, passage: _Passage, first: int, end: int) -> tuple[int, list[Line]]:
+        request, (window, _, name, start, text, newlines) = self._request, passage
+        lines = iter(self._expression.matching_lines(text[:end], first, request.every_match))
+        if request.max_count is not None:
+            lines = islice(lines, min(request.max_count, end + 1))
         if request.before or request.after:
             lines = self._with_context(text, lines)
-        numbered, new = request.line_numbers, tuple.__new__  # Line() would take a third of the time
-        for first, stop, spans in lines:
-            if numbered:
-                number, counted = number + text.count(b"\n", counted, first), first
-            fields = (
-                document,
-                name,
-                number if numbered else None,
-                start + first,
-                text[first : stop + 1],
-                spans,
-            )
-            yield new(Line, fields)
+        number = newlines + 1 if request.line_numbers else None
+        return window.document, as_lines(Line, lines, text, start, window.document, name, number)
 
     def _with_context(self, text: bytes, lines: Iterator[MatchingLine]) -> Iterator[MatchingLine]:
         shown = 0

@@ -5,8 +5,9 @@ The answers are the same as RE2's: the leftmost match, and of those the first pa
 """
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache
+from itertools import accumulate
 from typing import Any
 
 import re2
@@ -14,12 +15,16 @@ from ahocorasick_rs import BytesAhoCorasick, Implementation, MatchKind
 
 from extmem.query.folding import Folder
 from extmem.query.grep import syntax
+from extmem.query.grep._lines import by_line
 from extmem.query.grep.line import MatchingLine, Span
 
-# The faster form of the automaton has a table row for each byte of the patterns.
-_MOST_TABLED_BYTES = 200_000
+# One form of the automaton has a table row for each byte of the patterns. It is the faster form
+# only while that table fits the processor's cache.
+_MOST_TABLED_BYTES = 16_000
 _LONGEST_TABLED = 256
-_BLOCK_BYTES = 4096
+# A scan judges a block at a time. Where matches are dense, a glance at a block's first lines settles
+# it, and the blocks grow.
+_GLANCE_BYTES, _BLOCK_BYTES, _LARGEST_BLOCK = 256, 4096, 65536
 
 
 class Literals:
@@ -49,40 +54,44 @@ class Literals:
         ).find_matches_as_indexes
 
     def suspects(self, text: bytes) -> Iterator[Span]:
-        start = 0
+        start, size = 0, _BLOCK_BYTES
         while start < len(text):
-            stop = text.find(b"\n", start + _BLOCK_BYTES) + 1 or len(text)
-            block = text[start:stop]
-            if self._empty is not None or self._find(
-                self._folder.fold(block).text if self._folder else block
-            ):
+            glance, stop = (
+                text.find(b"\n", start + n) + 1 or len(text) for n in (_GLANCE_BYTES, size)
+            )
+            is_dense = self._empty is not None or self._matches(text[start:glance])
+            if is_dense or self._matches(text[glance:stop]):
                 yield start, stop
-            start = stop
+            start, size = stop, min(2 * size, _LARGEST_BLOCK) if is_dense else _BLOCK_BYTES
 
-    def matching_lines(self, text: bytes, start: int) -> Iterator[MatchingLine]:
-        lines, find = text[start:].split(b"\n"), self._find
-        if not lines[-1]:
-            lines.pop()
-        plain = self._folder is None and not self._overlapping
-        for line in lines:
-            if spans := [match[1:] for match in find(line)] if plain else self.spans(line):
-                yield start, start + len(line), spans
-            start += len(line) + 1
+    def matching_lines(self, text: bytes, start: int, every_match: bool) -> Iterable[MatchingLine]:
+        if not self._overlapping:
+            return by_line(text, start, self._matches(text[start:]), every_match)
+        lines = text[start:].split(b"\n")
+        starts = accumulate((len(line) + 1 for line in lines), initial=start)
+        return (
+            (at, at + len(line), spans)
+            for at, line in zip(starts, lines if lines[-1] else lines[:-1], strict=False)
+            if (spans := self.spans(line))
+        )
 
     def spans(self, line: bytes) -> list[Span]:
-        if self._folder is None:
-            matches = self._find(line, self._overlapping)
-        else:
-            folded, ends, shifts = self._folder.fold(line)
-            matches = self._find(folded, self._overlapping)
-            if ends:
-                matches = [
-                    (n, a + shifts[bisect_right(ends, a)], b + shifts[bisect_right(ends, b)])
-                    for n, a, b in matches
-                ]
+        matches = self._matches(line)
         return (
             self._chosen(line, matches) if self._overlapping else [match[1:] for match in matches]
         )
+
+    def _matches(self, text: bytes) -> list[tuple[int, int, int]]:
+        if self._folder is None:
+            return self._find(text, self._overlapping)
+        folded, ends, shifts = self._folder.fold(text)
+        matches = self._find(folded, self._overlapping)
+        if not ends:
+            return matches
+        return [
+            (n, a + shifts[bisect_right(ends, a)], b + shifts[bisect_right(ends, b)])
+            for n, a, b in matches
+        ]
 
     def _chosen(self, line: bytes, matches: list[tuple[int, int, int]]) -> list[Span]:
         """From all the matches, those that do not overlap, left to right."""

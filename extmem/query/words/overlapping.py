@@ -80,8 +80,8 @@ def overlap(snapshot: Snapshot, text: bytes, least: int) -> Overlap:
                 raise damaged(snapshot.path, "it counts a phrase that it cannot find")
             ((document, offset),) = hits
             places[key] = document, run(snapshot.name(document)), offset
-        extent = bounds[2 * start], bounds[2 * stop - 1]
-        spans.append(Span(*extent, stop - start, total, *places[key]))
+        first, end = bounds[2 * start], bounds[2 * stop - 1]
+        spans.append(Span(first, end, stop - start, total, *places[key]))
         covered, covered_to = covered + stop - max(start, covered_to), stop
     return Overlap(spans, len(bounds) // 2, covered)
 

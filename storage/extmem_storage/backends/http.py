@@ -36,7 +36,7 @@ class _Connections:
 class Http:
     """It implements `Transport`. The user's credentials and headers go only to the URL's host."""
 
-    OPTIONS = ("timeout", "headers", "verify")
+    OPTIONS: tuple[str, ...] = ("timeout", "headers", "verify")
 
     def __init__(self, url: str, options: Mapping[str, Any]) -> None:
         self.name = without_credentials(url).rstrip("/")

@@ -1,6 +1,6 @@
 from array import array
-from typing import Any
 
+from extmem.structures.parts import Facts
 from extmem_storage.extent import Extent
 
 SAMPLING: int
@@ -9,9 +9,7 @@ LONGEST_CODE: int
 LONGEST_KEY: int
 
 class Vocabulary:
-    def __init__(
-        self, sections: dict[str, memoryview], facts: dict[str, Any], extent: Extent
-    ) -> None: ...
+    def __init__(self, sections: dict[str, memoryview], facts: Facts, extent: Extent) -> None: ...
     def term(self, number: int) -> bytes: ...
     def first_from(self, wanted: bytes) -> int: ...
     def numbers(self, terms: tuple[bytes, ...]) -> array[int] | None: ...
