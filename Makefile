@@ -2,15 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 KERNELS = $(shell find extmem storage -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
-KERNEL_TESTS = tests/storage tests/structures $(patsubst %,tests/test_%.py,oracle lz78 classic lz77 words)
+KERNEL_TESTS = tests/storage tests/structures tests/kinds
 
-.PHONY: demo test test-checked fuzz lint clean
+.PHONY: demo test test-slow test-checked bench fuzz lint clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/tools
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow"
+
+test-slow: $(VENV)/tools
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m slow
+
+CONFIG ?= configs/experiments/small.toml
+bench: $(VENV)/tools
+	$(BIN)/python -m experiments $(CONFIG)
 
 # The kernels' tests again, on a wheel from the sdist whose kernels check every access.
 test-checked: $(VENV)/tools
@@ -31,7 +38,7 @@ fuzz: $(VENV)/tools
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0:max_allocation_size_mb=512 PYTHONMALLOC=malloc \
 	FUZZ_EXAMPLES=$(FUZZ_EXAMPLES) $(BIN)/pytest -q --capture=sys \
-		-o "pythonpath=build/fuzz/sanitized tests" tests/test_fuzz.py
+		-o "pythonpath=build/fuzz/sanitized tests" tests/reading/test_fuzz.py
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -1,7 +1,8 @@
 """Exact substring search over corpora larger than RAM."""
 
+import sys
+
 from extmem.api import add, build, compact, copy, open, remove
-from extmem.collection.snapshot import DocumentInfo
 from extmem.errors import (
     ClusterError,
     CorruptIndexError,
@@ -24,8 +25,13 @@ from extmem.query.grep.line import Line
 from extmem.query.hits import Hits
 from extmem.query.snippets import Snippet
 from extmem.query.words.results import NextWords, Overlap, Span
+from extmem.reading.snapshot import DocumentInfo
 from extmem.store import Store
 from extmem_storage.pager import Access, IOStats
+
+# Pickles of a `DocumentInfo` or an `Index` that release 0.1 made name these two modules.
+for _name in ("snapshot", "sources"):
+    sys.modules[f"extmem.collection.{_name}"] = sys.modules[f"extmem.reading.{_name}"]
 
 __version__ = "0.1.0"
 __all__ = [

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
-from extmem.collection.opening import open_snapshot
-from extmem.collection.sources import locate_index, writable_path
 from extmem.errors import OptionError
 from extmem.index import Index
 from extmem.options import PER_INDEX, BuildOptions, resolve_options
+from extmem.reading.opening import open_snapshot
+from extmem.reading.sources import locate_index, writable_path
 from extmem.searchable import DEFAULT_CACHE, Pattern, id_or_name
 from extmem.sizes import parse_size
 
@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from distributed import Client
     from zarr.abc.store import Store as ZarrStore
 
-    from extmem.collection.building import Progress
+    from extmem.building.build import Progress
     from extmem.ingest.inputs import Input
     from extmem.ingest.summary import BuildSummary
+    from extmem.keywords import AddKeywords, BuildKeywords
 
 Path: TypeAlias = str | os.PathLike[str]
 
@@ -29,10 +30,37 @@ def open(
     *,
     storage_options: Mapping[str, Any] | None = None,
 ) -> Index:
-    """Open an index for searching, with at most `cache` bytes of pages in memory.
+    """Open an index for searching.
 
-    `path` may also be a URL or a Zarr store. Those take `storage_options`: `timeout`,
-    `headers`, `verify`, and for S3 `anonymous`, `profile` and the keywords of a botocore client.
+    Parameters
+    ----------
+    path : str, path or Zarr store
+        A directory or a URL.
+    cache : int or str
+        The most memory for pages: a number of bytes, or a size like `"1GiB"`.
+    storage_options : mapping, optional
+        For a URL: `timeout`, `headers` and `verify`; for S3 also `anonymous`, `profile` and the
+        keywords of a botocore client.
+
+    Returns
+    -------
+    Index
+
+    Raises
+    ------
+    NotAnIndexError
+        If the path holds no index.
+    UnsupportedFormatError
+        If a newer extmem wrote it.
+    CorruptIndexError
+        If a file is missing or damaged.
+    StorageError
+        If the disk or the server fails.
+
+    Examples
+    --------
+    >>> extmem.open("plays.idx", cache="16MiB").count("be")
+    3
     """
     return Index(open_snapshot(locate_index(path, storage_options), parse_size(cache, "cache")))
 
@@ -44,35 +72,91 @@ def build(
     config: Path | None = None,
     client: "Client | None" = None,
     progress: "Progress | None" = None,
-    **options: Any,
+    **options: "Unpack[BuildKeywords]",
 ) -> Index:
-    """Index files, directory trees, `"-"` (standard input) and `Document`s, and open the result.
+    """Make a new index, and open it.
 
-    An option that is not given takes its value from the TOML file `config`, or else its default:
+    An option that is not given takes its value from `config`, or else its default.
 
-    - `kind`: `"lz78"`. `"lz77"` and `"lzend"` are for repetitive text, and `"auto"` picks `"lz78"`
-      or `"lz77"`. `"words"` finds phrases of whole words. `"classic"` is `"lz78"` as published.
-    - `tau`: of `lz77`: none. It indexes so many positions a phrase, for long patterns.
-    - `variant`: of `classic`: `"full"`, `"count-only"`, `"scheme2"`, `"scheme3"` or `"scheme4"`.
-    - `epsilon`: the share of an inverse permutation that Schemes 3 and 4 store, `"1/15"`.
-    - `memory`: the most that the build may take, `"1GiB"`. More makes fewer, larger segments.
-    - `jobs`: threads; one for each core.
-    - `format`: `"auto"`; `"bytes"` takes each file as it is; or `"text"`, `"jsonl"`, `"parquet"`,
-      `"fasta"` or `"fastq"`.
-    - `include`, `exclude`: globs for the files of trees and archives. `follow_links`: False.
-    - `encoding`: that of text which is not Unicode, such as `"cp1252"`.
-    - `text_field`: `"text"`, and `name_field`: none, for JSONL and Parquet.
-    - `skip_bad`: whether to count bad records and go on. `max_record`: the largest, `"1GiB"`.
-    - `page_size`: `"32KiB"`, a power of two from 4 KiB to 1 MiB.
-    - `compression_level`: of `lz78`: zstd's level for the text, 3.
-    - `backend`: `"zarr"`, or `"lmdb"` for the whole index in one LMDB environment.
-    - `overwrite`: whether to replace an index at `path`. Nothing else is ever replaced.
-    - `resume`: whether to keep the finished segments of an interrupted build of the same inputs.
-    - `scheduler`: the address of a Dask scheduler to build on. `client` is a connection to one.
+    Parameters
+    ----------
+    path : str or path
+        The new index's directory.
+    inputs : str, path or Document, or an iterable of them
+        Files, directory trees, `"-"` for standard input, and documents in memory.
+    config : str or path, optional
+        A TOML file of options.
+    client : distributed.Client, optional
+        A connection to a Dask cluster to build on.
+    progress : callable, optional
+        Is called with the bytes done and their total, or None if that is not known.
+    kind : str, default "lz78"
+        `"lz77"` and `"lzend"` are for repetitive text, and `"auto"` picks `"lz78"` or `"lz77"`.
+        `"words"` finds phrases of whole words. `"classic"` is `"lz78"` as published.
+    memory : int or str, default "1GiB"
+        The most memory that the build may take. More makes fewer, larger segments.
+    jobs : int, default one for each core
+        The number of threads.
+    format : str, default "auto"
+        `"bytes"` takes each file as it is. `"text"`, `"jsonl"`, `"parquet"`, `"fasta"` and
+        `"fastq"` read every file in that way.
+    include, exclude : str or list of str
+        Globs that choose among the files of trees and archives.
+    follow_links : bool, default False
+        Whether to follow symbolic links in trees.
+    encoding : str
+        The encoding of text that is not Unicode, such as `"cp1252"`.
+    text_field : str, default "text"
+        The field to index, of JSONL and Parquet records.
+    name_field : str
+        The field that names such a record.
+    skip_bad : bool, default False
+        Whether to count a bad record and go on.
+    max_record : int or str, default "1GiB"
+        The size past which a record is bad.
+    page_size : int or str, default "32KiB"
+        A power of two from 4 KiB to 1 MiB.
+    compression_level : int, default 3
+        For `lz78`: the level at which zstd compresses the text.
+    tau : int
+        For `lz77`: speeds up long patterns about so many times, for an index up to so many
+        times as large.
+    variant : str, default "full"
+        For `classic`: or `"count-only"`, `"scheme2"`, `"scheme3"` or `"scheme4"`.
+    epsilon : float or str, default "1/15"
+        For Schemes 3 and 4: the share of an inverse permutation to store.
+    backend : str, default "zarr"
+        Or `"lmdb"`, for the whole index in one LMDB environment.
+    overwrite : bool, default False
+        Whether to replace an index at `path`. Nothing else is ever replaced.
+    resume : bool, default False
+        Whether to keep the finished segments of an interrupted build of the same inputs.
+    scheduler : str
+        The address of a Dask scheduler to build on.
 
-    `progress` is called with the bytes done and their total, or None if that is not known.
+    Returns
+    -------
+    Index
+        Its `summary` counts what was skipped or renamed.
+
+    Raises
+    ------
+    OptionError
+        If an option cannot be used.
+    InputError
+        If an input is missing or malformed. Nothing is left behind.
+    IndexExistsError
+        If `path` holds an index, and `overwrite` is not set.
+    IndexLockedError
+        If another process is writing the index.
+
+    Examples
+    --------
+    >>> index = extmem.build("sonnets.idx", extmem.Document("18", "Shall I compare thee"))
+    >>> index.count("compare")
+    1
     """
-    from extmem.collection.building import build_index, unwatched
+    from extmem.building.build import build_index, unwatched
 
     directory, settings = writable_path(path), resolve_options(config, options)
     return _opened(
@@ -86,15 +170,41 @@ def add(
     *,
     config: Path | None = None,
     progress: "Progress | None" = None,
-    **options: Any,
+    **options: "Unpack[AddKeywords]",
 ) -> Index:
     """Add documents to an index, all or none, and open the result.
 
-    One whose name is there replaces it, under a new id, unless it is unchanged. The options are
-    those of `build` that concern the inputs, with `memory` and `jobs`.
+    A document whose name is taken replaces the old one and gets a new id, unless it is unchanged.
+
+    Parameters
+    ----------
+    path : str or path
+    inputs, config, progress
+        As for `build`.
+    **options
+        `memory`, `jobs`, and the options of `build` that say how to read the inputs.
+
+    Returns
+    -------
+    Index
+        Its `summary` counts the documents that were added, replaced and unchanged.
+
+    Raises
+    ------
+    NotAnIndexError
+        If the path holds no index.
+    InputError
+        If an input is missing or malformed.
+    IndexLockedError
+        If another process is writing the index.
+
+    Examples
+    --------
+    >>> extmem.add("plays.idx", extmem.Document("lear", "Let it be so")).count("be")
+    4
     """
-    from extmem.collection.building import unwatched
-    from extmem.collection.updates import add_documents
+    from extmem.building.build import unwatched
+    from extmem.updating.operations import add_documents
 
     directory, settings = writable_path(path), _update_options(config, options)
     return _opened(directory, add_documents(directory, inputs, settings, progress or unwatched))
@@ -103,8 +213,33 @@ def add(
 def remove(
     path: Path, documents: int | str | Iterable[int | str], *, memory: int | str | None = None
 ) -> Index:
-    """Delete the documents with these ids or names, all or none, and open the result."""
-    from extmem.collection.updates import remove_documents
+    """Delete documents, all or none, and open the result.
+
+    Parameters
+    ----------
+    path : str or path
+    documents : int or str, or an iterable of them
+        Ids or names.
+    memory : int or str, optional
+        The most memory to take, as for `build`.
+
+    Returns
+    -------
+    Index
+
+    Raises
+    ------
+    DocumentNotFoundError
+        If one of them is not there.
+    IndexLockedError
+        If another process is writing the index.
+
+    Examples
+    --------
+    >>> extmem.remove("plays.idx", "hamlet").count("be")
+    1
+    """
+    from extmem.updating.operations import remove_documents
 
     directory = writable_path(path)
     several = isinstance(documents, Iterable) and not isinstance(documents, Pattern)
@@ -120,9 +255,33 @@ def compact(
     jobs: int | None = None,
     progress: "Progress | None" = None,
 ) -> Index:
-    """Write an index again, in as few segments as fit `memory` and without any deleted text."""
-    from extmem.collection.building import unwatched
-    from extmem.collection.updates import compact_index
+    """Write an index again, in as few segments as fit the memory and without deleted text.
+
+    Parameters
+    ----------
+    path : str or path
+    memory, jobs, progress : optional
+        As for `build`.
+
+    Returns
+    -------
+    Index
+
+    Raises
+    ------
+    NotAnIndexError
+        If the path holds no index.
+    IndexLockedError
+        If another process is writing the index.
+
+    Examples
+    --------
+    >>> _ = extmem.add("plays.idx", extmem.Document("lear", "Let it be so"))
+    >>> extmem.compact("plays.idx").info()["segments"]
+    1
+    """
+    from extmem.building.build import unwatched
+    from extmem.updating.operations import compact_index
 
     directory = writable_path(path)
     settings = resolve_options(None, {"memory": memory, "jobs": jobs})
@@ -139,9 +298,37 @@ def copy(
     storage_options: Mapping[str, Any] | None = None,
     progress: "Progress | None" = None,
 ) -> Index:
-    """Copy an index of any backend to a local one, `"zarr"` or `"lmdb"`, and open the copy."""
-    from extmem.collection.building import unwatched
-    from extmem.collection.copying import copy_snapshot
+    """Copy an index of any backend to a local one, and open the copy.
+
+    Parameters
+    ----------
+    source : str, path or Zarr store
+        As for `open`.
+    target : str or path
+        The copy's directory.
+    backend, overwrite, progress : optional
+        As for `build`.
+    storage_options : mapping, optional
+        As for `open`.
+
+    Returns
+    -------
+    Index
+
+    Raises
+    ------
+    IndexExistsError
+        If `target` holds an index, and `overwrite` is not set.
+    CorruptIndexError
+        If the source is damaged.
+
+    Examples
+    --------
+    >>> extmem.copy("plays.idx", "copy.idx", backend="lmdb").count("be")
+    3
+    """
+    from extmem.building.build import unwatched
+    from extmem.building.copying import copy_snapshot
 
     directory = writable_path(target)
     settings = resolve_options(None, {"backend": backend, "overwrite": overwrite})
@@ -150,7 +337,7 @@ def copy(
     return open(directory)
 
 
-def _update_options(config: Path | None, given: dict[str, Any]) -> BuildOptions:
+def _update_options(config: Path | None, given: Mapping[str, Any]) -> BuildOptions:
     for name in PER_INDEX:
         if given.get(name) is not None:
             raise OptionError(f"{name}: only a new index takes it; leave it out, or build one")

@@ -19,11 +19,25 @@ __all__ = [
 
 
 class UsageError(ExtmemError, ValueError):
-    """A call that cannot be right: an empty pattern, a negative limit, a closed index."""
+    """A call that cannot be right: an empty pattern, a negative limit, a closed index.
+
+    Examples
+    --------
+    >>> plays.count("")  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    UsageError: ...
+    """
 
 
 class OptionError(UsageError):
-    """An option, or a configuration file, has a value that cannot be used."""
+    """An option, or a configuration file, has a value that cannot be used.
+
+    Examples
+    --------
+    >>> extmem.build("new.idx", [], memory="1MiB")  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    OptionError: ...
+    """
 
 
 class PatternError(UsageError):
@@ -38,11 +52,25 @@ class PatternError(UsageError):
 
 
 class InputError(ExtmemError):
-    """Something to be indexed is missing, unreadable or malformed."""
+    """Something to be indexed is missing, unreadable or malformed.
+
+    Examples
+    --------
+    >>> extmem.build("new.idx", "absent.txt")  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    InputError: ...
+    """
 
 
 class NotAnIndexError(ExtmemError):
-    """The path does not hold a finished index."""
+    """The path does not hold a finished index.
+
+    Examples
+    --------
+    >>> extmem.open("absent.idx")  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    NotAnIndexError: ...
+    """
 
 
 class UnsupportedFormatError(ExtmemError):
@@ -50,11 +78,25 @@ class UnsupportedFormatError(ExtmemError):
 
 
 class IndexExistsError(ExtmemError):
-    """A build would replace an index, and `overwrite` is not set."""
+    """A build would replace an index, and `overwrite` is not set.
+
+    Examples
+    --------
+    >>> extmem.build("plays.idx", [])  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    IndexExistsError: ...
+    """
 
 
 class IndexLockedError(ExtmemError):
-    """Another process is writing the index."""
+    """Another writer has the index.
+
+    Examples
+    --------
+    >>> extmem.Store(notes.path)  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    IndexLockedError: ...
+    """
 
 
 class ClusterError(ExtmemError):
@@ -62,6 +104,13 @@ class ClusterError(ExtmemError):
 
 
 class DocumentNotFoundError(ExtmemError, KeyError):
-    """No document has this id or name."""
+    """No document has this id or name.
+
+    Examples
+    --------
+    >>> plays.extract("lear")  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    DocumentNotFoundError: ...
+    """
 
     __str__ = ExtmemError.__str__  # KeyError would quote the message

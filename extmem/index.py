@@ -3,9 +3,9 @@
 import threading
 from typing import TYPE_CHECKING, Any
 
-from extmem.collection.opening import open_snapshot, reopen_snapshot
-from extmem.collection.snapshot import Snapshot
 from extmem.errors import UsageError
+from extmem.reading.opening import open_snapshot, reopen_snapshot
+from extmem.reading.snapshot import Snapshot
 from extmem.searchable import Searchable
 
 if TYPE_CHECKING:
@@ -15,7 +15,20 @@ if TYPE_CHECKING:
 class Index(Searchable):
     """An index as it was when it was opened. Get one from `extmem.open` or `extmem.build`.
 
-    It can be shared by threads, survives a fork, and pickles as its path and generation.
+    Threads can share it, and it survives a fork. It pickles as its path and generation.
+
+    Attributes
+    ----------
+    path : str
+        Its directory or URL.
+    summary : BuildSummary or None
+        What was done, if it came from `extmem.build` or `extmem.add`.
+
+    Examples
+    --------
+    >>> with extmem.open("plays.idx") as index:
+    ...     index.count("be")
+    3
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -27,7 +40,24 @@ class Index(Searchable):
         self._refreshing = threading.Lock()
 
     def refresh(self) -> bool:
-        """Move on to the latest state, and say if it is new. Queries under way keep theirs."""
+        """Move on to the latest state of the index. Queries under way keep the old one.
+
+        Returns
+        -------
+        bool
+            Whether anything had changed.
+
+        Raises
+        ------
+        NotAnIndexError
+            If the index has been removed.
+
+        Examples
+        --------
+        >>> _ = extmem.add("plays.idx", extmem.Document("lear", "Let it be so"))
+        >>> plays.count("be"), plays.refresh(), plays.count("be")
+        (3, True, 4)
+        """
         with self._refreshing:
             old = self._snapshot
             self._open = new = open_snapshot(old.sealed.location, old.sealed.cache_bytes, old)
@@ -36,7 +66,14 @@ class Index(Searchable):
         return (new.manifest, new.mark) != (old.manifest, old.mark)
 
     def close(self) -> None:
-        """Give back the cache and the mappings, once the queries under way have ended."""
+        """Give back the cache and the mappings, once the queries under way have ended.
+
+        Examples
+        --------
+        >>> plays.close()
+        >>> plays  # doctest: +ELLIPSIS
+        <extmem.Index '...plays.idx', closed>
+        """
         self._closed = True
         self._open = None
 

@@ -2,28 +2,27 @@
 
 import codecs
 import os
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from extmem.cores import cores
 from extmem.errors import OptionError
+from extmem.kinds import KINDS
+from extmem.kinds.classic import VARIANTS
 from extmem.sizes import format_size, parse_size
 from extmem.text_encodings import as_utf8
+from extmem_storage.backends.local import TARGETS
 
-KINDS = ("lz78", "classic", "lz77", "lzend", "words")
 AUTO = "auto"  # for a build, which then picks a kind
-VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")  # of `classic`
-BACKENDS = ("zarr", "lmdb")
 FORMATS = ("auto", "bytes", "text", "jsonl", "parquet", "fasta", "fastq")
 # The options that shape an index, and all that only a new one takes.
 SHAPE = ("kind", "variant", "epsilon", "tau", "page_size", "compression_level", "backend")
 PER_INDEX = (*SHAPE, "overwrite", "resume", "scheduler")
-_SAMPLED = ("scheme3", "scheme4")
 _SETTINGS = {
     "variant": "--kind classic",
     "epsilon": "--variant scheme3 or scheme4",
     "tau": "--kind lz77",
 }
-_SETTINGS_OF = {"lz78": ("compression_level",), "classic": ("variant",), "lz77": ("tau",)}
 _MOST_TAU = 256
 # A file that has a byte-order mark is known by that.
 _WITHOUT_MARK = {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "utf-8"}
@@ -62,10 +61,7 @@ class BuildOptions(NamedTuple):
     @property
     def settings(self) -> dict[str, Any]:
         """What, besides the kind and the page size, decides how a segment is made."""
-        names = list(_SETTINGS_OF.get(self.kind, ()))
-        if self.kind == "classic" and self.variant in _SAMPLED:
-            names.append("epsilon")
-        return {name: getattr(self, name) for name in names}
+        return KINDS[self.kind].settings_among(self._asdict()) if self.kind != AUTO else {}
 
     def for_index(self, kind: str, page_size: int, settings: dict[str, Any]) -> "BuildOptions":
         """These options, but making segments like those of an index that exists."""
@@ -83,12 +79,19 @@ class BuildOptions(NamedTuple):
         """What a kind's builder may spend, which decides how large a segment is."""
         return self.memory - _FIXED_MEMORY - _MEMORY_A_JOB * self.threads
 
+    @property
+    def segment_capacity(self) -> int:
+        """About how much text a segment holds."""
+        return KINDS[self.kind].builder().capacity(self.settings, self.segment_memory)
+
     def memory_for(self, segment_memory: int) -> int:
         """A budget that leaves a builder so much."""
         return segment_memory + _FIXED_MEMORY + _MEMORY_A_JOB * (self.jobs or cores())
 
 
-def resolve_options(config: str | os.PathLike[str] | None, given: dict[str, Any]) -> BuildOptions:
+def resolve_options(
+    config: str | os.PathLike[str] | None, given: Mapping[str, Any]
+) -> BuildOptions:
     """What is given and not None wins over the configuration file, and that over the defaults."""
     values = {} if config is None else _read_config(os.fspath(config))
     values.update(
@@ -132,7 +135,7 @@ def _checked(name: str, value: Any) -> Any:
             fits = whole and 0 <= value <= _MOST_TAU
             wanted = f"from 1 to {_MOST_TAU}, or 0 for none"
         case "backend":
-            fits, wanted = value in BACKENDS, f"one of {', '.join(BACKENDS)}"
+            fits, wanted = value in [*TARGETS], f"one of {', '.join(TARGETS)}"
         case "format":
             fits, wanted = value in FORMATS, f"one of {', '.join(FORMATS)}"
         case "memory":

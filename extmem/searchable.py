@@ -7,16 +7,19 @@ from contextlib import AbstractContextManager
 from operator import index as as_integer
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from extmem.collection import inspection
-from extmem.collection.snapshot import DocumentInfo, Fragment, Snapshot, size_of
-from extmem.errors import UsageError
+from extmem.errors import PatternError, UsageError
 from extmem.ingest.document import to_bytes
 from extmem.interrupts import Closing
-from extmem.query import counting, matching
+from extmem.query import counting
 from extmem.query.explaining import Explanation, explain
 from extmem.query.hits import Hits
+from extmem.query.locating import Locating
+from extmem.query.matchers import matcher_for, require_words
+from extmem.query.matchers.protocol import Matcher
 from extmem.query.snippets import Snippet, snippets_of
 from extmem.query.words.results import NextWords, Overlap
+from extmem.reading import inspection
+from extmem.reading.snapshot import DocumentInfo, Fragment, Snapshot, size_of
 from extmem_storage.pager import IOStats, Trace
 
 if TYPE_CHECKING:
@@ -30,36 +33,111 @@ _CHUNK_BYTES = 1 << 20
 
 
 class Searchable(Closing, ABC):
-    """A `str` pattern is searched as UTF-8. Offsets and sizes are in bytes."""
+    """The queries of an `Index` and of a `Store`.
+
+    Offsets and sizes are in bytes. A query raises `UsageError` once the index is closed, and
+    `CorruptIndexError` or `StorageError` if a page that it needs is damaged or cannot be read.
+    """
 
     path: str
 
     def count(self, pattern: Pattern, *, ignore_case: bool = False, prefix: bool = False) -> int:
-        """The number of occurrences, overlapping ones included.
+        """Count the occurrences of a pattern, overlapping ones included.
 
-        `ignore_case`, here and elsewhere, is Unicode's simple case folding. The kind `words` always
-        ignores case, and with `prefix` lets the pattern's last word be incomplete.
+        Parameters
+        ----------
+        pattern : str or bytes
+            What to find. A `str` stands for its UTF-8.
+        ignore_case : bool
+            Match by Unicode's simple case folding. The kind `words` always ignores case.
+        prefix : bool
+            Let the pattern's last word be incomplete. Only the kind `words` takes it.
+
+        Returns
+        -------
+        int
+
+        Raises
+        ------
+        UsageError
+            If the pattern is empty, or `prefix` is given to another kind.
+
+        Examples
+        --------
+        >>> plays.count("to be"), plays.count("to be", ignore_case=True)
+        (1, 2)
         """
-        return matching.count(self._snapshot, _pattern_bytes(pattern), ignore_case, prefix)
+        return counting.count(*_matching(self._snapshot, pattern, ignore_case, prefix))
 
     def count_many(
         self, patterns: Iterable[Pattern], *, client: "Client | None" = None
     ) -> list[int]:
-        """One count a pattern. Their rounds are shared; a Dask `client` spreads the segments."""
+        """Count many patterns, which share their waits for the disk.
+
+        Parameters
+        ----------
+        patterns : iterable of str or bytes
+        client : distributed.Client, optional
+            A Dask cluster over whose workers the segments are spread.
+
+        Returns
+        -------
+        list of int
+            One count for each pattern, in order.
+
+        Raises
+        ------
+        UsageError
+            If a pattern is empty. The message gives its place.
+        ClusterError
+            If the cluster fails.
+
+        Examples
+        --------
+        >>> plays.count_many(["be", "question", "answer"])
+        [3, 1, 0]
+        """
         if isinstance(patterns, str | bytes):
             raise TypeError("count_many takes an iterable of patterns; for one, use count")
-        wanted = list(map(to_bytes, patterns))
-        matching.check_each(self._snapshot, wanted)
+        snapshot, wanted = self._snapshot, list(map(to_bytes, patterns))
+        for place, pattern in enumerate(wanted):  # before any is counted
+            try:
+                matcher_for(snapshot, pattern)
+            except UsageError as error:
+                raise PatternError(place, str(error)) from None
         if client is None:
-            return counting.count_many(self._snapshot, wanted)
+            return counting.count_many(snapshot, (matcher_for(snapshot, p) for p in wanted))
         from extmem.query.spreading import count_on_cluster
 
-        return count_on_cluster(client, self._snapshot, wanted)
+        return count_on_cluster(client, snapshot, wanted)
 
     def contains(
         self, pattern: Pattern, *, ignore_case: bool = False, prefix: bool = False
     ) -> bool:
-        return matching.contains(self._snapshot, _pattern_bytes(pattern), ignore_case, prefix)
+        """Say whether a pattern occurs. It stops at the first segments that have it.
+
+        Parameters
+        ----------
+        pattern : str or bytes
+            What to find. A `str` stands for its UTF-8.
+        ignore_case, prefix : bool
+            As for `count`.
+
+        Returns
+        -------
+        bool
+
+        Raises
+        ------
+        UsageError
+            If the pattern is empty.
+
+        Examples
+        --------
+        >>> plays.contains("question"), plays.contains("answer")
+        (True, False)
+        """
+        return counting.contains(*_matching(self._snapshot, pattern, ignore_case, prefix))
 
     def locate(
         self,
@@ -69,7 +147,32 @@ class Searchable(Closing, ABC):
         ignore_case: bool = False,
         prefix: bool = False,
     ) -> Hits:
-        """The hits, by document and then offset. With a limit, any that many, found early."""
+        """Find where a pattern occurs.
+
+        Parameters
+        ----------
+        pattern : str or bytes
+            What to find. A `str` stands for its UTF-8.
+        limit : int, optional
+            Stop after so many hits. They are those that are cheapest to find, not the first.
+        ignore_case, prefix : bool
+            As for `count`.
+
+        Returns
+        -------
+        Hits
+            In the order of their documents, and then of their offsets.
+
+        Raises
+        ------
+        UsageError
+            If the pattern is empty, a number is negative, or the index is `count-only`.
+
+        Examples
+        --------
+        >>> list(plays.locate("be"))
+        [(0, 3), (0, 17), (1, 24)]
+        """
         return _locate(self._located, pattern, limit, ignore_case, prefix)
 
     def locate_batches(
@@ -80,8 +183,32 @@ class Searchable(Closing, ABC):
         ignore_case: bool = False,
         prefix: bool = False,
     ) -> Iterator[Hits]:
-        """All the hits, in bounded memory. Each batch is in order; with `ordered`, so are they."""
-        locating = matching.locating(self._located, _pattern_bytes(pattern), ignore_case, prefix)
+        """Find all occurrences in bounded memory, however many there are.
+
+        Parameters
+        ----------
+        pattern : str or bytes
+            What to find. A `str` stands for its UTF-8.
+        ordered : bool
+            Whether the batches must follow each other in order. Each is in order in itself.
+        ignore_case, prefix : bool
+            As for `count`.
+
+        Returns
+        -------
+        iterator of Hits
+
+        Raises
+        ------
+        UsageError
+            If the pattern is empty, a number is negative, or the index is `count-only`.
+
+        Examples
+        --------
+        >>> sum(len(hits) for hits in plays.locate_batches("be"))
+        3
+        """
+        locating = Locating(*_matching(self._located, pattern, ignore_case, prefix))
         return locating.ordered_batches() if ordered else locating.batches()
 
     def display(
@@ -93,24 +220,93 @@ class Searchable(Closing, ABC):
         ignore_case: bool = False,
         prefix: bool = False,
     ) -> list[Snippet]:
-        """The hits of `locate`, each with up to `context` bytes on either side."""
+        """Find occurrences, with the text around them.
+
+        Parameters
+        ----------
+        pattern : str or bytes
+            What to find. A `str` stands for its UTF-8.
+        context : int
+            The most bytes to give on each side.
+        limit : int or None
+            As for `locate`.
+        ignore_case, prefix : bool
+            As for `count`.
+
+        Returns
+        -------
+        list of Snippet
+
+        Raises
+        ------
+        UsageError
+            If the pattern is empty, a number is negative, or the index is `count-only`.
+
+        Examples
+        --------
+        >>> print(plays.display("not", context=6)[0])
+        e, or not to be
+        """
         snapshot, context = self._located, _not_negative(context, "context")
         hits = _locate(snapshot, pattern, limit, ignore_case, prefix)
         return snippets_of(snapshot, hits, context)
 
     def next_words(self, phrase: Pattern, top: int = 10, *, back_off: bool = False) -> NextWords:
-        """The words that most often follow a phrase, with their exact counts. For the kind `words`.
+        """Find the words that most often follow a phrase, in an index of the kind `words`.
 
-        With `back_off`, a phrase that does not occur gives way to its longest suffix that does.
+        Parameters
+        ----------
+        phrase : str or bytes
+        top : int
+            The most words to give.
+        back_off : bool
+            If the phrase does not occur, drop words from its start until it does.
+
+        Returns
+        -------
+        NextWords
+            Pairs of a word and its exact count.
+
+        Raises
+        ------
+        UsageError
+            If the index is of another kind, or the phrase has no word.
+
+        Examples
+        --------
+        >>> fable.next_words("the quick")
+        [('dog', 2), ('brown', 1)]
         """
-        snapshot = matching.of_words(self._snapshot, "next_words")
+        snapshot = require_words(self._snapshot, "next_words")
         from extmem.query.words.following import next_words
 
         return next_words(snapshot, _pattern_bytes(phrase), _not_negative(top, "top"), back_off)
 
     def overlap(self, text: Pattern, min_words: int = 8) -> Overlap:
-        """The maximal spans of a text that occur in the index. For the kind `words`."""
-        snapshot = matching.of_words(self._snapshot, "overlap")
+        """Find the stretches of a text that occur in an index of the kind `words`.
+
+        Parameters
+        ----------
+        text : str or bytes
+        min_words : int
+            The fewest words that a stretch must have.
+
+        Returns
+        -------
+        Overlap
+            The stretches that cannot be made longer, and the share of the text that they cover.
+
+        Raises
+        ------
+        UsageError
+            If the index is of another kind, or `min_words` is below 1.
+
+        Examples
+        --------
+        >>> [span.words for span in fable.overlap("I met the quick dog today", 3).spans]
+        [4]
+        """
+        snapshot = require_words(self._snapshot, "overlap")
         from extmem.query.words.overlapping import overlap
 
         if as_integer(min_words) < 1:
@@ -131,20 +327,52 @@ class Searchable(Closing, ABC):
         line_numbers: bool = True,
         every_match: bool = True,
     ) -> "Lines":
-        """Iterate, in order, over each `Line` that matches a regular expression in RE2's syntax.
+        r"""Find the lines that match a regular expression.
 
-        `fixed` takes patterns as plain text, and `word` only whole words. `max_count` is for each
-        document, `before` and `after` are lines of context, and `globs` choose documents by name.
-        Without `every_match`, a line's `spans` may stop at its first match, which is faster.
+        Parameters
+        ----------
+        patterns : str or bytes, or an iterable of them
+            Expressions in RE2's syntax. A line matches if any of them does.
+        fixed : bool
+            Take the patterns as plain text.
+        ignore_case : bool
+            Match by Unicode's simple case folding.
+        word : bool
+            Take only matches that are whole words.
+        max_count : int, optional
+            The most matching lines to give of each document.
+        before, after : int
+            Lines of context to give with each matching line.
+        globs : str or iterable of str
+            Search only documents with such a name. A glob that starts with `!` leaves names out.
+        line_numbers : bool
+            Whether to work out each line's number, which can cost further pages.
+        every_match : bool
+            If false, a line's `spans` may stop at its first match, which is faster.
+
+        Returns
+        -------
+        iterator of Line
+            In order. Its attribute `scans` says whether it has to read all the text.
+
+        Raises
+        ------
+        UsageError
+            If an expression is malformed or can match a line end, or the index is `count-only`.
+
+        Examples
+        --------
+        >>> [(line.name, line.spans) for line in plays.grep(r"qu\w+")]
+        [('hamlet', [(33, 41)])]
         """
         from extmem.query.grep.expression import compiled
-        from extmem.query.grep.lines import Lines, Request
+        from extmem.query.grep.lines import Lines, Selection
 
         expression = compiled(list(map(to_bytes, _several(patterns))), fixed, ignore_case, word)
         context = _not_negative(before, "before"), _not_negative(after, "after")
         most = None if max_count is None else _not_negative(max_count, "max_count")
         chosen = [globs] if isinstance(globs, str) else list(globs)
-        request = Request(*context, most, chosen, line_numbers, every_match)
+        request = Selection(*context, most, chosen, line_numbers, every_match)
         return Lines(self._located, expression, request)
 
     def search(
@@ -156,10 +384,32 @@ class Searchable(Closing, ABC):
         *,
         ignore_case: bool = False,
     ) -> list[int]:
-        """The ids of the documents that hold all of `all`, one of `any` and none of `none`.
+        """Find the documents that hold a combination of patterns.
 
-        With `within`, those of `all` and the one of `any` must occur close together: the last
-        starts at most that many bytes after the first has ended.
+        Parameters
+        ----------
+        all, any, none : str or bytes, or an iterable of them
+            A document must hold each of `all`, one of `any`, and none of `none`.
+        within : int, optional
+            The patterns of `all` and the one of `any` must occur together: the last starts at most
+            so many bytes after the first has ended.
+        ignore_case : bool
+            As for `count`.
+
+        Returns
+        -------
+        list of int
+            Document ids, ascending.
+
+        Raises
+        ------
+        UsageError
+            If there is no pattern or an empty one, or the index is `count-only`.
+
+        Examples
+        --------
+        >>> plays.search(all="be", none="question")
+        [1]
         """
         from extmem.query.boolean import search
 
@@ -167,7 +417,8 @@ class Searchable(Closing, ABC):
         every, some, unwanted = (list(map(_pattern_bytes, _several(p))) for p in (all, any, none))
         if not (every or some or unwanted):
             raise UsageError("the search is empty; give a pattern in all, any or none")
-        counts = dict(zip(every, counting.count_many(snapshot, every), strict=True))
+        exact = (matcher_for(snapshot, pattern) for pattern in every)
+        counts = dict(zip(every, counting.count_many(snapshot, exact), strict=True))
         groups = [[pattern] for pattern in sorted(counts, key=counts.__getitem__)]
         if some:
             groups.append(some)
@@ -177,17 +428,61 @@ class Searchable(Closing, ABC):
             groups,
             unwanted,
             distance,
-            lambda p: matching.locating(snapshot, p, ignore_case, False).batches(),
+            lambda p: Locating(*_matching(snapshot, p, ignore_case, False)).batches(),
         )
 
     def extract(self, document: int | str, start: int | None = 0, stop: int | None = None) -> bytes:
-        """`text[start:stop]` of the document with this id or name."""
+        """Read a document, or a part of it.
+
+        Parameters
+        ----------
+        document : int or str
+            A document's id or name.
+        start, stop : int or None
+            Byte offsets, by the rules of a Python slice.
+
+        Returns
+        -------
+        bytes
+
+        Raises
+        ------
+        DocumentNotFoundError
+            If no document has that id or name.
+
+        Examples
+        --------
+        >>> plays.extract("hamlet", -8)
+        b'question'
+        """
         return b"".join(self.extract_chunks(document, start, stop))
 
     def extract_chunks(
         self, document: int | str, start: int | None = 0, stop: int | None = None
     ) -> Iterator[bytes]:
-        """The same bytes as `extract`, in bounded memory."""
+        """Read the same bytes as `extract` does, in bounded memory.
+
+        Parameters
+        ----------
+        document : int or str
+            A document's id or name.
+        start, stop : int or None
+            As for `extract`.
+
+        Returns
+        -------
+        iterator of bytes
+
+        Raises
+        ------
+        DocumentNotFoundError
+            If no document has that id or name.
+
+        Examples
+        --------
+        >>> list(plays.extract_chunks(0, 0, 5))
+        [b'To be']
+        """
         fragments = _fragments(snapshot := self._located, document)
         first, end, _ = slice(start, stop).indices(size_of(fragments))
         return (
@@ -196,39 +491,154 @@ class Searchable(Closing, ABC):
         )
 
     def export(self, directory: str | os.PathLike[str]) -> int:
-        """Write each document to a file under a new or empty directory, and return their number."""
-        from extmem.collection.exporting import export
+        """Write each document to a file of its own.
+
+        Parameters
+        ----------
+        directory : str or path
+            A new or empty directory. No document's name can lead out of it.
+
+        Returns
+        -------
+        int
+            The number of files.
+
+        Raises
+        ------
+        UsageError
+            If the directory is not empty.
+        StorageError
+            If a file cannot be written.
+
+        Examples
+        --------
+        >>> plays.export("plays")
+        2
+        """
+        from extmem.reading.exporting import export
 
         return export(self._located, os.fspath(directory))
 
     def document(self, document: int | str) -> DocumentInfo:
-        """The id, name, size and metadata of the document with this id or name."""
+        """Describe one document.
+
+        Parameters
+        ----------
+        document : int or str
+            A document's id or name.
+
+        Returns
+        -------
+        DocumentInfo
+
+        Raises
+        ------
+        DocumentNotFoundError
+            If no document has that id or name.
+
+        Examples
+        --------
+        >>> plays.document("hamlet")
+        DocumentInfo(id=0, name='hamlet', size=41, metadata={'act': 3})
+        """
         snapshot = self._snapshot
         return snapshot.pager.run(snapshot.describe(_fragments(snapshot, document)))
 
     def documents(self) -> Iterator[DocumentInfo]:
-        """All documents, by id."""
+        """Describe every document, in bounded memory.
+
+        Returns
+        -------
+        iterator of DocumentInfo
+            In the order of their ids.
+
+        Examples
+        --------
+        >>> [document.name for document in plays.documents()]
+        ['hamlet', 'macbeth']
+        """
         return self._snapshot.documents()
 
     def info(self) -> dict[str, Any]:
-        """The index's kind and sizes. It reads no page."""
+        """Describe the index. It reads no page.
+
+        Returns
+        -------
+        dict
+            Among its keys are `kind`, `documents`, `segments`, `text_bytes`, `index_bytes`,
+            `resident_bytes`, `components` and `page_fill`. Later releases may add more.
+
+        Examples
+        --------
+        >>> plays.info()["documents"], plays.info()["kind"]
+        (2, 'lz78')
+        """
         return inspection.describe(self._snapshot)
 
     def verify(self) -> None:
-        """Read everything, and raise `CorruptIndexError` at the first damage."""
+        """Read and check every byte of the index.
+
+        Raises
+        ------
+        CorruptIndexError
+            At the first damage.
+
+        Examples
+        --------
+        >>> plays.verify()
+        """
         inspection.verify(self._snapshot)
 
     def measure(
         self, cold: bool = True, *, trace: Trace | None = None
     ) -> AbstractContextManager[IOStats]:
-        """Count the calling thread's reads: from an empty cache, or with `cold=False` as it is.
+        """Count the calling thread's reads during a `with` block. Other threads are not disturbed.
 
-        `trace` is called with an `Access` for each page that is asked for.
+        Parameters
+        ----------
+        cold : bool
+            Whether to start from an empty cache, or from the cache as it is.
+        trace : callable, optional
+            Is called with an `Access` for each page that is asked for.
+
+        Returns
+        -------
+        context manager of IOStats
+
+        Examples
+        --------
+        >>> with plays.measure() as io:
+        ...     plays.count("question")
+        1
+        >>> io.pages > 0
+        True
         """
         return self._snapshot.pager.measure(cold, trace)
 
     def explain(self, pattern: Pattern, operation: str = "count") -> Explanation:
-        """What a `count` or a `locate` reads from an empty cache, and its hits by type."""
+        """Show what a query reads from an empty cache, round by round.
+
+        Parameters
+        ----------
+        pattern : str or bytes
+            What to find. A `str` stands for its UTF-8.
+        operation : {"count", "locate"}
+
+        Returns
+        -------
+        Explanation
+            Printing it gives a table.
+
+        Raises
+        ------
+        UsageError
+            If the pattern is empty, or the operation is unknown.
+
+        Examples
+        --------
+        >>> plays.explain("be").hits
+        3
+        """
         wanted = _pattern_bytes(pattern)
         queries = {
             "count": lambda: self.count(wanted),
@@ -238,7 +648,9 @@ class Searchable(Closing, ABC):
             raise UsageError(f"operation: it must be count or locate, not {operation!r}")
         snapshot = self._snapshot
         return explain(
-            snapshot, queries[operation], lambda: matching.count_by_type(snapshot, wanted)
+            snapshot,
+            queries[operation],
+            lambda: counting.count_by_type(snapshot, matcher_for(snapshot, wanted)),
         )
 
     @abstractmethod
@@ -265,10 +677,16 @@ def _several(patterns: Pattern | Iterable[Pattern]) -> Iterable[Pattern]:
     return [patterns] if isinstance(patterns, str | bytes | bytearray | memoryview) else patterns
 
 
+def _matching(
+    snapshot: Snapshot, pattern: Pattern, ignore_case: bool, prefix: bool
+) -> tuple[Snapshot, Matcher]:
+    return snapshot, matcher_for(snapshot, to_bytes(pattern), ignore_case, prefix)
+
+
 def _locate(
     snapshot: Snapshot, pattern: Pattern, limit: int | None, ignore_case: bool, prefix: bool
 ) -> Hits:
-    locating = matching.locating(snapshot, _pattern_bytes(pattern), ignore_case, prefix)
+    locating = Locating(*_matching(snapshot, pattern, ignore_case, prefix))
     return locating.all() if limit is None else locating.first(_not_negative(limit, "limit"))
 
 

@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
-from extmem.collection.manifest import _checksum_of
-from extmem.collection.resident import open_resident, pack_resident
+from extmem.format.manifest import _checksum_of
+from extmem.format.resident import open_resident, pack_resident
 from extmem_storage.backends.zarr_layout import blob_metadata
-from extmem_storage.checksums import checksum, sealed
+from extmem_storage.checksums import checksum, with_checksum
 
 ODD_VALUES = [
     *[0, 1, 2, -1, 7, 64, 255, 1 << 16, (1 << 31) - 1, 1 << 31, (1 << 32) - 1, 1 << 40, 1 << 63],
@@ -86,7 +86,7 @@ class Victim:
             range(first, first + count), rng.choice([1, count // 3 + 1, count])
         ):
             page = slice(number * size, (number + 1) * size)
-            data[page] = sealed(damaged_bytes(data[page][:-4], rng))
+            data[page] = with_checksum(damaged_bytes(data[page][:-4], rng))
         self._write(file, data)
         facts, extents, sections = self._resident(entry)
         ends = range(size, size * entry["pages"] + 1, size)
@@ -108,7 +108,7 @@ class Victim:
 
     def _write_resident(self, entry, facts, extents, sections):
         blob, directory = pack_resident(facts, extents, sections), self.path / entry["name"]
-        self._write(directory / "resident/c.0", sealed(blob))
+        self._write(directory / "resident/c.0", with_checksum(blob))
         self._write(directory / "resident/zarr.json", json.dumps(blob_metadata(len(blob))).encode())
         entry.update(resident_bytes=len(blob), resident_crc32c=checksum(blob))
 

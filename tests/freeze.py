@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import extmem
-from extmem.collection.manifest import FORMAT_VERSION
+from extmem.format.manifest import FORMAT_VERSION
 from extmem.options import VARIANTS, BuildOptions
 from texts import letters, prose, versions
 

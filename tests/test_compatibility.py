@@ -11,7 +11,7 @@ import pytest
 
 import extmem
 from extmem.cli import make_parser
-from extmem.collection.manifest import FORMAT_VERSION
+from extmem.format.manifest import FORMAT_VERSION
 from extmem.options import KINDS, BuildOptions
 from naive_words import naive_hits
 from oracle import occurrences, only_counts, patterns_for

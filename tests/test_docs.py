@@ -1,11 +1,18 @@
-"""The examples in the docs run, and their links lead somewhere."""
+"""The examples in the docs, the docstrings and the help run, and links lead somewhere."""
 
 import doctest
+import inspect
+import os
 import re
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+import extmem
+from extmem.cli import make_parser
 from extmem.options import BuildOptions
 from terminal import run
 
@@ -29,3 +36,61 @@ def test_every_command_and_build_flag_is_documented():
     assert [
         name for name in BuildOptions._fields if f"--{name.replace('_', '-')}" not in manual
     ] == []
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```console" in p.read_text()], ids=lambda page: page.name
+)
+def test_commands_print_what_the_page_shows(page, tmp_path):
+    """Three dots in the page stand for what varies, such as a time."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for block in re.findall(r"```console\n(.*?)```", page.read_text(), re.DOTALL):
+        for command, shown in re.findall(r"(?ms)^\$ (.*?[^\\])\n(.*?)(?=^\$ |\Z)", block):
+            printed = subprocess.run(
+                ["bash", "-c", f"exec 2>&1; {command}"],
+                cwd=tmp_path,
+                env={**os.environ, "PATH": path},
+                stdout=subprocess.PIPE,
+                text=True,
+            ).stdout
+            assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), (
+                f"$ {command}\n{printed}"
+            )
+
+
+def public_names():
+    for name in extmem.__all__:
+        yield name, (value := getattr(extmem, name))
+        for member, thing in inspect.getmembers(value if inspect.isclass(value) else None):
+            if member[0] != "_" and inspect.isfunction(thing) and "extmem" in thing.__module__:
+                yield thing.__qualname__, thing
+
+
+PUBLIC = dict(public_names())
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    """The examples use the indexes that docs/library.md makes in its first block."""
+    monkeypatch.chdir(tmp_path)
+    thing = PUBLIC[name]
+    text, parser, names = inspect.getdoc(thing), doctest.DocTestParser(), {}
+    for example in parser.get_examples((ROOT / "docs/library.md").read_text().split("\n## ")[0]):
+        if re.match(r"\w+", example.source)[0] in f"import {text}":  # only those that it uses
+            exec(example.source, names)
+    examples = parser.get_doctest(text, names, name, None, None)
+    assert examples.examples or issubclass(thing, Exception)
+    assert doctest.DocTestRunner().run(examples, clear_globs=False).failed == 0
+    if inspect.isfunction(thing):
+        documented = re.findall(r"\w+", text.partition("Parameters")[2].partition("Examples")[0])
+        assert set(inspect.signature(thing).parameters) - {*documented, "self", "options"} == set()
+
+
+def test_the_help_of_each_command_ends_with_examples_that_parse():
+    parser = make_parser()
+    for name, command in parser._subparsers._group_actions[0].choices.items():
+        examples = command.format_help().partition("\nExamples:\n")[2].splitlines()
+        assert examples, name
+        for example in map(shlex.split, examples):
+            assert example[:2] == ["extmem", name]
+            parser.parse_args(example[1:])

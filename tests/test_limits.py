@@ -2,8 +2,6 @@
 
 import random
 import resource
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -12,21 +10,9 @@ import extmem
 from extmem.ingest import walk
 from extmem.options import LEAST_MEMORY
 from oracle import occurrences
+from processes import PEAK, linux_only, python
 from terminal import on_terminal
 from texts import prose
-
-# VmHWM starts afresh with each program; getrusage inherits the parent's peak.
-PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
-
-
-def python(code, directory, **keywords):
-    code = f"import extmem, random, sys\n{code}"
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=directory, capture_output=True, **keywords
-    )
-    assert done.returncode == 0, done.stderr.decode()
-    return done.stdout.split()
 
 
 @linux_only

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from extmem.errors import InputError, UsageError
 from extmem.index import Index
+from extmem.query.matchers import finds_any_bytes
 from extmem.text_encodings import as_utf8
 
 Passage: TypeAlias = list[tuple[int, int, int]]  # a document, start and stop for each of its parts
@@ -40,7 +41,7 @@ class Text:
         """It reads beneath `extract`, which a count-only index refuses."""
         ((document, start, stop),) = passage
         snapshot = self._index._snapshot
-        margin = _WORD_MARGIN if snapshot.manifest.matches_words else 0
+        margin = 0 if finds_any_bytes(snapshot) else _WORD_MARGIN
         with snapshot.pager.unmeasured():
             fragments = snapshot.pager.run(snapshot.fragments(document))
             first = max(start - margin, 0)

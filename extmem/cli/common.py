@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import partial, wraps
 from typing import TYPE_CHECKING, TypeAlias
 
 import extmem
@@ -21,7 +21,10 @@ Query: TypeAlias = Callable[[extmem.Index, argparse.Namespace, Output], int]
 
 
 def add_command(commands: "Commands", name: str, summary: str, run: Run) -> argparse.ArgumentParser:
+    """The docstring of `run` ends the command's help."""
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.epilog = "\n  ".join(map(str.strip, (run.__doc__ or "").strip().splitlines()))
     parser.add_argument("index", metavar="INDEX", help="a directory; or a URL, if it is only read")
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
     parser.set_defaults(run=run, parser=parser)
@@ -33,6 +36,7 @@ def add_query(
 ) -> argparse.ArgumentParser:
     """A command that opens the index, and can report what it read."""
 
+    @wraps(query)
     def run(arguments: argparse.Namespace, output: Output) -> int:
         with (
             extmem.open(arguments.index, arguments.cache) as index,

@@ -51,6 +51,10 @@ def add_commands(commands: "Commands") -> None:
 
 
 def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    r"""Examples:
+    extmem grep corpus.idx -n 'kvm_\w+_fpu'
+    extmem grep corpus.idx -F -f words.txt -g '*.c' -l
+    """
     if (arguments.pattern is None) != bool(arguments.regexp or arguments.file):
         raise extmem.UsageError("give either a PATTERN, or -e and -f")
     given = arguments.regexp or [arguments.pattern] * (arguments.pattern is not None)

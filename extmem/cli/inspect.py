@@ -41,6 +41,9 @@ def _byte_range(text: str) -> tuple[int | None, int | None]:
 
 
 def _extract(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem extract corpus.idx notes.txt --range 100:200
+    """
     document = index.document(document_of(arguments.name, arguments.id))
     chunks = index.extract_chunks(document.id, *arguments.range)
     if output.as_json:
@@ -53,6 +56,9 @@ def _extract(index: extmem.Index, arguments: argparse.Namespace, output: Output)
 
 
 def _export(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem export corpus.idx restored/
+    """
     written = index.export(arguments.directory)
     if output.as_json:
         output.record({"documents": written})
@@ -62,6 +68,9 @@ def _export(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
 
 
 def _documents(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem documents corpus.idx --json
+    """
     for document in index.documents():
         if output.as_json:
             output.record(document._asdict())
@@ -71,6 +80,9 @@ def _documents(index: extmem.Index, _: argparse.Namespace, output: Output) -> in
 
 
 def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem info corpus.idx
+    """
     info = index.info()
     if output.as_json:
         output.record(info)
@@ -101,6 +113,9 @@ def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
 
 
 def _verify(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem verify corpus.idx
+    """
     index.verify()
     if output.as_json:
         output.record({"ok": True})

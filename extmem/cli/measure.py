@@ -42,6 +42,9 @@ def _lengths(text: str) -> list[int]:
 
 
 def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem explain corpus.idx 'a needle' --operation locate
+    """
     explanation = index.explain(pattern_of(arguments), arguments.operation)
     if output.as_json:
         reads = [read._asdict() for read in explanation.reads]
@@ -52,6 +55,9 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
 
 
 def _bench(arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem bench corpus.idx --length 5,15 --number 200 --csv
+    """
     from extmem.bench.running import run_queries
 
     if arguments.csv and output.as_json:

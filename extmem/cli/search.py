@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+from bisect import bisect_right
 from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
@@ -20,6 +21,7 @@ from extmem.cli.common import (
 from extmem.cli.output import Output
 from extmem.errors import PatternError
 from extmem.printable import printable
+from extmem.query.hits import columns_of
 
 if TYPE_CHECKING:
     from extmem.cli.common import Commands
@@ -62,6 +64,10 @@ def add_commands(commands: "Commands") -> None:
 
 
 def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem count corpus.idx 'a needle' --io
+    extmem count corpus.idx -f patterns.txt
+    """
     if (arguments.pattern is None) == (arguments.file is None):
         raise extmem.UsageError("give either a PATTERN or -f FILE")
     if arguments.file is None:
@@ -98,6 +104,10 @@ def _counts(index: extmem.Index, patterns: list[bytes], matching: dict[str, bool
 
 
 def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem locate corpus.idx 'a needle' --limit 20
+    extmem locate corpus.idx --hex 00ff
+    """
     pattern = pattern_of(arguments)
     ordered, matching = not arguments.unsorted, _matching(arguments)
     batches: Iterable[extmem.Hits]
@@ -115,22 +125,24 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
 
     found = False
     for hits in batches:
-        done = 0
-        for document, offsets in hits.by_document():
-            found, start = True, before_offset(document)
+        (documents, offsets, lengths), at = columns_of(hits), 0
+        while at < len(hits):
+            found, start = True, before_offset(documents[at])
             step = max(1, (1 << 20) // (len(start) + 40))  # a long name must not multiply a batch
-            for at in range(0, len(offsets), step):
-                ends: Iterable[str] = map(str, offsets[at : at + step].tolist())
-                if output.as_json:
-                    lengths = hits.lengths[done + at : done + at + step].tolist()
-                    ends = map('{}, "length": {}}}'.format, ends, lengths)
-                output.line(start + f"\n{start}".join(ends))
-            done += len(offsets)
+            stop = bisect_right(documents, documents[at], at, min(at + step, len(hits)))
+            ends: Iterable[str] = map(str, offsets[at:stop].tolist())
+            if output.as_json:
+                ends = map('{}, "length": {}}}'.format, ends, lengths[at:stop].tolist())
+            output.line(start + f"\n{start}".join(ends))
+            at = stop
     _mind_normal_forms(index, arguments, [] if found else [pattern])
     return 0 if found else 1
 
 
 def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem display corpus.idx -i needle --context 60
+    """
     pattern, matching = pattern_of(arguments), _matching(arguments)
     snippets = index.display(pattern, arguments.context, arguments.limit, **matching)
     _mind_normal_forms(index, arguments, [] if snippets else [pattern])
@@ -147,6 +159,9 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
 
 
 def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem search corpus.idx --all lock unlock --none test --within 200
+    """
     every, some, none = (
         list(map(os.fsencode, p)) for p in (arguments.all, arguments.any, arguments.none)
     )

@@ -32,6 +32,9 @@ def add_commands(commands: "Commands") -> None:
 
 
 def _next(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem next words.idx 'to be or' --top 5 --back-off
+    """
     found = index.next_words(
         os.fsencode(arguments.phrase), arguments.top, back_off=arguments.back_off
     )
@@ -49,6 +52,9 @@ def _next(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
 
 
 def _overlap(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem overlap words.idx essay.txt --min-words 6
+    """
     text = read_text(arguments.file, "text")
     if text.decode(errors="ignore").encode() != text:
         note(f"extmem: {arguments.file} is not UTF-8, so its other bytes separate words")

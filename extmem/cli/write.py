@@ -10,19 +10,25 @@ from typing import TYPE_CHECKING, Any
 import extmem
 from extmem.cli.common import add_command, document_of
 from extmem.cli.output import Output, counted, note
-from extmem.options import AUTO, BACKENDS, FORMATS, KINDS, PER_INDEX, VARIANTS, BuildOptions
+from extmem.kinds import KINDS
+from extmem.kinds.classic import VARIANTS
+from extmem.options import AUTO, FORMATS, PER_INDEX, BuildOptions
 from extmem.sizes import format_size
+from extmem_storage.backends.local import TARGETS
 
 if TYPE_CHECKING:
+    from extmem.building.build import Progress
     from extmem.cli.common import Commands
-    from extmem.collection.building import Progress
 
 _SWITCH = {"action": "store_true", "default": None}
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "kind": ("the kind of index (default: lz78)", {"choices": (*KINDS, AUTO)}),
     "variant": ("of the classic kind (default: full)", {"choices": VARIANTS}),
     "epsilon": ("of scheme3 and scheme4 (default: 1/15)", {"metavar": "FRACTION"}),
-    "tau": ("of lz77: N times the size for 1/N of the splits", {"type": int, "metavar": "N"}),
+    "tau": (
+        "of lz77: speeds up long patterns about N times, at up to N times the size",
+        {"type": int, "metavar": "N"},
+    ),
     "memory": ("the peak memory allowed (default: 1GiB)", {"metavar": "SIZE"}),
     "jobs": ("threads (default: one for each core)", {"type": int, "metavar": "N"}),
     "format": ("bytes takes each file as it is (default: auto)", {"choices": FORMATS}),
@@ -36,7 +42,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "max_record": ("the largest record (default: 1GiB)", {"metavar": "SIZE"}),
     "page_size": ("4KiB to 1MiB (default: 32KiB)", {"metavar": "SIZE"}),
     "compression_level": ("of lz78: zstd's (default: 3)", {"type": int, "metavar": "N"}),
-    "backend": ("how the index is stored (default: zarr)", {"choices": BACKENDS}),
+    "backend": ("how the index is stored (default: zarr)", {"choices": list(TARGETS)}),
     "overwrite": ("replace an index that is there", _SWITCH),
     "resume": ("go on with an interrupted build", _SWITCH),
     "scheduler": ("build on the Dask cluster at tcp://HOST:PORT", {"metavar": "ADDRESS"}),
@@ -68,14 +74,27 @@ def _add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
 
 
 def _build(arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem build corpus.idx src/ notes.txt --memory 4GiB
+    extmem build corpus.idx dump.jsonl.zst --text-field body --name-field id
+    extmem build releases.idx releases/ --kind lz77
+    """
     return _write("indexed", extmem.build, arguments, output, arguments.inputs)
 
 
 def _add(arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem add corpus.idx src/ --exclude '*.o'
+    """
     return _write("now", extmem.add, arguments, output, arguments.inputs)
 
 
 def _remove(arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem remove corpus.idx notes.txt
+    extmem remove corpus.idx --id 17 18
+    """
+
     def remove(*arguments: Any, progress: object, **options: Any) -> extmem.Index:
         return extmem.remove(*arguments, **options)
 
@@ -84,10 +103,17 @@ def _remove(arguments: argparse.Namespace, output: Output) -> int:
 
 
 def _compact(arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem compact corpus.idx --memory 4GiB
+    """
     return _write("compacted", extmem.compact, arguments, output)
 
 
 def _copy(arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem copy s3://bucket/corpus.idx corpus.idx
+    extmem copy corpus.idx single.idx --backend lmdb
+    """
     return _write("copied", extmem.copy, arguments, output, arguments.target)
 
 

@@ -6,7 +6,22 @@ from typing import Any, NamedTuple
 
 
 class Document(NamedTuple):
-    """A `str` is indexed as UTF-8. The metadata is stored as JSON and is not searched."""
+    """A document in memory, as an input of `build` or `add`.
+
+    Parameters
+    ----------
+    name : str
+    text : bytes or str
+        A `str` is indexed as UTF-8.
+    metadata : mapping, optional
+        It is stored as JSON, and is not searched.
+
+    Examples
+    --------
+    >>> lear = extmem.Document("lear", "Let it be so", {"act": 1})
+    >>> extmem.build("lear.idx", lear).document(0).metadata
+    {'act': 1}
+    """
 
     name: str
     text: bytes | str

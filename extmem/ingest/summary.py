@@ -5,21 +5,40 @@ from typing import NamedTuple
 
 class _Counts(NamedTuple):
     renamed: int
-    """Documents whose name was taken by another of the same inputs, and got a suffix."""
     skipped: dict[str, int]
-    """What was left out, by reason."""
     not_utf8: int
-    """Texts that are in some other encoding, and were indexed as bytes."""
     resumed_segments: int = 0
     added: int = 0
     replaced: int = 0
     unchanged: int = 0
     choice: str = ""
-    """The kind that `kind="auto"` picked, and why."""
 
 
 class BuildSummary(_Counts):
-    """A named tuple keeps its length between releases, so later counts are plain attributes."""
+    """What a build or an `add` did.
 
+    Attributes
+    ----------
+    added, replaced, unchanged : int
+        Documents that were new, that took the place of another, and that were there already.
+    replaced_from_other_files : int
+        How many of the replaced documents had come from another file.
+    renamed : int
+        Documents that got a suffix, because another of the same inputs had their name.
+    skipped : dict of str to int
+        What was left out, by reason.
+    not_utf8 : int
+        Texts in some other encoding, which were indexed as bytes.
+    resumed_segments : int
+        Segments that were kept from an interrupted build.
+    choice : str
+        The kind that `kind="auto"` picked, and why.
+
+    Examples
+    --------
+    >>> extmem.add("plays.idx", extmem.Document("hamlet", "Words, words")).summary.replaced
+    1
+    """
+
+    # A named tuple keeps its length between releases, so later counts are plain attributes.
     replaced_from_other_files = 0
-    """Of the documents that were replaced by name, those that had come from another file."""

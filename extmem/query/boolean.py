@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from extmem.collection.snapshot import Snapshot
 from extmem.query.hits import Hits, Int64s, joined, picked
+from extmem.reading.snapshot import Snapshot
 
 Locate = Callable[[bytes], Iterator[Hits]]
 

@@ -5,7 +5,7 @@ Only their ratios matter.
 
 from collections.abc import Iterable
 
-from extmem.collection.snapshot import Snapshot
+from extmem.reading.snapshot import AnySegment
 
 # Below this either way is instant, and the index reads fewer pages of any text but a tiny one.
 NEGLIGIBLE = 50_000_000
@@ -14,8 +14,9 @@ _LOOK = 50_000
 _SCANNED_BYTE, _SCANNED_DOCUMENT = 5, 20_000
 
 
-def of_counts(snapshot: Snapshot, patterns: Iterable[bytes]) -> int:
-    return len(snapshot.segments) * sum(_COUNT + _COUNTED_BYTE * len(p) for p in patterns)
+def of_counts(patterns: Iterable[bytes]) -> int:
+    """Counting these in one segment."""
+    return sum(_COUNT + _COUNTED_BYTE * len(p) for p in patterns)
 
 
 def of_a_look(length: int) -> int:
@@ -23,7 +24,6 @@ def of_a_look(length: int) -> int:
     return _LOOK + _SCANNED_BYTE * length
 
 
-def of_a_scan(snapshot: Snapshot) -> int:
-    lasts = (segment.documents.last for segment in snapshot.segments)
-    text_bytes = sum(last.position + last.length for last in lasts)
-    return _SCANNED_BYTE * text_bytes + _SCANNED_DOCUMENT * snapshot.document_count
+def of_a_scan(segment: AnySegment) -> int:
+    table = segment.documents
+    return _SCANNED_BYTE * segment.length + _SCANNED_DOCUMENT * (table.last.id - table.first.id + 1)

@@ -1,13 +1,12 @@
-"""Count over all segments, and across their cuts, in shared rounds."""
+"""Count over all segments, in shared rounds."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator
 
-from extmem.collection.snapshot import AnySegment, Snapshot
-from extmem.query.cuts import Cut, cuts_of, offsets_across
-from extmem.query.deleted import count_in_deleted, count_live_by_locating
-from extmem_storage.scheduler import Search, in_parts
+from extmem.query.in_segment import SegmentSearch
+from extmem.query.matchers.protocol import Matcher
+from extmem.reading.snapshot import AnySegment, Snapshot
+from extmem_storage.scheduler import Search, in_parts, together
 
 # A batch keeps a result for each of its searches, and ends in a few rounds that are not full.
 _SEARCHES_A_BATCH = 1 << 14
@@ -15,78 +14,51 @@ _SEARCHES_A_BATCH = 1 << 14
 _SEGMENTS_ASKED = 16
 
 
-def count(snapshot: Snapshot, pattern: bytes) -> int:
-    if len(snapshot.segments) == 1 and not snapshot.deleted:  # spare the scheduler's time
-        return snapshot.pager.run(snapshot.segments[0].searcher.count(pattern))
-    return count_many(snapshot, [pattern])[0]
+def count(snapshot: Snapshot, matcher: Matcher) -> int:
+    if len(snapshot.segments) == 1:  # spare the scheduler's time
+        search = SegmentSearch(snapshot, snapshot.segments[0], matcher).count_by_type()
+        return sum(snapshot.pager.run(search).values())
+    return count_many(snapshot, [matcher])[0]
 
 
-def contains(snapshot: Snapshot, pattern: bytes) -> bool:
-    searches = chain(
-        (snapshot.within(s, _count_live(snapshot, s, pattern, 1)) for s in snapshot.segments),
-        (_count_across(snapshot, cut, pattern) for cut in cuts_of(snapshot)),
-    )
-    parts = in_parts(searches, _SEGMENTS_ASKED)
-    return any(any(snapshot.pager.run(snapshot.together(iter(part)))) for part in parts)
+def contains(snapshot: Snapshot, matcher: Matcher) -> bool:
+    parts = in_parts(snapshot.segments, _SEGMENTS_ASKED)
+    return any(count_many(snapshot, [matcher], part, enough=1)[0] for part in parts)
 
 
 def count_many(
     snapshot: Snapshot,
-    patterns: Sequence[bytes],
-    numbers: range | None = None,
+    matchers: Iterable[Matcher],
+    segments: list[AnySegment] | None = None,
     enough: int | None = None,
 ) -> list[int]:
-    """`numbers` picks the segments; an occurrence belongs to the one in which it starts.
-
-    A count may stop once it has reached `enough`.
-    """
-    segments = snapshot.segments if numbers is None else [snapshot.segments[n] for n in numbers]
-    if snapshot.manifest.matches_words:
-        from extmem.query.words.counting import count_patterns
-
-        return count_patterns(snapshot, segments, patterns)
-    chosen = set(segments)
-    cuts = [cut for cut in cuts_of(snapshot) if cut.before.segment in chosen]
-    each = len(segments) + len(cuts)
-    if not each:
-        return [0] * len(patterns)
-
-    def searches(part: list[bytes]) -> Iterator[Search[int]]:
-        for pattern in part:
-            for segment in segments:
-                yield snapshot.within(segment, _count_live(snapshot, segment, pattern, enough))
-            for cut in cuts:
-                yield _count_across(snapshot, cut, pattern)
-
-    totals = []
-    for part in in_parts(patterns, max(1, _SEARCHES_A_BATCH // each)):
-        counts = snapshot.pager.run(snapshot.together(searches(part)))
-        totals += [sum(counts[at : at + each]) for at in range(0, len(counts), each)]
+    """The matches that start in these segments, or in any. A count may stop at `enough`."""
+    segments = snapshot.segments if segments is None else segments
+    each, totals = len(segments), list[int]()
+    for part in in_parts(matchers, _SEARCHES_A_BATCH // (each + 1) + 1):
+        searches = (search for m in part for search in _in_each(snapshot, segments, m, enough))
+        counts = snapshot.pager.run(snapshot.together(searches))
+        totals += [sum(counts[each * at : each * at + each]) for at in range(len(part))]
     return totals
 
 
-def count_by_type(snapshot: Snapshot, pattern: bytes) -> dict[str, int]:
-    run, totals = snapshot.pager.run, Counter[str]()
+def counting(snapshot: Snapshot, matcher: Matcher) -> Search[int]:
+    """`count`, as one of many searches that share their rounds."""
+    return sum((yield from together(_in_each(snapshot, snapshot.segments, matcher, None), width=8)))
+
+
+def count_by_type(snapshot: Snapshot, matcher: Matcher) -> dict[str, int]:
+    totals = Counter[str]()
     for segment in snapshot.segments:
-        totals.update(run(snapshot.within(segment, segment.searcher.count_by_type(pattern))))
-    for cut in cuts_of(snapshot):
-        totals["across cuts"] += run(_count_across(snapshot, cut, pattern))
-    if snapshot.deleted:
-        totals["in deleted documents"] = count(snapshot, pattern) - totals.total()
-    return dict(totals)
+        search = SegmentSearch(snapshot, segment, matcher).count_by_type()
+        totals.update(snapshot.pager.run(snapshot.within(segment, search)))
+    for correction in ("across cuts", "in deleted documents"):  # these are listed last
+        if correction in totals:
+            totals[correction] = totals.pop(correction)
+    return {matcher.only_type: totals.total()} if matcher.only_type else dict(totals)
 
 
-def _count_live(
-    snapshot: Snapshot, segment: AnySegment, pattern: bytes, enough: int | None
-) -> Search[int]:
-    searcher = segment.searcher
-    if enough is not None and searcher.counts_by_locating:
-        return (yield from count_live_by_locating(snapshot, segment, pattern, enough))
-    total = yield from searcher.count(pattern)
-    if total and snapshot.deleted_in[segment]:
-        total -= yield from count_in_deleted(snapshot, segment, pattern, total)
-    return total
-
-
-def _count_across(snapshot: Snapshot, cut: Cut, pattern: bytes) -> Search[int]:
-    return len((yield from offsets_across(snapshot, cut, pattern)))
+def _in_each(
+    snapshot: Snapshot, segments: list[AnySegment], matcher: Matcher, enough: int | None
+) -> Iterator[Search[int]]:
+    return (snapshot.within(s, SegmentSearch(snapshot, s, matcher).count(enough)) for s in segments)

@@ -4,12 +4,25 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from extmem.collection.snapshot import Snapshot
+from extmem.reading.snapshot import Snapshot
 from extmem_storage.pager import Access
 
 
 class Read(NamedTuple):
-    """Pages of one component that one phase of the search asked for in one round."""
+    """The pages of one component that one phase of a search read in one round.
+
+    Attributes
+    ----------
+    round : int
+        Counted from 1.
+    component, phase : str
+    pages : int
+
+    Examples
+    --------
+    >>> plays.explain("question").reads[0].round
+    1
+    """
 
     round: int
     component: str
@@ -18,6 +31,27 @@ class Read(NamedTuple):
 
 
 class Explanation(NamedTuple):
+    """What a query reads from an empty cache. Printing it gives a table.
+
+    Attributes
+    ----------
+    hits : int
+    hits_by_type : dict of str to int
+        The hits, by the way in which the search found them.
+    pages, rounds : int
+        As in `IOStats`.
+    reads : list of Read
+    by_component, by_phase : dict of str to int
+        The pages, by the part of the index that holds them, and by the step that asked for
+        them.
+
+    Examples
+    --------
+    >>> explanation = plays.explain("question")
+    >>> explanation.hits, explanation.pages == sum(read.pages for read in explanation.reads)
+    (1, True)
+    """
+
     hits: int
     hits_by_type: dict[str, int]
     pages: int

@@ -1,37 +1,85 @@
-"""Where a pattern occurs."""
+"""Where a pattern occurs. NumPy is imported only once an array, or a large sort, is asked for."""
 
+import sys
+from array import array
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
 Int64s: TypeAlias = "NDArray[np.int64]"
+# Python sorts this many numbers in a fraction of the time that importing NumPy takes.
+_FEW_TO_IMPORT, _FEW_TO_CALL = 20_000, 16
+_FEW_TO_NARROW = 1000
+
+
+class _Column:
+    """An attribute of `Hits` that becomes a NumPy array when it is first read."""
+
+    def __init__(self, place: int, doc: str) -> None:
+        self._place, self.__doc__ = place, doc
+
+    def __get__(self, hits: "Hits | None", _: type) -> Int64s:
+        if hits is None:
+            return self  # type: ignore[return-value]
+        if isinstance(column := hits._columns[self._place], memoryview):
+            import numpy as np
+
+            column = hits._columns[self._place] = np.frombuffer(column, np.int64)
+        return column
+
+    def __set__(self, hits: "Hits", column: Int64s) -> None:
+        vars(hits).setdefault("_columns", [None] * 3)[self._place] = column
 
 
 class Hits:
-    """Three int64 arrays of equal length. Iterating gives `(document, offset)` pairs."""
+    """Where a pattern occurs: three int64 NumPy arrays of equal length.
 
-    __slots__ = ("documents", "lengths", "offsets")
+    Iterating gives `(document, offset)` pairs, and `len` the number of hits.
 
-    def __init__(self, documents: Int64s, offsets: Int64s, lengths: Int64s) -> None:
-        self.documents = documents
-        """Each hit's document id."""
-        self.offsets = offsets
-        """Each hit's offset in its document, in bytes."""
-        self.lengths = lengths
-        """Each hit's length, in bytes."""
+    Examples
+    --------
+    >>> hits = plays.locate("be")
+    >>> list(hits)
+    [(0, 3), (0, 17), (1, 24)]
+    >>> hits.offsets
+    array([ 3, 17, 24])
+    """
+
+    documents = _Column(0, "Each hit's document id.")
+    offsets = _Column(1, "Each hit's offset in its document, in bytes.")
+    lengths = _Column(2, "Each hit's length, in bytes.")
+
+    def __init__(
+        self,
+        documents: "Int64s | memoryview",
+        offsets: "Int64s | memoryview",
+        lengths: "Int64s | memoryview",
+    ) -> None:
+        self._columns = [documents, offsets, lengths]
 
     def __len__(self) -> int:
-        return len(self.offsets)
+        return len(self._columns[1])
 
     def __iter__(self) -> Iterator[tuple[int, int]]:
-        return zip(self.documents.tolist(), self.offsets.tolist(), strict=True)
+        return zip(self._columns[0].tolist(), self._columns[1].tolist(), strict=True)
 
     def by_document(self) -> Iterator[tuple[int, Int64s]]:
-        """Each document that has hits, with their offsets."""
+        """Group the hits by document.
+
+        Yields
+        ------
+        tuple of int and numpy.ndarray
+            The id of each document that has hits, and their offsets.
+
+        Examples
+        --------
+        >>> [(n, offsets.tolist()) for n, offsets in plays.locate("be").by_document()]
+        [(0, [3, 17]), (1, [24])]
+        """
         changes = (self.documents[1:] != self.documents[:-1]).nonzero()[0] + 1
         for start, stop in pairwise([0, *changes.tolist(), len(self)] if len(self) else []):
             yield int(self.documents[start]), self.offsets[start:stop]
@@ -39,34 +87,58 @@ class Hits:
     def __repr__(self) -> str:
         return f"<Hits: {len(self)}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Hits, (self.documents, self.offsets, self.lengths)
+
+
+def columns_of(hits: Hits) -> "list[Int64s | memoryview]":
+    """The documents, offsets and lengths, for code that only slices them and makes lists."""
+    return hits._columns
+
 
 def joined(parts: Sequence[Hits]) -> Hits:
-    import numpy as np
-
     if len(parts) == 1:
         return parts[0]
-    none = np.empty(0, np.int64)
-    return Hits(
-        np.concatenate([none, *(part.documents for part in parts)]),
-        np.concatenate([none, *(part.offsets for part in parts)]),
-        np.concatenate([none, *(part.lengths for part in parts)]),
-    )
+    columns = (bytearray().join([part._columns[n] for part in parts]) for n in range(3))  # type: ignore[misc]
+    return Hits(*(memoryview(column).cast("q") for column in columns))
 
 
-def picked(hits: Hits, which: "slice | NDArray[np.intp]") -> Hits:
+def picked(hits: Hits, which: "NDArray[np.intp]") -> Hits:
     return Hits(hits.documents[which], hits.offsets[which], hits.lengths[which])
 
 
-def in_order(hits: Hits) -> Hits:
+def first_of(batches: Iterator[Hits], limit: int) -> Hits:
+    """The first `limit` hits, put in order. It takes no more batches than it needs."""
+    parts = []
+    while limit and (hits := next(batches, None)) is not None:
+        parts.append(Hits(*(column[:limit] for column in hits._columns)))
+        limit -= len(parts[-1])
+    hits = joined(parts)
+    if len(parts) < 2:
+        return hits
+    if _are_few(len(hits)):
+        rows = sorted(zip(*hits._columns, strict=True))
+        return Hits(*(memoryview(array("q", column)) for column in zip(*rows, strict=True)))
     import numpy as np
 
     return picked(hits, np.lexsort((hits.offsets, hits.documents)))
 
 
-def first_of(batches: Iterator[Hits], limit: int) -> Hits:
-    """It takes no more batches than it needs."""
-    parts = []
-    while limit and (hits := next(batches, None)) is not None:
-        parts.append(picked(hits, slice(limit)))
-        limit -= len(parts[-1])
-    return in_order(joined(parts))
+def sort_numbers(data: bytearray) -> None:
+    """Sort unsigned 64-bit numbers in place."""
+    if _are_few(len(data) // 8):
+        data[:] = array("Q", sorted(array("Q", data))).tobytes()
+        return
+    import numpy as np
+
+    numbers = np.frombuffer(data, np.uint64)
+    if len(numbers) > _FEW_TO_NARROW and not numbers.max() >> 32:
+        narrow = numbers.astype(np.uint32)  # these sort in half the time
+        narrow.sort()
+        numbers[:] = narrow
+    else:
+        numbers.sort()
+
+
+def _are_few(count: int) -> bool:
+    return count <= (_FEW_TO_CALL if "numpy" in sys.modules else _FEW_TO_IMPORT)

@@ -2,16 +2,32 @@
 
 from typing import NamedTuple
 
-from extmem.collection.snapshot import Snapshot
 from extmem.printable import printable
-from extmem.query.hits import Hits
+from extmem.query.hits import Hits, columns_of
+from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both
 
 _LONGEST_CHARACTER = 4
 
 
 class Snippet(NamedTuple):
-    """`before`, `match` and `after` are the document's bytes, exactly."""
+    """An occurrence with the text around it. Its `str` is one line that is safe to print.
+
+    Attributes
+    ----------
+    document : int
+    name : str
+        The document's name.
+    offset : int
+        Where the match starts.
+    before, match, after : bytes
+        The document's bytes, exactly.
+
+    Examples
+    --------
+    >>> plays.display("not", context=3)[0][3:]
+    (b'or ', b'not', b' to')
+    """
 
     document: int
     name: str
@@ -21,10 +37,19 @@ class Snippet(NamedTuple):
     after: bytes
 
     def as_text(self) -> tuple[str, str, str]:
-        """The three parts, none of which cuts a UTF-8 character.
+        """Decode the three parts, without cutting a UTF-8 character.
 
-        A character cut by the context's edge is dropped; one cut by the match joins the match.
-        Bytes that are not UTF-8 become lone surrogates, as in file names.
+        A character that the context's edge cuts is dropped, and one that the match cuts joins the
+        match. Bytes that are not UTF-8 become lone surrogates, as in file names.
+
+        Returns
+        -------
+        tuple of three str
+
+        Examples
+        --------
+        >>> plays.display("not", context=3)[0].as_text()
+        ('or ', 'not', ' to')
         """
         data = self.before + self.match + self.after
         start = _character_around(data, len(self.before))[0]
@@ -54,7 +79,7 @@ def snippets_of(snapshot: Snapshot, hits: Hits, context: int) -> list[Snippet]:
             document, name, offset, text[:at], text[at : at + length], text[at + length :]
         )
 
-    columns = hits.documents.tolist(), hits.offsets.tolist(), hits.lengths.tolist()
+    columns = (column.tolist() for column in columns_of(hits))
     return snapshot.pager.run(snapshot.together(map(snippet, *columns)))
 
 

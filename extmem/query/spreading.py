@@ -6,11 +6,12 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from extmem.collection.cluster import POLL_SECONDS, cluster_errors, workers_of
-from extmem.collection.opening import reopen_snapshot
-from extmem.collection.snapshot import Snapshot
+from extmem.dask_cluster import POLL_SECONDS, cluster_errors, workers_of
 from extmem.extras import require
-from extmem.query import counting
+from extmem.query.counting import count_many
+from extmem.query.matchers import matcher_for
+from extmem.reading.opening import reopen_snapshot
+from extmem.reading.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 def count_on_cluster(client: "Client", snapshot: Snapshot, patterns: Sequence[bytes]) -> list[int]:
     segments = len(snapshot.segments)
     if not segments or not patterns:
-        return counting.count_many(snapshot, patterns)
+        return [0] * len(patterns)
     with cluster_errors():
         workers = workers_of(client)[:segments]
         bounds = [segments * number // len(workers) for number in range(len(workers) + 1)]
@@ -52,7 +53,9 @@ class _Job:
         self._address, self._patterns = pickle.dumps(snapshot.address), patterns
 
     def __call__(self, start: int, stop: int) -> list[int]:
-        return counting.count_many(_opened(self._address), self._patterns, range(start, stop))
+        snapshot = _opened(self._address)
+        matchers = (matcher_for(snapshot, pattern) for pattern in self._patterns)
+        return count_many(snapshot, matchers, snapshot.segments[start:stop])
 
 
 @lru_cache(maxsize=2)

@@ -23,7 +23,7 @@ cdef enum:
     SPARE_BYTES = 8
 
 
-cdef struct Span:
+cdef struct View:
     const uint8_t* data
     size_t size
 
@@ -36,14 +36,14 @@ cdef struct BitWriter:
     unsigned pending_bits
 
 
-cdef inline Span span_of(object buffer) except *:
+cdef inline View view_of(object buffer) except *:
     """The bytes of an object that the caller keeps alive and does not resize."""
-    cdef Py_buffer view
-    cdef Span span
-    PyObject_GetBuffer(buffer, &view, PyBUF_SIMPLE)
-    span.data, span.size = <const uint8_t*>view.buf, view.len
-    PyBuffer_Release(&view)
-    return span
+    cdef Py_buffer held
+    cdef View view
+    PyObject_GetBuffer(buffer, &held, PyBUF_SIMPLE)
+    view.data, view.size = <const uint8_t*>held.buf, held.len
+    PyBuffer_Release(&held)
+    return view
 
 
 cdef inline unsigned bit_length(uint64_t value) noexcept nogil:
@@ -54,25 +54,25 @@ cdef inline uint64_t low_bits(unsigned count) noexcept nogil:
     return (<uint64_t>1 << count) - 1
 
 
-cdef inline uint64_t word_at(Span span, uint64_t bit) noexcept nogil:
+cdef inline uint64_t word_at(View view, uint64_t bit) noexcept nogil:
     """At least `WORD_BITS` bits from `bit` on."""
-    if (bit >> 3) + 8 > span.size:
+    if (bit >> 3) + 8 > view.size:
         out_of_bounds()
         return 0
-    return load64(span.data + (bit >> 3)) >> (bit & 7)
+    return load64(view.data + (bit >> 3)) >> (bit & 7)
 
 
-cdef inline uint64_t field(Span span, uint64_t bit, unsigned width) noexcept nogil:
-    return word_at(span, bit) & low_bits(width)
+cdef inline uint64_t field(View view, uint64_t bit, unsigned width) noexcept nogil:
+    return word_at(view, bit) & low_bits(width)
 
 
 cdef inline uint64_t select_one(
-    Span span, uint64_t bit, uint64_t end, uint64_t skipped
+    View view, uint64_t bit, uint64_t end, uint64_t skipped
 ) noexcept nogil:
     """Where the set bit after the first `skipped` of them lies, from `bit` on; else `end`."""
     cdef uint64_t word, ones
     while bit < end:
-        word = field(span, bit, WORD_BITS)
+        word = field(view, bit, WORD_BITS)
         ones = popcount(word)
         if ones > skipped:
             for _ in range(skipped):
@@ -83,11 +83,11 @@ cdef inline uint64_t select_one(
     return end
 
 
-cdef inline uint64_t read_gamma(Span span, uint64_t* bit) noexcept nogil:
+cdef inline uint64_t read_gamma(View view, uint64_t* bit) noexcept nogil:
     """Read an Elias gamma code: k zeros, a one, and the k low bits of a value under 2**32."""
-    cdef unsigned extra = trailing_zeros(word_at(span, bit[0]) | <uint64_t>1 << 32)
+    cdef unsigned extra = trailing_zeros(word_at(view, bit[0]) | <uint64_t>1 << 32)
     bit[0] += 2 * extra + 1
-    return <uint64_t>1 << extra | field(span, bit[0] - extra, extra)
+    return <uint64_t>1 << extra | field(view, bit[0] - extra, extra)
 
 
 cdef inline BitWriter bit_writer(void* data, size_t size) noexcept nogil:

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport log
 from libc.stdint cimport uint8_t, uint64_t
 
-from extmem.structures._bits cimport Span, leading_zeros, span_of
+from extmem.structures._bits cimport View, leading_zeros, view_of
 
 cdef enum:
     REGISTER_BITS = 12
@@ -31,12 +31,12 @@ cdef class DistinctWindows:
             self.codes[byte] = mixed(mixed(byte + 1))
 
     def add(self, text):
-        cdef Span span = span_of(text)
+        cdef View view = view_of(text)
         cdef uint64_t at, hashed, window = self.window
         cdef uint8_t* register
         with nogil:
-            for at in range(span.size):
-                window = (window << 2) + self.codes[span.data[at]]
+            for at in range(view.size):
+                window = (window << 2) + self.codes[view.data[at]]
                 hashed = mixed(window)
                 register = &self.registers[hashed >> (64 - REGISTER_BITS)]
                 register[0] = max(register[0], leading_zeros(hashed << REGISTER_BITS | 1) + 1)

@@ -3,7 +3,7 @@
 from cpython.bytes cimport PyBytes_AS_STRING
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from extmem.structures._bits cimport BitWriter, Span, bit_writer, field, span_of, write_bits
+from extmem.structures._bits cimport BitWriter, View, bit_writer, field, view_of, write_bits
 
 
 def pack_rows(const int64_t[:, ::1] rows, const uint8_t[::1] widths, size_t size):
@@ -19,20 +19,20 @@ def pack_rows(const int64_t[:, ::1] rows, const uint8_t[::1] widths, size_t size
 
 def gather(page, int64_t[::1] rows, uint64_t row_bits, uint64_t offset, unsigned width):
     """Replace each row's number by one of its fields."""
-    cdef Span span = span_of(page)
+    cdef View view = view_of(page)
     cdef Py_ssize_t at
     for at in range(rows.shape[0]):
-        rows[at] = field(span, rows[at] * row_bits + offset, width)
+        rows[at] = field(view, rows[at] * row_bits + offset, width)
 
 
 def sum_before(page, int64_t[::1] rows, uint64_t row_bits, uint64_t offset, unsigned width):
     """Replace each row's number, which ascend, by the sum of a field over the rows before it."""
-    cdef Span span = span_of(page)
+    cdef View view = view_of(page)
     cdef Py_ssize_t at
     cdef int64_t row = 0, total = 0
     for at in range(rows.shape[0]):
         while row < rows[at]:
-            total += field(span, row * row_bits + offset, width)
+            total += field(view, row * row_bits + offset, width)
             row += 1
         rows[at] = total
 

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from extmem.structures._bits cimport Span, field
+from extmem.structures._bits cimport View, field
 
 cdef enum Column:
     LABEL
@@ -18,7 +18,7 @@ cdef enum:
 
 
 cdef struct Nodes:
-    Span span
+    View view
     uint64_t count
     unsigned row_bits
     unsigned offsets[7]
@@ -34,7 +34,7 @@ cdef struct Route:
 
 cdef inline uint64_t cell(const Nodes* nodes, uint64_t node, Column column) noexcept nogil:
     cdef uint64_t row = 8 * HEADER_BYTES + node * nodes.row_bits
-    return field(nodes.span, row + nodes.offsets[<int>column], nodes.widths[<int>column])
+    return field(nodes.view, row + nodes.offsets[<int>column], nodes.widths[<int>column])
 
 
 cdef inline uint64_t stop_of(const Nodes* nodes, uint64_t node) noexcept nogil:

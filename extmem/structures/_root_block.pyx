@@ -15,7 +15,7 @@ from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memset
 
 from extmem.structures._bits cimport (
-    SPARE_BYTES, WORD_BITS, BitWriter, bit_length, bit_writer, load64, span_of, write_bits,
+    SPARE_BYTES, WORD_BITS, BitWriter, bit_length, bit_writer, load64, view_of, write_bits,
 )
 
 from extmem_storage.errors import MalformedData
@@ -24,15 +24,15 @@ from extmem_storage.errors import MalformedData
 cdef Nodes open_nodes(object block) except *:
     cdef Nodes nodes
     cdef int column
-    nodes.span, nodes.row_bits = span_of(block), 0
-    if nodes.span.size < HEADER_BYTES + SPARE_BYTES:
+    nodes.view, nodes.row_bits = view_of(block), 0
+    if nodes.view.size < HEADER_BYTES + SPARE_BYTES:
         raise MalformedData("a root block is too short")
-    nodes.count = load64(nodes.span.data)
+    nodes.count = load64(nodes.view.data)
     for column in range(<int>COLUMNS):
         nodes.offsets[column] = nodes.row_bits
-        nodes.widths[column] = min(nodes.span.data[8 + column], <int>WORD_BITS)
+        nodes.widths[column] = min(nodes.view.data[8 + column], <int>WORD_BITS)
         nodes.row_bits += nodes.widths[column]
-    if nodes.count > 8 * nodes.span.size // max(nodes.row_bits, 1u):
+    if nodes.count > 8 * nodes.view.size // max(nodes.row_bits, 1u):
         raise MalformedData("a root block is too short")
     return nodes
 

@@ -16,10 +16,8 @@ from threading import get_ident
 from typing import TYPE_CHECKING, TypeAlias
 from weakref import ref
 
-from extmem.structures._matcher import Matcher
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
-from extmem.structures.scanning import Sink
 from extmem_storage.scheduler import Search
 
 if TYPE_CHECKING:
@@ -27,8 +25,6 @@ if TYPE_CHECKING:
 
 HEADER = struct.Struct("<HH")
 SAMPLE = struct.Struct("<QQQ")
-# What a scan takes in one round, which bounds its memory.
-_SCAN_BYTES = 2 << 20
 
 Frame: TypeAlias = tuple[int, bytes, bytes]  # its position, bytes and separators
 
@@ -81,25 +77,6 @@ class Frames:
             if any(low <= offset < high for offset in memoryview(separators).cast("H")):
                 return False
         return True
-
-    def count_by_scan(self, pattern: bytes) -> Search[int]:
-        matcher, total = Matcher(pattern), 0
-        for start, stop in self._stretches():
-            frames = yield from self._frames(start, stop, "scan")
-            total += sum(matcher.count(text, separators) for _, text, separators in frames)
-        return total
-
-    def locate_by_scan(self, pattern: bytes, sink: Sink) -> Search[None]:
-        """Give `sink` every occurrence, in order."""
-        matcher = Matcher(pattern)
-        for start, stop in self._stretches():
-            for at, text, separators in (yield from self._frames(start, stop, "scan")):
-                if found := matcher.find(text, separators, at):
-                    yield from sink(found)
-
-    def _stretches(self) -> Iterator[tuple[int, int]]:
-        for start in range(0, self.length, _SCAN_BYTES):
-            yield start, min(start + _SCAN_BYTES, self.length)
 
     def _frames(self, start: int, stop: int, phase: str) -> Search[Iterator[Frame]]:
         """Fetch the frames that cover these positions. They are decompressed one by one."""

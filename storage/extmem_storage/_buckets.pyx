@@ -32,7 +32,7 @@ def release_free_memory():
 
 @cython.final
 cdef class Buckets:
-    """One thread writes; after `seal`, any may read. A record must fit a bucket's buffer."""
+    """One thread writes; after `finish_writing`, any may read. A record must fit a bucket's buffer."""
 
     def __cinit__(self, file, size_t count, size_t buffer_bytes):
         cdef size_t bucket
@@ -67,7 +67,7 @@ cdef class Buckets:
     def append(self, size_t bucket, bytes record not None):
         memcpy(self.reserve(bucket, len(record)), PyBytes_AS_STRING(record), len(record))
 
-    def seal(self):
+    def finish_writing(self):
         """Write out what is buffered, and give the buffers back."""
         cdef size_t bucket
         with nogil:

@@ -25,7 +25,7 @@ def checksum(data: Page, running: int = 0) -> int:
     return int(_extend(running, data))
 
 
-def sealed(data: bytes) -> bytes:
+def with_checksum(data: bytes) -> bytes:
     return data + checksum(data).to_bytes(CHECKSUM_BYTES, "little")
 
 
@@ -36,8 +36,8 @@ def checked(name: str, numbers: Sequence[int], pages: Sequence[Page]) -> Sequenc
     return pages
 
 
-def is_intact(sealed_parts: Iterable[Page]) -> bool:
+def is_intact(parts: Iterable[Page]) -> bool:
     running = 0
-    for part in sealed_parts:
+    for part in parts:
         running = _extend(running, part)
     return running == _RESIDUE

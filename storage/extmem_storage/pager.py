@@ -21,11 +21,31 @@ _NUMBER_MASK = (1 << _FILE_SHIFT) - 1
 
 
 class Access(NamedTuple):
-    """One request for a page. `round` counts the rounds so far, its own included."""
+    """One request for a page, as a trace sees it.
+
+    Attributes
+    ----------
+    round : int
+        The rounds so far, this request's own included.
+    segment : int
+        The number of the page's file, from 0 in the order opened.
+    page : int
+        The page's number in that file.
+    component, phase : str
+        The part of the index that holds the page, and the step of the search that asked.
+    cached : bool
+
+    Examples
+    --------
+    >>> accesses = []
+    >>> with plays.measure(trace=accesses.append):
+    ...     _ = plays.count("question")
+    >>> accesses[0].round, accesses[0].cached
+    (1, False)
+    """
 
     round: int
     segment: int
-    """The number of the page's file, from 0 in the order opened."""
     page: int
     component: str
     phase: str
@@ -36,14 +56,31 @@ Trace: TypeAlias = Callable[[Access], object]
 
 
 class IOStats:
-    """What one thread read while it was measured."""
+    """What one thread read while it was measured.
+
+    Attributes
+    ----------
+    pages : int
+        Pages that were not in the cache: the disk accesses.
+    rounds : int
+        Batches of such pages that had to be waited for.
+    cache_hits : int
+        Pages that were in the cache.
+    by_component, by_phase : dict of str to int
+        `pages`, by the part of the index that holds them, and by the step that asked for them.
+
+    Examples
+    --------
+    >>> with plays.measure() as io:
+    ...     _ = plays.count("question")
+    >>> io.pages == sum(io.by_component.values())
+    True
+    """
 
     def __init__(self, trace: Trace | None = None) -> None:
         self._trace = trace
         self.pages = 0
-        """Pages that were not in the cache: the disk accesses."""
         self.rounds = 0
-        """Batches of such pages that had to be waited for."""
         self.cache_hits = 0
         self.by_component: dict[str, int] = {}
         self.by_phase: dict[str, int] = {}

@@ -8,7 +8,7 @@ import os
 from contextlib import closing
 
 from extmem_storage import disk
-from extmem_storage.checksums import CHECKSUM_BYTES, is_intact, sealed
+from extmem_storage.checksums import CHECKSUM_BYTES, is_intact, with_checksum
 from extmem_storage.lmdb_file import Appender, Tree, read_tree
 
 _KEY_BYTES = 8
@@ -44,4 +44,4 @@ def read_records(path: str, after: int = 0) -> list[bytes]:
 
 def _item(number: int, record: bytes) -> tuple[bytes, bytes]:
     key = number.to_bytes(_KEY_BYTES)
-    return key, sealed(key + record)
+    return key, with_checksum(key + record)

@@ -7,7 +7,7 @@ from typing import Any
 
 from extmem_storage import disk
 from extmem_storage.backends import zarr_layout
-from extmem_storage.checksums import CHECKSUM_BYTES, sealed
+from extmem_storage.checksums import CHECKSUM_BYTES, with_checksum
 
 _BUFFER_BYTES = 1 << 20
 
@@ -35,7 +35,7 @@ class PageWriter:
         """Append one page, padded with zeros."""
         if len(payload) > self.payload_size:
             raise ValueError(f"{len(payload)} bytes do not fit a page of {self.page_size}")
-        self._buffer += sealed(payload.ljust(self.payload_size, b"\0"))
+        self._buffer += with_checksum(payload.ljust(self.payload_size, b"\0"))
         self.checksums += self._buffer[-CHECKSUM_BYTES:]
         self.page_count += 1
         self._used += len(payload.rstrip(b"\0"))
@@ -86,7 +86,7 @@ def finish_group(directory: str, blob: bytes) -> None:
     """Add the blob to a directory that has its page file. After this, the group is durable."""
     array = os.path.join(directory, zarr_layout.BLOB)
     disk.make_directory(array)
-    disk.write_file(os.path.join(array, zarr_layout.BLOB_CHUNK), sealed(blob))
+    disk.write_file(os.path.join(array, zarr_layout.BLOB_CHUNK), with_checksum(blob))
     _write_metadata(array, zarr_layout.blob_metadata(len(blob)))
     _write_metadata(directory, zarr_layout.group_metadata({}))
     disk.sync_directory(os.path.dirname(directory))

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from extmem_storage.checksums import sealed
+from extmem_storage.checksums import with_checksum
 from extmem_storage.errors import CorruptIndexError
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import in_parts, together
@@ -20,7 +20,7 @@ class Numbered:
 
     def fetch(self, numbers):
         self.log.append(list(numbers))
-        return lambda: [sealed(bytes([number]) * (PAGE - 4)) for number in numbers]
+        return lambda: [with_checksum(bytes([number]) * (PAGE - 4)) for number in numbers]
 
 
 def paged(capacity):

@@ -12,7 +12,7 @@ def test_buckets_give_back_their_records_and_leave_no_file(tmp_path):
             bucket, record = rng.randrange(4), rng.randbytes(8)
             buckets.append(bucket, record)
             expected[bucket].append(record)
-        buckets.seal()
+        buckets.finish_writing()
         assert os.listdir(tmp_path) == []
         for bucket, records in enumerate(expected):
             assert buckets.read(bucket) == b"".join(records)

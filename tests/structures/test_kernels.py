@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from extmem.structures import _parentheses
-from extmem.structures._matcher import Matcher
+from extmem.structures._finder import Finder
 from extmem.structures._string_sort import sorted_strings
 from oracle import occurrences
 
@@ -17,14 +17,10 @@ def test_strings_sort_as_bytes_do(strings):
     assert sorted_strings(strings) == sorted(strings)
 
 
-@given(st.lists(alike, min_size=1, max_size=4), alike.filter(len), st.integers(1, 300))
-def test_the_matcher_carries_matches_across_parts_but_not_separators(texts, pattern, step):
-    joined, matcher, found = b"\0".join(texts), Matcher(pattern), array("q")
-    starts = [sum(len(text) + 1 for text in texts[:number]) for number in range(len(texts))]
-    for at in range(0, len(joined), step):
-        breaks = array("H", [start - 1 - at for start in starts if at < start <= at + step])
-        found.frombytes(matcher.find(joined[at : at + step], breaks, at))
-    assert list(found) == [starts[number] + at for number, at in occurrences(texts, pattern)]
+@given(alike, alike.filter(len))
+def test_the_finder_gives_overlapping_matches(text, pattern):
+    found = array("q", Finder(pattern).find(text, 5))
+    assert list(found) == [5 + at for _, at in occurrences([text], pattern)]
 
 
 @given(st.recursive(st.just([]), st.lists, max_leaves=150))

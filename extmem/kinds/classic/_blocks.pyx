@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 
-from extmem.structures._bits cimport WORD_BITS, Span, field, low_bits, span_of
+from extmem.structures._bits cimport WORD_BITS, View, field, low_bits, view_of
 
 from extmem_storage.errors import MalformedData
 
@@ -20,9 +20,9 @@ cdef struct Node:
     uint16_t label
 
 
-cdef inline uint64_t take(Span span, uint64_t* bit, unsigned width) noexcept nogil:
+cdef inline uint64_t take(View view, uint64_t* bit, unsigned width) noexcept nogil:
     bit[0] += width
-    return field(span, bit[0] - width, width)
+    return field(view, bit[0] - width, width)
 
 
 @cython.final
@@ -36,54 +36,54 @@ cdef class Blocks:
     def __cinit__(
         self, page, uint64_t number, unsigned index_bits, unsigned label_bits, unsigned value_bits
     ):
-        cdef Span span = span_of(page)
+        cdef View view = view_of(page)
         cdef uint64_t bit = PAGE_HEADER_BITS, done = 0
-        self.count, self.base = field(span, 32, 32), number << index_bits
+        self.count, self.base = field(view, 32, 32), number << index_bits
         self.index_mask = low_bits(index_bits)
         self.label_bits, self.value_bits = label_bits, value_bits
-        if not 0 < self.count <= 4 * span.size or max(label_bits, value_bits, index_bits) > 32:
+        if not 0 < self.count <= 4 * view.size or max(label_bits, value_bits, index_bits) > 32:
             raise MalformedData("a page of blocks has no such size")
         self.nodes = <Node*>malloc(self.count * sizeof(Node))
         if self.nodes == NULL:
             raise MemoryError
         while done < self.count:
-            done = self.decode(span, &bit, done)
+            done = self.decode(view, &bit, done)
 
     def __dealloc__(self):
         free(self.nodes)
 
-    cdef uint64_t decode(self, Span span, uint64_t* bit, uint64_t first) except 0:
+    cdef uint64_t decode(self, View view, uint64_t* bit, uint64_t first) except 0:
         cdef Node* nodes = self.nodes
-        cdef uint64_t count = take(span, bit, NODE_BITS), portals = take(span, bit, NODE_BITS)
-        cdef unsigned skip_bits = take(span, bit, WIDTH_BITS)
-        cdef unsigned weight_bits = take(span, bit, WIDTH_BITS)
-        cdef int64_t above = <int64_t>take(span, bit, ADDRESS_BITS) - 1
-        cdef uint32_t depth = take(span, bit, ENTRY_BITS), entry = take(span, bit, ENTRY_BITS)
+        cdef uint64_t count = take(view, bit, NODE_BITS), portals = take(view, bit, NODE_BITS)
+        cdef unsigned skip_bits = take(view, bit, WIDTH_BITS)
+        cdef unsigned weight_bits = take(view, bit, WIDTH_BITS)
+        cdef int64_t above = <int64_t>take(view, bit, ADDRESS_BITS) - 1
+        cdef uint32_t depth = take(view, bit, ENTRY_BITS), entry = take(view, bit, ENTRY_BITS)
         cdef uint64_t shape = bit[0], portal = shape + 2 * count, node, parent = first, weight
         cdef uint64_t portals_end = portal + portals * PORTAL_BITS
         if not 0 < count <= self.count - first or max(skip_bits, weight_bits) > WORD_BITS:
             raise MalformedData("a block has no such size")
         bit[0] = portals_end
         for node in range(first, first + count):
-            nodes[node].label = take(span, bit, self.label_bits)
-            nodes[node].value = take(span, bit, self.value_bits)
-            weight = take(span, bit, weight_bits) if weight_bits else 1
+            nodes[node].label = take(view, bit, self.label_bits)
+            nodes[node].value = take(view, bit, self.value_bits)
+            weight = take(view, bit, weight_bits) if weight_bits else 1
             nodes[node].start, nodes[node].below = entry, -1
-            if portal < portals_end and field(span, portal, NODE_BITS) == node - first:
+            if portal < portals_end and field(view, portal, NODE_BITS) == node - first:
                 portal += NODE_BITS
-                nodes[node].below = take(span, &portal, ADDRESS_BITS)
-                weight = take(span, &portal, ENTRY_BITS)
+                nodes[node].below = take(view, &portal, ADDRESS_BITS)
+                weight = take(view, &portal, ENTRY_BITS)
             entry += weight
             shape += 1
             nodes[node].above = self.base + parent
             nodes[node].depth = (nodes[parent].depth if node > first else 0) + 1
-            if nodes[node].below >= 0 or field(span, shape, 1):
-                nodes[node].depth += take(span, bit, skip_bits)
+            if nodes[node].below >= 0 or field(view, shape, 1):
+                nodes[node].depth += take(view, bit, skip_bits)
             if node == first:
                 nodes[node].depth = depth
             parent = node
             # After the last node, all close: so each gets an end, whatever a damaged page says.
-            while node + 1 == first + count or not field(span, shape, 1):
+            while node + 1 == first + count or not field(view, shape, 1):
                 nodes[parent].stop, nodes[parent].end = entry, node + 1
                 shape += 1
                 if parent == first:

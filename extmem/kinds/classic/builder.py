@@ -8,7 +8,7 @@ import numpy as np
 from extmem.kinds.classic.phrase_arrays import PhraseArrays
 from extmem.kinds.classic.starts import write_starts
 from extmem.kinds.classic.trie_writer import write_trie
-from extmem.options import BuildOptions
+from extmem.kinds.spec import Settings
 from extmem.structures.arrays import Array
 from extmem.structures.packed import write_packed
 from extmem.structures.parts import NewParts
@@ -20,17 +20,17 @@ _FEWEST_PHRASES = 900
 
 
 class Builder:
-    """It implements `extmem.kinds.SegmentBuilder`."""
+    """It implements `SegmentBuilder`."""
 
     def __init__(
-        self, parts: NewParts, options: BuildOptions, memory: int, expected_length: int
+        self, parts: NewParts, settings: Settings, memory: int, expected_length: int
     ) -> None:
-        self._parts, self._options, self._memory = parts, options, memory
+        self._parts, self._settings, self._memory = parts, settings, memory
         self._parser = Parser(parts.scratch, memory // 4, expected_length)
         self._most_phrases = min(max(memory // _MEMORY_A_PHRASE, _FEWEST_PHRASES), 1 << 30)
 
     @classmethod
-    def capacity(cls, options: BuildOptions, memory: int) -> int:
+    def capacity(cls, settings: Settings, memory: int) -> int:
         return 9 * memory // _MEMORY_A_PHRASE  # the length of a phrase of prose
 
     @property
@@ -44,7 +44,7 @@ class Builder:
         self._parser.add(text, separators)
 
     def finish(self, progress: Callable[[float], None]) -> None:
-        parts, variant, parse = self._parts, self._options.variant, self._parser.finish()
+        parts, variant, parse = self._parts, self._settings["variant"], self._parser.finish()
         parts.facts.update(
             variant=variant, phrases=parse.phrase_count, alphabet=parse.alphabet.hex()
         )
@@ -69,7 +69,7 @@ class Builder:
         write_packed(parts, "pre_lz", count, (preorders, last))
         write_packed(parts, "s_r", count, (lambda part: sizes[by_rank[part]], int(starts[-1]) + 1))
         lr = (lambda part: ranks[ids[part].astype(np.int64) - 1]), last
-        if self._options.variant == "count-only":
+        if self._settings["variant"] == "count-only":
             write_packed(parts, "lr", count, lr)
             write_packed(
                 parts, "rl", count, (lambda part: preorders[(ids[by_rank[part]] + 1) % count], last)
@@ -87,13 +87,13 @@ class Builder:
         write_packed(parts, "node", count, (lambda part: addresses[preorders[part]], last_address))
 
     def _write_scheme(self, phrases: PhraseArrays) -> None:
-        parts, variant = self._parts, self._options.variant
+        parts, variant = self._parts, self._settings["variant"]
         ids, by_rank = phrases.ids, phrases.preorders_of_ranks
         if variant == "scheme2":
             for name, values in (("ids", ids), ("ranks", phrases.ranks()), ("r", by_rank)):
                 write_packed(parts, name, phrases.count, (values, phrases.count - 1))
             return
-        step = round(1 / self._options.epsilon)
+        step = round(1 / self._settings["epsilon"])
         write_permutation(parts, "ids", ids, step)
         if variant == "scheme3":
             write_permutation(parts, "rids", ids[by_rank], step)

@@ -10,7 +10,7 @@ from extmem.kinds.lz77.pages.sources_writer import write_sources
 from extmem.kinds.lz77.pages.text_writer import write_phrases, write_starts_and_grammar
 from extmem.kinds.lz77.pages.tries_writer import TriesWriter
 from extmem.kinds.lz77.parsing.parses import parse_lz77
-from extmem.options import BuildOptions
+from extmem.kinds.spec import Settings
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.line_samples_writer import LineSamplesWriter
 from extmem.structures.tables.table_writer import TableWriter
@@ -29,22 +29,22 @@ def fingerprint_base(digest: int) -> int:
 
 
 class Builder:
-    """It implements `extmem.kinds.SegmentBuilder`."""
+    """It implements `SegmentBuilder`."""
 
     parse = staticmethod(parse_lz77)
     bytes_a_position: float = 7  # when every third position starts a phrase, which is the most
 
     def __init__(
-        self, parts: NewParts, options: BuildOptions, memory: int, expected_length: int
+        self, parts: NewParts, settings: Settings, memory: int, expected_length: int
     ) -> None:
-        self._parts, self._options, self._tau = parts, options, options.tau
-        self._most = self.capacity(options, memory)
+        self._parts, self._settings, self._tau = parts, settings, settings.get("tau", 0)
+        self._most = self.capacity(settings, memory)
         self._text, self._separators = parts.scratch.file(), parts.scratch.file()
         self._lines, self._has_zeros, self._digest = LineSamplesWriter(), False, 0
 
     @classmethod
-    def capacity(cls, options: BuildOptions, memory: int) -> int:
-        tau = options.tau
+    def capacity(cls, settings: Settings, memory: int) -> int:
+        tau = settings.get("tau", 0)
         most = int(memory / (_BYTES_A_POSITION_WITH_TAU if tau else cls.bytes_a_position))
         numbered = _MOST_POSITIONS * 4 // max(tau, 4)  # points have 32 bits
         return max(min(most, numbered), _FEWEST_POSITIONS)
@@ -54,7 +54,7 @@ class Builder:
         return self._most - self._text.size
 
     def shrink(self, memory: int, room: int) -> bool:
-        most = self.capacity(self._options, memory)
+        most = self.capacity(self._settings, memory)
         if shrunk := most - self._text.size >= room:
             self._most = most
         return shrunk

@@ -9,11 +9,10 @@ from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from extmem.kinds import Pace
 from extmem.kinds.lz77.components import Components
 from extmem.kinds.lz77.pages._strings import BYTE_BITS, LONGEST_STRING, spelled
 from extmem.kinds.lz77.pages.columns import ENDING_PAGE, POINT, START, SUFFIX_RANK
-from extmem.structures.scanning import ScanIsCheaper, Sink
+from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
 from extmem_storage.scheduler import Page, Search, in_parts
 
 # A split costs about as much as extracting this many bytes.

@@ -3,12 +3,11 @@
 from array import array
 from collections.abc import Callable
 
-from extmem.kinds import Pace
 from extmem.kinds.lz77.components import Components
 from extmem.kinds.lz77.pages.sources import Copies
 from extmem.kinds.lz77.primary import Primaries
+from extmem.kinds.spec import Pace, Sink
 from extmem.structures.parts import StoredParts
-from extmem.structures.scanning import ScanIsCheaper, Sink, scan
 from extmem.structures.tables.line_samples import LineSamples
 from extmem_storage.scheduler import Search
 
@@ -17,20 +16,16 @@ _COUNTING = Pace(1 << 16, 64, 64)
 _LEAST_BATCH = 256
 
 
-class Searcher:
-    """It implements `extmem.kinds.Searcher`. It counts by finding every occurrence."""
+class LZ77Searcher:
+    """It counts by finding every occurrence."""
 
     frames = None
-    counts_by_locating = True
 
     def __init__(self, parts: StoredParts) -> None:
         self._index = Components(parts)
         self.lines = LineSamples(parts, self.read)
 
-    def count(self, pattern: bytes) -> Search[int]:
-        return sum((yield from self.count_by_type(pattern)).values())
-
-    def count_by_type(self, pattern: bytes) -> Search[dict[str, int]]:
+    def count(self, pattern: bytes) -> Search[dict[str, int]]:
         counts: dict[str, int] = {}
 
         def counter(name: str) -> Sink:
@@ -45,11 +40,6 @@ class Searcher:
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         return self._find(pattern, lambda _: sink, pace)
-
-    def locate_in_order(self, pattern: bytes, sink: Sink) -> Search[None]:
-        if not self._cannot_occur(pattern):
-            sink = self._within_documents(pattern, sink)
-            yield from scan(self.read, self._index.text.length, pattern, sink)
 
     def read(self, start: int, stop: int) -> Search[bytes]:
         return self._index.text.read(start, stop)
@@ -77,11 +67,7 @@ class Searcher:
                     yield from secondary(copies)
                     stack.append(Copies(index.sources, index.phrases, copies, len(pattern)))
 
-        try:
-            return (yield from Primaries(index, pattern, pace).report(with_copies))
-        except ScanIsCheaper:
-            pass
-        yield from self.locate_in_order(pattern, sink_for("scan"))
+        yield from Primaries(index, pattern, pace).report(with_copies)
 
     def _within_documents(self, pattern: bytes, sink: Sink) -> Sink:
         """The parse takes a separator for a zero byte, so a pattern with one may match it."""

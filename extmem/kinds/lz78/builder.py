@@ -11,7 +11,7 @@ from extmem.kinds.lz78.pages._lztrie_writer import LZTrieWriter
 from extmem.kinds.lz78.pages._revtrie_writer import RevTrieWriter
 from extmem.kinds.lz78.pages.range import RangeWriter
 from extmem.kinds.lz78.pages.shape import Shape, part_bits
-from extmem.options import BuildOptions
+from extmem.kinds.spec import Settings
 from extmem.structures.frames_writer import FramesWriter
 from extmem.structures.parts import NewParts
 from extmem.structures.phrases import reversed_order
@@ -22,18 +22,18 @@ from extmem_storage.scratch import zeroed
 
 
 class Builder:
-    """It implements `extmem.kinds.SegmentBuilder`."""
+    """It implements `SegmentBuilder`."""
 
     def __init__(
-        self, parts: NewParts, options: BuildOptions, memory: int, expected_length: int
+        self, parts: NewParts, settings: Settings, memory: int, expected_length: int
     ) -> None:
         self._parts = parts
         self._buffers = memory // 10  # for each of two stages that run at once
-        self._frames = FramesWriter(parts, options.compression_level)
+        self._frames = FramesWriter(parts, settings["compression_level"])
         self._parser = Parser(parts.scratch, memory, expected_length)
 
     @classmethod
-    def capacity(cls, options: BuildOptions, memory: int) -> int:
+    def capacity(cls, settings: Settings, memory: int) -> int:
         return int(1.6 * memory)  # of prose; text with longer phrases takes less
 
     @property

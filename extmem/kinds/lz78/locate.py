@@ -7,13 +7,12 @@ from itertools import groupby, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
-from extmem.kinds import Pace
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._lztrie import Beginning
 from extmem.kinds.lz78.pages._report import Reporter
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Plan, Step
-from extmem.structures.scanning import Sink
+from extmem.kinds.spec import Pace, Sink
 from extmem_storage.scheduler import Page, Search, T, in_parts
 
 # Reading RL to learn which LZTrie pages to skip pays only if it takes far fewer pages than they do.

@@ -19,7 +19,7 @@ from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._chains import Chains
 from extmem.kinds.lz78.pages._lztrie import Beginning
 from extmem.kinds.lz78.pages._revtrie import Ending
-from extmem.structures.scanning import ScanIsCheaper
+from extmem.kinds.spec import ScanIsCheaper
 from extmem_storage.scheduler import Pages, Search, T, both, together
 
 # One split's work. It yields a phase and the pages it needs, and is resumed once they are at hand.

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from extmem.structures._bits cimport Span, span_of
+from extmem.structures._bits cimport View, view_of
 
 from array import array
 
@@ -57,12 +57,12 @@ cdef size_t token_end(const uint8_t* text, size_t at, size_t stop, uint8_t* kind
 
 def word_bounds(text):
     """Each word's start and stop, one after the other."""
-    cdef Span span = span_of(text)
+    cdef View view = view_of(text)
     cdef size_t end, at = 0
     cdef uint8_t kind
     bounds = array("q")
-    while at < span.size:
-        end = token_end(span.data, at, span.size, &kind)
+    while at < view.size:
+        end = token_end(view.data, at, view.size, &kind)
         if kind != SEPARATOR:
             bounds.append(at)
             bounds.append(end)

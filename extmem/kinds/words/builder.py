@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from extmem.kinds.spec import Settings
 from extmem.kinds.words.building._lexicon import Lexicon
 from extmem.kinds.words.building._text_writer import TextWriter
 from extmem.kinds.words.building.suffixes_writer import most_words, write_suffixes
 from extmem.kinds.words.building.vocabulary_writer import NO_TERM, write_vocabulary
-from extmem.options import BuildOptions
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.line_samples_writer import LineSamplesWriter
@@ -27,10 +27,10 @@ _SORTING_SHARE = 0.45
 
 
 class Builder:
-    """It implements `extmem.kinds.SegmentBuilder`."""
+    """It implements `SegmentBuilder`."""
 
     def __init__(
-        self, parts: NewParts, options: BuildOptions, memory: int, expected_length: int
+        self, parts: NewParts, settings: Settings, memory: int, expected_length: int
     ) -> None:
         self._parts, self._memory = parts, min(max(memory, _LEAST_MEMORY), _MOST_MEMORY)
         self._sorting_memory = int(_SORTING_SHARE * memory)
@@ -40,7 +40,7 @@ class Builder:
         self._length, self._unfinished, self._tried = 0, bytearray(), 0
 
     @classmethod
-    def capacity(cls, options: BuildOptions, memory: int) -> int:
+    def capacity(cls, settings: Settings, memory: int) -> int:
         return min(2 * memory, _MOST_POSITIONS)  # of prose; a long text repeats more of its words
 
     @property

@@ -10,14 +10,16 @@ from heapq import heappop, heappush
 
 from extmem.kinds.words.phrase import Phrase
 from extmem.kinds.words.reading._vocabulary import LONGEST_CODE, LONGEST_KEY
-from extmem.kinds.words.searcher import Searcher
+from extmem.kinds.words.searcher import WordsSearcher
 from extmem_storage.scheduler import Search
 
 _UNKNOWN = -1
 _FIRST_PROBES, _MOST_PROBES = 4, 256
 
 
-def most_following(searcher: Searcher, phrase: Phrase, top: int) -> Search[list[tuple[bytes, int]]]:
+def most_following(
+    searcher: WordsSearcher, phrase: Phrase, top: int
+) -> Search[list[tuple[bytes, int]]]:
     """Terms with their counts: the most frequent first, and among those the first in order."""
     found, depth = (yield from searcher.find(phrase)), len(phrase.terms) + 1
     if not found.rows:

@@ -1,27 +1,23 @@
 """What the `words` kind searches for, and finding it in plain text."""
 
-from array import array
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple
 
 from extmem.errors import UsageError
 from extmem.kinds.words._tokens import matches, word_bounds
 from extmem.kinds.words.characters import folded
 
-if TYPE_CHECKING:
-    from extmem.structures.arrays import Array
-
-T = TypeVar("T", int, "Array")
-Extent: TypeAlias = tuple[int, int]  # the start of a first word, and the stop of a last
+LENGTH_BITS = 32
+"""The low bits of a match hold its length, and the others its position."""
 
 
 class Phrase(NamedTuple):
     terms: tuple[bytes, ...]
     prefix: bool = False  # whether the last term may be only the start of a word's
 
-    def extents_in(self, text: bytes, bounds: "array[int] | None" = None) -> list[Extent]:
-        """`bounds` are those of the text's words, or of a run of them."""
-        bounds, last = word_bounds(text) if bounds is None else bounds, 2 * len(self.terms) - 1
+    def bounds_in(self, text: bytes) -> list[tuple[int, int]]:
+        """For each match, the start of its first word and the stop of its last."""
+        bounds, last = word_bounds(text), 2 * len(self.terms) - 1
         return [(bounds[2 * at], bounds[2 * at + last]) for at in matches(text, bounds, *self)]
 
     @property
@@ -45,13 +41,3 @@ def phrase_of(pattern: bytes, prefix: bool = False) -> Phrase:
         "the pattern has no word in it, and an index of the kind words finds only words; "
         "give letters or digits, or use grep"
     )
-
-
-def packed(start: int, stop: int) -> int:
-    """An extent in a segment, as an int64 that sorts as its start does."""
-    return (start - (1 << 31) << 32) + stop - start
-
-
-def start_of(extent: T) -> T:
-    """That of one packed extent, or of an array of them."""
-    return (extent >> 32) + (1 << 31)

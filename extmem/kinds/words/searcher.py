@@ -4,12 +4,11 @@ from array import array
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from extmem.kinds import Pace
+from extmem.kinds.spec import Pace, Sink
 from extmem.kinds.words.phrase import Phrase
 from extmem.kinds.words.reading._vocabulary import LONGEST_CODE, LONGEST_KEY
 from extmem.kinds.words.reading.text import Text
 from extmem.structures.parts import StoredParts
-from extmem.structures.scanning import Sink
 from extmem.structures.tables.line_samples import LineSamples
 from extmem.structures.tables.patricia import Patricia, Route
 from extmem_storage.scheduler import Search, in_parts, together
@@ -39,8 +38,8 @@ class Found(NamedTuple):
     wanted: list[range] | None = None  # the terms that a candidate must have
 
 
-class Searcher:
-    """It implements `extmem.kinds.SegmentText`, and is searched for a `Phrase`."""
+class WordsSearcher:
+    """It is searched for a `Phrase`."""
 
     frames = None
 
@@ -51,10 +50,10 @@ class Searcher:
     def read(self, start: int, stop: int) -> Search[bytes]:
         return self.text.read(start, stop)
 
-    def count(self, phrase: Phrase) -> Search[int]:
+    def count(self, phrase: Phrase) -> Search[dict[str, int]]:
         found = yield from self.find(phrase)
         if found.wanted is None:
-            return len(found.rows)
+            return {"phrase": len(found.rows)}
         total = 0
 
         def add(words: list[int]) -> Search[None]:
@@ -63,10 +62,10 @@ class Searcher:
             yield from ()
 
         yield from self.visit(found, add, _COUNTING)
-        return total
+        return {"phrase": total}
 
     def locate(self, phrase: Phrase, sink: Sink, pace: Pace) -> Search[None]:
-        """`sink` gets extents, as `packed` has them."""
+        """`sink` gets each match as its position << `LENGTH_BITS` | its length."""
 
         def report(words: list[int]) -> Search[None]:
             yield from sink((yield from self.text.extents(words, len(phrase.terms))))

@@ -1,16 +1,19 @@
 """Where matching lines may be: around the hits of the rarest literals, or where a scan says."""
 
 from collections.abc import Callable, Iterator
+from heapq import merge
 from typing import NamedTuple
 
-from extmem.collection.snapshot import AnySegment, Fragment, Snapshot
 from extmem.cores import cores
 from extmem.query import costs
-from extmem.query.caseless import spellings_in
 from extmem.query.counting import count_many
 from extmem.query.grep.expression import LinePatterns
 from extmem.query.grep.syntax import Need
-from extmem.query.hits import in_order, joined
+from extmem.query.hits import columns_of
+from extmem.query.locating import Locating
+from extmem.query.matchers import finds_any_bytes, matcher_for
+from extmem.query.matchers.protocol import Matcher
+from extmem.reading.snapshot import AnySegment, Fragment, Snapshot
 
 # More hits than this take too much memory to sort, and a scan finds so many about as fast.
 MOST_HITS = 500_000
@@ -32,60 +35,42 @@ class Window(NamedTuple):
     stop: int
 
 
-def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> dict[bytes, int] | None:
-    """Literals of which each match has one, with their counts; None if none are rare enough."""
-    if snapshot.manifest.matches_words:
+def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matcher] | None:
+    """Literals of which each match has one; None if none are rare enough."""
+    ignores_case = expression.ignores_case
+    if not finds_any_bytes(snapshot) or (ignores_case and expression.encoding != "utf-8"):
         return None
-    literals = {
-        text: text.encode(expression.encoding, "surrogatepass")
-        for text in _literals(expression.need)
-    }
-    work = costs.of_counts(snapshot, literals.values()) * (
-        _COUNTS_A_LITERAL * expression.ignores_case + 2
+    texts = list(_literals(expression.need))
+    literals = [text.encode(expression.encoding, "surrogatepass") for text in texts]
+    work = (
+        len(snapshot.segments) * costs.of_counts(literals) * (_COUNTS_A_LITERAL * ignores_case + 2)
     )
-    if len(literals) > _FEW_LITERALS and work > costs.of_a_scan(snapshot):
+    if len(literals) > _FEW_LITERALS and work > sum(map(costs.of_a_scan, snapshot.segments)):
         return None
-    found: dict[str, dict[bytes, int]]
-    if not expression.ignores_case:
-        counts = count_many(snapshot, list(literals.values()), enough=MOST_HITS + 1)
-        found = {text: {literals[text]: n} for text, n in zip(literals, counts, strict=True)}
-    elif expression.encoding == "utf-8":
-        found = {text: _counted_spellings(snapshot, data) for text, data in literals.items()}
-    else:
-        return None
+    matchers = [matcher_for(snapshot, literal, ignores_case) for literal in literals]
+    counts = count_many(snapshot, matchers, enough=MOST_HITS + 1)
+    found = {text: {m: n} for text, m, n in zip(texts, matchers, counts, strict=True)}
 
-    def best(need: Need | str) -> dict[bytes, int] | None:
+    def best(need: Need | str) -> dict[Matcher, int] | None:
         if isinstance(need, str):
             return found[need]
         known = [part for part in map(best, need.parts) if part is not None]
         if need.every:
             return min(known, key=lambda counts: sum(counts.values()), default=None)
-        return (
-            {k: n for part in known for k, n in part.items()}
-            if len(known) == len(need.parts)
-            else None
-        )
+        if len(known) < len(need.parts):
+            return None
+        return {matcher: n for part in known for matcher, n in part.items()}
 
-    chosen = best(expression.need)
-    return chosen if chosen is not None and sum(chosen.values()) <= MOST_HITS else None
-
-
-def _counted_spellings(snapshot: Snapshot, literal: bytes) -> dict[bytes, int]:
-    spellings = list(spellings_in(snapshot, literal).counts)
-    return dict(zip(spellings, count_many(snapshot, spellings, enough=MOST_HITS + 1), strict=True))
+    if (chosen := best(expression.need)) is None or sum(chosen.values()) > MOST_HITS:
+        return None
+    return [matcher for matcher, count in chosen.items() if count]
 
 
-def around_hits(snapshot: Snapshot, literals: dict[bytes, int]) -> Iterator[Window]:
-    from extmem.query.locating import Locating
-
-    hits = in_order(
-        joined([Locating(snapshot, literal).all() for literal, n in literals.items() if n])
+def around_hits(snapshot: Snapshot, literals: list[Matcher]) -> Iterator[Window]:
+    hits = merge(
+        *(zip(*columns_of(Locating(snapshot, m).all())[:2], strict=True) for m in literals)
     )
-    return _merged(
-        Window(document, at, at + 1)
-        for document, offsets in hits.by_document()
-        for at in offsets.tolist()
-    )
+    return _merged(Window(document, at, at + 1) for document, at in hits)
 
 
 def by_scan(

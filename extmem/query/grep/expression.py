@@ -7,7 +7,7 @@ import re2
 
 from extmem.errors import UsageError
 from extmem.query.grep import syntax
-from extmem.query.grep.line import MatchingLine, Span
+from extmem.query.grep.line import Bounds, MatchingLine
 
 _MOST_MEMORY = 64 << 20
 # Up to this many bytes of plain patterns, RE2 is the faster.
@@ -22,7 +22,7 @@ class LinePatterns(Protocol):
     ignores_case: bool
     need: syntax.Need
 
-    def suspects(self, text: bytes) -> Iterator[Span]:
+    def suspects(self, text: bytes) -> Iterator[Bounds]:
         """Stretches, in order, such that every line that matches has a byte in one."""
 
     def matching_lines(self, text: bytes, start: int, every_match: bool) -> Iterable[MatchingLine]:
@@ -31,7 +31,7 @@ class LinePatterns(Protocol):
         Without `every_match`, a line may come with only its first match.
         """
 
-    def spans(self, line: bytes) -> list[Span]:
+    def spans(self, line: bytes) -> list[Bounds]:
         """The matches, left to right. An empty one counts only where no other has just ended."""
 
 
@@ -78,7 +78,7 @@ class Expression:
         other = f"[^{syntax.WORD}]" if unicode else r"\W"
         self._words = self._compile(f"(?m)(?:^|{other})({whole})(?:{other}|$)") if word else None
 
-    def suspects(self, text: bytes) -> Iterator[Span]:
+    def suspects(self, text: bytes) -> Iterator[Bounds]:
         at = 0
         while line := self._next_line(text, at):
             stop = min(line[0] + _SUSPECT_BYTES, len(text))
@@ -91,7 +91,7 @@ class Expression:
                 yield *line, spans
             start = line[1] + 1
 
-    def _next_line(self, text: bytes, start: int) -> Span | None:
+    def _next_line(self, text: bytes, start: int) -> Bounds | None:
         """The first line from `start` on that may match, without its line end."""
         match = self._finder.search(text, start) if start < len(text) else None
         if match is None or (match.start() == len(text) and text.endswith(b"\n")):
@@ -99,8 +99,8 @@ class Expression:
         end = text.find(b"\n", match.start())
         return text.rfind(b"\n", 0, match.start()) + 1, len(text) if end < 0 else end
 
-    def spans(self, line: bytes, every_match: bool = True) -> list[Span]:
-        found: list[Span] = []
+    def spans(self, line: bytes, every_match: bool = True) -> list[Bounds]:
+        found: list[Bounds] = []
         at = 0
         while at <= len(line) and (match := (self._words or self._finder).search(line, at)):
             start, stop = match.span(1 if self._words else 0)

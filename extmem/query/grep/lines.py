@@ -6,13 +6,13 @@ from itertools import chain, groupby, islice, starmap
 from operator import itemgetter
 from typing import NamedTuple
 
-from extmem.collection.snapshot import Fragment, Snapshot, size_of
 from extmem.globs import Globs
 from extmem.query.grep import candidates
 from extmem.query.grep._lines import as_lines
 from extmem.query.grep.candidates import Window
 from extmem.query.grep.expression import LinePatterns
 from extmem.query.grep.line import Line, MatchingLine
+from extmem.reading.snapshot import Fragment, Snapshot, size_of
 from extmem_storage.scheduler import Search, both, in_parts
 
 # What is read on each side of a window for each line wanted there. Longer lines take more reads.
@@ -20,7 +20,7 @@ _MARGIN = 160
 _WINDOWS_AT_ONCE = 64
 
 
-class Request(NamedTuple):
+class Selection(NamedTuple):
     before: int
     after: int
     max_count: int | None
@@ -41,9 +41,11 @@ class _Passage(NamedTuple):
 class Lines:
     """An iterator over lines. `scans` says whether it has to read all the text to find them."""
 
-    def __init__(self, snapshot: Snapshot, expression: LinePatterns, request: Request) -> None:
-        self._snapshot, self._expression, self._request = snapshot, expression, request
-        self._globs = [(not g.startswith("!"), Globs([g.removeprefix("!")])) for g in request.globs]
+    def __init__(self, snapshot: Snapshot, expression: LinePatterns, selection: Selection) -> None:
+        self._snapshot, self._expression, self._selection = snapshot, expression, selection
+        self._globs = [
+            (not g.startswith("!"), Globs([g.removeprefix("!")])) for g in selection.globs
+        ]
         self._wanted = lru_cache(maxsize=4096)(self._has_a_chosen_name)
         self._done = (-1, 0)  # no line before this document and offset is looked at again
         literals = candidates.rarest_literals(snapshot, expression)
@@ -61,7 +63,7 @@ class Lines:
         return next(self._lines)
 
     def _has_a_chosen_name(self, document: int) -> bool:
-        if not self._request.globs:
+        if not self._selection.globs:
             return True
         name = self._snapshot.pager.run(self._snapshot.name(document))
         # The last glob that matches decides. With none, it is chosen unless some were asked for.
@@ -69,8 +71,8 @@ class Lines:
         return next(verdicts, not any(chosen for chosen, _ in self._globs))
 
     def _by_document(self, windows: Iterator[Window]) -> Iterator[Iterator[Line]]:
-        request = self._request
-        plain = request.max_count is None and not request.before and not request.after
+        selection = self._selection
+        plain = selection.max_count is None and not selection.before and not selection.after
         found = starmap(self._lines_in, self._whole_lines(self._passages(windows)))
         for _, parts in groupby(found, itemgetter(0)):
             lines = chain.from_iterable(map(itemgetter(1), parts))
@@ -78,7 +80,7 @@ class Lines:
 
     def _limited(self, lines: Iterator[Line]) -> Iterator[Line]:
         """One document's lines, each once, up to the last match that is wanted and its context."""
-        most, shown, matches, trailing = self._request.max_count, -1, 0, self._request.after
+        most, shown, matches, trailing = self._selection.max_count, -1, 0, self._selection.after
         for line in lines if most != 0 else ():
             if line.offset <= shown:  # as the context of an earlier window
                 continue
@@ -99,7 +101,7 @@ class Lines:
         for part in in_parts(unseen, _WINDOWS_AT_ONCE):
             reads = []
             for window in part:
-                start = max(window.start - _MARGIN * min(self._request.before + 1, 100), 0)
+                start = max(window.start - _MARGIN * min(self._selection.before + 1, 100), 0)
                 reads.append(
                     self._read(window, start, previous[1] * (previous[0] == window.document))
                 )
@@ -107,10 +109,12 @@ class Lines:
             yield from snapshot.pager.run(snapshot.together(iter(reads)))
 
     def _read(self, window: Window, start: int, counted_to: int) -> Search[_Passage]:
-        snapshot, request = self._snapshot, self._request
+        snapshot, selection = self._snapshot, self._selection
         fragments = yield from snapshot.fragments(window.document)
-        text = snapshot.read(fragments, start, window.stop + _MARGIN * min(request.after + 1, 100))
-        newlines = snapshot.newlines(fragments, counted_to, start if request.line_numbers else 0)
+        text = snapshot.read(
+            fragments, start, window.stop + _MARGIN * min(selection.after + 1, 100)
+        )
+        newlines = snapshot.newlines(fragments, counted_to, start if selection.line_numbers else 0)
         segment, row, _ = fragments[0]
         name, found = yield from both(segment.documents.name(row), both(text, newlines))
         return _Passage(window, fragments, name, start, *found)
@@ -133,24 +137,24 @@ class Lines:
             yield passage._replace(start=start, text=text, newlines=earlier), first, end
 
     def _lines_in(self, passage: _Passage, first: int, end: int) -> tuple[int, list[Line]]:
-        request, (window, _, name, start, text, newlines) = self._request, passage
-        lines = iter(self._expression.matching_lines(text[:end], first, request.every_match))
-        if request.max_count is not None:
-            lines = islice(lines, min(request.max_count, end + 1))
-        if request.before or request.after:
+        selection, (window, _, name, start, text, newlines) = self._selection, passage
+        lines = iter(self._expression.matching_lines(text[:end], first, selection.every_match))
+        if selection.max_count is not None:
+            lines = islice(lines, min(selection.max_count, end + 1))
+        if selection.before or selection.after:
             lines = self._with_context(text, lines)
-        number = newlines + 1 if request.line_numbers else None
+        number = newlines + 1 if selection.line_numbers else None
         return window.document, as_lines(Line, lines, text, start, window.document, name, number)
 
     def _with_context(self, text: bytes, lines: Iterator[MatchingLine]) -> Iterator[MatchingLine]:
         shown = 0
         for start, stop, spans in lines:
             first, last = start, stop + 1
-            for _ in range(self._request.before):
+            for _ in range(self._selection.before):
                 if first <= shown:
                     break
                 first = text.rfind(b"\n", 0, first - 1) + 1
-            for _ in range(self._request.after):
+            for _ in range(self._selection.after):
                 if last >= len(text):
                     break
                 last = text.find(b"\n", last) + 1 or len(text)
@@ -167,8 +171,8 @@ class Lines:
     def _widened(self, passage: _Passage) -> tuple[int, bytes]:
         """Read on in both directions until the window's lines and their context are whole."""
         (_, low, high), fragments, _, start, text, _ = passage
-        snapshot, request, size = self._snapshot, self._request, size_of(fragments)
-        while start and text.count(b"\n", 0, low - start) <= request.before:
+        snapshot, selection, size = self._snapshot, self._selection, size_of(fragments)
+        while start and text.count(b"\n", 0, low - start) <= selection.before:
             earlier = max(start - 4 * (low - start) - _MARGIN, 0)
             start, text = (
                 earlier,
@@ -176,7 +180,7 @@ class Lines:
             )
         while (stop := start + len(text)) < size and text.count(
             b"\n", high - start - 1
-        ) <= request.after:
+        ) <= selection.after:
             text += snapshot.pager.run(
                 snapshot.read(fragments, stop, stop + 4 * (stop - high) + _MARGIN)
             )

@@ -16,14 +16,14 @@ from ahocorasick_rs import BytesAhoCorasick, Implementation, MatchKind
 from extmem.query.folding import Folder
 from extmem.query.grep import syntax
 from extmem.query.grep._lines import by_line
-from extmem.query.grep.line import MatchingLine, Span
+from extmem.query.grep.line import Bounds, MatchingLine
 
 # One form of the automaton has a table row for each byte of the patterns. It is the faster form
 # only while that table fits the processor's cache.
 _MOST_TABLED_BYTES = 16_000
 _LONGEST_TABLED = 256
-# A scan judges a block at a time. Where matches are dense, a glance at a block's first lines settles
-# it, and the blocks grow.
+# A scan judges a block at a time. Where matches are dense, a glance at a block's first lines
+# settles it, and the blocks grow.
 _GLANCE_BYTES, _BLOCK_BYTES, _LARGEST_BLOCK = 256, 4096, 65536
 
 
@@ -53,7 +53,7 @@ class Literals:
             Implementation.DFA if tabled else Implementation.ContiguousNFA,
         ).find_matches_as_indexes
 
-    def suspects(self, text: bytes) -> Iterator[Span]:
+    def suspects(self, text: bytes) -> Iterator[Bounds]:
         start, size = 0, _BLOCK_BYTES
         while start < len(text):
             glance, stop = (
@@ -75,7 +75,7 @@ class Literals:
             if (spans := self.spans(line))
         )
 
-    def spans(self, line: bytes) -> list[Span]:
+    def spans(self, line: bytes) -> list[Bounds]:
         matches = self._matches(line)
         return (
             self._chosen(line, matches) if self._overlapping else [match[1:] for match in matches]
@@ -93,7 +93,7 @@ class Literals:
             for n, a, b in matches
         ]
 
-    def _chosen(self, line: bytes, matches: list[tuple[int, int, int]]) -> list[Span]:
+    def _chosen(self, line: bytes, matches: list[tuple[int, int, int]]) -> list[Bounds]:
         """From all the matches, those that do not overlap, left to right."""
         ranked = [(start, float(number), stop) for number, start, stop in matches]
         if self._empty is not None:
@@ -102,7 +102,7 @@ class Literals:
                 for at in range(len(line) + 1)
                 if self._starts_a_character(line, at)
             ]
-        spans: list[Span] = []
+        spans: list[Bounds] = []
         free = 0
         for start, _, stop in sorted(ranked):
             if start < free or (self._word and not self._stands_alone(line, start, stop)):

@@ -4,14 +4,16 @@ Each segment names its own most frequent followers, and those are counted everyw
 none of them named has at most the sum of the least counts that they gave.
 """
 
+from array import array
 from bisect import bisect_left
+from functools import partial
 
-from extmem.collection.snapshot import AnySegment, Snapshot
-from extmem.kinds.words.following import most_following
-from extmem.kinds.words.phrase import Extent, Phrase, phrase_of, terms_of
-from extmem.query.words.counting import count_phrases, searcher_of
+from extmem.kinds.words.phrase import Phrase, phrase_of, terms_of
+from extmem.query.counting import count, count_many
+from extmem.query.matchers.words import Words
+from extmem.query.scanning import scan_segment
 from extmem.query.words.results import NextWords
-from extmem.query.words.scanning import scan, words_around
+from extmem.reading.snapshot import Snapshot, size_of
 from extmem_storage.scheduler import Search
 
 
@@ -19,7 +21,7 @@ def next_words(snapshot: Snapshot, pattern: bytes, top: int, back_off: bool) -> 
     terms = phrase_of(pattern).terms
 
     def count_from(start: int) -> int:
-        return count_phrases(snapshot, [Phrase(terms[start:])])[0]
+        return count(snapshot, Words(Phrase(terms[start:])))
 
     total = count_from(0)
     if back_off and not total:
@@ -32,17 +34,16 @@ def next_words(snapshot: Snapshot, pattern: bytes, top: int, back_off: bool) -> 
 
 
 def _most_following(snapshot: Snapshot, phrase: Phrase, top: int) -> list[tuple[bytes, int]]:
-    run, segments = snapshot.pager.run, snapshot.segments
-    searchers = [(s, searcher) for s in segments if (searcher := searcher_of(s))]
-    if len(segments) == len(searchers) == 1 and not snapshot.deleted:
-        return run(most_following(searchers[0][1], phrase, top))
+    run, segments, matcher = snapshot.pager.run, snapshot.sealed.segments, Words(phrase)
+    if len(segments) == len(snapshot.segments) == 1 and not snapshot.deleted:
+        return run(matcher.followers_in(segments[0], top))
     named, counts, depth = run(_unindexed_followers(snapshot, phrase)), dict[bytes, int](), 2 * top
     while True:
-        searches = (snapshot.within(s, most_following(own, phrase, depth)) for s, own in searchers)
+        searches = (snapshot.within(s, matcher.followers_in(s, depth)) for s in segments)
         lists = run(snapshot.together(searches))
         new = list((named | {term for found in lists for term, _ in found}) - counts.keys())
-        longer = [Phrase((*phrase.terms, term)) for term in new]
-        counts.update(zip(new, count_phrases(snapshot, longer), strict=True))
+        longer = [Words(Phrase((*phrase.terms, term))) for term in new]
+        counts.update(zip(new, count_many(snapshot, longer), strict=True))
         ranked = sorted(
             ((t, n) for t, n in counts.items() if n), key=lambda pair: (-pair[1], pair[0])
         )
@@ -56,16 +57,16 @@ def _unindexed_followers(snapshot: Snapshot, phrase: Phrase) -> Search[set[bytes
     """Those beside a cut, and in unsealed writes."""
     longer, found = phrase.and_any_word(), set[bytes]()
     for fragments in snapshot.cut_documents.values():
+        read = partial(snapshot.read, fragments)
         for fragment in fragments[1:]:
-            _, text = yield from words_around(snapshot, fragments, fragment.offset, longer)
-            found.update(terms_of(text[start:stop])[-1] for start, stop in longer.extents_in(text))
+            stretch = yield from Words(longer).reach(read, fragment.offset, size_of(fragments))
+            text = yield from read(*stretch)
+            found.update(terms_of(text[start:stop])[-1] for start, stop in longer.bounds_in(text))
     if unsealed := snapshot.unsealed:
-        segment: AnySegment = unsealed
 
-        def note(extents: list[Extent]) -> Search[None]:
-            for extent in extents:
-                found.add(terms_of((yield from segment.read(*extent)))[-1])
+        def note(matches: bytes) -> Search[None]:
+            for start, length in (divmod(m, 1 << Words.length_bits) for m in array("Q", matches)):
+                found.add(terms_of((yield from unsealed.read(start, start + length)))[-1])
 
-        for fragment in snapshot.fragments_in(unsealed):
-            yield from scan(unsealed, fragment.row, longer, note)
+        yield from scan_segment(unsealed, Words(longer), note)
     return found

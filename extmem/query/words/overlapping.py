@@ -8,12 +8,13 @@ import os
 from collections.abc import Callable, Iterator
 from itertools import accumulate, groupby
 
-from extmem.collection.snapshot import Snapshot
 from extmem.kinds.words._tokens import word_bounds
 from extmem.kinds.words.phrase import Phrase, terms_of
-from extmem.query.words.counting import count_everywhere, count_phrases
-from extmem.query.words.locating import PhraseLocating
+from extmem.query.counting import count_many, counting
+from extmem.query.locating import Locating
+from extmem.query.matchers.words import Words
 from extmem.query.words.results import Overlap, Span
+from extmem.reading.snapshot import Snapshot
 from extmem_storage.errors import damaged
 from extmem_storage.scheduler import Search, in_parts
 
@@ -36,15 +37,15 @@ class _Phrases:
         self._powers = list(accumulate(terms, lambda a, _: a * base % _PRIME, initial=1))
         self.counts: dict[int, int] = {}
 
-    def phrase(self, start: int, stop: int) -> Phrase:
-        return Phrase(tuple(self._terms[start:stop]))
+    def phrase(self, start: int, stop: int) -> Words:
+        return Words(Phrase(tuple(self._terms[start:stop])))
 
     def key(self, start: int, stop: int) -> int:
         return (self._prefixes[stop] - self._prefixes[start] * self._powers[stop - start]) % _PRIME
 
     def count(self, start: int, stop: int) -> Search[int]:
         if (key := self.key(start, stop)) not in self.counts:
-            self.counts[key] = yield from count_everywhere(self._snapshot, self.phrase(start, stop))
+            self.counts[key] = yield from counting(self._snapshot, self.phrase(start, stop))
         return self.counts[key]
 
     def runs(self, least: int) -> Iterator[tuple[int, int]]:
@@ -61,7 +62,7 @@ class _Phrases:
             keys = {at: self.key(at, at + size) for at in starts}
             new = {key: at for at, key in keys.items() if key not in self.counts}
             phrases = [self.phrase(at, at + size) for at in new.values()]
-            self.counts.update(zip(new, count_phrases(self._snapshot, phrases), strict=True))
+            self.counts.update(zip(new, count_many(self._snapshot, phrases), strict=True))
             yield from map(self.counts.__getitem__, keys.values())
 
 
@@ -75,7 +76,7 @@ def overlap(snapshot: Snapshot, text: bytes, least: int) -> Overlap:
         span for found in run(snapshot.together(searches)) for span in found
     ):
         if (key := phrases.key(start, stop)) not in places:
-            hits = PhraseLocating(snapshot, phrases.phrase(start, stop)).first(1)
+            hits = Locating(snapshot, phrases.phrase(start, stop)).first(1)
             if not hits:
                 raise damaged(snapshot.path, "it counts a phrase that it cannot find")
             ((document, offset),) = hits

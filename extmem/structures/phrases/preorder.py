@@ -48,7 +48,7 @@ class Numbering:
                 phrases, numbered, position, self.nodes, self.group_bits
             )
             yield phrases, numbered
-        self.nodes.seal()
+        self.nodes.finish_writing()
 
     def _sum_subtrees(self) -> Buckets:
         by_label = self._buckets(_LABELS)
@@ -57,7 +57,7 @@ class Numbering:
                 phrases = self._records(first)
                 sizes = _preorder.add_sizes(phrases, self._by_slot)
                 later(_preorder.file_by_label, phrases, sizes, first, by_label)
-        by_label.seal()
+        by_label.finish_writing()
         return by_label
 
     def _place_children(self, by_label: Buckets) -> Buckets:
@@ -69,7 +69,7 @@ class Numbering:
                     _preorder.place_children(children, self._by_slot)
                     later(_preorder.file_by_group, children, by_group, self.group_bits)
         by_label.close()
-        by_group.seal()
+        by_group.finish_writing()
         return by_group
 
     def _records(self, first: int) -> memoryview:

@@ -54,7 +54,7 @@ def distribute(
             records = phrases[: 3 * count], numbered[: 2 * count + 2]
             later(distributor.add, text, separators, *records, first)
             del phrases[: 3 * count], numbered[: 2 * count]
-    buckets.seal()
+    buckets.finish_writing()
     return buckets
 
 

@@ -3,7 +3,7 @@
 cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
-from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, Span, span_of
+from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, View, view_of
 from extmem.structures.tables._table cimport (
     BLOCK_BITS, BLOCK_ROWS, Block, Column, Layout, block_of, cell, cell_in, least_in,
 )
@@ -16,11 +16,11 @@ cdef class Trie:
     cdef Layout table
     cdef const uint64_t[:, ::1] separators  # for each page, the first bit and the length
     cdef object owner
-    cdef Span spelled
+    cdef View spelled
     cdef object base
 
     def __cinit__(self, Layout table not None, separators, spelled, base):
-        self.table, self.owner, self.spelled, self.base = table, spelled, span_of(spelled), base
+        self.table, self.owner, self.spelled, self.base = table, spelled, view_of(spelled), base
         if len(separators) != 16 * table.page_count:
             raise table.extent.damaged("has the wrong number of separators")
         if table.page_count:
@@ -86,8 +86,8 @@ cdef class Trie:
 
     cdef int compare(self, uint32_t number, Bits key) except -2:
         """The order of a page's separator, which is 0 if it starts with the key."""
-        cdef const uint64_t* span = &self.separators[number, 0]
-        cdef Bits own = Bits(self.spelled.data, span[0], span[1])
+        cdef const uint64_t* view = &self.separators[number, 0]
+        cdef Bits own = Bits(self.spelled.data, view[0], view[1])
         if not lies_in(own, self.spelled):
             raise self.table.extent.damaged("has a separator out of bounds")
         cdef uint64_t ours, theirs, at = 0, common = min(own.length, key.length)
@@ -132,16 +132,16 @@ cdef inline uint32_t least_row(
     return found
 
 
-cdef inline bint lies_in(Bits bits, Span span) noexcept nogil:
+cdef inline bint lies_in(Bits bits, View view) noexcept nogil:
     return (bits.start | bits.length) >> 60 == 0 and (
-        (bits.start + bits.length) // 8 + SPARE_BYTES <= span.size
+        (bits.start + bits.length) // 8 + SPARE_BYTES <= view.size
     )
 
 
 cdef inline Bits key_of(object data, uint64_t start, uint64_t length) except *:
-    cdef Span span = span_of(data)
-    cdef Bits key = Bits(span.data, start, length)
-    if not length or not lies_in(key, span):
+    cdef View view = view_of(data)
+    cdef Bits key = Bits(view.data, start, length)
+    if not length or not lies_in(key, view):
         raise ValueError("the key is empty or out of bounds")
     return key
 

@@ -11,7 +11,7 @@ mostly small, or rises evenly, takes few bits, and any value is two loads away.
 cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
-from extmem.structures._bits cimport Span, field, load64
+from extmem.structures._bits cimport View, field, load64
 
 cdef enum:
     BLOCK_BITS = 7
@@ -19,13 +19,13 @@ cdef enum:
 
 
 cdef struct Column:
-    Span page
+    View page
     const uint64_t* entries  # they may be unaligned
     uint32_t rows
 
 
 cdef struct Block:
-    Span page
+    View page
     uint64_t first_bit
     uint32_t origin
     uint32_t slope

@@ -4,7 +4,7 @@ cimport cython
 from cpython cimport array
 from libc.stdint cimport UINT32_MAX, uint32_t, uint64_t
 
-from extmem.structures._bits cimport span_of
+from extmem.structures._bits cimport view_of
 
 import array
 
@@ -25,7 +25,7 @@ cdef class Layout:
         cdef Column found
         if number >= self.page_count or column >= self.columns:
             raise self.extent.damaged("has no such page")
-        found.page = span_of(page)
+        found.page = view_of(page)
         found.rows = self.first_rows[number + 1] - self.first_rows[number]
         cdef uint64_t blocks = (<uint64_t>found.rows + BLOCK_ROWS - 1) >> BLOCK_BITS
         if not 0 < 8 * blocks * self.columns <= found.page.size:

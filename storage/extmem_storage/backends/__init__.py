@@ -1,4 +1,4 @@
-"""Where an index is kept. Readers need only this of a backend."""
+"""Where an index is kept. A backend is a `Source` and, if it can be written, a `Target`."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
@@ -57,3 +57,24 @@ class Source(Protocol):
 
     def size(self, groups: Sequence[Group]) -> int:
         """The bytes that the manifest and these groups take."""
+
+
+class Target(Protocol):
+    """A backend that can be written. New groups reach it as Zarr groups in its directory."""
+
+    keeps_groups: bool
+    """Whether it uses those directories as they are. If not, it copies them, and their space comes
+    back only with `purge`."""
+
+    def holds(self, old: Source | None, group: Group) -> bool:
+        """Whether it has already copied this group."""
+
+    def commit(
+        self,
+        directory: str,
+        old: Source | None,
+        manifest: bytes,
+        groups: Sequence[Group],
+        purge: bool,
+    ) -> None:
+        """Replace the manifest in one durable step. `purge` leaves no trace of old groups."""

@@ -13,7 +13,7 @@ from array import array
 from typing import Any
 
 from extmem_storage.backends import Group
-from extmem_storage.checksums import CHECKSUM_BYTES, sealed
+from extmem_storage.checksums import CHECKSUM_BYTES, with_checksum
 
 METADATA = "zarr.json"
 PAGES, BLOB = "pages", "resident"
@@ -64,7 +64,7 @@ def group_bytes(group: Group) -> int:
 def shard_index(page_count: int, page_size: int) -> bytes:
     entries = array("Q", [page_size]) * (2 * page_count)
     entries[::2] = array("Q", range(0, page_count * page_size, page_size))
-    return sealed(entries.tobytes())
+    return with_checksum(entries.tobytes())
 
 
 def shard_bytes(page_count: int, page_size: int) -> int:

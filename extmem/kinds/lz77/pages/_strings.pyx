@@ -10,7 +10,7 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 
 from extmem.structures._bits cimport (
-    SPARE_BYTES, Span, bit_length, common_prefix, span_of, store64, swap_bytes,
+    SPARE_BYTES, View, bit_length, common_prefix, view_of, store64, swap_bytes,
 )
 from extmem.structures._string_sort cimport Item, sort_strings
 from extmem.structures.tables._patricia cimport FINGERPRINT_REACH, Bits, fingerprint
@@ -25,9 +25,9 @@ BYTE_BITS, LONGEST_STRING = BITS, LONGEST
 
 
 def spelled(text):
-    cdef Span span = span_of(text)
-    result = bytes(BITS * span.size // 8 + SPARE_BYTES)
-    spell(span.data, span.size, <uint8_t*>PyBytes_AS_STRING(result))
+    cdef View view = view_of(text)
+    result = bytes(BITS * view.size // 8 + SPARE_BYTES)
+    spell(view.data, view.size, <uint8_t*>PyBytes_AS_STRING(result))
     return result
 
 

@@ -3,13 +3,13 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from extmem.kinds.lz78.pages._lztrie_page cimport Layout
 from extmem.structures._bits cimport (
-    Span, bytes_between, field, low_bits, out_of_bounds, select_one,
+    View, bytes_between, field, low_bits, out_of_bounds, select_one,
 )
 from extmem.structures._root_block cimport Nodes
 
 
 cdef struct Page:
-    Span span
+    View view
     const Layout* layout
     uint64_t first  # the preorder of node 0
     uint64_t count
@@ -71,12 +71,12 @@ cdef inline uint64_t row_of(const Page* page, uint64_t node) noexcept nogil:
 
 cdef inline uint64_t previous_rank(const Page* page, uint64_t node) noexcept nogil:
     cdef unsigned low = page.layout.low_rank_bits
-    return field(page.span, 8 * node, 8) << low | field(page.span, row_of(page, node), low)
+    return field(page.view, 8 * node, 8) << low | field(page.view, row_of(page, node), low)
 
 
 cdef inline uint64_t position_of(const Page* page, uint64_t node) noexcept nogil:
     cdef uint64_t bit = row_of(page, node) + page.layout.low_rank_bits
-    return field(page.span, bit, page.layout.position_bits)
+    return field(page.view, bit, page.layout.position_bits)
 
 
 cdef inline uint64_t forest_end(const Page* page) noexcept nogil:
@@ -86,7 +86,7 @@ cdef inline uint64_t forest_end(const Page* page) noexcept nogil:
 cdef inline Place place_of(const Page* page, uint64_t node) noexcept nogil:
     cdef Place place
     place.node = node
-    place.opening = select_one(page.span, page.layout.parentheses, forest_end(page), node)
+    place.opening = select_one(page.view, page.layout.parentheses, forest_end(page), node)
     return place
 
 
@@ -104,10 +104,10 @@ cdef inline uint64_t likely_after(
 ) noexcept nogil:
     """A bit for each of 64 nodes from `node`, before `stop`, whose LR may be in [low, high)."""
     cdef unsigned shift = page.layout.low_rank_bits
-    if node + 64 > page.span.size:
+    if node + 64 > page.view.size:
         out_of_bounds()
         return 0
     cdef uint64_t likely = bytes_between(
-        page.span.data + node, <uint8_t>(low >> shift), <uint8_t>((high - 1) >> shift)
+        page.view.data + node, <uint8_t>(low >> shift), <uint8_t>((high - 1) >> shift)
     )
     return likely if stop - node >= 64 else likely & low_bits(stop - node)

@@ -5,7 +5,7 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memchr
 
 from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
-from extmem.structures._bits cimport span_of, trailing_zeros
+from extmem.structures._bits cimport view_of, trailing_zeros
 from extmem.structures._parentheses cimport find_close, find_parent
 from extmem.structures._root_block cimport (
     LABEL, PARENT, SECOND_VALUE, START, VALUE, Route, cell, deepest_holding, open_nodes, route,
@@ -14,11 +14,11 @@ from extmem.structures._root_block cimport (
 
 cdef inline uint64_t label_of(const Page* page, uint64_t node) noexcept nogil:
     cdef unsigned width = page.layout.label_bits
-    return field(page.span, page.layout.labels + node * width, width)
+    return field(page.view, page.layout.labels + node * width, width)
 
 
 cdef inline uint64_t subtree_size(const Page* page, Place place) noexcept nogil:
-    return (find_close(page.span, place.opening, forest_end(page)) - place.opening + 1) >> 1
+    return (find_close(page.view, place.opening, forest_end(page)) - place.opening + 1) >> 1
 
 
 cdef size_t walk_down(
@@ -31,7 +31,7 @@ cdef size_t walk_down(
     """
     cdef size_t matched = 0
     cdef uint64_t label, size
-    while matched < length and place.node < stop and field(page.span, place.opening, 1):
+    while matched < length and place.node < stop and field(page.view, place.opening, 1):
         label = label_of(page, place.node)
         if label > symbols[matched]:
             break
@@ -145,7 +145,7 @@ cdef class LZTrie:
 
     cdef Page open(self, uint64_t page_id, object content) except *:
         cdef Page page
-        page.span, page.layout = span_of(content), &self.layout
+        page.view, page.layout = view_of(content), &self.layout
         page.first = min((page_id - self.first_page) * self.page_nodes, self.layout.phrases)
         page.count = min(self.page_nodes, self.layout.phrases - page.first)
         return page
@@ -263,7 +263,7 @@ cdef class LZTrie:
         for node in range(start, min(stop, page.count)):
             if label_of(page, node) == symbols[length - 1]:
                 place.opening = select_one(
-                    page.span, place.opening, forest_end(page), node - place.node
+                    page.view, place.opening, forest_end(page), node - place.node
                 )
                 place.node = node
                 if self.ends_with(page, place[0], symbols, length):
@@ -281,7 +281,7 @@ cdef class LZTrie:
                 return True
             opening = -1
             if ancestors_in_page(page, place):
-                opening = find_parent(page.span, self.layout.parentheses, place.opening)
+                opening = find_parent(page.view, self.layout.parentheses, place.opening)
             if opening < 0:
                 break
             # Between a parent and its child lie whole subtrees, at two bits a node.

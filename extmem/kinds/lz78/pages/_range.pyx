@@ -14,23 +14,23 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from array import array
 
 from extmem.structures._bits cimport (
-    SPARE_BYTES, BitWriter, Span, bit_writer, bits_written, field, gamma_bits, read_gamma, span_of,
+    SPARE_BYTES, BitWriter, View, bit_writer, bits_written, field, gamma_bits, read_gamma, view_of,
     write_bits, write_gamma,
 )
 
 
 def count_in_tile(tile, uint64_t width, uint64_t rows, uint64_t columns):
     """The points above this row of the tile and left of this column of its band."""
-    cdef Span span = span_of(tile)
-    cdef uint64_t column, points, bit = 32 * (width + 1), total = field(span, 32 * columns, 32)
+    cdef View view = view_of(tile)
+    cdef uint64_t column, points, bit = 32 * (width + 1), total = field(view, 32 * columns, 32)
     with nogil:
-        for _ in range(min(rows, 8 * span.size)):
-            total += read_gamma(span, &bit) - 1
-            column = read_gamma(span, &bit)
+        for _ in range(min(rows, 8 * view.size)):
+            total += read_gamma(view, &bit) - 1
+            column = read_gamma(view, &bit)
             while column <= width:
-                points = read_gamma(span, &bit)
+                points = read_gamma(view, &bit)
                 total += points if column <= columns else 0
-                column += read_gamma(span, &bit)
+                column += read_gamma(view, &bit)
     return total
 
 

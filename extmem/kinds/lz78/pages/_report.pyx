@@ -11,7 +11,7 @@ from extmem.kinds.lz78.pages._lztrie cimport (
     previous_rank, row_of,
 )
 from extmem.kinds.lz78.pages._lztrie_page cimport Layout
-from extmem.structures._bits cimport Span, prefetch, span_of, trailing_zeros
+from extmem.structures._bits cimport View, prefetch, view_of, trailing_zeros
 from extmem.structures._parentheses cimport find_close
 from extmem.structures._root_block cimport PARENT, Route, cell, deepest_holding, stop_of
 
@@ -22,12 +22,12 @@ cdef void prefetch_parts(const Page* page, const uint8_t* marks) noexcept nogil:
     cdef uint64_t node, bit = layout.parentheses, parts = layout.page_parts
     cdef const uint8_t* marked = <const uint8_t*>memchr(marks, 1, parts)
     while bit < layout.labels:
-        prefetch(page.span.data + (bit >> 3))
+        prefetch(page.view.data + (bit >> 3))
         bit += 512
     while marked != NULL:
         node = (marked - marks) << layout.part_bits
-        prefetch(page.span.data + (layout.labels + node * layout.label_bits >> 3))
-        prefetch(page.span.data + (row_of(page, node) >> 3))
+        prefetch(page.view.data + (layout.labels + node * layout.label_bits >> 3))
+        prefetch(page.view.data + (row_of(page, node) >> 3))
         marked = <const uint8_t*>memchr(marked + 1, 1, marks + parts - marked - 1)
 
 
@@ -75,7 +75,7 @@ cdef class Reporter:
             likely = likely_after(&page, node, stop, low, high)
             while likely:
                 found = node + trailing_zeros(likely)
-                prefetch(page.span.data + (row_of(&page, found) >> 3))
+                prefetch(page.view.data + (row_of(&page, found) >> 3))
                 self.positions[candidates] = found
                 candidates += 1
                 likely &= likely - 1
@@ -98,12 +98,12 @@ cdef class Reporter:
         node to go on from, and else 0.
         """
         cdef Page page = self.open(page_id, content)
-        cdef Span span = span_of(marks)
+        cdef View view = view_of(marks)
         cdef uint64_t part, parts = page.layout.page_parts, size = 1 << page.layout.part_bits
         cdef uint64_t first = (page_id - self.trie.first_page) * parts
-        if not pattern or first + parts > span.size:
+        if not pattern or first + parts > view.size:
             raise IndexError("no such parts")
-        cdef uint8_t* own = <uint8_t*>span.data + first
+        cdef uint8_t* own = <uint8_t*>view.data + first
         prefetch_parts(&page, own)
         cdef const uint8_t* symbols = pattern
         cdef size_t length = len(pattern)
@@ -134,7 +134,7 @@ cdef class Reporter:
             above.stop = stop_of(&self.trie.root, above.node)
             above.depth -= 1
         cdef int64_t shift = above.depth + ancestors_in_page(page, place) + 1 - length
-        cdef uint64_t closing = find_close(page.span, place.opening, forest_end(page))
+        cdef uint64_t closing = find_close(page.view, place.opening, forest_end(page))
         cdef uint64_t stop = place.node + ((closing - place.opening + 1) >> 1)
         self.report(page, place.node, min(stop, page.count), shift)
         if stop >= page.count:

@@ -10,7 +10,7 @@ from extmem.kinds.lz78.pages._lztrie cimport LZTrie
 from extmem.kinds.lz78.pages._lztrie_page cimport part_of
 from extmem.kinds.lz78.pages._revtrie_page cimport HEADER_BYTES, Widths, revtrie_widths
 from extmem.structures._bits cimport (
-    Span, bytes_between, field, load32, select_one, span_of, trailing_zeros, word_at,
+    View, bytes_between, field, load32, select_one, view_of, trailing_zeros, word_at,
 )
 from extmem.structures._root_block cimport VALUE, Nodes, Route, cell, open_nodes, route
 
@@ -18,7 +18,7 @@ from extmem_storage.errors import MalformedData
 
 
 cdef struct Page:
-    Span span
+    View view
     uint64_t first  # the rank of entry 0
     uint64_t count
     uint64_t least_shared
@@ -35,8 +35,8 @@ cdef inline uint64_t clipped(const Page* page, uint64_t rank) noexcept nogil:
 
 
 cdef inline uint64_t shared_of(const Page* page, uint64_t entry) noexcept nogil:
-    cdef uint64_t top = page.span.data[HEADER_BYTES + entry]
-    cdef uint64_t low = field(page.span, page.lows + entry * page.low_bits, page.low_bits)
+    cdef uint64_t top = page.view.data[HEADER_BYTES + entry]
+    cdef uint64_t low = field(page.view, page.lows + entry * page.low_bits, page.low_bits)
     return page.least_shared + (top << page.low_bits | low)
 
 
@@ -49,7 +49,7 @@ cdef inline uint64_t next_sharing_less(
     cdef uint8_t top = min((bound - page.least_shared - 1) >> page.low_bits, <uint64_t>255)
     cdef uint64_t likely, found
     while entry < stop:
-        likely = bytes_between(page.span.data + HEADER_BYTES + entry, 0, top)
+        likely = bytes_between(page.view.data + HEADER_BYTES + entry, 0, top)
         while likely:
             found = entry + trailing_zeros(likely)
             if found >= stop or shared_of(page, found) < bound:
@@ -114,7 +114,7 @@ cdef class RevTrie:
     def __cinit__(
         self, shape, root_block, page_starts, uint64_t first_page, LZTrie lztrie not None
     ):
-        cdef Span starts = span_of(page_starts)
+        cdef View starts = view_of(page_starts)
         if starts.size < 8:
             raise MalformedData("the RevTrie has no page")
         self.root_block, self.root = root_block, open_nodes(root_block)
@@ -136,15 +136,15 @@ cdef class RevTrie:
 
     cdef Page open(self, uint64_t page_id, object content) except *:
         cdef Page page
-        page.span, page.first = span_of(content), self.start_of(page_id - self.first_page)
-        page.count = min(field(page.span, 0, 32), page.span.size - HEADER_BYTES - 64)
-        page.least_shared = field(page.span, 32, 32)
-        page.low_bits = min(field(page.span, 96, 32), <uint64_t>24)
+        page.view, page.first = view_of(content), self.start_of(page_id - self.first_page)
+        page.count = min(field(page.view, 0, 32), page.view.size - HEADER_BYTES - 64)
+        page.least_shared = field(page.view, 32, 32)
+        page.low_bits = min(field(page.view, 96, 32), <uint64_t>24)
         page.lows = 8 * (HEADER_BYTES + page.count)
         page.next_pages = page.lows + page.count * page.low_bits
         page.parts = page.next_pages + page.count * self.widths.next_page
         page.size_lengths = page.parts + page.count * self.widths.part
-        page.size_bits = page.size_lengths + min(field(page.span, 64, 32), 8 * page.span.size)
+        page.size_bits = page.size_lengths + min(field(page.view, 64, 32), 8 * page.view.size)
         return page
 
     def ending(self, bytes pattern not None, size_t length):
@@ -182,11 +182,11 @@ cdef class RevTrie:
         cdef uint64_t extra, total = 0, bit = page.size_lengths
         start, stop = clipped(&page, start), clipped(&page, stop)
         if start:
-            bit = select_one(page.span, bit, page.size_bits, start - 1) + 1
+            bit = select_one(page.view, bit, page.size_bits, start - 1) + 1
         cdef uint64_t low = page.size_bits + (bit - page.size_lengths - start)
         for _ in range(start, stop):
-            extra = trailing_zeros(word_at(page.span, bit) | <uint64_t>1 << 32)
-            total += <uint64_t>1 << extra | field(page.span, low, extra)
+            extra = trailing_zeros(word_at(page.view, bit) | <uint64_t>1 << 32)
+            total += <uint64_t>1 << extra | field(page.view, low, extra)
             bit += extra + 1
             low += extra
         return total
@@ -248,8 +248,8 @@ cdef class RevTrie:
                 marks[part] += marks[part] == 0
 
     cdef inline uint64_t part(self, const Page* page, uint64_t entry) noexcept:
-        return field(page.span, page.parts + entry * self.widths.part, self.widths.part)
+        return field(page.view, page.parts + entry * self.widths.part, self.widths.part)
 
     cdef inline uint64_t next_page(self, const Page* page, uint64_t entry) noexcept:
         cdef unsigned width = self.widths.next_page
-        return self.lztrie.first_page + field(page.span, page.next_pages + entry * width, width)
+        return self.lztrie.first_page + field(page.view, page.next_pages + entry * width, width)

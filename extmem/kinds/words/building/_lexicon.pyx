@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 
 from extmem.kinds.words._format cimport AS_IT_IS, CAPITALIZED, IN_CAPITALS
 from extmem.kinds.words._tokens cimport END, LETTER, SEPARATOR, token_end
-from extmem.structures._bits cimport Span, common_prefix, load64, span_of
+from extmem.structures._bits cimport View, common_prefix, load64, view_of
 from extmem.structures._string_sort cimport Item, sort_strings
 from extmem.structures.tables._table cimport last_number_at_most
 
@@ -59,8 +59,8 @@ cdef class Lexicon:
 
         `text` has eight spare bytes, and documents end at the offsets `ends`.
         """
-        cdef Span span = span_of(text)
-        cdef size_t stop, end, size = span.size - 8, at = 0, count = 0, document = 0
+        cdef View view = view_of(text)
+        cdef size_t stop, end, size = view.size - 8, at = 0, count = 0, document = 0
         cdef uint32_t* ids = <uint32_t*>malloc(4 * size + 8)
         cdef uint8_t kind
         if ids == NULL:
@@ -72,7 +72,7 @@ cdef class Lexicon:
                     if at == stop:
                         kind, end, document = END, at + 1, document + 1
                     else:
-                        end = token_end(span.data, at, stop, &kind)
+                        end = token_end(view.data, at, stop, &kind)
                         if kind != SEPARATOR:
                             self.longest_word = max(self.longest_word, end - at)
                         if stop == size and end + LONGEST_CHARACTER > size:
@@ -81,10 +81,10 @@ cdef class Lexicon:
                         ids[count] = self.id_of(b" \0\0\0\0\0\0\0", 1, SEPARATOR)
                         count += 1
                     self.holds_space = (
-                        self.previous_kind == LETTER and end == at + 1 and span.data[at] == 32
+                        self.previous_kind == LETTER and end == at + 1 and view.data[at] == 32
                     )
                     if not self.holds_space:
-                        ids[count] = self.id_of(span.data + at, end - at, kind)
+                        ids[count] = self.id_of(view.data + at, end - at, kind)
                         count += 1
                     self.words += kind != SEPARATOR
                     self.previous_kind, at = kind, end

@@ -12,7 +12,7 @@ from libc.string cimport memcpy
 from extmem.kinds.words._format cimport KEY_BYTES
 from extmem.kinds.words._code_writer cimport CodeWriter, write_code
 from extmem.structures._bits cimport (
-    Span, leading_zeros, load32, load64, prefetch, span_of, store32, store64, swap_bytes,
+    View, leading_zeros, load32, load64, prefetch, view_of, store32, store64, swap_bytes,
 )
 from extmem.structures._string_sort cimport Item, sort_strings
 
@@ -92,8 +92,8 @@ cdef class Merger:
     def __cinit__(self, list sources):
         self.sources, self.count, self.chunks = sources, len(sources), [None] * len(sources)
         self.owners = [zeroed(sizeof(Run) * self.count), zeroed(sizeof(Entrant) * self.count)]
-        self.runs = <Run*>span_of(self.owners[0]).data
-        self.losers = <Entrant*>span_of(self.owners[1]).data
+        self.runs = <Run*>view_of(self.owners[0]).data
+        self.losers = <Entrant*>view_of(self.owners[1]).data
         self.losers[0] = self.play(1)
 
     def take(self, uint8_t[:, ::1] keys, uint32_t[::1] shared, uint32_t[::1] words):
@@ -139,7 +139,7 @@ cdef class Merger:
 
     cdef int refill(self, size_t number) except -1:
         self.chunks[number] = next(self.sources[number], b"")
-        cdef Span chunk = span_of(self.chunks[number])
+        cdef View chunk = view_of(self.chunks[number])
         self.runs[number].record = NULL
         if chunk.size:
             self.runs[number] = Run(chunk.data, chunk.data + chunk.size)

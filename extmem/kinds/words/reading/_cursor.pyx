@@ -9,7 +9,7 @@ from extmem.kinds.words._format cimport (
     BLOCK_WORDS, CAPITALIZED, CODE_BITS, IN_CAPITALS, SPACED,
 )
 from extmem.kinds.words.reading._vocabulary cimport PEEK_BITS, Vocabulary, number_at
-from extmem.structures._bits cimport Span, load32, load64, span_of, swap_bytes
+from extmem.structures._bits cimport View, load32, load64, view_of, swap_bytes
 from extmem.structures.tables._table cimport last_number_at_most
 
 from array import array
@@ -17,7 +17,7 @@ from array import array
 
 cdef struct Token:
     uint64_t string  # its number in the vocabulary
-    Span spelling
+    View spelling
     uint64_t position
     unsigned case
     bint is_word
@@ -43,7 +43,7 @@ cdef class Cursor:
     cdef const uint32_t[::1] first_words
     cdef const uint32_t[::1] first_positions
     cdef dict pages
-    cdef Span page
+    cdef View page
     cdef uint32_t number, blocks
     cdef uint64_t bit, position
     cdef uint64_t word, page_end  # the next word's number, and the next page's first
@@ -67,7 +67,7 @@ cdef class Cursor:
         return terms
 
     def extents(self, const uint32_t[::1] words, Py_ssize_t count):
-        """Where `count` words from each of these on lie, as `phrase.packed` has it."""
+        """Where `count` words from each of these on lie, each as position << 32 | length."""
         result = PyBytes_FromStringAndSize(NULL, 8 * words.shape[0])
         cdef int64_t* found = <int64_t*>PyBytes_AS_STRING(result)
         cdef Py_ssize_t at
@@ -80,7 +80,7 @@ cdef class Cursor:
             if count > 1:
                 self.seek_word(words[at] + count - 1)
                 self.next_word()
-            found[at] = ((start ^ <uint64_t>1 << 31) << 32) + self.position - start
+            found[at] = (start << 32) + self.position - start
         return result
 
     def confirm(self, const uint32_t[::1] words, const uint32_t[::1] exact, last):
@@ -152,7 +152,7 @@ cdef class Cursor:
         page = self.pages.get(self.vocabulary.extent.first_page + number)
         if page is None or number + 1 >= self.first_words.shape[0]:
             raise self.vocabulary.damaged()
-        self.page, self.number, self.page_end = span_of(page), number, self.first_words[number + 1]
+        self.page, self.number, self.page_end = view_of(page), number, self.first_words[number + 1]
         self.blocks = load32(self.page.data)
         if not 0 < self.blocks < self.page.size // 8 or self.page_end <= self.first_words[number]:
             raise self.vocabulary.damaged()

@@ -2,14 +2,14 @@ cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from extmem.kinds.words._format cimport CODE_BITS
-from extmem.structures._bits cimport Span, field
+from extmem.structures._bits cimport View, field
 
 cdef enum:
     PEEK_BITS = 10
 
 
 cdef struct Numbers:
-    Span data
+    View data
     uint64_t count
     unsigned width
 
@@ -22,7 +22,7 @@ cdef inline uint64_t number_at(Numbers numbers, uint64_t at) noexcept nogil:
 cdef class Vocabulary:
     cdef object sections, extent
     cdef uint32_t term_count
-    cdef Span strings
+    cdef View strings
     cdef Numbers string_starts, irregular_terms, tokens
     cdef const uint8_t[::1] term_lengths
     cdef const uint64_t[::1] term_codes
@@ -34,5 +34,5 @@ cdef class Vocabulary:
     cpdef bytes term(self, uint32_t number)
     cpdef uint32_t first_from(self, bytes wanted) except 0
     cdef uint64_t padded_code(self, uint32_t number) except 0
-    cdef Span string(self, uint64_t number) except *
+    cdef View string(self, uint64_t number) except *
     cdef object damaged(self)

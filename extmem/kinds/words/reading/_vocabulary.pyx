@@ -6,7 +6,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from extmem.kinds.words._code_writer cimport CodeWriter, write_code
 from extmem.kinds.words._format cimport CODE_BITS, CODE_SAMPLING, KEY_BYTES, SPACED
-from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, Span, common_prefix, span_of
+from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, View, common_prefix, view_of
 
 from extmem_storage.errors import MalformedData
 
@@ -19,7 +19,7 @@ LONGEST_CODE, LONGEST_KEY = CODE_BITS, 8 * KEY_BYTES - 1
 @cython.final
 cdef class Vocabulary:
     def __cinit__(self, sections, facts, extent):
-        self.sections, self.extent, self.strings = sections, extent, span_of(sections["strings"])
+        self.sections, self.extent, self.strings = sections, extent, view_of(sections["strings"])
         self.string_starts = numbers_of(sections, facts, "string_starts")
         self.irregular_terms = numbers_of(sections, facts, "irregular_terms")
         self.tokens = numbers_of(sections, facts, "tokens")
@@ -47,7 +47,7 @@ cdef class Vocabulary:
             self.shortest[peeked] = shortest
 
     cpdef bytes term(self, uint32_t number):
-        cdef Span string = self.string(number)
+        cdef View string = self.string(number)
         return string.data[: string.size]
 
     def numbers(self, tuple terms):
@@ -63,7 +63,7 @@ cdef class Vocabulary:
 
     cpdef uint32_t first_from(self, bytes wanted) except 0:
         """The number of the first term that is not less than these bytes."""
-        cdef Span string, key = span_of(wanted)
+        cdef View string, key = view_of(wanted)
         cdef uint32_t middle, low = 1, high = self.term_count
         cdef size_t shared
         while low < high:
@@ -104,14 +104,14 @@ cdef class Vocabulary:
                 start += <uint64_t>1 << (CODE_BITS - self.term_lengths[at])
         return start << 8 | self.term_lengths[number]
 
-    cdef Span string(self, uint64_t number) except *:
+    cdef View string(self, uint64_t number) except *:
         if number + 1 >= self.string_starts.count:
             raise self.damaged()
         cdef uint64_t start = number_at(self.string_starts, number)
         cdef uint64_t stop = number_at(self.string_starts, number + 1)
         if not start < stop <= self.strings.size:
             raise self.damaged()
-        cdef Span string
+        cdef View string
         string.data, string.size = self.strings.data + start, stop - start
         return string
 
@@ -120,7 +120,7 @@ cdef class Vocabulary:
 
 
 cdef Numbers numbers_of(sections, facts, name) except *:
-    cdef Span data = span_of(sections[name])
+    cdef View data = view_of(sections[name])
     count, width = facts.numbers(name, 2)
     if not 0 < width <= WORD_BITS or not 0 <= count * width // 8 <= <long>data.size - SPARE_BYTES:
         raise MalformedData(f"the section {name} has the wrong size")

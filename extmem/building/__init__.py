@@ -1,0 +1,1 @@
+"""Make a new index: fill segments, and commit them to a directory."""

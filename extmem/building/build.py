@@ -1,0 +1,96 @@
+"""A whole build: from inputs to a committed index."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, nullcontext
+from tempfile import TemporaryFile
+from typing import TYPE_CHECKING, TypeAlias
+
+from extmem.building.choosing import choose_kind
+from extmem.building.directory import writing
+from extmem.building.new_index import Checkpoint, NewIndex
+from extmem.building.segment_writer import write_segments
+from extmem.errors import InputError
+from extmem.ingest.feed import Feed
+from extmem.ingest.inputs import Input, Inputs
+from extmem.ingest.pieces import Piece
+from extmem.ingest.summary import BuildSummary
+from extmem.options import AUTO, BuildOptions
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, and their total if known
+
+
+def unwatched(done: int, total: int | None) -> None:
+    pass
+
+
+def build_index(
+    path: str,
+    inputs: Input | Iterable[Input],
+    options: BuildOptions,
+    progress: Progress,
+    client: "Client | None" = None,
+) -> BuildSummary:
+    remedy = "mend that and build again, with --resume to keep any finished segments"
+    with writing(path, remedy), NewIndex(path, options) as new_index:
+        sources = Inputs(inputs, path, options)
+        total = sources.total_bytes()
+        with closing(sources.pieces()) as given, ExitStack() as held:
+            pieces, choice = _with_kind_settled(new_index, given, held)
+            feed, options = sources.feed(pieces), new_index.options
+            resumed = _skip_finished(new_index, feed)
+            new_index.begin()
+
+            def report(done: int) -> None:
+                progress(*sources.progress(feed, done))
+
+            report(feed.bytes_taken)
+            with closing(_checkpoints(path, feed, options, total, report, client)) as built:
+                for checkpoint in built:
+                    new_index.add(checkpoint)
+        if total is not None:
+            progress(total, total)
+        new_index.commit()
+    summary = sources.summary(feed)
+    return summary._replace(resumed_segments=resumed, added=feed.receipt.document, choice=choice)
+
+
+def _with_kind_settled(
+    new_index: NewIndex, pieces: Iterator[Piece | None], held: ExitStack
+) -> tuple[Iterator[Piece | None], str]:
+    if new_index.options.kind != AUTO:
+        return pieces, ""
+    file = held.enter_context(TemporaryFile(dir=new_index.path))  # noqa: SIM115
+    kind, reason, pieces = choose_kind(pieces, new_index.options, file)
+    new_index.options = new_index.options._replace(kind=kind)
+    return pieces, reason
+
+
+def _skip_finished(new_index: NewIndex, feed: Feed) -> int:
+    if new_index.checkpoints and not feed.skip_to(new_index.checkpoints[-1].receipt):
+        raise InputError(
+            f"{new_index.path}: the inputs are not those of the interrupted build; "
+            "give the same ones, or start again without --resume"
+        )
+    return sum(len(checkpoint.segments) for checkpoint in new_index.checkpoints)
+
+
+def _checkpoints(
+    path: str,
+    feed: Feed,
+    options: BuildOptions,
+    total: int | None,
+    report: Callable[[int], None],
+    client: "Client | None",
+) -> Generator[Checkpoint, None, None]:
+    if client is None and not options.scheduler:
+        for entry in write_segments(path, feed, options, total, report):
+            yield Checkpoint([entry], feed.receipt)
+        return
+    from extmem.building.cluster import build_on_cluster
+    from extmem.dask_cluster import connected
+
+    with nullcontext(client) if client else connected(options.scheduler) as cluster:
+        yield from build_on_cluster(cluster, path, feed, options, total, report)

@@ -1,0 +1,165 @@
+"""The commit protocol: how a directory goes from one index, or none, to the next.
+
+Invariants:
+1. One writer at a time holds the lock. Readers take none.
+2. A segment or log is durable before a manifest names it, and a segment never changes afterwards.
+3. The manifest is replaced in one step, so a crash leaves the old index or the new one.
+4. What it no longer names is removed only once it is durable. Readers keep their segments mapped.
+5. Only names of ours are ever removed, and only from a directory that is ours.
+6. A writer commits and removes only while the manifest and the log are those that it last saw. So
+   where a file system's locks fail, one of two writers is refused, and nothing of the other's goes.
+"""
+
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+from extmem.building.lock import LOCK_FILE, WriterLock
+from extmem.errors import (
+    CorruptIndexError,
+    IndexLockedError,
+    NotAnIndexError,
+    StorageError,
+    UsageError,
+)
+from extmem.format.manifest import LOG_NAME, SEGMENT_NAME, Manifest
+from extmem.interrupts import Closing
+from extmem_storage import disk
+from extmem_storage.backends import Source
+from extmem_storage.backends.lmdb_environment import DATA_FILE, LmdbEnvironment
+from extmem_storage.backends.local import TARGETS, local_source
+from extmem_storage.backends.zarr_layout import METADATA
+from extmem_storage.record_log import read_records
+
+UNCOMMITTED = {f"{METADATA}.new", f"{DATA_FILE}.new", LOCK_FILE}
+_TEMPORARY = r"extmem-build\.jsonl(\.new)?|(zarr\.json|data\.mdb)\.new|share-[0-9a-f]{16}"
+_OURS = f"{SEGMENT_NAME}|{LOG_NAME}|{_TEMPORARY}"
+
+
+class LockedDirectory(Closing):
+    """Making one does nothing, so that a `with` can begin before there is a lock to lose."""
+
+    def __init__(self, path: str) -> None:
+        self.path, self.created = path, False
+        self.records = 0
+        """How many records this writer knows the log to have."""
+        self._lock = WriterLock(path)
+        self._manifest: bytes | None = None
+        self._log: str | None = None
+
+    def lock(self, wait: float = 0, create: bool = False) -> None:
+        if create and not os.path.lexists(self.path):
+            self.created = True
+            _make_directory(self.path)
+        if not os.path.isdir(self.path):
+            missing = NotAnIndexError(f"{self.path}: no such index")
+            raise not_ours(self.path) if create else missing
+        self._lock.acquire(wait)
+
+    @property
+    def is_held(self) -> bool:
+        return self._lock.is_held
+
+    def close(self) -> None:
+        self._lock.release()
+
+    def start_from(self, manifest: bytes | None, log: str | None, records: int) -> None:
+        """Note the state that this writer has read, which its next commit replaces."""
+        self._manifest, self._log, self.records = manifest, log, records
+
+    def overtaken(self) -> IndexLockedError:
+        return IndexLockedError(
+            f"{self.path}: another writer changed it in spite of the lock, so this change is not "
+            "stored; write from one host, or from a file system whose locks all hosts share"
+        )
+
+    def commit(
+        self, manifest: Manifest, backend: str, keep: Iterable[str] = (), purge: bool = False
+    ) -> None:
+        """New segments lie in the directory as Zarr groups. `purge` leaves no trace of old ones."""
+        if not self.is_held:
+            raise UsageError(f"{self.path}: it was closed, so this change is not stored")
+        old, target = self._source(), TARGETS[backend]
+        needed = [group.name for group in manifest.groups if not target.holds(old, group)]
+        if not self._is_as_read(old) or not all(os.path.isdir(self.file(n)) for n in needed):
+            raise self.overtaken()
+        target.commit(self.path, old, manifest.to_bytes(), manifest.groups, purge)
+        self.start_from(manifest.to_bytes(), manifest.log, 0)
+        self.remove_leftovers([*keep, *files_of(manifest, backend)])
+
+    def sync(self) -> None:
+        disk.sync_directory(self.path)
+
+    def remove_leftovers(self, keep: Iterable[str]) -> None:
+        names = set(os.listdir(self.path))
+        if not self.is_held or not self._is_as_read(self._source()):
+            return
+        for name in names - set(keep):
+            if is_ours(name) or (
+                name == DATA_FILE and METADATA in names and self._had_lmdb_index()
+            ):
+                self.remove(name)
+
+    def _source(self) -> Source | None:
+        try:
+            return local_source(self.path)
+        except CorruptIndexError:  # then it is being overwritten
+            return None
+
+    def _is_as_read(self, source: Source | None) -> bool:
+        if (source and source.manifest) != self._manifest:
+            return False
+        return not (self._log and read_records(self.file(self._log), self.records))
+
+    def _had_lmdb_index(self) -> bool:
+        try:
+            return LmdbEnvironment(self.path).manifest is not None
+        except (CorruptIndexError, OSError):
+            return False
+
+    def remove(self, name: str) -> None:
+        """What cannot be removed now is harmless, and the next write tries again."""
+        with suppress(OSError):
+            if os.path.isdir(self.file(name)):
+                shutil.rmtree(self.file(name))
+            else:
+                os.unlink(self.file(name))
+
+    def file(self, name: str) -> str:
+        return os.path.join(self.path, name)
+
+
+def files_of(manifest: Manifest, backend: str) -> list[str]:
+    segments = [entry.name for entry in manifest.segments] if TARGETS[backend].keeps_groups else []
+    return [*segments, manifest.log or METADATA]
+
+
+def is_ours(name: str) -> bool:
+    return re.fullmatch(_OURS, name) is not None
+
+
+def not_ours(path: str) -> NotAnIndexError:
+    return NotAnIndexError(
+        f"{path}: it exists and is not an extmem index, so it is never overwritten; "
+        "choose another path"
+    )
+
+
+@contextmanager
+def writing(path: str, remedy: str = "mend that and try again") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or error
+        raise StorageError(f"{path}: cannot write the index: {cause}; {remedy}") from error
+
+
+def _make_directory(directory: str) -> None:
+    parent = os.path.dirname(directory)
+    if not os.path.isdir(parent):
+        raise NotAnIndexError(f"{directory}: {parent} is not a directory; create it first")
+    with suppress(FileExistsError):  # another writer was first: the lock decides
+        disk.make_directory(directory)
+    disk.sync_directory(parent)

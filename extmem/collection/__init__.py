@@ -1,1 +1,0 @@
-"""An index as a directory: immutable segments, and one manifest that is replaced atomically."""

@@ -1,0 +1,1 @@
+"""What an index stores besides its pages. Each reader lies beside its writer."""

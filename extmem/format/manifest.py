@@ -1,0 +1,163 @@
+"""The manifest: the attributes of the index's Zarr group, and the only file that is replaced."""
+
+import json
+import os
+import re
+from typing import Any, NamedTuple
+
+from extmem.errors import NotAnIndexError, UnsupportedFormatError
+from extmem.kinds import KINDS
+from extmem.kinds.spec import KindSpec
+from extmem.structures.parts import are_counts
+from extmem_storage.backends import Group, Source
+from extmem_storage.backends.local import TARGETS
+from extmem_storage.backends.zarr_layout import METADATA, group_metadata
+from extmem_storage.checksums import checksum
+from extmem_storage.errors import damaged
+
+FORMAT_VERSION = 1
+SEGMENT_NAME = r"segment-[0-9a-f]{16}"
+LOG_NAME = r"writes-[0-9a-f]{16}\.mdb"
+JOURNAL = "extmem-build.jsonl"
+_PAGE_SIZES = [1 << bits for bits in range(8, 21)]
+
+
+class SegmentEntry(NamedTuple):
+    name: str
+    pages: int
+    resident_bytes: int
+    first_document: int
+    last_document: int
+    documents: int  # those that start here
+    text_bytes: int
+    resident_crc32c: int
+    full: int  # 1 if its budget ended it, so that merging it would gain nothing
+
+
+class Manifest(NamedTuple):
+    generation: int
+    kind: str
+    page_size: int
+    settings: dict[str, Any]
+    segments: list[SegmentEntry]
+    next_document: int
+    deleted: dict[int, int]  # the size of each document that is deleted, and still in its segments
+    log: str | None = None  # the file of a store's unsealed writes
+
+    @property
+    def groups(self) -> list[Group]:
+        return [Group(s.name, s.pages, self.page_size, s.resident_bytes) for s in self.segments]
+
+    @property
+    def spec(self) -> KindSpec:
+        return KINDS[self.kind]
+
+    @property
+    def locates(self) -> bool:
+        return self.spec.locates(self.settings)
+
+    @property
+    def identity(self) -> tuple[int, int]:
+        """The generation, and a checksum that tells it from that of an index built anew."""
+        return self.generation, checksum(self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        content = {
+            **self._asdict(),
+            "format_version": FORMAT_VERSION,
+            "segments": [entry._asdict() for entry in self.segments],
+            "deleted": sorted(self.deleted.items()),
+        }
+        attributes = {"extmem": content, "extmem_crc32c": _checksum_of(content)}
+        return json.dumps(group_metadata(attributes), separators=(",", ":")).encode()
+
+
+def read_manifest(source: Source) -> Manifest:
+    directory, path = source.name, source.manifest_name
+    if source.manifest is None:
+        raise _no_manifest(source, "the manifest is missing")
+    try:
+        group = json.loads(source.manifest)
+        attributes = group["attributes"]
+        content = attributes["extmem"]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise _no_manifest(source, "the manifest is cut short or damaged") from None
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise UnsupportedFormatError(
+            f"{directory}: its format version is {version}, and this extmem reads up to "
+            f"{FORMAT_VERSION}; upgrade extmem"
+        )
+    is_group = all(group.get(key) == value for key, value in group_metadata(attributes).items())
+    if not is_group or attributes.get("extmem_crc32c") != _checksum_of(content):
+        raise damaged(path, "the manifest fails its checksum")
+    try:
+        manifest = _parse(content)
+    except (ValueError, LookupError, TypeError):
+        raise damaged(path, "the manifest is malformed") from None
+    if manifest.kind not in KINDS:
+        raise UnsupportedFormatError(
+            f"{directory}: this extmem does not know the kind {manifest.kind!r}; upgrade extmem"
+        )
+    return manifest
+
+
+def _parse(content: dict[str, Any]) -> Manifest:
+    manifest = Manifest(*(content[name] for name in Manifest._fields))
+    manifest = manifest._replace(
+        settings=dict(manifest.settings),
+        segments=[parse_entry(entry) for entry in content["segments"]],
+        deleted=dict(content["deleted"]),
+    )
+    numbers = (
+        manifest.generation,
+        manifest.next_document,
+        *manifest.deleted,
+        *manifest.deleted.values(),
+    )
+    if not are_counts(numbers) or manifest.page_size not in _PAGE_SIZES:
+        raise ValueError("a number is out of range")
+    if manifest.log is not None and not re.fullmatch(LOG_NAME, manifest.log):
+        raise ValueError("the log lies outside the index")
+    return manifest
+
+
+def parse_entry(fields: dict[str, Any]) -> SegmentEntry:
+    """The name is checked so that no manifest can point outside its directory."""
+    entry = SegmentEntry(**fields)
+    if not are_counts(entry[1:]) or not re.fullmatch(SEGMENT_NAME, entry.name):
+        raise ValueError("malformed segment entry")
+    return entry
+
+
+def new_segment_name() -> str:
+    return f"segment-{os.urandom(8).hex()}"
+
+
+def new_log_name() -> str:
+    return f"writes-{os.urandom(8).hex()}.mdb"
+
+
+def holds_documents(name: str) -> bool:
+    return re.fullmatch(f"{SEGMENT_NAME}|{LOG_NAME}", name) is not None
+
+
+def _checksum_of(content: object) -> int:
+    return checksum(json.dumps(content, sort_keys=True, separators=(",", ":")).encode())
+
+
+def _no_manifest(source: Source, cause: str) -> Exception:
+    directory, path = source.name, source.manifest_name
+    if source.backend not in TARGETS:
+        return NotAnIndexError(f"{path}: {cause}; copy the whole directory of a zarr index there")
+    if source.file_id and source.manifest is not None:  # the segments are in that file
+        return damaged(path, cause)
+    names = os.listdir(directory) if os.path.isdir(directory) else []
+    if JOURNAL in names and METADATA not in names:
+        return NotAnIndexError(
+            f"{directory}: its build has not finished; wait for it, or run it again with --resume"
+        )
+    if any(map(holds_documents, names)):
+        return damaged(path, cause)
+    problem = "this is not an extmem index" if os.path.lexists(directory) else "no such index"
+    return NotAnIndexError(f"{directory}: {problem}; make one with `extmem build`")

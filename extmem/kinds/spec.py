@@ -1,0 +1,103 @@
+"""What a kind of index provides.
+
+A segment's text is its documents, each followed by a separator that takes one position and matches
+nothing. Kinds speak in those positions and know nothing else of documents.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
+
+from extmem.structures.parts import NewParts, StoredParts
+from extmem_storage.scheduler import Search
+
+if TYPE_CHECKING:
+    from array import array
+
+    from extmem.structures.frames import Frames
+
+Settings: TypeAlias = Mapping[str, Any]  # the options of a build that only some kinds take
+Sink: TypeAlias = Callable[[bytes], Search[None]]  # takes a batch of matches, each a u64
+
+
+class ScanIsCheaper(Exception):
+    """A searcher raises this, before it has reported anything, to have the text scanned instead."""
+
+
+class Pace(NamedTuple):
+    """How much a locate may hold at once."""
+
+    positions: int  # it hands over a batch once it has this many
+    pages: int  # in one request
+    first_pages: int  # requests double from this size, for a caller that may stop early
+
+
+class SegmentBuilder(Protocol):
+    def __init__(self, parts: NewParts, settings: Settings, memory: int, expected_length: int): ...
+
+    @classmethod
+    def capacity(cls, settings: Settings, memory: int) -> int:
+        """About how many positions of ordinary text fit the memory."""
+
+    @property
+    def room(self) -> int:
+        """How many more positions certainly fit the memory given."""
+
+    def shrink(self, memory: int, room: int) -> bool:
+        """Keep within less memory from now on, if that can be done and leaves so much room."""
+
+    def add(self, text: bytes, separators: "array[int]") -> None:
+        """Append text that has a zero byte at each of these offsets."""
+
+    def finish(self, progress: Callable[[float], None]) -> None:
+        """Write the rest, reporting the share of it that is done."""
+
+
+class LineNumbers(Protocol):
+    def newlines_before(self, position: int) -> Search[int]: ...
+
+
+class Searcher(Protocol):
+    """Answers queries on one segment. A query is bytes, or a `Phrase` if the kind finds words."""
+
+    @property
+    def frames(self) -> "Frames | None":
+        """The text, if the kind keeps it in frames."""
+
+    @property
+    def lines(self) -> LineNumbers | None:
+        """Samples of line numbers, if the kind keeps any."""
+
+    def read(self, start: int, stop: int) -> Search[bytes]: ...
+
+    def count(self, query: Any, /) -> Search[dict[str, int]]:
+        """The number of occurrences, by the way in which they are found."""
+
+    def locate(self, query: Any, sink: Sink, pace: Pace, /) -> Search[None]:
+        """Give `sink` every occurrence, in any order."""
+
+
+class KindSpec:
+    """The facts of one kind. Its code is imported only when it is used, to keep start-up short."""
+
+    name: str
+    settings: tuple[str, ...] = ()
+    """The options that shape its segments."""
+    finds_words = False
+    """Whether it is searched for phrases of words, and not for bytes."""
+    counts_by_locating = False
+    """Whether a count takes as long as finding every occurrence, so that stopping early pays."""
+    resident_components: tuple[str, ...] = ()
+    """Resident data that `info` lists apart. The fact `NAME_bytes` gives the size of each."""
+
+    def builder(self) -> type[SegmentBuilder]:
+        raise NotImplementedError
+
+    def searcher(self, parts: StoredParts) -> Searcher:
+        raise NotImplementedError
+
+    def settings_among(self, options: Settings) -> dict[str, Any]:
+        return {name: options[name] for name in self.settings}
+
+    def locates(self, settings: Settings) -> bool:
+        """Whether an index with these settings gives positions and text, as well as counts."""
+        return True

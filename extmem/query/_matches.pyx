@@ -1,0 +1,92 @@
+"""Loops over matches, which `matchers/protocol.py` describes.
+
+`cells` is a leaf of a document table: a position, an id and a third number for each row.
+"""
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_FromStringAndSize
+from libc.stdint cimport int64_t, uint64_t
+
+from extmem.structures._bits cimport low_bits
+
+from extmem_storage.errors import MalformedData
+
+
+cdef column(size_t count):
+    return memoryview(PyByteArray_FromStringAndSize(NULL, 8 * count)).cast("q")
+
+
+def with_length(positions, unsigned length_bits, uint64_t extra):
+    """The matches at these positions whose length is `extra` more than the shortest."""
+    result = bytearray(positions)
+    cdef uint64_t[::1] matches = memoryview(result).cast("Q")
+    cdef Py_ssize_t at
+    for at in range(matches.shape[0]):
+        matches[at] = matches[at] << length_bits | extra
+    return bytes(result)
+
+
+@cython.final
+cdef class Placer:
+    """Turns ascending matches into hits, in place, as `DocumentTable.visit` brings their rows."""
+
+    cdef readonly object positions, documents, lengths
+    """Once all are placed, the first `count` of each column are the hits, and positions offsets."""
+    cdef readonly Py_ssize_t count
+    cdef object deleted
+    cdef int64_t first_id, first_offset
+
+    def __cinit__(self, bytearray matches not None, matcher, table, deleted):
+        cdef unsigned bits = matcher.length_bits
+        cdef int64_t shortest = matcher.shortest
+        self.positions = memoryview(matches).cast("q")
+        self.documents, self.lengths = column(len(matches) // 8), column(len(matches) // 8)
+        self.deleted, self.first_id, self.first_offset = deleted, table.first.id, table.first_offset
+        cdef int64_t[::1] positions = self.positions, lengths = self.lengths
+        cdef Py_ssize_t at
+        for at in range(positions.shape[0]):
+            lengths[at] = shortest + (positions[at] & low_bits(bits))
+            positions[at] = <uint64_t>positions[at] >> bits
+
+    def place(self, const uint64_t[::1] cells, Py_ssize_t start, Py_ssize_t stop):
+        """Drop the matches in deleted documents, and give the others their documents."""
+        cdef int64_t[::1] positions = self.positions, lengths = self.lengths
+        cdef int64_t[::1] documents = self.documents
+        cdef Py_ssize_t at, end, row = 0, count = self.count
+        cdef int64_t document, origin
+        while start < stop:
+            row = row_of(cells, row, positions[start])
+            document, end = cells[row + 1], start + 1
+            while end < stop and <uint64_t>positions[end] < cells[row + 3]:
+                end += 1
+            if document not in self.deleted:
+                origin = cells[row] - (self.first_offset if document == self.first_id else 0)
+                for at in range(start, end):
+                    positions[count], lengths[count] = positions[at] - origin, lengths[at]
+                    documents[count] = document
+                    count += 1
+            start = end
+        self.count = count
+
+    def keep_whole(self, const uint64_t[::1] matches, const uint64_t[::1] cells, start, stop):
+        """Put into `documents` those of the same matches that end inside their document."""
+        cdef int64_t[::1] positions = self.positions, lengths = self.lengths, kept = self.documents
+        cdef Py_ssize_t at, row = 0
+        for at in range(start, stop):
+            row = row_of(cells, row, positions[at])
+            kept[self.count] = matches[at]
+            self.count += <uint64_t>(positions[at] + lengths[at]) < cells[row + 3]
+
+
+cdef inline Py_ssize_t row_of(const uint64_t[::1] cells, Py_ssize_t row, uint64_t at) except -1:
+    """The first cell of the row, from this one on, whose document holds a position."""
+    cdef Py_ssize_t step = 3
+    while row + step + 3 <= cells.shape[0] and cells[row + step] <= at:
+        row, step = row + step, 2 * step
+    while step > 3:
+        step >>= 1
+        if row + step + 3 <= cells.shape[0] and cells[row + step] <= at:
+            row += step
+    if row + 6 > cells.shape[0] or cells[row] > at:
+        raise MalformedData("a match lies in no document")
+    return row

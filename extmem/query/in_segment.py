@@ -1,0 +1,146 @@
+"""One matcher's search of one segment, made right for the index as a whole.
+
+A segment's own index is wrong in two ways. It still holds the documents that have been deleted. And
+where a document is cut and goes on in another segment, it cannot see a match across the cut. Here
+both are mended, once for every matcher. A match belongs to the segment in which it starts.
+"""
+
+from array import array
+from bisect import bisect_left
+from functools import partial
+from typing import NamedTuple
+
+from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
+from extmem.query._matches import Placer
+from extmem.query.hits import Hits, sort_numbers
+from extmem.query.matchers.protocol import Matcher
+from extmem.query.scanning import COUNTING, counted, locate_or_scan, scan, scan_segment
+from extmem.reading.snapshot import AnySegment, Snapshot, size_of
+from extmem_storage.scheduler import Search, both, together
+
+
+class _Correction(NamedTuple):
+    missed: set[int]  # the matches beside a cut that the segment's index lacks
+    false: set[int]  # and those that it has, only because the document seems to start or end there
+
+
+class SegmentSearch:
+    def __init__(self, snapshot: Snapshot, segment: AnySegment, matcher: Matcher) -> None:
+        self._snapshot, self._segment, self._matcher = snapshot, segment, matcher
+
+    def count(self, enough: int | None = None) -> Search[int]:
+        """It may stop once it has reached `enough`."""
+        return sum((yield from self.count_by_type(enough)).values())
+
+    def count_by_type(self, enough: int | None = None) -> Search[dict[str, int]]:
+        if not self._snapshot.cut_documents:
+            return (yield from self._count_inside(enough))
+        inside = self._count_inside(None if self._matcher.needs_context else enough)
+        counts, (missed, false) = yield from both(inside, self._correction())
+        return counts | {"across cuts": len(missed) - len(false)}
+
+    def locate(self, sink: Sink, pace: Pace | None) -> Search[None]:
+        """Give `sink` the matches, deleted ones included. With no pace, scan for them in order."""
+        missed, false = yield from self._correction()
+        waiting = array("Q", sorted(missed))
+
+        def corrected(batch: bytes) -> Search[None]:
+            matches = array("Q", batch)
+            due = bisect_left(waiting, matches[-1])
+            if false:
+                matches = array("Q", [match for match in matches if match not in false])
+            matches += waiting[:due]
+            del waiting[:due]
+            return sink(matches.tobytes())
+
+        yield from self._locate_inside(corrected if missed or false else sink, pace)
+        if waiting:
+            yield from sink(waiting.tobytes())
+
+    def hits(self, matches: bytearray) -> Search[Hits]:
+        """The hits, in order, outside deleted documents. It uses up `matches`."""
+        sort_numbers(matches)
+        table = self._segment.documents
+        placer = Placer(matches, self._matcher, table, self._snapshot.deleted)
+        if matches:
+            yield from table.visit(placer.positions, placer.place)
+        columns = placer.documents, placer.positions, placer.lengths
+        return Hits(*(column[: placer.count] for column in columns))
+
+    def _locate_inside(self, sink: Sink, pace: Pace | None) -> Search[None]:
+        if pace is None:
+            return scan_segment(self._segment, self._matcher, sink)
+        return locate_or_scan(self._segment, self._matcher, sink, pace)
+
+    def _count_inside(self, enough: int | None) -> Search[dict[str, int]]:
+        snapshot, segment, pace = self._snapshot, self._segment, None
+        if enough is not None and snapshot.manifest.spec.counts_by_locating:
+            pace = COUNTING._replace(positions=min(enough, COUNTING.positions), first_pages=1)
+        else:
+            try:
+                counts = yield from self._matcher.count_in(segment)
+            except ScanIsCheaper:
+                pass
+            else:
+                return (yield from self._less_deleted(counts)) if snapshot.deleted else counts
+        if enough is not None:
+            return {"found": (yield from counted(partial(self._locate_live, pace), enough))}
+        counts = {segment.scan_name: (yield from counted(lambda to: self._locate_inside(to, None)))}
+        return (
+            (yield from self._less_deleted(counts, can_locate=False))
+            if snapshot.deleted
+            else counts
+        )
+
+    def _less_deleted(
+        self, counts: dict[str, int], can_locate: bool = True
+    ) -> Search[dict[str, int]]:
+        """Locate all the matches if they are few. Otherwise scan the deleted documents."""
+        snapshot, segment, total = self._snapshot, self._segment, sum(counts.values())
+        ids, dead = snapshot.deleted_in[segment], 0
+        if total and ids:
+            scanned = sum(1 + snapshot.deleted[n] // self._matcher.bytes_a_hit for n in ids)
+            if total < scanned and can_locate and snapshot.manifest.locates:
+                dead = total - (yield from counted(partial(self._locate_live, COUNTING)))
+            else:
+                dead = sum((yield from together(map(self._count_in_document, ids), width=8)))
+        return counts | {"in deleted documents": -dead}
+
+    def _locate_live(self, pace: Pace | None, sink: Sink) -> Search[None]:
+        """Give `sink` 8 bytes for each match outside the deleted documents."""
+
+        def live(batch: bytes) -> Search[None]:
+            yield from sink(bytes(8 * len((yield from self.hits(bytearray(batch))))))
+
+        return self._locate_inside(live if self._snapshot.deleted_in[self._segment] else sink, pace)
+
+    def _count_in_document(self, document: int) -> Search[int]:
+        row = yield from self._segment.documents.row(document)
+        if row is None or row.length < self._matcher.shortest:
+            return 0
+        return (
+            yield from counted(
+                partial(scan, self._segment, self._matcher, row.position, row.length)
+            )
+        )
+
+    def _correction(self) -> Search[_Correction]:
+        """Compare the matches near each cut in the whole document with those in this fragment."""
+        snapshot, matcher, table = self._snapshot, self._matcher, self._segment.documents
+        result, bits = _Correction(set(), set()), matcher.length_bits
+        for document in {table.first.id, table.last.id} & snapshot.cut_documents.keys():
+            fragments = snapshot.cut_documents[document]
+            own = next(fragment for fragment in fragments if fragment.segment is self._segment)
+            low, high, size = own.offset, own.offset + own.row.length, size_of(fragments)
+            read = partial(snapshot.read, fragments)
+            for cut in ({low, high} if matcher.needs_context else {high}) - {0, size}:
+                start, stop = yield from matcher.reach(read, cut, size)
+                start = start if matcher.needs_context else max(start, low)
+                text, first = (yield from read(start, stop)), max(low - start, 0)
+                true = array("Q", matcher.find(text, 0))
+                seen = array("Q", matcher.find(text[first : high - start], first))
+                starting_here = {m for m in true if first <= m >> bits < high - start}
+                shift = own.row.position + start - low << bits
+                result.missed.update(m + shift for m in starting_here.difference(seen))
+                result.false.update(m + shift for m in set(seen) - starting_here)
+        return result

@@ -1,0 +1,133 @@
+"""Match without regard to case, in an index that knows only bytes.
+
+The pattern's spellings are grown a character at a time, and those that the segment lacks are
+dropped. Once that has cost more than looking at the text would, the text settles the rest.
+"""
+
+import re
+from array import array
+from bisect import bisect_right
+from collections import Counter
+from functools import partial
+
+from extmem.format.manifest import Manifest
+from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
+from extmem.query import costs
+from extmem.query._matches import with_length
+from extmem.query.folding import Folder, spellings
+from extmem.query.matchers.exact import Exact
+from extmem.query.matchers.protocol import Matcher, Reader
+from extmem.query.scanning import COUNTING, counted, locate_or_scan
+from extmem.reading.snapshot import AnySegment
+from extmem.structures._finder import Finder
+from extmem_storage.scheduler import Search, at_once, in_parts, together
+
+# Checking this many occurrences in the text costs about what one more character would.
+_FEW = 48
+MOST_SPELLINGS = 400
+_AT_ONCE = 32
+# Bytes that are not UTF-8 at either end of a pattern may be parts of the text's characters.
+_STRAY_ENDS = re.compile("([\udc80-\udcff]*)(.*?)([\udc80-\udcff]{0,3})\\Z", re.DOTALL)
+
+
+class Caseless(Matcher):
+    def __init__(self, pattern: bytes, manifest: Manifest) -> None:
+        self._text, self._manifest = pattern.decode(errors="surrogateescape"), manifest
+        self._choices = [list(map(_encoded, spellings(c))) for c in self._text]
+        sizes = [list(map(len, options)) for options in self._choices]
+        self.shortest, self._longest = sum(map(min, sizes)), sum(map(max, sizes))
+        self.length_bits = (self._longest - self.shortest).bit_length()
+        self.spans_zeros, self.has_case = 0 in pattern, max(map(len, sizes)) > 1
+        self._before, core, self._after = map(_encoded, _STRAY_ENDS.findall(self._text)[0])
+        self._folder = Folder(self._text)
+        self._core = self._folder.fold(core).text
+
+    def count_in(self, segment: AnySegment) -> Search[dict[str, int]]:
+        found, are_whole = yield from self._spellings_in(segment)
+        if not are_whole:
+            locate = partial(self._locate, segment, found, False, COUNTING)
+            return {"text": (yield from counted(locate))}
+        counts = yield from together(map(segment.searcher.count, found), _AT_ONCE)
+        return sum(map(Counter, counts), Counter[str]())
+
+    def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
+        yield from self._locate(segment, *(yield from self._spellings_in(segment)), pace, sink)
+
+    def find(self, text: bytes, position: int) -> bytes:
+        folded, ends, shifts = self._folder.fold(text)
+        before, after, size = self._before, self._after, len(self._core)
+        finder, bits = Finder(self._core), self.length_bits
+        if not (ends or before or after):
+            return with_length(finder.find(folded, position), bits, size - self.shortest)
+        found = array("Q")
+        for at in array("q", finder.find(folded, 0)):
+            start, stop = (edge + shifts[bisect_right(ends, edge)] for edge in (at, at + size))
+            if text.endswith(before, 0, start) and text.startswith(after, stop):
+                start, stop = start - len(before), stop + len(after)
+                found.append(position + start << bits | stop - start - self.shortest)
+        return found.tobytes()
+
+    def reach(self, read: Reader, at: int, size: int) -> Search[tuple[int, int]]:
+        return at_once((max(at - self._longest + 1, 0), min(at + self._longest - 1, size)))
+
+    def _spellings_in(self, segment: AnySegment) -> Search[tuple[list[bytes], bool]]:
+        """Spellings with one of which every match starts, and whether they are the whole of it."""
+        choices, grown, since, spent = self._choices, [b""], 0, 0
+        scan = costs.of_a_scan(segment)
+        can_look = self._manifest.locates and not self.spans_zeros
+        for at in range(1, len(choices) + 1):
+            if at < len(choices) and len(choices[at]) == 1:
+                continue
+            rest = b"".join(only for only, *_ in choices[since + 1 : at])
+            grown, since = [head + one + rest for head in grown for one in choices[since]], at
+            if at == len(choices) or (at < 3 and len(grown) < 9):
+                continue
+            counts = yield from self._counts(segment, grown, _FEW + 1)
+            spent += costs.of_counts(grown)
+            grown = [spelling for spelling, count in zip(grown, counts, strict=True) if count]
+            if not grown or (can_look and sum(counts) <= _FEW):
+                return grown, not grown
+            if len(grown) > MOST_SPELLINGS or spent > max(scan, costs.NEGLIGIBLE):
+                most = max(scan // costs.of_a_look(self._longest), _FEW)
+                if not can_look or sum((yield from self._counts(segment, grown, most + 1))) > most:
+                    raise ScanIsCheaper
+                return grown, False
+        return grown, True
+
+    def _counts(self, segment: AnySegment, patterns: list[bytes], enough: int) -> Search[list[int]]:
+        def count(pattern: bytes) -> Search[int]:
+            if not self._manifest.spec.counts_by_locating:
+                return sum((yield from segment.searcher.count(pattern)).values())
+            pace = COUNTING._replace(positions=min(enough, COUNTING.positions), first_pages=1)
+            return (
+                yield from counted(lambda to: Exact(pattern).locate_in(segment, to, pace), enough)
+            )
+
+        return together(map(count, patterns), _AT_ONCE)
+
+    def _locate(
+        self, segment: AnySegment, found: list[bytes], are_whole: bool, pace: Pace, sink: Sink
+    ) -> Search[None]:
+        def look(position: int) -> Search[bytes]:
+            text = yield from segment.read(position, min(position + self._longest, segment.length))
+            first = self.find(text, position)[:8]
+            return first if int.from_bytes(first, "little") >> self.length_bits == position else b""
+
+        def report(length: int, positions: bytes) -> Search[None]:
+            if are_whole:
+                return (
+                    yield from sink(
+                        with_length(positions, self.length_bits, length - self.shortest)
+                    )
+                )
+            for part in in_parts(array("q", positions), 1024, first=16):
+                if matches := b"".join((yield from together(map(look, part), _AT_ONCE))):
+                    yield from sink(matches)
+
+        searches = (locate_or_scan(segment, Exact(s), partial(report, len(s)), pace) for s in found)
+        # A caller that may stop early is served one spelling at a time.
+        yield from together(searches, 8 if pace.first_pages > 1 else 1, pace.pages)
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")

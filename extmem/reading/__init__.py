@@ -1,0 +1,1 @@
+"""Open an index, and read its documents."""

@@ -1,0 +1,87 @@
+"""What an index holds, and whether it is whole."""
+
+from collections import Counter
+from typing import Any
+
+from extmem.errors import CorruptIndexError, StorageError
+from extmem.format.manifest import FORMAT_VERSION, read_manifest
+from extmem.reading.segment import Segment
+from extmem.reading.snapshot import Snapshot
+from extmem_storage.checksums import CHECKSUM_BYTES
+from extmem_storage.scheduler import Search, in_parts
+
+
+def describe(snapshot: Snapshot) -> dict[str, Any]:
+    """Reads nothing. The components add up to `index_bytes`, the size of the index's files."""
+    manifest = snapshot.manifest
+    page_size = manifest.page_size
+    source = snapshot.sealed.source
+    components: Counter[str] = Counter()
+    used: Counter[str] = Counter()
+    for segment in snapshot.sealed.segments:
+        for name, extent in segment.parts.extents.items():
+            components[name] += extent.page_count * page_size
+            used[name] += extent.used + extent.page_count * CHECKSUM_BYTES
+    components["resident"] = snapshot.resident_bytes
+    for name in manifest.spec.resident_components:
+        components[name] = sum(s.resident_sizes[name] for s in snapshot.sealed.segments)
+        components["resident"] -= components[name]
+    components["metadata"] = source.size(manifest.groups) - components.total()
+    unsealed = snapshot.unsealed.text_bytes if snapshot.unsealed else 0
+    if manifest.log:
+        components["unsealed"] = unsealed
+    stored = sum(entry.text_bytes for entry in manifest.segments) + unsealed
+    return {
+        "kind": manifest.kind,
+        **manifest.settings,
+        "backend": source.backend,
+        "format_version": FORMAT_VERSION,
+        "generation": manifest.generation,
+        "page_size": page_size,
+        "documents": snapshot.document_count,
+        "deleted_documents": len(snapshot.deleted),
+        "segments": len(manifest.segments),
+        "text_bytes": stored - sum(snapshot.deleted.values()),
+        "index_bytes": components.total(),
+        "resident_bytes": snapshot.resident_bytes + unsealed,
+        "components": dict(components),
+        "page_fill": {name: size / components[name] for name, size in used.items() if size},
+    }
+
+
+def verify(snapshot: Snapshot) -> None:
+    """Check every byte of the files, whatever the cache holds, and decode all text and names."""
+    try:
+        _verify_files(snapshot)
+    except OSError as error:
+        raise StorageError(f"{error.filename}: cannot be read: {error.strerror}") from error
+    with snapshot.pager.measure(cold=True):
+        for segment in snapshot.sealed.segments:
+            snapshot.pager.run(snapshot.within(segment, _read_all(segment, snapshot.request_pages)))
+        for _ in snapshot.documents():
+            pass
+
+
+def _verify_files(snapshot: Snapshot) -> None:
+    """Once a writer has moved on, the files are gone, and only what is mapped can be checked."""
+    manifest, location = snapshot.manifest, snapshot.sealed.location
+    source = location.source()
+    if read_manifest(source) != manifest:
+        return
+    try:
+        for group in manifest.groups:
+            source.verify(group)
+        if manifest.log:
+            source.read_log(manifest.log, 0)
+    except CorruptIndexError:
+        if read_manifest(location.source()) == manifest:
+            raise
+
+
+def _read_all(segment: Segment, request_pages: int, step: int = 1 << 20) -> Search[None]:
+    last = segment.documents.last
+    for start in range(0, last.position + last.length, step):
+        yield from segment.searcher.read(start, min(start + step, last.position + last.length))
+    for extent in segment.parts.extents.values():
+        for part in in_parts(extent.page_ids, request_pages):
+            yield {"verify": part}

@@ -1,0 +1,82 @@
+"""Take a snapshot of an index that a writer may be changing."""
+
+from extmem.errors import CorruptIndexError, NotAnIndexError, StorageError
+from extmem.format.log import Writes
+from extmem.format.manifest import Manifest, read_manifest
+from extmem.reading.segment import Segment
+from extmem.reading.snapshot import Sealed, Snapshot
+from extmem.reading.sources import Location
+from extmem_storage.backends import Source
+from extmem_storage.errors import MalformedData, damaged
+from extmem_storage.pager import Pager
+
+
+def open_snapshot(
+    location: Location, cache_bytes: int, earlier: Snapshot | None = None
+) -> Snapshot:
+    """The latest state. It keeps what has not changed of an `earlier` one, and its cache."""
+    stale = None
+    try:
+        while True:
+            source = location.source()
+            manifest = read_manifest(source)
+            try:
+                sealed = _open_sealed(location, source, manifest, cache_bytes, earlier)
+                writes = _read_writes(source, manifest, earlier)
+                return Snapshot(sealed, writes, writes.mark)
+            except CorruptIndexError:
+                # A writer may have committed since, and removed what this manifest names.
+                if manifest == stale:
+                    raise
+                stale = manifest
+    except OSError as error:
+        raise StorageError(
+            f"{error.filename or 'the index'}: cannot be opened: {error.strerror or error}"
+        ) from error
+
+
+def reopen_snapshot(
+    location: Location, cache_bytes: int, identity: tuple[int, int], records: int
+) -> Snapshot:
+    latest = open_snapshot(location, cache_bytes)
+    if latest.manifest.identity != identity or latest.mark.records < records:
+        raise NotAnIndexError(
+            f"{latest.path}: it has changed since generation {identity[0]} was opened; "
+            "open it again"
+        )
+    return Snapshot(latest.sealed, latest.writes, latest.writes.marks[records])
+
+
+def _open_sealed(
+    location: Location,
+    source: Source,
+    manifest: Manifest,
+    cache_bytes: int,
+    earlier: Snapshot | None,
+) -> Sealed:
+    pager, opened = Pager(manifest.page_size, cache_bytes, source.name), {}
+    # A cached page of an LMDB file that was written anew would keep its space from coming back.
+    alike = earlier is not None and earlier.sealed.source.file_id == source.file_id
+    if earlier is not None and alike and earlier.manifest.page_size == manifest.page_size:
+        pager = earlier.pager
+        opened = {segment.entry: segment for segment in earlier.sealed.segments}
+    pairs = zip(manifest.segments, manifest.groups, strict=True)
+    new = {entry: group for entry, group in pairs if entry not in opened}
+    for entry, (file, blob) in zip(new, source.open(list(new.values())), strict=True):
+        opened[entry] = Segment(entry, file, blob, manifest.spec, pager)
+    segments = [opened[entry] for entry in manifest.segments]
+    return Sealed(location, source, manifest, segments, pager, cache_bytes)
+
+
+def _read_writes(source: Source, manifest: Manifest, earlier: Snapshot | None) -> Writes:
+    if manifest.log is None:
+        return Writes(manifest.next_document)
+    same = earlier is not None and earlier.manifest.log == manifest.log
+    writes = earlier.writes if earlier and same else Writes(manifest.next_document)
+    writes.truncate(writes.marks[-1])  # an earlier replay may have been interrupted
+    try:
+        for record in source.read_log(manifest.log, writes.mark.records):
+            writes.replay(record)
+    except MalformedData as error:
+        raise damaged(f"{source.name}/{manifest.log}", str(error)) from None
+    return writes

@@ -1,0 +1,88 @@
+"""One segment, opened: its pages and its resident blob."""
+
+from collections.abc import Callable
+
+from extmem.format.documents import DocumentTable
+from extmem.format.manifest import SegmentEntry
+from extmem.format.resident import END_BYTES, open_resident
+from extmem.kinds.spec import KindSpec
+from extmem.structures.parts import Named, StoredParts
+from extmem_storage.backends import Blob, PageFile
+from extmem_storage.errors import MalformedData, damaged
+from extmem_storage.pager import Pager
+from extmem_storage.scheduler import Search, both
+
+_FEW_BYTES, _STRETCH = 8 << 10, 1 << 20
+
+
+class Segment:
+    scan_name = "scan"
+    """What `explain` calls the hits that a scan of this segment finds."""
+
+    def __init__(
+        self, entry: SegmentEntry, file: PageFile, blob: Blob, kind: KindSpec, pager: Pager
+    ) -> None:
+        self.entry, self.file, self.blob = entry, file, blob
+        try:
+            if blob.checksum != entry.resident_crc32c:
+                raise MalformedData("it belongs to another segment")
+            facts, extents, sections = open_resident(blob.data)
+            if any(first + count > entry.pages for first, count, _ in extents.values()):
+                raise MalformedData("a component lies past its pages")
+            self._attachment = pager.attach(file, extents, sections["checksums"])
+            self.parts = StoredParts(Named(self._attachment.extents), sections, facts)
+            self.documents = DocumentTable(self.parts)
+            self._ends, self.length = sections["ends"], facts["positions"]
+            self.resident_sizes = {n: facts[f"{n}_bytes"] for n in kind.resident_components}
+            self.searcher = kind.searcher(self.parts)
+            self._check_against_entry()
+        except MalformedData as error:
+            raise damaged(blob.name, f"the resident data is malformed ({error})") from None
+        self.release()
+
+    def _check_against_entry(self) -> None:
+        entry, (extents, _, facts) = self.entry, self.parts
+        first, last = self.documents.first, self.documents.last
+        if (first.id, last.id) != entry[3:5] or first.id > last.id:
+            raise MalformedData("it has other documents than the manifest says")
+        lengths = {last.position + last.length + 1, entry.text_bytes + facts["document_rows"]}
+        if lengths != {self.length} or len(self._ends) != 2 * min(END_BYTES, self.length):
+            raise MalformedData("its text has another length than the manifest says")
+        if first.position or first.length >= self.length or (first.id == last.id and first != last):
+            raise MalformedData("its first document lies elsewhere")
+        if sum(extent.page_count for extent in extents.values()) != entry.pages or any(
+            extent.used > extent.page_count * extent.payload_size for extent in extents.values()
+        ):
+            raise MalformedData("it has other pages than the manifest says")
+
+    def read(self, start: int, stop: int) -> Search[bytes]:
+        """The bytes at these positions, with a zero for each separator."""
+        end = len(self._ends) // 2
+        if stop <= end or start == stop:
+            return bytes(self._ends[start:stop])
+        if start >= self.length - end:
+            shift = self.length - 2 * end
+            return bytes(self._ends[start - shift : stop - shift])
+        return (yield from self.searcher.read(start, stop))
+
+    def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]:
+        """The same, but any thread may do the work that needs no page, by calling the result."""
+        if self.searcher.frames is not None:
+            return (yield from self.searcher.frames.read_later(start, stop))
+        text = yield from self.read(start, stop)
+        return lambda: text
+
+    def newlines(self, start: int, stop: int) -> Search[int]:
+        lines = self.searcher.lines
+        if lines is not None and stop - start > _FEW_BYTES:
+            before, after = yield from both(
+                lines.newlines_before(start), lines.newlines_before(stop)
+            )
+            return after - before
+        total = 0
+        for at in range(start, stop, _STRETCH):
+            total += (yield from self.read(at, min(at + _STRETCH, stop))).count(b"\n")
+        return total
+
+    def release(self) -> None:
+        self.blob.release()

@@ -1,0 +1,248 @@
+"""One state of an index, opened. It stays whole whatever writers do afterwards."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
+
+from extmem.errors import DocumentNotFoundError
+from extmem.format.documents import Row
+from extmem.format.log import Mark, Writes
+from extmem.format.manifest import Manifest
+from extmem.reading.segment import Segment
+from extmem.reading.sources import Location
+from extmem.reading.unsealed import UnsealedSegment
+from extmem_storage.backends import Source
+from extmem_storage.errors import damaged
+from extmem_storage.pager import Pager
+from extmem_storage.scheduler import Search, T, together
+
+# Past this many resident bytes, a segment's are taken out of the RSS after each search of it.
+_RESIDENT_KEPT = 32 << 20
+# What one request may hold: enough to keep a disk busy, and a fixed amount beside the cache.
+_REQUEST_BYTES = 8 << 20
+# What a plan holds while it runs, on average.
+_PLAN_PAGES = 32
+
+AnySegment: TypeAlias = Segment | UnsealedSegment
+Address: TypeAlias = tuple[Location, int, tuple[int, int], int]
+
+
+class DocumentInfo(NamedTuple):
+    """What an index knows of a document, besides its text.
+
+    Attributes
+    ----------
+    id : int
+        Ids count from 0 in the order added, and never change.
+    name : str
+    size : int
+        In bytes.
+    metadata : dict
+
+    Examples
+    --------
+    >>> plays.document(0).name, plays.document(0).size
+    ('hamlet', 41)
+    """
+
+    id: int
+    name: str
+    size: int
+    metadata: dict[str, Any]
+
+
+class Fragment(NamedTuple):
+    """The part of a document that one segment holds."""
+
+    segment: AnySegment
+    row: Row
+    offset: int  # in the document
+
+
+class Sealed(NamedTuple):
+    """What one manifest names. Snapshots that differ only in their unsealed writes share it."""
+
+    location: Location
+    source: Source
+    manifest: Manifest
+    segments: list[Segment]
+    pager: Pager
+    cache_bytes: int
+
+
+class _Deleted(Mapping[int, int]):
+    """The manifest's deleted documents, and the first `count` of the log's. It copies neither."""
+
+    def __init__(self, sealed: dict[int, int], writes: Writes, count: int) -> None:
+        self._sealed, self._writes, self._count = sealed, writes, count
+
+    def __getitem__(self, document: int) -> int:
+        size = self._writes.deleted_size(document, self._count)
+        return self._sealed[document] if size is None else size
+
+    def __iter__(self) -> Iterator[int]:
+        logged = self._writes.deleted[: self._count]
+        return chain(self._sealed, (document for document, _ in logged))
+
+    def __len__(self) -> int:
+        return len(self._sealed) + self._count
+
+
+class Snapshot:
+    """Making one takes time for each segment, but none for each write or deleted document."""
+
+    def __init__(self, sealed: Sealed, writes: Writes, mark: Mark) -> None:
+        self.sealed, self.writes, self.mark = sealed, writes, mark
+        self.path, self.manifest, self.pager = sealed.source.name, sealed.manifest, sealed.pager
+        self.unsealed = UnsealedSegment(writes, mark.documents) if mark.documents else None
+        self.segments: list[AnySegment] = [*sealed.segments, *filter(None, [self.unsealed])]
+        self.resident_bytes = sum(entry.resident_bytes for entry in self.manifest.segments)
+        self.request_pages = max(1, _REQUEST_BYTES // self.manifest.page_size)
+        self._last_documents = [segment.documents.last.id for segment in self.segments]
+
+        self.deleted: Mapping[int, int] = self.manifest.deleted
+        """The size of each deleted document that is still in a segment."""
+        if mark.deletions:
+            self.deleted = _Deleted(self.manifest.deleted, writes, mark.deletions)
+
+        cut = {s.documents.first.id for s in self.segments if s.documents.first_offset}
+        self.cut_documents: dict[int, list[Fragment]] = {
+            document: [] for document in sorted(cut) if document not in self.deleted
+        }
+        for segment in self.segments:
+            table = segment.documents
+            for row, offset in {table.last: 0, table.first: table.first_offset}.items():
+                if row.id in self.cut_documents:
+                    self.cut_documents[row.id].append(Fragment(segment, row, offset))
+        for fragments in self.cut_documents.values():
+            ends = [fragment.offset + fragment.row.length for fragment in fragments]
+            if [fragment.offset for fragment in fragments] != [0, *ends[:-1]]:
+                raise damaged(self.path, "the parts of a document do not fit together")
+
+    @cached_property
+    def deleted_in(self) -> dict[AnySegment, list[int]]:
+        """The ids of each segment's deleted documents, ascending."""
+        ids = sorted(self.deleted)
+        return {
+            segment: ids[bisect_left(ids, table.first.id) : bisect_right(ids, table.last.id)]
+            for segment in self.segments
+            for table in [segment.documents]
+        }
+
+    @property
+    def address(self) -> Address:
+        """What another process needs to open the same snapshot."""
+        return (
+            self.sealed.location,
+            self.sealed.cache_bytes,
+            self.manifest.identity,
+            self.mark.records,
+        )
+
+    @property
+    def document_count(self) -> int:
+        sealed = sum(entry.documents for entry in self.manifest.segments)
+        return sealed + self.mark.documents - len(self.deleted)
+
+    def together(self, searches: Iterator[Search[T]]) -> Search[list[T]]:
+        """Run searches in shared rounds, as many at once as hold about as much as the cache."""
+        pages = min(max(self.pager.capacity, self.request_pages), 8 * self.request_pages)
+        return together(searches, max(8, pages // _PLAN_PAGES), pages)
+
+    def within(self, segment: AnySegment, search: Search[T]) -> Search[T]:
+        """A search of one segment, which leaves the RSS as it found it if the index is large."""
+        return search if self.resident_bytes <= _RESIDENT_KEPT else _releasing(segment, search)
+
+    def find(self, document: int | str) -> Search[list[Fragment]]:
+        """The fragments of the document with this id or name: none if there is none."""
+        if isinstance(document, str):
+            searches = (self.within(s, s.documents.find_name(document)) for s in self.segments)
+            for found in (yield from self.together(searches)):
+                if found is not None and found not in self.deleted:
+                    return (yield from self.find(found))
+        elif document in self.cut_documents:
+            return self.cut_documents[document]
+        elif document not in self.deleted:
+            number = bisect_left(self._last_documents, document)
+            for segment in self.segments[number : number + 1]:
+                if row := (yield from self.within(segment, segment.documents.row(document))):
+                    return [Fragment(segment, row, 0)]
+        return []
+
+    def fragments(self, document: int | str) -> Search[list[Fragment]]:
+        if fragments := (yield from self.find(document)):
+            return fragments
+        raise DocumentNotFoundError(
+            f"{self.path}: it has no document {document!r}; `extmem documents` lists them"
+        )
+
+    def describe(self, fragments: list[Fragment]) -> Search[DocumentInfo]:
+        segment, row, _ = fragments[0]
+        name, extras = yield from segment.documents.record(row)
+        return DocumentInfo(row.id, name, size_of(fragments), extras.get("metadata", {}))
+
+    def documents(self) -> Iterator[DocumentInfo]:
+        for segment in self.segments:
+            for fragment in self.fragments_in(segment):
+                if not fragment.offset:
+                    fragments = self.cut_documents.get(fragment.row.id) or [fragment]
+                    yield self.pager.run(self.describe(fragments))
+
+    def names(self, first: int = 0) -> Iterator[tuple[int, str]]:
+        """The id and name of each document from this id on."""
+        for segment in self.segments:
+            for _, row, offset in self.fragments_in(segment, first):
+                if not offset:
+                    yield row.id, self.pager.run(segment.documents.name(row))
+
+    def name(self, document: int) -> Search[str]:
+        """It reads none of the document's metadata, however large."""
+        segment, row, _ = (yield from self.fragments(document))[0]
+        return (yield from segment.documents.name(row))
+
+    def fragments_in(self, segment: AnySegment, first: int = 0) -> Iterator[Fragment]:
+        """The fragments of documents that are not deleted, from the id `first` on."""
+        table, document = segment.documents, max(segment.documents.first.id, first)
+        while document <= table.last.id:
+            rows, document = self.pager.run(self.within(segment, table.rows_from(document)))
+            for row in rows:
+                if row.id not in self.deleted:
+                    yield Fragment(segment, row, table.first_offset * (row.id == table.first.id))
+
+    def read(self, fragments: list[Fragment], start: int, stop: int) -> Search[bytes]:
+        """Bytes of a document, as far as it has them."""
+        reads = [
+            self.within(s, s.read(low, high)) for s, low, high in _spans(fragments, start, stop)
+        ]
+        return b"".join((yield from together(reads)))
+
+    def newlines(self, fragments: list[Fragment], start: int, stop: int) -> Search[int]:
+        spans = _spans(fragments, start, stop)
+        return sum((yield from together(self.within(s, s.newlines(a, b)) for s, a, b in spans)))
+
+
+def _spans(
+    fragments: list[Fragment], start: int, stop: int
+) -> Iterator[tuple[AnySegment, int, int]]:
+    """The segments and positions at which a part of a document lies."""
+    first = max(bisect_left(fragments, start + 1, key=lambda part: part.offset) - 1, 0)
+    for index in range(first, len(fragments)):
+        segment, row, offset = fragments[index]
+        low, high = max(start - offset, 0), min(stop - offset, row.length)
+        if high <= 0:
+            break
+        if low < high:
+            yield segment, row.position + low, row.position + high
+
+
+def size_of(fragments: list[Fragment]) -> int:
+    return fragments[-1].offset + fragments[-1].row.length
+
+
+def _releasing(segment: AnySegment, search: Search[T]) -> Search[T]:
+    try:
+        return (yield from search)
+    finally:
+        segment.release()

@@ -1,0 +1,1 @@
+"""Change an index that exists: add, remove, compact, and the writes of a `Store`."""
