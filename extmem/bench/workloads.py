@@ -38,7 +38,7 @@ class Text:
         return passages
 
     def pattern(self, passage: Passage) -> bytes:
-        """It reads beneath `extract`, which a count-only index refuses."""
+        """Read a passage from the snapshot itself, since a count-only index refuses `extract`."""
         ((document, start, stop),) = passage
         snapshot = self._index._snapshot
         margin = 0 if finds_any_bytes(snapshot) else _WORD_MARGIN

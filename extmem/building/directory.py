@@ -27,7 +27,7 @@ from extmem.errors import (
 from extmem.format.manifest import LOG_NAME, SEGMENT_NAME, Manifest
 from extmem.interrupts import Closing
 from extmem_storage import disk
-from extmem_storage.backends import Source
+from extmem_storage.backends import Source, State
 from extmem_storage.backends.lmdb_environment import DATA_FILE, LmdbEnvironment
 from extmem_storage.backends.local import TARGETS, local_source
 from extmem_storage.backends.zarr_layout import METADATA
@@ -85,7 +85,7 @@ class LockedDirectory(Closing):
         needed = [group.name for group in manifest.groups if not target.holds(old, group)]
         if not self._is_as_read(old) or not all(os.path.isdir(self.file(n)) for n in needed):
             raise self.overtaken()
-        target.commit(self.path, old, manifest.to_bytes(), manifest.groups, purge)
+        target.commit(self.path, old, State(manifest.to_bytes(), manifest.groups), purge)
         self.start_from(manifest.to_bytes(), manifest.log, 0)
         self.remove_leftovers([*keep, *files_of(manifest, backend)])
 

@@ -6,21 +6,19 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial, wraps
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import extmem
 from extmem.cli.output import Output, counted, note
 from extmem.searchable import DEFAULT_CACHE
 from extmem.text_encodings import as_utf8
 
-if TYPE_CHECKING:
-    Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
-
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Run: TypeAlias = Callable[[argparse.Namespace, Output], int]
 Query: TypeAlias = Callable[[extmem.Index, argparse.Namespace, Output], int]
 
 
-def add_command(commands: "Commands", name: str, summary: str, run: Run) -> argparse.ArgumentParser:
+def add_command(commands: Commands, name: str, summary: str, run: Run) -> argparse.ArgumentParser:
     """The docstring of `run` ends the command's help."""
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
@@ -31,9 +29,7 @@ def add_command(commands: "Commands", name: str, summary: str, run: Run) -> argp
     return parser
 
 
-def add_query(
-    commands: "Commands", name: str, summary: str, query: Query
-) -> argparse.ArgumentParser:
+def add_query(commands: Commands, name: str, summary: str, query: Query) -> argparse.ArgumentParser:
     """A command that opens the index, and can report what it read."""
 
     @wraps(query)

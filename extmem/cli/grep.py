@@ -7,18 +7,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import groupby
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import extmem
-from extmem.cli.common import add_query, not_negative, read_pattern_lines, suggest_normal_form
+from extmem.cli.common import (
+    Commands,
+    add_query,
+    not_negative,
+    read_pattern_lines,
+    suggest_normal_form,
+)
 from extmem.cli.grep_output import GrepPrinter, print_json
 from extmem.cli.output import Output, note
 
-if TYPE_CHECKING:
-    from extmem.cli.common import Commands
 
-
-def add_commands(commands: "Commands") -> None:
+def add_commands(commands: Commands) -> None:
     add = add_query(
         commands, "grep", "print the lines that match an expression", _grep
     ).add_argument

@@ -2,19 +2,15 @@
 
 import argparse
 import re
-from typing import TYPE_CHECKING
 
 import extmem
-from extmem.cli.common import add_query, document_of
+from extmem.cli.common import Commands, add_query, document_of
 from extmem.cli.output import Output, counted, note
 from extmem.printable import printable
 from extmem.sizes import format_size
 
-if TYPE_CHECKING:
-    from extmem.cli.common import Commands
 
-
-def add_commands(commands: "Commands") -> None:
+def add_commands(commands: Commands) -> None:
     extract = add_query(commands, "extract", "print a document, or part of it", _extract)
     extract.add_argument("name", metavar="NAME", help="a document's name")
     extract.add_argument("--id", action="store_true", help="NAME is a document's id")

@@ -6,18 +6,25 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import extmem
-from extmem.cli.common import add_command, add_pattern, add_query, pattern_of, positive, traced
+from extmem.cli.common import (
+    Commands,
+    add_command,
+    add_pattern,
+    add_query,
+    pattern_of,
+    positive,
+    traced,
+)
 from extmem.cli.output import Output
 from extmem.searchable import DEFAULT_CACHE
 
 if TYPE_CHECKING:
     from extmem.bench.workloads import Passage
-    from extmem.cli.common import Commands
 
 _STATISTICS = ("mean", "median", "p99")
 
 
-def add_commands(commands: "Commands") -> None:
+def add_commands(commands: Commands) -> None:
     explain = add_query(commands, "explain", "print what a query reads, round by round", _explain)
     add_pattern(explain)
     explain.add_argument("--operation", choices=("count", "locate"), default="count")

@@ -6,10 +6,10 @@ import os
 from bisect import bisect_right
 from collections.abc import Iterable
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING
 
 import extmem
 from extmem.cli.common import (
+    Commands,
     add_pattern,
     add_query,
     from_hex,
@@ -23,13 +23,10 @@ from extmem.errors import PatternError
 from extmem.printable import printable
 from extmem.query.hits import columns_of
 
-if TYPE_CHECKING:
-    from extmem.cli.common import Commands
-
 _HIGHLIGHT = "\x1b[1;31m{}\x1b[0m"
 
 
-def add_commands(commands: "Commands") -> None:
+def add_commands(commands: Commands) -> None:
     count = add_query(commands, "count", "print the number of occurrences", _count)
     locate = add_query(commands, "locate", "print NAME<tab>OFFSET for each occurrence", _locate)
     display = add_query(commands, "display", "print occurrences in their context", _display)

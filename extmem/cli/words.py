@@ -2,18 +2,14 @@
 
 import argparse
 import os
-from typing import TYPE_CHECKING
 
 import extmem
-from extmem.cli.common import add_query, not_negative, positive, read_text
+from extmem.cli.common import Commands, add_query, not_negative, positive, read_text
 from extmem.cli.output import Output, counted, note
 from extmem.printable import printable
 
-if TYPE_CHECKING:
-    from extmem.cli.common import Commands
 
-
-def add_commands(commands: "Commands") -> None:
+def add_commands(commands: Commands) -> None:
     following = add_query(commands, "next", "print the words that follow a phrase", _next)
     following.add_argument("phrase", metavar="PHRASE")
     following.add_argument(

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import extmem
-from extmem.cli.common import add_command, document_of
+from extmem.cli.common import Commands, add_command, document_of
 from extmem.cli.output import Output, counted, note
 from extmem.kinds import KINDS
 from extmem.kinds.classic import VARIANTS
@@ -18,7 +18,6 @@ from extmem_storage.backends.local import TARGETS
 
 if TYPE_CHECKING:
     from extmem.building.build import Progress
-    from extmem.cli.common import Commands
 
 _SWITCH = {"action": "store_true", "default": None}
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -50,7 +49,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def add_commands(commands: "Commands") -> None:
+def add_commands(commands: Commands) -> None:
     build = add_command(commands, "build", "index files, directory trees or stdin", _build)
     add = add_command(commands, "add", "add or replace documents; skip unchanged ones", _add)
     for parser in (build, add):

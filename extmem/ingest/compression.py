@@ -33,7 +33,7 @@ def compression_of(head: bytes) -> str | None:
 
 
 def memory_needed(compression: str, head: bytes) -> int:
-    """For the first member, as far as its header tells."""
+    """The memory that unpacking the first member takes, as far as its header tells."""
     try:
         if compression == "zstd":
             return zstandard.get_frame_parameters(head).window_size

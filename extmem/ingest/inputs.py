@@ -55,7 +55,7 @@ class Inputs:
         )
 
     def feed(self, pieces: Iterator[Piece | None]) -> Feed:
-        """Of `pieces()`, or of a choice among them."""
+        """Make a feed of `pieces()`, or of some of them."""
         return Feed(pieces, lambda: self._reading.reserved)
 
     def summary(self, feed: Feed) -> BuildSummary:

@@ -76,7 +76,7 @@ def _key(name: str) -> bytes:
 
 
 def sorted_on_disk(names: Iterable[bytes]) -> Iterator[bytes]:
-    """It takes all the names before it returns."""
+    """Sort names in fixed memory. All of them are taken in before this returns."""
     database = _table_of_names()
     try:
         database.executemany("INSERT OR IGNORE INTO names VALUES (?, 1)", zip(names))

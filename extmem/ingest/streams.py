@@ -34,7 +34,7 @@ def with_plain_newlines(chunks: Chunks) -> Chunks:
 
 
 class ChunkReader(io.RawIOBase):
-    """For a library that wants a file."""
+    """Wraps a stream of chunks for a library that wants a file."""
 
     def __init__(self, chunks: Chunks) -> None:
         self._chunks, self._rest = filter(None, chunks), memoryview(b"")

@@ -13,6 +13,9 @@ from extmem_storage.errors import MalformedData
 
 
 cdef column(size_t count):
+    if count >> 17:  # NumPy asks for huge pages, which spare most of the time in page faults
+        import numpy
+        return memoryview(numpy.empty(count, numpy.int64)).cast("B").cast("q")
     return memoryview(PyByteArray_FromStringAndSize(NULL, 8 * count)).cast("q")
 
 
@@ -57,14 +60,18 @@ cdef class Placer:
         while start < stop:
             row = row_of(cells, row, positions[start])
             document, end = cells[row + 1], start + 1
+            if <uint64_t>positions[stop - 1] < cells[row + 3]:
+                end = stop
             while end < stop and <uint64_t>positions[end] < cells[row + 3]:
                 end += 1
             if document not in self.deleted:
                 origin = cells[row] - (self.first_offset if document == self.first_id else 0)
-                for at in range(start, end):
-                    positions[count], lengths[count] = positions[at] - origin, lengths[at]
-                    documents[count] = document
-                    count += 1
+                for at in range(end - start):
+                    positions[count + at] = positions[start + at] - origin
+                    documents[count + at] = document
+                for at in range(end - start if count < start else 0):
+                    lengths[count + at] = lengths[start + at]
+                count += end - start
             start = end
         self.count = count
 

@@ -29,7 +29,7 @@ class SegmentSearch:
         self._snapshot, self._segment, self._matcher = snapshot, segment, matcher
 
     def count(self, enough: int | None = None) -> Search[int]:
-        """It may stop once it has reached `enough`."""
+        """Count the live matches. The count may stop once it has reached `enough`."""
         return sum((yield from self.count_by_type(enough)).values())
 
     def count_by_type(self, enough: int | None = None) -> Search[dict[str, int]]:

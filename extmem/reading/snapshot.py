@@ -198,7 +198,7 @@ class Snapshot:
                     yield row.id, self.pager.run(segment.documents.name(row))
 
     def name(self, document: int) -> Search[str]:
-        """It reads none of the document's metadata, however large."""
+        """Read a document's name, and none of its metadata, which may be large."""
         segment, row, _ = (yield from self.fragments(document))[0]
         return (yield from segment.documents.name(row))
 

@@ -32,7 +32,7 @@ class Changes:
         self._next_twin: dict[str, int] = {}
 
     def pieces(self) -> Generator[Piece | None, None, None]:
-        """Those of the documents that have to be written."""
+        """Yield the pieces of the documents that have to be written."""
         number = self._snapshot.manifest.next_document
         with closing(UniqueNames()) as self._names, closing(NameQueues()) as self._sequences:
             for document in self._sources.documents():

@@ -32,7 +32,7 @@ def release_free_memory():
 
 @cython.final
 cdef class Buckets:
-    """One thread writes; after `finish_writing`, any may read. A record must fit a bucket's buffer."""
+    """One thread writes, and after `finish_writing` any may read. A record must fit a buffer."""
 
     def __cinit__(self, file, size_t count, size_t buffer_bytes):
         cdef size_t bucket

@@ -184,7 +184,7 @@ class Pager:
             yield stats
 
     def unmeasured(self, capacity: int | None = None) -> AbstractContextManager[None]:
-        """For reads that are no query's, through a cache of their own."""
+        """Leave this thread's reads uncounted, in a cache of their own, as for a merge."""
         return self._thread_state((), PageCache(capacity or self.capacity))
 
     @contextmanager

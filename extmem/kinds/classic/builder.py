@@ -20,7 +20,7 @@ _FEWEST_PHRASES = 900
 
 
 class Builder:
-    """It implements `SegmentBuilder`."""
+    """The `SegmentBuilder` of the kind `classic`."""
 
     def __init__(
         self, parts: NewParts, settings: Settings, memory: int, expected_length: int

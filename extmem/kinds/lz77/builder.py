@@ -29,7 +29,7 @@ def fingerprint_base(digest: int) -> int:
 
 
 class Builder:
-    """It implements `SegmentBuilder`."""
+    """The `SegmentBuilder` of the kind `lz77`."""
 
     parse = staticmethod(parse_lz77)
     bytes_a_position: float = 7  # when every third position starts a phrase, which is the most

@@ -17,7 +17,7 @@ _LEAST_BATCH = 256
 
 
 class LZ77Searcher:
-    """It counts by finding every occurrence."""
+    """Searches one `lz77` or `lzend` segment. A count has to find every occurrence."""
 
     frames = None
 

@@ -27,7 +27,7 @@ _SORTING_SHARE = 0.45
 
 
 class Builder:
-    """It implements `SegmentBuilder`."""
+    """The `SegmentBuilder` of the kind `words`."""
 
     def __init__(
         self, parts: NewParts, settings: Settings, memory: int, expected_length: int

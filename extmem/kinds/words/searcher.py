@@ -39,7 +39,7 @@ class Found(NamedTuple):
 
 
 class WordsSearcher:
-    """It is searched for a `Phrase`."""
+    """Searches one `words` segment for a `Phrase`."""
 
     frames = None
 

@@ -51,7 +51,7 @@ def compiled(patterns: Sequence[bytes], fixed: bool, ignore_case: bool, word: bo
 
 
 class Expression:
-    """It implements `LinePatterns`."""
+    """`LinePatterns` that are regular expressions, matched by RE2."""
 
     def __init__(
         self, texts: list[str], encoding: str, fixed: bool, ignore_case: bool, word: bool

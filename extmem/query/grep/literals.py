@@ -28,7 +28,7 @@ _GLANCE_BYTES, _BLOCK_BYTES, _LARGEST_BLOCK = 256, 4096, 65536
 
 
 class Literals:
-    """It implements `LinePatterns`."""
+    """`LinePatterns` that are plain strings, all matched in one pass."""
 
     def __init__(self, texts: Sequence[str], encoding: str, ignore_case: bool, word: bool) -> None:
         self.encoding, self.ignores_case, self._word = encoding, ignore_case, word

@@ -54,7 +54,7 @@ def _most_following(snapshot: Snapshot, phrase: Phrase, top: int) -> list[tuple[
 
 
 def _unindexed_followers(snapshot: Snapshot, phrase: Phrase) -> Search[set[bytes]]:
-    """Those beside a cut, and in unsealed writes."""
+    """Find the following words that no index knows: beside a cut, or in unsealed writes."""
     longer, found = phrase.and_any_word(), set[bytes]()
     for fragments in snapshot.cut_documents.values():
         read = partial(snapshot.read, fragments)

@@ -36,11 +36,18 @@ class Group(NamedTuple):
     blob_bytes: int
 
 
+class State(NamedTuple):
+    """A manifest, and the groups that it names."""
+
+    manifest: bytes
+    groups: Sequence[Group]
+
+
 class Source(Protocol):
     """One look at an index: its manifest as it was then, and the groups that this names."""
 
     name: str
-    """For messages. It holds no credentials."""
+    """The index's name in messages, without any credentials."""
     backend: str
     file_id: int
     """Tells apart the files of a backend that has all its groups in one; otherwise 0."""
@@ -69,12 +76,5 @@ class Target(Protocol):
     def holds(self, old: Source | None, group: Group) -> bool:
         """Whether it has already copied this group."""
 
-    def commit(
-        self,
-        directory: str,
-        old: Source | None,
-        manifest: bytes,
-        groups: Sequence[Group],
-        purge: bool,
-    ) -> None:
+    def commit(self, directory: str, old: Source | None, new: State, purge: bool) -> None:
         """Replace the manifest in one durable step. `purge` leaves no trace of old groups."""

@@ -33,7 +33,7 @@ _SMALLEST_VALUE = 32 << 10
 
 
 class LmdbEnvironment:
-    """It implements `Source`."""
+    """The `Source` of an index in one LMDB file."""
 
     backend = "lmdb"
 
@@ -84,7 +84,7 @@ class LmdbEnvironment:
 
 
 class _Pages:
-    """It implements `PageFile`."""
+    """The `PageFile` of one group in that file."""
 
     def __init__(self, environment: LmdbEnvironment, group: Group) -> None:
         self.name, self.page_count = f"{environment.manifest_name}, {group.name}", group.page_count

@@ -1,10 +1,9 @@
 """The two backends of a local directory, as targets."""
 
 import os
-from collections.abc import Sequence
 
 from extmem_storage import disk
-from extmem_storage.backends import Group, Source, Target, lmdb_environment
+from extmem_storage.backends import Group, Source, State, Target, lmdb_environment
 from extmem_storage.backends.lmdb_environment import DATA_FILE, LmdbEnvironment
 from extmem_storage.backends.mapped import ZarrDirectory
 from extmem_storage.backends.zarr_layout import METADATA
@@ -16,15 +15,8 @@ class _ZarrTarget:
     def holds(self, old: Source | None, group: Group) -> bool:
         return False
 
-    def commit(
-        self,
-        directory: str,
-        old: Source | None,
-        manifest: bytes,
-        groups: Sequence[Group],
-        purge: bool,
-    ) -> None:
-        disk.replace_file(os.path.join(directory, METADATA), manifest)
+    def commit(self, directory: str, old: Source | None, new: State, purge: bool) -> None:
+        disk.replace_file(os.path.join(directory, METADATA), new.manifest)
 
 
 class _LmdbTarget:
@@ -33,18 +25,9 @@ class _LmdbTarget:
     def holds(self, old: Source | None, group: Group) -> bool:
         return isinstance(old, LmdbEnvironment) and old.holds(group)
 
-    def commit(
-        self,
-        directory: str,
-        old: Source | None,
-        manifest: bytes,
-        groups: Sequence[Group],
-        purge: bool,
-    ) -> None:
+    def commit(self, directory: str, old: Source | None, new: State, purge: bool) -> None:
         stored = old if isinstance(old, LmdbEnvironment) else None
-        lmdb_environment.commit(
-            directory, manifest, groups, ZarrDirectory(directory), stored, purge
-        )
+        lmdb_environment.commit(directory, *new, ZarrDirectory(directory), stored, purge)
         if os.path.exists(replaced := os.path.join(directory, METADATA)):
             os.unlink(replaced)
             disk.sync_directory(directory)

@@ -18,7 +18,7 @@ _PREFETCH_BYTES = 128 << 10
 
 
 class ZarrDirectory:
-    """It implements `Source`."""
+    """The `Source` of an index that is a local Zarr group."""
 
     backend = "zarr"
     file_id = 0
@@ -55,7 +55,7 @@ class ZarrDirectory:
 
 
 class MappedPages:
-    """It implements `PageFile`."""
+    """A `PageFile` that copies pages out of a mapped file."""
 
     def __init__(self, directory: str, page_count: int, page_size: int) -> None:
         self.name = os.path.join(directory, zarr_layout.PAGES_CHUNK)

@@ -49,7 +49,7 @@ class _Resident:
 
 
 class RemoteGroup:
-    """It implements `Source`."""
+    """The `Source` of an index that is read by range requests."""
 
     backend = "remote"
     file_id = 0
@@ -132,7 +132,7 @@ class RemoteGroup:
 
 
 class _Pages:
-    """It implements `PageFile`."""
+    """A `PageFile` whose rounds are concurrent range requests."""
 
     def __init__(self, source: RemoteGroup, group: Group) -> None:
         self._source, self._page_size = source, group.page_size

@@ -25,7 +25,7 @@ class Parse(NamedTuple):
 
 
 def parse_lz77(file: ScratchFile, scratch: Scratch, progress: Callable[[float], None]) -> Parse:
-    """It takes 6.1 bytes for each of the text."""
+    """Make the LZ77 parse, in 6.1 bytes of memory for each byte of text."""
     text, found = loaded(file), scratch.file()
     parser = _lz77.Parser(text, _suffix_array(text))
     ranks = large_array(len(text) // _WINDOWS + 2, np.uint32)
@@ -40,7 +40,7 @@ def parse_lz77(file: ScratchFile, scratch: Scratch, progress: Callable[[float], 
 
 
 def parse_lzend(file: ScratchFile, scratch: Scratch, progress: Callable[[float], None]) -> Parse:
-    """It takes 9.4 bytes for each of the text."""
+    """Make the LZ-End parse, in 9.4 bytes of memory for each byte of text."""
     prefixes, found = large_array(file.size, np.uint32), scratch.file()  # huge pages speed it up
     np.subtract(file.size, _suffix_array(loaded(file, backwards=True)), out=prefixes)
     parser, rows = _lzend.Parser(loaded(file), prefixes), np.empty((_PHRASES_A_STEP, 2), np.uint32)
