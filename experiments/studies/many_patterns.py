@@ -30,7 +30,7 @@ def run(lab: Lab, corpus: str, text_bytes: int, words: list[int], repeats: int) 
             (listed := lab.scratch / "words").write_bytes(
                 b"\n".join(random.Random(1).sample(vocabulary, count))
             )
-            for flags in ("-F", "-Fi", "-Fw"):
+            for flags in ("-F", "-Fi"):
                 ours = [sys.executable, "-m", "extmem", "grep", index, flags, "-f", listed]
                 theirs = ["grep", "-aH", flags, "-f", listed, text]
                 runs = [(timed(lines, ours), timed(lines, theirs)) for _ in range(repeats)]

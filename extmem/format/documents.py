@@ -10,6 +10,7 @@ Only the first and the last document of a segment can be fragments of a longer o
 import json
 import re
 import struct
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ POSITION, ID, RECORD = range(3)
 PHASE = "documents"
 _NAME = re.compile(rb'\[("(?:[^"\\]++|\\.)*+")')
 _FIRST_NAME_BYTES = 512
+_ROWS_AT_ONCE = 32  # a caller may want only the first
 
 
 class Row(NamedTuple):
@@ -61,12 +63,13 @@ class DocumentTable:
         return self._row(cells) if cells is not None and cells[ID] == document else None
 
     def rows_from(self, document: int) -> Search[tuple[list[Row], int]]:
-        """The rows from this id on that one page holds, and the id to go on from."""
-        cells = (yield from self._rows.leaf(ID, document, PHASE)).tolist()
-        if len(cells) < 6 or cells[-3 + ID] <= document:
+        """Some rows from this id on, and the id to go on from."""
+        leaf = yield from self._rows.leaf(ID, document, PHASE)
+        first = 3 * bisect_left(leaf[ID::3], document)
+        cells = leaf[first : first + 3 * _ROWS_AT_ONCE + 3].tolist()
+        if not cells or cells[-3 + ID] <= document:
             raise self._records.damaged("lacks a document")
-        rows = [self._row(cells[at : at + 6]) for at in range(0, len(cells) - 3, 3)]
-        return [row for row in rows if row.id >= document], cells[-3 + ID]
+        return [self._row(cells[at : at + 6]) for at in range(0, len(cells) - 3, 3)], cells[-3 + ID]
 
     def visit(
         self, positions: Sequence[int], visitor: Callable[[memoryview, int, int], object]
