@@ -12,6 +12,7 @@ from extmem.structures.arrays import Array
 from extmem_storage.backends.mapped import MappedPages
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import Search, both
+from extmem_storage.stamps import Stamps
 from extmem_storage.writer import PageWriter
 
 PAGE = 32 << 10
@@ -31,7 +32,7 @@ class TwoLevelSuffixArray:
         writer.finish()
         self.pager, self._file_bytes = Pager(PAGE, 1 << 30), size_of(directory)
         file = MappedPages(str(directory), writer.page_count, PAGE)
-        self._file = self.pager.attach(file, writer.extents, writer.checksums)
+        self._file = self.pager.attach(file, writer.extents, Stamps(writer.stamps))
         self._extents = self._file.extents
 
     def sample(self, block: int, length: int) -> float:

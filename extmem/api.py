@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from extmem.errors import OptionError
 from extmem.index import Index
-from extmem.options import PER_INDEX, BuildOptions, resolve_options
+from extmem.options import PER_INDEX, BuildOptions, resolve_options, update_options
 from extmem.reading.opening import open_snapshot
 from extmem.reading.sources import locate_index, writable_path
 from extmem.searchable import DEFAULT_CACHE, Pattern, id_or_name
@@ -29,6 +29,7 @@ def open(
     cache: int | str = DEFAULT_CACHE,
     *,
     storage_options: Mapping[str, Any] | None = None,
+    preload: bool = False,
 ) -> Index:
     """Open an index for searching.
 
@@ -41,6 +42,9 @@ def open(
     storage_options : mapping, optional
         For a URL: `timeout`, `headers` and `verify`; for S3 also `anonymous`, `profile` and the
         keywords of a botocore client.
+    preload : bool
+        Read the directory pages of large segments now, and hold them beside the cache. It suits a
+        server: opening takes longer, and each query waits for a round or two less.
 
     Returns
     -------
@@ -62,7 +66,8 @@ def open(
     >>> extmem.open("plays.idx", cache="16MiB").count("be")
     3
     """
-    return Index(open_snapshot(locate_index(path, storage_options), parse_size(cache, "cache")))
+    location = locate_index(path, storage_options)
+    return Index(open_snapshot(location, parse_size(cache, "cache")), bool(preload))
 
 
 def build(
@@ -206,7 +211,7 @@ def add(
     from extmem.building.build import unwatched
     from extmem.updating.operations import add_documents
 
-    directory, settings = writable_path(path), _update_options(config, options)
+    directory, settings = writable_path(path), _add_options(config, options)
     return _opened(directory, add_documents(directory, inputs, settings, progress or unwatched))
 
 
@@ -221,7 +226,7 @@ def remove(
     documents : int or str, or an iterable of them
         Ids or names.
     memory : int or str, optional
-        The most memory to take, as for `build`.
+        The most memory to take. The default is the budget that the index was written with.
 
     Returns
     -------
@@ -244,7 +249,7 @@ def remove(
     directory = writable_path(path)
     several = isinstance(documents, Iterable) and not isinstance(documents, Pattern)
     chosen = list(map(id_or_name, documents if several else [documents]))  # type: ignore[arg-type]
-    remove_documents(directory, chosen, resolve_options(None, {"memory": memory}))
+    remove_documents(directory, chosen, update_options(None, {"memory": memory}))
     return open(directory)
 
 
@@ -261,7 +266,7 @@ def compact(
     ----------
     path : str or path
     memory, jobs, progress : optional
-        As for `build`.
+        As for `build`. The default memory is the budget that the index was written with.
 
     Returns
     -------
@@ -284,7 +289,7 @@ def compact(
     from extmem.updating.operations import compact_index
 
     directory = writable_path(path)
-    settings = resolve_options(None, {"memory": memory, "jobs": jobs})
+    settings = update_options(None, {"memory": memory, "jobs": jobs})
     compact_index(directory, settings, progress or unwatched)
     return open(directory)
 
@@ -337,11 +342,11 @@ def copy(
     return open(directory)
 
 
-def _update_options(config: Path | None, given: Mapping[str, Any]) -> BuildOptions:
+def _add_options(config: Path | None, given: Mapping[str, Any]) -> BuildOptions:
     for name in PER_INDEX:
         if given.get(name) is not None:
             raise OptionError(f"{name}: only a new index takes it; leave it out, or build one")
-    return resolve_options(config, given)
+    return update_options(config, given)
 
 
 def _opened(directory: str, summary: "BuildSummary") -> Index:

@@ -31,11 +31,11 @@ class Index(Searchable):
     3
     """
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.path = snapshot.path
+    def __init__(self, snapshot: Snapshot, preload: bool = False) -> None:
+        self.path, self._preload = snapshot.path, preload
         self.summary: BuildSummary | None = None
         """What was done, if this object came from `extmem.build` or `extmem.add`."""
-        self._open: Snapshot | None = snapshot
+        self._open: Snapshot | None = self._prepared(snapshot)
         self._closed = False
         self._refreshing = threading.Lock()
 
@@ -60,7 +60,8 @@ class Index(Searchable):
         """
         with self._refreshing:
             old = self._snapshot
-            self._open = new = open_snapshot(old.sealed.location, old.sealed.cache_bytes, old)
+            new = open_snapshot(old.sealed.location, old.sealed.cache_bytes, old)
+            self._open = self._prepared(new)
             if self._closed:  # another thread closed it meanwhile
                 self._open = None
         return (new.manifest, new.mark) != (old.manifest, old.mark)
@@ -81,7 +82,14 @@ class Index(Searchable):
         return f"<extmem.Index {self.path!r}{'' if self._open else ', closed'}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reopen, self._snapshot.address
+        return _reopen, (*self._snapshot.address, self._preload)
+
+    def _prepared(self, snapshot: Snapshot) -> Snapshot:
+        if self._preload:
+            with snapshot.pager.unmeasured(capacity=1):
+                reads = (s.preload(snapshot.request_pages) for s in snapshot.sealed.stored)
+                snapshot.pager.run(snapshot.together(reads))
+        return snapshot
 
     @property
     def _snapshot(self) -> Snapshot:
@@ -92,4 +100,4 @@ class Index(Searchable):
 
 
 def _reopen(*address: Any) -> Index:
-    return Index(reopen_snapshot(*address))
+    return Index(reopen_snapshot(*address[:4]), *address[4:])

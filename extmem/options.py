@@ -31,8 +31,9 @@ SMALLEST_PAGE, LARGEST_PAGE = 4 << 10, 1 << 20
 # What a build takes besides its large arrays: the interpreter, blocks in flight, the list of names.
 _FIXED_MEMORY = 76 << 20
 _MEMORY_A_JOB = 6 << 20
-# Threads that would take a larger share of the budget than this are not started.
-_BUDGET_A_JOB = 64 << 20
+# Past the first two, a thread is started only for each so much of the budget.
+_BUDGET_A_JOB = 128 << 20
+_MOST_JOBS = 64
 
 
 class BuildOptions(NamedTuple):
@@ -70,14 +71,22 @@ class BuildOptions(NamedTuple):
         }
         return self._replace(kind=kind, page_size=page_size, **checked)
 
+    def with_memory(self, remembered: int) -> "BuildOptions":
+        """If no budget was given, take the one that an index remembers, or else the default."""
+        inherited = max(remembered, LEAST_MEMORY) if remembered else BuildOptions().memory
+        return self._replace(memory=self.memory or inherited)
+
     @property
     def threads(self) -> int:
-        return max(1, min(self.jobs or cores(), self.memory // _BUDGET_A_JOB))
+        return min(self.jobs or cores(), _most_jobs(self.memory))
 
     @property
     def segment_memory(self) -> int:
-        """What a kind's builder may spend, which decides how large a segment is."""
-        return self.memory - _FIXED_MEMORY - _MEMORY_A_JOB * self.threads
+        """What a kind's builder may spend, which decides how large a segment is.
+
+        It leaves room for as many threads as the budget allows, so that `jobs` changes no segment.
+        """
+        return self.memory - _FIXED_MEMORY - _MEMORY_A_JOB * _most_jobs(self.memory)
 
     @property
     def segment_capacity(self) -> int:
@@ -86,14 +95,30 @@ class BuildOptions(NamedTuple):
 
     def memory_for(self, segment_memory: int) -> int:
         """A budget that leaves a builder so much."""
-        return segment_memory + _FIXED_MEMORY + _MEMORY_A_JOB * (self.jobs or cores())
+        least = segment_memory + _FIXED_MEMORY
+        return least + _MEMORY_A_JOB * _most_jobs(least + least // 16)
+
+
+def _most_jobs(memory: int) -> int:
+    return min(max(memory // _BUDGET_A_JOB, 2), _MOST_JOBS)
 
 
 def resolve_options(
     config: str | os.PathLike[str] | None, given: Mapping[str, Any]
 ) -> BuildOptions:
     """What is given and not None wins over the configuration file, and that over the defaults."""
-    values = {} if config is None else _read_config(os.fspath(config))
+    return _resolved({}, config, given)
+
+
+def update_options(config: str | os.PathLike[str] | None, given: Mapping[str, Any]) -> BuildOptions:
+    """The same, for an index that exists. `memory` is 0 unless it is given: see `with_memory`."""
+    return _resolved({"memory": 0}, config, given)
+
+
+def _resolved(
+    values: dict[str, Any], config: str | os.PathLike[str] | None, given: Mapping[str, Any]
+) -> BuildOptions:
+    values |= {} if config is None else _read_config(os.fspath(config))
     values.update(
         {name: _checked(name, value) for name, value in given.items() if value is not None}
     )

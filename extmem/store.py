@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Unpack
 from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.ingest.document import to_bytes
 from extmem.kinds import KINDS
-from extmem.options import AUTO, SHAPE, BuildOptions, resolve_options
+from extmem.options import AUTO, SHAPE, BuildOptions, update_options
 from extmem.reading.snapshot import Snapshot, size_of
 from extmem.reading.sources import writable_path
 from extmem.searchable import DEFAULT_CACHE, Searchable
@@ -71,7 +71,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         if not isinstance(wait, int | float) or not wait >= 0:
             raise OptionError(f"wait: it must be a number of seconds, not {wait!r}")
         sizes = parse_size(cache, "cache"), parse_size(seal_at, "seal_at")
-        settings = resolve_options(options.pop("config", None), options)
+        settings = update_options(options.pop("config", None), options)
         if settings.kind == AUTO:
             raise OptionError(
                 "kind: a store starts empty, so auto has nothing to measure; name one"

@@ -77,13 +77,25 @@ class Workers(Closing):
             start_new_thread(self._serve, ())
         return task
 
-    def map(self, call: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
-        """Yield results in order, never more than one a worker ahead of the caller."""
+    def map(
+        self, call: Callable[[T], U], items: Iterable[T], share: Callable[[T], float] = lambda _: 0
+    ) -> Iterator[U]:
+        """Yield results in order, never more than one a worker ahead of the caller.
+
+        `share` is the part of the memory that an item's task takes. Those under way add up to at
+        most 1, unless one alone is more.
+        """
         pending: deque[Task[U]] = deque()
+        shares: deque[float] = deque()
         for item in items:
-            pending.append(self.submit(call, item))
-            if len(pending) > self.count:
+            shares.append(share(item))
+            while pending and (len(pending) > self.count or sum(shares) > 1):
                 yield pending.popleft().result()
+                shares.popleft()
+            pending.append(self.submit(call, item))
+            if self.count == 1:
+                yield pending.popleft().result()
+                shares.popleft()
         while pending:
             yield pending.popleft().result()
 

@@ -62,7 +62,7 @@ class Victim:
         self._changed = set()
         group = json.loads(self._files[self.path / "zarr.json"])
         manifest = group["attributes"]["extmem"]
-        entry = rng.choice(manifest["segments"])
+        entry = rng.choice(sum(manifest.get("dead", {}).values(), manifest["segments"]))
         part = rng.choices(["pages", "sections", "header", "manifest"], [10, 5, 4, 1])[0]
         if part == "pages":
             self._damage_pages(entry, manifest["page_size"], rng)
@@ -86,12 +86,13 @@ class Victim:
             range(first, first + count), rng.choice([1, count // 3 + 1, count])
         ):
             page = slice(number * size, (number + 1) * size)
-            data[page] = with_checksum(damaged_bytes(data[page][:-4], rng))
+            data[page] = with_checksum(damaged_bytes(data[page][:-8], rng) + data[page][-8:-4])
         self._write(file, data)
         facts, extents, sections = self._resident(entry)
-        ends = range(size, size * entry["pages"] + 1, size)
-        sections["checksums"] = b"".join(data[end - 4 : end] for end in ends)
-        self._write_resident(entry, facts, extents, sections)
+        if "checksums" in sections:  # format 1
+            ends = range(size, size * entry["pages"] + 1, size)
+            sections["checksums"] = b"".join(data[end - 4 : end] for end in ends)
+            self._write_resident(entry, facts, extents, sections)
 
     def _damage_resident(self, entry, header, rng):
         facts, extents, sections = self._resident(entry)

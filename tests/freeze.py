@@ -1,15 +1,17 @@
-"""Make a format version's fixtures: `python tests/freeze.py`. None is ever made twice."""
+"""Make a format version's fixtures: `python tests/freeze.py`. Released ones never change."""
 
 import json
 from pathlib import Path
 
 import extmem
 from extmem.format.manifest import FORMAT_VERSION
+from extmem.kinds.lz78.building import tries
 from extmem.options import VARIANTS, BuildOptions
 from texts import letters, prose, versions
 
 INDEXES = {
     "lz78": {},
+    "lz78-paged": {},
     "lz78-lmdb": {"backend": "lmdb"},
     **{f"classic-{variant}": {"kind": "classic", "variant": variant} for variant in VARIANTS},
     "lz77": {"kind": "lz77"},
@@ -26,7 +28,9 @@ def freeze(home):
     documents = [extmem.Document(f"text {n}", text, {"n": n}) for n, text in enumerate(texts)]
     BuildOptions.segment_memory = 450
     extmem.options.SMALLEST_PAGE = 256
+    resident = tries.MOST_RESIDENT
     for name, options in INDEXES.items():
+        tries.MOST_RESIDENT = 0 if name == "lz78-paged" else resident
         extmem.build(home / name, documents, page_size=256, **options)
         extmem.remove(home / name, "text 1")
     expected = {n: document for n, document in enumerate(documents) if n != 1}

@@ -61,6 +61,22 @@ def test_a_frozen_index_answers_and_takes_more(path, tmp_path):
     check_holds(extmem.open(copy), documents)
     documents[max(documents) + 1] = "new", b"a b ab a", {}
     check_holds(extmem.add(copy, extmem.Document("new", "a b ab a")), documents)
+    del documents[0]
+    check_holds(extmem.remove(copy, 0), documents)
+    check_holds(compacted := extmem.compact(copy), documents)
+    versions = {segment.format_version for segment in compacted._snapshot.segments}
+    assert versions == {compacted.info()["format_version"]} == {FORMAT_VERSION}
+
+
+@pytest.mark.parametrize("name", ["lz78", "store"])
+def test_format_1_is_copied_as_it_is_and_taken_over_by_a_store(name, tmp_path):
+    documents = stored_documents(FROZEN / "format-1" / name)
+    check_holds(copy := extmem.copy(FROZEN / "format-1" / name, tmp_path / "copy"), documents)
+    assert copy.info()["format_version"] == 1
+    with extmem.Store(copy.path) as store:
+        del store[documents.pop(3)[0]]
+    check_holds(updated := extmem.open(copy.path), documents)
+    assert updated.info()["format_version"] == FORMAT_VERSION
 
 
 def test_the_current_format_is_frozen_for_every_kind_and_backend():

@@ -61,7 +61,7 @@ def test_names_metadata_and_repeated_names(tmp_path):
 
 
 def test_info_adds_up_to_the_files(build):
-    index = build([prose(50_000), b"x"], segment_memory=20_000)
+    index = build([prose(50_000), b"x"], segment_memory=2_000)
     info = index.info()
     on_disk = sum(file.stat().st_size for file in Path(index.path).rglob("*") if file.is_file())
     assert info["index_bytes"] == sum(info["components"].values()) == on_disk

@@ -71,7 +71,7 @@ print(index.info()['segments'], index.count('e t'), len(index.locate('e t')))"""
 def test_five_segments_share_their_rounds(build):
     text = prose(1_000_000, vocabulary=20_000)
     patterns, rounds = [text[at : at + 15] for at in range(0, len(text), 9973)], {}
-    for memory in (None, 230_000):
+    for memory in (None, 22_000):
         index = build([text], page_size=4096, segment_memory=memory)
         total = 0
         for pattern in patterns:
@@ -84,7 +84,7 @@ def test_five_segments_share_their_rounds(build):
 
 def test_the_files_do_not_depend_on_jobs(build):
     def files(jobs):
-        index = build([prose(900_000), b"", prose(50_000)], segment_memory=300_000, jobs=jobs)
+        index = build([prose(900_000), b"", prose(50_000)], segment_memory=30_000, jobs=jobs)
         return sorted(file.read_bytes() for file in Path(index.path).rglob("c.0*"))
 
     assert files(1) == files(4)

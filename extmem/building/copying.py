@@ -8,12 +8,11 @@ from extmem.building.build import Progress
 from extmem.building.directory import writing
 from extmem.building.new_index import NewIndex
 from extmem.errors import UsageError
-from extmem.format.manifest import new_log_name, new_segment_name
+from extmem.format.manifest import SegmentEntry, new_log_name, new_segment_name
 from extmem.options import BuildOptions
 from extmem.reading.snapshot import Snapshot
 from extmem_storage import disk
 from extmem_storage.backends.zarr_layout import PAGES
-from extmem_storage.checksums import CHECKSUM_BYTES, checked
 from extmem_storage.record_log import create_log
 from extmem_storage.scheduler import in_parts
 from extmem_storage.writer import PageWriter, finish_group
@@ -21,28 +20,31 @@ from extmem_storage.writer import PageWriter, finish_group
 
 def copy_snapshot(snapshot: Snapshot, path: str, options: BuildOptions, progress: Progress) -> None:
     manifest, writes = snapshot.manifest, snapshot.writes
-    done, total = 0, sum(entry.pages for entry in manifest.segments) * manifest.page_size
+    done, total = 0, sum(entry.pages for entry in manifest.entries) * manifest.page_size
     with writing(path), NewIndex(path, options) as new_index:
         if os.path.isdir(snapshot.path) and os.path.samefile(snapshot.path, path):
             raise UsageError(f"{path}: it is the source itself; copy to another path")
         new_index.begin()
-        entries = []
-        for segment in snapshot.sealed.segments:
-            # A new name, since the target may hold an earlier copy that has readers.
-            entries.append(segment.entry._replace(name=new_segment_name()))
-            directory = os.path.join(path, entries[-1].name)
+        live = set(manifest.segments)
+        # New names, since the target may hold an earlier copy that has readers.
+        names = {e.name: new_segment_name(e not in live) for e in manifest.entries}
+        for segment in snapshot.sealed.stored:
+            directory = os.path.join(path, names[segment.entry.name])
             disk.make_directory(directory)
             with closing(PageWriter(os.path.join(directory, PAGES), manifest.page_size)) as writer:
                 for numbers in in_parts(range(segment.entry.pages), snapshot.request_pages):
-                    pages = checked(segment.file.name, numbers, segment.file.fetch(numbers)())
-                    writer.add_pages(bytes(memoryview(page)[:-CHECKSUM_BYTES]) for page in pages)
-                    done += len(pages) * manifest.page_size
+                    writer.copy_pages(segment.checked_pages(numbers))
+                    done += len(numbers) * manifest.page_size
                     progress(done, total)
                 writer.finish()
             finish_group(directory, bytes(segment.blob.data))
-            segment.release()
         log = manifest.log and new_log_name()
         if log:
             marks = pairwise(writes.marks[: snapshot.mark.records + 1])
             create_log(os.path.join(path, log), [writes.record(*pair) for pair in marks])
-        new_index.commit(manifest._replace(segments=entries, log=log))
+
+        def renamed(entries: list[SegmentEntry]) -> list[SegmentEntry]:
+            return [entry._replace(name=names[entry.name]) for entry in entries]
+
+        dead = {names[name]: renamed(entries) for name, entries in manifest.dead.items()}
+        new_index.commit(manifest._replace(segments=renamed(manifest.segments), dead=dead, log=log))

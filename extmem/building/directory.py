@@ -132,7 +132,7 @@ class LockedDirectory(Closing):
 
 
 def files_of(manifest: Manifest, backend: str) -> list[str]:
-    segments = [entry.name for entry in manifest.segments] if TARGETS[backend].keeps_groups else []
+    segments = [entry.name for entry in manifest.entries] if TARGETS[backend].keeps_groups else []
     return [*segments, manifest.log or METADATA]
 
 

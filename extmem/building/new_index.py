@@ -81,7 +81,7 @@ class NewIndex(Closing):
             documents = segments[-1].last_document + 1 if segments else 0
             generation = self._old.generation + 1 if self._old else 1
             shape = options.kind, options.page_size, options.settings
-            manifest = Manifest(generation, *shape, segments, documents, {})
+            manifest = Manifest(generation, *shape, segments, documents, {}, options.memory, {})
         self._committing = True
         self.directory.commit(manifest, options.backend, [JOURNAL], purge=True)
         self.directory.remove(JOURNAL)
@@ -139,7 +139,9 @@ class NewIndex(Closing):
             heading, *lines = file.read().split(b"\n")
         kinds = list(KINDS) if self.options.kind == AUTO else [self.options.kind]
         for options in (self.options._replace(kind=kind) for kind in kinds):
-            if heading + b"\n" == _encoded(_heading(options)):
+            # An index may hold segments of any earlier format.
+            headings = (_heading(options, n) for n in range(1, FORMAT_VERSION + 1))
+            if heading + b"\n" in map(_encoded, headings):
                 self.options = options
                 break
         else:
@@ -165,8 +167,8 @@ class NewIndex(Closing):
         self.directory.remove_leftovers([JOURNAL, *new, *self._old_files])
 
 
-def _heading(options: BuildOptions) -> list[object]:
-    return [FORMAT_VERSION, options.kind, options.page_size, options.format, options.settings]
+def _heading(options: BuildOptions, version: int = FORMAT_VERSION) -> list[object]:
+    return [version, options.kind, options.page_size, options.format, options.settings]
 
 
 def _journal_line(checkpoint: Checkpoint) -> list[object]:

@@ -26,7 +26,7 @@ _BLOCK_BYTES = 512 << 10
 # In this last share of its room, a segment ends rather than start a document that may not fit.
 _LAST_ROOM = 1 / 200
 # Reading and parsing a segment is about this share of the time that it takes to build.
-_READING_SHARE = 0.5
+_READING_SHARE = 0.3
 
 
 def write_segments(
@@ -35,10 +35,11 @@ def write_segments(
     options: BuildOptions,
     total_bytes: int | None,
     progress: Callable[[int], None],
+    is_dead: bool = False,
 ) -> Iterator[SegmentEntry]:
     """Yield each segment once it is durable. `progress` gets the feed's bytes that are done."""
     while feed.peek() is not None:
-        name = new_segment_name()
+        name = new_segment_name(is_dead)
         path = os.path.join(directory, name)
         disk.make_directory(path)
         try:
@@ -49,7 +50,9 @@ def write_segments(
             ):
                 parts = NewParts(pages, {}, {}, scratch, workers)
                 expected = (total_bytes or 0) - feed.bytes_taken
-                writer = _SegmentWriter(parts, options, feed.reserved(), expected, progress)
+                writer = _SegmentWriter(
+                    parts, options, feed.reserved(), expected, progress, is_dead
+                )
                 entry = writer.write(path, feed)
         except BaseException:
             shutil.rmtree(path, ignore_errors=True)
@@ -67,12 +70,13 @@ class _SegmentWriter:
         reserved: int,
         expected: int,
         progress: Callable[[int], None],
+        is_dead: bool,
     ) -> None:
         self._parts, self._progress = parts, progress
         self._options, self._reserved = options, reserved
         builder = KINDS[options.kind].builder()
         self._builder = builder(parts, options.settings, self._memory(reserved), expected)
-        self._documents = DocumentTableWriter(parts, self._memory(reserved))
+        self._documents = DocumentTableWriter(parts, self._memory(reserved), is_dead)
         self._block, self._separators = bytearray(), array("I")
         self._head = self._tail = b""
 
@@ -89,7 +93,7 @@ class _SegmentWriter:
         documents = self._documents
         documents.finish()
         pages.finish()
-        resident["checksums"] = bytes(pages.checksums)
+        resident["stamps"] = bytes(pages.stamps)
         blob = pack_resident(facts, pages.extents, resident)
         finish_group(path, blob)
         self._report(length, 1)
@@ -135,10 +139,7 @@ class _SegmentWriter:
         return piece.is_last
 
     def _memory(self, reserved: int) -> int:
-        options = self._options
-        return options._replace(
-            memory=options.memory - reserved, jobs=options.threads
-        ).segment_memory
+        return self._options.segment_memory - reserved
 
     def _leaves_room(self, reserved: int) -> bool:
         """Give up the memory that the readers now ask for. If that cannot be done, end here."""

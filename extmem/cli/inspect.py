@@ -8,6 +8,7 @@ from extmem.cli.common import Commands, add_query, document_of
 from extmem.cli.output import Output, counted, note
 from extmem.printable import printable
 from extmem.sizes import format_size
+from extmem_storage.scheduler import DIRECTORY
 
 
 def add_commands(commands: Commands) -> None:
@@ -103,6 +104,8 @@ def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
             rows[f"  {name}"] = f"{format_size(component):>10} {component / size:6.1%}"
         if name in info["page_fill"]:
             rows[f"  {name}"] += f"  pages {info['page_fill'][name]:.1%} full"
+    if DIRECTORY in info["page_fill"]:
+        rows[f"  {DIRECTORY}"] += f", {counted(info['directory_pages'], 'page')}"
     for label, value in rows.items():
         output.line(f"{label:<18}{value}")
     return 0

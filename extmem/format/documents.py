@@ -25,6 +25,7 @@ from extmem_storage.scheduler import Search
 ROW = struct.Struct("<QQQ")
 POSITION, ID, RECORD = range(3)
 PHASE = "documents"
+TOMBSTONES = "tombstones"  # the section in which a segment of deleted text lists its ids
 _NAME = re.compile(rb'\[("(?:[^"\\]++|\\.)*+")')
 _FIRST_NAME_BYTES = 512
 _ROWS_AT_ONCE = 32  # a caller may want only the first

@@ -3,12 +3,13 @@
 from array import array
 from collections.abc import Iterator
 
-from extmem.format.documents import ROW, Row, name_hash
+from extmem.format.documents import ROW, TOMBSTONES, Row, name_hash
 from extmem.format.origins import OriginsWriter
 from extmem.ingest.document import exact_json
 from extmem.ingest.pieces import Piece
 from extmem.structures.btree import write_btree
 from extmem.structures.parts import NewParts
+from extmem_storage._buckets import Filler
 
 _NAME_BUCKET_BITS = 8
 _NAME_BUFFER_BYTES = 4096
@@ -17,12 +18,15 @@ _MEMORY_A_DOCUMENT = 4  # for sorting the names, a bucket at a time, with room t
 
 
 class DocumentTableWriter:
-    def __init__(self, parts: NewParts, memory: int) -> None:
-        self.count, self._most = 0, memory // _MEMORY_A_DOCUMENT
+    def __init__(self, parts: NewParts, memory: int, is_dead: bool) -> None:
+        """A segment of deleted text also lists its ids, which are then its tombstones."""
+        self._ids = array("I") if is_dead else None
+        self.count, self._most = 0, memory // (_MEMORY_A_DOCUMENT << 3 * is_dead)
         self._parts = parts
         self._rows, self._records = parts.scratch.file(), parts.scratch.file()
         self._row_buffer, self._record_buffer = bytearray(), bytearray()
         self._names = parts.scratch.buckets(1 << _NAME_BUCKET_BITS, _NAME_BUFFER_BYTES)
+        self._name_filler = Filler(self._names)
         self._origins = OriginsWriter()
         self._position = self._record_offset = 0
 
@@ -40,10 +44,12 @@ class DocumentTableWriter:
         if not self.count:
             self.first, self.first_offset = self.last, first_piece.offset
         key = name_hash(name) << 32 | document - self.first.id
-        self._names.append(key >> 64 - _NAME_BUCKET_BITS, key.to_bytes(8, "little"))
+        self._name_filler.append(key >> 64 - _NAME_BUCKET_BITS, key.to_bytes(8, "little"))
         self._row_buffer += ROW.pack(self._position, document, start)
         self._record_buffer += record
         self._origins.add(document, first_piece.origin)
+        if self._ids is not None:
+            self._ids.append(document - self.first.id)
         self._position += length + 1
         self.count += 1
         if len(self._row_buffer) + len(self._record_buffer) >= _BUFFER_BYTES:
@@ -61,6 +67,8 @@ class DocumentTableWriter:
         resident["names"] = write_btree(pages, 1, self.count + 1, self._sorted_names())
         pages.end_component("names")
         self._origins.finish(resident)
+        if self._ids is not None:
+            resident[TOMBSTONES] = self._ids.tobytes()
         facts.update(
             document_rows=self.count,
             first_row=self.first,
@@ -69,9 +77,9 @@ class DocumentTableWriter:
         )
 
     def _sorted_names(self) -> Iterator[bytes]:
-        self._names.finish_writing()
+        self._name_filler.finish()
         for bucket in range(self._names.count):
-            yield array("Q", sorted(self._names.read(bucket).cast("Q"))).tobytes()
+            yield array("Q", sorted(self._names.take(bucket).cast("Q"))).tobytes()
         yield b"\xff" * 8
 
     def _flush(self) -> None:

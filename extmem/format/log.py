@@ -2,9 +2,11 @@
 
 A record is one transaction:
 
-    u32 size | JSON: [[name and size of each new one], [id and size of each deleted one]] | texts
+    u32 size | JSON: [[name and size of each new document], [id and size of each deleted one],
+    [the ids of the deleted ones whose texts follow]] | the new texts | those deleted texts
 
-New documents take the next ids, from the manifest's `next_document` on.
+New documents take the next ids, from the manifest's `next_document` on. A deleted text is there so
+that a count can subtract its matches without reading a page. Format 1 lacks the third list.
 """
 
 import json
@@ -37,6 +39,8 @@ class Writes:
         self.names: list[str] = []
         self.name_bytes = array("q", [0])  # in the names before each document
         self.deleted: list[tuple[int, int]] = []  # the id and size of each
+        self.deleted_bytes = array("q", [0])  # of sealed documents, before each deletion
+        self.deleted_texts: dict[int, bytes] = {}
         self.marks = [Mark()]  # after each record
         self.derived: dict[int, bytes] = {}
         """What searches have worked out from each text, and keep for the next search."""
@@ -59,6 +63,7 @@ class Writes:
 
     def delete(self, document: int, size: int) -> None:
         self._deletions[document] = len(self.deleted)
+        self.deleted_bytes.append(self.deleted_bytes[-1] + size * (document < self.first_document))
         self.deleted.append((document, size))
 
     def latest(self, name: str, count: int) -> int | None:
@@ -83,23 +88,32 @@ class Writes:
         numbers = range(start.documents, stop.documents)
         texts = [self.text_of(number) for number in numbers]
         new = [(self.names[number], len(text)) for number, text in zip(numbers, texts, strict=True)]
-        header = exact_json([new, self.deleted[start.deletions : stop.deletions]])
+        deleted = self.deleted[start.deletions : stop.deletions]
+        spelled = [document for document, _ in deleted if document in self.deleted_texts]
+        header = exact_json([new, deleted, spelled])
+        texts += map(self.deleted_texts.__getitem__, spelled)
         return b"".join([len(header).to_bytes(4, "little"), header, *texts])
 
     def replay(self, record: bytes) -> None:
         at = 4 + int.from_bytes(record[:4], "little")
         try:
-            new, deleted = json.loads(record[4:at])
+            lists = json.loads(record[4:at])
+            new, deleted, spelled = lists if len(lists) > 2 else [*lists, []]
             new = [(name, size) for name, size in new]
             deleted = [(int(document), int(size)) for document, size in deleted]
+            spelled = set(spelled)
         except (ValueError, TypeError, OverflowError, RecursionError):
-            raise MalformedData("a record's header is not two lists of pairs") from None
+            raise MalformedData("a record's header is not lists of the right form") from None
         for name, size in new:
             if not (isinstance(name, str) and type(size) is int and 0 <= size <= len(record) - at):
                 raise MalformedData("a document does not fit its record")
             self.put(name, record[at : at + size])
             at += size
         for document, size in deleted:
+            if not 0 <= size < (len(record) - at + 1 if document in spelled else 1 << 48):
+                raise MalformedData("a deleted document does not fit its record")
+            if document in spelled:
+                self.deleted_texts[document], at = record[at : at + size], at + size
             self.delete(document, size)
         self.end_record()
 
@@ -107,6 +121,7 @@ class Writes:
         """Drop the later writes, which no snapshot may still see. It can be repeated."""
         del self.starts[mark.documents + 1 :], self.name_bytes[mark.documents + 1 :]
         del self.deleted[mark.deletions :], self.marks[mark.records + 1 :]
+        del self.deleted_bytes[mark.deletions + 1 :]
         while len(self.names) > mark.documents:
             versions = self._versions.get(self.names[-1], [])
             del versions[bisect_left(versions, mark.documents) :]
@@ -120,5 +135,6 @@ class Writes:
             earlier.put(self.names[number], self.text_of(number))
         for document, size in self.deleted[: mark.deletions]:
             earlier.delete(document, size)
+        earlier.deleted_texts = self.deleted_texts
         earlier.marks = self.marks[: mark.records + 1]
         return earlier

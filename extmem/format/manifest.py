@@ -15,8 +15,8 @@ from extmem_storage.backends.zarr_layout import METADATA, group_metadata
 from extmem_storage.checksums import checksum
 from extmem_storage.errors import damaged
 
-FORMAT_VERSION = 1
-SEGMENT_NAME = r"segment-[0-9a-f]{16}"
+FORMAT_VERSION = 2
+SEGMENT_NAME = r"(?:segment|deleted)-[0-9a-f]{16}"
 LOG_NAME = r"writes-[0-9a-f]{16}\.mdb"
 JOURNAL = "extmem-build.jsonl"
 _PAGE_SIZES = [1 << bits for bits in range(8, 21)]
@@ -41,12 +41,20 @@ class Manifest(NamedTuple):
     settings: dict[str, Any]
     segments: list[SegmentEntry]
     next_document: int
-    deleted: dict[int, int]  # the size of each document that is deleted, and still in its segments
+    dead: dict[str, list[SegmentEntry]]  # by a segment's name: the segments of its deleted text
+    memory: int  # the largest budget that a segment was made with; 0 if it is not known
+    deleted: dict[int, int]  # only in format 1: each deleted document's size
     log: str | None = None  # the file of a store's unsealed writes
+    format_version: int = FORMAT_VERSION
+
+    @property
+    def entries(self) -> list[SegmentEntry]:
+        """The segments, and then those of deleted text."""
+        return [*self.segments, *(entry for entries in self.dead.values() for entry in entries)]
 
     @property
     def groups(self) -> list[Group]:
-        return [Group(s.name, s.pages, self.page_size, s.resident_bytes) for s in self.segments]
+        return [Group(s.name, s.pages, self.page_size, s.resident_bytes) for s in self.entries]
 
     @property
     def spec(self) -> KindSpec:
@@ -64,10 +72,12 @@ class Manifest(NamedTuple):
     def to_bytes(self) -> bytes:
         content = {
             **self._asdict(),
-            "format_version": FORMAT_VERSION,
             "segments": [entry._asdict() for entry in self.segments],
+            "dead": {name: [e._asdict() for e in entries] for name, entries in self.dead.items()},
             "deleted": sorted(self.deleted.items()),
         }
+        for name in _absent_from(self.format_version):
+            del content[name]
         attributes = {"extmem": content, "extmem_crc32c": _checksum_of(content)}
         return json.dumps(group_metadata(attributes), separators=(",", ":")).encode()
 
@@ -103,23 +113,34 @@ def read_manifest(source: Source) -> Manifest:
 
 
 def _parse(content: dict[str, Any]) -> Manifest:
+    content = {**content, **_absent_from(content["format_version"])}
     manifest = Manifest(*(content[name] for name in Manifest._fields))
     manifest = manifest._replace(
         settings=dict(manifest.settings),
         segments=[parse_entry(entry) for entry in content["segments"]],
+        dead={name: list(map(parse_entry, dead)) for name, dead in dict(content["dead"]).items()},
         deleted=dict(content["deleted"]),
     )
     numbers = (
         manifest.generation,
         manifest.next_document,
+        manifest.memory,
+        manifest.format_version,
         *manifest.deleted,
         *manifest.deleted.values(),
     )
     if not are_counts(numbers) or manifest.page_size not in _PAGE_SIZES:
         raise ValueError("a number is out of range")
+    if manifest.dead.keys() - {entry.name for entry in manifest.segments}:
+        raise ValueError("deleted text belongs to no segment")
     if manifest.log is not None and not re.fullmatch(LOG_NAME, manifest.log):
         raise ValueError("the log lies outside the index")
     return manifest
+
+
+def _absent_from(version: int) -> dict[str, Any]:
+    """The fields that a format does not store, with what stands for them."""
+    return {"dead": {}, "memory": 0} if version == 1 else {"deleted": {}}
 
 
 def parse_entry(fields: dict[str, Any]) -> SegmentEntry:
@@ -130,8 +151,8 @@ def parse_entry(fields: dict[str, Any]) -> SegmentEntry:
     return entry
 
 
-def new_segment_name() -> str:
-    return f"segment-{os.urandom(8).hex()}"
+def new_segment_name(is_dead: bool = False) -> str:
+    return f"{'deleted' if is_dead else 'segment'}-{os.urandom(8).hex()}"
 
 
 def new_log_name() -> str:

@@ -11,12 +11,19 @@ from extmem.reading.snapshot import AnySegment
 NEGLIGIBLE = 50_000_000
 _COUNT, _COUNTED_BYTE = 200_000, 3_000
 _LOOK = 50_000
+# grep looks at the line of each hit. Neighbours share a look, and a scan pays for each line too.
+HIT_LOOKED_AT = 5_000
+_HIT = 50
 _SCANNED_BYTE, _SCANNED_DOCUMENT = 5, 20_000
 
 
 def of_counts(patterns: Iterable[bytes]) -> int:
     """Counting these in one segment."""
     return sum(_COUNT + _COUNTED_BYTE * len(p) for p in patterns)
+
+
+def of_locating(hits: int) -> int:
+    return _HIT * hits
 
 
 def of_a_look(length: int) -> int:

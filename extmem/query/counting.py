@@ -51,7 +51,7 @@ def count_by_type(snapshot: Snapshot, matcher: Matcher) -> dict[str, int]:
     totals = Counter[str]()
     for segment in snapshot.segments:
         search = SegmentSearch(snapshot, segment, matcher).count_by_type()
-        totals.update(snapshot.pager.run(snapshot.within(segment, search)))
+        totals.update(snapshot.pager.run(search))
     for correction in ("across cuts", "in deleted documents"):  # these are listed last
         if correction in totals:
             totals[correction] = totals.pop(correction)
@@ -61,4 +61,4 @@ def count_by_type(snapshot: Snapshot, matcher: Matcher) -> dict[str, int]:
 def _in_each(
     snapshot: Snapshot, segments: list[AnySegment], matcher: Matcher, enough: int | None
 ) -> Iterator[Search[int]]:
-    return (snapshot.within(s, SegmentSearch(snapshot, s, matcher).count(enough)) for s in segments)
+    return (SegmentSearch(snapshot, s, matcher).count(enough) for s in segments)

@@ -8,6 +8,7 @@ both are mended, once for every matcher. A match belongs to the segment in which
 from array import array
 from bisect import bisect_left
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
@@ -17,6 +18,9 @@ from extmem.query.matchers.protocol import Matcher
 from extmem.query.scanning import COUNTING, counted, locate_or_scan, scan, scan_segment
 from extmem.reading.snapshot import AnySegment, Snapshot, size_of
 from extmem_storage.scheduler import Search, both, together
+
+# Locating so many hits reads about as many pages as a count in a dead segment does.
+_HITS_A_COUNT = 8
 
 
 class _Correction(NamedTuple):
@@ -61,7 +65,7 @@ class SegmentSearch:
         """The hits, in order, outside deleted documents. It uses up `matches`."""
         sort_numbers(matches)
         table = self._segment.documents
-        placer = Placer(matches, self._matcher, table, self._snapshot.deleted)
+        placer = Placer(matches, self._matcher, table, self._snapshot.deleted or ())
         if matches:
             yield from table.visit(placer.positions, placer.place)
         columns = placer.documents, placer.positions, placer.lengths
@@ -95,16 +99,29 @@ class SegmentSearch:
     def _less_deleted(
         self, counts: dict[str, int], can_locate: bool = True
     ) -> Search[dict[str, int]]:
-        """Locate all the matches if they are few. Otherwise scan the deleted documents."""
-        snapshot, segment, total = self._snapshot, self._segment, sum(counts.values())
-        ids, dead = snapshot.deleted_in[segment], 0
-        if total and ids:
-            scanned = sum(1 + snapshot.deleted[n] // self._matcher.bytes_a_hit for n in ids)
-            if total < scanned and can_locate and snapshot.manifest.locates:
+        """Locate all the matches if they are few. Otherwise count those in the deleted text."""
+        snapshot, segment, matcher = self._snapshot, self._segment, self._matcher
+        total, dead = sum(counts.values()), 0
+        if total and self._has_deleted:
+            loose, texts = snapshot.loose_in[segment], snapshot.writes.deleted_texts
+            buried = snapshot.sealed.dead.get(segment)
+            searches = (
+                [SegmentSearch(buried, s, matcher) for s in buried.segments] if buried else []
+            )
+            cost = _HITS_A_COUNT * len(searches) + sum(
+                snapshot.deleted.loose[n] / matcher.bytes_a_hit + (n not in texts) for n in loose
+            )
+            if total < cost and can_locate and snapshot.manifest.locates:
                 dead = total - (yield from counted(partial(self._locate_live, COUNTING)))
             else:
-                dead = sum((yield from together(map(self._count_in_document, ids), width=8)))
+                parts = chain((s.count() for s in searches), map(self._count_in_document, loose))
+                dead = sum((yield from together(parts, width=32)))
         return counts | {"in deleted documents": -dead}
+
+    @property
+    def _has_deleted(self) -> bool:
+        snapshot = self._snapshot
+        return self._segment in snapshot.sealed.dead or bool(snapshot.loose_in[self._segment])
 
     def _locate_live(self, pace: Pace | None, sink: Sink) -> Search[None]:
         """Give `sink` 8 bytes for each match outside the deleted documents."""
@@ -112,17 +129,16 @@ class SegmentSearch:
         def live(batch: bytes) -> Search[None]:
             yield from sink(bytes(8 * len((yield from self.hits(bytearray(batch))))))
 
-        return self._locate_inside(live if self._snapshot.deleted_in[self._segment] else sink, pace)
+        return self._locate_inside(live if self._has_deleted else sink, pace)
 
     def _count_in_document(self, document: int) -> Search[int]:
+        if (text := self._snapshot.writes.deleted_texts.get(document)) is not None:
+            return len(self._matcher.find(text, 0)) // 8
         row = yield from self._segment.documents.row(document)
         if row is None or row.length < self._matcher.shortest:
             return 0
-        return (
-            yield from counted(
-                partial(scan, self._segment, self._matcher, row.position, row.length)
-            )
-        )
+        search = partial(scan, self._segment, self._matcher, row.position, row.length)
+        return (yield from counted(search))
 
     def _correction(self) -> Search[_Correction]:
         """Compare the matches near each cut in the whole document with those in this fragment."""

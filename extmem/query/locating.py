@@ -3,8 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
+from math import isqrt
 
 from extmem.kinds.spec import Pace
+from extmem.query import costs
 from extmem.query.hits import Hits, first_of, joined, sort_numbers
 from extmem.query.in_segment import SegmentSearch
 from extmem.query.matchers.protocol import Matcher
@@ -12,13 +14,34 @@ from extmem.reading.snapshot import AnySegment, Snapshot
 from extmem_storage.scheduler import Search, T, together
 
 BATCH = 1 << 15
-# An ordered stream sorts up to this many hits (8 bytes each) and scans the text for more.
+# An ordered stream sorts up to this many hits at a time, at 8 bytes each.
 MOST_SORTED = 1 << 21
 _SEGMENTS_AT_ONCE = 8
 
 
 class _TooMany(Exception):
     pass
+
+
+class _Least:
+    """Keeps the least matches from `low` on, up to `MOST_SORTED`. The next is `high`, if any is."""
+
+    def __init__(self, low: int) -> None:
+        self.matches, self._low = bytearray(), low
+        self.high: int | None = None
+
+    def add(self, batch: bytes) -> Search[None]:
+        import numpy as np
+
+        new = np.frombuffer(batch, np.uint64)
+        new = new[new >= self._low]
+        self.matches += (new if self.high is None else new[new < self.high]).tobytes()
+        if len(self.matches) > 8 * MOST_SORTED:
+            sort_numbers(self.matches)
+            kept = 8 * (3 * MOST_SORTED // 4)
+            self.high = int.from_bytes(self.matches[kept : kept + 8], "little")
+            del self.matches[kept:]
+        yield from ()
 
 
 class Locating:
@@ -47,7 +70,7 @@ class Locating:
         return self._stream(self._in_each(lambda s: s.locate(partial(self._send, s), self._pace)))
 
     def ordered_batches(self) -> Iterator[Hits]:
-        """Sort all segments' hits if they are few, else each segment's, else scan that segment."""
+        """Sort all segments' hits if they are few, and else take a segment at a time."""
         segments = self._snapshot.segments
         found = self._try_to_gather(segments)
         for segment in segments:
@@ -55,15 +78,38 @@ class Locating:
                 own = self._try_to_gather([segment])
             else:
                 own = found and [found.pop(0)]
-            send = partial(self._send_in_order, own.pop() if own else None)
-            yield from self._stream(self._in_each(send, [segment]))
+            for matches in [own.pop()] if own else self._stretches(segment):
+                send = partial(self._send_in_order, matches)
+                yield from self._stream(self._in_each(send, [segment]))
+                del send, matches
+
+    def _stretches(self, segment: AnySegment) -> Iterator[bytearray | None]:
+        """The matches of one stretch of the text after another; or None if a scan costs less.
+
+        Each stretch takes a whole locate, which drops what lies elsewhere.
+        """
+        run, search = (
+            self._snapshot.pager.run,
+            SegmentSearch(self._snapshot, segment, self._matcher),
+        )
+        # The time grows with the square of the hits, since the stretches grow in number too.
+        most = isqrt(costs.of_a_scan(segment) * MOST_SORTED // costs.of_locating(4))
+        if most <= MOST_SORTED or run(search.count(most)) >= most:
+            yield None
+            return
+        low: int | None = 0
+        while low is not None:
+            least = _Least(low)
+            run(search.locate(least.add, self._pace))
+            yield least.matches
+            low = least.high
 
     def _in_each(
         self, search: Callable[[SegmentSearch], Search[T]], segments: list[AnySegment] | None = None
     ) -> Search[list[T]]:
         snapshot = self._snapshot
         searches = (
-            snapshot.within(segment, search(SegmentSearch(snapshot, segment, self._matcher)))
+            search(SegmentSearch(snapshot, segment, self._matcher))
             for segment in segments or snapshot.segments
         )
         return together(searches, _SEGMENTS_AT_ONCE, snapshot.request_pages)

@@ -4,11 +4,10 @@ from collections import Counter
 from typing import Any
 
 from extmem.errors import CorruptIndexError, StorageError
-from extmem.format.manifest import FORMAT_VERSION, read_manifest
+from extmem.format.manifest import read_manifest
 from extmem.reading.segment import Segment
 from extmem.reading.snapshot import Snapshot
-from extmem_storage.checksums import CHECKSUM_BYTES
-from extmem_storage.scheduler import Search, in_parts
+from extmem_storage.scheduler import DIRECTORY, Search, in_parts
 
 
 def describe(snapshot: Snapshot) -> dict[str, Any]:
@@ -21,8 +20,10 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
     for segment in snapshot.sealed.segments:
         for name, extent in segment.parts.extents.items():
             components[name] += extent.page_count * page_size
-            used[name] += extent.used + extent.page_count * CHECKSUM_BYTES
-    components["resident"] = snapshot.resident_bytes
+            used[name] += extent.used + extent.page_count * (page_size - extent.payload_size)
+    components["resident"] = sum(entry.resident_bytes for entry in manifest.segments)
+    if dead := manifest.entries[len(manifest.segments) :]:
+        components["deleted"] = sum(e.pages * page_size + e.resident_bytes for e in dead)
     for name in manifest.spec.resident_components:
         components[name] = sum(s.resident_sizes[name] for s in snapshot.sealed.segments)
         components["resident"] -= components[name]
@@ -31,19 +32,25 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
     if manifest.log:
         components["unsealed"] = unsealed
     stored = sum(entry.text_bytes for entry in manifest.segments) + unsealed
+    resident = sum(entry.resident_bytes for entry in manifest.entries)
+    resident += sum(map(len, snapshot.writes.deleted_texts.copy().values()))
+    extents = (segment.parts.extents for segment in snapshot.sealed.stored)
+    directories = [found[DIRECTORY] for found in extents if DIRECTORY in found]
     return {
         "kind": manifest.kind,
         **manifest.settings,
         "backend": source.backend,
-        "format_version": FORMAT_VERSION,
+        "format_version": manifest.format_version,
         "generation": manifest.generation,
         "page_size": page_size,
         "documents": snapshot.document_count,
         "deleted_documents": len(snapshot.deleted),
         "segments": len(manifest.segments),
-        "text_bytes": stored - sum(snapshot.deleted.values()),
+        "text_bytes": stored - snapshot.deleted.text_bytes,
         "index_bytes": components.total(),
-        "resident_bytes": snapshot.resident_bytes + unsealed,
+        "resident_bytes": resident + unsealed + page_size * sum(len(e.held) for e in directories),
+        "directory_pages": sum(extent.page_count for extent in directories),
+        "memory": manifest.memory or None,
         "components": dict(components),
         "page_fill": {name: size / components[name] for name, size in used.items() if size},
     }
@@ -56,8 +63,8 @@ def verify(snapshot: Snapshot) -> None:
     except OSError as error:
         raise StorageError(f"{error.filename}: cannot be read: {error.strerror}") from error
     with snapshot.pager.measure(cold=True):
-        for segment in snapshot.sealed.segments:
-            snapshot.pager.run(snapshot.within(segment, _read_all(segment, snapshot.request_pages)))
+        for segment in snapshot.sealed.stored:
+            snapshot.pager.run(_read_all(segment, snapshot.request_pages))
         for _ in snapshot.documents():
             pass
 

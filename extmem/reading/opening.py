@@ -1,8 +1,9 @@
 """Take a snapshot of an index that a writer may be changing."""
 
 from extmem.errors import CorruptIndexError, NotAnIndexError, StorageError
-from extmem.format.log import Writes
+from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest, read_manifest
+from extmem.reading.deleted import Buried
 from extmem.reading.segment import Segment
 from extmem.reading.snapshot import Sealed, Snapshot
 from extmem.reading.sources import Location
@@ -59,13 +60,25 @@ def _open_sealed(
     alike = earlier is not None and earlier.sealed.source.file_id == source.file_id
     if earlier is not None and alike and earlier.manifest.page_size == manifest.page_size:
         pager = earlier.pager
-        opened = {segment.entry: segment for segment in earlier.sealed.segments}
-    pairs = zip(manifest.segments, manifest.groups, strict=True)
+        opened = {segment.entry: segment for segment in earlier.sealed.stored}
+    pairs = zip(manifest.entries, manifest.groups, strict=True)
     new = {entry: group for entry, group in pairs if entry not in opened}
     for entry, (file, blob) in zip(new, source.open(list(new.values())), strict=True):
         opened[entry] = Segment(entry, file, blob, manifest.spec, pager)
     segments = [opened[entry] for entry in manifest.segments]
-    return Sealed(location, source, manifest, segments, pager, cache_bytes)
+    dead = {
+        segment: [opened[entry] for entry in manifest.dead[segment.entry.name]]
+        for segment in segments
+        if segment.entry.name in manifest.dead
+    }
+    sealed = Sealed(location, source, manifest, segments, pager, cache_bytes, {}, Buried({}))
+    return sealed._replace(
+        dead={
+            segment: Snapshot(sealed._replace(segments=parts), Writes(0), Mark())
+            for segment, parts in dead.items()
+        },
+        buried=Buried(dead),
+    )
 
 
 def _read_writes(source: Source, manifest: Manifest, earlier: Snapshot | None) -> Writes:

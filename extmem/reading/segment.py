@@ -1,6 +1,6 @@
 """One segment, opened: its pages and its resident blob."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from extmem.format.documents import DocumentTable
 from extmem.format.manifest import SegmentEntry
@@ -8,9 +8,11 @@ from extmem.format.resident import END_BYTES, open_resident
 from extmem.kinds.spec import KindSpec
 from extmem.structures.parts import Named, StoredParts
 from extmem_storage.backends import Blob, PageFile
+from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.pager import Pager
-from extmem_storage.scheduler import Search, both
+from extmem_storage.scheduler import DIRECTORY, Page, Pages, Search, both, in_parts
+from extmem_storage.stamps import Stamps
 
 _FEW_BYTES, _STRETCH = 8 << 10, 1 << 20
 
@@ -29,7 +31,13 @@ class Segment:
             facts, extents, sections = open_resident(blob.data)
             if any(first + count > entry.pages for first, count, _ in extents.values()):
                 raise MalformedData("a component lies past its pages")
-            self._attachment = pager.attach(file, extents, sections["checksums"])
+            self.format_version = 1 if "checksums" in sections else 2
+            stamps = (
+                Stamps(sections["checksums"], CHECKSUM_BYTES)
+                if self.format_version == 1
+                else Stamps(sections["stamps"])
+            )
+            self._attachment = pager.attach(file, extents, stamps)
             self.parts = StoredParts(Named(self._attachment.extents), sections, facts)
             self.documents = DocumentTable(self.parts)
             self._ends, self.length = sections["ends"], facts["positions"]
@@ -38,7 +46,6 @@ class Segment:
             self._check_against_entry()
         except MalformedData as error:
             raise damaged(blob.name, f"the resident data is malformed ({error})") from None
-        self.release()
 
     def _check_against_entry(self) -> None:
         entry, (extents, _, facts) = self.entry, self.parts
@@ -54,6 +61,19 @@ class Segment:
             extent.used > extent.page_count * extent.payload_size for extent in extents.values()
         ):
             raise MalformedData("it has other pages than the manifest says")
+
+    def checked_pages(self, numbers: Sequence[int]) -> Sequence[Page]:
+        """Whole pages by their numbers in the file, past the cache, as for a copy."""
+        return self._attachment.check(numbers, self.file.fetch(numbers)())
+
+    def preload(self, request_pages: int) -> Search[None]:
+        """Read the directory, if there is one, and hold it from now on."""
+        if (extent := self.parts.extents.get(DIRECTORY)) and not extent.held:
+            pages: Pages = {}
+            for part in in_parts(extent.page_ids, request_pages):
+                fetched = yield {DIRECTORY: part}
+                pages |= {page_id: fetched[page_id] for page_id in part}
+            extent.held.update(pages)  # in one step, since a search takes them for whole
 
     def read(self, start: int, stop: int) -> Search[bytes]:
         """The bytes at these positions, with a zero for each separator."""
@@ -83,6 +103,3 @@ class Segment:
         for at in range(start, stop, _STRETCH):
             total += (yield from self.read(at, min(at + _STRETCH, stop))).count(b"\n")
         return total
-
-    def release(self) -> None:
-        self.blob.release()

@@ -1,15 +1,15 @@
 """One state of an index, opened. It stays whole whatever writers do afterwards."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
 from extmem.errors import DocumentNotFoundError
 from extmem.format.documents import Row
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
+from extmem.reading.deleted import Buried, Deleted, Loose
 from extmem.reading.segment import Segment
 from extmem.reading.sources import Location
 from extmem.reading.unsealed import UnsealedSegment
@@ -18,8 +18,6 @@ from extmem_storage.errors import damaged
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import Search, T, together
 
-# Past this many resident bytes, a segment's are taken out of the RSS after each search of it.
-_RESIDENT_KEPT = 32 << 20
 # What one request may hold: enough to keep a disk busy, and a fixed amount beside the cache.
 _REQUEST_BYTES = 8 << 20
 # What a plan holds while it runs, on average.
@@ -70,24 +68,13 @@ class Sealed(NamedTuple):
     segments: list[Segment]
     pager: Pager
     cache_bytes: int
+    dead: "dict[AnySegment, Snapshot]"  # each segment's buried text, as an index of its own
+    buried: Buried
 
-
-class _Deleted(Mapping[int, int]):
-    """The manifest's deleted documents, and the first `count` of the log's. It copies neither."""
-
-    def __init__(self, sealed: dict[int, int], writes: Writes, count: int) -> None:
-        self._sealed, self._writes, self._count = sealed, writes, count
-
-    def __getitem__(self, document: int) -> int:
-        size = self._writes.deleted_size(document, self._count)
-        return self._sealed[document] if size is None else size
-
-    def __iter__(self) -> Iterator[int]:
-        logged = self._writes.deleted[: self._count]
-        return chain(self._sealed, (document for document, _ in logged))
-
-    def __len__(self) -> int:
-        return len(self._sealed) + self._count
+    @property
+    def stored(self) -> list[Segment]:
+        """The segments, and then the dead ones."""
+        return [*self.segments, *(s for dead in self.dead.values() for s in dead.sealed.segments)]
 
 
 class Snapshot:
@@ -98,14 +85,12 @@ class Snapshot:
         self.path, self.manifest, self.pager = sealed.source.name, sealed.manifest, sealed.pager
         self.unsealed = UnsealedSegment(writes, mark.documents) if mark.documents else None
         self.segments: list[AnySegment] = [*sealed.segments, *filter(None, [self.unsealed])]
-        self.resident_bytes = sum(entry.resident_bytes for entry in self.manifest.segments)
         self.request_pages = max(1, _REQUEST_BYTES // self.manifest.page_size)
         self._last_documents = [segment.documents.last.id for segment in self.segments]
 
-        self.deleted: Mapping[int, int] = self.manifest.deleted
-        """The size of each deleted document that is still in a segment."""
-        if mark.deletions:
-            self.deleted = _Deleted(self.manifest.deleted, writes, mark.deletions)
+        listed = self.manifest.deleted
+        loose = Loose(listed, writes, mark.deletions) if mark.deletions else listed
+        self.deleted = Deleted(sealed.buried, loose)
 
         cut = {s.documents.first.id for s in self.segments if s.documents.first_offset}
         self.cut_documents: dict[int, list[Fragment]] = {
@@ -122,9 +107,9 @@ class Snapshot:
                 raise damaged(self.path, "the parts of a document do not fit together")
 
     @cached_property
-    def deleted_in(self) -> dict[AnySegment, list[int]]:
-        """The ids of each segment's deleted documents, ascending."""
-        ids = sorted(self.deleted)
+    def loose_in(self) -> dict[AnySegment, list[int]]:
+        """The ids of each segment's deleted documents that are not yet buried, ascending."""
+        ids = sorted(self.deleted.loose)
         return {
             segment: ids[bisect_left(ids, table.first.id) : bisect_right(ids, table.last.id)]
             for segment in self.segments
@@ -151,14 +136,10 @@ class Snapshot:
         pages = min(max(self.pager.capacity, self.request_pages), 8 * self.request_pages)
         return together(searches, max(8, pages // _PLAN_PAGES), pages)
 
-    def within(self, segment: AnySegment, search: Search[T]) -> Search[T]:
-        """A search of one segment, which leaves the RSS as it found it if the index is large."""
-        return search if self.resident_bytes <= _RESIDENT_KEPT else _releasing(segment, search)
-
     def find(self, document: int | str) -> Search[list[Fragment]]:
         """The fragments of the document with this id or name: none if there is none."""
         if isinstance(document, str):
-            searches = (self.within(s, s.documents.find_name(document)) for s in self.segments)
+            searches = (s.documents.find_name(document) for s in self.segments)
             for found in (yield from self.together(searches)):
                 if found is not None and found not in self.deleted:
                     return (yield from self.find(found))
@@ -167,7 +148,7 @@ class Snapshot:
         elif document not in self.deleted:
             number = bisect_left(self._last_documents, document)
             for segment in self.segments[number : number + 1]:
-                if row := (yield from self.within(segment, segment.documents.row(document))):
+                if row := (yield from segment.documents.row(document)):
                     return [Fragment(segment, row, 0)]
         return []
 
@@ -206,21 +187,19 @@ class Snapshot:
         """The fragments of documents that are not deleted, from the id `first` on."""
         table, document = segment.documents, max(segment.documents.first.id, first)
         while document <= table.last.id:
-            rows, document = self.pager.run(self.within(segment, table.rows_from(document)))
+            rows, document = self.pager.run(table.rows_from(document))
             for row in rows:
                 if row.id not in self.deleted:
                     yield Fragment(segment, row, table.first_offset * (row.id == table.first.id))
 
     def read(self, fragments: list[Fragment], start: int, stop: int) -> Search[bytes]:
         """Bytes of a document, as far as it has them."""
-        reads = [
-            self.within(s, s.read(low, high)) for s, low, high in _spans(fragments, start, stop)
-        ]
+        reads = [s.read(low, high) for s, low, high in _spans(fragments, start, stop)]
         return b"".join((yield from together(reads)))
 
     def newlines(self, fragments: list[Fragment], start: int, stop: int) -> Search[int]:
         spans = _spans(fragments, start, stop)
-        return sum((yield from together(self.within(s, s.newlines(a, b)) for s, a, b in spans)))
+        return sum((yield from together(s.newlines(a, b) for s, a, b in spans)))
 
 
 def _spans(
@@ -239,10 +218,3 @@ def _spans(
 
 def size_of(fragments: list[Fragment]) -> int:
     return fragments[-1].offset + fragments[-1].row.length
-
-
-def _releasing(segment: AnySegment, search: Search[T]) -> Search[T]:
-    try:
-        return (yield from search)
-    finally:
-        segment.release()

@@ -28,9 +28,6 @@ class UnsealedSegment:
         self.length, self.text_bytes = len(self._text), len(self._text) - count
         self._derived: bytes | None = None
 
-    def release(self) -> None:
-        pass
-
     def row(self, document: int) -> Search[Row | None]:
         number = document - self.first.id
         return at_once(self._row(number) if 0 <= number < self._count else None)

@@ -136,3 +136,15 @@ cdef inline size_t common_prefix(const uint8_t* a, const uint8_t* b, size_t most
     while at < most and a[at] == b[at]:
         at += 1
     return at
+
+
+cdef inline size_t padded_common_prefix(
+    const uint8_t* a, const uint8_t* b, size_t most
+) noexcept nogil:
+    """The same, but faster, for strings that each have 8 readable bytes after them."""
+    cdef size_t at = 0
+    cdef uint64_t differing = load64(a) ^ load64(b)
+    while differing == 0 and at + 8 < most:
+        at += 8
+        differing = load64(a + at) ^ load64(b + at)
+    return min(at + (trailing_zeros(differing) >> 3 if differing else 8), most)

@@ -3,7 +3,7 @@
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from extmem.structures._bits cimport bit_length
+from extmem.structures._bits cimport bit_length, load64
 
 cdef enum:
     FEW = 24  # an insertion sort beats counting up to here
@@ -66,8 +66,14 @@ cdef inline void load_keys(Sorter* sorter, size_t start, size_t stop, size_t dep
 
 
 cdef inline void sort_ties(Sorter* sorter, size_t start, size_t stop, size_t depth) noexcept nogil:
-    if sorter.items[start].key & 8:  # otherwise the strings end here, equal
+    cdef Item* item = &sorter.items[start]
+    cdef size_t at
+    if item.key & 255 == GOES_ON:
         load_keys(sorter, start, stop, depth + 7)
+    elif item.key & 255 > GOES_ON:  # equal closed strings
+        for at in range(stop - start):
+            item[at].key = load64(sorter.data + item[at].offset + item[at].length - CLOSED) << 8
+        add_task(sorter, start, stop, depth)
 
 
 cdef inline void sort_few(Sorter* sorter, Task task) noexcept nogil:

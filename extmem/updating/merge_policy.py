@@ -1,31 +1,62 @@
 """Which segments to write again. Only neighbours are merged, so ids always ascend."""
 
+from extmem.reading.segment import Segment
 from extmem.reading.snapshot import Snapshot
 
 # A segment is merged with those after it once they hold about this many times as much. So sizes
 # fall geometrically, and a byte is written again about once for each fourfold growth.
 _TIER = 2.9
-# Every count pays for a segment's deleted documents, and the manifest lists them.
+# Deleted text takes space twice, in its segment and in a dead one, and every count searches both.
 _MOST_DELETED_SHARE = 0.25
-MOST_DELETED = 4096
+# Each dead segment is this many times the next, so a segment has few. Smaller ones than the second
+# are always merged: that takes about as long as writing any segment at all.
+_DEAD_TIER, _SMALLEST_DEAD = 4, 64 << 10
+
+
+def mostly_deleted(snapshot: Snapshot) -> list[range]:
+    """The runs of segments that have to be written again for their deleted text."""
+    runs: list[range] = []
+    for number, segment in enumerate(snapshot.sealed.segments):
+        is_new = not runs or number >= runs[-1].stop
+        if is_new and _deleted_size(snapshot, segment) > _MOST_DELETED_SHARE * segment.length:
+            runs.append(_with_deleted_fragments(snapshot, number, number + 1))
+    return runs
 
 
 def next_merge(snapshot: Snapshot) -> range | None:
-    """The segments that are most due to be written again, if any are."""
-    live = []
-    for number, segment in enumerate(snapshot.sealed.segments):
-        entry, deleted = segment.entry, snapshot.deleted_in[segment]
-        size = entry.text_bytes + entry.documents
-        dead = sum(snapshot.deleted[document] + 1 for document in deleted)
-        if dead > _MOST_DELETED_SHARE * size or len(deleted) > MOST_DELETED:
-            return _with_deleted_fragments(snapshot, number, number + 1)
-        live.append(size - dead)
-    entries = snapshot.manifest.segments
-    first = max((number + 1 for number, entry in enumerate(entries) if entry.full), default=0)
-    for number in range(first, len(entries) - 1):
+    """The small segments at the end that are due to be merged, if any are."""
+    segments = snapshot.sealed.segments
+    live = [segment.length - _deleted_size(snapshot, segment) for segment in segments]
+    first = max((number + 1 for number, s in enumerate(segments) if s.entry.full), default=0)
+    for number in range(first, len(segments) - 1):
         if _TIER * live[number] <= sum(live[number + 1 :]):
-            return _with_deleted_fragments(snapshot, number, len(entries))
+            return _with_deleted_fragments(snapshot, number, len(segments))
     return None
+
+
+def dead_segments_kept(snapshot: Snapshot, segment: Segment) -> int:
+    """How many of its dead segments stay as they are when a segment's deletions are buried."""
+    parts = _dead_of(snapshot, segment)
+    kept, size = len(parts), max(_loose_size(snapshot, segment), _SMALLEST_DEAD)
+    while kept and (last := parts[kept - 1]).length <= _DEAD_TIER * size:
+        if last.entry.full or last.documents.first_offset:  # it is one part of a larger whole
+            break
+        kept, size = kept - 1, size + last.length
+    return kept
+
+
+def _dead_of(snapshot: Snapshot, segment: Segment) -> list[Segment]:
+    dead = snapshot.sealed.dead.get(segment)
+    return dead.sealed.segments if dead else []
+
+
+def _loose_size(snapshot: Snapshot, segment: Segment) -> int:
+    ends = {row.id: row.length for row in (segment.documents.first, segment.documents.last)}
+    return sum(ends.get(n, snapshot.deleted.loose[n]) + 1 for n in snapshot.loose_in[segment])
+
+
+def _deleted_size(snapshot: Snapshot, segment: Segment) -> int:
+    return _loose_size(snapshot, segment) + sum(s.length for s in _dead_of(snapshot, segment))
 
 
 def _with_deleted_fragments(snapshot: Snapshot, start: int, stop: int) -> range:

@@ -21,7 +21,11 @@ def add_documents(
 ) -> BuildSummary:
     with writing(path), LockedDirectory(path) as directory:
         updater = _updater(directory, options)
-        sources = Inputs(inputs, path, options)
+        if not options.memory:  # an input's reader may need the default, whatever the index took
+            updater.options = updater.options._replace(
+                memory=max(updater.options.memory, BuildOptions().memory)
+            )
+        sources = Inputs(inputs, path, updater.options)
         changes = Changes(updater.snapshot, sources)
         size = sources.total_bytes()
         with closing(changes.pieces()) as pieces:

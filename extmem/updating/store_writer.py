@@ -23,6 +23,7 @@ from extmem.building.directory import UNCOMMITTED, LockedDirectory, writing
 from extmem.building.new_index import NewIndex
 from extmem.errors import IndexExistsError, StorageError, UsageError
 from extmem.format.log import Mark, Writes
+from extmem.format.manifest import FORMAT_VERSION
 from extmem.interrupts import Watched
 from extmem.options import BuildOptions
 from extmem.reading.snapshot import Sealed, Snapshot, size_of
@@ -182,10 +183,12 @@ class StoreWriter:
         if mark == start:
             return
         self._check_lock()
-        size = writes.starts[-1] + writes.name_bytes[-1]
+        size = writes.starts[-1] + writes.name_bytes[-1] + writes.deleted_bytes[-1]
+        size += _WRITE_BYTES * (mark.documents + mark.deletions)
         self._suspect = True
         with writing(self._directory.path):
-            if size + _WRITE_BYTES * (mark.documents + mark.deletions) >= self._seal_at:
+            manifest = self._updater.snapshot.manifest
+            if size >= self._seal_at or manifest.format_version < FORMAT_VERSION:
                 self._seal()
             else:
                 self._append(start, mark)
@@ -198,6 +201,11 @@ class StoreWriter:
             updater.seal(updater.snapshot, keep_logging=True)
         if self._log is None:
             self._log = Appender(self._directory.file(str(updater.snapshot.manifest.log)))
+        base = updater.snapshot
+        for document, size in writes.deleted[start.deletions : mark.deletions]:
+            if document < writes.first_document and document not in base.cut_documents:
+                fragments = base.pager.run(base.fragments(document))
+                writes.deleted_texts[document] = base.pager.run(base.read(fragments, 0, size))
         if not append_record(self._log, start.records, writes.record(start, mark)):
             raise self._directory.overtaken()
         self._directory.records = start.records + 1
@@ -295,5 +303,5 @@ def _create_if_absent(path: str, options: BuildOptions, wait: float) -> None:
     """Anything else that is there, even an unfinished build, may be the only copy of something."""
     if os.path.isdir(path) and not set(os.listdir(path)) <= UNCOMMITTED:
         return
-    with suppress(IndexExistsError), NewIndex(path, options, wait) as new_index:
+    with suppress(IndexExistsError), NewIndex(path, options.with_memory(0), wait) as new_index:
         new_index.commit()

@@ -1,7 +1,9 @@
 """Change an index whose lock is held. Each change is one commit."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
+from heapq import merge
 from typing import Any
 
 from extmem.building.build import Progress, unwatched
@@ -9,20 +11,18 @@ from extmem.building.directory import LockedDirectory, files_of, writing
 from extmem.building.segment_writer import write_segments
 from extmem.errors import ExtmemError
 from extmem.format.log import Mark, Writes
-from extmem.format.manifest import SegmentEntry, new_log_name
+from extmem.format.manifest import FORMAT_VERSION, SegmentEntry, new_log_name
 from extmem.ingest.feed import Feed
-from extmem.ingest.pieces import Piece, extras_of
-from extmem.nesting import at_any_depth
 from extmem.options import BuildOptions
+from extmem.reading.deleted import Tombstones
 from extmem.reading.opening import open_snapshot
+from extmem.reading.segment import Segment
 from extmem.reading.snapshot import AnySegment, Snapshot
 from extmem.reading.sources import Location
-from extmem.updating.merge_policy import next_merge
+from extmem.updating.merge_policy import dead_segments_kept, mostly_deleted, next_merge
+from extmem.updating.stored_text import dead_pieces, live_pieces
 from extmem_storage.backends.local import TARGETS
 from extmem_storage.record_log import create_log
-
-# Text is read back in stretches, which cost far less than a read for each small document.
-_STRETCH = 1 << 20
 
 
 class Updater:
@@ -38,6 +38,7 @@ class Updater:
         self.snapshot = open_snapshot(self._location, cache_bytes)
         manifest = self.snapshot.manifest
         self.options = options.for_index(manifest.kind, manifest.page_size, manifest.settings)
+        self.options = self.options.with_memory(manifest.memory)
         self._note_state()
         self._remove_leftovers()
 
@@ -45,84 +46,105 @@ class Updater:
         self, feed: Feed, size: int | None, deleted: dict[int, int], report: Callable[[int], None]
     ) -> None:
         """Add documents with the next ids, and delete others, which the feed may still add to."""
-        manifest = self.snapshot.manifest
+        sealed = self.snapshot.sealed
 
         def change() -> None:
-            new = self._write(feed, size, report)
+            new, writes = self._write(feed, size, report), Writes(sealed.manifest.next_document)
+            for document in deleted.items():
+                writes.delete(*document)
             if new or deleted:
-                self._commit(
-                    segments=manifest.segments + new,
-                    next_document=new[-1].last_document + 1 if new else manifest.next_document,
-                    deleted=manifest.deleted | deleted,
-                )
+                latest = Snapshot(sealed, writes, writes.mark)
+                following = new[-1].last_document + 1 if new else writes.first_document
+                self._commit(latest, mostly_deleted(latest), new, next_document=following)
 
         self._apply(change)
 
     def seal(self, latest: Snapshot, keep_logging: bool) -> None:
         """Move the unsealed writes of `latest` into a segment, and start an empty log or none."""
-        manifest, unsealed = latest.manifest, latest.unsealed
 
         def change() -> None:
-            new = self._rewrite(latest, [unsealed]) if unsealed else []
+            new = self._rewrite(latest, [latest.unsealed]) if latest.unsealed else []
             log = new_log_name() if keep_logging else None
             if log:
                 create_log(self.directory.file(log), [])
-            self._commit(
-                segments=manifest.segments + new,
-                next_document=manifest.next_document + latest.mark.documents,
-                deleted={
-                    n: size for n, size in latest.deleted.items() if n < manifest.next_document
-                },
-                log=log,
-            )
+            following = latest.manifest.next_document + latest.mark.documents
+            self._commit(latest, mostly_deleted(latest), new, next_document=following, log=log)
 
         self._apply(change)
 
     def tidy(self) -> None:
         """Merge what is due. There must be no unsealed writes."""
         while numbers := next_merge(self.snapshot):
-            self._merge(numbers)
+            self._apply(partial(self._commit, self.snapshot, [numbers], []))
 
     def compact(self) -> None:
-        """Write everything again, in as few segments as the budget allows."""
-        snapshot = self.snapshot
-        if snapshot.deleted or len(snapshot.segments) > 1:
-            self._merge(range(len(snapshot.segments)), purge=True)
+        """Write everything again, in as few segments as the budget allows and in today's format."""
+        snapshot, segments = self.snapshot, self.snapshot.sealed.segments
+        versions = {snapshot.manifest.format_version, *(s.format_version for s in segments)}
+        if snapshot.deleted or len(segments) > 1 or versions != {FORMAT_VERSION}:
+            runs = [range(len(segments))] if segments else []
+            self._apply(partial(self._commit, snapshot, runs, [], True, memory=self.options.memory))
         elif not TARGETS[snapshot.sealed.source.backend].keeps_groups:
-            self._apply(lambda: self._commit(purge=True))
+            self._apply(partial(self._commit, snapshot, [], [], True))
 
-    def _merge(self, numbers: range, purge: bool = False) -> None:
-        snapshot, entries = self.snapshot, self.snapshot.manifest.segments
-        old = snapshot.segments[numbers.start : numbers.stop]
-        dropped = {document for segment in old for document in snapshot.deleted_in[segment]}
+    def _commit(
+        self,
+        latest: Snapshot,
+        runs: list[range],
+        new: list[SegmentEntry],
+        purge: bool = False,
+        **changes: Any,
+    ) -> None:
+        """Write these runs of segments again, bury the others' loose deletions, and add `new`."""
+        old, segments, entries, dead = latest.manifest, latest.sealed.segments, [], {}
+        run_of = {number: run for run in runs for number in run}
+        for number, segment in enumerate(segments):
+            if number not in run_of:
+                entries.append(segment.entry)
+                if buried := self._bury(latest, segment):
+                    dead[segment.entry.name] = buried
+            elif number == run_of[number].start:
+                entries += self._rewrite(latest, segments[number : run_of[number].stop])
+        manifest = old._replace(
+            format_version=FORMAT_VERSION,
+            generation=old.generation + 1,
+            segments=entries + new,
+            dead=dead,
+            deleted={},
+            memory=max(old.memory, self.options.memory),
+        )
+        self.directory.commit(
+            manifest._replace(**changes), latest.sealed.source.backend, purge=purge
+        )
 
-        def change() -> None:
-            new = self._rewrite(snapshot, old)
-            self._commit(
-                purge,
-                segments=entries[: numbers.start] + new + entries[numbers.stop :],
-                deleted={n: size for n, size in snapshot.deleted.items() if n not in dropped},
-            )
+    def _bury(self, latest: Snapshot, segment: Segment) -> list[SegmentEntry]:
+        """The dead segments that a segment has once its loose deletions have joined them."""
+        entries = latest.manifest.dead.get(segment.entry.name, [])
+        if not (ids := latest.loose_in[segment]):
+            return entries
+        kept = dead_segments_kept(latest, segment)
+        merged = latest.sealed.dead[segment].sealed.segments[kept:] if entries else []
+        size = sum(latest.deleted.loose[n] for n in ids) + sum(s.length for s in merged)
+        feed = Feed(dead_pieces(latest, segment, merge(ids, *map(Tombstones, merged))))
+        return entries[:kept] + self._write(feed, min(size, segment.length), is_dead=True)
 
-        self._apply(change)
-
-    def _rewrite(self, snapshot: Snapshot, segments: list[AnySegment]) -> list[SegmentEntry]:
+    def _rewrite(self, snapshot: Snapshot, segments: Sequence[AnySegment]) -> list[SegmentEntry]:
         size = sum(s.documents.last.position + s.documents.last.length for s in segments)
-        feed = Feed(_stored_pieces(snapshot, segments))
+        feed = Feed(live_pieces(snapshot, segments))
         new = self._write(feed, size, lambda done: self._progress(done, size))
         self._progress(size, size)  # it counts separators and deleted text, which are not fed
         return new
 
     def _write(
-        self, feed: Feed, size: int | None, report: Callable[[int], None]
+        self,
+        feed: Feed,
+        size: int | None,
+        report: Callable[[int], None] = lambda _: None,
+        is_dead: bool = False,
     ) -> list[SegmentEntry]:
         with self.snapshot.pager.unmeasured(capacity=64):  # which spares the cache, too
-            return list(write_segments(self.directory.path, feed, self.options, size, report))
-
-    def _commit(self, purge: bool = False, **changes: Any) -> None:
-        manifest = self.snapshot.manifest
-        manifest = manifest._replace(generation=manifest.generation + 1, **changes)
-        self.directory.commit(manifest, self.snapshot.sealed.source.backend, purge=purge)
+            path = self.directory.path
+            return list(write_segments(path, feed, self.options, size, report, is_dead))
 
     def _apply(self, change: Callable[[], None]) -> None:
         """Whether it failed before its commit or after, go on from what is on the disk."""
@@ -156,25 +178,3 @@ class Updater:
         self.directory.sync()
         backend = self.snapshot.sealed.source.backend
         self.directory.remove_leftovers(files_of(self.snapshot.manifest, backend))
-
-
-def _stored_pieces(snapshot: Snapshot, segments: Iterable[AnySegment]) -> Iterator[Piece]:
-    run = snapshot.pager.run
-    for segment in segments:
-        end, at, text = segment.documents.last.position + segment.documents.last.length, 0, b""
-        for _, row, offset in snapshot.fragments_in(segment):
-            name, extras = run(segment.documents.record(row))
-            heading = row.id, name, at_any_depth(lambda given: extras_of(**given), extras)
-            origin = segment.documents.origins.of(row.id)
-            goes_on = snapshot.cut_documents.get(row.id, [None])[-1]
-            start, stop = row.position, row.position + row.length
-            while True:
-                if start >= at + len(text) and start < stop:
-                    at = start
-                    text = run(snapshot.within(segment, segment.read(at, min(at + _STRETCH, end))))
-                length = max(min(stop, at + len(text)) - start, 0)
-                last = start + length == stop and (goes_on is None or goes_on.segment is segment)
-                place = offset + start - row.position
-                yield Piece(*heading, place, length, last, text, start - at, origin=origin)
-                if (start := start + length) == stop:
-                    break

@@ -1,15 +1,24 @@
-"""Distribute records into many buckets through one temporary file."""
+"""Distribute records into many buckets through a temporary file, from any number of threads.
+
+The file is made of equal chunks, and a bucket is a chain of them. A chunk that has been read is
+used again by the next write, of whichever bucket. So the stages of a build can share one file,
+which grows only to what they hold at one time.
+"""
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_FromStringAndSize
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_SetFromErrno
+from cpython.pythread cimport (
+    WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
+    PyThread_release_lock,
+)
 from libc.errno cimport EINTR, errno
-from libc.stdlib cimport calloc, free, realloc
+from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memcpy, memset
 from posix.unistd cimport pread, pwrite
 
 import mmap
+from contextlib import suppress
 
 cdef extern from *:
     """
@@ -22,7 +31,9 @@ cdef extern from *:
     int malloc_trim(size_t pad)
 
 cdef enum:
-    CHUNKS_GROWTH = 4096
+    # Buffers lie an odd number of cache lines apart, so that they do not all share a few sets.
+    PADDING = 64
+    DISK_BLOCK = 4096
 
 
 def release_free_memory():
@@ -30,122 +41,207 @@ def release_free_memory():
     malloc_trim(0)
 
 
-@cython.final
-cdef class Buckets:
-    """One thread writes, and after `finish_writing` any may read. A record must fit a buffer."""
+def zeroed(size):
+    """Memory for random access. It goes straight back to the system when it is dropped."""
+    memory = mmap.mmap(-1, max(size, 1), flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+    if hasattr(mmap, "MADV_HUGEPAGE"):
+        with suppress(OSError):  # a kernel built without huge pages
+            memory.madvise(mmap.MADV_HUGEPAGE)
+    return memoryview(memory)[:size]
 
-    def __cinit__(self, file, size_t count, size_t buffer_bytes):
-        cdef size_t bucket
-        self.file, self.descriptor = file, file.fileno()
-        self.count, self.buffer_bytes = count, buffer_bytes
-        # Not from malloc: once glibc has freed a large block, it hoards twice that in each thread.
-        self.memory = mmap.mmap(-1, count * (buffer_bytes + SLACK), flags=mmap.MAP_PRIVATE)
-        cdef uint8_t[::1] buffers = self.memory
-        self.buffers = &buffers[0]
-        self.filled = <uint32_t*>calloc(count, sizeof(uint32_t))
-        self.last_chunk = <int64_t*>calloc(count, sizeof(int64_t))
-        if not (self.filled and self.last_chunk):
+
+@cython.final
+cdef class ChunkFile:
+    """Chunks are numbered from 1. The lock guards the chains, and is never held during I/O."""
+
+    def __cinit__(self, file, size_t chunk_bytes):
+        self.file, self.descriptor, self.chunk_bytes = file, file.fileno(), chunk_bytes
+        self.lock = PyThread_allocate_lock()
+        if self.lock == NULL:
             raise MemoryError
-        for bucket in range(count):
-            self.last_chunk[bucket] = -1
 
     def __dealloc__(self):
-        free(self.filled)
-        free(self.last_chunk)
         free(self.chunks)
-
-    cdef uint8_t* reserve(self, size_t bucket, size_t length) except NULL nogil:
-        """Return where to write a record of `length` bytes."""
-        if bucket >= self.count or length > self.buffer_bytes or self.buffers == NULL:
-            with gil:
-                raise IndexError("no such open bucket, or a record larger than its buffer")
-        if self.filled[bucket] + length > self.buffer_bytes:
-            self.flush(bucket)
-        self.filled[bucket] += length
-        return self.buffers + bucket * (self.buffer_bytes + SLACK) + self.filled[bucket] - length
-
-    def append(self, size_t bucket, bytes record not None):
-        memcpy(self.reserve(bucket, len(record)), PyBytes_AS_STRING(record), len(record))
-
-    def finish_writing(self):
-        """Write out what is buffered, and give the buffers back."""
-        cdef size_t bucket
-        with nogil:
-            for bucket in range(self.count):
-                if self.filled[bucket]:
-                    self.flush(bucket)
-        self.buffers, self.memory = NULL, None
-
-    def read(self, size_t bucket):
-        """Return a bucket's records in the order written."""
-        cdef size_t size = 0
-        cdef int64_t chunk = self.last_chunk[bucket]
-        while chunk >= 0:
-            size += self.chunks[chunk].length
-            chunk = self.chunks[chunk].previous
-        records = PyBytes_FromStringAndSize(NULL, size + SLACK)
-        cdef char* end = PyBytes_AS_STRING(records) + size
-        with nogil:
-            memset(end, 0, SLACK)
-            chunk = self.last_chunk[bucket]
-            while chunk >= 0:
-                end -= self.chunks[chunk].length
-                self.load(&self.chunks[chunk], end)
-                chunk = self.chunks[chunk].previous
-        return memoryview(records)[:size]
-
-    def parts(self, size_t bucket, size_t size):
-        """Yield a bucket of any size, about `size` bytes of whole records at a time, unordered."""
-        cdef int64_t chunk = self.last_chunk[bucket], first
-        cdef size_t length
-        cdef char* target
-        while chunk >= 0:
-            first, length = chunk, 0
-            while chunk >= 0 and length < size:
-                length += self.chunks[chunk].length
-                chunk = self.chunks[chunk].previous
-            records = PyByteArray_FromStringAndSize(NULL, length)
-            target = PyByteArray_AS_STRING(records)
-            with nogil:
-                while first != chunk:
-                    self.load(&self.chunks[first], target)
-                    target += self.chunks[first].length
-                    first = self.chunks[first].previous
-            yield records
+        if self.lock != NULL:
+            PyThread_free_lock(self.lock)
 
     def close(self):
         self.descriptor = -1
         self.file.close()
 
-    cdef int flush(self, size_t bucket) except -1 nogil:
-        cdef uint8_t* buffer = self.buffers + bucket * (self.buffer_bytes + SLACK)
-        cdef size_t done = 0, length = self.filled[bucket]
-        cdef ssize_t written
-        cdef void* grown
-        if self.chunk_count % CHUNKS_GROWTH == 0:
-            grown = realloc(self.chunks, (self.chunk_count + CHUNKS_GROWTH) * sizeof(Chunk))
-            if grown == NULL:
+    cdef int store(self, Chain* chain, const uint8_t* data, size_t length) except -1 nogil:
+        """Add data to a chain. It must be readable up to the next multiple of a chunk."""
+        cdef size_t part, done, size, parts = (length - 1) // self.chunk_bytes + 1
+        cdef uint64_t offset
+        cdef uint32_t only
+        cdef uint32_t* numbers = &only if parts == 1 else <uint32_t*>malloc(4 * parts)
+        try:
+            if numbers == NULL or self.link(chain, length, numbers):
                 with gil:
                     raise MemoryError
-            self.chunks = <Chunk*>grown
-        while done < length:
-            written = pwrite(self.descriptor, buffer + done, length - done, self.file_size + done)
-            done += moved(written)
-        self.chunks[self.chunk_count].offset = self.file_size
-        self.chunks[self.chunk_count].previous = self.last_chunk[bucket]
-        self.chunks[self.chunk_count].length = length
-        self.last_chunk[bucket] = self.chunk_count
-        self.chunk_count += 1
-        self.file_size += length
-        self.filled[bucket] = 0
+            for part in range(parts):
+                # To write a part of a block, the system would first have to read the old one.
+                size = (length - part * self.chunk_bytes - 1) // DISK_BLOCK * DISK_BLOCK
+                size, done = min(size + DISK_BLOCK, self.chunk_bytes), 0
+                offset = (numbers[part] - 1) * self.chunk_bytes
+                while done < size:
+                    done += moved(pwrite(self.descriptor, data + done, size - done, offset + done))
+                data += size
+        finally:
+            if parts > 1:
+                free(numbers)
         return 0
 
-    cdef int load(self, Chunk* chunk, char* target) except -1 nogil:
-        cdef size_t done = 0
-        while done < chunk.length:
-            done += moved(
-                pread(self.descriptor, target + done, chunk.length - done, chunk.offset + done)
-            )
+    cdef int link(self, Chain* chain, size_t length, uint32_t* numbers) noexcept nogil:
+        """Give a chain the chunks for so many bytes, one after another. It returns 1 on failure."""
+        cdef void* grown
+        cdef uint32_t number
+        PyThread_acquire_lock(self.lock, WAIT_LOCK)
+        while length:
+            if self.free:
+                number, self.free = self.free, self.chunks[self.free].previous
+            else:
+                if self.count + 1 >= self.capacity:
+                    grown = realloc(self.chunks, (2 * self.count + 64) * sizeof(Chunk))
+                    if grown == NULL:
+                        break
+                    self.chunks, self.capacity = <Chunk*>grown, 2 * self.count + 64
+                self.count += 1
+                number = self.count
+            self.chunks[number] = Chunk(chain.last, min(length, self.chunk_bytes))
+            chain.last = numbers[0] = number
+            chain.size += self.chunks[number].length
+            length -= self.chunks[number].length
+            numbers += 1
+        PyThread_release_lock(self.lock)
+        return length > 0
+
+    cdef int load(self, Chain* chain, char* target, size_t length) except -1 nogil:
+        """Move the last chunks of a chain, which add up to `length`, into memory."""
+        cdef size_t done
+        cdef uint32_t number, emptied = 0
+        cdef Chunk chunk
+        while True:
+            PyThread_acquire_lock(self.lock, WAIT_LOCK)
+            if emptied:
+                self.chunks[emptied].previous, self.free = self.free, emptied
+            number = chain.last
+            if length:
+                chunk = self.chunks[number]
+            PyThread_release_lock(self.lock)
+            if not length:
+                return 0
+            length, done = length - chunk.length, 0
+            while done < chunk.length:
+                done += moved(pread(
+                    self.descriptor, target + length + done, chunk.length - done,
+                    (number - 1) * self.chunk_bytes + done,
+                ))
+            chain.last, chain.size, emptied = chunk.previous, chain.size - chunk.length, number
+
+
+@cython.final
+cdef class Buckets:
+    """Each thread writes through a `Filler` of its own. Once all have finished, any may take."""
+
+    def __cinit__(self, ChunkFile file not None, size_t count):
+        self.file, self.count = file, count
+        self.chains = <Chain*>calloc(count, sizeof(Chain))
+        if self.chains == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        free(self.chains)
+
+    def size(self, size_t bucket):
+        return self.chains[bucket].size if bucket < self.count else 0
+
+    def take(self, size_t bucket, size_t about=0):
+        """Remove a bucket's records, and return them. Those of one filler keep their order.
+
+        With `about`, it takes only the last so many bytes, rounded up to whole chunks.
+        """
+        cdef size_t size = self.size(bucket)
+        cdef uint32_t number
+        if 0 < about < size:
+            PyThread_acquire_lock(self.file.lock, WAIT_LOCK)
+            size, number = 0, self.chains[bucket].last
+            while size < about:
+                size += self.file.chunks[number].length
+                number = self.file.chunks[number].previous
+            PyThread_release_lock(self.file.lock)
+        records = PyByteArray_FromStringAndSize(NULL, size + SLACK)
+        cdef char* target = PyByteArray_AS_STRING(records)
+        memset(target + size, 0, SLACK)
+        if size:
+            with nogil:
+                self.file.load(&self.chains[bucket], target, size)
+        return memoryview(records)[:size]
+
+
+@cython.final
+cdef class Filler:
+    """One thread's buffers: a chunk for each bucket. Kernels write through `reserve`."""
+
+    def __cinit__(self, Buckets buckets not None):
+        cdef size_t bucket, size = buckets.file.chunk_bytes
+        # Not from malloc: once glibc has freed a large block, it hoards twice that in each thread.
+        self.buckets, self.memory = buckets, zeroed(buckets.count * (size + PADDING))
+        cdef uint8_t[::1] memory = self.memory
+        self.buffers = <Buffer*>calloc(buckets.count, sizeof(Buffer))
+        if self.buffers == NULL:
+            raise MemoryError
+        self.count = buckets.count
+        for bucket in range(self.count):
+            self.buffers[bucket].next = &memory[bucket * (size + PADDING)]
+            self.buffers[bucket].end = self.buffers[bucket].next + size
+
+    def __dealloc__(self):
+        free(self.buffers)
+        free(self.oversized)
+
+    def append(self, size_t bucket, bytes record not None):
+        memcpy(reserve(self, bucket, len(record)), <const char*>record, len(record))
+
+    def finish(self):
+        """Write out what is buffered, and give the buffers back."""
+        cdef size_t bucket
+        with nogil:
+            self.flush_oversized()
+            for bucket in range(self.count):
+                self.flush(bucket)
+        self.count, self.memory = 0, None
+
+    cdef uint8_t* make_room(self, size_t bucket, size_t length) except NULL nogil:
+        if bucket >= self.count:
+            with gil:
+                raise IndexError("no such open bucket")
+        self.flush_oversized()
+        self.flush(bucket)
+        if length <= self.buckets.file.chunk_bytes:
+            self.buffers[bucket].next += length
+            return self.buffers[bucket].next - length
+        self.oversized = <uint8_t*>calloc(length + self.buckets.file.chunk_bytes + SLACK, 1)
+        if self.oversized == NULL:
+            with gil:
+                raise MemoryError
+        self.oversized_bucket, self.oversized_length = bucket, length
+        return self.oversized
+
+    cdef int flush(self, size_t bucket) except -1 nogil:
+        cdef Buffer* buffer = &self.buffers[bucket]
+        cdef uint8_t* start = buffer.end - self.buckets.file.chunk_bytes
+        if buffer.next > start:
+            self.buckets.file.store(&self.buckets.chains[bucket], start, buffer.next - start)
+        buffer.next = start
+        return 0
+
+    cdef int flush_oversized(self) except -1 nogil:
+        cdef Chain* chain = &self.buckets.chains[self.oversized_bucket]
+        if self.oversized != NULL:
+            self.buckets.file.store(chain, self.oversized, self.oversized_length)
+            free(self.oversized)
+            self.oversized = NULL
         return 0
 
 

@@ -19,12 +19,24 @@ cdef extern from *:
     """
     #include <sys/mman.h>
     #ifdef __linux__
+    #include <fcntl.h>
+    #include <sys/uio.h>
+    #include <unistd.h>
+    #define write_back(descriptor) sync_file_range(descriptor, 0, 0, SYNC_FILE_RANGE_WRITE)
+    static ssize_t copy_safely(void *target, void *source, size_t length) {
+        struct iovec to = {target, length}, from = {source, length};
+        return process_vm_readv(getpid(), &to, 1, &from, 1, 0);
+    }
     #define populate(start, length) madvise(start, length, 22 /* MADV_POPULATE_READ */)
     #else
+    #define write_back(descriptor) 0
+    #define copy_safely(target, source, length) (-1)
     #define populate(start, length) 0
     #endif
     """
     int populate(void* start, size_t length) nogil
+    int write_back(int descriptor) nogil
+    ssize_t copy_safely(void* target, void* source, size_t length) nogil
 
 cdef enum:
     # One fault can map 2 MiB, since a file just written sits in the page cache in huge folios.
@@ -32,6 +44,12 @@ cdef enum:
     VIEWS_BETWEEN_RELEASES = 32
 
 cdef size_t system_page = os.sysconf("SC_PAGE_SIZE")
+
+
+def start_writing_back(int descriptor):
+    """Have the disk work while the caller does, so that a later sync has little to wait for."""
+    with nogil:
+        write_back(descriptor)
 
 
 @cython.final
@@ -115,6 +133,9 @@ cdef class Mapping:
         cdef size_t start = offset - offset % system_page
         cdef bint failed
         with nogil:
+            # The kernel's copy fails cleanly even if the file is cut short in the middle of it.
+            if target and copy_safely(target, self.data + offset, length) == <ssize_t>length:
+                return 0
             # Where touching the range would raise SIGBUS, this reports it instead.
             failed = populate(self.data + start, offset + length - start) != 0 and errno == EFAULT
             if not failed and target != NULL:

@@ -1,4 +1,4 @@
-"""The least-recently-used cache of checked pages.
+"""The least-recently-used cache of checked pages. It keeps *favoured* pages ahead of others.
 
 Invariants:
 1. A cached page has passed its checksum and never changes.
@@ -12,18 +12,22 @@ from collections.abc import Iterable
 
 from extmem_storage.scheduler import Page
 
+# Favoured pages may push out others only up to this share, since every search needs both kinds.
+_MOST_FAVOURED = 0.75
+
 
 class PageCache:
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
-        self._pages: OrderedDict[int, Page] = OrderedDict()
+        self._ordinary: OrderedDict[int, Page] = OrderedDict()
+        self._favoured: OrderedDict[int, Page] = OrderedDict()
 
     def __len__(self) -> int:
-        return len(self._pages)
+        return len(self._ordinary) + len(self._favoured)
 
-    def find(self, page_ids: Iterable[int], found: dict[int, Page]) -> list[int]:
+    def find(self, page_ids: Iterable[int], found: dict[int, Page], favoured: bool) -> list[int]:
         """Put the cached pages into `found`, and return the ids of the others."""
-        pages, missing = self._pages, []
+        pages, missing = self._favoured if favoured else self._ordinary, []
         for page_id in page_ids:
             try:
                 pages.move_to_end(page_id)
@@ -32,11 +36,11 @@ class PageCache:
                 missing.append(page_id)
         return missing
 
-    def add(self, page_id: int, page: Page) -> None:
-        pages = self._pages
-        pages[page_id] = page
+    def add(self, page_id: int, page: Page, favoured: bool) -> None:
+        (self._favoured if favoured else self._ordinary)[page_id] = page
         try:
-            while len(pages) > self.capacity:
-                pages.popitem(last=False)
+            while len(self) > self.capacity:
+                crowding = len(self._favoured) > _MOST_FAVOURED * self.capacity
+                (self._favoured if crowding else self._ordinary).popitem(last=False)
         except KeyError:  # another thread emptied it first
             pass

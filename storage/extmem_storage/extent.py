@@ -1,12 +1,19 @@
 """One component's run of pages."""
 
-from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.errors import CorruptIndexError, damaged
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import Pages, Search
 
 
 class Extent:
-    __slots__ = ("component", "file_name", "first_page", "page_count", "payload_size", "used")
+    __slots__ = (
+        "component",
+        "file_name",
+        "first_page",
+        "held",
+        "page_count",
+        "payload_size",
+        "used",
+    )
 
     def __init__(
         self,
@@ -15,14 +22,15 @@ class Extent:
         first_page: int,
         page_count: int,
         used: int,
-        page_size: int,
+        payload_size: int,
     ) -> None:
         self.file_name = file_name
         self.component = component
         self.first_page = first_page  # as a page id
         self.page_count = page_count
         self.used = used  # the bytes that are not padding
-        self.payload_size = page_size - CHECKSUM_BYTES
+        self.payload_size = payload_size
+        self.held: Pages = {}  # those that were read ahead, and stay whatever the cache does
 
     @property
     def page_ids(self) -> range:

@@ -10,10 +10,11 @@ from weakref import WeakValueDictionary
 
 from extmem_storage.backends import PageFile
 from extmem_storage.cache import PageCache
-from extmem_storage.checksums import CHECKSUM_BYTES, checked
+from extmem_storage.checksums import checked
 from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.extent import Extent
-from extmem_storage.scheduler import Page, Pages, Request, Search, T
+from extmem_storage.scheduler import DIRECTORY, Page, Pages, Request, Search, T
+from extmem_storage.stamps import Stamps
 
 # A page id is its file's number, from 1, above this many bits of page number. So no id is 0.
 _FILE_SHIFT = 40
@@ -90,8 +91,8 @@ class IOStats:
 
 
 class Attachment:
-    def __init__(self, file: PageFile, extents: dict[str, Extent], checksums: memoryview) -> None:
-        self.file, self.extents, self._checksums = file, extents, checksums
+    def __init__(self, file: PageFile, extents: dict[str, Extent], stamps: Stamps) -> None:
+        self.file, self.extents, self._stamps = file, extents, stamps
         used = sorted((e.first_page, name) for name, e in extents.items() if e.page_count)
         self._first_pages, self._names = [first for first, _ in used], [name for _, name in used]
 
@@ -103,8 +104,7 @@ class Attachment:
     def check(self, numbers: Sequence[int], pages: Sequence[Page]) -> Sequence[Page]:
         """A page's own checksum cannot show that it was written to the wrong place or file."""
         for number, page in zip(numbers, checked(self.file.name, numbers, pages), strict=True):
-            at = CHECKSUM_BYTES * number
-            if memoryview(page)[-CHECKSUM_BYTES:] != self._checksums[at : at + CHECKSUM_BYTES]:
+            if not self._stamps.fit(number, page):
                 raise damaged(self.file.name, f"page {number} belongs elsewhere")
         return pages
 
@@ -128,22 +128,19 @@ class Pager:
         return self._cache.capacity
 
     def attach(
-        self,
-        file: PageFile,
-        extents: Mapping[str, Sequence[int]],
-        checksums: bytearray | memoryview,
+        self, file: PageFile, extents: Mapping[str, Sequence[int]], stamps: Stamps
     ) -> Attachment:
         """Give ids to a file's pages, for as long as the caller keeps the result.
 
-        `extents` and `checksums` are as `PageWriter` made them.
+        `extents` and `stamps` are as `PageWriter` made them.
         """
         number = next(self._file_numbers)
-        base = number << _FILE_SHIFT
+        base, payload_size = number << _FILE_SHIFT, self.page_size - stamps.trailer_bytes
         attached = {
-            name: Extent(file.name, name, base + first, count, used, self.page_size)
+            name: Extent(file.name, name, base + first, count, used, payload_size)
             for name, (first, count, used) in extents.items()
         }
-        attachment = self._files[number] = Attachment(file, attached, memoryview(checksums))
+        attachment = self._files[number] = Attachment(file, attached, stamps)
         return attachment
 
     def run(self, search: Search[T]) -> T:
@@ -203,12 +200,12 @@ class Pager:
         pages: Pages = {}
         misses: dict[int, str] = {}
         for phase, page_ids in request.items():
-            for page_id in cache.find(page_ids, pages):
+            for page_id in cache.find(page_ids, pages, phase == DIRECTORY):
                 misses.setdefault(page_id, phase)
         if misses:
             for page_id, page in self._read(sorted(misses)):
                 pages[page_id] = page
-                cache.add(page_id, page)
+                cache.add(page_id, page, misses[page_id] == DIRECTORY)
         for stats in thread.meters:
             self._count(request, misses, stats)
         return pages

@@ -14,6 +14,9 @@ from extmem_storage import _arena
 T = TypeVar("T")
 U = TypeVar("U")
 
+DIRECTORY = "directory"
+"""The component that routes searches to other pages, and the phase that asks for it."""
+
 Request: TypeAlias = Mapping[str, Sequence[int]]  # page ids, by the phase of the search that asks
 Page: TypeAlias = bytes | _arena.Page
 Pages: TypeAlias = dict[int, Page]

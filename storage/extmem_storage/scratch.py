@@ -1,13 +1,13 @@
 """A builder's working space: temporary files without names, and large zeroed arrays."""
 
-import mmap
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Self
 
-from extmem_storage._buckets import Buckets
+from extmem_storage._buckets import Buckets, ChunkFile, zeroed
+
+__all__ = ["Scratch", "ScratchFile", "zeroed"]
 
 
 class ScratchFile:
@@ -33,6 +33,11 @@ class ScratchFile:
     def chunks(self, length: int = 1 << 20) -> Iterator[bytes]:
         return (self.read(offset, length) for offset in range(0, self.size, length))
 
+    def truncate(self, size: int) -> None:
+        """Give back the disk space of an end that has been used up."""
+        self._file.truncate(size)
+        self.size = size
+
     def close(self) -> None:
         self._file.close()
 
@@ -49,7 +54,7 @@ class Scratch:
         return self._files[-1]
 
     def buckets(self, count: int, buffer_bytes: int) -> Buckets:
-        return Buckets(self.file(), count, buffer_bytes)
+        return Buckets(ChunkFile(self.file(), buffer_bytes), count)
 
     def __enter__(self) -> Self:
         return self
@@ -57,12 +62,3 @@ class Scratch:
     def __exit__(self, *_: object) -> None:
         for file in self._files:
             file.close()
-
-
-def zeroed(size: int) -> memoryview:
-    """Memory for random access. It goes straight back to the system when it is dropped."""
-    memory = mmap.mmap(-1, max(size, 1), flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
-    if hasattr(mmap, "MADV_HUGEPAGE"):
-        with suppress(OSError):  # a kernel built without huge pages
-            memory.madvise(mmap.MADV_HUGEPAGE)
-    return memoryview(memory)[:size]

@@ -2,14 +2,18 @@
 
 import json
 import os
-from collections.abc import Iterable
+from array import array
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from extmem_storage import disk
+from extmem_storage._mapping import start_writing_back
 from extmem_storage.backends import zarr_layout
-from extmem_storage.checksums import CHECKSUM_BYTES, with_checksum
+from extmem_storage.checksums import CHECKSUM_BYTES, checksum, with_checksum
+from extmem_storage.scheduler import Page
+from extmem_storage.stamps import RUN_BYTES, STAMP_BYTES, stamp_of_page
 
-_BUFFER_BYTES = 1 << 20
+_WRITE_BACK_BYTES = 16 << 20
 
 
 class PageWriter:
@@ -17,17 +21,17 @@ class PageWriter:
 
     def __init__(self, directory: str, page_size: int) -> None:
         self.page_size = page_size
-        self.payload_size = page_size - CHECKSUM_BYTES
+        self.payload_size = page_size - STAMP_BYTES - CHECKSUM_BYTES
         self.page_count = 0
         self.extents: dict[str, tuple[int, int, int]] = {}
         """For each component: its first page, its pages, and its bytes less the pages' padding."""
-        self.checksums = bytearray()
-        """Each page's. Whoever keeps them can tell a sound page in the wrong place."""
+        self.stamps = bytearray()
+        """The table of `Stamps`. It is whole after `finish`."""
         self._used = 0
         self._directory = directory
         self._component_start = 0
         self._partial = b""
-        self._buffer = bytearray()
+        self._run: list[bytes] = []  # the payloads that wait for their stamp
         disk.make_directory(directory)
         self._descriptor = disk.create(os.path.join(directory, zarr_layout.PAGES_CHUNK))
 
@@ -35,12 +39,16 @@ class PageWriter:
         """Append one page, padded with zeros."""
         if len(payload) > self.payload_size:
             raise ValueError(f"{len(payload)} bytes do not fit a page of {self.page_size}")
-        self._buffer += with_checksum(payload.ljust(self.payload_size, b"\0"))
-        self.checksums += self._buffer[-CHECKSUM_BYTES:]
+        self._run.append(payload.ljust(self.payload_size, b"\0"))
         self.page_count += 1
         self._used += len(payload.rstrip(b"\0"))
-        if len(self._buffer) >= _BUFFER_BYTES:
-            self._flush()
+        if len(self._run) * self.page_size == RUN_BYTES:
+            self._end_run()
+
+    def copy_pages(self, pages: Sequence[Page]) -> None:
+        """Append whole pages of another file, to a file that takes no others."""
+        disk.write(self._descriptor, b"".join(pages))
+        self.page_count += len(pages)
 
     def add_pages(self, payloads: Iterable[bytes]) -> None:
         for payload in payloads:
@@ -64,8 +72,9 @@ class PageWriter:
         self._component_start, self._used = self.page_count, 0
 
     def finish(self) -> None:
-        self._buffer += zarr_layout.shard_index(self.page_count, self.page_size)
-        self._flush()
+        if self._run:
+            self._end_run()
+        disk.write(self._descriptor, zarr_layout.shard_index(self.page_count, self.page_size))
         disk.sync(self._descriptor)
         self.close()
         _write_metadata(
@@ -77,9 +86,17 @@ class PageWriter:
             descriptor, self._descriptor = self._descriptor, -1
             os.close(descriptor)
 
-    def _flush(self) -> None:
-        disk.write(self._descriptor, self._buffer)
-        self._buffer = bytearray()
+    def _end_run(self) -> None:
+        payloads, self._run, parts = self._run, [], list[bytes]()
+        sums = list(map(checksum, payloads))
+        run_stamp = checksum(array("I", sums).tobytes())
+        self.stamps += run_stamp.to_bytes(STAMP_BYTES, "little")
+        for at, payload in enumerate(payloads):
+            stamp = stamp_of_page(run_stamp, self.page_count - len(payloads) + at)
+            parts += payload, stamp, checksum(stamp, sums[at]).to_bytes(CHECKSUM_BYTES, "little")
+        disk.write(self._descriptor, b"".join(parts))
+        if self.page_count * self.page_size % _WRITE_BACK_BYTES == 0:
+            start_writing_back(self._descriptor)
 
 
 def finish_group(directory: str, blob: bytes) -> None:

@@ -25,7 +25,7 @@ NEW = [Document("first", prose(9000)), Document("second", prose(7000, seed=2))]
 
 @pytest.fixture
 def small_segments(monkeypatch):
-    monkeypatch.setattr(options.BuildOptions, "segment_memory", 8000)
+    monkeypatch.setattr(options.BuildOptions, "segment_memory", 800)
     monkeypatch.setattr(disk, "sync", lambda descriptor: None)
 
 

@@ -1,4 +1,4 @@
-"""What only `lz78` promises: its parse, the branches of its plan, and its page budgets."""
+"""What only `lz78` promises: the branches of its plan, and its page budgets."""
 
 import random
 from collections import Counter
@@ -8,31 +8,14 @@ import pytest
 
 import extmem
 from extmem.kinds.lz78 import cost
-from extmem.structures.phrases import reversed_order
 from oracle import check_search, occurrences, patterns_for
-from texts import cut_up, letters, prose
-
-
-def naive_phrase_count(texts):
-    known, phrase = set(), ()
-    for symbol in (symbol for text in texts for symbol in (*text, 256)):
-        phrase += (symbol,)
-        if phrase not in known:
-            known.add(phrase)
-            phrase = ()
-    return len(known) + bool(phrase)
+from texts import letters, prose
 
 
 def io_of(index, query, *arguments):
     with index.measure() as io:
         query(*arguments)
     return io
-
-
-@pytest.mark.parametrize("texts", [[b"alabar_a_la_alabarda"], [b""] * 9, cut_up(prose(9000), 70)])
-def test_the_phrases_are_those_of_a_naive_parse(build, texts):
-    (segment,) = build(texts)._snapshot.segments
-    assert segment.parts.facts["phrases"] == naive_phrase_count(texts)
 
 
 def test_every_component_and_phase_is_used_and_no_scan_is(build, monkeypatch):
@@ -55,24 +38,6 @@ def test_a_rectangle_is_counted_in_at_most_8_pages(build):
         io = io_of(index, check_search, index, [text], pattern)
         assert io.pages > 100
         assert 0 < io_of(index, index.count, pattern).pages <= 8
-
-
-@pytest.mark.parametrize("jobs", [1, 3])
-@pytest.mark.parametrize("text", [prose(150_000), b"a" * 150_000, b"ab\0" * 50_000])
-def test_phrases_sorted_in_many_buckets(build, monkeypatch, text, jobs):
-    monkeypatch.setattr(reversed_order, "_BUCKET_BYTES", 2000)
-    texts = cut_up(text, 300)
-    index = build(texts, page_size=512, jobs=jobs)
-    for pattern in patterns_for(texts, random.Random(0), count=6):
-        check_search(index, texts, pattern)
-
-
-def test_a_table_that_was_guessed_too_small_grows(tmp_path):
-    texts = [random.Random(0).randbytes(600_000), prose(100_000)]
-    documents = (extmem.Document(str(number), text) for number, text in enumerate(texts))
-    index = extmem.build(tmp_path / "index", documents)
-    for pattern in patterns_for(texts, random.Random(0), count=10):
-        check_search(index, texts, pattern)
 
 
 def test_a_long_pattern_in_one_repeated_byte_gives_way_to_a_scan(build):

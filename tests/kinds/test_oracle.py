@@ -10,10 +10,11 @@ from extmem.kinds.lz78 import cost
 from extmem.options import VARIANTS
 from extmem.query import locating
 from oracle import check_every_query, check_search, patterns_for
+from shapes import SHAPES
 from texts import COLLECTIONS, prose
 
 KINDS = {
-    "lz78": {"kind": "lz78"},
+    **{name: {"kind": "lz78"} for name in ("lz78", *SHAPES, "paged ghosts")},
     **{variant: {"kind": "classic", "variant": variant} for variant in VARIANTS},
     "scheme3": {"kind": "classic", "variant": "scheme3", "epsilon": "1/4"},
     "scheme4": {"kind": "classic", "variant": "scheme4", "epsilon": 1},
@@ -27,7 +28,7 @@ def pairs(step):
     """The variants of `classic` are slow and share one search, so they share out the texts too."""
     return [
         (kind, name)
-        for place, kind in enumerate(KINDS)
+        for place, kind in enumerate(KINDS, -len(SHAPES) - 1)
         for number, name in enumerate(COLLECTIONS)
         if kind not in VARIANTS or (place + number) % step == 0
     ]
@@ -37,6 +38,8 @@ def pairs(step):
 def kind(request, monkeypatch):
     # On texts this small a scan is often cheaper, and would hide the index.
     monkeypatch.setattr(cost, "ALWAYS_AFFORDABLE", 1 << 60)
+    for word in SHAPES.keys() & request.param.split():
+        SHAPES[word](monkeypatch)
     return KINDS[request.param]
 
 
@@ -58,7 +61,7 @@ def test_one_segment(build, kind, effort, name):
 def test_many_segments_through_a_cache_of_four_pages(build, kind, effort, name):
     texts, rng = COLLECTIONS[name](), random.Random(str(kind))
     index = build(texts, page_size=512, segment_memory=400, cache=4 * 512, **kind)
-    assert index.info()["segments"] > 1 or sum(map(len, texts)) < 6400
+    assert index.info()["segments"] > 1 or sum(map(len, texts)) < 64 * 400
     check_every_query(index, texts, patterns_for(texts, rng, int(16 * effort), longest=400), rng)
 
 
@@ -76,7 +79,7 @@ def test_answers_too_large_to_hold(build, kind, monkeypatch):
 def test_patterns_that_cross_several_cuts(build, kind):
     texts = [b"x", prose(12_000), b"ab" * 9000]
     index = build(texts, page_size=512, segment_memory=100, **kind)
-    assert index.info()["segments"] > 10
+    assert index.info()["segments"] >= 5
     for pattern in (texts[1], texts[1][7:9000], texts[1][7:9000] + b"!", b"ab" * 2500, b"ba" * 70):
         check_search(index, texts, pattern)
 

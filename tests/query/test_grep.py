@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import extmem
 from extmem import Document
+from extmem.query import costs
 from extmem.query.grep import candidates, lines
 from terminal import on_terminal, run
 from texts import prose
@@ -78,7 +79,7 @@ def test_against_a_naive_matcher(build, tmp_path, monkeypatch, shape):
         (candidates, "_NEAR", 9),
         (candidates, "_STRETCH", 700),
         (candidates, "_LONGEST_WINDOW", 60),
-        (candidates, "MOST_HITS", 0 if shape == "scanned" else 10**6),
+        (costs, "HIT_LOOKED_AT", 1 << 60 if shape == "scanned" else 1),
         (lines, "_MARGIN", 3),
         (extmem.reading.segment, "_FEW_BYTES", 5),
     ):

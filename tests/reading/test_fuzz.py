@@ -8,8 +8,10 @@ import gc
 import os
 import random
 import re
+import shutil
 from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -25,6 +27,7 @@ from extmem.kinds.lz78.plan import Plan
 from extmem.reading import segment
 from extmem.structures.frames import Frames
 from extmem_storage.backends.mapped import MappedPages, ZarrDirectory
+from shapes import SHAPES
 from texts import cut_up, letters, prose, versions
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "30"))
@@ -34,7 +37,7 @@ seeds = st.integers(0, 1 << 60).map(random.Random)
 TEXTS = [*cut_up(prose(5000, vocabulary=200), 150), *versions(prose(300), 4), letters(4000, b"ab")]
 PATTERNS = [b"e", b"e t", b"ab", b"abaab", TEXTS[-1][99:111], TEXTS[-2][9:80], b"a\0"]
 KINDS = {
-    "lz78": {},
+    **{name: {} for name in ("lz78", "paged ghosts", "deleted", "format 1")},
     **{
         variant: {"kind": "classic", "variant": variant}
         for variant in ("full", "count-only", "scheme2", "scheme3", "scheme4")
@@ -77,8 +80,8 @@ def ask_everything(path, rng, outcomes):
     queries = [index.verify, lambda: index.count_many(PATTERNS[1:-1])]
     if info.get("variant") != "count-only":
         queries += [
-            lambda: index.extract("7", 2),
-            lambda: [index.extract(document) for document in range(150, 155)],
+            lambda: index.extract("7" if info["documents"] > 9 else "text 2", 2),
+            lambda: [index.extract(document.id) for document in list(index.documents())[-5:]],
             lambda: list(index.grep("ee+t", before=1)),
             lambda: index.display(rng.choice(PATTERNS)),
             lambda: index.count("E T", ignore_case=True),
@@ -99,8 +102,15 @@ def ask_everything(path, rng, outcomes):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_damaged_index(build, kind):
-    victim, outcomes = Victim(build(TEXTS, page_size=256, **KINDS[kind]).path), Counter()
+def test_a_damaged_index(build, kind, monkeypatch, tmp_path):
+    for word in SHAPES.keys() & kind.split():
+        SHAPES[word](monkeypatch)
+    path = build(TEXTS, page_size=256, **KINDS[kind]).path
+    if kind == "deleted":
+        extmem.remove(path, range(20, 70))
+    if kind == "format 1":
+        path = shutil.copytree(Path(__file__).parents[1] / "frozen/format-1/lz78", tmp_path / "old")
+    victim, outcomes = Victim(path), Counter()
     ask_everything(victim.path, random.Random(0), outcomes)
     assert list(outcomes) == ["answered"], "the sound index answers every query"
     outcomes.clear()

@@ -7,10 +7,11 @@ import zarr
 from extmem_storage.backends.mapped import MappedPages
 from extmem_storage.errors import CorruptIndexError
 from extmem_storage.pager import Pager
+from extmem_storage.stamps import Stamps
 from extmem_storage.writer import PageWriter, finish_group
 
 PAGE = 4096
-PAYLOAD = PAGE - 4
+PAYLOAD = PAGE - 8
 STREAM = random.Random(0).randbytes(3 * PAYLOAD + 100)
 
 
@@ -29,7 +30,7 @@ def written(tmp_path):
 def attach(tmp_path, writer):
     pager = Pager(PAGE, 1 << 20)
     file = MappedPages(str(tmp_path / "pages"), writer.page_count, PAGE)
-    writer.attachment = pager.attach(file, writer.extents, writer.checksums)
+    writer.attachment = pager.attach(file, writer.extents, Stamps(writer.stamps))
     return pager, writer.attachment.extents
 
 
@@ -44,9 +45,9 @@ def test_a_stream_fills_its_pages_and_straddles_their_edges(tmp_path, written):
 
 def test_plain_zarr_reads_the_same_bytes(tmp_path, written):
     array = zarr.open(tmp_path / "pages", mode="r")
-    assert array.shape == (6, PAYLOAD)
-    assert array[1].tobytes() == b"second".ljust(PAYLOAD, b"\0")
-    assert array[2:].tobytes()[: len(STREAM)] == STREAM
+    assert array.shape == (6, PAGE - 4)
+    assert array[1, :PAYLOAD].tobytes() == b"second".ljust(PAYLOAD, b"\0")
+    assert array[2:, :PAYLOAD].tobytes()[: len(STREAM)] == STREAM
     finish_group(str(tmp_path), STREAM)
     assert zarr.open(tmp_path, mode="r")["resident"][:].tobytes() == STREAM
 

@@ -6,6 +6,7 @@ from extmem_storage.checksums import with_checksum
 from extmem_storage.errors import CorruptIndexError
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import in_parts, together
+from extmem_storage.stamps import Stamps
 
 PAGE = 64
 
@@ -26,7 +27,9 @@ class Numbered:
 def paged(capacity):
     pager, file = Pager(PAGE, capacity * PAGE), Numbered()
     checksums = b"".join(page[-4:] for page in Numbered().fetch(range(200))())
-    file.attachment = pager.attach(file, {"low": (0, 100, 0), "high": (100, 100, 0)}, checksums)
+    file.attachment = pager.attach(
+        file, {"low": (0, 100, 0), "high": (100, 100, 0)}, Stamps(checksums, 4)
+    )
     first = file.attachment.extents["low"].first_page
 
     def visit(*rounds):

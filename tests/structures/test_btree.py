@@ -5,6 +5,7 @@ import pytest
 from extmem.structures.btree import BTree, write_btree
 from extmem_storage.backends.mapped import MappedPages
 from extmem_storage.pager import Pager
+from extmem_storage.stamps import Stamps
 from extmem_storage.writer import PageWriter
 
 
@@ -17,7 +18,7 @@ def test_a_look_up_reads_a_page_a_level(tmp_path, rows, levels):
     writer.add_page(b"a file has at least one page")
     writer.finish()
     pager, file = Pager(128, 1 << 20), MappedPages(str(tmp_path / "pages"), writer.page_count, 128)
-    attachment = pager.attach(file, {"tree": (0, tree_pages, 0)}, writer.checksums)
+    attachment = pager.attach(file, {"tree": (0, tree_pages, 0)}, Stamps(writer.stamps))
     tree = BTree(attachment.extents["tree"], memoryview(root), 2, rows)
 
     for row in range(rows - 1):

@@ -12,6 +12,7 @@ from extmem.structures.tables.table import Table
 from extmem.structures.tables.table_writer import TableWriter, write_separators
 from extmem_storage.backends.mapped import MappedPages
 from extmem_storage.pager import Pager
+from extmem_storage.stamps import Stamps
 from extmem_storage.writer import PageWriter
 
 LARGEST = (1 << 32) - 1
@@ -25,7 +26,7 @@ class Stored:
             pages.finish()
         self.pager = Pager(page_size, 1 << 24)
         file = MappedPages(str(directory / "pages"), pages.page_count, page_size)
-        self.attachment = self.pager.attach(file, pages.extents, pages.checksums)
+        self.attachment = self.pager.attach(file, pages.extents, Stamps(pages.stamps))
         sections = {name: memoryview(section) for name, section in parts.resident.items()}
         self.parts = StoredParts(
             Named(self.attachment.extents), Sections(sections), Facts(parts.facts)

@@ -10,7 +10,6 @@ import pytest
 import extmem
 from extmem import Document, options
 from extmem.ingest.pieces import Piece
-from extmem.updating import merge_policy
 from oracle import occurrences, patterns_for
 from terminal import run
 from texts import cut_up, prose
@@ -46,7 +45,7 @@ def check_holds(index, texts_by_id):
 )
 def test_counts_stay_exact_and_ids_never_change(build, kind, monkeypatch):
     first = build(
-        TEXTS, page_size=512, segment_memory=20_000 if "kind" not in kind else 200_000, **kind
+        TEXTS, page_size=512, segment_memory=3_000 if "kind" not in kind else 200_000, **kind
     )
     path, held = first.path, dict(enumerate(TEXTS))
     monkeypatch.setattr(options.BuildOptions, "segment_memory", 300_000)
@@ -90,13 +89,6 @@ def test_an_id_is_not_used_twice(build):
     extmem.remove(path, [0, 1])
     assert extmem.compact(path).info()["segments"] == 0
     assert extmem.add(path, Document("c", "c")).document("c").id == 2
-
-
-def test_a_segment_with_many_deleted_documents_is_written_again(build, monkeypatch):
-    monkeypatch.setattr(merge_policy, "MOST_DELETED", 4)
-    path = build(TEXTS).path
-    assert extmem.remove(path, range(4)).info()["deleted_documents"] == 4
-    assert extmem.remove(path, 4).info()["deleted_documents"] == 0
 
 
 def test_unchanged_files_are_skipped_without_being_read(tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""Build one `classic` segment. Its arrays are held whole, so it takes fewer phrases than `lz78`."""
+"""Build one `classic` segment. Its arrays are held whole, so it takes far less text than `lz78`."""
 
 from array import array
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from extmem.kinds.classic.phrase_arrays import PhraseArrays
+from extmem.kinds.classic.phrases.parse import Parser
 from extmem.kinds.classic.starts import write_starts
 from extmem.kinds.classic.trie_writer import write_trie
 from extmem.kinds.spec import Settings
@@ -13,7 +14,6 @@ from extmem.structures.arrays import Array
 from extmem.structures.packed import write_packed
 from extmem.structures.parts import NewParts
 from extmem.structures.permutation import write_permutation
-from extmem.structures.phrases.parse import Parser
 
 _MEMORY_A_PHRASE = 88
 _FEWEST_PHRASES = 900

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from extmem.kinds.classic._patricia import fill_nodes
+from extmem.kinds.classic.phrases import reversed_order
+from extmem.kinds.classic.phrases.parse import Parse
+from extmem.kinds.classic.phrases.preorder import Numbering
 from extmem.kinds.classic.trie_writer import Trie
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
-from extmem.structures.phrases import reversed_order
-from extmem.structures.phrases.parse import Parse
-from extmem.structures.phrases.preorder import Numbering
 
 _SYMBOL_BITS = 9
 _STEP = 1 << 16
@@ -56,7 +56,7 @@ class PhraseArrays:
             symbols_before[done] = self._label_of[(last + b"\0")[common[0]]]
             symbols_before[part][1:] = self._label_of[text[offsets[:-1] + common[1:]]]
             done, last = part.stop, bytes(records[offsets[-1] : offsets[-1] + sizes[-1]])
-        self._reversed.close()
+        self._reversed.file.close()
 
         # There are at most two nodes a phrase. Memory that no node needs is never touched.
         most = 2 * self.count

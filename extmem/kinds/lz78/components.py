@@ -3,36 +3,45 @@
 from extmem.kinds.lz78 import cost
 from extmem.kinds.lz78.pages._lztrie import LZTrie
 from extmem.kinds.lz78.pages._revtrie import RevTrie
-from extmem.kinds.lz78.pages.range import Range
+from extmem.kinds.lz78.pages._root_block import RootBlock
+from extmem.kinds.lz78.pages.range import Format1Range, Range
 from extmem.kinds.lz78.pages.shape import Shape
 from extmem.structures.frames import Frames
 from extmem.structures.parts import StoredParts
+from extmem_storage.scheduler import DIRECTORY
+
+_NOTHING = memoryview(b"")
 
 
 class Components:
     def __init__(self, parts: StoredParts) -> None:
         extents, resident, facts = parts
-        alphabet = facts.byte_set("alphabet")
-        payload_size = extents["lztrie"].payload_size
+        is_format_1, pages = "revtrie_pages" in resident, extents["lztrie"]
         shape = Shape(
-            facts.number("phrases", 1),
+            facts.number("phrases", 1) if is_format_1 else facts["ranks"],
             facts["positions"],
-            alphabet,
-            payload_size,
+            facts.byte_set("alphabet"),
+            pages.payload_size,
             facts.number("part_bits", 0, 16),
+            0 if is_format_1 else facts.number("page_nodes", 1, 1 << 32),
+            pages.page_count,
         )
-        self.lztrie = LZTrie(shape, resident["lztrie"], extents["lztrie"].first_page)
-        self.revtrie = RevTrie(
-            shape,
-            resident["revtrie"],
-            resident["revtrie_pages"],
-            extents["revtrie"].first_page,
-            self.lztrie,
-        )
-        self.range = Range(parts, self.lztrie.page_count)
+        self.directory = extents[DIRECTORY].page_ids if DIRECTORY in extents else range(0)
+        backward = self._root_block(parts, "revtrie", 0)
+        forward = self._root_block(parts, "lztrie", backward.page_count)
+        self.lztrie = LZTrie(shape, forward, pages.first_page)
+        starts = resident.cast("revtrie_pages", "I") if is_format_1 else _NOTHING.cast("I")
+        self.revtrie = RevTrie(shape, backward, starts, extents["revtrie"].page_ids, self.lztrie)
+        self.range = (Format1Range if is_format_1 else Range)(parts, shape, pages.page_count)
         self.text = Frames(parts)
         self.allowance = cost.allowance(self.text)
-        self.alphabet, self.labels = alphabet, shape.labels
-        for name, trie in (("lztrie", self.lztrie), ("revtrie", self.revtrie)):
-            if trie.page_count != extents[name].page_count:
-                raise extents[name].damaged("has the wrong size")
+        self.alphabet, self.labels = shape.alphabet, shape.labels
+        sizes = self.lztrie.page_count, backward.page_count + forward.page_count
+        if sizes != (pages.page_count, len(self.directory)) or not pages.page_count:
+            raise pages.damaged("or its directory has the wrong size")
+
+    def _root_block(self, parts: StoredParts, name: str, first: int) -> RootBlock:
+        if not self.directory:
+            return RootBlock(parts.resident[name], _NOTHING.cast("Q"), 0, {})
+        bounds, held = parts.resident.cast(f"{name}_directory", "Q"), parts.extents[DIRECTORY].held
+        return RootBlock(parts.resident[name], bounds, self.directory.start + first, held)

@@ -45,16 +45,15 @@ class Count(Plan[int]):
         self, left: Ending, right: Beginning, filled: range, edges: list[int]
     ) -> Step[int]:
         """Both parts are frequent. Take the way with the fewest pages, along with the edges."""
-        left_pages = self.revtrie.pages_of(left.start, left.stop)
+        left_pages = left.pages
         fewest = min(len(filled), len(left_pages))
         if fewest > _WORTH_SCANNING:
-            columns = self.revtrie.whole_pages(left.start, left.stop)
-            left_edges = [edge for edge in {left_pages[0], left_pages[-1]} if edge not in columns]
+            columns, left_edges = left_pages[1:-1], [left_pages[0], left_pages[-1]]
             corners = self.index.range.corners(
                 _from_zero(filled, self.lztrie.first_page),
                 _from_zero(columns, self.revtrie.first_page),
             )
-            tiles = {corner.page_id for corner in corners}
+            tiles = {page_id for corner in corners for page_id in corner.page_ids}
             if len(tiles) + len(left_edges) < fewest:
                 yield "type 2", [*edges, *left_edges, *tiles]
                 at_edges = sum(self._count_by_rl(page_id, left, filled) for page_id in left_edges)

@@ -1,16 +1,17 @@
 """Find a long pattern by one of its suffixes, and check the rest in the text.
 
 A search has as many splits as the longest phrase ending that its pattern starts with. So it is
-cheapest from where the pattern is least usual, which the root block tells without a read.
+cheapest from where the pattern is least usual, which the root block tells.
 """
 
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import DIRECTORY, Search
 
 # A shorter suffix too often occurs where the pattern does not.
 _SHORTEST_SUFFIX = 28
 _MOST_STARTS = 128
+_MOST_PAGED_STARTS = 32  # each can cost a directory page
 _JUDGED_BYTES = 5
 # Each costs a page of text. With more, the whole pattern's search may need fewer.
 _MOST_CANDIDATES = 64
@@ -21,7 +22,13 @@ def by_rarest_suffix(index: Components, pattern: bytes) -> Search[set[int] | Non
     starts = min(len(pattern) - _SHORTEST_SUFFIX + 1, _MOST_STARTS)
     if starts < 2:
         return None
-    start = index.lztrie.rarest_start(pattern.translate(index.labels), starts, _JUDGED_BYTES)
+    labels, pages = pattern.translate(index.labels), {}
+    if index.directory:
+        starts = min(starts, _MOST_PAGED_STARTS)
+        if lacking := index.lztrie.root.lacking(labels, 0, starts + _JUDGED_BYTES - 1, 1, {}):
+            pages = yield {DIRECTORY: lacking}
+    start = index.lztrie.rarest_start(labels, starts, _JUDGED_BYTES, pages)
+    del pages
     if not start:
         return None
     plan = Count(index, pattern[start:])

@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._lztrie import Beginning
-from extmem.kinds.lz78.pages._report import Reporter
+from extmem.kinds.lz78.pages._report import Marks, Reporter
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Plan, Step
 from extmem.kinds.spec import Pace, Sink
-from extmem_storage.scheduler import Page, Search, T, in_parts
+from extmem_storage.scheduler import DIRECTORY, Page, Pages, Search, T, in_parts
 
 # Reading RL to learn which LZTrie pages to skip pays only if it takes far fewer pages than they do.
 _RL_ADVANTAGE = 3
+# These bound what type 1 holds. Past the first, it takes the LZTrie a stretch at a time.
+MARK_BYTES = 4 << 20
+_WAITING_OVERFLOWS = 4096
 
 
 class Rectangle(NamedTuple):
@@ -31,6 +34,7 @@ class Rectangle(NamedTuple):
 
 class Found(NamedTuple):
     rectangle: Rectangle
+    left_pages: range
     pages: Sequence[int] | None  # the LZTrie pages that hold its occurrences, if known
 
 
@@ -47,7 +51,7 @@ class Locate(Plan[Found]):
     def across_two_phrases(self, left: Ending, right: Beginning) -> Step[None]:
         rectangle = Rectangle(right.start, right.stop, left.start, left.stop, -left.length)
         if not left.page:
-            self.findings.append((left, Found(rectangle, None)))
+            self.findings.append((left, Found(rectangle, left.pages, None)))
             return
         pages = [
             page_id
@@ -55,7 +59,7 @@ class Locate(Plan[Found]):
             if page_id not in self.pages or self.count_in_page(page_id, left, right)
         ]
         if pages:
-            self.findings.append((left, Found(rectangle, pages)))
+            self.findings.append((left, Found(rectangle, left.pages, pages)))
         yield from ()
 
     def report(self) -> Search[None]:
@@ -73,7 +77,7 @@ class Locate(Plan[Found]):
         narrowed = yield from self._narrow([found for found in findings if found.pages is None])
         work = [
             (pages or narrowed.get(rectangle, self.lztrie.pages_of(*rectangle[:2])), rectangle)
-            for rectangle, pages in findings
+            for rectangle, _, pages in findings
         ]
         for part in self._parts(_by_page(work)):
             contents = yield from self._fetch([page_id for page_id, _ in part], "type 2")
@@ -86,8 +90,7 @@ class Locate(Plan[Found]):
     def _narrow(self, findings: list[Found]) -> Search[dict[Rectangle, Sequence[int]]]:
         """Ask RL which pages hold occurrences, where the left part is much the rarer."""
         work = []
-        for rectangle, _ in findings:
-            left_pages = self.revtrie.pages_of(rectangle.low, rectangle.high)
+        for rectangle, left_pages, _ in findings:
             right_pages = self.lztrie.pages_of(rectangle.start, rectangle.stop)
             rarer = _RL_ADVANTAGE * len(left_pages) < len(right_pages)
             if rarer and len(left_pages) <= self._pace.first_pages:
@@ -107,24 +110,32 @@ class Locate(Plan[Found]):
         )
 
     def _report_inside(self, whole: Ending) -> Search[None]:
-        marks = bytearray(self.lztrie.page_count * self.lztrie.page_parts)
-        for page_ids in self._parts(self.revtrie.pages_of(whole.start, whole.stop)):
-            contents = yield from self._fetch(page_ids, "type 1")
-            for page_id, content in zip(page_ids, contents, strict=True):
-                self.revtrie.mark_parts(page_id, content, whole.start, whole.stop, marks)
-            del contents
-            yield from self._report_subtrees(marks)
-            yield from self._report_overflows()
+        trie, nodes = self.lztrie, whole.stop - whole.start
+        most = max(MARK_BYTES // (trie.page_parts + 9), 1)
+        everywhere = range(trie.first_page, trie.first_page + trie.page_count)
+        step = len(everywhere) if 2 * nodes <= most else most
+        for start in range(0, len(everywhere), step):
+            marks = Marks(trie, everywhere[start : start + step], nodes)
+            for page_ids in self._parts(whole.pages):
+                contents = yield from self._fetch(page_ids, "type 1")
+                for page_id, content in zip(page_ids, contents, strict=True):
+                    marks.add(self.revtrie.parts(page_id, content, whole.start, whole.stop))
+                del contents
+                yield from self._report_subtrees(marks)
+                yield from self._report_overflows()
 
-    def _report_subtrees(self, marks: bytearray) -> Search[None]:
+    def _report_subtrees(self, marks: Marks) -> Search[None]:
         """Visit the LZTrie pages that have a newly marked part, each once."""
         reporter = self._reporter
-        for page_ids in self._parts(self.lztrie.marked_pages(marks)):
-            contents = yield from self._fetch(page_ids, "type 1")
-            for page_id, content in zip(page_ids, contents, strict=True):
+        for page_ids in self._parts(marks.take_fresh()):
+            pages = yield from self._gather(page_ids, "type 1", self.lztrie.directory_of(page_ids))
+            for page_id in page_ids:
                 node = 0
-                while node := reporter.subtrees(page_id, content, marks, self.labels, node):
+                while node := reporter.subtrees(page_id, pages, marks, self.labels, node):
                     yield from self._sink(reporter.take())
+            del pages
+            if len(reporter.overflows) > _WAITING_OVERFLOWS:
+                yield from self._report_overflows()
 
     def _report_overflows(self) -> Search[None]:
         """Finish the subtrees that go on past their root's page."""
@@ -143,10 +154,15 @@ class Locate(Plan[Found]):
         return in_parts(items, self._pace.pages, self._pace.first_pages)
 
     def _fetch(self, page_ids: list[int], phase: str) -> Search[list[Page]]:
-        at_hand = self.pages
-        missing = [page_id for page_id in page_ids if page_id not in at_hand]
-        fetched = (yield {phase: missing}) if missing else {}
-        return [at_hand.get(page_id) or fetched[page_id] for page_id in page_ids]
+        return list(map((yield from self._gather(page_ids, phase)).__getitem__, page_ids))
+
+    def _gather(
+        self, page_ids: list[int], phase: str, directory: Iterable[int] = ()
+    ) -> Search[Pages]:
+        at_hand, wanted = self.pages, {phase: page_ids, DIRECTORY: list(directory)}
+        request = {name: [n for n in ids if n not in at_hand] for name, ids in wanted.items()}
+        fetched = (yield request) if any(request.values()) else {}
+        return {n: at_hand.get(n) or fetched[n] for ids in wanted.values() for n in ids}
 
 
 def _by_page(work: Sequence[tuple[Sequence[int], T]]) -> Iterator[tuple[int, list[T]]]:

@@ -5,9 +5,10 @@ cuts the pattern into a left part of i bytes and a right part, and stands for th
 first phrase boundary is there. The left part's `Ending` is the phrases that end with it; the right
 part's `Beginning` is the phrases that begin with it.
 
-A prefix of a phrase is a phrase. So if a phrase ends with some left part, one ends with every
-shorter left part. That gives the plan its two bounds: left parts up to `proven` exist, which makes
-their blind Patricia searches right, and none past `possible` does, which ends the splits.
+Every prefix of a phrase is a node of the LZTrie: another phrase, or a ghost. So if a node ends with
+some left part, one ends with every shorter left part. That gives the plan its two bounds: left
+parts up to `proven` exist, which makes their blind Patricia searches right, and none past
+`possible` does, which ends the splits.
 """
 
 from collections.abc import Generator, Sequence
@@ -20,7 +21,7 @@ from extmem.kinds.lz78.pages._chains import Chains
 from extmem.kinds.lz78.pages._lztrie import Beginning
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.spec import ScanIsCheaper
-from extmem_storage.scheduler import Pages, Search, T, both, together
+from extmem_storage.scheduler import DIRECTORY, Pages, Search, T, both, together
 
 # One split's work. It yields a phase and the pages it needs, and is resumed once they are at hand.
 Step: TypeAlias = Generator[tuple[str, Sequence[int]], None, T]
@@ -32,7 +33,9 @@ _FIRST_REACH = 6
 # These bound what a plan holds, however long the pattern.
 _SPLITS_A_WAVE = 48
 _PAGES_AT_HAND = 128
-_MOST_CANDIDATES = 50_000
+_WAITING_CANDIDATES = 4096
+# The whole root block is seldom this much deeper than its top block, along any string.
+_DIRECTORY_REACH = 4
 
 
 class Plan(Generic[Finding]):
@@ -44,7 +47,7 @@ class Plan(Generic[Finding]):
         self.labels = pattern.translate(index.labels)
         self.pages: Pages = {}
         self._chains = Chains(self.lztrie, self.revtrie, self.labels, self.pages)
-        self.proven = self._chains.right(0).depth
+        self.proven = 0
         self.possible = len(pattern)
         self.findings: list[tuple[Ending, Finding]] = []  # each holds if its left part exists
         self._allowance = index.allowance
@@ -59,18 +62,22 @@ class Plan(Generic[Finding]):
 
     def candidates(self) -> Search[tuple[list[tuple[Ending, int]], list[int]]]:
         """Run the splits. Return the whole chains with their left parts, and starts in doubt."""
-        done = 0
+        done, chains = 0, self._chains
+        if self.index.directory:
+            yield from self._route(0, chains.right(0).depth + _DIRECTORY_REACH + _FIRST_REACH)
+        self.proven = chains.right(0).depth
         while done < self.possible:
             reach = max(2, self.proven // 4) if done else _FIRST_REACH
             probe = min(self.proven + reach, done + _SPLITS_A_WAVE, self.possible)
             if len(self.pages) > _PAGES_AT_HAND:
-                self._chains.let_go()
+                self._follow_chains()
+                chains.let_go()
+            if self.index.directory:
+                yield from self._route(done + 1, probe)
             yield from self._advance(self._wave(done + 1, probe))
             done = probe
-        followed = self._chains.follow(self.possible, self._allowance // cost.TRIE_STEP)
-        if followed is None:
-            raise ScanIsCheaper
-        return followed
+        self._follow_chains()
+        return chains.whole, sorted(chains.doubtful)
 
     def run(self) -> Search[tuple[list[Finding], set[int]]]:
         """Return the findings of types 1 and 2, and the positions of type 3."""
@@ -87,11 +94,26 @@ class Plan(Generic[Finding]):
         positions.update([start for left, start in chained if left.length <= self.proven])
         return [found for left, found in self.findings if left.length <= self.proven], positions
 
+    def _route(self, first: int, last: int) -> Search[None]:
+        """Fetch the directory pages of both parts of these splits, a wave at most."""
+        labels, pages, last = self.labels, self.pages, min(last, first + _SPLITS_A_WAVE)
+        lacking = self.lztrie.root.lacking(labels, first, last + 1, 1, pages)
+        lacking += self.revtrie.root.lacking(labels, max(first - 1, 0), last, -1, pages)
+        if lacking:
+            fetched = yield {DIRECTORY: lacking}
+            for page_id in lacking:
+                pages[page_id] = fetched[page_id]
+
+    def _follow_chains(self) -> None:
+        if not self._chains.follow(self.possible, max(self._allowance, 0) // cost.TRIE_STEP):
+            raise ScanIsCheaper
+
     def _wave(self, first: int, probe: int) -> list[Step[None]]:
         """The splits up to `probe`, and the test of whether there are any past it."""
         steps = []
         for at in range(first, probe + 1):
-            left = self.revtrie.ending(self.labels, at)
+            left = self.revtrie.ending(self.labels, at, self.pages)
+            assert left is not None, "its directory page is at hand"
             if left.start == left.stop:
                 self.possible = at - 1
                 break
@@ -130,8 +152,8 @@ class Plan(Generic[Finding]):
                 yield "tries", (right.page,)
                 right.descend(self.pages[right.page])
         # Type 3: the phrase after the boundary is a proper prefix of the right part.
-        if self._chains.add(left, right) > _MOST_CANDIDATES:
-            raise ScanIsCheaper
+        if self._chains.add(left, right) > _WAITING_CANDIDATES:
+            self._follow_chains()
         if right.start < right.stop and not right.page:
             yield from self.across_two_phrases(left, right)
 
@@ -169,13 +191,13 @@ class Plan(Generic[Finding]):
         return left.length <= self.possible
 
     def _prove(self, left: Ending) -> Step[None]:
-        """Settle whether any phrase ends with a left part, and move one of the two bounds."""
+        """Settle whether any node ends with a left part, and move one of the two bounds."""
         if not left.descended:
             yield "tries", (left.page,)
         if (left.descended or self._descend(left)) and self.proven < left.length <= self.possible:
             page_id = self.lztrie.page_of(left.witness)
-            yield "tries", (page_id,)
-            proven = self.lztrie.prove(self.pages[page_id], left.witness, self.labels, left.length)
+            yield "tries", (page_id, *self.lztrie.directory_of((page_id,)))
+            proven = self.lztrie.prove(self.pages, left.witness, self.labels, left.length)
             if proven:
                 self.proven = max(self.proven, proven)
             else:
@@ -197,7 +219,7 @@ class Plan(Generic[Finding]):
 
     def _advance(self, steps: list[Step[None]]) -> Search[None]:
         """Run steps side by side. Each goes on for as long as its pages are at hand."""
-        pages = self.pages
+        pages, directory = self.pages, self.index.directory
         while True:
             request: dict[str, list[int]] = {}
             waiting = []
@@ -206,7 +228,8 @@ class Plan(Generic[Finding]):
                 for phase, page_ids in step:
                     for page_id in page_ids:
                         if page_id not in pages:
-                            request.setdefault(phase, []).append(page_id)
+                            asker = DIRECTORY if page_id in directory else phase
+                            request.setdefault(asker, []).append(page_id)
                             blocked = True
                     if blocked:
                         waiting.append(step)

@@ -15,8 +15,6 @@ from extmem.query.matchers import finds_any_bytes, matcher_for
 from extmem.query.matchers.protocol import Matcher
 from extmem.reading.snapshot import AnySegment, Fragment, Snapshot
 
-# More hits than this take too much memory to sort, and a scan finds so many about as fast.
-MOST_HITS = 500_000
 # Hits this close are looked at together.
 _NEAR = 4096
 # More literals than this are looked up only if that costs less than a scan.
@@ -45,10 +43,12 @@ def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matche
     work = (
         len(snapshot.segments) * costs.of_counts(literals) * (_COUNTS_A_LITERAL * ignores_case + 2)
     )
-    if len(literals) > _FEW_LITERALS and work > sum(map(costs.of_a_scan, snapshot.segments)):
+    scan = sum(map(costs.of_a_scan, snapshot.segments))
+    if len(literals) > _FEW_LITERALS and work > scan:
         return None
     matchers = [matcher_for(snapshot, literal, ignores_case) for literal in literals]
-    counts = count_many(snapshot, matchers, enough=MOST_HITS + 1)
+    most_hits = max(scan, costs.NEGLIGIBLE) // costs.HIT_LOOKED_AT
+    counts = count_many(snapshot, matchers, enough=most_hits + 1)
     found = {text: {m: n} for text, m, n in zip(texts, matchers, counts, strict=True)}
 
     def best(need: Need | str) -> dict[Matcher, int] | None:
@@ -61,15 +61,17 @@ def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matche
             return None
         return {matcher: n for part in known for matcher, n in part.items()}
 
-    if (chosen := best(expression.need)) is None or sum(chosen.values()) > MOST_HITS:
+    if (chosen := best(expression.need)) is None or sum(chosen.values()) > most_hits:
         return None
     return [matcher for matcher, count in chosen.items() if count]
 
 
 def around_hits(snapshot: Snapshot, literals: list[Matcher]) -> Iterator[Window]:
-    hits = merge(
-        *(zip(*columns_of(Locating(snapshot, m).all())[:2], strict=True) for m in literals)
-    )
+    def hits_of(literal: Matcher) -> Iterator[tuple[int, int]]:
+        for hits in Locating(snapshot, literal).ordered_batches():
+            yield from zip(*columns_of(hits)[:2], strict=True)
+
+    hits = merge(*map(hits_of, literals))
     return _merged(Window(document, at, at + 1) for document, at in hits)
 
 
@@ -109,11 +111,7 @@ def _stretches(
     def task(
         start: int, stop: int, parts: list[Fragment]
     ) -> tuple[Callable[[], bytes], int, list[Fragment]]:
-        return (
-            snapshot.pager.run(snapshot.within(segment, segment.read_later(start, stop))),
-            start,
-            parts,
-        )
+        return (snapshot.pager.run(segment.read_later(start, stop)), start, parts)
 
     start, stop, parts = 0, 0, list[Fragment]()
     for fragment in snapshot.fragments_in(segment):
@@ -125,9 +123,9 @@ def _stretches(
             parts = []
         start, stop = start if parts else row.position, row.position + row.length
         parts.append(fragment)
-        while stop > start + _STRETCH:
+        while parts and stop > start + _STRETCH:
             yield task(start, start + _STRETCH, parts)
-            start, parts = start + _STRETCH, [fragment]
+            start, parts = start + _STRETCH, [fragment] if wanted(row.id) else []
     if parts:
         yield task(start, stop, parts)
 

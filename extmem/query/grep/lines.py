@@ -46,7 +46,7 @@ class Lines:
         self._globs = [
             (not g.startswith("!"), Globs([g.removeprefix("!")])) for g in selection.globs
         ]
-        self._wanted = lru_cache(maxsize=4096)(self._has_a_chosen_name)
+        self._is_chosen = lru_cache(maxsize=4096)(self._has_a_chosen_name)
         self._done = (-1, 0)  # no line before this document and offset is looked at again
         literals = candidates.rarest_literals(snapshot, expression)
         self.scans = literals is None
@@ -61,6 +61,10 @@ class Lines:
 
     def __next__(self) -> Line:
         return next(self._lines)
+
+    def _wanted(self, document: int) -> bool:
+        """Whether a document is still to be read. `max_count` can be done with one early."""
+        return document >= self._done[0] and self._is_chosen(document)
 
     def _has_a_chosen_name(self, document: int) -> bool:
         if not self._selection.globs:
@@ -95,10 +99,11 @@ class Lines:
     def _passages(self, windows: Iterator[Window]) -> Iterator[_Passage]:
         """Read many windows in shared rounds."""
         snapshot, previous = self._snapshot, (-1, 0)
+        first = None if self._selection.max_count is None else 1  # the first few may be enough
         unseen = (
             w for w in windows if (w.document, w.stop) > self._done and self._wanted(w.document)
         )
-        for part in in_parts(unseen, _WINDOWS_AT_ONCE):
+        for part in in_parts(unseen, _WINDOWS_AT_ONCE, first):
             reads = []
             for window in part:
                 start = max(window.start - _MARGIN * min(self._selection.before + 1, 100), 0)

@@ -39,7 +39,7 @@ def _most_following(snapshot: Snapshot, phrase: Phrase, top: int) -> list[tuple[
         return run(matcher.followers_in(segments[0], top))
     named, counts, depth = run(_unindexed_followers(snapshot, phrase)), dict[bytes, int](), 2 * top
     while True:
-        searches = (snapshot.within(s, matcher.followers_in(s, depth)) for s in segments)
+        searches = (matcher.followers_in(s, depth) for s in segments)
         lists = run(snapshot.together(searches))
         new = list((named | {term for found in lists for term, _ in found}) - counts.keys())
         longer = [Words(Phrase((*phrase.terms, term))) for term in new]

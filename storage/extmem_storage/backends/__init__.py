@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
+from extmem_storage.checksums import CHECKSUM_BYTES, is_intact
+from extmem_storage.errors import damaged
 from extmem_storage.scheduler import Page
 
 
@@ -16,15 +18,20 @@ class PageFile(Protocol):
         """Ask for pages, whose numbers ascend. The function returned waits for them, unchecked."""
 
 
-class Blob(Protocol):
-    """Bytes that were checked once, and are used where they lie."""
+class Blob(NamedTuple):
+    """A checked copy of some bytes, which no later change to their file can touch."""
 
     name: str
     data: memoryview
     checksum: int
 
-    def release(self) -> None:
-        """Take them out of the RSS until they are next used, if that can be done."""
+    @classmethod
+    def checked(cls, name: str, stored: bytes) -> "Blob":
+        """`stored` ends in its checksum."""
+        if not is_intact([stored]):
+            raise damaged(name, "it fails its checksum")
+        data, checksum = memoryview(stored)[:-CHECKSUM_BYTES], stored[-CHECKSUM_BYTES:]
+        return cls(name, data, int.from_bytes(checksum, "little"))
 
 
 class Group(NamedTuple):

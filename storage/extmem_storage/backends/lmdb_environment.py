@@ -17,7 +17,7 @@ from functools import partial
 from extmem_storage import disk
 from extmem_storage._mapping import Mapping
 from extmem_storage.backends import Blob, Group, PageFile, Source
-from extmem_storage.backends.mapped import MappedBlob, reading
+from extmem_storage.backends.mapped import read_blob, reading
 from extmem_storage.checksums import CHECKSUM_BYTES, checked
 from extmem_storage.errors import damaged
 from extmem_storage.lmdb_file import Appender, Tree, Value, read_tree
@@ -78,7 +78,7 @@ class LmdbEnvironment:
 
     def _blob(self, group: Group) -> Blob:
         start = self.offset_of(_key(group, "resident"), group.blob_bytes + CHECKSUM_BYTES)
-        return MappedBlob(
+        return read_blob(
             f"{self.manifest_name}, {group.name}", self.mapping, start, group.blob_bytes
         )
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from extmem_storage._mapping import Mapping
 from extmem_storage.backends import Blob, Group, PageFile, zarr_layout
-from extmem_storage.checksums import CHECKSUM_BYTES, is_intact
+from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.errors import damaged
 from extmem_storage.record_log import read_records
 from extmem_storage.scheduler import Page, T
@@ -44,14 +44,14 @@ class ZarrDirectory:
     def size(self, groups: Sequence[Group]) -> int:
         return len(self.manifest or b"") + sum(map(zarr_layout.group_bytes, groups))
 
-    def _open(self, group: Group) -> tuple["MappedPages", "MappedBlob"]:
+    def _open(self, group: Group) -> tuple["MappedPages", Blob]:
         directory = os.path.join(self.name, group.name)
         for key, expected in zarr_layout.metadata_files(group).items():
             _check_metadata(os.path.join(directory, key), expected)
         pages = MappedPages(os.path.join(directory, zarr_layout.PAGES), *group[1:3])
         path = os.path.join(directory, zarr_layout.BLOB, zarr_layout.BLOB_CHUNK)
         mapping = _map(path, group.blob_bytes + CHECKSUM_BYTES)
-        return pages, MappedBlob(path, mapping, 0, group.blob_bytes)
+        return pages, read_blob(path, mapping, 0, group.blob_bytes)
 
 
 class MappedPages:
@@ -76,21 +76,12 @@ class MappedPages:
             raise damaged(self.name, "the shard index is damaged")
 
 
-class MappedBlob:
-    """`size` bytes of a mapping, followed by their checksum. It implements `Blob`."""
-
-    def __init__(self, name: str, mapping: Mapping, start: int, size: int) -> None:
-        self.name, self.release = name, mapping.release
-        stop = start + size + CHECKSUM_BYTES
-        parts = [
-            (at, min(_PREFETCH_BYTES, stop - at)) for at in range(start, stop, _PREFETCH_BYTES)
-        ]
-        for part in parts:
-            reading(name, mapping.prefetch, *part)
-        if not is_intact(reading(name, mapping.read, *part) for part in parts):
-            raise damaged(name, "it fails its checksum")
-        self.data = mapping.view()[start : start + size]
-        self.checksum = int.from_bytes(mapping.read(start + size, CHECKSUM_BYTES), "little")
+def read_blob(name: str, mapping: Mapping, start: int, size: int) -> Blob:
+    """Copy `size` bytes of a mapping, and check them against the checksum that follows."""
+    stop = start + size + CHECKSUM_BYTES
+    for at in range(start, stop, _PREFETCH_BYTES):
+        reading(name, mapping.prefetch, at, min(_PREFETCH_BYTES, stop - at))
+    return Blob.checked(name, reading(name, mapping.read, start, stop - start))
 
 
 def reading(name: str, read: Callable[[Any, int], T], where: object, length: int) -> T:

@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol
 
 from extmem_storage.backends import Blob, Group, PageFile, zarr_layout
-from extmem_storage.checksums import CHECKSUM_BYTES, is_intact
+from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.errors import CorruptIndexError, StorageError, damaged
 from extmem_storage.record_log import read_records
 from extmem_storage.scheduler import Page
@@ -40,14 +40,6 @@ class Transport(Protocol):
         """Part of an object of `size` bytes, or all of one up to that; None if it is absent."""
 
 
-class _Resident:
-    def __init__(self, name: str, data: memoryview, checksum: int) -> None:
-        self.name, self.data, self.checksum = name, data, checksum
-
-    def release(self) -> None:
-        pass
-
-
 class RemoteGroup:
     """The `Source` of an index that is read by range requests."""
 
@@ -64,15 +56,10 @@ class RemoteGroup:
         keys = [f"{group.name}/{zarr_layout.BLOB}/{zarr_layout.BLOB_CHUNK}" for group in groups]
         sizes = [group.blob_bytes + CHECKSUM_BYTES for group in groups]
         replies = [self.ask(key, range(size), size) for key, size in zip(keys, sizes, strict=True)]
-        opened: list[tuple[PageFile, Blob]] = []
-        for group, key, reply in zip(groups, keys, replies, strict=True):
-            name, data = f"{self.name}/{key}", reply.result()
-            if not is_intact([data]):
-                raise damaged(name, "it fails its checksum")
-            checksum = int.from_bytes(data[-CHECKSUM_BYTES:], "little")
-            blob = _Resident(name, memoryview(data)[:-CHECKSUM_BYTES], checksum)
-            opened.append((_Pages(self, group), blob))
-        return opened
+        return [
+            (_Pages(self, group), Blob.checked(f"{self.name}/{key}", reply.result()))
+            for group, key, reply in zip(groups, keys, replies, strict=True)
+        ]
 
     def verify(self, group: Group) -> None:
         self.open([group])

@@ -2,19 +2,19 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.string cimport memchr
 
-from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
+from extmem.kinds.lz78.pages._flags cimport flag_bits, flags_at, is_phrase
+from extmem.kinds.lz78.pages._lztrie_page cimport HEADER_BYTES, lztrie_layout
+from extmem.kinds.lz78.pages._root_block cimport (
+    LABEL, SECOND_VALUE, START, VALUE, parent_of, value,
+)
 from extmem.structures._bits cimport view_of, trailing_zeros
 from extmem.structures._parentheses cimport find_close, find_parent
-from extmem.structures._root_block cimport (
-    LABEL, PARENT, SECOND_VALUE, START, VALUE, Route, cell, deepest_holding, open_nodes, route,
-)
 
 
 cdef inline uint64_t label_of(const Page* page, uint64_t node) noexcept nogil:
     cdef unsigned width = page.layout.label_bits
-    return field(page.view, page.layout.labels + node * width, width)
+    return field(page.view, page.labels + node * width, width)
 
 
 cdef inline uint64_t subtree_size(const Page* page, Place place) noexcept nogil:
@@ -55,7 +55,7 @@ cdef class Beginning:
     """The phrases that begin with a pattern's right part, and those that are prefixes of it.
 
     While `page` is not 0, that page has yet to be given to `descend`, and the range only bounds the
-    phrases. `depth` is how much of the right part is known to be a phrase.
+    phrases. `depth` is how much of the right part is known to be a node.
     """
 
     def __dealloc__(self):
@@ -84,7 +84,7 @@ cdef class Beginning:
 
     def has_prefix_after(self, uint64_t low, uint64_t high):
         """Whether a known proper prefix has its LR in [low, high)."""
-        cdef uint64_t node = self.root_node, depth
+        cdef uint64_t node = self.route.node, depth
         for depth in range(self.depth, 0, -1):
             if self.is_proper(depth) and low <= self.rank_at(depth, node) < high:
                 return True
@@ -92,88 +92,119 @@ cdef class Beginning:
         return False
 
     cdef int64_t prefix_at(self, uint64_t position) noexcept:
-        """Where, in the pattern, the known prefix that lies at this text position ends.
-
-        It is 0 if the phrase there can only be longer than all of them, and -1 if it cannot be that
-        either, because a phrase comes later in the text than its prefixes.
-        """
-        cdef uint64_t node = self.root_node, depth, found
+        """Where, in the pattern, the known prefix that lies at this text position ends; else 0."""
+        cdef uint64_t node = self.route.node, depth
         for depth in range(self.depth, 0, -1):
-            found = self.position_at(depth, node)
-            if found == position:
+            if self.position_at(depth, node) == position:
                 return self.at + depth
-            if found < position:
-                return 0 if depth == self.depth else -1
             node = self.above(depth, node)
-        return -1 if self.depth else 0
+        return 0
 
     cdef uint64_t preorder_of(self, uint64_t end) noexcept:
         """The node of the known prefix that ends here in the pattern."""
-        cdef uint64_t node = self.root_node, depth = min(end - self.at, self.depth)
-        if depth > self.root_depth:
-            return self.nodes.first + self.path[depth - self.root_depth - 1]
-        for _ in range(self.root_depth - depth):
-            node = cell(&self.trie.root, node, PARENT)
-        return cell(&self.trie.root, node, START)
+        cdef uint64_t node = self.route.node, depth = min(end - self.at, self.depth)
+        if depth > self.route.depth:
+            return self.nodes.first + self.path[depth - self.route.depth - 1]
+        for _ in range(self.route.depth - depth):
+            node = parent_of(&self.route, node)
+        return value(&self.route, node, START)
 
     cdef bint is_proper(self, uint64_t depth) noexcept:
         return self.at + depth < <size_t>len(self.pattern)
 
     cdef uint64_t rank_at(self, uint64_t depth, uint64_t node) noexcept:
-        if depth > self.root_depth:
-            return previous_rank(&self.nodes, self.path[depth - self.root_depth - 1])
-        return cell(&self.trie.root, node, VALUE)
+        if depth <= self.route.depth:
+            return value(&self.route, node, VALUE)
+        node = self.path[depth - self.route.depth - 1]
+        if not is_phrase(self.nodes.view, self.nodes.flags, node):
+            return self.trie.layout.ranks
+        return previous_rank(&self.nodes, phrases_before(self.nodes.view, self.nodes.flags, node))
 
     cdef uint64_t position_at(self, uint64_t depth, uint64_t node) noexcept:
-        if depth > self.root_depth:
-            return position_of(&self.nodes, self.path[depth - self.root_depth - 1])
-        return cell(&self.trie.root, node, SECOND_VALUE)
+        if depth <= self.route.depth:
+            return value(&self.route, node, SECOND_VALUE)
+        node = self.path[depth - self.route.depth - 1]
+        if not is_phrase(self.nodes.view, self.nodes.flags, node):
+            return self.trie.layout.positions
+        return position_of(&self.nodes, phrases_before(self.nodes.view, self.nodes.flags, node))
 
     cdef uint64_t above(self, uint64_t depth, uint64_t node) noexcept:
-        return node if depth > self.root_depth else cell(&self.trie.root, node, PARENT)
+        return node if depth > self.route.depth else parent_of(&self.route, node)
 
 
 @cython.final
 cdef class LZTrie:
-    """A method that takes a page and a range of preorders looks at the part in that page."""
+    """A method that takes a page and a range of preorders looks at the part in that page.
 
-    def __cinit__(self, shape, root_block, uint64_t first_page):
-        self.root_block, self.root = root_block, open_nodes(root_block)
-        self.layout = lztrie_layout(shape)
+    One that takes `pages` finds a directory page there.
+    """
+
+    def __cinit__(self, shape, RootBlock root not None, uint64_t first_page):
+        self.root, self.layout = root, lztrie_layout(shape)
         self.first_page, self.page_nodes = first_page, self.layout.page_nodes
         self.page_count, self.page_parts = self.layout.page_count, self.layout.page_parts
 
     cdef Page open(self, uint64_t page_id, object content) except *:
         cdef Page page
+        cdef uint64_t nodes = self.page_nodes
         page.view, page.layout = view_of(content), &self.layout
-        page.first = min((page_id - self.first_page) * self.page_nodes, self.layout.phrases)
-        page.count = min(self.page_nodes, self.layout.phrases - page.first)
+        page.first = min((page_id - self.first_page) * nodes, self.layout.preorders)
+        page.count = min(nodes, self.layout.preorders - page.first)
+        if self.layout.has_ghosts:
+            nodes = page.count = min(field(page.view, 0, 32), page.count)
+            page.tops = 8 * HEADER_BYTES
+            page.flags = flags_at(page.tops + 8 * field(page.view, 32, 32), nodes)
+            page.parentheses = page.flags.counts + flag_bits(nodes)
+        else:
+            page.tops, page.flags, page.parentheses = 0, Flags(0, 0), 8 * nodes
+        page.labels = page.parentheses + 2 * nodes
+        page.rows = page.labels + self.layout.label_bits * nodes
         return page
 
-    cdef Beginning beginning(self, bytes pattern, size_t at):
+    cdef object open_directory(self, Page* page, Nodes* part, dict pages):
+        """Give a page its directory page, and return that for the caller to keep."""
+        page.directory = part
+        if not self.root.page_count:
+            return None
+        content = self.root.open_page(part, self.root.page_of(page.first), pages)
+        if content is None:
+            raise LookupError("a directory page was not fetched")
+        return content
+
+    def directory_of(self, page_ids):
+        """The directory pages that have to be fetched to see the ancestors of these pages."""
+        if not self.root.page_count or self.root.held:
+            return ()
+        return {self.root.page_of((page - self.first_page) * self.page_nodes) for page in page_ids}
+
+    cdef Beginning beginning(self, bytes pattern, size_t at, dict pages):
         """Route `pattern[at:]` through the root block."""
         cdef size_t length = len(pattern) - min(at, <size_t>len(pattern))
-        cdef Route found = route(&self.root, <const uint8_t*>pattern + at, length, 1)
         cdef Beginning right = Beginning.__new__(Beginning)
-        right.trie, right.pattern, right.at = self, pattern, at
-        right.root_node, right.root_depth, right.depth = found.node, found.depth, found.depth
+        cdef Route* found = &right.route
+        cdef const uint8_t* symbols = <const uint8_t*>pattern + at
+        right.directory_page = self.root.route(found, &right.part, symbols, length, 1, pages)
+        right.trie, right.pattern, right.at, right.depth = self, pattern, at, found.depth
         if found.depth < length and found.depth:
             # A gap at the front of a node starts with the node itself, which is no child of it.
-            found.start += found.start == cell(&self.root, found.node, START)
-        if found.start < found.stop <= self.layout.phrases:
+            found.start += found.start == value(found, found.node, START)
+        if found.start < found.stop <= self.layout.preorders:
             right.start, right.stop = found.start, found.stop
             if found.depth < length:
                 right.page = self.first_page + found.start // self.page_nodes
         return right
 
-    def rarest_start(self, bytes pattern not None, size_t stop, size_t run):
+    def rarest_start(self, bytes pattern not None, size_t stop, size_t run, dict pages not None):
         """Before `stop`, where `run` suffixes in a row leave the root block soonest; up to 15."""
         cdef const uint8_t* symbols = pattern
         cdef size_t at, best = 0, total = 0, least = -1, length = len(pattern)
         cdef size_t[16] depths
+        cdef Route found
+        cdef Nodes part
         for at in range(min(stop + run - 1, length)):
-            depths[at % 16] = route(&self.root, symbols + at, min(length - at, <size_t>64), 1).depth
-            total += depths[at % 16] - (depths[(at - run) % 16] if at >= run else 0)
+            self.root.route(&found, &part, symbols + at, min(length - at, <size_t>64), 1, pages)
+            depths[at % 16] = found.depth
+            total += found.depth - (depths[(at - run) % 16] if at >= run else 0)
             if at + 1 >= run and total < least:
                 best, least = at + 1 - run, total
         return best
@@ -205,14 +236,14 @@ cdef class LZTrie:
     ):
         """How many of these phrases follow one whose rank is in [low, high)."""
         cdef Page page = self.open(page_id, content)
-        cdef uint64_t likely, count = 0, node = clipped(&page, start)
-        stop = clipped(&page, stop)
-        while node < stop:
-            likely = likely_after(&page, node, stop, low, high)
+        cdef uint64_t likely, count = 0, phrase = phrase_at(&page, start)
+        stop = phrase_at(&page, stop)
+        while phrase < stop:
+            likely = likely_after(&page, phrase, stop, low, high)
             while likely:
-                count += previous_rank(&page, node + trailing_zeros(likely)) - low < high - low
+                count += previous_rank(&page, phrase + trailing_zeros(likely)) - low < high - low
                 likely &= likely - 1
-            node += 64
+            phrase += 64
         return count
 
     cdef bint holds_position(
@@ -220,22 +251,25 @@ cdef class LZTrie:
     ) except -1:
         """Whether one of these phrases lies at this text position."""
         cdef Page page = self.open(page_id, content)
-        cdef uint64_t node
-        for node in range(clipped(&page, start), clipped(&page, stop)):
-            if position_of(&page, node) == position:
+        cdef uint64_t phrase
+        for phrase in range(phrase_at(&page, start), phrase_at(&page, stop)):
+            if position_of(&page, phrase) == position:
                 return True
         return False
 
-    def prove(self, content, uint64_t part, bytes pattern not None, size_t length):
-        """0 unless a phrase in this part ends with `pattern[:length]`.
+    def prove(self, dict pages not None, uint64_t part, bytes pattern not None, size_t length):
+        """0 unless a node in this part ends with `pattern[:length]`.
 
         Otherwise the longest prefix of the pattern that it or a descendant in the page ends with.
         """
-        cdef Page page = self.open(self.page_of(part), content)
+        page_id = self.page_of(part)
+        cdef Page page = self.open(page_id, pages[page_id])
+        cdef Nodes directory
+        self.open_directory(&page, &directory, pages)
         cdef const uint8_t* symbols = pattern
         cdef uint64_t start = part % self.page_parts << self.layout.part_bits
         cdef uint64_t stop = start + (1 << self.layout.part_bits)
-        cdef Place place = Place(0, self.layout.parentheses)
+        cdef Place place = Place(0, page.parentheses)
         if not 0 < length <= <size_t>len(pattern):
             return 0
         if not self.seek_ending(&page, &place, start, stop, symbols, length):
@@ -244,15 +278,6 @@ cdef class LZTrie:
         place.opening += 1
         cdef size_t left = len(pattern) - length
         return length + walk_down(&page, &place, page.count, symbols + length, left, NULL)
-
-    def marked_pages(self, const uint8_t[::1] marks):
-        """Those that have a part whose mark is 1."""
-        cdef uint64_t number, count = min(self.page_count, marks.shape[0] // self.page_parts)
-        return [
-            self.first_page + number
-            for number in range(count)
-            if memchr(&marks[number * self.page_parts], 1, self.page_parts)
-        ]
 
     cdef bint seek_ending(
         self, const Page* page, Place* place, uint64_t start, uint64_t stop, const uint8_t* symbols,
@@ -281,7 +306,7 @@ cdef class LZTrie:
                 return True
             opening = -1
             if ancestors_in_page(page, place):
-                opening = find_parent(page.view, self.layout.parentheses, place.opening)
+                opening = find_parent(page.view, page.parentheses, place.opening)
             if opening < 0:
                 break
             # Between a parent and its child lie whole subtrees, at two bits a node.
@@ -289,7 +314,8 @@ cdef class LZTrie:
             place.opening = opening
         else:
             return False
-        cdef uint64_t node = deepest_holding(&self.root, preorder, page.first).node
-        while length and node and cell(&self.root, node, LABEL) == symbols[length - 1]:
-            node, length = cell(&self.root, node, PARENT), length - 1
+        cdef Route found = self.root.deepest_holding(page.directory, preorder, page.first)
+        cdef uint64_t node = found.node
+        while length and node and value(&found, node, LABEL) == symbols[length - 1]:
+            node, length = parent_of(&found, node), length - 1
         return length == 0

@@ -1,8 +1,18 @@
+from array import array
+from collections.abc import Iterable
+
+from extmem.kinds.lz78.pages._root_block_writer import RootBlockWriter
 from extmem.kinds.lz78.pages.shape import Shape
 
-class LZTrieWriter:
-    page_nodes: int
-    page_count: int
-    def __init__(self, shape: Shape, batch: int) -> None: ...
-    def add(self, records: memoryview, previous_ranks: memoryview) -> list[bytes]: ...
-    def root_block(self) -> bytes: ...
+NODE_RECORD_BYTES: int
+
+def cut_into_pages(
+    shape: Shape, phrase_share: float, flag_chunks: Iterable[bytes]
+) -> tuple[int, array[int]]: ...
+
+class PageGroup:
+    pages: list[bytes]
+    def __init__(
+        self, shape: Shape, starts: array[int], nodes: bytes, ranked: memoryview
+    ) -> None: ...
+    def add_to(self, root: RootBlockWriter) -> None: ...

@@ -3,127 +3,173 @@
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdlib cimport free, malloc
 
 from array import array
 
-from extmem.structures.phrases._records cimport (
-    NODE_WORDS, SEPARATOR, label_in, length_in, node_index, node_position, node_shape,
+from extmem.kinds.lz78.building._records cimport LOW_BITS, NODE_BYTES, WIDE_BITS
+from extmem.kinds.lz78.pages._flags cimport flag_bits, write_flags
+from extmem.kinds.lz78.pages._lztrie_page cimport (
+    HEADER_BYTES, MOST_PAGE_NODES, Layout, lztrie_layout,
 )
-from extmem.kinds.lz78.pages._lztrie_page cimport Layout, lztrie_layout
-from extmem.structures._bits cimport WORD_BITS, BitWriter, bit_writer, low_bits, write_bits
-from extmem.structures._root_block cimport LABEL, SECOND_VALUE, START, VALUE, Draft, RootBlockWriter
+from extmem.kinds.lz78.pages._root_block cimport LABEL, SECOND_VALUE, START, VALUE
+from extmem.kinds.lz78.pages._root_block_writer cimport Draft, RootBlockWriter
+from extmem.structures._bits cimport (
+    SPARE_BYTES, WORD_BITS, BitWriter, View, bit_writer, load64, low_bits, view_of, write_bits,
+)
+
+NODE_RECORD_BYTES = NODE_BYTES
+
+
+def cut_into_pages(shape, double phrase_share, flag_chunks):
+    """Return the most nodes in a page, and each page's first preorder followed by their number.
+
+    The chunks have a byte for each node, which is 1 for a phrase.
+    """
+    cdef Layout layout = lztrie_layout(shape._replace(page_nodes=1))
+    cdef uint64_t room = 8 * (shape.payload_size - HEADER_BYTES - SPARE_BYTES)
+    cdef uint64_t node_bits = 2 + layout.label_bits
+    cdef uint64_t phrase_bits = 8 + layout.low_rank_bits + layout.position_bits
+    # Squaring the share leaves room for the pages that have more ghosts than most.
+    cdef double usual_bits = node_bits + 1.125 + phrase_share * phrase_share * phrase_bits
+    cdef uint64_t most_nodes = min(<uint64_t>(room / usual_bits), <uint64_t>MOST_PAGE_NODES)
+    cdef uint64_t most_phrases = shape.payload_size - HEADER_BYTES - 64  # a scan reads 64 at a time
+    cdef uint64_t at, first = 0, nodes = 0, phrases = 0
+    cdef View flags
+    starts = array("Q", [0])
+    for chunk in flag_chunks:
+        flags = view_of(chunk)
+        for at in range(flags.size):
+            nodes, phrases = nodes + 1, phrases + flags.data[at]
+            if (
+                nodes * node_bits + flag_bits(nodes) + phrases * phrase_bits > room
+                or nodes > most_nodes or phrases > most_phrases
+            ):
+                starts.append(first + at)
+                nodes, phrases = 1, flags.data[at]
+        first += flags.size
+    starts.append(first)
+    return most_nodes, starts
 
 
 @cython.final
-cdef class LZTrieWriter:
-    """Takes the nodes in batches of consecutive preorders, each batch in any order."""
+cdef class PageGroup:
+    """Some consecutive pages. Any thread may make one; `add_to` takes them in order.
+
+    `starts` has their first preorders and the one after. `nodes` has their node records, and one
+    more unless the trie ends here. `ranked` has the records that give their phrases' LR.
+    """
 
     cdef Layout layout
-    cdef size_t payload_size
-    cdef uint16_t[257] label_of
-    cdef RootBlockWriter root
-    # The nodes not yet in a page, from preorder `first` on.
-    cdef uint64_t first
-    cdef size_t pending
-    cdef uint32_t[::1] shared  # with the phrase before it in preorder: its length less one
-    cdef uint16_t[::1] labels
-    cdef uint64_t[::1] positions
-    cdef readonly uint64_t page_nodes, page_count
+    cdef const uint64_t[::1] starts
+    cdef object nodes
+    cdef View records
+    cdef uint16_t[256] labels
+    cdef uint16_t separator
+    cdef uint64_t* ranks
+    cdef uint32_t* shared  # with the node before it in preorder: its depth less one
+    cdef uint8_t* flags
+    cdef readonly list pages
 
-    def __cinit__(self, shape, size_t batch):
-        self.layout, self.payload_size = lztrie_layout(shape), shape.payload_size
-        self.page_nodes = self.layout.page_nodes
-        self.page_count = self.layout.page_count
+    def __cinit__(self, shape, const uint64_t[::1] starts, nodes, ranked):
+        cdef size_t page, count = starts[starts.shape[0] - 1] - starts[0]
+        cdef size_t payload_size = shape.payload_size
+        cdef View ranked_view = view_of(ranked)
+        cdef BitWriter writer
+        self.layout, self.starts, self.separator = lztrie_layout(shape), starts, len(shape.alphabet)
+        self.nodes, self.records, self.pages = nodes, view_of(nodes), []
         for byte, label in enumerate(shape.labels):
-            self.label_of[byte] = label
-        self.label_of[<int>SEPARATOR] = len(shape.alphabet)
-        self.root = RootBlockWriter()
-        room = min(batch + self.page_nodes, self.layout.phrases) + 1
-        self.shared = array("I", [0]) * room
-        self.labels = array("H", [0]) * room
-        self.positions = array("Q", [0]) * room
-
-    def add(self, const uint32_t[::1] records, const uint32_t[::1] previous_ranks):
-        """Return the pages that this batch completes. `previous_ranks` is LR, by preorder."""
-        cdef size_t index, node, done = 0, count = len(records) // NODE_WORDS
-        cdef char* target
-        cdef uint32_t shape
-        cdef bint first_batch = self.first + self.pending == 0
+            self.labels[byte] = label
+        self.ranks = <uint64_t*>malloc(13 * count + 4)
+        if self.ranks == NULL:
+            raise MemoryError
+        self.shared = <uint32_t*>(self.ranks + count)
+        self.flags = <uint8_t*>(self.shared + count + 1)
         with nogil:
-            for index in range(count):
-                node = self.pending + node_index(&records[NODE_WORDS * index])
-                shape = node_shape(&records[NODE_WORDS * index])
-                self.shared[node] = length_in(shape) - 1
-                self.labels[node] = self.label_of[label_in(shape)]
-                self.positions[node] = node_position(&records[NODE_WORDS * index])
-        self.pending += count
-        cdef bint last_batch = self.first + self.pending == self.layout.phrases
-        self.shared[self.pending] = 0
-        if first_batch:
-            self.cross_edge(0, 0, previous_ranks)
-        pages = []
-        while self.pending - done > self.page_nodes or (last_batch and done < self.pending):
-            count = min(self.page_nodes, self.pending - done)
-            pages.append(bytes(self.payload_size))
-            target = PyBytes_AS_STRING(pages[len(pages) - 1])
+            self.spread(count, ranked_view)
+        for page in range(<size_t>starts.shape[0] - 1):
+            self.pages.append(bytes(payload_size))
+            writer = bit_writer(PyBytes_AS_STRING(self.pages[page]), payload_size)
             with nogil:
-                self.write_page(target, done, count, &previous_ranks[self.first + done])
-                self.cross_edge(done, count, previous_ranks)
-            done += count
-        self.first += done
-        self.pending -= done
-        for node in range(self.pending):
-            self.shared[node] = self.shared[done + node]
-            self.labels[node] = self.labels[done + node]
-            self.positions[node] = self.positions[done + node]
-        return pages
+                self.write_page(writer, starts[page] - starts[0], starts[page + 1] - starts[0])
 
-    def root_block(self):
-        return self.root.finish(0)
+    def __dealloc__(self):
+        free(self.ranks)
 
-    cdef int write_page(
-        self, char* target, size_t start, size_t count, const uint32_t* ranks
-    ) except -1 nogil:
-        cdef BitWriter writer = bit_writer(target, self.payload_size)
-        cdef Layout layout = self.layout
-        cdef size_t node, closings, unclosed = 0, missing = layout.page_nodes - count
-        for node in range(count):
-            write_bits(&writer, <uint8_t>(ranks[node] >> layout.low_rank_bits), 8)
-        write_zeros(&writer, 8 * missing)
-        for node in range(start, start + count):
-            if unclosed:
-                closings = min(unclosed, <size_t>self.shared[node - 1] + 1 - self.shared[node])
-                write_zeros(&writer, closings)
-                unclosed -= closings
-            write_bits(&writer, 1, 1)
-            unclosed += 1
-        write_zeros(&writer, unclosed + 2 * missing)
-        for node in range(start, start + count):
-            write_bits(&writer, self.labels[node], layout.label_bits)
-        write_zeros(&writer, layout.label_bits * missing)
-        for node in range(count):
-            write_bits(&writer, ranks[node] & low_bits(layout.low_rank_bits), layout.low_rank_bits)
-            write_bits(&writer, self.positions[start + node], layout.position_bits)
-        return 0
-
-    cdef int cross_edge(
-        self, size_t start, size_t count, const uint32_t[::1] previous_ranks
-    ) except -1 nogil:
-        cdef bint more = self.first + start + count < self.layout.phrases
-        cdef size_t new, first_new = self.root.cross_edge(&self.shared[start], NULL, count, more)
+    def add_to(self, RootBlockWriter root not None):
+        cdef size_t page, first, stop, depth
+        cdef uint64_t page_start
         cdef Draft* draft
-        cdef uint64_t preorder
-        for new in range(first_new, self.root.count):
-            draft = &self.root.nodes[new]
-            preorder = draft.cells[<int>START]
-            draft.cells[<int>LABEL] = self.labels[preorder - self.first]
-            draft.cells[<int>VALUE] = previous_ranks[preorder]
-            draft.cells[<int>SECOND_VALUE] = self.positions[preorder - self.first]
-        return 0
+        with nogil:
+            if not self.starts[0]:
+                root.cross_edge(self.shared, NULL, 0, True)
+            for page in range(<size_t>self.starts.shape[0] - 1):
+                first = self.starts[page] - self.starts[0]
+                stop, page_start = self.starts[page + 1] - self.starts[0], root.page_start
+                # The last edge has added this page's first node, before its values were known.
+                self.describe(&root.path.items[root.path.count - 1], first)
+                depth = root.cross_edge(
+                    self.shared + first, NULL, stop - first, NODE_BYTES * stop < self.records.size
+                )
+                for depth in range(depth, root.path.count - 1):
+                    draft = &root.path.items[depth]
+                    self.describe(draft, first + draft.cells[<int>START] - page_start)
+
+    cdef void describe(self, Draft* draft, size_t node) noexcept nogil:
+        draft.cells[<int>LABEL], draft.cells[<int>VALUE] = self.label(node), self.ranks[node]
+        draft.cells[<int>SECOND_VALUE] = min(self.position(node), self.layout.positions)
+
+    cdef inline uint64_t position(self, size_t node) noexcept nogil:
+        return load64(self.records.data + NODE_BYTES * node) >> LOW_BITS
+
+    cdef inline uint64_t label(self, size_t node) noexcept nogil:
+        cdef const uint8_t* record = self.records.data + NODE_BYTES * node
+        return self.separator if record[0] & 1 else self.labels[record[8]]
+
+    cdef void spread(self, size_t count, View ranked) noexcept nogil:
+        cdef size_t at
+        cdef uint64_t word
+        self.shared[count] = 0
+        for at in range(self.records.size // NODE_BYTES):
+            word = load64(self.records.data + NODE_BYTES * at)
+            self.shared[at] = ((word & low_bits(LOW_BITS)) >> 1) - 1
+        for at in range(count):
+            self.ranks[at] = self.layout.ranks
+            self.flags[at] = self.position(at) != low_bits(WIDE_BITS)
+        for at in range(ranked.size // 8):
+            word = load64(ranked.data + 8 * at)
+            self.ranks[word & low_bits(LOW_BITS)] = word >> LOW_BITS
+
+    cdef void write_page(self, BitWriter writer, size_t first, size_t stop) noexcept nogil:
+        cdef unsigned low = self.layout.low_rank_bits, label_bits = self.layout.label_bits
+        cdef unsigned position_bits = self.layout.position_bits
+        cdef size_t node, closings, unclosed = 1, phrases = 0
+        for node in range(first, stop):
+            phrases += self.flags[node]
+        write_bits(&writer, stop - first, 32)
+        write_bits(&writer, phrases, 32)
+        for node in range(first, stop):
+            if self.flags[node]:
+                write_bits(&writer, self.ranks[node] >> low, 8)
+        write_flags(&writer, self.flags + first, stop - first)
+        write_bits(&writer, 1, 1)
+        for node in range(first + 1, stop):
+            closings = min(unclosed, <size_t>self.shared[node - 1] + 1 - self.shared[node])
+            unclosed += 1 - closings
+            closings = write_whole_words(&writer, closings)
+            write_bits(&writer, <uint64_t>1 << closings, closings + 1)
+        write_bits(&writer, 0, write_whole_words(&writer, unclosed))
+        for node in range(first, stop):
+            write_bits(&writer, self.label(node), label_bits)
+        for node in range(first, stop):
+            if self.flags[node]:
+                write_bits(&writer, self.ranks[node] & low_bits(low), low)
+                write_bits(&writer, self.position(node), position_bits)
 
 
-cdef inline void write_zeros(BitWriter* writer, size_t count) noexcept nogil:
-    while count > WORD_BITS:
+cdef inline size_t write_whole_words(BitWriter* writer, size_t zeros) noexcept nogil:
+    """Write as many of these zeros as leave less than a word, and return the rest."""
+    while zeros >= WORD_BITS:
         write_bits(writer, 0, WORD_BITS)
-        count -= WORD_BITS
-    write_bits(writer, 0, count)
+        zeros -= WORD_BITS
+    return zeros

@@ -1,4 +1,5 @@
 from extmem.kinds.lz78.pages._lztrie import LZTrie
+from extmem.kinds.lz78.pages._root_block import RootBlock
 from extmem.kinds.lz78.pages.shape import Shape
 from extmem_storage.scheduler import Page
 
@@ -10,22 +11,17 @@ class Ending:
     subtree_total: int
     witness: int
     descended: bool
+    pages: range
     def descend(self, content: Page) -> None: ...
 
 class RevTrie:
     first_page: int
     page_count: int
+    root: RootBlock
     def __init__(
-        self,
-        shape: Shape,
-        root_block: memoryview,
-        page_starts: memoryview,
-        first_page: int,
-        lztrie: LZTrie,
+        self, shape: Shape, root: RootBlock, starts: memoryview, pages: range, lztrie: LZTrie
     ) -> None: ...
-    def ending(self, pattern: bytes, length: int) -> Ending: ...
-    def pages_of(self, start: int, stop: int) -> range: ...
-    def whole_pages(self, start: int, stop: int) -> range: ...
+    def ending(self, pattern: bytes, length: int, pages: dict[int, Page]) -> Ending | None: ...
     def subtree_total(self, page_id: int, content: Page, start: int, stop: int) -> int: ...
     def count_before(
         self, page_id: int, content: Page, start: int, stop: int, low: int, high: int
@@ -34,6 +30,4 @@ class RevTrie:
         self, page_id: int, content: Page, start: int, stop: int, low: int, high: int
     ) -> set[int]: ...
     def page_after(self, phrase: bytes, preorder: int, pages: dict[int, Page]) -> int: ...
-    def mark_parts(
-        self, page_id: int, content: Page, start: int, stop: int, marks: bytearray
-    ) -> None: ...
+    def parts(self, page_id: int, content: Page, start: int, stop: int) -> bytes: ...

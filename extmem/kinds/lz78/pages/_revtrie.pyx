@@ -1,18 +1,24 @@
-"""Search the RevTrie: the phrases sorted by their reversed text. A phrase's place is its rank.
+"""Search the RevTrie: the LZTrie's nodes sorted by their reversed text. A place there is a rank.
 
 `_revtrie_page.pxd` has the layout.
 """
 
 cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
+from extmem.kinds.lz78.pages._flags cimport Flags, flag_bits, flags_at, is_phrase, phrases_before
 from extmem.kinds.lz78.pages._lztrie cimport LZTrie
 from extmem.kinds.lz78.pages._lztrie_page cimport part_of
-from extmem.kinds.lz78.pages._revtrie_page cimport HEADER_BYTES, Widths, revtrie_widths
-from extmem.structures._bits cimport (
-    View, bytes_between, field, load32, select_one, view_of, trailing_zeros, word_at,
+from extmem.kinds.lz78.pages._revtrie_page cimport (
+    FORMAT_1_HEADER_BYTES, HEADER_BYTES, Widths, revtrie_widths,
 )
-from extmem.structures._root_block cimport VALUE, Nodes, Route, cell, open_nodes, route
+from extmem.kinds.lz78.pages._root_block cimport (
+    SECOND_VALUE, THIRD_VALUE, VALUE, Nodes, RootBlock, Route, value,
+)
+from extmem.structures._bits cimport (
+    View, bytes_between, field, select_one, store64, view_of, trailing_zeros, word_at,
+)
 
 from extmem_storage.errors import MalformedData
 
@@ -23,6 +29,8 @@ cdef struct Page:
     uint64_t count
     uint64_t least_shared
     unsigned low_bits
+    const uint8_t* tops
+    Flags flags
     uint64_t lows  # where each array starts, in bits
     uint64_t next_pages
     uint64_t parts
@@ -34,8 +42,13 @@ cdef inline uint64_t clipped(const Page* page, uint64_t rank) noexcept nogil:
     return min(rank - min(rank, page.first), page.count)
 
 
+cdef inline uint64_t phrase_at(const Page* page, uint64_t rank) noexcept nogil:
+    """The number, among this page's phrases, of the first from a rank on."""
+    return phrases_before(page.view, page.flags, clipped(page, rank))
+
+
 cdef inline uint64_t shared_of(const Page* page, uint64_t entry) noexcept nogil:
-    cdef uint64_t top = page.view.data[HEADER_BYTES + entry]
+    cdef uint64_t top = page.tops[entry]
     cdef uint64_t low = field(page.view, page.lows + entry * page.low_bits, page.low_bits)
     return page.least_shared + (top << page.low_bits | low)
 
@@ -49,7 +62,7 @@ cdef inline uint64_t next_sharing_less(
     cdef uint8_t top = min((bound - page.least_shared - 1) >> page.low_bits, <uint64_t>255)
     cdef uint64_t likely, found
     while entry < stop:
-        likely = bytes_between(page.view.data + HEADER_BYTES + entry, 0, top)
+        likely = bytes_between(page.tops + entry, 0, top)
         while likely:
             found = entry + trailing_zeros(likely)
             if found >= stop or shared_of(page, found) < bound:
@@ -63,17 +76,23 @@ cdef inline uint64_t next_sharing_less(
 @cython.freelist(64)
 @cython.no_gc
 cdef class Ending:
-    """The ranks of the phrases that end with a pattern's left part, its first `length` symbols.
+    """The ranks of the nodes that end with a pattern's left part, its first `length` symbols.
 
     If `page` is 0 the root block answered: the range and `subtree_total` are exact. Otherwise the
     range only bounds them until that page is given to `descend`. Then it is exact, provided
-    that a phrase in the LZTrie's part `witness` does end with the left part.
+    that a node in the LZTrie's part `witness` does end with the left part.
     """
 
     cdef readonly uint64_t length, start, stop, page, subtree_total, witness
     cdef RevTrie trie
     cdef bytes pattern
     cdef readonly bint descended
+    cdef uint64_t first_page, last_page
+
+    @property
+    def pages(self):
+        """The pages that hold any of the range."""
+        return range(self.first_page, self.last_page + 1)
 
     def descend(self, content):
         """A blind Patricia search, as one forward pass over the entries."""
@@ -104,77 +123,88 @@ cdef class Ending:
 cdef class RevTrie:
     """A method that takes a page and a range of ranks looks at the part in that page."""
 
-    cdef object root_block, page_starts
-    cdef Nodes root
-    cdef const uint8_t* starts  # each page's first rank, then the number of phrases, as u32
+    cdef readonly RootBlock root
+    cdef const uint32_t[::1] starts  # in format 1: each page's first rank, then their number
     cdef Widths widths
     cdef LZTrie lztrie
+    cdef bint has_ghosts
     cdef readonly uint64_t first_page, page_count
 
     def __cinit__(
-        self, shape, root_block, page_starts, uint64_t first_page, LZTrie lztrie not None
+        self, shape, RootBlock root not None, const uint32_t[::1] starts, pages,
+        LZTrie lztrie not None,
     ):
-        cdef View starts = view_of(page_starts)
-        if starts.size < 8:
-            raise MalformedData("the RevTrie has no page")
-        self.root_block, self.root = root_block, open_nodes(root_block)
-        self.page_starts, self.starts = page_starts, starts.data
-        self.first_page, self.page_count = first_page, starts.size // 4 - 1
-        self.lztrie, self.widths = lztrie, revtrie_widths(shape, lztrie.layout)
-
-    cdef inline uint64_t start_of(self, uint64_t number) noexcept:
-        return load32(self.starts + 4 * min(number, self.page_count))
+        self.root, self.starts, self.lztrie = root, starts, lztrie
+        self.first_page, self.page_count = pages.start, len(pages)
+        self.has_ghosts = lztrie.layout.has_ghosts
+        self.widths = revtrie_widths(shape, lztrie.layout)
+        if not self.has_ghosts and starts.shape[0] != len(pages) + 1:
+            raise MalformedData("the RevTrie has the wrong size")
 
     cdef uint64_t number_of(self, uint64_t rank) noexcept:
-        """The page that holds a rank; for the rank after the last, the page after the last."""
-        cdef uint64_t half, first = 0, count = self.page_count + 1
+        """In format 1, the page that holds a rank."""
+        cdef uint64_t half, first = 0, count = self.page_count
         while count > 1:
             half = count >> 1
-            first += half if self.start_of(first + half) <= rank else 0
+            first += half if self.starts[first + half] <= rank else 0
             count -= half
         return first
 
     cdef Page open(self, uint64_t page_id, object content) except *:
         cdef Page page
-        page.view, page.first = view_of(content), self.start_of(page_id - self.first_page)
-        page.count = min(field(page.view, 0, 32), page.view.size - HEADER_BYTES - 64)
+        cdef uint64_t header = HEADER_BYTES if self.has_ghosts else FORMAT_1_HEADER_BYTES
+        page.view = view_of(content)
+        page.count = min(field(page.view, 0, 32), page.view.size - header - 64)
         page.least_shared = field(page.view, 32, 32)
         page.low_bits = min(field(page.view, 96, 32), <uint64_t>24)
-        page.lows = 8 * (HEADER_BYTES + page.count)
+        page.tops, page.lows = page.view.data + header, 8 * (header + page.count)
+        cdef uint64_t phrases = page.count
+        if self.has_ghosts:
+            phrases, page.first = field(page.view, 128, 32), field(page.view, 160, 48)
+            page.flags = flags_at(page.lows, page.count)
+            page.lows += flag_bits(page.count)
+        else:
+            page.first = self.starts[min(page_id - self.first_page, self.page_count)]
+            page.flags = Flags(0, 0)
         page.next_pages = page.lows + page.count * page.low_bits
-        page.parts = page.next_pages + page.count * self.widths.next_page
+        page.parts = page.next_pages + phrases * self.widths.next_page
         page.size_lengths = page.parts + page.count * self.widths.part
         page.size_bits = page.size_lengths + min(field(page.view, 64, 32), 8 * page.view.size)
         return page
 
-    def ending(self, bytes pattern not None, size_t length):
-        """Route `pattern[:length]`, read backwards, through the root block."""
+    cpdef Ending ending(self, bytes pattern, size_t length, dict pages):
+        """Route `pattern[:length]`, read backwards; or return None for want of a directory page."""
         if not 0 < length <= <size_t>len(pattern):
             raise IndexError("no such left part")
-        cdef Route found = route(&self.root, <const uint8_t*>pattern + length - 1, length, -1)
+        cdef Route found
+        cdef Nodes part
+        self.root.route(&found, &part, <const uint8_t*>pattern + length - 1, length, -1, pages)
+        if found.missing:
+            return None
         cdef Ending left = Ending.__new__(Ending)
-        cdef uint64_t number
+        cdef uint64_t first, last
         left.trie, left.pattern, left.length = self, pattern, length
-        if not found.start < found.stop <= self.start_of(self.page_count):
+        if not found.start < found.stop <= self.lztrie.layout.ranks:
             return left
         left.start, left.stop = found.start, found.stop
-        if found.depth == length:
-            left.subtree_total = cell(&self.root, found.node, VALUE)
+        if not self.has_ghosts:
+            first, last = self.number_of(found.start), self.number_of(found.stop - 1)
+            if found.depth < length:
+                # Only equal entries, all shorter than the left part, can reach into other pages.
+                first, left.start = last, max(left.start, self.starts[last])
         else:
-            # Only equal entries, all shorter than the left part, can reach back into other pages.
-            number = self.number_of(found.stop - 1)
-            left.page, left.start = self.first_page + number, max(left.start, self.start_of(number))
+            first = value(&found, found.before or found.node, SECOND_VALUE)
+            last = first + value(&found, found.before or found.node, THIRD_VALUE)
+            if found.depth < length:  # a gap lies in the page where what comes before it ends
+                first = last = last if found.before else first
+        if not first <= last < self.page_count:
+            raise MalformedData("a root block names a page that the RevTrie lacks")
+        left.first_page, left.last_page = self.first_page + first, self.first_page + last
+        if found.depth == length:
+            left.subtree_total = value(&found, found.node, VALUE)
+        else:
+            left.page = left.first_page
         return left
-
-    def pages_of(self, uint64_t start, uint64_t stop):
-        """The pages that hold any of a range of ranks that is not empty."""
-        cdef uint64_t first = self.first_page
-        return range(first + self.number_of(start), first + self.number_of(stop - 1) + 1)
-
-    def whole_pages(self, uint64_t start, uint64_t stop):
-        """The pages that hold nothing else."""
-        cdef uint64_t first = self.number_of(start - 1) + 1 if start else 0
-        return range(self.first_page + first, self.first_page + max(first, self.number_of(stop)))
 
     def subtree_total(self, uint64_t page_id, content, uint64_t start, uint64_t stop):
         """The number of phrases that have one of these as a prefix, counted once for each."""
@@ -196,9 +226,9 @@ cdef class RevTrie:
     ):
         """How many of these phrases come just before one in the LZTrie pages [low, high)."""
         cdef Page page = self.open(page_id, content)
-        cdef uint64_t entry, count = 0
-        for entry in range(clipped(&page, start), clipped(&page, stop)):
-            count += self.next_page(&page, entry) - low < high - low
+        cdef uint64_t phrase, count = 0
+        for phrase in range(phrase_at(&page, start), phrase_at(&page, stop)):
+            count += self.next_page(&page, phrase) - low < high - low
         return count
 
     def next_pages(
@@ -206,50 +236,49 @@ cdef class RevTrie:
     ):
         """Which of the LZTrie pages [low, high) hold a phrase just after one of these."""
         cdef Page page = self.open(page_id, content)
-        cdef uint64_t entry
+        cdef uint64_t phrase
         found = set()
-        for entry in range(clipped(&page, start), clipped(&page, stop)):
-            if self.next_page(&page, entry) - low < high - low:
-                found.add(self.next_page(&page, entry))
+        for phrase in range(phrase_at(&page, start), phrase_at(&page, stop)):
+            if self.next_page(&page, phrase) - low < high - low:
+                found.add(self.next_page(&page, phrase))
         return found
 
     def page_after(self, bytes phrase not None, uint64_t preorder, dict pages not None):
         """RL of the phrase with this text and node; 0 unless a page among `pages` tells."""
-        cdef Ending same = self.ending(phrase, len(phrase))
-        cdef uint64_t entry, page_id = same.page or self.first_page + self.number_of(same.start)
+        cdef Ending same = self.ending(phrase, len(phrase), pages)
+        cdef uint64_t entry, page_id = 0 if same is None else same.first_page
         content = pages.get(page_id)
         if content is None:
             return 0
         if same.page:
             same.descend(content)
         cdef Page page = self.open(page_id, content)
-        cdef uint64_t part = part_of(&self.lztrie.layout, preorder)
+        cdef uint64_t nodes = self.lztrie.page_nodes
+        cdef uint64_t part = part_of(&self.lztrie.layout, preorder // nodes, preorder % nodes)
         cdef uint64_t start = clipped(&page, same.start)
         cdef uint64_t found = 0, equal = self.widths.symbol * len(phrase) + 1
-        # It is the shortest phrase that ends so. Those cut by a separator may be equal to it.
+        # It is the shortest node that ends so. In format 1, others may be equal to it.
         for entry in range(start, clipped(&page, same.stop)):
             if entry > start and shared_of(&page, entry) != equal:
                 return found
             if self.part(&page, entry) == part:
-                if found:
+                if found or not is_phrase(page.view, page.flags, entry):
                     return 0
-                found = self.next_page(&page, entry)
+                found = self.next_page(&page, phrases_before(page.view, page.flags, entry))
         return found if same.stop <= page.first + page.count else 0
 
-    def mark_parts(
-        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint8_t[::1] marks
-    ):
-        """Give the LZTrie's parts that have these phrases the mark 1, unless they have one."""
+    def parts(self, uint64_t page_id, content, uint64_t start, uint64_t stop):
+        """The parts of the LZTrie that have these nodes, as u64."""
         cdef Page page = self.open(page_id, content)
-        cdef uint64_t entry, part
-        for entry in range(clipped(&page, start), clipped(&page, stop)):
-            part = self.part(&page, entry)
-            if part < <uint64_t>marks.shape[0]:
-                marks[part] += marks[part] == 0
+        cdef uint64_t entry, first = clipped(&page, start), last = max(clipped(&page, stop), first)
+        found = PyBytes_FromStringAndSize(NULL, 8 * (last - first))
+        for entry in range(first, last):
+            store64(PyBytes_AS_STRING(found) + 8 * (entry - first), self.part(&page, entry))
+        return found
 
     cdef inline uint64_t part(self, const Page* page, uint64_t entry) noexcept:
         return field(page.view, page.parts + entry * self.widths.part, self.widths.part)
 
-    cdef inline uint64_t next_page(self, const Page* page, uint64_t entry) noexcept:
+    cdef inline uint64_t next_page(self, const Page* page, uint64_t phrase) noexcept:
         cdef unsigned width = self.widths.next_page
-        return self.lztrie.first_page + field(page.view, page.next_pages + entry * width, width)
+        return self.lztrie.first_page + field(page.view, page.next_pages + phrase * width, width)

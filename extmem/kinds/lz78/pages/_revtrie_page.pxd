@@ -1,29 +1,39 @@
-"""A RevTrie page: as many consecutive phrases, in the order of their reversed text, as fit.
+"""A RevTrie page: as many consecutive nodes, in the order of their reversed text, as fit.
 
     u32 entries | u32 least shared | u32 bits of the sizes' lengths | u32 low bits of a shared
-    then an array after another, bit-packed, with a field an entry:
-    shared     the bits it shares with the entry before it, less the least: first all the top bytes,
-               so that a scan tests 64 at a time, and then the low bits
-    next page  the LZTrie page of the phrase after it in the text (RL)
-    part       the part of an LZTrie page that has its own node (Rev)
-    size       the nodes in that node's subtree (S_r): an Elias gamma code, with all the unary
+    u32 phrases | u64 rank of the first entry
+    then an array after another, bit-packed:
+    shared     the bits that each entry shares with the one before it, less the least: here only the
+               top bytes, so that a scan tests 64 at a time
+    flags      which entries are phrases: see `_flags.pxd`
+    shared     the low bits
+    next page  for each phrase, the LZTrie page of the phrase after it in the text (RL)
+    part       for each entry, the part of an LZTrie page that has its node (Rev)
+    size       the phrases in that node's subtree (S_r): an Elias gamma code, with all the unary
                lengths first and then all the low bits, so that counting ones skips to any entry
 
 A symbol is spelled as a one and then its label, so `shared` alone is the page's Patricia trie.
-A phrase is reversed only as far back as a separator, so equal entries occur. They share one bit
-more than they have.
+A phrase that ends with a separator has no entry, since no pattern can match its end.
+
+A page of format 1 has only the first line of the header, and no flags. There a phrase may go on
+past a separator, and is reversed only as far back as that. So equal entries occur, which share one
+bit more than they have.
 """
 
+from libc.stdint cimport uint8_t
+
+from extmem.kinds.lz78.building._records cimport Entry, String
 from extmem.kinds.lz78.pages._lztrie_page cimport Layout
-from extmem.structures._bits cimport bit_length
+from extmem.structures._bits cimport bit_length, padded_common_prefix
 
 cdef enum:
-    HEADER_BYTES = 16
+    HEADER_BYTES = 28
+    FORMAT_1_HEADER_BYTES = 16
 
 
 cdef struct Widths:
     unsigned symbol  # with its leading one
-    unsigned next_page  # the page after the last stands for no next phrase
+    unsigned next_page
     unsigned part
 
 
@@ -33,3 +43,17 @@ cdef inline Widths revtrie_widths(object shape, Layout lztrie) except *:
     widths.next_page = bit_length(lztrie.page_count)
     widths.part = bit_length(lztrie.page_count * lztrie.page_parts - 1)
     return widths
+
+
+cdef inline void set_shared(
+    Entry* entry, String string, String before, const uint8_t* labels, unsigned symbol_bits
+) noexcept nogil:
+    """Note what an entry's string shares with the smaller one before it."""
+    cdef size_t shared = padded_common_prefix(
+        string.data, before.data, min(string.length, before.length)
+    )
+    entry.shared, entry.shared_bits = shared, symbol_bits * shared
+    if shared < before.length:
+        entry.shared_bits += symbol_bits - bit_length(
+            labels[string.data[shared]] ^ labels[before.data[shared]]
+        )

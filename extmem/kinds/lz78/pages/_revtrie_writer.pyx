@@ -1,4 +1,7 @@
-"""Write RevTrie pages and their root block. `_revtrie_page.pxd` has the layout."""
+"""Write RevTrie pages and their root block. `_revtrie_page.pxd` has the layout.
+
+One thread decides where the pages end. Any thread can then pack a batch of them.
+"""
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
@@ -6,175 +9,202 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from array import array
 
-from extmem.structures.phrases._records cimport ENDED, ENTRY_WORDS, Entry, symbol_at
-from extmem.kinds.lz78.pages._lztrie_page cimport Layout, lztrie_layout, part_of
-from extmem.kinds.lz78.pages._revtrie_page cimport HEADER_BYTES, Widths, revtrie_widths
-from extmem.structures._bits cimport (
-    SPARE_BYTES, BitWriter, bit_length, bit_writer, gamma_bits, low_bits, prefetch, write_bits,
+from extmem.kinds.lz78.building._records cimport LOW_BITS, Entry, String, read_string
+from extmem.kinds.lz78.pages._flags cimport flag_bits, write_flags
+from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
+from extmem.kinds.lz78.pages._revtrie_page cimport (
+    HEADER_BYTES, Widths, revtrie_widths, set_shared,
 )
-from extmem.structures._root_block cimport LABEL, RootBlockWriter
+from extmem.kinds.lz78.pages._root_block cimport LABEL
+from extmem.kinds.lz78.pages._root_block_writer cimport RootBlockWriter
+from extmem.structures._bits cimport (
+    SPARE_BYTES, BitWriter, View, bit_length, bit_writer, gamma_bits, low_bits, store64, view_of,
+    write_bits,
+)
+from extmem_storage._buckets cimport Filler, reserve
 
-cdef enum:
-    AHEAD = 16  # entries between a prefetch and its use
+
+cdef inline bint is_phrase(const Entry* entry) noexcept nogil:
+    return entry.next_page != <uint32_t>-1
 
 
 @cython.final
-cdef class RevTrieWriter:
-    """Takes the sorted phrases in batches. It hands back each page with its RL values, as u32.
-
-    As it learns each phrase's rank, it fills in LR: `previous_ranks`, by preorder, with a spare
-    element at the end.
-    """
+cdef class PageBatch:
+    """The entries of some whole pages. Only the first page may have begun in an earlier bucket."""
 
     cdef Widths widths
     cdef size_t payload_size
-    cdef Layout lztrie
-    cdef uint32_t rank
-    cdef bytes label_of, last_string
-    cdef uint32_t[::1] previous_ranks
+    cdef uint64_t first_rank
+    cdef object begun, entries
+    cdef list counts
+
+    def pack(self, Filler ranks not None, uint32_t group_pages):
+        """Return the pages, and each one's RL values as u32. It files the phrases' ranks."""
+        cdef const Entry* entries = <const Entry*>view_of(self.entries).data
+        cdef size_t count, earlier = len(self.begun) // sizeof(Entry)
+        cdef const Entry* own
+        cdef uint64_t rank = self.first_rank
+        pages, columns = [], []
+        for count in self.counts:
+            own = entries
+            if earlier:
+                joined = self.begun + (<char*>entries)[: (count - earlier) * sizeof(Entry)]
+                own = <const Entry*>view_of(joined).data
+            page, column = self.pack_page(own, count, rank, ranks, group_pages)
+            pages.append(page)
+            columns.append(column)
+            entries, rank, earlier = entries + count - earlier, rank + count, 0
+        return pages, columns
+
+    cdef tuple pack_page(
+        self, const Entry* entries, size_t count, uint64_t rank, Filler ranks, uint32_t group_pages
+    ):
+        page, rows = bytes(self.payload_size), PyBytes_FromStringAndSize(NULL, 5 * count + 8)
+        cdef uint32_t* next_pages = <uint32_t*>PyBytes_AS_STRING(rows)
+        cdef uint8_t* flags = <uint8_t*>(next_pages + count + 1)
+        cdef BitWriter writer = bit_writer(PyBytes_AS_STRING(page), self.payload_size)
+        cdef uint32_t least = entries.shared_bits, most = least
+        cdef size_t at, phrases = 0, length_bits = 0
+        cdef Widths widths = self.widths
+        cdef unsigned extra, low
+        with nogil:
+            for at in range(count):
+                least = min(least, entries[at].shared_bits)
+                most = max(most, entries[at].shared_bits)
+                length_bits += bit_length(entries[at].size)
+                flags[at], next_pages[phrases] = is_phrase(&entries[at]), entries[at].next_page
+                if flags[at]:
+                    store64(
+                        reserve(ranks, next_pages[phrases] // group_pages, 8),
+                        rank + at << LOW_BITS | entries[at].next_node,
+                    )
+                    phrases += 1
+            low = bit_length(most - least >> 8)
+            write_bits(&writer, count, 32)
+            write_bits(&writer, least, 32)
+            write_bits(&writer, length_bits, 32)
+            write_bits(&writer, low, 32)
+            write_bits(&writer, phrases, 32)
+            write_bits(&writer, rank, 56)
+            write_bits(&writer, 0, 8)
+            for at in range(count):
+                write_bits(&writer, entries[at].shared_bits - least >> low, 8)
+            write_flags(&writer, flags, count)
+            for at in range(count if low else 0):
+                write_bits(&writer, entries[at].shared_bits - least & low_bits(low), low)
+            for at in range(phrases):
+                write_bits(&writer, next_pages[at], widths.next_page)
+            for at in range(count):
+                write_bits(&writer, entries[at].part, widths.part)
+            for at in range(count):
+                extra = bit_length(entries[at].size) - 1
+                write_bits(&writer, <uint64_t>1 << extra, extra + 1)
+            for at in range(count):
+                extra = bit_length(entries[at].size) - 1
+                write_bits(&writer, entries[at].size & low_bits(extra), extra)
+        return page, rows[: 4 * phrases]
+
+
+@cython.final
+cdef class RevTrieCutter:
+    """Takes the sorted buckets in order, cuts them into pages, and collects the root block."""
+
+    cdef Widths widths
+    cdef size_t payload_size
+    cdef bytes labels, last_string
     cdef RootBlockWriter root
     # The page being filled. `totals` are the subtree sizes of all the entries before each.
-    cdef size_t count, size_bits
+    cdef uint64_t first_rank
+    cdef bytes begun
+    cdef size_t count, varying_bits
     cdef uint32_t least_shared, most_shared
-    cdef uint32_t[::1] shared_symbols, shared, next_pages, parts
+    cdef uint32_t[::1] shared
     cdef uint64_t[::1] totals
 
-    def __cinit__(self, shape, uint32_t[::1] previous_ranks):
-        self.lztrie, self.payload_size = lztrie_layout(shape), shape.payload_size
-        self.widths = revtrie_widths(shape, self.lztrie)
-        self.label_of, self.last_string = shape.labels, b""
-        self.previous_ranks, self.root = previous_ranks, RootBlockWriter()
-        room = min(self.payload_size, self.lztrie.phrases) + 2
-        self.shared_symbols, self.shared = array("I", [0]) * room, array("I", [0]) * room
-        self.next_pages, self.parts = array("I", [0]) * room, array("I", [0]) * room
-        self.totals = array("Q", [0]) * room
+    def __cinit__(self, shape, RootBlockWriter root not None):
+        self.widths, self.root = revtrie_widths(shape, lztrie_layout(shape)), root
+        self.payload_size, self.labels = shape.payload_size, shape.labels
+        self.last_string, self.begun = bytes(8), b""
+        room = min(self.payload_size, shape.ranks) + 2
+        self.shared, self.totals = array("I", [0]) * room, array("Q", [0]) * room
 
-    def add(self, uint32_t[::1] sorted_entries, const uint8_t[::1] records):
-        """Return the pages that this batch completes."""
-        cdef size_t done = 0, count = len(sorted_entries) // ENTRY_WORDS
-        pages = []
+    @property
+    def total(self):
+        return self.totals[self.count]
+
+    def add(self, bytearray sorted_entries not None, records):
+        """Return the pages that this bucket completes."""
+        cdef Entry* entries = <Entry*>view_of(sorted_entries).data
+        cdef View strings = view_of(records)
+        cdef size_t done = 0, first = 0, count = len(sorted_entries) // sizeof(Entry)
+        cdef PageBatch batch = self.new_batch(sorted_entries)
         if not count:
-            return pages
-        cdef Entry* entries = <Entry*>&sorted_entries[0]
-        cdef const uint8_t* strings = &records[0]
-        cdef const uint8_t* label_of = self.label_of
-        self.join_batches(entries, strings + entries.offset)
-        if self.rank == 0:
+            return batch
+        cdef String string = read_string(strings.data + entries.record)
+        cdef String before = String(self.last_string, len(self.last_string) - 8)
+        set_shared(entries, string, before, self.labels, self.widths.symbol)
+        if not before.length:
             self.cross_edge(entries, strings)
         while True:
             with nogil:
-                done = self.fill_page(entries, done, count, label_of)
+                done = self.fill_page(entries, done, count)
             if done == count:
                 break
-            pages.append(self.write_page())
+            batch.counts.append(self.count)
             self.cross_edge(&entries[done], strings)
-        strings += entries[count - 1].offset
-        self.last_string = PyBytes_FromStringAndSize(<char*>strings, entries[count - 1].length)
-        return pages
+            self.begun, first = b"", done
+        self.begun += (<char*>&entries[first])[: (count - first) * sizeof(Entry)]
+        string = read_string(strings.data + entries[count - 1].record)
+        self.last_string = string.data[: string.length + 8]
+        return batch
 
     def finish(self):
-        """Return the last page."""
-        page = self.write_page()
-        self.shared_symbols[self.count] = 0
-        self.root.cross_edge(&self.shared_symbols[0], &self.totals[0], self.count, False)
-        return page
+        """Return the last page, unless the RevTrie is empty."""
+        cdef PageBatch batch = self.new_batch(b"")
+        if self.count:
+            batch.counts.append(self.count)
+        self.shared[self.count] = 0
+        self.root.cross_edge(&self.shared[0], &self.totals[0], self.count, False)
+        return batch
 
-    def root_block(self):
-        return self.root.finish(self.totals[self.count])
+    cdef PageBatch new_batch(self, entries):
+        cdef PageBatch batch = PageBatch()
+        batch.widths, batch.payload_size = self.widths, self.payload_size
+        batch.first_rank, batch.counts = self.first_rank, []
+        batch.begun, batch.entries = self.begun, entries
+        return batch
 
-    cdef inline uint32_t shared_bits(
-        self, const Entry* entry, const uint8_t* labels
-    ) noexcept nogil:
-        cdef uint32_t bits = self.widths.symbol * entry.shared
-        if entry.symbol_before == ENDED:
-            return bits + (entry.symbol == ENDED)
-        return bits + self.widths.symbol - bit_length(
-            labels[entry.symbol] ^ labels[entry.symbol_before]
-        )
-
-    cdef void join_batches(self, Entry* entry, const uint8_t* string) noexcept:
-        cdef const uint8_t* last = self.last_string
-        cdef size_t shared = 0, most = min(<size_t>len(self.last_string), entry.length)
-        while shared < most and last[shared] == string[shared]:
-            shared += 1
-        entry.shared = shared
-        entry.symbol = symbol_at(string, entry.length, shared)
-        entry.symbol_before = symbol_at(last, len(self.last_string), shared)
-
-    cdef size_t fill_page(
-        self, const Entry* entries, size_t done, size_t stop, const uint8_t* label_of
-    ) except? 0 nogil:
+    cdef size_t fill_page(self, const Entry* entries, size_t done, size_t stop) noexcept nogil:
         cdef size_t room = 8 * (self.payload_size - SPARE_BYTES - HEADER_BYTES)
-        cdef size_t count = self.count, size_bits
-        cdef size_t fixed_bits = 8 + self.widths.next_page + self.widths.part
-        cdef uint32_t shared, least, most
+        cdef size_t most_entries = self.payload_size - HEADER_BYTES - 64  # a scan reads 64 at once
+        cdef size_t count = self.count, varying = self.varying_bits, fixed = 8 + self.widths.part
+        cdef uint32_t low, least = self.least_shared, most = self.most_shared
         cdef const Entry* entry
-        while done < stop:
+        while done < stop and count < most_entries:
             entry = &entries[done]
-            prefetch(&self.previous_ranks[entries[min(done + AHEAD, stop - 1)].next_preorder])
-            shared = self.shared_bits(entry, label_of)
-            least, most = min(self.least_shared, shared), max(self.most_shared, shared)
-            size_bits = self.size_bits + gamma_bits(entry.size)
-            if (count + 1) * (fixed_bits + bit_length((most - least) >> 8)) + size_bits > room:
+            least, most = min(least, entry.shared_bits), max(most, entry.shared_bits)
+            varying += gamma_bits(entry.size) + is_phrase(entry) * self.widths.next_page
+            low = bit_length(most - least >> 8)
+            if (count + 1) * (fixed + low) + flag_bits(count + 1) + varying > room:
                 break
-            if count + HEADER_BYTES + 64 == self.payload_size:  # a scan reads 64 at a time
-                break
-            self.least_shared, self.most_shared, self.size_bits = least, most, size_bits
-            self.shared_symbols[count], self.shared[count] = entry.shared, shared
-            self.parts[count] = part_of(&self.lztrie, entry.preorder)
-            self.next_pages[count] = entry.next_preorder // <uint32_t>self.lztrie.page_nodes
-            if entry.next_preorder == self.lztrie.phrases:
-                self.next_pages[count] = self.lztrie.page_count
+            self.shared[count] = entry.shared
             self.totals[count + 1] = self.totals[count] + entry.size
-            self.previous_ranks[entry.next_preorder] = self.rank
-            self.rank += 1
-            count += 1
-            done += 1
-        self.count = count
+            count, done = count + 1, done + 1
+        self.count, self.varying_bits = count, varying
+        self.least_shared, self.most_shared = least, most
         return done
 
-    cdef int cross_edge(self, const Entry* entry, const uint8_t* strings) except -1:
+    cdef int cross_edge(self, const Entry* entry, View strings) except -1:
         """Leave the page being filled for one that starts with this entry."""
-        cdef const uint8_t* label_of = self.label_of
-        self.shared_symbols[self.count] = entry.shared
-        cdef size_t new, first_new = self.root.cross_edge(
-            &self.shared_symbols[0], &self.totals[0], self.count, entry.shared < entry.length
+        cdef const uint8_t* labels = self.labels
+        cdef const uint8_t* string = read_string(strings.data + entry.record).data
+        self.shared[self.count] = entry.shared
+        cdef size_t depth, first = self.root.cross_edge(
+            &self.shared[0], &self.totals[0], self.count, True
         )
-        strings += entry.offset
-        for new in range(first_new, self.root.count):
-            self.root.nodes[new].cells[<int>LABEL] = label_of[
-                strings[self.root.nodes[new].depth - 1]
-            ]
-        self.totals[0] = self.totals[self.count]
-        self.count = self.size_bits = 0
-        self.least_shared = self.most_shared = self.shared_bits(entry, label_of)
+        for depth in range(first, self.root.path.count):
+            self.root.path.items[depth].cells[<int>LABEL] = labels[string[depth - 1]]
+        self.totals[0], self.first_rank = self.totals[self.count], self.first_rank + self.count
+        self.count = self.varying_bits = 0
+        self.least_shared = self.most_shared = entry.shared_bits
         return 0
-
-    cdef tuple write_page(self):
-        page = bytes(self.payload_size)
-        cdef BitWriter writer = bit_writer(PyBytes_AS_STRING(page), self.payload_size)
-        cdef unsigned extra, low = bit_length((self.most_shared - self.least_shared) >> 8)
-        cdef size_t entry, count = self.count
-        cdef uint64_t size
-        cdef Widths widths = self.widths
-        with nogil:
-            write_bits(&writer, count, 32)
-            write_bits(&writer, self.least_shared, 32)
-            write_bits(&writer, (self.size_bits + count) // 2, 32)
-            write_bits(&writer, low, 32)
-            for entry in range(count):
-                write_bits(&writer, (self.shared[entry] - self.least_shared) >> low, 8)
-            for entry in range(count):
-                write_bits(&writer, (self.shared[entry] - self.least_shared) & low_bits(low), low)
-            for entry in range(count):
-                write_bits(&writer, self.next_pages[entry], widths.next_page)
-            for entry in range(count):
-                write_bits(&writer, self.parts[entry], widths.part)
-            for entry in range(count):
-                extra = bit_length(self.totals[entry + 1] - self.totals[entry]) - 1
-                write_bits(&writer, <uint64_t>1 << extra, extra + 1)
-            for entry in range(count):
-                size = self.totals[entry + 1] - self.totals[entry]
-                extra = bit_length(size) - 1
-                write_bits(&writer, size & low_bits(extra), extra)
-        return page, PyBytes_FromStringAndSize(<char*>&self.next_pages[0], 4 * count)

@@ -7,11 +7,13 @@ _MOST_PART_NODES = 128
 
 
 class Shape(NamedTuple):
-    phrases: int
+    ranks: int  # the RevTrie's entries
     positions: int
     alphabet: bytes  # the bytes that occur, ascending; a label is an index into it
     payload_size: int
     part_bits: int  # an LZTrie page is cut into parts of 2**part_bits nodes, which Rev names
+    page_nodes: int = 0  # the most nodes in an LZTrie page; 0 in format 1, where all have as many
+    pages: int = 0  # of the LZTrie, unless they follow from that
 
     @property
     def labels(self) -> bytes:

@@ -1,0 +1,122 @@
+"""Stage 1: cut the text into phrases, and keep those in a temporary file."""
+
+from array import array
+from typing import NamedTuple
+
+from extmem.kinds.lz78.building import budget as limits
+from extmem.kinds.lz78.building._parse import PADDING, BlockMaker, PhraseFilter, new_marks
+from extmem.kinds.lz78.building._splitters import Sample
+from extmem.kinds.lz78.building.budget import Budget
+from extmem_storage._buckets import release_free_memory
+from extmem_storage.scratch import Scratch, ScratchFile, zeroed
+
+# Mending makes a phrase's worth of ghosts for each stretch, so stretches must be far longer.
+LEAST_STRETCH = 16 << 10
+_PARSED_AT_ONCE = 2 << 20
+# Ordinary text has a phrase in 9 to 20 bytes, and random bytes have one in three.
+_USUAL_LENGTH, _LEAST_LENGTH = 9, 3
+_GROWTH = 4
+_SLACK = bytes(32)  # kernels may read so far past the end of a block
+
+
+class Blocks:
+    """The phrases in text order, in the blocks of `_records.pxd`."""
+
+    def __init__(self, file: ScratchFile) -> None:
+        self.positions = array("Q", [0])
+        """Where each block starts in the text, and where the last ends."""
+        self._file, self._offsets = file, array("Q", [0])
+
+    def __len__(self) -> int:
+        return len(self._offsets) - 1
+
+    def __getitem__(self, number: int) -> memoryview:
+        start, stop = self._offsets[number], self._offsets[number + 1]
+        return memoryview(self._file.read(start, stop - start))[: -len(_SLACK)]
+
+    def append(self, block: bytes, positions: int) -> None:
+        self._file.append(block + _SLACK)
+        self._offsets.append(self._file.size)
+        self.positions.append(self.positions[-1] + positions)
+
+    def drop_from(self, number: int) -> None:
+        self._file.truncate(self._offsets[number])
+
+
+class Parse(NamedTuple):
+    blocks: Blocks
+    phrases: int
+    longest: int
+    sample: Sample
+
+
+class Parser:
+    def __init__(self, scratch: Scratch, budget: Budget, expected_length: int) -> None:
+        self._budget, self._expected = budget, expected_length // _USUAL_LENGTH
+        self._blocks, self._sample = Blocks(scratch.file()), budget.sample()
+        self._maker = BlockMaker(self._sample)
+        self._text, self._separators = bytearray(), array("I")  # what is not yet parsed
+        self._unfinished = 0  # the start of that is one phrase
+        self._filter, self._filter_bytes = PhraseFilter(zeroed(16).cast("Q")), 0
+
+    @property
+    def room(self) -> int:
+        return self._room_under(self._budget)
+
+    def shrink(self, budget: Budget, room: int) -> bool:
+        if self._room_under(budget) < room:
+            return False
+        self._budget = budget
+        if self._filter_bytes > budget.filter_bytes:
+            self._replace_filter(budget.filter_bytes)
+        return True
+
+    def add(self, text: bytes, separators: "array[int]") -> None:
+        self._separators.extend([len(self._text) + offset for offset in separators])
+        self._text += text
+        # Each byte that waits is taken for a phrase, so towards the end none may wait.
+        if len(self._text) - self._unfinished >= min(_PARSED_AT_ONCE, self.room // 4):
+            self._parse()
+
+    def finish(self) -> Parse:
+        """Parse what waits, which ends with a separator, and free the filter."""
+        self._parse()
+        del self._filter
+        release_free_memory()
+        return Parse(self._blocks, self._maker.phrases, self._maker.longest, self._sample)
+
+    def _room_under(self, budget: Budget) -> int:
+        """How many more positions certainly fit, if each of them ends a phrase."""
+        if self._maker.squares > budget.most_squares:
+            return 0
+        used = max(self._filter.load, self._maker.phrases) + len(self._text) - self._unfinished
+        positions = self._blocks.positions[-1] + len(self._text)
+        return max(min(budget.most_phrases - used - 1, budget.most_positions - positions), 0)
+
+    def _parse(self) -> None:
+        text, start = self._text, 0
+        self._make_room_for(self._filter.load + len(text) // _LEAST_LENGTH + 1)
+        marks = new_marks(len(text), memoryview(self._separators))
+        text += bytes(PADDING)
+        end = self._filter.parse(text, marks, LEAST_STRETCH)
+        while start < end:
+            block, stop = self._maker.next_block(text, marks, start, end)
+            self._blocks.append(block, stop - start)
+            start = stop
+        self._text, self._separators = text[end:-PADDING], array("I")
+        self._unfinished = len(self._text)
+
+    def _make_room_for(self, phrases: int) -> None:
+        most = self._budget.filter_bytes
+        if self._filter_bytes < min(limits.GROW_BITS * phrases // 8, most):
+            wanted = limits.WANTED_BITS * max(phrases, self._expected) // 8
+            self._replace_filter(min(max(wanted, _GROWTH * self._filter_bytes, 128), most))
+
+    def _replace_filter(self, size: int) -> None:
+        """Hash the phrases so far again. They stay as they are, so nothing is parsed twice."""
+        load = self._filter.load
+        del self._filter
+        self._filter, self._filter_bytes = PhraseFilter(zeroed(size // 8 * 8).cast("Q")), size
+        self._filter.load = load
+        for number in range(len(self._blocks)):
+            self._filter.add_block(self._blocks[number])

@@ -1,0 +1,10 @@
+from extmem_storage.scheduler import Pages
+
+class RootBlock:
+    page_count: int
+    def __init__(
+        self, section: memoryview, bounds: memoryview, first_page: int, held: Pages
+    ) -> None: ...
+    def lacking(
+        self, pattern: bytes, start: int, stop: int, step: int, pages: Pages
+    ) -> list[int]: ...

@@ -1,0 +1,36 @@
+"""Tie each page to its file and its place, which its own checksum cannot do.
+
+Pages are written in runs of 1 MiB. A run's *stamp* is a checksum of all its pages' contents, and is
+kept with the resident data. Each page ends in its run's stamp plus its own number, and then in its
+checksum. So a sound page of another file, or from elsewhere in this one, is known at once.
+
+Format 1 has no stamps, and keeps every page's checksum resident instead.
+"""
+
+from typing import NamedTuple
+
+from extmem_storage.checksums import CHECKSUM_BYTES
+from extmem_storage.scheduler import Page
+
+STAMP_BYTES = 4
+RUN_BYTES = 1 << 20
+
+
+def stamp_of_page(run_stamp: int, number: int) -> bytes:
+    return (run_stamp + number & 0xFFFF_FFFF).to_bytes(STAMP_BYTES, "little")
+
+
+class Stamps(NamedTuple):
+    table: bytes | bytearray | memoryview
+    trailer_bytes: int = STAMP_BYTES + CHECKSUM_BYTES
+    """What a page has after its payload. If that is only a checksum, the table is of checksums."""
+
+    def fit(self, number: int, page: Page) -> bool:
+        view = memoryview(page)
+        if self.trailer_bytes == CHECKSUM_BYTES:
+            return view[-CHECKSUM_BYTES:] == self._entry(number)
+        run_stamp = int.from_bytes(self._entry(number * len(view) // RUN_BYTES), "little")
+        return view[-self.trailer_bytes : -CHECKSUM_BYTES] == stamp_of_page(run_stamp, number)
+
+    def _entry(self, place: int) -> bytes | bytearray | memoryview:
+        return self.table[4 * place : 4 * place + 4]
