@@ -64,6 +64,7 @@ class Workers(Closing):
         self._queue: SimpleQueue[Task[Any] | None] = SimpleQueue()
         self._running: set[Task[Any]] = set()
         self._closed = False
+        self._lanes: list[Lane] = []
 
     def submit(self, call: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Task[T]:
         task = Task(partial(call, *args, **kwargs))
@@ -80,7 +81,7 @@ class Workers(Closing):
     def map(
         self, call: Callable[[T], U], items: Iterable[T], share: Callable[[T], float] = lambda _: 0
     ) -> Iterator[U]:
-        """Yield results in order, never more than one a worker ahead of the caller.
+        """Yield results in order, never more than two a worker ahead of the caller.
 
         `share` is the part of the memory that an item's task takes. Those under way add up to at
         most 1, unless one alone is more.
@@ -89,7 +90,7 @@ class Workers(Closing):
         shares: deque[float] = deque()
         for item in items:
             shares.append(share(item))
-            while pending and (len(pending) > self.count or sum(shares) > 1):
+            while pending and (len(pending) > 2 * self.count or sum(shares) > 1):
                 yield pending.popleft().result()
                 shares.popleft()
             pending.append(self.submit(call, item))
@@ -102,9 +103,16 @@ class Workers(Closing):
     def lane(self) -> "Lane":
         return Lane(self.count, threads=1)
 
+    def own_lane(self) -> "Lane":
+        """A lane that needs no `with`, since it is closed with these workers."""
+        self._lanes.append(self.lane())
+        return self._lanes[-1]
+
     def close(self) -> None:
         """Cancel what has not begun, and wait for the rest: it may use files about to be closed."""
         self._closed = True
+        for lane in self._lanes:
+            lane.close()
         for _ in range(self._threads):
             self._queue.put(None)
         for task in list(self._running):

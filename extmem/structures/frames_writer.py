@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections import deque
 
 import zstandard
+from zstandard import ZstdCompressionDict
 
 from extmem.structures.btree import write_btree
 from extmem.structures.frames import HEADER, SAMPLE
@@ -33,7 +34,7 @@ class FramesWriter:
         self._text = b""  # the start of a frame
         self._separators: list[int] = []
         self._contents: list[tuple[bytes, int]] = []  # and text length, of frames not yet sent off
-        self._dictionary: Task[bytes] | None = None
+        self._dictionary: Task[ZstdCompressionDict | None] | None = None
         self._batches: deque[Task[list[bytes]]] = deque()
         self._samples = parts.scratch.file()
         self._frames = self._offset = self._newlines = 0
@@ -58,7 +59,8 @@ class FramesWriter:
         rows = self._samples.size // SAMPLE.size
         parts.resident["samples"] = write_btree(parts.pages, 3, rows, self._samples.chunks())
         parts.pages.end_component("samples")
-        parts.resident["dictionary"] = dictionary.result()
+        trained = dictionary.result()
+        parts.resident["dictionary"] = trained.as_bytes() if trained else b""
         parts.facts.update(frame_size=self._frame_size, samples=rows)
         self._samples.close()
 
@@ -72,7 +74,7 @@ class FramesWriter:
         self._text = self._text[length:]
         self._separators = [offset - length for offset in self._separators[used:]]
 
-    def _send_off(self) -> Task[bytes]:
+    def _send_off(self) -> Task[ZstdCompressionDict | None]:
         workers, contents, self._contents = self._parts.workers, self._contents, []
         if self._dictionary is None:
             size = min(self._positions // _TEXT_A_DICTIONARY_BYTE, _LARGEST_DICTIONARY)
@@ -100,9 +102,9 @@ class FramesWriter:
         pages.add_bytes(b"".join(frames))
 
 
-def _train(contents: list[tuple[bytes, int]], size: int, level: int) -> bytes:
+def _train(contents: list[tuple[bytes, int]], size: int, level: int) -> ZstdCompressionDict | None:
     if size < _SMALLEST_DICTIONARY:
-        return b""
+        return None
     spread = contents[:: max(1, len(contents) // _TRAINING_FRAMES)]
     try:
         # With k and d given, zstd trains once instead of searching for them.
@@ -110,18 +112,16 @@ def _train(contents: list[tuple[bytes, int]], size: int, level: int) -> bytes:
             size, [content for content, _ in spread], k=200, d=8, f=18, steps=1, level=level
         )
     except zstandard.ZstdError:  # too little, or too uniform, to learn from
-        return b""
-    return trained.as_bytes()
+        return None
+    trained.precompute_compress(level=level)  # once, and not for each batch
+    return trained
 
 
 def _compress(
-    contents: list[tuple[bytes, int]], dictionary: Task[bytes], level: int
+    contents: list[tuple[bytes, int]], dictionary: Task[ZstdCompressionDict | None], level: int
 ) -> list[bytes]:
-    trained = dictionary.result()
     compressor = zstandard.ZstdCompressor(
-        level=level,
-        dict_data=zstandard.ZstdCompressionDict(trained) if trained else None,
-        write_dict_id=False,
+        level=level, dict_data=dictionary.result(), write_dict_id=False
     )
     frames = []
     for content, length in contents:

@@ -273,7 +273,7 @@ def test_contains_stops_early_without_case_and_after_a_delete(build):
             assert query[0](*query[1:], **options)
         return io.pages + io.cache_hits
 
-    index = build([b"delete me", *versions(prose(20_000), 20)], kind="lz77", page_size=512)
+    index = build([b"delete me", *versions(prose(60_000), 20)], kind="lz77", page_size=512)
     counting = asked(index, index.count, "e")
     assert asked(index, index.contains, "E", ignore_case=True) < counting / 10
     assert asked(index, index.locate, "E", 1, ignore_case=True) < counting / 10

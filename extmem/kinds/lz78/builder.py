@@ -32,7 +32,7 @@ class Builder:
     ) -> None:
         self._parts, self._budget = parts, Budget(memory, parts.workers.count)
         self._frames = FramesWriter(parts, settings["compression_level"])
-        self._parser = Parser(parts.scratch, self._budget, expected_length)
+        self._parser = Parser(parts, self._budget, expected_length)
 
     @classmethod
     def capacity(cls, settings: Settings, memory: int) -> int:

@@ -21,7 +21,7 @@ from extmem.structures._string_sort cimport CLOSED
 from extmem_storage._buckets cimport SLACK
 
 cdef enum:
-    LANES = 16
+    LANES = 32
     END = 1  # the marks of a position
     SEPARATOR = 2
     # A phrase that is made by joining two may be all ghosts, and each is later sorted in full.
@@ -53,13 +53,13 @@ cdef inline uint64_t bits_of(uint64_t hashed) noexcept nogil:
     return one << (hashed >> 26 & 63) | one << (hashed >> 20 & 63) | one << (hashed >> 14 & 63)
 
 
-def new_marks(size_t length, const uint32_t[::1] separators):
-    """A mark for each position of a text, with only its separators' set."""
-    marks = bytearray(length + PADDING_BYTES)
+def new_marks(size_t length, size_t shift, const uint32_t[::1] separators):
+    """A mark for each position of a text. Only separators, counted from `shift`, have one set."""
+    marks = bytearray(length)
     cdef uint8_t[::1] view = marks
     cdef Py_ssize_t at
     for at in range(separators.shape[0]):
-        view[separators[at]] = SEPARATOR
+        view[shift + separators[at]] = SEPARATOR
     return marks
 
 

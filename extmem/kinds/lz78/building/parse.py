@@ -7,8 +7,10 @@ from extmem.kinds.lz78.building import budget as limits
 from extmem.kinds.lz78.building._parse import PADDING, BlockMaker, PhraseFilter, new_marks
 from extmem.kinds.lz78.building._splitters import Sample
 from extmem.kinds.lz78.building.budget import Budget
+from extmem.structures.parts import NewParts
+from extmem.workers import Task
 from extmem_storage._buckets import release_free_memory
-from extmem_storage.scratch import Scratch, ScratchFile, zeroed
+from extmem_storage.scratch import ScratchFile, zeroed
 
 # Mending makes a phrase's worth of ghosts for each stretch, so stretches must be far longer.
 LEAST_STRETCH = 16 << 10
@@ -50,20 +52,35 @@ class Parse(NamedTuple):
     sample: Sample
 
 
+class _Progress(NamedTuple):
+    """The state after some text has been parsed."""
+
+    load: int = 0  # of the filter
+    squares: float = 0
+    unfinished: bytes = b""  # the start of the next phrase
+
+
 class Parser:
-    def __init__(self, scratch: Scratch, budget: Budget, expected_length: int) -> None:
+    """Another thread parses each stretch, while the caller reads the next.
+
+    `room` takes no notice of how far that thread has come, so that segments never depend on it.
+    """
+
+    def __init__(self, parts: NewParts, budget: Budget, expected_length: int) -> None:
         self._budget, self._expected = budget, expected_length // _USUAL_LENGTH
-        self._blocks, self._sample = Blocks(scratch.file()), budget.sample()
-        self._maker = BlockMaker(self._sample)
-        self._text, self._separators = bytearray(), array("I")  # what is not yet parsed
-        self._unfinished = 0  # the start of that is one phrase
+        self._blocks, self._sample = Blocks(parts.scratch.file()), budget.sample()
+        self._maker, self._lane = BlockMaker(self._sample), parts.workers.own_lane()
         self._filter, self._filter_bytes = PhraseFilter(zeroed(16).cast("Q")), 0
+        self._text, self._separators = bytearray(), array("I")  # what waits to be handed over
+        self._done, self._positions, self._unsettled = _Progress(), 0, 0
+        self._task: Task[_Progress] | None = None
 
     @property
     def room(self) -> int:
         return self._room_under(self._budget)
 
     def shrink(self, budget: Budget, room: int) -> bool:
+        self._settle()
         if self._room_under(budget) < room:
             return False
         self._budget = budget
@@ -74,37 +91,49 @@ class Parser:
     def add(self, text: bytes, separators: "array[int]") -> None:
         self._separators.extend([len(self._text) + offset for offset in separators])
         self._text += text
-        # Each byte that waits is taken for a phrase, so towards the end none may wait.
-        if len(self._text) - self._unfinished >= min(_PARSED_AT_ONCE, self.room // 4):
-            self._parse()
+        self._positions, self._unsettled = self._positions + len(text), self._unsettled + len(text)
+        # Each byte that is not yet parsed is taken for a phrase, so towards the end none may wait.
+        if self._unsettled >= self.room // 4:
+            self._hand_over()
+            self._settle()
+        elif len(self._text) >= _PARSED_AT_ONCE:
+            self._hand_over()
 
     def finish(self) -> Parse:
         """Parse what waits, which ends with a separator, and free the filter."""
-        self._parse()
+        self._hand_over()
+        self._settle()
         del self._filter
         release_free_memory()
         return Parse(self._blocks, self._maker.phrases, self._maker.longest, self._sample)
 
     def _room_under(self, budget: Budget) -> int:
         """How many more positions certainly fit, if each of them ends a phrase."""
-        if self._maker.squares > budget.most_squares:
+        if self._done.squares > budget.most_squares:
             return 0
-        used = max(self._filter.load, self._maker.phrases) + len(self._text) - self._unfinished
-        positions = self._blocks.positions[-1] + len(self._text)
-        return max(min(budget.most_phrases - used - 1, budget.most_positions - positions), 0)
+        phrases = budget.most_phrases - self._done.load - self._unsettled - 1
+        return max(min(phrases, budget.most_positions - self._positions), 0)
 
-    def _parse(self) -> None:
-        text, start = self._text, 0
-        self._make_room_for(self._filter.load + len(text) // _LEAST_LENGTH + 1)
-        marks = new_marks(len(text), memoryview(self._separators))
-        text += bytes(PADDING)
+    def _hand_over(self) -> None:
+        self._settle()
+        self._task = self._lane.submit(self._parse, self._text, self._separators)
+        self._text, self._separators = bytearray(), array("I")
+
+    def _settle(self) -> None:
+        if self._task is not None:
+            self._done, self._task, self._unsettled = self._task.result(), None, len(self._text)
+
+    def _parse(self, new: bytearray, separators: "array[int]") -> _Progress:
+        text, start = bytearray().join([self._done.unfinished, new, bytes(PADDING)]), 0
+        self._make_room_for(self._filter.load + len(new) // _LEAST_LENGTH + 1)
+        marks = new_marks(len(text), len(self._done.unfinished), memoryview(separators))
         end = self._filter.parse(text, marks, LEAST_STRETCH)
         while start < end:
             block, stop = self._maker.next_block(text, marks, start, end)
             self._blocks.append(block, stop - start)
             start = stop
-        self._text, self._separators = text[end:-PADDING], array("I")
-        self._unfinished = len(self._text)
+        load = max(self._filter.load, self._maker.phrases)
+        return _Progress(load, self._maker.squares, bytes(text[end:-PADDING]))
 
     def _make_room_for(self, phrases: int) -> None:
         most = self._budget.filter_bytes
