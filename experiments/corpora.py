@@ -12,6 +12,7 @@ import sysconfig
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from string import ascii_lowercase, ascii_uppercase
 
 KERNEL = "linux-source-6.1"
 _KERNEL_CORE = ("kernel", "mm", "fs", "net", "include", "sound", "lib", "crypto", "arch")
@@ -45,6 +46,14 @@ def _sources(home: Path) -> Iterator[bytes]:
     tree = kernel_tree(home)
     code = (text for part in _KERNEL_CORE for text in _contents(tree / part, ".c", ".h"))
     return _first(200_000_000, code)
+
+
+def _huge(home: Path) -> Iterator[bytes]:
+    """Five copies of `linux`. Each has its letters rotated further, so none repeats another."""
+    for shift in range(0, 25, 5):
+        cases = [letters.encode() for letters in (ascii_lowercase, ascii_uppercase)]
+        table = bytes.maketrans(b"".join(cases), b"".join(c[shift:] + c[:shift] for c in cases))
+        yield from (text.translate(table) for text in RECIPES["linux"](home))
 
 
 def _dna(home: Path) -> Iterator[bytes]:
@@ -109,5 +118,6 @@ RECIPES: dict[str, Callable[[Path], Iterable[bytes]]] = {
     "dna": _dna,
     "versions": _versions,
     "linux": lambda home: _contents(kernel_tree(home), ".c", ".h"),
+    "huge": _huge,
     "python": _python,
 }

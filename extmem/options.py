@@ -34,6 +34,8 @@ _MEMORY_A_JOB = 6 << 20
 # Past the first two, a thread is started only for each so much of the budget.
 _BUDGET_A_JOB = 128 << 20
 _MOST_JOBS = 64
+# Only one segment can be filled at a time, and that is about a quarter of its work.
+_MOST_AT_ONCE = 4
 
 
 class BuildOptions(NamedTuple):
@@ -92,6 +94,15 @@ class BuildOptions(NamedTuple):
     def segment_capacity(self) -> int:
         """About how much text a segment holds."""
         return KINDS[self.kind].builder().capacity(self.settings, self.segment_memory)
+
+    @property
+    def segments_at_once(self) -> int:
+        """How many segments the memory can build at the same time, each as large as any can be."""
+        builder, settings, memory = KINDS[self.kind].builder(), self.settings, self.segment_memory
+        largest = builder.capacity(settings, memory)
+        # Half of a share must be enough, since a builder with the bare minimum makes a worse index.
+        shares = range(2, _MOST_AT_ONCE + 1)
+        return 1 + sum(builder.capacity(settings, memory // (2 * n)) == largest for n in shares)
 
     def memory_for(self, segment_memory: int) -> int:
         """A budget that leaves a builder so much."""

@@ -74,7 +74,7 @@ def _pipe(path: Path, memory: str, text: Path, queries: int) -> str:
 def _many_segments(path: Path, text: Path) -> str:
     resource.setrlimit(resource.RLIMIT_NOFILE, (64, 64))
     # No real budget is this small.
-    BuildOptions.segment_memory = text.stat().st_size // 250  # type: ignore[assignment, method-assign]
+    BuildOptions.segment_memory = text.stat().st_size // 3500  # type: ignore[assignment, method-assign]
     index, (pattern,) = extmem.build(path, text, format="bytes"), sample(text, 15, 1)
     assert index.count(pattern) == len(index.locate(pattern)) > 0
     return f"{index.info()['segments']} segments"

@@ -86,8 +86,8 @@ def _checkpoints(
     client: "Client | None",
 ) -> Generator[Checkpoint, None, None]:
     if client is None and not options.scheduler:
-        for entry in write_segments(path, feed, options, total, report):
-            yield Checkpoint([entry], feed.receipt)
+        for entry, receipt in write_segments(path, feed, options, total, report):
+            yield Checkpoint([entry], receipt)
         return
     from extmem.building.cluster import build_on_cluster
     from extmem.dask_cluster import connected

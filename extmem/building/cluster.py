@@ -139,5 +139,5 @@ def _build_share(share: str, size: int, options: dict[str, object]) -> _Built:
         with closing(read_share(share)) as pieces:
             settings = BuildOptions(**options)  # type: ignore[arg-type]
             directory, feed = os.path.dirname(share), Feed(pieces)
-            segments = list(write_segments(directory, feed, settings, size, still_wanted))
-            return _Built(segments, feed.not_utf8, feed.excerpts)
+            written = write_segments(directory, feed, settings, size, still_wanted)
+            return _Built([entry for entry, _ in written], feed.not_utf8, feed.excerpts)

@@ -3,18 +3,20 @@
 import os
 import shutil
 from array import array
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from typing import NamedTuple
 
 from extmem.format.documents_writer import DocumentTableWriter
 from extmem.format.manifest import SegmentEntry, new_segment_name
 from extmem.format.resident import END_BYTES, pack_resident
-from extmem.ingest.feed import Feed
+from extmem.ingest.feed import Feed, Receipt
 from extmem.ingest.reading import FREE_BYTES
 from extmem.kinds import KINDS
 from extmem.options import BuildOptions
 from extmem.structures.parts import NewParts
-from extmem.workers import Workers
+from extmem.workers import Task, Workers
 from extmem_storage import disk
 from extmem_storage._buckets import release_free_memory
 from extmem_storage.backends.zarr_layout import PAGES
@@ -29,6 +31,15 @@ _LAST_ROOM = 1 / 200
 _READING_SHARE = 0.3
 
 
+class Written(NamedTuple):
+    entry: SegmentEntry
+    receipt: Receipt  # for the input up to the segment's end
+
+
+class _Abandoned(Exception):
+    pass
+
+
 def write_segments(
     directory: str,
     feed: Feed,
@@ -36,69 +47,99 @@ def write_segments(
     total_bytes: int | None,
     progress: Callable[[int], None],
     is_dead: bool = False,
-) -> Iterator[SegmentEntry]:
-    """Yield each segment once it is durable. `progress` gets the feed's bytes that are done."""
-    while feed.peek() is not None:
-        name = new_segment_name(is_dead)
-        path = os.path.join(directory, name)
-        disk.make_directory(path)
+) -> Iterator[Written]:
+    """Yield each segment once it is durable. `progress` gets the feed's bytes that are done.
+
+    Where the budget is more than the largest segment needs, others finish while one is filled.
+    """
+    at_once = min(options.segments_at_once, options.threads)
+    behind: deque[tuple[_SegmentWriter, Task[SegmentEntry], Receipt]] = deque()
+    with Workers(at_once) as finishers:
         try:
-            with (
-                closing(PageWriter(os.path.join(path, PAGES), options.page_size)) as pages,
-                Scratch(path) as scratch,
-                Workers(options.threads) as workers,
-            ):
-                parts = NewParts(pages, {}, {}, scratch, workers)
-                expected = (total_bytes or 0) - feed.bytes_taken
-                writer = _SegmentWriter(
-                    parts, options, feed.reserved(), expected, progress, is_dead
-                )
-                entry = writer.write(path, feed)
-        except BaseException:
-            shutil.rmtree(path, ignore_errors=True)
-            raise
-        del parts, writer
-        release_free_memory()
-        yield entry._replace(full=int(feed.peek() is not None))
+            while feed.peek() is not None:
+                writer = _SegmentWriter(directory, options, progress, is_dead)
+                writer.fill(feed, (total_bytes or 0) - feed.bytes_taken)
+                receipt = feed.receipt
+                if is_behind := at_once > 1 and writer.is_followed(feed):
+                    behind.append((writer, finishers.submit(writer.finish, False), receipt))
+                while len(behind) >= (at_once if is_behind else 1):
+                    yield Written(behind[0][1].result()._replace(full=1), behind.popleft()[2])
+                if not is_behind:
+                    entry = writer.finish(True)
+                    yield Written(entry._replace(full=int(feed.peek() is not None)), receipt)
+        finally:
+            for writer, _, _ in behind:
+                writer.is_abandoned = True
 
 
 class _SegmentWriter:
+    """`fill` takes what fits. Then `finish` writes the rest, on any thread."""
+
     def __init__(
-        self,
-        parts: NewParts,
-        options: BuildOptions,
-        reserved: int,
-        expected: int,
-        progress: Callable[[int], None],
-        is_dead: bool,
+        self, directory: str, options: BuildOptions, progress: Callable[[int], None], is_dead: bool
     ) -> None:
-        self._parts, self._progress = parts, progress
-        self._options, self._reserved = options, reserved
-        builder = KINDS[options.kind].builder()
-        self._builder = builder(parts, options.settings, self._memory(reserved), expected)
-        self._documents = DocumentTableWriter(parts, self._memory(reserved), is_dead)
+        self._path = os.path.join(directory, new_segment_name(is_dead))
+        self._options, self._progress, self._is_dead = options, progress, is_dead
         self._block, self._separators = bytearray(), array("I")
         self._head = self._tail = b""
+        self._reports, self.is_abandoned = True, False
 
-    def write(self, path: str, feed: Feed) -> SegmentEntry:
-        pages, resident, facts = self._parts[:3]
-        self._start = feed.bytes_taken
-        self._fill(feed)
-        length = feed.bytes_taken - self._start
-        facts["positions"] = length + self._documents.count
+    def fill(self, feed: Feed, expected: int) -> None:
+        self._steps = self._write(feed, expected)
+        next(self._steps)
+
+    def is_followed(self, feed: Feed) -> bool:
+        try:
+            return feed.peek() is not None
+        except BaseException:
+            self._steps.close()
+            raise
+
+    def finish(self, reports: bool) -> SegmentEntry:
+        self._reports = reports
+        next(self._steps, None)
+        release_free_memory()
+        return self._entry
+
+    def _write(self, feed: Feed, expected: int) -> Generator[None, None, None]:
+        """It pauses once, after the filling, with its files and threads still open."""
+        options = self._options
+        disk.make_directory(self._path)
+        try:
+            with (
+                closing(PageWriter(os.path.join(self._path, PAGES), options.page_size)) as pages,
+                Scratch(self._path) as scratch,
+                Workers(options.threads) as workers,
+            ):
+                parts = NewParts(pages, {}, {}, scratch, workers)
+                self._reserved, self._start = feed.reserved(), feed.bytes_taken
+                memory, builder = self._memory(self._reserved), KINDS[options.kind].builder()
+                self._builder = builder(parts, options.settings, memory, expected)
+                self._documents = DocumentTableWriter(parts, memory, self._is_dead)
+                self._fill(feed)
+                length = feed.bytes_taken - self._start
+                yield
+                self._entry = self._complete(parts, length)
+                del self._builder, self._documents
+        except BaseException:
+            shutil.rmtree(self._path, ignore_errors=True)
+            raise
+
+    def _complete(self, parts: NewParts, length: int) -> SegmentEntry:
+        (pages, resident, facts), documents = parts[:3], self._documents
+        facts["positions"] = length + documents.count
         resident["ends"] = self._head + self._tail
         self._builder.finish(
             lambda done: self._report(length, _READING_SHARE + (1 - _READING_SHARE) * done)
         )
-        documents = self._documents
         documents.finish()
         pages.finish()
         resident["stamps"] = bytes(pages.stamps)
         blob = pack_resident(facts, pages.extents, resident)
-        finish_group(path, blob)
+        finish_group(self._path, blob)
         self._report(length, 1)
         return SegmentEntry(
-            name=os.path.basename(path),
+            name=os.path.basename(self._path),
             pages=pages.page_count,
             resident_bytes=len(blob),
             first_document=documents.first.id,
@@ -139,7 +180,7 @@ class _SegmentWriter:
         return piece.is_last
 
     def _memory(self, reserved: int) -> int:
-        return self._options.segment_memory - reserved
+        return (self._options.segment_memory - reserved) // self._options.segments_at_once
 
     def _leaves_room(self, reserved: int) -> bool:
         """Give up the memory that the readers now ask for. If that cannot be done, end here."""
@@ -161,4 +202,7 @@ class _SegmentWriter:
             self._report(feed.bytes_taken - self._start, _READING_SHARE)
 
     def _report(self, length: int, share: float) -> None:
-        self._progress(self._start + int(length * share))
+        if self.is_abandoned:
+            raise _Abandoned
+        if self._reports:
+            self._progress(self._start + int(length * share))

@@ -143,8 +143,8 @@ class Updater:
         is_dead: bool = False,
     ) -> list[SegmentEntry]:
         with self.snapshot.pager.unmeasured(capacity=64):  # which spares the cache, too
-            path = self.directory.path
-            return list(write_segments(path, feed, self.options, size, report, is_dead))
+            written = write_segments(self.directory.path, feed, self.options, size, report, is_dead)
+            return [entry for entry, _ in written]
 
     def _apply(self, change: Callable[[], None]) -> None:
         """Whether it failed before its commit or after, go on from what is on the disk."""

@@ -2,11 +2,13 @@
 
 import gzip
 import random
+import threading
 from pathlib import Path
 
 import pytest
 
 import extmem
+from extmem.kinds.lz78.builder import Builder
 from extmem.kinds.lz78.building import budget, parse
 from extmem.kinds.lz78.building._parse import PhraseFilter
 from extmem.options import BuildOptions
@@ -130,3 +132,48 @@ def test_a_segment_ends_at_the_most_phrases_that_the_format_allows(build, monkey
     sizes = [segment.parts.facts["phrases"] for segment in index._snapshot.segments]
     assert 4500 < min(sizes[:-1]) <= max(sizes) <= 5000
     check(index, texts)
+
+
+def test_memory_beyond_the_largest_segment_builds_others_at_the_same_time(build, monkeypatch):
+    assert [BuildOptions(memory=n << 30).segments_at_once for n in (1, 8, 12, 64)] == [1, 1, 2, 4]
+    monkeypatch.setattr(budget, "MOST_PHRASES", 5000)
+    texts, finish, second_filled = [prose(100_000)], Builder.finish, threading.Event()
+    alone = build(texts, jobs=1)
+
+    def waiting_finish(builder, progress):
+        order.append(builder)
+        if len(order) == 1:
+            assert second_filled.wait(60)
+        second_filled.set()
+        finish(builder, progress)
+
+    order = []
+    monkeypatch.setattr(Builder, "finish", waiting_finish)
+    together = build(texts, jobs=3)
+    assert [e[1:] for e in together._snapshot.manifest.segments] == [
+        e[1:] for e in alone._snapshot.manifest.segments
+    ]
+    check(together, texts)
+
+
+@pytest.mark.parametrize("failing", [1, 2, 3])
+def test_a_failure_among_segments_built_at_once_keeps_the_earlier_ones(
+    tmp_path, monkeypatch, failing
+):
+    monkeypatch.setattr(budget, "MOST_PHRASES", 5000)
+    document, finish, made = extmem.Document("0", prose(150_000)), Builder.finish, []
+    start = Builder.__init__
+
+    def fail(builder, progress):
+        if made.index(builder) == failing:
+            raise OSError(28, "No space left on device")
+        finish(builder, progress)
+
+    with monkeypatch.context() as patch, pytest.raises(extmem.StorageError, match="No space"):
+        patch.setattr(Builder, "__init__", lambda b, *rest: made.append(b) or start(b, *rest))
+        patch.setattr(Builder, "finish", fail)
+        extmem.build(tmp_path / "index", document, jobs=3)
+    index = extmem.build(tmp_path / "index", document, jobs=3, resume=True)
+    assert index.summary.resumed_segments == failing
+    assert len(list(tmp_path.glob("index/segment-*"))) == index.info()["segments"]
+    check(index, [document.text])
