@@ -5,6 +5,7 @@ import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from statistics import mean
 from typing import Any
@@ -14,6 +15,7 @@ from experiments.lab import MIB, Lab, Row, files_of, isolated, mapped, sample, t
 from extmem.bench.running import evict_files
 
 _LENGTH = 15
+_MOST_HITS = 1_000_000  # of a pattern that is checked against a scan
 
 
 def run(lab: Lab, builds: list[dict[str, Any]], patterns: int, scanned: int) -> None:
@@ -106,8 +108,10 @@ def _check(path: Path, source: Path, count: int) -> int:
     """Compare with a scan: patterns from anywhere, from the end, and across 2**31 and 2**32."""
     size, checked = os.path.getsize(source), 0
     with extmem.open(path) as index, mapped(source) as text:
-        edges = [at for at in (1 << 31, 1 << 32, size - _LENGTH) if at < size] if count else []
-        for pattern in sample(source, _LENGTH, count, 2) + [text[a - 7 : a + 8] for a in edges]:
+        edges = [at for at in (1 << 31, 1 << 32, size - 200) if at < size]
+        rare = (p for p in sample(source, _LENGTH, 9 * count, 2) if index.count(p) < _MOST_HITS)
+        around = (text[at - reach : at + reach] for at in edges for reach in (8, 200))
+        for pattern in [*islice(rare, count), *(p for p in around if index.count(p) < _MOST_HITS)]:
             expected, at = [], -1
             while (at := text.find(pattern, at + 1)) >= 0:
                 expected.append(at)

@@ -27,18 +27,36 @@ cdef extern from *:
     #else
     #define malloc_trim(pad) 0
     #endif
+    #include <fcntl.h>
+    #ifdef POSIX_FADV_WILLNEED
+    #define will_need(file, offset, length) posix_fadvise(file, offset, length, POSIX_FADV_WILLNEED)
+    #else
+    #define will_need(file, offset, length) 0
+    #endif
     """
     int malloc_trim(size_t pad)
+    int will_need(int descriptor, uint64_t offset, uint64_t length) nogil
 
 cdef enum:
     # Buffers lie an odd number of cache lines apart, so that they do not all share a few sets.
     PADDING = 64
     DISK_BLOCK = 4096
+    LONGEST_READ_AHEAD = 128 << 10  # the kernel may shorten a longer request
 
 
 def release_free_memory():
     """Hand back what the allocator hoards, before a phase that needs the whole budget."""
     malloc_trim(0)
+
+
+def read_ahead(int descriptor, uint64_t offset, uint64_t length):
+    """Start reading a part of a file into the system's cache, without waiting for it."""
+    cdef uint64_t part
+    with nogil:
+        while length:
+            part = min(length, <uint64_t>LONGEST_READ_AHEAD)
+            will_need(descriptor, offset, part)
+            offset, length = offset + part, length - part
 
 
 def zeroed(size):
@@ -155,6 +173,18 @@ cdef class Buckets:
 
     def size(self, size_t bucket):
         return self.chains[bucket].size if bucket < self.count else 0
+
+    def read_ahead(self, size_t bucket):
+        """Have the disk fetch a bucket's scattered chunks all at once, for a later `take`."""
+        cdef uint32_t number = self.chains[bucket].last if bucket < self.count else 0
+        cdef Chunk chunk
+        with nogil:
+            while number:
+                PyThread_acquire_lock(self.file.lock, WAIT_LOCK)
+                chunk = self.file.chunks[number]
+                PyThread_release_lock(self.file.lock)
+                will_need(self.file.descriptor, (number - 1) * self.file.chunk_bytes, chunk.length)
+                number = chunk.previous
 
     def take(self, size_t bucket, size_t about=0):
         """Remove a bucket's records, and return them. Those of one filler keep their order.

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from typing import Self
 
-from extmem_storage._buckets import Buckets, ChunkFile, zeroed
+from extmem_storage._buckets import Buckets, ChunkFile, read_ahead, zeroed
 
 __all__ = ["Scratch", "ScratchFile", "zeroed"]
 
@@ -29,6 +29,9 @@ class ScratchFile:
 
     def read(self, offset: int, length: int) -> bytes:
         return os.pread(self.fileno(), length, offset)
+
+    def read_ahead(self, offset: int, length: int) -> None:
+        read_ahead(self.fileno(), offset, length)
 
     def chunks(self, length: int = 1 << 20) -> Iterator[bytes]:
         return (self.read(offset, length) for offset in range(0, self.size, length))

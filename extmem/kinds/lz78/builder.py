@@ -65,8 +65,6 @@ class Builder:
         writer.write_revtrie(nodes, stage(0.5, 0.85))
         writer.write_lztrie(stage(0.85, 1))
         writer.write_directory()
-        shop.file.close()
-        trie.nodes.close()
         self._parts.facts.update(
             phrases=parse.phrases,
             nodes=trie.page_starts[-1],

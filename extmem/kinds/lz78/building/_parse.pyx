@@ -70,7 +70,7 @@ cdef class PhraseFilter:
     cdef uint64_t[::1] memory
     cdef uint64_t count
     cdef public uint64_t load
-    """The strings that were put in: the phrases, and a few that mending has dropped."""
+    """How many phrases there have been, with the few that mending has dropped."""
 
     def __cinit__(self, uint64_t[::1] memory):
         if not 2 <= memory.shape[0] <= 1LL << 32:

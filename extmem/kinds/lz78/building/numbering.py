@@ -7,11 +7,10 @@ from typing import NamedTuple
 from extmem.kinds.lz78.building._forward import TrieWalk, file_block, sort_phrases
 from extmem.kinds.lz78.building._splitters import Sample
 from extmem.kinds.lz78.building.parse import Parse
-from extmem.kinds.lz78.building.workshop import Fillers, Workshop
+from extmem.kinds.lz78.building.workshop import Fillers, Workshop, reading_ahead
 from extmem.kinds.lz78.pages._lztrie_writer import cut_into_pages
 from extmem.kinds.lz78.pages.shape import Shape, part_bits
 from extmem_storage._buckets import Buckets, Filler
-from extmem_storage.scheduler import in_parts
 from extmem_storage.scratch import ScratchFile
 
 # Fewer would spend their time in starting tasks. A slot has room for at most 2**9.
@@ -51,7 +50,7 @@ def number_nodes(shop: Workshop, parse: Parse, progress: Callable[[float], None]
     alphabet = bytes(byte for byte, count in enumerate(counts) if count)
     shape = Shape(sum(counts), blocks.positions[-1], alphabet, payload_size, part_bits(counts))
     page_nodes, starts = cut_into_pages(shape, parse.phrases / walk.nodes, flags.chunks())
-    flags.close()
+    shop.discard(flags)
     shape = shape._replace(page_nodes=page_nodes, pages=len(starts) - 1)
     return Trie(shape, nodes, starts, numbered, group_bits, first_preorders, sample)
 
@@ -60,13 +59,14 @@ def _file_phrases(shop: Workshop, parse: Parse, progress: Callable[[float], None
     splitters, buckets = shop.sorting_buckets(parse.sample)
     fillers, blocks = Fillers(buckets), parse.blocks
 
-    def file(numbers: list[int]) -> int:
+    def file(numbers: range) -> int:
         with fillers.one() as filler:
             for number in numbers:
                 file_block(blocks[number], number, splitters, filler)
-        return numbers[-1] + 1
+        return numbers.stop
 
-    for done in shop.workers.map(file, in_parts(range(len(blocks)), 8)):
+    parts = [range(len(blocks))[start : start + 8] for start in range(0, len(blocks), 8)]
+    for done in shop.workers.map(file, reading_ahead(parts, blocks.read_ahead)):
         progress(done / len(blocks))
     fillers.finish()
     return buckets

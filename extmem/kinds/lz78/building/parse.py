@@ -41,8 +41,14 @@ class Blocks:
         self._offsets.append(self._file.size)
         self.positions.append(self.positions[-1] + positions)
 
+    def read_ahead(self, numbers: range) -> None:
+        start, stop = self._offsets[numbers.start], self._offsets[numbers.stop]
+        self._file.read_ahead(start, stop - start)
+
     def drop_from(self, number: int) -> None:
-        self._file.truncate(self._offsets[number])
+        """Free the disk space of the last blocks. That waits for the disk, so it is done seldom."""
+        if self._offsets[number] <= 7 * self._file.size // 8:
+            self._file.truncate(self._offsets[number])
 
 
 class Parse(NamedTuple):
@@ -52,12 +58,12 @@ class Parse(NamedTuple):
     sample: Sample
 
 
-class _Progress(NamedTuple):
-    """The state after some text has been parsed."""
+class _Stretch(NamedTuple):
+    """Some text that has been parsed. What follows `end` is the start of the next phrase."""
 
-    load: int = 0  # of the filter
-    squares: float = 0
-    unfinished: bytes = b""  # the start of the next phrase
+    text: bytearray
+    marks: bytearray
+    end: int
 
 
 class Parser:
@@ -72,8 +78,10 @@ class Parser:
         self._maker, self._lane = BlockMaker(self._sample), parts.workers.own_lane()
         self._filter, self._filter_bytes = PhraseFilter(zeroed(16).cast("Q")), 0
         self._text, self._separators = bytearray(), array("I")  # what waits to be handed over
-        self._done, self._positions, self._unsettled = _Progress(), 0, 0
-        self._task: Task[_Progress] | None = None
+        self._unfinished = bytearray()
+        self._load = self._positions = self._unsettled = 0
+        self._task: Task[_Stretch] | None = None
+        self._parsed: _Stretch | None = None  # its phrases are not yet in blocks
 
     @property
     def room(self) -> int:
@@ -109,31 +117,38 @@ class Parser:
 
     def _room_under(self, budget: Budget) -> int:
         """How many more positions certainly fit, if each of them ends a phrase."""
-        if self._done.squares > budget.most_squares:
+        if self._maker.squares > budget.most_squares:
             return 0
-        phrases = budget.most_phrases - self._done.load - self._unsettled - 1
+        phrases = budget.most_phrases - self._load - self._unsettled - 1
         return max(min(phrases, budget.most_positions - self._positions), 0)
 
     def _hand_over(self) -> None:
-        self._settle()
-        self._task = self._lane.submit(self._parse, self._text, self._separators)
+        self._wait()
+        self._make_room_for(self._load + len(self._text) // _LEAST_LENGTH + 1)
+        text = bytearray().join([self._unfinished, self._text, bytes(PADDING)])
+        marks = new_marks(len(text), len(self._unfinished), memoryview(self._separators))
         self._text, self._separators = bytearray(), array("I")
+        self._task = self._lane.submit(
+            lambda: _Stretch(text, marks, self._filter.parse(text, marks, LEAST_STRETCH))
+        )
+        self._make_blocks()
 
     def _settle(self) -> None:
-        if self._task is not None:
-            self._done, self._task, self._unsettled = self._task.result(), None, len(self._text)
+        self._wait()
+        self._make_blocks()
 
-    def _parse(self, new: bytearray, separators: "array[int]") -> _Progress:
-        text, start = bytearray().join([self._done.unfinished, new, bytes(PADDING)]), 0
-        self._make_room_for(self._filter.load + len(new) // _LEAST_LENGTH + 1)
-        marks = new_marks(len(text), len(self._done.unfinished), memoryview(separators))
-        end = self._filter.parse(text, marks, LEAST_STRETCH)
-        while start < end:
-            block, stop = self._maker.next_block(text, marks, start, end)
+    def _wait(self) -> None:
+        if self._task is not None:
+            self._parsed, self._task = self._task.result(), None
+            self._unfinished = self._parsed.text[self._parsed.end : -PADDING]
+            self._load, self._unsettled = self._filter.load, len(self._text)
+
+    def _make_blocks(self) -> None:
+        parsed, self._parsed, start = self._parsed, None, 0
+        while parsed and start < parsed.end:
+            block, stop = self._maker.next_block(parsed.text, parsed.marks, start, parsed.end)
             self._blocks.append(block, stop - start)
             start = stop
-        load = max(self._filter.load, self._maker.phrases)
-        return _Progress(load, self._maker.squares, bytes(text[end:-PADDING]))
 
     def _make_room_for(self, phrases: int) -> None:
         most = self._budget.filter_bytes
@@ -143,9 +158,9 @@ class Parser:
 
     def _replace_filter(self, size: int) -> None:
         """Hash the phrases so far again. They stay as they are, so nothing is parsed twice."""
-        load = self._filter.load
+        self._make_blocks()
         del self._filter
         self._filter, self._filter_bytes = PhraseFilter(zeroed(size // 8 * 8).cast("Q")), size
-        self._filter.load = load
+        self._filter.load = self._load
         for number in range(len(self._blocks)):
             self._filter.add_block(self._blocks[number])

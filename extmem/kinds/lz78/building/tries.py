@@ -1,11 +1,12 @@
 """Stages 3 and 4: sort the nodes backwards into the RevTrie and Range, then write the LZTrie."""
 
+from array import array
 from collections.abc import Callable, Iterator
 
 from extmem.kinds.lz78.building._backward import GroupFiler, NodeSorter
 from extmem.kinds.lz78.building.numbering import Trie
 from extmem.kinds.lz78.building.parse import Blocks
-from extmem.kinds.lz78.building.workshop import Fillers, Workshop
+from extmem.kinds.lz78.building.workshop import Fillers, Workshop, reading_ahead
 from extmem.kinds.lz78.pages._lztrie_writer import NODE_RECORD_BYTES, PageGroup
 from extmem.kinds.lz78.pages._revtrie_writer import PageBatch, RevTrieCutter
 from extmem.kinds.lz78.pages._root_block_writer import RootBlockWriter
@@ -28,7 +29,10 @@ class TrieWriter:
         most_groups = shop.budget.buckets(pages, 1 / 4, shop.budget.threads)
         size = max(-(-pages // most_groups), GROUP_NODES // nodes)
         self._group_pages = min(size, _MOST_GROUP_NODES // nodes)
-        self._ranked = Buckets(shop.file, -(-pages // self._group_pages))
+        # In a file of their own, so that the shared one can go while the LZTrie is written.
+        self._ranked = shop.parts.scratch.buckets(
+            -(-pages // self._group_pages), shop.budget.chunk_bytes
+        )
 
     def file_nodes(self, blocks: Blocks, progress: Callable[[float], None]) -> Buckets:
         """Give each node its text again. The blocks go last first, and their file shrinks."""
@@ -36,15 +40,22 @@ class TrieWriter:
         splitters, buckets = shop.sorting_buckets(trie.sample)
         fillers, size = Fillers(buckets), 1 << trie.group_bits
 
+        def blocks_of(group: int) -> range:
+            return range(len(blocks))[group * size : (group + 1) * size]
+
+        def read_ahead(group: int) -> None:
+            trie.numbered.read_ahead(group)
+            blocks.read_ahead(blocks_of(group))
+
         def file(group: int) -> int:
-            numbers = range(len(blocks))[group * size : (group + 1) * size]
+            numbers = blocks_of(group)
             with fillers.one() as filler:
                 filer = GroupFiler(trie.numbered.take(group), len(numbers), splitters, filler)
                 for at, number in enumerate(numbers):
                     filer.file_block(blocks[number], at, trie.first_preorders[number + 1])
             return numbers.start
 
-        groups = reversed(range(trie.numbered.count))
+        groups = reading_ahead(range(trie.numbered.count)[::-1], read_ahead)
         for left in shop.workers.map(
             file, groups, lambda group: shop.budget.share_of_tasks(4 * trie.numbered.size(group))
         ):
@@ -78,6 +89,7 @@ class TrieWriter:
                 later(grid.add_columns, columns)
                 parts.pages.add_pages(pages)
         fillers.finish()
+        shop.discard(shop.file)
         parts.pages.end_component("revtrie")
         self._finish_root("revtrie", root, cutter.total)
         grid.finish()
@@ -87,19 +99,31 @@ class TrieWriter:
         preorders = shape.pages * shape.page_nodes
         root = self._root_writer(shape.page_nodes, preorders, preorders, *shape[:2])
 
+        def starts_of(group: int) -> "array[int]":
+            return trie.page_starts[group * self._group_pages : (group + 1) * self._group_pages + 1]
+
+        def nodes_of(group: int) -> tuple[int, int]:
+            """The offset and length of its node records, and of the one after."""
+            first, *_, stop = starts_of(group)
+            return NODE_RECORD_BYTES * first, NODE_RECORD_BYTES * (stop + 1 - first)
+
+        def read_ahead(group: int) -> None:
+            trie.nodes.read_ahead(*nodes_of(group))
+            self._ranked.read_ahead(group)
+
         def pack(group: int) -> PageGroup:
-            first = group * self._group_pages
-            starts = trie.page_starts[first : first + self._group_pages + 1]
-            size = NODE_RECORD_BYTES * (starts[-1] + 1 - starts[0])
-            nodes = trie.nodes.read(NODE_RECORD_BYTES * starts[0], size)
-            return PageGroup(shape, starts, nodes, self._ranked.take(group))
+            nodes = trie.nodes.read(*nodes_of(group))
+            return PageGroup(shape, starts_of(group), nodes, self._ranked.take(group))
 
         share = shop.budget.share_of_tasks(_BYTES_A_NODE * self._group_pages * shape.page_nodes)
-        groups = shop.workers.map(pack, range(self._ranked.count), lambda _: share)
+        numbers = reading_ahead(range(self._ranked.count), read_ahead)
+        groups = shop.workers.map(pack, numbers, lambda _: share)
         for done, group in enumerate(groups, 1):
             group.add_to(root)
             shop.parts.pages.add_pages(group.pages)
             progress(done / self._ranked.count)
+        shop.discard(trie.nodes)
+        shop.discard(self._ranked.file)
         shop.parts.pages.end_component("lztrie")
         self._finish_root("lztrie", root, 0)
 

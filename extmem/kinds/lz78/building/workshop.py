@@ -1,6 +1,6 @@
 """What the stages after the parse share: a budget, threads, and one file for all their buckets."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from extmem.kinds.lz78.building import budget as limits
@@ -9,9 +9,20 @@ from extmem.kinds.lz78.building.budget import Budget
 from extmem.structures.parts import NewParts
 from extmem_storage._buckets import Buckets, ChunkFile, Filler, release_free_memory
 from extmem_storage.scheduler import T
+from extmem_storage.scratch import ScratchFile
 
 # A bucket of short strings takes this many times its size to sort and to pass on.
 _SORTING_FACTOR = 6
+_TASKS_AHEAD = 24
+
+
+def reading_ahead(items: Sequence[T], read_ahead: Callable[[T], None]) -> Iterator[T]:
+    """Yield the items, with the disk at work on what their tasks will read a little later."""
+    for at in range(-_TASKS_AHEAD, len(items)):
+        if at + _TASKS_AHEAD < len(items):
+            read_ahead(items[at + _TASKS_AHEAD])
+        if at >= 0:
+            yield items[at]
 
 
 class Fillers:
@@ -40,6 +51,11 @@ class Workshop:
     def __init__(self, parts: NewParts, budget: Budget) -> None:
         self.parts, self.budget, self.workers = parts, budget, parts.workers
         self.file = ChunkFile(parts.scratch.file(), budget.chunk_bytes)
+        self._closing = parts.workers.own_lane()
+
+    def discard(self, file: ScratchFile | ChunkFile) -> None:
+        """Close a file on another thread, since freeing its blocks can take the system seconds."""
+        self._closing.submit(file.close)
 
     def sorting_buckets(self, sample: Sample) -> tuple[Splitters, Buckets]:
         wanted = sample.weight // limits.BUCKET_WEIGHT + 1
@@ -50,6 +66,6 @@ class Workshop:
         """Empty the buckets and sort them, on as many threads as the memory allows."""
         return self.workers.map(
             lambda bucket: sort(buckets.take(bucket)),
-            range(buckets.count),
+            reading_ahead(range(buckets.count), buckets.read_ahead),
             lambda bucket: self.budget.share_of_tasks(_SORTING_FACTOR * buckets.size(bucket)),
         )
