@@ -28,7 +28,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "of lz77: speeds up long patterns about N times, at up to N times the size",
         {"type": int, "metavar": "N"},
     ),
-    "memory": ("the peak memory allowed (default: 1GiB)", {"metavar": "SIZE"}),
+    "memory": ("the peak memory allowed (default: 1GiB, or the index's own)", {"metavar": "SIZE"}),
     "jobs": ("threads (default: one for each core)", {"type": int, "metavar": "N"}),
     "format": ("bytes takes each file as it is (default: auto)", {"choices": FORMATS}),
     "include": ("only such files of trees and archives", {"action": "append", "metavar": "GLOB"}),
