@@ -1,9 +1,10 @@
 """Report the position of every occurrence, a bounded batch at a time."""
 
 from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from heapq import merge
-from itertools import groupby, repeat
+from itertools import compress, filterfalse, groupby, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _RL_ADVANTAGE = 3
 # These bound what type 1 holds. Past the first, it takes the LZTrie a stretch at a time.
 MARK_BYTES = 4 << 20
 _WAITING_OVERFLOWS = 4096
+_PAGES_LISTED = 4096  # more are merged as they are needed
 
 
 class Rectangle(NamedTuple):
@@ -53,9 +55,11 @@ class Locate(Plan[Found]):
         if not left.page:
             self.findings.append((left, Found(rectangle, left.pages, None)))
             return
+        marks = bytearray(len(wanted := self.lztrie.pages_of(right.start, right.stop)))
+        self._mark_next_pages(left.page, self.pages[left.page], rectangle, marks)
         pages = [
             page_id
-            for page_id in sorted(self._next_pages(left.page, self.pages[left.page], rectangle))
+            for page_id in _marked(wanted, marks)
             if page_id not in self.pages or self.count_in_page(page_id, left, right)
         ]
         if pages:
@@ -95,19 +99,19 @@ class Locate(Plan[Found]):
             rarer = _RL_ADVANTAGE * len(left_pages) < len(right_pages)
             if rarer and len(left_pages) <= self._pace.first_pages:
                 work.append((left_pages, rectangle))
-        found: dict[Rectangle, set[int]] = {rectangle: set() for _, rectangle in work}
+        found = {r: bytearray(len(self.lztrie.pages_of(r.start, r.stop))) for _, r in work}
         for part in self._parts(_by_page(work)):
             contents = yield from self._fetch([page_id for page_id, _ in part], "type 2")
             for (page_id, rectangles), content in zip(part, contents, strict=True):
                 for rectangle in rectangles:
-                    found[rectangle] |= self._next_pages(page_id, content, rectangle)
-        return {rectangle: sorted(pages) for rectangle, pages in found.items()}
+                    self._mark_next_pages(page_id, content, rectangle, found[rectangle])
+        return {r: _marked(self.lztrie.pages_of(r.start, r.stop), found[r]) for r in found}
 
-    def _next_pages(self, page_id: int, content: Page, rectangle: Rectangle) -> set[int]:
-        wanted = self.lztrie.pages_of(rectangle.start, rectangle.stop)
-        return self.revtrie.next_pages(
-            page_id, content, rectangle.low, rectangle.high, wanted.start, wanted.stop
-        )
+    def _mark_next_pages(
+        self, page_id: int, content: Page, rectangle: Rectangle, marks: bytearray
+    ) -> None:
+        first = self.lztrie.pages_of(rectangle.start, rectangle.stop).start
+        self.revtrie.mark_next_pages(page_id, content, rectangle.low, rectangle.high, first, marks)
 
     def _report_inside(self, whole: Ending) -> Search[None]:
         trie, nodes = self.lztrie, whole.stop - whole.start
@@ -159,14 +163,32 @@ class Locate(Plan[Found]):
     def _gather(
         self, page_ids: list[int], phase: str, directory: Iterable[int] = ()
     ) -> Search[Pages]:
-        at_hand, wanted = self.pages, {phase: page_ids, DIRECTORY: list(directory)}
-        request = {name: [n for n in ids if n not in at_hand] for name, ids in wanted.items()}
-        fetched = (yield request) if any(request.values()) else {}
-        return {n: at_hand.get(n) or fetched[n] for ids in wanted.values() for n in ids}
+        """The result has at least these pages."""
+        is_at_hand = self.pages.__contains__
+        missing, lacking = (list(filterfalse(is_at_hand, ids)) for ids in (page_ids, directory))
+        if not missing and not lacking:
+            return self.pages
+        return self.pages | (yield {phase: missing, DIRECTORY: lacking})
+
+
+def _marked(page_ids: range, marks: bytearray) -> list[int]:
+    if 16 * marks.count(1) > len(marks):
+        return list(compress(page_ids, marks))
+    found, at = [], -1
+    while (at := marks.find(1, at + 1)) >= 0:
+        found.append(page_ids[at])
+    return found
 
 
 def _by_page(work: Sequence[tuple[Sequence[int], T]]) -> Iterator[tuple[int, list[T]]]:
     """Turn tasks, each with its ascending pages, into pages, each with its tasks."""
+    if sum(len(pages) for pages, _ in work) <= _PAGES_LISTED:  # a dict is the faster
+        by_page: defaultdict[int, list[T]] = defaultdict(list)
+        for pages, task in work:
+            for page_id in pages:
+                by_page[page_id].append(task)
+        return iter(sorted(by_page.items(), key=itemgetter(0)))
     tasks = merge(*(zip(pages, repeat(task)) for pages, task in work), key=itemgetter(0))
-    for page_id, group in groupby(tasks, itemgetter(0)):
-        yield page_id, [task for _, task in group]
+    return (
+        (page_id, [task for _, task in group]) for page_id, group in groupby(tasks, itemgetter(0))
+    )

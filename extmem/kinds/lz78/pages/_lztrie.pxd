@@ -40,10 +40,7 @@ cdef class LZTrie:
     cdef object open_directory(self, Page* page, Nodes* part, dict pages)
     cdef bint seek_ending(
         self, const Page* page, Place* place, uint64_t start, uint64_t stop, const uint8_t* symbols,
-        size_t length,
-    ) noexcept nogil
-    cdef bint ends_with(
-        self, const Page* page, Place place, const uint8_t* symbols, size_t length
+        size_t length, Route* above, bint is_certain,
     ) noexcept nogil
     cdef Beginning beginning(self, bytes pattern, size_t at, dict pages)
     cdef bint holds_position(

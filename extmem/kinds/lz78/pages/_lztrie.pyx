@@ -6,9 +6,9 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from extmem.kinds.lz78.pages._flags cimport flag_bits, flags_at, is_phrase
 from extmem.kinds.lz78.pages._lztrie_page cimport HEADER_BYTES, lztrie_layout
 from extmem.kinds.lz78.pages._root_block cimport (
-    LABEL, SECOND_VALUE, START, VALUE, parent_of, value,
+    LABEL, SECOND_VALUE, START, VALUE, parent_of, rise_to_hold, value,
 )
-from extmem.structures._bits cimport view_of, trailing_zeros
+from extmem.structures._bits cimport trailing_zeros, view_of, word_at
 from extmem.structures._parentheses cimport find_close, find_parent
 
 
@@ -272,7 +272,8 @@ cdef class LZTrie:
         cdef Place place = Place(0, page.parentheses)
         if not 0 < length <= <size_t>len(pattern):
             return 0
-        if not self.seek_ending(&page, &place, start, stop, symbols, length):
+        cdef Route above = self.root.deepest_holding(&directory, page.first, page.first)
+        if not self.seek_ending(&page, &place, start, stop, symbols, length, &above, False):
             return 0
         place.node += 1
         place.opening += 1
@@ -281,41 +282,62 @@ cdef class LZTrie:
 
     cdef bint seek_ending(
         self, const Page* page, Place* place, uint64_t start, uint64_t stop, const uint8_t* symbols,
-        size_t length,
+        size_t length, Route* above, bint is_certain,
     ) noexcept nogil:
-        """Move `place` on to the first of these nodes that ends with the symbols, if one does."""
-        cdef uint64_t node
-        for node in range(start, min(stop, page.count)):
-            if label_of(page, node) == symbols[length - 1]:
-                place.opening = select_one(
-                    page.view, place.opening, forest_end(page), node - place.node
-                )
-                place.node = node
-                if self.ends_with(page, place[0], symbols, length):
-                    return True
+        """Move `place` on to the first of these nodes that ends with the symbols, if one does.
+
+        If it `is_certain` that one does, the last node with the right label needs no check.
+        """
+        stop = min(stop, page.count)
+        cdef uint64_t later, node = next_with_label(page, start, stop, symbols[length - 1])
+        while node < stop:
+            later = next_with_label(page, node + 1, stop, symbols[length - 1])
+            place[0] = Place(
+                node, select_one(page.view, place.opening, forest_end(page), node - place.node)
+            )
+            if (is_certain and later == stop) or ends_with(page, place[0], symbols, length, above):
+                return True
+            node = later
         return False
 
-    cdef bint ends_with(
-        self, const Page* page, Place place, const uint8_t* symbols, size_t length
-    ) noexcept nogil:
-        cdef uint64_t preorder = page.first + place.node
-        cdef int64_t opening
-        while label_of(page, place.node) == symbols[length - 1]:
-            length -= 1
-            if not length:
-                return True
-            opening = -1
-            if ancestors_in_page(page, place):
-                opening = find_parent(page.view, page.parentheses, place.opening)
-            if opening < 0:
-                break
-            # Between a parent and its child lie whole subtrees, at two bits a node.
-            place.node -= (place.opening - opening + 1) >> 1
-            place.opening = opening
-        else:
-            return False
-        cdef Route found = self.root.deepest_holding(page.directory, preorder, page.first)
-        cdef uint64_t node = found.node
-        while length and node and value(&found, node, LABEL) == symbols[length - 1]:
-            node, length = parent_of(&found, node), length - 1
-        return length == 0
+
+cdef inline uint64_t next_with_label(
+    const Page* page, uint64_t node, uint64_t stop, uint64_t label
+) noexcept nogil:
+    """The first node with this label from `node` on; else `stop`. It tests a word at a time."""
+    cdef const Layout* layout = page.layout
+    cdef uint64_t differing, equal, ones = layout.label_ones
+    while node < stop:
+        differing = word_at(page.view, page.labels + node * layout.label_bits) ^ label * ones
+        # Only a field of zeros borrows from its top bit, and the lowest such field is never wrong.
+        equal = differing - ones & ~differing & ones << layout.label_bits - 1
+        if equal:
+            return min(node + <unsigned>trailing_zeros(equal) // layout.label_bits, stop)
+        node += layout.labels_a_word
+    return stop
+
+
+cdef inline bint ends_with(
+    const Page* page, Place place, const uint8_t* symbols, size_t length, Route* above
+) noexcept nogil:
+    cdef uint64_t preorder = page.first + place.node
+    cdef int64_t opening
+    while label_of(page, place.node) == symbols[length - 1]:
+        length -= 1
+        if not length:
+            return True
+        opening = -1
+        if ancestors_in_page(page, place):
+            opening = find_parent(page.view, page.parentheses, place.opening)
+        if opening < 0:
+            break
+        # Between a parent and its child lie whole subtrees, at two bits a node.
+        place.node -= (place.opening - opening + 1) >> 1
+        place.opening = opening
+    else:
+        return False
+    rise_to_hold(above, preorder)
+    cdef uint64_t node = above.node
+    while length and node and value(above, node, LABEL) == symbols[length - 1]:
+        node, length = parent_of(above, node), length - 1
+    return length == 0

@@ -35,6 +35,8 @@ cdef struct Layout:
     uint64_t page_parts
     unsigned part_bits
     unsigned label_bits
+    unsigned labels_a_word
+    uint64_t label_ones  # a word of so many labels, each of them 1
     unsigned low_rank_bits
     unsigned position_bits
 
@@ -46,6 +48,10 @@ cdef inline Layout lztrie_layout(object shape) except *:
     layout.page_nodes, layout.page_count = shape.page_nodes, shape.pages
     layout.has_ghosts, layout.preorders = layout.page_nodes > 0, layout.page_nodes * shape.pages
     layout.label_bits = bit_length(len(shape.alphabet))  # the separator is the last label
+    layout.labels_a_word = <unsigned>WORD_BITS // max(layout.label_bits, 1u)
+    layout.label_ones = 0
+    for _ in range(layout.labels_a_word):
+        layout.label_ones = layout.label_ones << layout.label_bits | 1
     layout.low_rank_bits = max(bit_length(layout.ranks), 8u) - 8
     layout.position_bits = bit_length(layout.positions)
     layout.part_bits = shape.part_bits

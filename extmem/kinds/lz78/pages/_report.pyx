@@ -10,7 +10,7 @@ from extmem.kinds.lz78.pages._lztrie cimport (
     LZTrie, Page, Place, ancestors_in_page, forest_end, likely_after, phrase_at, position_of,
     previous_rank, row_of,
 )
-from extmem.kinds.lz78.pages._root_block cimport Nodes, Route, parent_of, stop_of
+from extmem.kinds.lz78.pages._root_block cimport Nodes, Route, rise_to_hold
 from extmem.structures._bits cimport View, bit_length, load64, prefetch, view_of, trailing_zeros
 from extmem.structures._parentheses cimport find_close
 
@@ -182,7 +182,11 @@ cdef class Reporter:
             part = marked - own
             node = max(node, part * size)
             prefetch(page.view.data + (row_of(&page, phrase_at(&page, page.first + node)) >> 3))
-            while self.trie.seek_ending(&page, &place, node, part * size + size, symbols, length):
+            # The RevTrie has named the part, so some node in it ends with the pattern.
+            while self.trie.seek_ending(
+                &page, &place, node, part * size + size, symbols, length, &above,
+                node == part * size,
+            ):
                 self.report_subtree(&page, place, &above, length)
                 node = place.node + 1
                 if self.count >= self.batch:
@@ -195,10 +199,7 @@ cdef class Reporter:
     ) except -1:
         """`above` is a node of the root block before the page. It moves up to hold this one."""
         cdef uint64_t preorder = page.first + place.node
-        while above.depth and above.stop <= preorder:
-            above.node = parent_of(above, above.node)
-            above.stop = stop_of(above, above.node)
-            above.depth -= 1
+        rise_to_hold(above, preorder)
         cdef int64_t shift = above.depth + ancestors_in_page(page, place) + 1 - length
         cdef uint64_t closing = find_close(page.view, place.opening, forest_end(page))
         cdef uint64_t size = (closing - place.opening + 1) >> 1

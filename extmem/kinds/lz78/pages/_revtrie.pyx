@@ -231,17 +231,16 @@ cdef class RevTrie:
             count += self.next_page(&page, phrase) - low < high - low
         return count
 
-    def next_pages(
-        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t low, uint64_t high
+    def mark_next_pages(
+        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t low,
+        uint8_t[::1] marks,
     ):
-        """Which of the LZTrie pages [low, high) hold a phrase just after one of these."""
+        """Mark each LZTrie page from `low` on that holds a phrase just after one of these."""
         cdef Page page = self.open(page_id, content)
         cdef uint64_t phrase
-        found = set()
         for phrase in range(phrase_at(&page, start), phrase_at(&page, stop)):
-            if self.next_page(&page, phrase) - low < high - low:
-                found.add(self.next_page(&page, phrase))
-        return found
+            if self.next_page(&page, phrase) - low < <uint64_t>marks.shape[0]:
+                marks[self.next_page(&page, phrase) - low] = 1
 
     def page_after(self, bytes phrase not None, uint64_t preorder, dict pages not None):
         """RL of the phrase with this text and node; 0 unless a page among `pages` tells."""

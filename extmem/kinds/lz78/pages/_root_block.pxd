@@ -57,6 +57,13 @@ cdef inline uint64_t parent_of(const Route* route, uint64_t node) noexcept nogil
     return route.anchor if node & 1 and not row else row << 1 | node & 1
 
 
+cdef inline void rise_to_hold(Route* above, uint64_t entry) noexcept nogil:
+    """Move up from a node that starts before an entry, to the deepest that holds it."""
+    while above.depth and above.stop <= entry:
+        above.node = parent_of(above, above.node)
+        above.stop, above.depth = stop_of(above, above.node), above.depth - 1
+
+
 @cython.final
 cdef class RootBlock:
     cdef object section
