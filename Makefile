@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 KERNELS = $(shell find extmem storage -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+# Python files that are compiled as they are. The compiled form is what gets imported.
+COMPILED = $(wildcard $(patsubst %.pxd,%.py,$(filter %.pxd,$(KERNELS))))
 KERNEL_TESTS = tests/storage tests/structures tests/kinds
 
 .PHONY: demo test test-slow test-checked bench fuzz lint clean
@@ -26,7 +28,7 @@ test-checked: $(VENV)/tools
 		|| { tail -n 40 build/wheel/log; false; }
 	$(BIN)/python -m zipfile -e build/wheel/*.whl build/wheel/checked
 	EXTMEM_CHECKED=1 $(BIN)/pytest -q -n 2 -o "pythonpath=build/wheel/checked tests" $(KERNEL_TESTS) \
-		-k "not (count-only or scheme or tau1 or lzend- or ((many_segments or cuts) and not lz78))"
+		-m "not slow" -k "not (count-only or scheme or tau1 or lzend- or ((many_segments or cuts) and not lz78))"
 
 # Damaged indexes and odd files, under AddressSanitizer. It needs GCC on Linux.
 FUZZ_EXAMPLES ?= 3000
@@ -49,12 +51,12 @@ lint: $(VENV)/tools
 clean:
 	rm -rf build dist $(VENV) demo.idx $(shell find extmem storage -name '*.so')
 
-$(VENV)/installed: pyproject.toml setup.py $(KERNELS)
+$(VENV)/installed: pyproject.toml setup.py $(KERNELS) $(COMPILED)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e .
 	touch $@
 
-$(VENV)/tools: pyproject.toml setup.py $(KERNELS)
+$(VENV)/tools: pyproject.toml setup.py $(KERNELS) $(COMPILED)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e '.[dev]'
 	touch $@ $(VENV)/installed

@@ -41,7 +41,9 @@ def extension(name: str, source: str) -> Extension:
 kernels = [
     extension(".".join(source.relative_to(root).with_suffix("").parts), str(source))
     for root, package in ((".", "extmem"), ("storage", "extmem_storage"))
-    for source in sorted(Path(root, package).rglob("*.pyx"))
+    for source in sorted(Path(root, package).rglob("*.py*"))
+    # A Python file is compiled as it is if a .pxd beside it gives its types.
+    if source.suffix == ".pyx" or (source.suffix == ".py" and source.with_suffix(".pxd").exists())
 ]
 
 setup(

@@ -123,6 +123,9 @@ def build(
         A power of two from 4 KiB to 1 MiB.
     compression_level : int, default 3
         For `lz78`: the level at which zstd compresses the text.
+    splits : float or "auto", default "auto"
+        For `lz78`: the share of a pattern's splits that a search must try. Fewer read fewer
+        pages, of a larger index. 1 is plain LZ78, and `"auto"` spends at most 8% of the size.
     tau : int
         For `lz77`: speeds up long patterns about so many times, for an index up to so many
         times as large.

@@ -18,6 +18,7 @@ class _Shape(_Resources, total=False):
     variant: str | None
     epsilon: float | str | None
     tau: int | None
+    splits: float | str | None
     page_size: int | str | None
     compression_level: int | None
     backend: str | None

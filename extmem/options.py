@@ -16,12 +16,13 @@ from extmem_storage.backends.local import TARGETS
 AUTO = "auto"  # for a build, which then picks a kind
 FORMATS = ("auto", "bytes", "text", "jsonl", "parquet", "fasta", "fastq")
 # The options that shape an index, and all that only a new one takes.
-SHAPE = ("kind", "variant", "epsilon", "tau", "page_size", "compression_level", "backend")
+SHAPE = ("kind", "variant", "epsilon", "tau", "splits", "page_size", "compression_level", "backend")
 PER_INDEX = (*SHAPE, "overwrite", "resume", "scheduler")
 _SETTINGS = {
     "variant": "--kind classic",
     "epsilon": "--variant scheme3 or scheme4",
     "tau": "--kind lz77",
+    "splits": "--kind lz78",
 }
 _MOST_TAU = 256
 # A file that has a byte-order mark is known by that.
@@ -43,6 +44,7 @@ class BuildOptions(NamedTuple):
     variant: str = "full"
     epsilon: float = 1 / 15
     tau: int = 0  # Kreft and Navarro's index; from 1 on, Bille et al.'s
+    splits: float = 0  # as few as 8% of the size pays for
     memory: int = 1 << 30
     jobs: int = 0  # one for each core
     format: str = "auto"
@@ -158,7 +160,7 @@ def _checked(name: str, value: Any) -> Any:
     if name not in BuildOptions._fields:
         raise OptionError(f"{name}: no such option; there are {', '.join(BuildOptions._fields)}")
     size: float = parse_size(value, name) if name in ("memory", "page_size", "max_record") else 0
-    whole = isinstance(value, int) and not isinstance(value, bool)
+    given, whole = value, isinstance(value, int) and not isinstance(value, bool)
     match name:
         case "kind":
             fits, wanted = value in (*KINDS, AUTO), f"one of {', '.join(KINDS)} or {AUTO}"
@@ -167,6 +169,11 @@ def _checked(name: str, value: Any) -> Any:
         case "epsilon":
             size = _fraction(value)
             fits, wanted = 0.001 <= size <= 1, "from 1/1000 to 1"
+        case "splits":
+            value = 0 if value == AUTO else value
+            size = _fraction(value)
+            fits = 0 < size <= 1 or (value in (0, "0") and not isinstance(value, bool))
+            value, wanted = 0, "a share such as 0.5, at most 1; or auto"
         case "tau":
             fits = whole and 0 <= value <= _MOST_TAU
             wanted = f"from 1 to {_MOST_TAU}, or 0 for none"
@@ -200,7 +207,7 @@ def _checked(name: str, value: Any) -> Any:
         case _:
             fits, wanted = isinstance(value, bool), "true or false"
     if not fits:
-        raise OptionError(f"{name}: it must be {wanted}, not {value!r}")
+        raise OptionError(f"{name}: it must be {wanted}, not {given!r}")
     return size or value
 
 

@@ -7,7 +7,8 @@ from contextlib import AbstractContextManager
 from operator import index as as_integer
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from extmem.errors import PatternError, UsageError
+from extmem.cores import cores
+from extmem.errors import UsageError
 from extmem.ingest.document import to_bytes
 from extmem.interrupts import Closing
 from extmem.query import counting
@@ -25,6 +26,7 @@ from extmem_storage.pager import IOStats, Trace
 if TYPE_CHECKING:
     from distributed import Client
 
+    from extmem.query.batches.choosing import Progress
     from extmem.query.grep.lines import Lines
 
 Pattern: TypeAlias = str | bytes | bytearray | memoryview
@@ -70,15 +72,30 @@ class Searchable(Closing, ABC):
         return counting.count(*_matching(self._snapshot, pattern, ignore_case, prefix))
 
     def count_many(
-        self, patterns: Iterable[Pattern], *, client: "Client | None" = None
+        self,
+        patterns: Iterable[Pattern],
+        *,
+        ignore_case: bool = False,
+        prefix: bool = False,
+        jobs: int | None = None,
+        progress: "Progress | None" = None,
+        client: "Client | None" = None,
     ) -> list[int]:
-        """Count many patterns, which share their waits for the disk.
+        """Count many patterns: by the index, or in one pass over the text if that costs less.
 
         Parameters
         ----------
         patterns : iterable of str or bytes
+        ignore_case, prefix : bool
+            As for `count`.
+        jobs : int, optional
+            The most cores to use; by default all. A pass uses threads. Look-ups that would take
+            over a second are shared with helper processes, each with a cache of its own.
+        progress : callable, optional
+            Is called now and then with about how many patterns are done, and their number.
         client : distributed.Client, optional
-            A Dask cluster over whose workers the segments are spread.
+            A Dask cluster over whose workers the segments are spread. It excludes `jobs` and
+            `progress`.
 
         Returns
         -------
@@ -97,19 +114,42 @@ class Searchable(Closing, ABC):
         >>> plays.count_many(["be", "question", "answer"])
         [3, 1, 0]
         """
-        if isinstance(patterns, str | bytes):
-            raise TypeError("count_many takes an iterable of patterns; for one, use count")
-        snapshot, wanted = self._snapshot, list(map(to_bytes, patterns))
-        for place, pattern in enumerate(wanted):  # before any is counted
-            try:
-                matcher_for(snapshot, pattern)
-            except UsageError as error:
-                raise PatternError(place, str(error)) from None
-        if client is None:
-            return counting.count_many(snapshot, (matcher_for(snapshot, p) for p in wanted))
-        from extmem.query.spreading import count_on_cluster
+        return _batch(self._snapshot, patterns, ignore_case, prefix, None, jobs, progress, client)
 
-        return count_on_cluster(client, snapshot, wanted)
+    def contains_many(
+        self,
+        patterns: Iterable[Pattern],
+        *,
+        ignore_case: bool = False,
+        prefix: bool = False,
+        jobs: int | None = None,
+        progress: "Progress | None" = None,
+        client: "Client | None" = None,
+    ) -> list[bool]:
+        """Say of each of many patterns whether it occurs.
+
+        Parameters
+        ----------
+        patterns, ignore_case, prefix, jobs, progress, client
+            As for `count_many`.
+
+        Returns
+        -------
+        list of bool
+            One answer for each pattern, in order.
+
+        Raises
+        ------
+        UsageError, ClusterError
+            As for `count_many`.
+
+        Examples
+        --------
+        >>> plays.contains_many(["QUESTION", "answer"], ignore_case=True)
+        [True, False]
+        """
+        counts = _batch(self._snapshot, patterns, ignore_case, prefix, 1, jobs, progress, client)
+        return list(map(bool, counts))
 
     def contains(
         self, pattern: Pattern, *, ignore_case: bool = False, prefix: bool = False
@@ -681,6 +721,33 @@ def _matching(
     snapshot: Snapshot, pattern: Pattern, ignore_case: bool, prefix: bool
 ) -> tuple[Snapshot, Matcher]:
     return snapshot, matcher_for(snapshot, to_bytes(pattern), ignore_case, prefix)
+
+
+def _batch(
+    snapshot: Snapshot,
+    patterns: Iterable[Pattern],
+    ignore_case: bool,
+    prefix: bool,
+    enough: int | None,
+    jobs: int | None,
+    progress: "Progress | None",
+    client: "Client | None",
+) -> list[int]:
+    from extmem.query.batches import choosing
+    from extmem.query.batches.batch import Batch
+
+    if isinstance(patterns, str | bytes):
+        raise TypeError("a batch is an iterable of patterns; for one, use count or contains")
+    wanted, batch = list(map(to_bytes, patterns)), Batch(ignore_case, prefix, enough)
+    choosing.check(snapshot, wanted, batch)
+    if client is None:
+        most = _not_negative(jobs or 0, "jobs") or cores()
+        return choosing.count_batch(snapshot, wanted, batch, most, progress)
+    if jobs or progress:
+        raise UsageError("jobs and progress have no effect with a client; leave them out")
+    from extmem.query.batches.cluster import count_on_cluster
+
+    return count_on_cluster(client, snapshot, wanted, batch)
 
 
 def _locate(

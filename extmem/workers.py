@@ -44,9 +44,14 @@ class Task(Generic[T]):
         self._gate.release()
 
     def wait(self) -> None:
-        while not self.is_done:
-            if self._gate.acquire(timeout=_POLL_SECONDS):
-                self._gate.release()
+        while not self.wait_briefly():
+            pass
+
+    def wait_briefly(self) -> bool:
+        """Say whether the task is done, after a short wait if it is not."""
+        if not self.is_done and self._gate.acquire(timeout=_POLL_SECONDS):
+            self._gate.release()
+        return self.is_done
 
     def result(self) -> T:
         self.wait()

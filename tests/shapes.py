@@ -1,7 +1,7 @@
 """Make a small `lz78` index take the paths of a large one."""
 
-from extmem.kinds.lz78 import locate
-from extmem.kinds.lz78.building import budget, parse, tries
+from extmem.kinds.lz78 import builder, locate
+from extmem.kinds.lz78.building import budget, contexts, parse, tries
 from extmem.kinds.lz78.building.budget import Budget
 
 
@@ -38,4 +38,17 @@ def with_many_ghosts(monkeypatch):
     monkeypatch.setattr(parse.Parser, "add", add)
 
 
-SHAPES = {"paged": with_paged_directory, "buckets": with_many_buckets, "ghosts": with_many_ghosts}
+def with_few_splits(monkeypatch):
+    """Even the smallest text learns, from every context that it has."""
+    monkeypatch.setattr(builder, "_LEAST_TEXT_TO_LEARN", 0)
+    monkeypatch.setattr(contexts, "_LEAST_OCCURRENCES", 1)
+    monkeypatch.setattr(contexts, "LEAST_DEFAULT_SHARE", 0.3)
+    monkeypatch.setattr(contexts, "MOST_GROWTH", 100)
+
+
+SHAPES = {
+    "paged": with_paged_directory,
+    "buckets": with_many_buckets,
+    "ghosts": with_many_ghosts,
+    "splits": with_few_splits,
+}

@@ -18,7 +18,10 @@ SIZE, COUNT, LOCATE, YIELD = "size over text", "pages a count", "pages a locate"
 def run(
     lab: Lab, corpora: list[str], lengths: list[int], patterns: int, indexes: dict[str, Row]
 ) -> None:
-    """An index may have `patterns` of its own, and `corpora` to which it is limited."""
+    """An index may have `patterns` of its own, and `corpora` to which it is limited.
+
+    A list of values for `splits` makes it a curve.
+    """
     rows = lab.report(
         "tradeoffs",
         (row for corpus in corpora for row in _rows(lab, corpus, lengths, patterns, indexes)),
@@ -42,7 +45,8 @@ def _rows(
     def row(name: str, length: int, hits: float, *costs: Any, speed: float | None = None) -> Row:
         size, count, locate = costs
         measures = {SIZE: size, COUNT: count, LOCATE: locate, YIELD: locate and hits / locate}
-        return {"corpus": corpus, "m": length, "index": name, **measures, "build MB/s": speed}
+        rest = {"build MB/s": speed, "splits left": None}
+        return {"corpus": corpus, "m": length, "index": name, **measures, **rest}
 
     array = baselines.TwoLevelSuffixArray(text.read_bytes(), lab.scratch / f"{text.stem}.suffixes")
     counts = {}
@@ -61,7 +65,7 @@ def _rows(
             yield row("Compact PAT Tree (model)", length, hits, *model)
     del array
 
-    for name, settings in indexes.items():
+    for name, settings in _each_point(indexes):
         options = dict(settings)
         number = options.pop("patterns", patterns)
         if corpus not in options.pop("corpora", [corpus]):
@@ -79,7 +83,14 @@ def _rows(
                 locate = None
                 if options.get("variant") != "count-only":
                     locate = run_queries(index, "locate", chosen[:number])["pages_mean"]
-                yield row(name, length, hits, size, count["pages_mean"], locate, speed=speed)
+                point = row(name, length, hits, size, count["pages_mean"], locate, speed=speed)
+                yield point | {"splits left": build.result.get("splits_left")}
+
+
+def _each_point(indexes: dict[str, Row]) -> Iterator[tuple[str, Row]]:
+    for name, settings in indexes.items():
+        shares = [{"splits": share} for share in settings.get("splits", ())]
+        yield from ((name, settings | share) for share in shares or [{}])
 
 
 def _mean_pages(array: baselines.TwoLevelSuffixArray, query: Any, patterns: list[bytes]) -> float:

@@ -6,7 +6,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial, wraps
-from typing import TypeAlias
+from itertools import compress
+from typing import Literal, TypeAlias
 
 import extmem
 from extmem.cli.output import Output, counted, note
@@ -16,6 +17,8 @@ from extmem.text_encodings import as_utf8
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Run: TypeAlias = Callable[[argparse.Namespace, Output], int]
 Query: TypeAlias = Callable[[extmem.Index, argparse.Namespace, Output], int]
+
+_NORMAL_FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
 
 
 def add_command(commands: Commands, name: str, summary: str, run: Run) -> argparse.ArgumentParser:
@@ -133,12 +136,14 @@ def read_pattern_lines(path: str) -> list[bytes]:
     return data.splitlines()
 
 
-def suggest_normal_form(patterns: Iterable[bytes], occurs: Callable[[str], bool]) -> None:
+def suggest_normal_form(
+    patterns: Iterable[bytes], occur: Callable[[list[str]], Iterable[bool]]
+) -> None:
     """For patterns without a hit: é is one character in NFC, and two in NFD."""
-    for pattern in (pattern for pattern in patterns if not pattern.isascii()):
+    if texts := [p.decode(errors="surrogateescape") for p in patterns if not p.isascii()]:
         from unicodedata import normalize
 
-        text = pattern.decode(errors="surrogateescape")
-        for form in ("NFC", "NFD"):
-            if (other := normalize(form, text)) != text and occurs(other):
-                note(f"extmem: {text} has no hit, but its Unicode normal form {form} has: {other}")
+        forms = [(text, form, normalize(form, text)) for text in texts for form in _NORMAL_FORMS]
+        forms = [(text, form, other) for text, form, other in forms if other != text]
+        for text, form, other in compress(forms, occur([other for _, _, other in forms])):
+            note(f"extmem: {text} has no hit, but its Unicode normal form {form} has: {other}")

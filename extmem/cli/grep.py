@@ -102,7 +102,10 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
         for message in dict.fromkeys(m for text in texts for m in misreadings(text, found)):
             note(f"extmem: {message}")
     if not found and not lines.scans:
-        suggest_normal_form(patterns, lambda other: any(index.grep(other, **matching, max_count=1)))
+        suggest_normal_form(
+            patterns,
+            lambda forms: (any(index.grep(form, **matching, max_count=1)) for form in forms),
+        )
     return 0 if found else 1
 
 

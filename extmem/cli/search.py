@@ -4,8 +4,9 @@ import argparse
 import json
 import os
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
+from itertools import compress
 
 import extmem
 from extmem.cli.common import (
@@ -18,10 +19,12 @@ from extmem.cli.common import (
     read_pattern_lines,
     suggest_normal_form,
 )
-from extmem.cli.output import Output
+from extmem.cli.output import Output, note
+from extmem.cli.progress import progress_bar
 from extmem.errors import PatternError
 from extmem.printable import printable
 from extmem.query.hits import columns_of
+from extmem_storage.scheduler import T
 
 _HIGHLIGHT = "\x1b[1;31m{}\x1b[0m"
 
@@ -31,7 +34,7 @@ def add_commands(commands: Commands) -> None:
     locate = add_query(commands, "locate", "print NAME<tab>OFFSET for each occurrence", _locate)
     display = add_query(commands, "display", "print occurrences in their context", _display)
     for parser in (count, locate, display):
-        add_pattern(parser, optional=parser is count)
+        add_pattern(parser, optional=parser is not display)
         parser.add_argument(
             "--prefix", action="store_true", help="of --kind words: the last word may go on"
         )
@@ -52,7 +55,12 @@ def add_commands(commands: Commands) -> None:
             "-i", "--ignore-case", action="store_true", help="by simple case folding"
         )
     count.add_argument("-f", "--file", help="a pattern a line, or - for stdin; a count a line")
-    locate.add_argument("--limit", type=int, metavar="N", help="stop at any N occurrences")
+    locate.add_argument("-f", "--file", help="a pattern a line, or -; a hit ends in <tab>PATTERN")
+    for parser in (count, locate):
+        parser.add_argument(
+            "--jobs", type=not_negative, metavar="N", help="cores for -f (default: all)"
+        )
+    locate.add_argument("--limit", type=int, metavar="N", help="any N occurrences of a pattern")
     locate.add_argument("--unsorted", action="store_true", help="print them as they are found")
     display.add_argument("--limit", type=int, default=10, metavar="N", help="(default: 10)")
     display.add_argument(
@@ -65,75 +73,72 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
     extmem count corpus.idx 'a needle' --io
     extmem count corpus.idx -f patterns.txt
     """
-    if (arguments.pattern is None) == (arguments.file is None):
-        raise extmem.UsageError("give either a PATTERN or -f FILE")
-    if arguments.file is None:
-        patterns = [pattern_of(arguments)]
-    else:
-        patterns = _read_patterns(arguments.file, arguments.hex)
-    try:
-        counts = _counts(index, patterns, _matching(arguments))
-    except PatternError as error:
-        place = "" if arguments.file is None else f"{arguments.file}: line {error.place + 1}: "
-        raise extmem.UsageError(place + error.cause) from None
+    patterns = _patterns(arguments)
+    counts = _in_a_batch(index.count_many, patterns, arguments)
     _mind_normal_forms(
         index, arguments, [p for p, n in zip(patterns, counts, strict=True) if not n]
     )
     for pattern, count in zip(patterns, counts, strict=True):
         if output.as_json:
-            shown = pattern.hex() if arguments.hex else pattern.decode(errors="surrogateescape")
-            output.record({"pattern": shown, "count": count})
+            output.record({"pattern": _shown(pattern, arguments), "count": count})
         else:
             output.line(str(count))
     return 0
-
-
-def _counts(index: extmem.Index, patterns: list[bytes], matching: dict[str, bool]) -> list[int]:
-    if not any(matching.values()):
-        return index.count_many(patterns)
-    counts: list[int] = []
-    try:
-        for pattern in patterns:
-            counts.append(index.count(pattern, **matching))
-    except extmem.UsageError as error:
-        raise PatternError(len(counts), str(error)) from None
-    return counts
 
 
 def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
     """Examples:
     extmem locate corpus.idx 'a needle' --limit 20
     extmem locate corpus.idx --hex 00ff
+    extmem locate corpus.idx -f patterns.txt
     """
-    pattern = pattern_of(arguments)
-    ordered, matching = not arguments.unsorted, _matching(arguments)
-    batches: Iterable[extmem.Hits]
-    if arguments.limit is None:
-        batches = index.locate_batches(pattern, ordered=ordered, **matching)
-    else:
-        batches = [index.locate(pattern, arguments.limit, **matching)]
+    patterns, matching = list(dict.fromkeys(given := _patterns(arguments))), _matching(arguments)
+    printer, absent = _HitPrinter(index, output), []
+    may_occur = set(patterns)
+    if arguments.file is not None:  # most of a long list is often absent, which one pass can tell
+        may_occur = set(compress(given, _in_a_batch(index.contains_many, given, arguments)))
+    for pattern in patterns:
+        batches: Iterable[extmem.Hits] = ()
+        if pattern in may_occur and arguments.limit is None:
+            batches = index.locate_batches(pattern, ordered=not arguments.unsorted, **matching)
+        elif pattern in may_occur:
+            batches = [index.locate(pattern, arguments.limit, **matching)]
+        label = None if arguments.file is None else _shown(pattern, arguments)
+        if not sum(printer.print(hits, label) for hits in batches):
+            absent.append(pattern)
+    _mind_normal_forms(index, arguments, absent)
+    return 0 if len(absent) < len(patterns) else 1
 
-    @lru_cache(maxsize=4096)
-    def before_offset(document: int) -> str:
-        name = index.document(document).name
+
+class _HitPrinter:
+    def __init__(self, index: extmem.Index, output: Output) -> None:
+        self._index, self._output = index, output
+        self._before_offset = lru_cache(maxsize=4096)(self._start_of_line)
+
+    def print(self, hits: extmem.Hits, label: str | None) -> int:
+        """Print a line for each hit, and return their number."""
+        (documents, offsets, lengths), at, output = columns_of(hits), 0, self._output
         if output.as_json:
+            end = "}" if label is None else f', "pattern": {json.dumps(label)}}}'
+        else:
+            end = "" if label is None else f"\t{printable(label)}"
+        while at < len(hits):
+            start = self._before_offset(documents[at])
+            # A long name must not multiply a batch.
+            step = max(1, (1 << 20) // (len(start) + len(end) + 40))
+            stop = bisect_right(documents, documents[at], at, min(at + step, len(hits)))
+            middles: Iterable[str] = map(str, offsets[at:stop].tolist())
+            if output.as_json:
+                middles = map('{}, "length": {}'.format, middles, lengths[at:stop].tolist())
+            output.line(start + f"{end}\n{start}".join(middles) + end)
+            at = stop
+        return len(hits)
+
+    def _start_of_line(self, document: int) -> str:
+        name = self._index.document(document).name
+        if self._output.as_json:
             return f'{{"document": {document}, "name": {json.dumps(name)}, "offset": '
         return f"{printable(name)}\t"
-
-    found = False
-    for hits in batches:
-        (documents, offsets, lengths), at = columns_of(hits), 0
-        while at < len(hits):
-            found, start = True, before_offset(documents[at])
-            step = max(1, (1 << 20) // (len(start) + 40))  # a long name must not multiply a batch
-            stop = bisect_right(documents, documents[at], at, min(at + step, len(hits)))
-            ends: Iterable[str] = map(str, offsets[at:stop].tolist())
-            if output.as_json:
-                ends = map('{}, "length": {}}}'.format, ends, lengths[at:stop].tolist())
-            output.line(start + f"\n{start}".join(ends))
-            at = stop
-    _mind_normal_forms(index, arguments, [] if found else [pattern])
-    return 0 if found else 1
 
 
 def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
@@ -176,6 +181,31 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     return 0 if found else 1
 
 
+def _patterns(arguments: argparse.Namespace) -> list[bytes]:
+    if (arguments.pattern is None) == (arguments.file is None):
+        raise extmem.UsageError("give either a PATTERN or -f FILE")
+    if arguments.file is not None:
+        return _read_patterns(arguments.file, arguments.hex)
+    if arguments.jobs is not None:
+        note("extmem: --jobs has no effect without -f")
+    return [pattern_of(arguments)]
+
+
+def _in_a_batch(
+    query: Callable[..., list[T]], patterns: list[bytes], arguments: argparse.Namespace
+) -> list[T]:
+    try:
+        with progress_bar(of_bytes=False) as progress:
+            return query(patterns, jobs=arguments.jobs, progress=progress, **_matching(arguments))
+    except PatternError as error:
+        place = "" if arguments.file is None else f"{arguments.file}: line {error.place + 1}: "
+        raise extmem.UsageError(place + error.cause) from None
+
+
+def _shown(pattern: bytes, arguments: argparse.Namespace) -> str:
+    return pattern.hex() if arguments.hex else pattern.decode(errors="surrogateescape")
+
+
 def _matching(arguments: argparse.Namespace) -> dict[str, bool]:
     return {"ignore_case": arguments.ignore_case, "prefix": arguments.prefix}
 
@@ -183,7 +213,7 @@ def _matching(arguments: argparse.Namespace) -> dict[str, bool]:
 def _mind_normal_forms(
     index: extmem.Index, arguments: argparse.Namespace, absent: list[bytes]
 ) -> None:
-    suggest_normal_form(absent, partial(index.contains, ignore_case=arguments.ignore_case))
+    suggest_normal_form(absent, partial(index.contains_many, ignore_case=arguments.ignore_case))
 
 
 def _read_patterns(path: str, hexadecimal: bool) -> list[bytes]:

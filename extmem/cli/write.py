@@ -1,23 +1,19 @@
 """extmem build, add, remove, compact and copy"""
 
 import argparse
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import extmem
 from extmem.cli.common import Commands, add_command, document_of
 from extmem.cli.output import Output, counted, note
+from extmem.cli.progress import progress_bar
 from extmem.kinds import KINDS
 from extmem.kinds.classic import VARIANTS
 from extmem.options import AUTO, FORMATS, PER_INDEX, BuildOptions
 from extmem.sizes import format_size
 from extmem_storage.backends.local import TARGETS
-
-if TYPE_CHECKING:
-    from extmem.building.build import Progress
 
 _SWITCH = {"action": "store_true", "default": None}
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -27,6 +23,11 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "tau": (
         "of lz77: speeds up long patterns about N times, at up to N times the size",
         {"type": int, "metavar": "N"},
+    ),
+    "splits": (
+        "of lz78: the share of a pattern's splits that a search must try. Fewer read fewer pages, "
+        "of a larger index; 1 is plain LZ78 (default: auto, as few as 8%% more space allows)",
+        {"metavar": "SHARE"},
     ),
     "memory": ("the peak memory allowed (default: 1GiB, or the index's own)", {"metavar": "SIZE"}),
     "jobs": ("threads (default: one for each core)", {"type": int, "metavar": "N"}),
@@ -125,7 +126,7 @@ def _write(
 ) -> int:
     options = {name: value for name, value in vars(arguments).items() if name in _FLAGS}
     started = time.perf_counter()
-    with _progress_bar() as progress:
+    with progress_bar(of_bytes=True) as progress:
         index = operation(arguments.index, *operands, progress=progress, **options)
     info, summary = index.info(), index.summary
     if output.as_json:
@@ -143,6 +144,8 @@ def _write(
         return 0
     if summary.choice:
         note(summary.choice)
+    if options.get("splits") and 0 < info["splits"] < (left := info["splits_left"]) - 0.05:
+        note(f"--splits {info['splits']:g} could not be reached; {left:.2g} of the splits are left")
     if summary.resumed_segments:
         note(f"kept {counted(summary.resumed_segments, 'segment')} of the interrupted build")
     if summary.renamed:
@@ -155,22 +158,3 @@ def _write(
     for reason, number in summary.skipped.items():
         note(f"skipped {reason}: {number:,}")
     return 0
-
-
-@contextmanager
-def _progress_bar() -> Iterator["Progress | None"]:
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield None
-        return
-    from rich import console, progress
-
-    with progress.Progress(
-        progress.BarColumn(),
-        progress.DownloadColumn(binary_units=True),
-        progress.TransferSpeedColumn(),
-        progress.TimeRemainingColumn(),
-        console=console.Console(stderr=True),
-        transient=True,
-    ) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

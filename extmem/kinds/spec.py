@@ -7,7 +7,7 @@ nothing. Kinds speak in those positions and know nothing else of documents.
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
-from extmem.structures.parts import NewParts, StoredParts
+from extmem.structures.parts import Facts, NewParts, StoredParts
 from extmem_storage.scheduler import Search
 
 if TYPE_CHECKING:
@@ -86,6 +86,8 @@ class KindSpec:
     """Whether it is searched for phrases of words, and not for bytes."""
     counts_by_locating = False
     """Whether a count takes as long as finding every occurrence, so that stopping early pays."""
+    count_cost, read_cost = 100_000, 1
+    """Rough nanoseconds, with the pages in the cache: for a count, and for a byte of the text."""
     resident_components: tuple[str, ...] = ()
     """Resident data that `info` lists apart. The fact `NAME_bytes` gives the size of each."""
 
@@ -97,6 +99,10 @@ class KindSpec:
 
     def settings_among(self, options: Settings) -> dict[str, Any]:
         return {name: options[name] for name in self.settings}
+
+    def findings(self, segments: list[Facts]) -> dict[str, Any]:
+        """What `info` says, besides the settings, of an index whose segments have these facts."""
+        return {}
 
     def locates(self, settings: Settings) -> bool:
         """Whether an index with these settings gives positions and text, as well as counts."""

@@ -5,7 +5,7 @@ Only their ratios matter.
 
 from collections.abc import Iterable
 
-from extmem.reading.snapshot import AnySegment
+from extmem.reading.snapshot import AnySegment, Snapshot
 
 # Below this either way is instant, and the index reads fewer pages of any text but a tiny one.
 NEGLIGIBLE = 50_000_000
@@ -15,6 +15,11 @@ _LOOK = 50_000
 HIT_LOOKED_AT = 5_000
 _HIT = 50
 _SCANNED_BYTE, _SCANNED_DOCUMENT = 5, 20_000
+_PAGE, _PAGES_A_COUNT = 20_000, 15
+# About so many counts find the spellings of a pattern that occur.
+COUNTS_A_CASELESS = 20
+# In a pass with many patterns: each of them, each byte, and what more a byte can take.
+_TALLIED_PATTERN, _TALLIED_BYTE, _NEAR_A_SHORT_PATTERN, _FOLDED_BYTE = 3_000, 2, 12, 4
 
 
 def of_counts(patterns: Iterable[bytes]) -> int:
@@ -34,3 +39,24 @@ def of_a_look(length: int) -> int:
 def of_a_scan(segment: AnySegment) -> int:
     table = segment.documents
     return _SCANNED_BYTE * segment.length + _SCANNED_DOCUMENT * (table.last.id - table.first.id + 1)
+
+
+def of_lookups(snapshot: Snapshot, segments: list[AnySegment], count: int, caseless: bool) -> int:
+    """Counting so many patterns by the index, with the pages that the cache cannot keep."""
+    counts = count * len(segments) * (COUNTS_A_CASELESS if caseless else 1)
+    stored, asked = (
+        sum(entry.pages for entry in snapshot.manifest.segments),
+        _PAGES_A_COUNT * counts,
+    )
+    kept = min(snapshot.pager.capacity, stored)
+    read = max(min(asked, kept), asked - asked * kept // max(stored, 1))
+    return snapshot.manifest.spec.count_cost * counts + _PAGE * read
+
+
+def of_a_pass(
+    snapshot: Snapshot, segments: list[AnySegment], count: int, has_short: bool, caseless: bool
+) -> int:
+    """Counting so many patterns in one pass over the text."""
+    a_byte = snapshot.manifest.spec.read_cost + _TALLIED_BYTE
+    a_byte += _NEAR_A_SHORT_PATTERN * has_short + _FOLDED_BYTE * caseless
+    return _TALLIED_PATTERN * count + a_byte * sum(segment.length for segment in segments)

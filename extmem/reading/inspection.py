@@ -39,6 +39,7 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
     return {
         "kind": manifest.kind,
         **manifest.settings,
+        **manifest.spec.findings([segment.parts.facts for segment in snapshot.sealed.segments]),
         "backend": source.backend,
         "format_version": manifest.format_version,
         "generation": manifest.generation,

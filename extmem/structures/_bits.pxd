@@ -148,3 +148,11 @@ cdef inline size_t padded_common_prefix(
         at += 8
         differing = load64(a + at) ^ load64(b + at)
     return min(at + (trailing_zeros(differing) >> 3 if differing else 8), most)
+
+
+cdef inline void prefetch_bits(View view, uint64_t start, uint64_t stop) noexcept nogil:
+    """Ask for a stretch all at once. A scan would wait for one line of it after another."""
+    cdef uint64_t byte = start >> 3, end = min(stop + 7 >> 3, <uint64_t>view.size, byte + 4096)
+    while byte < end:
+        prefetch(view.data + byte)
+        byte += 64

@@ -84,7 +84,7 @@ class Frames:
         stream, number = yield from self._fetch(first, last, phase)
         return self._decompress(stream, number, first, last)
 
-    def _fetch(self, first: int, last: int, phase: str) -> Search[tuple[bytes, int]]:
+    def _fetch(self, first: int, last: int, phase: str) -> Search[tuple[memoryview, int]]:
         """The stream from the start of a run to the end of these frames, and the run's first."""
         run = last_run = yield from self._samples.find(0, first, phase)
         if run is not None and last >= run[3]:
@@ -95,9 +95,11 @@ class Frames:
         if last + 1 < next_frame:  # only a run's last frame can leave the page
             size = self._stream.payload_size
             end = min(end, last_offset - last_offset % size + size)
-        return (yield from self._stream.read(run[1], end, phase)), run[0]
+        return (yield from self._stream.view(run[1], end, phase)), run[0]
 
-    def _decompress(self, stream: bytes, number: int, first: int, last: int) -> Iterator[Frame]:
+    def _decompress(
+        self, stream: memoryview, number: int, first: int, last: int
+    ) -> Iterator[Frame]:
         import zstandard
 
         offset = 0

@@ -38,18 +38,20 @@ class Extent:
 
     def read(self, start: int, stop: int, phase: str) -> Search[bytes]:
         """Read a range of a component that is a stream of bytes, in one round."""
+        return bytes((yield from self.view(start, stop, phase)))
+
+    def view(self, start: int, stop: int, phase: str) -> Search[memoryview]:
+        """The same, but without a copy if the range lies in one page."""
         size = self.payload_size
         if not 0 <= start <= stop <= self.page_count * size:
             raise self.damaged("has no such range of bytes")
-        page_ids = self.page_ids[start // size : -(-stop // size)]
+        page_ids = range(self.first_page + start // size, self.first_page - (-stop // size))
         pages = yield {phase: page_ids}
-        starts = range(start - start % size, stop, size)
-        return b"".join(
-            [
-                memoryview(pages[page_id])[max(start - at, 0) : min(stop - at, size)]
-                for page_id, at in zip(page_ids, starts, strict=True)
-            ]
-        )
+        parts = [
+            memoryview(pages[page_id])[max(start - at, 0) : min(stop - at, size)]
+            for page_id, at in zip(page_ids, range(start - start % size, stop, size), strict=True)
+        ]
+        return parts[0] if len(parts) == 1 else memoryview(b"".join(parts))
 
     def damaged(self, cause: str) -> CorruptIndexError:
         return damaged(self.file_name, f"the {self.component} component {cause}")

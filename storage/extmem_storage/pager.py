@@ -3,6 +3,7 @@
 import itertools
 import threading
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NamedTuple, TypeAlias
@@ -179,6 +180,20 @@ class Pager:
         cache = PageCache(self.capacity) if cold else self._thread.cache
         with self._thread_state((*self._thread.meters, stats), cache):
             yield stats
+
+    @property
+    def is_traced(self) -> bool:
+        """Whether something wants to hear of each access by this thread."""
+        return any(stats._trace for stats in self._thread.meters)
+
+    def credit(self, reads: IOStats) -> None:
+        """Count, as this thread's, what another process has read for it."""
+        for stats in self._thread.meters:
+            stats.pages += reads.pages
+            stats.rounds += reads.rounds
+            stats.cache_hits += reads.cache_hits
+            stats.by_component = dict(Counter(stats.by_component) + Counter(reads.by_component))
+            stats.by_phase = dict(Counter(stats.by_phase) + Counter(reads.by_phase))
 
     def unmeasured(self, capacity: int | None = None) -> AbstractContextManager[None]:
         """Leave this thread's reads uncounted, in a cache of their own, as for a merge."""

@@ -117,7 +117,7 @@ def test_text_of_unknown_size_is_parsed_once_while_its_filter_grows(tmp_path, mo
     monkeypatch.setattr(parse, "_PARSED_AT_ONCE", 1)
     text = prose(200_000) * 20 + random.Random(0).randbytes(1_000_000)
     (tmp_path / "text.gz").write_bytes(gzip.compress(text, 1))
-    index = extmem.build(tmp_path / "index", tmp_path / "text.gz")
+    index = extmem.build(tmp_path / "index", tmp_path / "text.gz", splits=1)
     assert len(sizes) > 2
     assert sum(parsed) == len(text) + 1
     assert ghost_share(index) < 0.03

@@ -111,7 +111,7 @@ def test_ordered_hits_come_in_stretches_where_that_costs_less_than_a_scan(
 
 @pytest.mark.parametrize("pattern", ["e", r"\w"])
 def test_grep_stops_reading_a_document_once_it_is_done_with_it(build, pattern):
-    index = build([(prose(70) + b"\n" + letters(9000, b"e xyz\n")) * 3000, b"the end"])
+    index = build([(prose(70) + b"\n" + letters(9000, b"e xyz\n")) * 6000, b"the end"])
     with index.measure() as io:
         assert [line.document for line in index.grep(pattern, max_count=2)] == [0, 0, 1]
     text_pages = index.info()["components"]["text"] // 32768

@@ -14,7 +14,9 @@ from shapes import SHAPES
 from texts import COLLECTIONS, prose
 
 KINDS = {
-    **{name: {"kind": "lz78"} for name in ("lz78", *SHAPES, "paged ghosts")},
+    **{
+        name: {"kind": "lz78"} for name in ("lz78", *SHAPES, "paged ghosts", "paged buckets splits")
+    },
     **{variant: {"kind": "classic", "variant": variant} for variant in VARIANTS},
     "scheme3": {"kind": "classic", "variant": "scheme3", "epsilon": "1/4"},
     "scheme4": {"kind": "classic", "variant": "scheme4", "epsilon": 1},
@@ -23,12 +25,15 @@ KINDS = {
     **{f"tau{tau}": {"kind": "lz77", "tau": tau} for tau in (1, 4, 16)},
 }
 
+# With half their nodes ghosts, these take ten seconds or more each.
+LONGEST = {"two letters", "prose", "Fibonacci", "Thue-Morse", "one repeated byte"}
+
 
 def pairs(step):
     """The variants of `classic` are slow and share one search, so they share out the texts too."""
     return [
-        (kind, name)
-        for place, kind in enumerate(KINDS, -len(SHAPES) - 1)
+        pytest.param(kind, name, marks=[pytest.mark.slow] * ("ghosts" in kind and name in LONGEST))
+        for place, kind in enumerate(KINDS, -len(SHAPES) - 2)
         for number, name in enumerate(COLLECTIONS)
         if kind not in VARIANTS or (place + number) % step == 0
     ]

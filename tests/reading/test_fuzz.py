@@ -22,8 +22,7 @@ from damage import Victim, damaged_bytes
 from extmem.bench import workloads
 from extmem.cli.search import _read_patterns
 from extmem.format.log import Mark, Writes
-from extmem.kinds.lz78 import cost
-from extmem.kinds.lz78.plan import Plan
+from extmem.kinds.lz78 import cost, plan
 from extmem.reading import segment
 from extmem.structures.frames import Frames
 from extmem_storage.backends.mapped import MappedPages, ZarrDirectory
@@ -132,7 +131,7 @@ def test_a_bug_of_ours_is_not_blamed_on_the_index(build, monkeypatch, bug):
         raise bug
 
     index = build(TEXTS)
-    monkeypatch.setattr(Plan, "_wave", broken)
+    monkeypatch.setattr(plan, "allowed_splits", broken)
     for query in (index.count, lambda pattern: list(index.locate_batches(pattern))):
         with pytest.raises(bug):
             query("e t")

@@ -10,6 +10,7 @@ VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")
 
 class Classic(KindSpec):
     name = "classic"
+    count_cost, read_cost = 5_000_000, 300
 
     def builder(self) -> type[SegmentBuilder]:
         from extmem.kinds.classic.builder import Builder

@@ -8,6 +8,7 @@ class LZ77(KindSpec):
     name = "lz77"
     settings: tuple[str, ...] = ("tau",)
     counts_by_locating = True
+    count_cost, read_cost = 1_000_000, 100
 
     def builder(self) -> type[SegmentBuilder]:
         from extmem.kinds.lz77.builder import Builder

@@ -33,6 +33,8 @@ class Components:
         starts = resident.cast("revtrie_pages", "I") if is_format_1 else _NOTHING.cast("I")
         self.revtrie = RevTrie(shape, backward, starts, extents["revtrie"].page_ids, self.lztrie)
         self.range = (Format1Range if is_format_1 else Range)(parts, shape, pages.page_count)
+        self.forbidden = _NOTHING.cast("I") if is_format_1 else resident.cast("contexts", "I")
+        facts.optional("skipped_splits", 1000)  # so that damage shows here, and not in `info`
         self.text = Frames(parts)
         self.allowance = cost.allowance(self.text)
         self.alphabet, self.labels = shape.alphabet, shape.labels

@@ -1,5 +1,7 @@
-"""Count occurrences without visiting them."""
+# cython: boundscheck=True, wraparound=True, cdivision=False
+"""Count occurrences without visiting them. Cython compiles this, as it does `plan.py`."""
 
+from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._lztrie import Beginning
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Plan, Step
@@ -9,8 +11,12 @@ from extmem_storage.scheduler import Search
 _WORTH_SCANNING = 4
 
 
-class Count(Plan[int]):
-    inside = 0
+class Count(Plan):
+    """Its findings are numbers of occurrences."""
+
+    def __init__(self, index: Components, pattern: bytes) -> None:
+        Plan.__init__(self, index, pattern)
+        self.inside = 0
 
     def by_type(self) -> Search[dict[str, int]]:
         across_two, across_more = yield from self.run()

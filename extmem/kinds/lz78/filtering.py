@@ -25,7 +25,7 @@ def by_rarest_suffix(index: Components, pattern: bytes) -> Search[set[int] | Non
     labels, pages = pattern.translate(index.labels), {}
     if index.directory:
         starts = min(starts, _MOST_PAGED_STARTS)
-        if lacking := index.lztrie.root.lacking(labels, 0, starts + _JUDGED_BYTES - 1, 1, {}):
+        if lacking := index.lztrie.root.lacking(labels, range(starts + _JUDGED_BYTES - 1), 1, {}):
             pages = yield {DIRECTORY: lacking}
     start = index.lztrie.rarest_start(labels, starts, _JUDGED_BYTES, pages)
     del pages

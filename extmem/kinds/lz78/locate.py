@@ -40,7 +40,9 @@ class Found(NamedTuple):
     pages: Sequence[int] | None  # the LZTrie pages that hold its occurrences, if known
 
 
-class Locate(Plan[Found]):
+class Locate(Plan):
+    """Its findings are each a `Found`."""
+
     def __init__(self, index: Components, pattern: bytes, sink: Sink, pace: Pace) -> None:
         super().__init__(index, pattern)
         self._sink, self._pace = sink, pace

@@ -1,3 +1,4 @@
+# cython: boundscheck=True, wraparound=True, cdivision=False
 """The part of a search that `count` and `locate` share.
 
 An occurrence lies inside one phrase (type 1), spans two (type 2) or spans more (type 3). Split i
@@ -8,24 +9,27 @@ part's `Beginning` is the phrases that begin with it.
 Every prefix of a phrase is a node of the LZTrie: another phrase, or a ghost. So if a node ends with
 some left part, one ends with every shorter left part. That gives the plan its two bounds: left
 parts up to `proven` exist, which makes their blind Patricia searches right, and none past
-`possible` does, which ends the splits.
+`possible` does, which ends the splits. A split after a forbidden context is never tried.
+
+Cython compiles this file as it is, with the types of `plan.pxd`.
 """
 
 from collections.abc import Generator, Sequence
 from itertools import compress
-from typing import Generic, TypeAlias, TypeVar
+from operator import attrgetter
+from typing import Any, TypeAlias
 
 from extmem.kinds.lz78 import cost
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._chains import Chains
 from extmem.kinds.lz78.pages._lztrie import Beginning
 from extmem.kinds.lz78.pages._revtrie import Ending
+from extmem.kinds.lz78.pages._splits import allowed_splits
 from extmem.kinds.spec import ScanIsCheaper
 from extmem_storage.scheduler import DIRECTORY, Pages, Search, T, both, together
 
 # One split's work. It yields a phase and the pages it needs, and is resumed once they are at hand.
 Step: TypeAlias = Generator[tuple[str, Sequence[int]], None, T]
-Finding = TypeVar("Finding")
 
 # A phrase of ordinary text seldom goes on this far past the root block, so the first test of a left
 # part is there. A later test would read more pages in vain, and an earlier one take more rounds.
@@ -36,9 +40,14 @@ _PAGES_AT_HAND = 128
 _WAITING_CANDIDATES = 4096
 # The whole root block is seldom this much deeper than its top block, along any string.
 _DIRECTORY_REACH = 4
+# A later wave that lacks directory pages asks for those of so many bytes more, to save rounds.
+_DIRECTORY_AHEAD = 24
+# A trie's page settles a chain several times as fast as a frame of text does, but not every time.
+_CHAINS_THAT_WAIT = 8
+_LENGTH = attrgetter("length")
 
 
-class Plan(Generic[Finding]):
+class Plan:
     """A subclass says what to find out about occurrences of types 1 and 2."""
 
     def __init__(self, index: Components, pattern: bytes) -> None:
@@ -49,7 +58,7 @@ class Plan(Generic[Finding]):
         self._chains = Chains(self.lztrie, self.revtrie, self.labels, self.pages)
         self.proven = 0
         self.possible = len(pattern)
-        self.findings: list[tuple[Ending, Finding]] = []  # each holds if its left part exists
+        self.findings: list[tuple[Ending, Any]] = []  # each holds if its left part exists
         self._allowance = index.allowance
 
     def inside_phrases(self, whole: Ending) -> None:
@@ -60,58 +69,91 @@ class Plan(Generic[Finding]):
         """Type 2: a phrase of `left` just before a phrase of `right`."""
         raise NotImplementedError
 
-    def candidates(self) -> Search[tuple[list[tuple[Ending, int]], list[int]]]:
+    def candidates(
+        self, most_waiting: int = 0
+    ) -> Search[tuple[list[tuple[Ending, int]], set[int]]]:
         """Run the splits. Return the whole chains with their left parts, and starts in doubt."""
-        done, chains = 0, self._chains
-        if self.index.directory:
-            yield from self._route(0, chains.right(0).depth + _DIRECTORY_REACH + _FIRST_REACH)
+        done, chains, forbidden = 0, self._chains, self.index.forbidden
+        if is_paged := bool(self.index.directory):
+            reach = chains.right(0).depth + _DIRECTORY_REACH + _FIRST_REACH
+            splits = allowed_splits(forbidden, self.pattern, 0, min(reach, _SPLITS_A_WAVE))
+            yield from self._route(splits, 0)
         self.proven = chains.right(0).depth
         while done < self.possible:
             reach = max(2, self.proven // 4) if done else _FIRST_REACH
             probe = min(self.proven + reach, done + _SPLITS_A_WAVE, self.possible)
+            splits = allowed_splits(forbidden, self.pattern, done + 1, probe)
             if len(self.pages) > _PAGES_AT_HAND:
-                self._follow_chains()
+                self._follow_chains(0)
                 chains.let_go()
-            if self.index.directory:
-                yield from self._route(done + 1, probe)
-            yield from self._advance(self._wave(done + 1, probe))
-            done = probe
-        self._follow_chains()
-        return chains.whole, sorted(chains.doubtful)
+            if is_paged:
+                yield from self._route(splits, _DIRECTORY_AHEAD)
+            yield from self._advance(self._wave(splits))
+            done = splits[-1]
+        self._follow_chains(most_waiting)
+        return chains.whole, chains.doubtful
 
-    def run(self) -> Search[tuple[list[Finding], set[int]]]:
+    def run(self) -> Search[tuple[list[Any], set[int]]]:
         """Return the findings of types 1 and 2, and the positions of type 3."""
-        chained, doubtful = yield from self.candidates()
-        hanging = [left for left, _ in (*self.findings, *chained) if left.length > self.proven]
+        chained, doubtful = yield from self.candidates(_CHAINS_THAT_WAIT)
+        if self._chains.wanted:
+            steps = [self._prove(left) for left in self._hanging()[:1]]
+            yield from self._advance([*steps, self._wait_for_chains()])
+        hanging = self._hanging()
+        positions: set[int] = set()
         if hanging and doubtful:
             _, positions = yield from both(
-                self._prove_longest(hanging), self.in_text(self.pattern, doubtful)
+                self._prove_longest(hanging), self.in_text(self.pattern, sorted(doubtful))
             )
-        else:
+        elif hanging:
             yield from self._prove_longest(hanging)
-            positions = yield from self.in_text(self.pattern, doubtful)
+        elif doubtful:
+            positions = yield from self.in_text(self.pattern, sorted(doubtful))
         # A set, because under a left part that does not exist the text can confirm one twice.
         positions.update([start for left, start in chained if left.length <= self.proven])
         return [found for left, found in self.findings if left.length <= self.proven], positions
 
-    def _route(self, first: int, last: int) -> Search[None]:
-        """Fetch the directory pages of both parts of these splits, a wave at most."""
-        labels, pages, last = self.labels, self.pages, min(last, first + _SPLITS_A_WAVE)
-        lacking = self.lztrie.root.lacking(labels, first, last + 1, 1, pages)
-        lacking += self.revtrie.root.lacking(labels, max(first - 1, 0), last, -1, pages)
-        if lacking:
+    def _route(self, splits: list[int], ahead: int) -> Search[None]:
+        """Fetch the directory pages of both parts of these splits."""
+        if lacking := self._lacking(splits):
+            if ahead:
+                last = splits[-1]
+                reach = min(last + ahead, self.possible)
+                later = allowed_splits(self.index.forbidden, self.pattern, last + 1, reach)
+                lacking += self._lacking(later)
             fetched = yield {DIRECTORY: lacking}
             for page_id in lacking:
-                pages[page_id] = fetched[page_id]
+                self.pages[page_id] = fetched[page_id]
 
-    def _follow_chains(self) -> None:
-        if not self._chains.follow(self.possible, max(self._allowance, 0) // cost.TRIE_STEP):
+    def _lacking(self, splits: list[int]) -> list[int]:
+        rights = self.lztrie.root.lacking(self.labels, splits, 1, self.pages)
+        return rights + self.revtrie.root.lacking(self.labels, splits, -1, self.pages)
+
+    def _follow_chains(self, most_waiting: int) -> None:
+        most_steps = max(self._allowance, 0) // cost.TRIE_STEP
+        if not self._chains.follow(self.proven, self.possible, most_steps, most_waiting):
             raise ScanIsCheaper
 
-    def _wave(self, first: int, probe: int) -> list[Step[None]]:
-        """The splits up to `probe`, and the test of whether there are any past it."""
-        steps = []
-        for at in range(first, probe + 1):
+    def _wait_for_chains(self) -> Step[None]:
+        yield "type 3", self._chains.wanted
+        self._follow_chains(0)
+
+    def _hanging(self) -> list[Ending]:
+        """The left parts that something hangs on and that are not yet proven, longest first."""
+        hanging = [
+            left
+            for left, _ in self.findings + self._chains.whole
+            if self.proven < left.length <= self.possible
+        ]
+        hanging.sort(key=_LENGTH, reverse=True)
+        return hanging
+
+    def _wave(self, splits: list[int]) -> list[Step[None]]:
+        """These splits, and the test of whether there are any past the last."""
+        steps, probe = [], splits[-1]
+        for at in splits:
+            if at > self.possible:
+                break
             left = self.revtrie.ending(self.labels, at, self.pages)
             assert left is not None, "its directory page is at hand"
             if left.start == left.stop:
@@ -153,7 +195,7 @@ class Plan(Generic[Finding]):
                 right.descend(self.pages[right.page])
         # Type 3: the phrase after the boundary is a proper prefix of the right part.
         if self._chains.add(left, right) > _WAITING_CANDIDATES:
-            self._follow_chains()
+            self._follow_chains(0)
         if right.start < right.stop and not right.page:
             yield from self.across_two_phrases(left, right)
 
@@ -205,7 +247,7 @@ class Plan(Generic[Finding]):
 
     def _prove_longest(self, hanging: list[Ending]) -> Search[None]:
         """The longest left part that something hangs on nearly always exists, and proves all."""
-        for left in sorted(hanging, key=lambda left: -left.length):
+        for left in hanging:
             yield from self._advance([self._prove(left)])
 
     def in_text(self, pattern: bytes, starts: list[int]) -> Search[set[int]]:
@@ -228,7 +270,7 @@ class Plan(Generic[Finding]):
                 for phase, page_ids in step:
                     for page_id in page_ids:
                         if page_id not in pages:
-                            asker = DIRECTORY if page_id in directory else phase
+                            asker = DIRECTORY if directory and page_id in directory else phase
                             request.setdefault(asker, []).append(page_id)
                             blocked = True
                     if blocked:

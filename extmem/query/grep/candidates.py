@@ -19,8 +19,6 @@ from extmem.reading.snapshot import AnySegment, Fragment, Snapshot
 _NEAR = 4096
 # More literals than this are looked up only if that costs less than a scan.
 _FEW_LITERALS = 64
-# About so many counts find the spellings of a literal that occur.
-_COUNTS_A_LITERAL = 20
 _LONGEST_WINDOW = 256 << 10
 _STRETCH = 1 << 20
 
@@ -40,9 +38,8 @@ def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matche
         return None
     texts = list(_literals(expression.need))
     literals = [text.encode(expression.encoding, "surrogatepass") for text in texts]
-    work = (
-        len(snapshot.segments) * costs.of_counts(literals) * (_COUNTS_A_LITERAL * ignores_case + 2)
-    )
+    counts_each = costs.COUNTS_A_CASELESS * ignores_case + 2
+    work = len(snapshot.segments) * costs.of_counts(literals) * counts_each
     scan = sum(map(costs.of_a_scan, snapshot.segments))
     if len(literals) > _FEW_LITERALS and work > scan:
         return None

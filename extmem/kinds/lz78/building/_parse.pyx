@@ -3,6 +3,7 @@
 As in LZ78, a phrase grows until it is new. Where the filter wrongly says that it is not, the phrase
 grows on, and the prefix that it passed becomes a ghost. The filter never calls an old phrase new,
 so phrases stay distinct. A separator ends its phrase, new or not, since no search walks past one.
+Where an end is forbidden, the phrase grows on without a look at the filter.
 
 Each step waits for a cache miss. So the text is cut into stretches that are parsed side by side, in
 *lanes*, and the phrases are mended where two stretches meet.
@@ -12,6 +13,7 @@ cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
+from extmem.kinds.lz78.building._marks cimport CLOSES, END, FORBIDDEN, SEPARATOR
 from extmem.kinds.lz78.building._records cimport (
     NUMBER_BITS, OFFSET_BITS, String, is_closed, read_string, size_of, write_string,
 )
@@ -22,8 +24,6 @@ from extmem_storage._buckets cimport SLACK
 
 cdef enum:
     LANES = 32
-    END = 1  # the marks of a position
-    SEPARATOR = 2
     # A phrase that is made by joining two may be all ghosts, and each is later sorted in full.
     LONGEST_JOINED = 128
     PADDING_BYTES = 64
@@ -106,7 +106,7 @@ cdef class PhraseFilter:
                 self.run_lanes(&text[0], &marks[0], stretch)
                 for lane in range(1, LANES + 1):
                     start = lane * stretch
-                    while start > settled and not marks[start - 1]:
+                    while start > settled and not marks[start - 1] & CLOSES:
                         start -= 1
                     if settled <= start < lane * stretch:
                         settled = self.mend(&text[0], &marks[0], start, length)
@@ -124,7 +124,7 @@ cdef class PhraseFilter:
         """Each lane takes a byte at a step, and has no branch that could be mispredicted."""
         cdef uint64_t[LANES] hashes, slots
         cdef uint64_t* words = &self.memory[0]
-        cdef uint64_t hashed, bits, word, ends, count = self.count, load = 0
+        cdef uint64_t hashed, bits, word, mark, ends, count = self.count, load = 0
         cdef size_t lane, step, at
         for lane in range(<size_t>LANES):
             hashes[lane] = extended(0, text[lane * stretch])
@@ -132,14 +132,15 @@ cdef class PhraseFilter:
         for step in range(stretch):
             at = step
             for lane in range(<size_t>LANES):
-                hashed, word = hashes[lane], words[slots[lane]]
+                hashed, word, mark = hashes[lane], words[slots[lane]], marks[at]
                 bits = bits_of(hashed)
-                ends = (bits & ~word | marks[at]) != 0
+                ends = ((bits & ~word | mark) != 0) & (mark != FORBIDDEN)
                 words[slots[lane] & -ends] = word | bits
-                marks[at] |= ends
+                marks[at] = mark | ends
                 load += ends
                 hashes[lane] = hashed = extended(hashed & ends - 1, text[at + 1])
-                slots[lane] = word_of(hashed, count)
+                # Where no end is allowed, any word will do, and one is always in the cache.
+                slots[lane] = word_of(hashed & -<uint64_t>(marks[at + 1] != FORBIDDEN), count)
                 prefetch(words + slots[lane])
                 at += stretch
         self.load += load
@@ -154,21 +155,21 @@ cdef class PhraseFilter:
         cdef size_t stop, most
         while True:
             stop, most = start + 1, min(start + LONGEST_JOINED, length)
-            while stop <= most and not marks[stop - 1]:
+            while stop <= most and not marks[stop - 1] & CLOSES:
                 stop += 1
             if stop <= most and (
                 self.insert(hash_of(text + start, stop - start)) or marks[stop - 1] & SEPARATOR
             ):
                 return stop
             stop = self.next_phrase(text, marks, start, length)
-            if not stop or marks[stop - 1]:
+            if not stop or marks[stop - 1] & CLOSES:
                 return stop or start
             marks[stop - 1], start = END, stop
 
     cdef size_t next_phrase(
         self, const uint8_t* text, uint8_t* marks, size_t start, size_t length
     ) noexcept nogil:
-        """Where the phrase from `start` stops, or 0. It clears the marks that it passes."""
+        """Where the phrase from `start` stops, or 0. It clears the ends that it passes."""
         cdef uint64_t hashed = 0
         cdef size_t at
         for at in range(start, length):
@@ -176,9 +177,9 @@ cdef class PhraseFilter:
             if marks[at] & SEPARATOR:
                 self.load += 1
                 return at + 1
-            if self.insert(hashed):
+            if not marks[at] & FORBIDDEN and self.insert(hashed):
                 return at + 1
-            marks[at] = 0
+            marks[at] &= FORBIDDEN
         return 0
 
     cdef inline bint insert(self, uint64_t hashed) noexcept nogil:
@@ -217,13 +218,13 @@ cdef class BlockMaker:
         cdef uint8_t* target = &self.buffer[0]
         cdef size_t stop, first = start, word = start, number = 0
         cdef uint64_t squares = 0, longest = self.longest, place
-        cdef uint64_t ends = bytes_between(&marks[word], END, END | SEPARATOR)
+        cdef uint64_t ends = bytes_between(&marks[word], END, CLOSES)
         cdef String string
         with nogil:
             while start < end and not (start - first >> OFFSET_BITS or number >> NUMBER_BITS):
                 while not ends:
                     word += 64
-                    ends = bytes_between(&marks[word], END, END | SEPARATOR)
+                    ends = bytes_between(&marks[word], END, CLOSES)
                 stop, ends = word + trailing_zeros(ends) + 1, ends & ends - 1
                 string = String(&text[start], stop - start)
                 if marks[stop - 1] & SEPARATOR:

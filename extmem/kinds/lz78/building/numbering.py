@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Callable
+from operator import sub
 from typing import NamedTuple
 
 from extmem.kinds.lz78.building._forward import TrieWalk, file_block, sort_phrases
@@ -9,7 +10,7 @@ from extmem.kinds.lz78.building._splitters import Sample
 from extmem.kinds.lz78.building.parse import Parse
 from extmem.kinds.lz78.building.workshop import Fillers, Workshop, reading_ahead
 from extmem.kinds.lz78.pages._lztrie_writer import cut_into_pages
-from extmem.kinds.lz78.pages.shape import Shape, part_bits
+from extmem.kinds.lz78.pages.shape import MOST_PAGE_NODES, Shape, best_page_nodes, part_bits
 from extmem_storage._buckets import Buckets, Filler
 from extmem_storage.scratch import ScratchFile
 
@@ -49,7 +50,10 @@ def number_nodes(shop: Workshop, parse: Parse, progress: Callable[[float], None]
     counts, payload_size = walk.label_counts, shop.parts.pages.payload_size
     alphabet = bytes(byte for byte, count in enumerate(counts) if count)
     shape = Shape(sum(counts), blocks.positions[-1], alphabet, payload_size, part_bits(counts))
-    page_nodes, starts = cut_into_pages(shape, parse.phrases / walk.nodes, flags.chunks())
+    starts = cut_into_pages(shape, MOST_PAGE_NODES, flags.chunks())
+    page_nodes = best_page_nodes(shape, starts)
+    if page_nodes < max(map(sub, starts[1:], starts)):
+        starts = cut_into_pages(shape, page_nodes, flags.chunks())
     shop.discard(flags)
     shape = shape._replace(page_nodes=page_nodes, pages=len(starts) - 1)
     return Trie(shape, nodes, starts, numbered, group_bits, first_preorders, sample)

@@ -4,6 +4,7 @@ from array import array
 from typing import NamedTuple
 
 from extmem.kinds.lz78.building import budget as limits
+from extmem.kinds.lz78.building._contexts import ContextSet
 from extmem.kinds.lz78.building._parse import PADDING, BlockMaker, PhraseFilter, new_marks
 from extmem.kinds.lz78.building._splitters import Sample
 from extmem.kinds.lz78.building.budget import Budget
@@ -78,7 +79,8 @@ class Parser:
         self._maker, self._lane = BlockMaker(self._sample), parts.workers.own_lane()
         self._filter, self._filter_bytes = PhraseFilter(zeroed(16).cast("Q")), 0
         self._text, self._separators = bytearray(), array("I")  # what waits to be handed over
-        self._unfinished = bytearray()
+        self._forbidden: ContextSet | None = None
+        self._unfinished, self._before = bytearray(), b""  # and the last bytes before that phrase
         self._load = self._positions = self._unsettled = 0
         self._task: Task[_Stretch] | None = None
         self._parsed: _Stretch | None = None  # its phrases are not yet in blocks
@@ -86,6 +88,10 @@ class Parser:
     @property
     def room(self) -> int:
         return self._room_under(self._budget)
+
+    def forbid(self, contexts: "array[int]") -> None:
+        """End no phrase after these. It must be called before any text is added."""
+        self._forbidden = ContextSet(contexts) if contexts else None
 
     def shrink(self, budget: Budget, room: int) -> bool:
         self._settle()
@@ -127,6 +133,8 @@ class Parser:
         self._make_room_for(self._load + len(self._text) // _LEAST_LENGTH + 1)
         text = bytearray().join([self._unfinished, self._text, bytes(PADDING)])
         marks = new_marks(len(text), len(self._unfinished), memoryview(self._separators))
+        if self._forbidden is not None:
+            self._forbidden.mark(self._before, text, marks)
         self._text, self._separators = bytearray(), array("I")
         self._task = self._lane.submit(
             lambda: _Stretch(text, marks, self._filter.parse(text, marks, LEAST_STRETCH))
@@ -140,7 +148,9 @@ class Parser:
     def _wait(self) -> None:
         if self._task is not None:
             self._parsed, self._task = self._task.result(), None
-            self._unfinished = self._parsed.text[self._parsed.end : -PADDING]
+            text, _, end = self._parsed
+            self._unfinished = text[end:-PADDING]
+            self._before = (self._before + text[max(end - 2, 0) : end])[-2:]
             self._load, self._unsettled = self._filter.load, len(self._text)
 
     def _make_blocks(self) -> None:

@@ -43,6 +43,9 @@ cdef class LZTrie:
         size_t length, Route* above, bint is_certain,
     ) noexcept nogil
     cdef Beginning beginning(self, bytes pattern, size_t at, dict pages)
+    cpdef uint64_t count_after(
+        self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t low, uint64_t high
+    ) except? 0
     cdef bint holds_position(
         self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t position
     ) except -1
@@ -61,6 +64,7 @@ cdef class Beginning:
     cdef uint32_t* path
 
     cpdef descend(self, content)
+    cpdef bint has_prefix_after(self, uint64_t low, uint64_t high)
     cdef int64_t prefix_at(self, uint64_t position) noexcept
     cdef uint64_t preorder_of(self, uint64_t end) noexcept
     cdef bint is_proper(self, uint64_t depth) noexcept

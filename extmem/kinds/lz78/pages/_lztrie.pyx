@@ -8,7 +8,7 @@ from extmem.kinds.lz78.pages._lztrie_page cimport HEADER_BYTES, lztrie_layout
 from extmem.kinds.lz78.pages._root_block cimport (
     LABEL, SECOND_VALUE, START, VALUE, parent_of, rise_to_hold, value,
 )
-from extmem.structures._bits cimport trailing_zeros, view_of, word_at
+from extmem.structures._bits cimport prefetch, prefetch_bits, trailing_zeros, view_of, word_at
 from extmem.structures._parentheses cimport find_close, find_parent
 
 
@@ -71,8 +71,9 @@ cdef class Beginning:
         if self.path == NULL:
             raise MemoryError
         cdef const uint8_t* symbols = <const uint8_t*>self.pattern + self.at + self.depth
-        cdef Place place = place_of(page, clipped(page, self.start))
         cdef uint64_t stop = clipped(page, self.stop)
+        prefetch_bits(page.view, page.parentheses, page.parentheses + 2 * stop)
+        cdef Place place = place_of(page, clipped(page, self.start))
         cdef size_t matched = walk_down(page, &place, stop, symbols, length, self.path)
         self.depth += matched
         self.page = self.start = self.stop = 0
@@ -82,7 +83,7 @@ cdef class Beginning:
             self.start = page.first + place.node
             self.stop = self.start + subtree_size(page, place)
 
-    def has_prefix_after(self, uint64_t low, uint64_t high):
+    cpdef bint has_prefix_after(self, uint64_t low, uint64_t high):
         """Whether a known proper prefix has its LR in [low, high)."""
         cdef uint64_t node = self.route.node, depth
         for depth in range(self.depth, 0, -1):
@@ -231,19 +232,27 @@ cdef class LZTrie:
         cdef uint64_t last = max(first, stop // self.page_nodes)
         return range(self.first_page + first, self.first_page + last)
 
-    def count_after(
+    cpdef uint64_t count_after(
         self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t low, uint64_t high
-    ):
+    ) except? 0:
         """How many of these phrases follow one whose rank is in [low, high)."""
         cdef Page page = self.open(page_id, content)
+        cdef uint64_t[128] waiting
+        cdef size_t at, found = 0
         cdef uint64_t likely, count = 0, phrase = phrase_at(&page, start)
         stop = phrase_at(&page, stop)
+        prefetch_bits(page.view, page.tops + 8 * phrase, page.tops + 8 * stop)
         while phrase < stop:
             likely = likely_after(&page, phrase, stop, low, high)
             while likely:
-                count += previous_rank(&page, phrase + trailing_zeros(likely)) - low < high - low
-                likely &= likely - 1
+                waiting[found] = phrase + trailing_zeros(likely)
+                prefetch(page.view.data + (row_of(&page, waiting[found]) >> 3))
+                found, likely = found + 1, likely & likely - 1
             phrase += 64
+            if found > 64 or phrase >= stop:  # in batches, so that the cache misses overlap
+                for at in range(found):
+                    count += previous_rank(&page, waiting[at]) - low < high - low
+                found = 0
         return count
 
     cdef bint holds_position(
@@ -272,6 +281,7 @@ cdef class LZTrie:
         cdef Place place = Place(0, page.parentheses)
         if not 0 < length <= <size_t>len(pattern):
             return 0
+        prefetch_bits(page.view, page.parentheses, page.parentheses + 2 * stop)
         cdef Route above = self.root.deepest_holding(&directory, page.first, page.first)
         if not self.seek_ending(&page, &place, start, stop, symbols, length, &above, False):
             return 0

@@ -6,9 +6,7 @@ from extmem.kinds.lz78.pages.shape import Shape
 
 NODE_RECORD_BYTES: int
 
-def cut_into_pages(
-    shape: Shape, phrase_share: float, flag_chunks: Iterable[bytes]
-) -> tuple[int, array[int]]: ...
+def cut_into_pages(shape: Shape, most_nodes: int, flag_chunks: Iterable[bytes]) -> array[int]: ...
 
 class PageGroup:
     pages: list[bytes]

@@ -9,9 +9,7 @@ from array import array
 
 from extmem.kinds.lz78.building._records cimport LOW_BITS, NODE_BYTES, WIDE_BITS
 from extmem.kinds.lz78.pages._flags cimport flag_bits, write_flags
-from extmem.kinds.lz78.pages._lztrie_page cimport (
-    HEADER_BYTES, MOST_PAGE_NODES, Layout, lztrie_layout,
-)
+from extmem.kinds.lz78.pages._lztrie_page cimport HEADER_BYTES, Layout, lztrie_layout
 from extmem.kinds.lz78.pages._root_block cimport LABEL, SECOND_VALUE, START, VALUE
 from extmem.kinds.lz78.pages._root_block_writer cimport Draft, RootBlockWriter
 from extmem.structures._bits cimport (
@@ -21,8 +19,8 @@ from extmem.structures._bits cimport (
 NODE_RECORD_BYTES = NODE_BYTES
 
 
-def cut_into_pages(shape, double phrase_share, flag_chunks):
-    """Return the most nodes in a page, and each page's first preorder followed by their number.
+def cut_into_pages(shape, uint64_t most_nodes, flag_chunks):
+    """Return each page's first preorder, and then the number of nodes.
 
     The chunks have a byte for each node, which is 1 for a phrase.
     """
@@ -30,9 +28,6 @@ def cut_into_pages(shape, double phrase_share, flag_chunks):
     cdef uint64_t room = 8 * (shape.payload_size - HEADER_BYTES - SPARE_BYTES)
     cdef uint64_t node_bits = 2 + layout.label_bits
     cdef uint64_t phrase_bits = 8 + layout.low_rank_bits + layout.position_bits
-    # Squaring the share leaves room for the pages that have more ghosts than most.
-    cdef double usual_bits = node_bits + 1.125 + phrase_share * phrase_share * phrase_bits
-    cdef uint64_t most_nodes = min(<uint64_t>(room / usual_bits), <uint64_t>MOST_PAGE_NODES)
     cdef uint64_t most_phrases = shape.payload_size - HEADER_BYTES - 64  # a scan reads 64 at a time
     cdef uint64_t at, first = 0, nodes = 0, phrases = 0
     cdef View flags
@@ -49,7 +44,7 @@ def cut_into_pages(shape, double phrase_share, flag_chunks):
                 nodes, phrases = 1, flags.data[at]
         first += flags.size
     starts.append(first)
-    return most_nodes, starts
+    return starts
 
 
 @cython.final

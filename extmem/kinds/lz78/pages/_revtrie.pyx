@@ -11,31 +11,17 @@ from extmem.kinds.lz78.pages._flags cimport Flags, flag_bits, flags_at, is_phras
 from extmem.kinds.lz78.pages._lztrie cimport LZTrie
 from extmem.kinds.lz78.pages._lztrie_page cimport part_of
 from extmem.kinds.lz78.pages._revtrie_page cimport (
-    FORMAT_1_HEADER_BYTES, HEADER_BYTES, Widths, revtrie_widths,
+    FORMAT_1_HEADER_BYTES, FULL, HEADER_BYTES, TALLY_BITS, revtrie_widths,
 )
 from extmem.kinds.lz78.pages._root_block cimport (
     SECOND_VALUE, THIRD_VALUE, VALUE, Nodes, RootBlock, Route, value,
 )
 from extmem.structures._bits cimport (
-    View, bytes_between, field, select_one, store64, view_of, trailing_zeros, word_at,
+    bytes_between, field, low_bits, popcount, prefetch_bits, select_one, store64, view_of,
+    trailing_zeros, word_at,
 )
 
 from extmem_storage.errors import MalformedData
-
-
-cdef struct Page:
-    View view
-    uint64_t first  # the rank of entry 0
-    uint64_t count
-    uint64_t least_shared
-    unsigned low_bits
-    const uint8_t* tops
-    Flags flags
-    uint64_t lows  # where each array starts, in bits
-    uint64_t next_pages
-    uint64_t parts
-    uint64_t size_lengths
-    uint64_t size_bits
 
 
 cdef inline uint64_t clipped(const Page* page, uint64_t rank) noexcept nogil:
@@ -49,8 +35,23 @@ cdef inline uint64_t phrase_at(const Page* page, uint64_t rank) noexcept nogil:
 
 cdef inline uint64_t shared_of(const Page* page, uint64_t entry) noexcept nogil:
     cdef uint64_t top = page.tops[entry]
-    cdef uint64_t low = field(page.view, page.lows + entry * page.low_bits, page.low_bits)
-    return page.least_shared + (top << page.low_bits | low)
+    if page.low_bits:
+        top = top << page.low_bits
+        top |= field(page.view, page.lows + entry * page.low_bits, page.low_bits)
+    elif top == FULL and page.excess_bits:
+        top += excess_of(page, entry)
+    return page.least_shared + top
+
+
+cdef uint64_t excess_of(const Page* page, uint64_t entry) noexcept nogil:
+    cdef uint64_t tally = entry >> TALLY_BITS, at = tally << TALLY_BITS
+    cdef uint64_t before = field(page.view, page.tallies + 32 * (tally - 1), 32) if tally else 0
+    while at + 64 <= entry:
+        before += popcount(bytes_between(page.tops + at, FULL, FULL))
+        at += 64
+    before += popcount(bytes_between(page.tops + at, FULL, FULL) & low_bits(entry - at))
+    cdef uint64_t first = page.tallies + 32 * (page.count - 1 >> TALLY_BITS)
+    return field(page.view, first + before * page.excess_bits, page.excess_bits)
 
 
 cdef inline uint64_t next_sharing_less(
@@ -83,18 +84,12 @@ cdef class Ending:
     that a node in the LZTrie's part `witness` does end with the left part.
     """
 
-    cdef readonly uint64_t length, start, stop, page, subtree_total, witness
-    cdef RevTrie trie
-    cdef bytes pattern
-    cdef readonly bint descended
-    cdef uint64_t first_page, last_page
-
     @property
     def pages(self):
         """The pages that hold any of the range."""
         return range(self.first_page, self.last_page + 1)
 
-    def descend(self, content):
+    cpdef descend(self, content):
         """A blind Patricia search, as one forward pass over the entries."""
         if self.descended:
             return
@@ -104,6 +99,8 @@ cdef class Ending:
         cdef uint32_t shared, symbol, width = self.trie.widths.symbol
         cdef uint64_t bits = width * self.length, stop = clipped(&page, self.stop)
         cdef uint64_t best = clipped(&page, self.start)
+        cdef uint64_t tops = 8 * (page.tops - page.view.data)
+        prefetch_bits(page.view, tops + 8 * best, tops + 8 * stop)
         cdef uint64_t entry = next_sharing_less(&page, best + 1, stop, bits)
         while entry < stop:
             shared = shared_of(&page, entry)
@@ -122,13 +119,6 @@ cdef class Ending:
 @cython.final
 cdef class RevTrie:
     """A method that takes a page and a range of ranks looks at the part in that page."""
-
-    cdef readonly RootBlock root
-    cdef const uint32_t[::1] starts  # in format 1: each page's first rank, then their number
-    cdef Widths widths
-    cdef LZTrie lztrie
-    cdef bint has_ghosts
-    cdef readonly uint64_t first_page, page_count
 
     def __cinit__(
         self, shape, RootBlock root not None, const uint32_t[::1] starts, pages,
@@ -156,7 +146,9 @@ cdef class RevTrie:
         page.view = view_of(content)
         page.count = min(field(page.view, 0, 32), page.view.size - header - 64)
         page.least_shared = field(page.view, 32, 32)
-        page.low_bits = min(field(page.view, 96, 32), <uint64_t>24)
+        cdef unsigned width = min(field(page.view, 96, 32), <uint64_t>32)
+        page.low_bits = 0 if self.has_ghosts else min(width, 24u)
+        page.excess_bits = width if self.has_ghosts else 0
         page.tops, page.lows = page.view.data + header, 8 * (header + page.count)
         cdef uint64_t phrases = page.count
         if self.has_ghosts:
@@ -170,6 +162,7 @@ cdef class RevTrie:
         page.parts = page.next_pages + phrases * self.widths.next_page
         page.size_lengths = page.parts + page.count * self.widths.part
         page.size_bits = page.size_lengths + min(field(page.view, 64, 32), 8 * page.view.size)
+        page.tallies = 2 * page.size_bits - page.size_lengths - page.count
         return page
 
     cpdef Ending ending(self, bytes pattern, size_t length, dict pages):
@@ -221,9 +214,9 @@ cdef class RevTrie:
             low += extra
         return total
 
-    def count_before(
+    cpdef uint64_t count_before(
         self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t low, uint64_t high
-    ):
+    ) except? 0:
         """How many of these phrases come just before one in the LZTrie pages [low, high)."""
         cdef Page page = self.open(page_id, content)
         cdef uint64_t phrase, count = 0
@@ -242,12 +235,15 @@ cdef class RevTrie:
             if self.next_page(&page, phrase) - low < <uint64_t>marks.shape[0]:
                 marks[self.next_page(&page, phrase) - low] = 1
 
-    def page_after(self, bytes phrase not None, uint64_t preorder, dict pages not None):
-        """RL of the phrase with this text and node; 0 unless a page among `pages` tells."""
+    cdef uint64_t page_after(
+        self, bytes phrase, uint64_t preorder, dict pages, uint64_t* lacking
+    ) except? 0:
+        """RL of the phrase with this text and node; else 0, and perhaps the page that has it."""
         cdef Ending same = self.ending(phrase, len(phrase), pages)
         cdef uint64_t entry, page_id = 0 if same is None else same.first_page
         content = pages.get(page_id)
         if content is None:
+            lacking[0] = page_id
             return 0
         if same.page:
             same.descend(content)
@@ -275,9 +271,9 @@ cdef class RevTrie:
             store64(PyBytes_AS_STRING(found) + 8 * (entry - first), self.part(&page, entry))
         return found
 
-    cdef inline uint64_t part(self, const Page* page, uint64_t entry) noexcept:
+    cdef uint64_t part(self, const Page* page, uint64_t entry) noexcept:
         return field(page.view, page.parts + entry * self.widths.part, self.widths.part)
 
-    cdef inline uint64_t next_page(self, const Page* page, uint64_t phrase) noexcept:
+    cdef uint64_t next_page(self, const Page* page, uint64_t phrase) noexcept:
         cdef unsigned width = self.widths.next_page
         return self.lztrie.first_page + field(page.view, page.next_pages + phrase * width, width)

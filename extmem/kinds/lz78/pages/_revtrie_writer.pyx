@@ -13,7 +13,7 @@ from extmem.kinds.lz78.building._records cimport LOW_BITS, Entry, String, read_s
 from extmem.kinds.lz78.pages._flags cimport flag_bits, write_flags
 from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
 from extmem.kinds.lz78.pages._revtrie_page cimport (
-    HEADER_BYTES, Widths, revtrie_widths, set_shared,
+    FULL, HEADER_BYTES, TALLY_BITS, Widths, revtrie_widths, set_shared,
 )
 from extmem.kinds.lz78.pages._root_block cimport LABEL
 from extmem.kinds.lz78.pages._root_block_writer cimport RootBlockWriter
@@ -26,6 +26,23 @@ from extmem_storage._buckets cimport Filler, reserve
 
 cdef inline bint is_phrase(const Entry* entry) noexcept nogil:
     return entry.next_page != <uint32_t>-1
+
+
+cdef inline unsigned excess_bits(uint32_t least, uint32_t most) noexcept nogil:
+    return bit_length(max(most - least, <uint32_t>FULL) - FULL)
+
+
+cdef void write_excess(
+    BitWriter* writer, const Entry* entries, size_t count, uint32_t full, unsigned width
+) noexcept nogil:
+    cdef size_t at, tally = 0
+    for at in range(count):
+        if at and not at & low_bits(TALLY_BITS):
+            write_bits(writer, tally, 32)
+        tally += entries[at].shared_bits >= full
+    for at in range(count):
+        if entries[at].shared_bits >= full:
+            write_bits(writer, entries[at].shared_bits - full, width)
 
 
 @cython.final
@@ -66,7 +83,7 @@ cdef class PageBatch:
         cdef uint32_t least = entries.shared_bits, most = least
         cdef size_t at, phrases = 0, length_bits = 0
         cdef Widths widths = self.widths
-        cdef unsigned extra, low
+        cdef unsigned extra, width
         with nogil:
             for at in range(count):
                 least = min(least, entries[at].shared_bits)
@@ -79,19 +96,17 @@ cdef class PageBatch:
                         rank + at << LOW_BITS | entries[at].next_node,
                     )
                     phrases += 1
-            low = bit_length(most - least >> 8)
+            width = excess_bits(least, most)
             write_bits(&writer, count, 32)
             write_bits(&writer, least, 32)
             write_bits(&writer, length_bits, 32)
-            write_bits(&writer, low, 32)
+            write_bits(&writer, width, 32)
             write_bits(&writer, phrases, 32)
             write_bits(&writer, rank, 56)
             write_bits(&writer, 0, 8)
             for at in range(count):
-                write_bits(&writer, entries[at].shared_bits - least >> low, 8)
+                write_bits(&writer, min(entries[at].shared_bits - least, <uint32_t>FULL), 8)
             write_flags(&writer, flags, count)
-            for at in range(count if low else 0):
-                write_bits(&writer, entries[at].shared_bits - least & low_bits(low), low)
             for at in range(phrases):
                 write_bits(&writer, next_pages[at], widths.next_page)
             for at in range(count):
@@ -102,6 +117,8 @@ cdef class PageBatch:
             for at in range(count):
                 extra = bit_length(entries[at].size) - 1
                 write_bits(&writer, entries[at].size & low_bits(extra), extra)
+            if width:
+                write_excess(&writer, entries, count, least + FULL, width)
         return page, rows[: 4 * phrases]
 
 
@@ -116,9 +133,9 @@ cdef class RevTrieCutter:
     # The page being filled. `totals` are the subtree sizes of all the entries before each.
     cdef uint64_t first_rank
     cdef bytes begun
-    cdef size_t count, varying_bits
+    cdef size_t count, varying_bits, full
     cdef uint32_t least_shared, most_shared
-    cdef uint32_t[::1] shared
+    cdef uint32_t[::1] shared, shared_bits
     cdef uint64_t[::1] totals
 
     def __cinit__(self, shape, RootBlockWriter root not None):
@@ -127,6 +144,7 @@ cdef class RevTrieCutter:
         self.last_string, self.begun = bytes(8), b""
         room = min(self.payload_size, shape.ranks) + 2
         self.shared, self.totals = array("I", [0]) * room, array("Q", [0]) * room
+        self.shared_bits = array("I", [0]) * room
 
     @property
     def total(self):
@@ -178,19 +196,26 @@ cdef class RevTrieCutter:
         cdef size_t room = 8 * (self.payload_size - SPARE_BYTES - HEADER_BYTES)
         cdef size_t most_entries = self.payload_size - HEADER_BYTES - 64  # a scan reads 64 at once
         cdef size_t count = self.count, varying = self.varying_bits, fixed = 8 + self.widths.part
-        cdef uint32_t low, least = self.least_shared, most = self.most_shared
+        cdef size_t at, excess, full = self.full
+        cdef uint32_t least = self.least_shared, most = self.most_shared
         cdef const Entry* entry
         while done < stop and count < most_entries:
             entry = &entries[done]
-            least, most = min(least, entry.shared_bits), max(most, entry.shared_bits)
+            if entry.shared_bits < least:  # more of the earlier entries may now have an excess
+                least, full = entry.shared_bits, 0
+                for at in range(count if most - least >= FULL else 0):
+                    full += self.shared_bits[at] - least >= FULL
+            most, full = max(most, entry.shared_bits), full + (entry.shared_bits - least >= FULL)
             varying += gamma_bits(entry.size) + is_phrase(entry) * self.widths.next_page
-            low = bit_length(most - least >> 8)
-            if (count + 1) * (fixed + low) + flag_bits(count + 1) + varying > room:
+            excess = excess_bits(least, most)
+            excess = full * excess + 32 * (count >> TALLY_BITS) * (excess > 0)
+            if (count + 1) * fixed + flag_bits(count + 1) + varying + excess > room:
                 break
+            self.shared_bits[count] = entry.shared_bits
             self.shared[count] = entry.shared
             self.totals[count + 1] = self.totals[count] + entry.size
             count, done = count + 1, done + 1
-        self.count, self.varying_bits = count, varying
+        self.count, self.varying_bits, self.full = count, varying, full
         self.least_shared, self.most_shared = least, most
         return done
 
@@ -205,6 +230,6 @@ cdef class RevTrieCutter:
         for depth in range(first, self.root.path.count):
             self.root.path.items[depth].cells[<int>LABEL] = labels[string[depth - 1]]
         self.totals[0], self.first_rank = self.totals[self.count], self.first_rank + self.count
-        self.count = self.varying_bits = 0
+        self.count = self.varying_bits = self.full = 0
         self.least_shared = self.most_shared = entry.shared_bits
         return 0

@@ -1,3 +1,5 @@
+from collections.abc import Iterable
+
 from extmem_storage.scheduler import Pages
 
 class RootBlock:
@@ -6,5 +8,5 @@ class RootBlock:
         self, section: memoryview, bounds: memoryview, first_page: int, held: Pages
     ) -> None: ...
     def lacking(
-        self, pattern: bytes, start: int, stop: int, step: int, pages: Pages
+        self, pattern: bytes, splits: Iterable[int], step: int, pages: Pages
     ) -> list[int]: ...

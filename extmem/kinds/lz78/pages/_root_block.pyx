@@ -98,17 +98,22 @@ cdef class RootBlock:
         self.section, self.bounds, self.held = section, bounds, held
         self.first_page, self.page_count = first_page, bounds.shape[0]
 
-    def lacking(self, bytes pattern not None, size_t start, size_t stop, int step, dict pages):
+    def lacking(self, bytes pattern not None, splits, int step, dict pages):
         """The directory pages that are not at hand, of those that route some parts of a pattern.
 
-        With a step of 1 the parts start at [start, stop). With -1 they end there, and are reversed.
+        With a step of 1 the parts start at the splits. With -1 they end there, and are reversed.
         """
         cdef const uint8_t* symbols = pattern
         cdef size_t at, length = len(pattern)
         cdef Route found
         page_ids = []
-        for at in range(start, min(stop, length)):
-            self.route(&found, NULL, symbols + at, length - at if step > 0 else at + 1, step, None)
+        for at in splits:
+            if step > 0 and at < length:
+                self.route(&found, NULL, symbols + at, length - at, step, None)
+            elif step < 0 and 0 < at <= length:
+                self.route(&found, NULL, symbols + at - 1, at, step, None)
+            else:
+                continue
             if found.missing and found.missing not in pages and found.missing not in self.held:
                 page_ids.append(found.missing)
         return page_ids
