@@ -102,7 +102,7 @@ class Builder:
             return
         if self._splits or backlog.length >= _LEAST_TEXT_TO_LEARN:
             size = min(max(backlog.length // _TEXT_A_SAMPLED_BYTE, _LEAST_SAMPLE), _LARGEST_SAMPLE)
-            self._contexts = learn(backlog.sample(size), self._splits)
+            self._contexts = learn(backlog.sample(size), backlog.length, self._splits)
             self._parser.forbid(self._contexts.forbidden)
         for text, separators in backlog:
             self.add(text, separators)

@@ -135,10 +135,10 @@ class Locate(Plan):
         reporter = self._reporter
         for page_ids in self._parts(marks.take_fresh()):
             pages = yield from self._gather(page_ids, "type 1", self.lztrie.directory_of(page_ids))
-            for page_id in page_ids:
-                node = 0
-                while node := reporter.subtrees(page_id, pages, marks, self.labels, node):
-                    yield from self._sink(reporter.take())
+            place = 0, 0
+            while paused := reporter.subtrees(page_ids, pages, marks, self.labels, *place):
+                place = paused
+                yield from self._sink(reporter.take())
             del pages
             if len(reporter.overflows) > _WAITING_OVERFLOWS:
                 yield from self._report_overflows()

@@ -41,7 +41,7 @@ _WAITING_CANDIDATES = 4096
 # The whole root block is seldom this much deeper than its top block, along any string.
 _DIRECTORY_REACH = 4
 # A later wave that lacks directory pages asks for those of so many bytes more, to save rounds.
-_DIRECTORY_AHEAD = 24
+_DIRECTORY_AHEAD = 48
 # A trie's page settles a chain several times as fast as a frame of text does, but not every time.
 _CHAINS_THAT_WAIT = 8
 _LENGTH = attrgetter("length")

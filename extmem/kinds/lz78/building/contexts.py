@@ -8,6 +8,7 @@ forbidden first, until enough splits are gone or the index has grown enough.
 
 from array import array
 from bisect import bisect_left
+from math import log2
 from typing import NamedTuple
 
 from extmem.kinds.lz78.building._contexts import Census, ContextSet, Runs, count_nodes
@@ -20,8 +21,8 @@ MOST_IN_A_ROW = 12
 MOST_GROWTH = 0.088
 # Fewer splits than this save few pages more, and the sample no longer tells what they cost.
 LEAST_DEFAULT_SHARE = 0.5
-# A ghost takes 0.4 of a phrase's bits. This is more, since a sample has fewer ghosts than its text.
-_GHOST_SIZE = 0.5
+# A sample has fewer ghosts for each phrase than its whole text has, which this makes up for.
+_GHOST_ALLOWANCE = 1.24
 # A rarer context saves too little to be worth its resident bytes, and its rate is a guess.
 _LEAST_OCCURRENCES = 4
 # A sample with longer phrases is periodic. Its deep paths of ghosts would swell the root blocks.
@@ -38,15 +39,21 @@ class Contexts(NamedTuple):
 NO_CONTEXTS = Contexts(array("I"), 1.0)
 
 
-def learn(sample: bytes, share: float) -> Contexts:
-    """Leave this share of the splits, or as near as can be. With 0, spend `MOST_GROWTH`."""
-    marks, plain_size = _trial(sample, array("I"))
+def learn(sample: bytes, length: int, share: float) -> Contexts:
+    """Leave this share of the splits, or as near as can be. With 0, spend `MOST_GROWTH`.
+
+    `length` is that of the text from which the sample was drawn.
+    """
+    # About the bits of a node in the pages. A phrase also has a position, an LR and an RL.
+    width = log2(max(length, 1 << 16))
+    ghost_size = _GHOST_ALLOWANCE * (15 + width) / (4 * width - 3)
+    marks, plain_size = _trial(sample, array("I"), ghost_size)
     if not share and plain_size * _LONGEST_MEAN_PHRASE < len(sample):
         return NO_CONTEXTS
     contexts, gone = _in_order(sample, marks, 1 - (share or LEAST_DEFAULT_SHARE))
     count = len(contexts)
     for _ in range(0 if share else _TRIALS):
-        growth = _trial(sample, contexts[:count])[1] / plain_size - 1
+        growth = _trial(sample, contexts[:count], ghost_size)[1] / plain_size - 1
         if growth <= MOST_GROWTH:
             break
         # The growth is about as the 2.5th power of the splits that are gone. This aims just short.
@@ -72,11 +79,11 @@ def _in_order(sample: bytes, marks: bytearray, goal: float) -> tuple["array[int]
     return contexts, gone
 
 
-def _trial(sample: bytes, forbidden: "array[int]") -> tuple[bytearray, float]:
+def _trial(sample: bytes, forbidden: "array[int]", ghost_size: float) -> tuple[bytearray, float]:
     """Parse the sample. Return its marks, and the size of its tries in phrases."""
     text = bytearray(sample) + bytes(PADDING)
     marks, phrases = bytearray(len(text)), PhraseFilter(zeroed(len(text) // 8 * 8).cast("Q"))
     ContextSet(forbidden).mark(b"", sample, marks)
     phrases.parse(text, marks, _LEAST_STRETCH)
     ghosts = count_nodes(sample, marks) - phrases.load
-    return marks, max(phrases.load + _GHOST_SIZE * ghosts, 1)
+    return marks, max(phrases.load + ghost_size * ghosts, 1)

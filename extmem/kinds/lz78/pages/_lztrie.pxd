@@ -27,6 +27,14 @@ cdef struct Place:
     uint64_t opening
 
 
+cdef struct Above:  # what `LZTrie.above` has found for a page
+    uint64_t page_stop  # one more than the page's first preorder, so that 0 is no page
+    uint64_t stop
+    uint32_t node
+    uint32_t anchor
+    uint64_t depth
+
+
 @cython.final
 cdef class LZTrie:
     cdef readonly RootBlock root
@@ -35,7 +43,9 @@ cdef class LZTrie:
     cdef readonly uint64_t page_count
     cdef readonly uint64_t page_nodes
     cdef readonly uint64_t page_parts
+    cdef Above* remembered
 
+    cdef Route above(self, const Page* page) except *
     cdef Page open(self, uint64_t page_id, object content) except *
     cdef object open_directory(self, Page* page, Nodes* part, dict pages)
     cdef bint seek_ending(

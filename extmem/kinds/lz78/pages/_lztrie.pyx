@@ -1,7 +1,7 @@
 """Search the LZTrie: the trie of the phrases, in preorder. `_lztrie_page.pxd` has the layout."""
 
 cimport cython
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
 
 from extmem.kinds.lz78.pages._flags cimport flag_bits, flags_at, is_phrase
 from extmem.kinds.lz78.pages._lztrie_page cimport HEADER_BYTES, lztrie_layout
@@ -10,6 +10,9 @@ from extmem.kinds.lz78.pages._root_block cimport (
 )
 from extmem.structures._bits cimport prefetch, prefetch_bits, trailing_zeros, view_of, word_at
 from extmem.structures._parentheses cimport find_close, find_parent
+
+cdef enum:
+    MOST_REMEMBERED = 8192
 
 
 cdef inline uint64_t label_of(const Page* page, uint64_t node) noexcept nogil:
@@ -144,6 +147,29 @@ cdef class LZTrie:
         self.root, self.layout = root, lztrie_layout(shape)
         self.first_page, self.page_nodes = first_page, self.layout.page_nodes
         self.page_count, self.page_parts = self.layout.page_count, self.layout.page_parts
+
+    def __dealloc__(self):
+        PyMem_Free(self.remembered)
+
+    cdef Route above(self, const Page* page) except *:
+        """The deepest node of the root block that starts before a page and goes on in it.
+
+        Finding it misses the processor's cache a dozen times, so some answers are remembered.
+        """
+        cdef uint64_t count = min(self.page_count, <uint64_t>MOST_REMEMBERED)
+        if self.remembered == NULL:
+            self.remembered = <Above*>PyMem_Calloc(count, sizeof(Above))
+            if self.remembered == NULL:
+                raise MemoryError
+        cdef Above* known = &self.remembered[page.first // self.page_nodes % count]
+        cdef Route found
+        if known.page_stop != page.first + 1:
+            found = self.root.deepest_holding(page.directory, page.first, page.first)
+            known[0] = Above(page.first + 1, found.stop, found.node, found.anchor, found.depth)
+        found.top, found.part = &self.root.top, page.directory
+        found.node, found.anchor = known.node, known.anchor
+        found.stop, found.depth = known.stop, known.depth
+        return found
 
     cdef Page open(self, uint64_t page_id, object content) except *:
         cdef Page page
@@ -282,7 +308,7 @@ cdef class LZTrie:
         if not 0 < length <= <size_t>len(pattern):
             return 0
         prefetch_bits(page.view, page.parentheses, page.parentheses + 2 * stop)
-        cdef Route above = self.root.deepest_holding(&directory, page.first, page.first)
+        cdef Route above = self.above(&page)
         if not self.seek_ending(&page, &place, start, stop, symbols, length, &above, False):
             return 0
         place.node += 1

@@ -11,7 +11,9 @@ from extmem.kinds.lz78.pages._lztrie cimport (
     previous_rank, row_of,
 )
 from extmem.kinds.lz78.pages._root_block cimport Nodes, Route, rise_to_hold
-from extmem.structures._bits cimport View, bit_length, load64, prefetch, view_of, trailing_zeros
+from extmem.structures._bits cimport (
+    View, bit_length, load64, prefetch, prefetch_bits, view_of, trailing_zeros,
+)
 from extmem.structures._parentheses cimport find_close
 
 from extmem_storage.errors import MalformedData
@@ -31,7 +33,8 @@ cdef void prefetch_parts(const Page* page, const uint8_t* marks) noexcept nogil:
         bit += 512
     while marked != NULL:
         node = (marked - marks) << page.layout.part_bits
-        prefetch(page.view.data + (page.labels + node * page.layout.label_bits >> 3))
+        bit = page.labels + node * page.layout.label_bits
+        prefetch_bits(page.view, bit, bit + (page.layout.label_bits << page.layout.part_bits) + 504)
         marked = <const uint8_t*>memchr(marked + 1, WAITING, marks + parts - marked - 1)
 
 
@@ -155,25 +158,42 @@ cdef class Reporter:
         self.report(&page, start, stop, shift)
 
     def subtrees(
-        self, uint64_t page_id, dict pages not None, Marks marks not None, bytes pattern not None,
-        uint64_t node,
+        self, list page_ids not None, dict pages not None, Marks marks not None,
+        bytes pattern not None, size_t done, uint64_t node,
     ):
         """Report the subtrees of the nodes that end with a pattern, in the parts that are waiting.
 
-        It goes from this node on. If it gets full, it returns the node to go on from, and else 0.
+        It goes on from this node, after so many pages. If it gets full, it returns those two again.
         """
-        cdef Page page = self.open(page_id, pages[page_id])
+        if not pattern or marks.page_parts != self.trie.page_parts:
+            raise IndexError("no such parts")
+        cdef Page coming
+        cdef size_t at, count = len(page_ids)
+        cdef list contents = [pages[page_id] for page_id in page_ids[done:]]
+        for at in range(done, count):
+            # Each step of a page's search waits for the memory, so later pages are asked for now.
+            if at + 2 < count:
+                prefetch(view_of(contents[at + 2 - done]).data)
+            if at + 1 < count:
+                coming = self.trie.open(page_ids[at + 1], contents[at + 1 - done])
+                prefetch_parts(&coming, marks.of(page_ids[at + 1]))
+            node = self.subtrees_in(page_ids[at], contents[at - done], pages, marks, pattern, node)
+            if node:
+                return at, node
+        return None
+
+    cdef uint64_t subtrees_in(
+        self, uint64_t page_id, content, dict pages, Marks marks, bytes pattern, uint64_t node
+    ) except? 0:
+        cdef Page page = self.open(page_id, content)
         cdef Nodes directory
         self.trie.open_directory(&page, &directory, pages)
         cdef uint64_t part, parts = page.layout.page_parts, size = 1 << page.layout.part_bits
-        if not pattern or marks.page_parts != parts:
-            raise IndexError("no such parts")
         cdef uint8_t* own = marks.of(page_id)
-        prefetch_parts(&page, own)
         cdef const uint8_t* symbols = pattern
         cdef size_t length = len(pattern)
         cdef Place place = Place(0, page.parentheses)
-        cdef Route above = self.trie.root.deepest_holding(&directory, page.first, page.first)
+        cdef Route above = self.trie.above(&page)
         part = min(node // size, parts)
         while True:
             marked = <uint8_t*>memchr(own + part, WAITING, parts - part)
