@@ -103,18 +103,23 @@ def build(
     jobs : int, default one for each core
         The number of threads.
     format : str, default "auto"
-        `"bytes"` takes each file as it is. `"text"`, `"jsonl"`, `"parquet"`, `"fasta"` and
-        `"fastq"` read every file in that way.
+        `"bytes"` takes each file as it is. `"text"`, `"lines"`, `"jsonl"`, `"json"`, `"csv"`,
+        `"parquet"`, `"warc"`, `"fasta"` and `"fastq"` read every file in that way.
     include, exclude : str or list of str
         Globs that choose among the files of trees and archives.
     follow_links : bool, default False
         Whether to follow symbolic links in trees.
+    gitignore : bool, default False
+        Whether to leave out of trees `.git` and what git would ignore. It needs git.
+    files_from : str or path
+        A file that lists further inputs, by lines or by zero bytes.
     encoding : str
         The encoding of text that is not Unicode, such as `"cp1252"`.
-    text_field : str, default "text"
-        The field to index, of JSONL and Parquet records.
+    text_field : str or list of str, default "text"
+        What to index of each record: a field, or a dotted path such as `"messages.content"`.
+        Several are joined by a newline. Once it is given, tables are read as records too.
     name_field : str
-        The field that names such a record.
+        The field or path that names a record.
     skip_bad : bool, default False
         Whether to count a bad record and go on.
     max_record : int or str, default "1GiB"

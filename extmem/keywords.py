@@ -33,8 +33,10 @@ class AddKeywords(_Resources, total=False):
     include: str | Sequence[str] | None
     exclude: str | Sequence[str] | None
     follow_links: bool | None
+    gitignore: bool | None
+    files_from: str | os.PathLike[str] | None
     encoding: str | None
-    text_field: str | None
+    text_field: str | Sequence[str] | None
     name_field: str | None
     skip_bad: bool | None
     max_record: int | str | None

@@ -14,7 +14,19 @@ from extmem.text_encodings import as_utf8
 from extmem_storage.backends.local import TARGETS
 
 AUTO = "auto"  # for a build, which then picks a kind
-FORMATS = ("auto", "bytes", "text", "jsonl", "parquet", "fasta", "fastq")
+FORMATS = (
+    "auto",
+    "bytes",
+    "text",
+    "lines",
+    "jsonl",
+    "json",
+    "csv",
+    "parquet",
+    "warc",
+    "fasta",
+    "fastq",
+)
 # The options that shape an index, and all that only a new one takes.
 SHAPE = ("kind", "variant", "epsilon", "tau", "splits", "page_size", "compression_level", "backend")
 PER_INDEX = (*SHAPE, "overwrite", "resume", "scheduler")
@@ -51,8 +63,10 @@ class BuildOptions(NamedTuple):
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     follow_links: bool = False
+    gitignore: bool = False
+    files_from: str = ""
     encoding: str = ""
-    text_field: str = "text"
+    text_field: str | tuple[str, ...] = "text"  # a tuple once it is given
     name_field: str = ""
     skip_bad: bool = False
     max_record: int = 1 << 30
@@ -67,6 +81,15 @@ class BuildOptions(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """What, besides the kind and the page size, decides how a segment is made."""
         return KINDS[self.kind].settings_among(self._asdict()) if self.kind != AUTO else {}
+
+    @property
+    def wants_records(self) -> bool:
+        """Whether a text field was asked for, even if it is the default one."""
+        return not isinstance(self.text_field, str)
+
+    @property
+    def text_fields(self) -> tuple[str, ...]:
+        return (self.text_field,) if isinstance(self.text_field, str) else self.text_field
 
     def for_index(self, kind: str, page_size: int, settings: dict[str, Any]) -> "BuildOptions":
         """These options, but making segments like those of an index that exists."""
@@ -180,6 +203,9 @@ def _checked(name: str, value: Any) -> Any:
         case "backend":
             fits, wanted = value in [*TARGETS], f"one of {', '.join(TARGETS)}"
         case "format":
+            value = (
+                {"tsv": "csv", "wet": "warc"}.get(value, value) if isinstance(value, str) else value
+            )
             fits, wanted = value in FORMATS, f"one of {', '.join(FORMATS)}"
         case "memory":
             fits, wanted = size >= LEAST_MEMORY, f"at least {format_size(LEAST_MEMORY)}"
@@ -192,7 +218,14 @@ def _checked(name: str, value: Any) -> Any:
             value = tuple(value) if isinstance(value, list | tuple) else (value,)
             fits = all(isinstance(glob, str) and glob for glob in value)
             wanted = "a glob, or several"
-        case "text_field" | "name_field":
+        case "text_field":
+            value = tuple(value) if isinstance(value, list | tuple) else (value,)
+            fits = bool(value) and all(isinstance(path, str) and path for path in value)
+            wanted = "a field's name, or several"
+        case "files_from":
+            value = os.fsdecode(value) if isinstance(value, os.PathLike) else value
+            fits, wanted = isinstance(value, str), "a path, or - for standard input"
+        case "name_field":
             fits, wanted = isinstance(value, str) and value != "", "a field's name"
         case "encoding":
             fits, wanted = _is_encoding(value), "a text encoding, such as cp1252 or shift_jis"

@@ -766,7 +766,7 @@ def id_or_name(document: Any) -> int | str:
 
 
 def _fragments(snapshot: Snapshot, document: int | str) -> list[Fragment]:
-    return snapshot.pager.run(snapshot.fragments(id_or_name(document)))
+    return snapshot.pager.run(snapshot.fragments(id_or_name(document), by_id_too=True))
 
 
 def _pattern_bytes(pattern: Pattern) -> bytes:

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 from extmem.errors import InputError
@@ -50,6 +51,7 @@ def encoding_of(head: bytes) -> Encoding | None:
     return None
 
 
+@cache
 def extends_ascii(name: str) -> bool:
     sample = bytes(range(128)) + b"\x1b$B!!\x1b(B"
     return sample.decode(name, "replace") == sample.decode()

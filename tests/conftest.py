@@ -52,3 +52,11 @@ def build(tmp_path, monkeypatch):
         return extmem.open(path, cache=cache)
 
     return build
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working directory, so that documents have short names."""
+    (directory := tmp_path / "here").mkdir()
+    monkeypatch.chdir(directory)
+    return directory

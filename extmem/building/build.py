@@ -53,8 +53,9 @@ def build_index(
         if total is not None:
             progress(total, total)
         new_index.commit()
-    summary = sources.summary(feed)
-    return summary._replace(resumed_segments=resumed, added=feed.receipt.document, choice=choice)
+    return sources.summary(
+        feed, resumed_segments=resumed, added=feed.receipt.document, choice=choice
+    )
 
 
 def _with_kind_settled(

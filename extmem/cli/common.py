@@ -108,6 +108,10 @@ def document_of(name: str, is_id: bool) -> int | str:
     return int(name) if is_id else name
 
 
+def described(document: extmem.DocumentInfo) -> dict[str, object]:
+    return {**document._asdict(), "source": document.source}
+
+
 def not_negative(text: str) -> int:
     if not text.isdecimal() or len(text) > 18:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at most 18 digits")

@@ -4,7 +4,7 @@ import argparse
 import re
 
 import extmem
-from extmem.cli.common import Commands, add_query, document_of
+from extmem.cli.common import Commands, add_query, described, document_of
 from extmem.cli.output import Output, counted, note
 from extmem.printable import printable
 from extmem.sizes import format_size
@@ -45,7 +45,12 @@ def _extract(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     chunks = index.extract_chunks(document.id, *arguments.range)
     if output.as_json:
         start = slice(*arguments.range).indices(document.size)[0]
-        fields = {"document": document.id, "name": document.name, "offset": start}
+        fields = {
+            "document": document.id,
+            "name": document.name,
+            "source": document.source,
+            "offset": start,
+        }
         output.record_with_text(fields, chunks)
     else:
         output.document(chunks)
@@ -70,7 +75,7 @@ def _documents(index: extmem.Index, _: argparse.Namespace, output: Output) -> in
     """
     for document in index.documents():
         if output.as_json:
-            output.record(document._asdict())
+            output.record(described(document))
         else:
             output.line(f"{document.id}\t{document.size}\t{printable(document.name)}")
     return 0

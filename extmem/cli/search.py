@@ -13,6 +13,7 @@ from extmem.cli.common import (
     Commands,
     add_pattern,
     add_query,
+    described,
     from_hex,
     not_negative,
     pattern_of,
@@ -135,10 +136,11 @@ class _HitPrinter:
         return len(hits)
 
     def _start_of_line(self, document: int) -> str:
-        name = self._index.document(document).name
+        info = self._index.document(document)
         if self._output.as_json:
-            return f'{{"document": {document}, "name": {json.dumps(name)}, "offset": '
-        return f"{printable(name)}\t"
+            fields = {"document": document, "name": info.name, "source": info.source}
+            return f'{json.dumps(fields)[:-1]}, "offset": '
+        return f"{printable(info.name)}\t"
 
 
 def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
@@ -152,7 +154,10 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     for snippet in snippets:
         before, match, after = snippet.as_text()
         if output.as_json:
-            output.record({**snippet._asdict(), "before": before, "match": match, "after": after})
+            texts = {"before": before, "match": match, "after": after}
+            output.record(
+                snippet._asdict() | texts | {"source": index.document(snippet.document).source}
+            )
             continue
         match = _HIGHLIGHT.format(printable(match)) if coloured else printable(match)
         place = f"{printable(snippet.name)}\t{snippet.offset}"
@@ -170,7 +175,7 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     found = index.search(every, some, none, arguments.within, ignore_case=arguments.ignore_case)
     for document in map(index.document, found):
         if output.as_json:
-            output.record(document._asdict())
+            output.record(described(document))
         else:
             output.line(printable(document.name))
     if not found:

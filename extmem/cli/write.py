@@ -31,12 +31,20 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "memory": ("the peak memory allowed (default: 1GiB, or the index's own)", {"metavar": "SIZE"}),
     "jobs": ("threads (default: one for each core)", {"type": int, "metavar": "N"}),
-    "format": ("bytes takes each file as it is (default: auto)", {"choices": FORMATS}),
+    "format": (
+        "bytes takes each file as it is (default: auto)",
+        {"choices": (*FORMATS, "tsv", "wet")},
+    ),
     "include": ("only such files of trees and archives", {"action": "append", "metavar": "GLOB"}),
     "exclude": ("no such files or directories", {"action": "append", "metavar": "GLOB"}),
     "follow_links": ("follow symbolic links in trees", _SWITCH),
+    "gitignore": ("leave out .git and what git would ignore", _SWITCH),
+    "files_from": ("a list of inputs, by lines or NULs; - for stdin", {"metavar": "FILE"}),
     "encoding": ("of text that is not Unicode, such as cp1252", {"metavar": "NAME"}),
-    "text_field": ("of JSONL and Parquet records (default: text)", {"metavar": "FIELD"}),
+    "text_field": (
+        "what to index of each record, such as messages.content; repeatable (default: text)",
+        {"action": "append", "metavar": "FIELD"},
+    ),
     "name_field": ("the field that names a record (default: FILE:LINE)", {"metavar": "FIELD"}),
     "skip_bad": ("count bad records, and go on", _SWITCH),
     "max_record": ("the largest record (default: 1GiB)", {"metavar": "SIZE"}),
@@ -54,7 +62,7 @@ def add_commands(commands: Commands) -> None:
     build = add_command(commands, "build", "index files, directory trees or stdin", _build)
     add = add_command(commands, "add", "add or replace documents; skip unchanged ones", _add)
     for parser in (build, add):
-        parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, a directory, or -")
+        parser.add_argument("inputs", nargs="*", metavar="INPUT", help="a file, a directory, or -")
     _add_flags(build, *BuildOptions._fields, "config")
     _add_flags(add, *(name for name in BuildOptions._fields if name not in PER_INDEX), "config")
     remove = add_command(commands, "remove", "delete documents", _remove)
@@ -79,14 +87,14 @@ def _build(arguments: argparse.Namespace, output: Output) -> int:
     extmem build corpus.idx dump.jsonl.zst --text-field body --name-field id
     extmem build releases.idx releases/ --kind lz77
     """
-    return _write("indexed", extmem.build, arguments, output, arguments.inputs)
+    return _write("indexed", extmem.build, arguments, output, _inputs(arguments))
 
 
 def _add(arguments: argparse.Namespace, output: Output) -> int:
     """Examples:
     extmem add corpus.idx src/ --exclude '*.o'
     """
-    return _write("now", extmem.add, arguments, output, arguments.inputs)
+    return _write("now", extmem.add, arguments, output, _inputs(arguments))
 
 
 def _remove(arguments: argparse.Namespace, output: Output) -> int:
@@ -117,6 +125,12 @@ def _copy(arguments: argparse.Namespace, output: Output) -> int:
     return _write("copied", extmem.copy, arguments, output, arguments.target)
 
 
+def _inputs(arguments: argparse.Namespace) -> list[str]:
+    if not arguments.inputs and not arguments.files_from:
+        arguments.parser.error("give an INPUT, or --files-from FILE")
+    return list(arguments.inputs)
+
+
 def _write(
     verb: str,
     operation: Callable[..., extmem.Index],
@@ -130,8 +144,11 @@ def _write(
         index = operation(arguments.index, *operands, progress=progress, **options)
     info, summary = index.info(), index.summary
     if output.as_json:
-        more = {"replaced_from_other_files": summary.replaced_from_other_files} if summary else {}
-        output.record({**info, **(summary._asdict() if summary else {}), **more})
+        later = ("replaced_from_other_files", "formats", "notes")
+        names = (*summary._fields, *later) if summary else ()
+        output.record(info | {name: getattr(summary, name) for name in names})
+        for message in summary.notes if summary else ():
+            note(message)
         return 0
     if summary and operation is extmem.add:
         note(", ".join(f"{n} {getattr(summary, n):,}" for n in ("added", "replaced", "unchanged")))
@@ -142,6 +159,10 @@ def _write(
     )
     if summary is None:
         return 0
+    if summary.formats:
+        note(
+            "files by format: " + ", ".join(f"{name} {n:,}" for name, n in summary.formats.items())
+        )
     if summary.choice:
         note(summary.choice)
     if options.get("splits") and 0 < info["splits"] < (left := info["splits_left"]) - 0.05:
@@ -157,4 +178,6 @@ def _write(
         note(f"{kept} not in UTF-8, kept as bytes; to convert such text, give --encoding")
     for reason, number in summary.skipped.items():
         note(f"skipped {reason}: {number:,}")
+    for message in summary.notes:
+        note(message)
     return 0

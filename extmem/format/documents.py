@@ -4,6 +4,8 @@
     records    a stream of JSON arrays: [name], or [name, extras]
     names      a B-tree of one column: CRC32C of a name << 32 | the document's id less the first's
 
+A sequence's id, the first word of its name, has a row of its own in `names`.
+
 Only the first and the last document of a segment can be fragments of a longer one.
 """
 
@@ -28,6 +30,7 @@ PHASE = "documents"
 TOMBSTONES = "tombstones"  # the section in which a segment of deleted text lists its ids
 _NAME = re.compile(rb'\[("(?:[^"\\]++|\\.)*+")')
 _FIRST_NAME_BYTES = 512
+_MOST_NAMESAKES = 5
 _ROWS_AT_ONCE = 32  # a caller may want only the first
 
 
@@ -43,13 +46,28 @@ def name_hash(name: str) -> int:
     return checksum(name.encode(errors="surrogatepass"))
 
 
+def id_length(extras: dict[str, Any]) -> int:
+    length = extras.get("id")
+    return length if type(length) is int and length > 0 else 0
+
+
+def source_of(name: str, extras: dict[str, Any]) -> str | None:
+    """The file that a document came from. Format 1 knows it only of one that is a whole file."""
+    file = extras.get("file")
+    if isinstance(file, int | str):
+        return file if isinstance(file, str) else name[:file]
+    if not extras.keys() & {"source", "encoding", "compression"}:
+        return None
+    return name.rpartition("#")[0] if "renamed" in extras else name
+
+
 class DocumentTable:
     def __init__(self, parts: StoredParts) -> None:
         extents, resident, facts = parts
-        count = facts["document_rows"]
+        count, ids = facts["document_rows"], facts.optional("sequence_ids") or 0
         self._positions: int = facts["positions"]
         self._rows = BTree(extents["documents"], resident["documents"], 3, count + 1)
-        self._names = BTree(extents["names"], resident["names"], 1, count + 1)
+        self._names = BTree(extents["names"], resident["names"], 1, count + ids + 1)
         self._records = extents["records"]
         self.origins = origins.Origins(resident.get(origins.SECTION, b""))
         # Resident, so that a search across a cut need not look them up.
@@ -102,17 +120,40 @@ class DocumentTable:
         raise self._records.damaged("has a malformed record")
 
     def find_name(self, name: str) -> Search[int | None]:
-        hashed = name_hash(name)
-        key = min(hashed << 32 | 0xFFFF_FFFF, (1 << 64) - 2)
-        while (cells := (yield from self._names.find(0, key, PHASE))) and cells[0] >> 32 == hashed:
-            row = yield from self.row(self.first.id + (cells[0] & 0xFFFF_FFFF))
+        key = _last_key(name)
+        while found := (yield from self._row_before(key)):
+            key, row = found
             if row is not None and (yield from self.name(row)) == name:
                 return row.id
-            key = min(key, cells[0]) - 1
         return None
+
+    def find_id(self, word: str, is_deleted: Callable[[int], bool]) -> Search[dict[int, str]]:
+        """The names of a few sequences that have this id, by document."""
+        key, names = _last_key(word), dict[int, str]()
+        while len(names) < _MOST_NAMESAKES and (found := (yield from self._row_before(key))):
+            key, row = found
+            if row is not None and not is_deleted(row.id):
+                name, extras = yield from self.record(row)
+                if name[: id_length(extras)] == word != "":
+                    names[row.id] = name
+        return names
+
+    def _row_before(self, key: int) -> Search[tuple[int, Row | None] | None]:
+        """The row of the last key before this one that has its hash, with that key."""
+        if not key & 0xFFFF_FFFF:
+            return None
+        cells = yield from self._names.find(0, key - 1, PHASE)
+        if not cells or cells[0] >> 32 != key >> 32 or cells[0] >= key:
+            return None
+        return cells[0], (yield from self.row(self.first.id + (cells[0] & 0xFFFF_FFFF)))
 
     def _row(self, cells: list[int]) -> Row:
         position, document, record, next_position, _, next_record = cells
         if not position < next_position <= self._positions:
             raise self._records.damaged("has a document outside the text")
         return Row(document, position, next_position - position - 1, record, next_record)
+
+
+def _last_key(name: str) -> int:
+    """A key past those of every document with this name. No segment has so many."""
+    return name_hash(name) << 32 | 0xFFFF_FFFF

@@ -28,7 +28,7 @@ class DocumentTableWriter:
         self._names = parts.scratch.buckets(1 << _NAME_BUCKET_BITS, _NAME_BUFFER_BYTES)
         self._name_filler = Filler(self._names)
         self._origins = OriginsWriter()
-        self._position = self._record_offset = 0
+        self._position = self._record_offset = self._sequence_ids = 0
 
     def takes(self, piece: Piece) -> bool:
         return not self.count or (
@@ -43,8 +43,10 @@ class DocumentTableWriter:
         self.last = Row(document, self._position, length, start, self._record_offset)
         if not self.count:
             self.first, self.first_offset = self.last, first_piece.offset
-        key = name_hash(name) << 32 | document - self.first.id
-        self._name_filler.append(key >> 64 - _NAME_BUCKET_BITS, key.to_bytes(8, "little"))
+        self._add_name(name, document)
+        if first_piece.id_length:
+            self._add_name(name[: first_piece.id_length], document)
+            self._sequence_ids += 1
         self._row_buffer += ROW.pack(self._position, document, start)
         self._record_buffer += record
         self._origins.add(document, first_piece.origin)
@@ -64,17 +66,23 @@ class DocumentTableWriter:
         for chunk in self._records.chunks():
             pages.add_bytes(chunk)
         pages.end_component("records")
-        resident["names"] = write_btree(pages, 1, self.count + 1, self._sorted_names())
+        keys = self.count + self._sequence_ids + 1
+        resident["names"] = write_btree(pages, 1, keys, self._sorted_names())
         pages.end_component("names")
         self._origins.finish(resident)
         if self._ids is not None:
             resident[TOMBSTONES] = self._ids.tobytes()
         facts.update(
             document_rows=self.count,
+            sequence_ids=self._sequence_ids,
             first_row=self.first,
             last_row=self.last,
             first_offset=self.first_offset,
         )
+
+    def _add_name(self, name: str, document: int) -> None:
+        key = name_hash(name) << 32 | document - self.first.id
+        self._name_filler.append(key >> 64 - _NAME_BUCKET_BITS, key.to_bytes(8, "little"))
 
     def _sorted_names(self) -> Iterator[bytes]:
         self._name_filler.finish()

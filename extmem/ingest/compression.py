@@ -1,35 +1,52 @@
-"""gzip, zstd, xz and bzip2, in bounded steps.
+"""Compressed streams, unpacked in bounded steps.
 
 The standard library's file classes pass over damage after a first member, and zstd's reader over a
-truncated frame. So one loop drives all four decompressors.
+truncated frame. So one loop drives all the decompressors.
 """
 
 import bz2
 import lzma
-import re
 import zlib
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 import zstandard
 
 from extmem.errors import InputError
+from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.reading import Reading
 from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks
 
-_MAGIC = {
-    "gzip": re.compile(rb"\x1f\x8b\x08"),
-    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
-    "xz": re.compile(rb"\xfd7zXZ\0"),
-    "bzip2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"),
-}
-SUFFIX = re.compile(r"\.(t?gz|t?zst|zstd|t?xz|t?bz2)$", re.IGNORECASE)
 # zstd has no limit on a step's output, and this much input makes at most 8 MiB.
 _ZSTD_STEP = 256
 
 
-def compression_of(head: bytes) -> str | None:
-    return next((name for name, magic in _MAGIC.items() if magic.match(head)), None)
+def reader_of(compression: str) -> Callable[[IncomingFile, Reading], Iterator[IncomingFile | None]]:
+    def read(file: IncomingFile, reading: Reading) -> Iterator[IncomingFile | None]:
+        def unpacked(chunks: Chunks) -> Chunks:
+            return decompressed(file.name, compression, chunks, reading, window)
+
+        with reading.holding(file.name, window := memory_needed(compression, file.head)):
+            yield None
+            extras, packed = {**file.extras, "compression": compression}, file.again
+            again = None if packed is None else lambda: unpacked(packed())
+            yield IncomingFile(file.name, unpacked(file.chunks), extras, True, None, again)
+
+    return read
+
+
+def is_lzma(file: IncomingFile, _: Reading) -> bool:
+    """The form before xz has no magic bytes. These are the checks by which xz itself knows it."""
+    head = file.head
+    if (
+        len(head) < 18
+        or head[0] > 224
+        or not (head[0] == 0x5D or file.name.lower().endswith(".lzma"))
+    ):
+        return False
+    window, size = int.from_bytes(head[1:5], "little"), int.from_bytes(head[5:13], "little")
+    is_round = window >= 4096 and window // (window & -window) in (1, 3)
+    return is_round and (0 < size < 1 << 38 or size == (1 << 64) - 1) and not head[13]
 
 
 def memory_needed(compression: str, head: bytes) -> int:
@@ -41,6 +58,8 @@ def memory_needed(compression: str, head: bytes) -> int:
             return next((2**bits for bits in range(20, 33) if _xz_fits(head, 2**bits)), 0)
         if compression == "lzma":
             return int.from_bytes(head[1:5], "little")
+        if compression == "lz4":  # a block as it is stored, and unpacked
+            return 2 << 8 + 2 * (int.from_bytes(head[5:6]) >> 4 & 7)
     except zstandard.ZstdError:
         pass
     return 0
@@ -89,10 +108,10 @@ def _unpack(member: Any, data: bytes) -> Generator[bytes, None, bytes]:
     while not member.eof and (data or not member.needs_input):
         try:
             output, data = member.decompress(data, CHUNK_BYTES), b""
-        except OSError as error:  # bz2 has no error of its own
+        except (OSError, RuntimeError) as error:  # bz2 and lz4 have no errors of their own
             raise _Damaged(error) from None
         yield output
-    return bytes(member.unused_data)
+    return bytes(member.unused_data or b"")
 
 
 def _unzstd(member: Any, data: bytes) -> Generator[bytes, None, bytes]:
@@ -121,11 +140,18 @@ def _zstd(most: int) -> Any:
     return zstandard.ZstdDecompressor(max_window_size=min(most, 1 << 31)).decompressobj()
 
 
+def _lz4(_: int) -> Any:
+    from lz4.frame import LZ4FrameDecompressor
+
+    return LZ4FrameDecompressor()
+
+
 # How to make a decompressor that takes at most so much memory, and how to drive it.
 _DECOMPRESSORS: dict[str, tuple[Callable[[int], Any], Callable[[Any, bytes], Any]]] = {
     "gzip": (lambda _: zlib.decompressobj(31), _inflate),
     "zstd": (_zstd, _unzstd),
     "xz": (lambda most: lzma.LZMADecompressor(lzma.FORMAT_XZ, most), _unpack),
     "lzma": (lambda most: lzma.LZMADecompressor(lzma.FORMAT_ALONE, most), _unpack),
+    "lz4": (_lz4, _unpack),
     "bzip2": (lambda _: bz2.BZ2Decompressor(), _unpack),
 }

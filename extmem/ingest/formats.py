@@ -1,162 +1,141 @@
-"""From a file or a stream to its documents: unpack it, decode it, and cut it into records."""
+"""The formats that files come in. Each is one entry: how it is known, and how it is read."""
 
-import os
 import re
-import stat
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import IO, Any
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from typing import NamedTuple, TypeAlias
 
-from extmem.errors import InputError
-from extmem.ingest import compression
-from extmem.ingest.files import FileContent, fingerprint, streamed, unreadable
-from extmem.ingest.jsonl import read_jsonl
-from extmem.ingest.reading import Arrivals, Incoming, Reading
-from extmem.ingest.sequences import read_fasta, read_fastq
-from extmem.ingest.streams import HEAD_BYTES, Chunks, Spool, chunks_of, peek
-from extmem.ingest.text import UTF8_WITH_MARK, decoded, suspected_encoding
+from extmem.ingest import compression, jsonl, sequences, tables
+from extmem.ingest.incoming_file import IncomingFile, Resemblance
+from extmem.ingest.lines import read_lines
+from extmem.ingest.reading import Incoming, Reading
+from extmem.ingest.text import read_text
 
-_BY_SUFFIX = {
-    **dict.fromkeys([".jsonl", ".ndjson"], "jsonl"),
-    **dict.fromkeys([".fa", ".fasta", ".fna", ".faa", ".ffn", ".frn", ".fas"], "fasta"),
-    **dict.fromkeys([".fq", ".fastq"], "fastq"),
-    ".parquet": "parquet",
+Recogniser: TypeAlias = Callable[[IncomingFile, Reading], bool | Resemblance]
+# A reader gives documents, or the files inside its own; and None before it takes more memory.
+Reader: TypeAlias = Callable[[IncomingFile, Reading], Iterator[Incoming | IncomingFile | None]]
+
+
+class Format(NamedTuple):
+    name: str
+    read: Reader
+    recognise: Recogniser = lambda *_: False  # by the content
+    endings: tuple[str, ...] = ()  # for a file whose content no format recognises
+    is_wrapping: bool = False  # then it is taken off whatever --format says, but for `bytes`
+    seeks: bool = False
+
+
+def _magic(pattern: bytes) -> Recogniser:
+    match = re.compile(pattern, re.DOTALL).match
+    return lambda file, _: match(file.head) is not None
+
+
+def _late(module: str, function: str) -> Reader:
+    """A reader whose module is imported only when a file needs it."""
+
+    def read(file: IncomingFile, reading: Reading) -> Iterator[Incoming | IncomingFile | None]:
+        yield from getattr(import_module(f"extmem.ingest.{module}"), function)(file, reading)
+
+    return read
+
+
+def _compressed(name: str, recognise: Recogniser) -> Format:
+    return Format(name, compression.reader_of(name), recognise, is_wrapping=True)
+
+
+def _is_tar(file: IncomingFile, _: Reading) -> bool:
+    """The oldest form has no magic bytes, but every header has a checksum."""
+    header = file.head[:512]
+    if header[257:263] in (b"ustar\0", b"ustar ") and b"\0" in header[:257]:
+        return True
+    stated = re.fullmatch(rb" *([0-7]+)[ \0]+", header[148:156]) if b"\0" in header else None
+    return stated is not None and int(stated[1], 8) == sum(header[:148] + b" " * 8 + header[156:])
+
+
+def _is_sidecar(file: IncomingFile, _: Reading) -> bool:
+    return file.head.startswith(b"\0\5\x16\7") and file.name.rpartition("/")[2].startswith("._")
+
+
+def _skip_sidecar(_: IncomingFile, reading: Reading) -> Iterator[None]:
+    reading.skipped["macOS sidecar files (._*)"] += 1
+    yield None
+
+
+# What we can name but not read. Brotli has no magic bytes.
+_FOREIGN = {
+    "a 7z archive": rb"7z\xbc\xaf\x27\x1c",
+    "a RAR archive": rb"Rar!\x1a\x07",
+    "data packed by compress": rb"\x1f\x9d[\x89-\x90]",
+    "lzip data": rb"LZIP\x01",
+    "lzop data": rb"\x89LZO\0",
+    "the legacy form of lz4": rb"\x02\x21\x4c\x18",
+    "Snappy data": rb"\xff\x06\0\0sNaPpY",
+    "Arrow data": rb"ARROW1\0\0|\xff{4}..\0\0\x10\0\0\0",
+    "Avro data": rb"Obj\x01",
+    "ORC data": rb"ORC[\0-\x08\x0e-\x1f\x80-\xff]",
+    "BAM or CRAM data": rb"BAM\x01|CRAM[\x02-\x04]",
+    "a PDF": rb"%PDF-\d",
 }
-_RECORD_READERS = {"jsonl": read_jsonl, "fasta": read_fasta, "fastq": read_fastq}
-_HEADER = re.compile(rb"(^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?|[\r\n])[>@]")
-_MOST_LAYERS = 8
-_NEED_SEEKING = ("parquet", "zip")
+_ANY_FOREIGN = re.compile(b"|".join(b"(%s)" % magic for magic in _FOREIGN.values()), re.DOTALL)
 
 
-def documents_in(path: str, status: os.stat_result | None, reading: Reading) -> Arrivals:
-    """`status` is None for standard input. A plain file is left for its builder to read."""
-    if status is None:
-        if sys.stdin is None:
-            raise InputError("standard input is closed; name a file instead")
-        yield from _unwrap(path, _read(path, chunks_of(sys.stdin.buffer)), reading, {})
-        return
-    # Files in /proc claim to be empty, so an empty file is read like a pipe.
-    regular = stat.S_ISREG(status.st_mode) and status.st_size > 0
-    extras: dict[str, Any] = {"source": fingerprint(status)} if regular else {}
-    if regular:
-        content = FileContent.of(path, status)
-        if reading.options.format == "bytes":
-            yield Incoming(path, content, extras)
-            return
-        head = content.read(0, min(HEAD_BYTES, status.st_size))
-        encoding = suspected_encoding(head, reading)
-        if _format_of(path, head, reading) == "text" and encoding in (None, UTF8_WITH_MARK):
-            start = len(encoding.mark) if encoding else 0
-            yield Incoming(
-                path, content, {**extras, "encoding": encoding}, b"\0" not in head, start
-            )
-            return
-    with _opened(path) as file:
-        if not regular:
-            yield from _unwrap(path, _read(path, chunks_of(file)), reading, extras)
-            return
-        listed, reading.file = FileContent.of(path, os.fstat(file.fileno())), file
-        try:
-            yield from _unwrap(path, _read(path, streamed(file, listed)), reading, extras, file)
-        finally:
-            reading.file = None
-        # A zip or a Parquet file is read here and there, and cannot merely have been appended to.
-        now = os.fstat(file.fileno())
-        if (
-            _format_of(path, head, reading) in _NEED_SEEKING
-            and (now.st_size, now.st_mtime_ns) != listed[1:3]
-        ):
-            raise listed.rewritten()
+def _foreign(file: IncomingFile, _: Reading) -> bool | Resemblance:
+    found = _ANY_FOREIGN.match(file.head)
+    if found is None and not (file.ending == ".br" and max(file.head, default=0) > 0xF4):
+        return False
+    what = list(_FOREIGN)[(found.lastindex or 0) - 1] if found else "Brotli data"
+    return Resemblance(what, "extmem cannot read that, so convert it, or --exclude it")
 
 
-def _unwrap(
-    name: str,
-    chunks: Chunks,
-    reading: Reading,
-    extras: dict[str, Any],
-    seekable: IO[bytes] | None = None,
-    layers: int = 0,
-) -> Arrivals:
-    head, chunks = peek(chunks)
-    form = _format_of(name, head, reading)
-    if layers > _MOST_LAYERS:
-        raise InputError(
-            f"{name}: it is packed more than {_MOST_LAYERS} times over; unpack it first"
-        )
-    if form == "bytes":
-        yield Incoming(name, chunks, extras)
-    elif form in _NEED_SEEKING and seekable is None:
-        spool = Spool(reading.directory, chunks)
-        yield from _unwrap(name, iter([head]), reading, extras, spool.file(), layers)
-    elif form == "parquet" and seekable is not None:
-        from extmem.ingest.parquet import read_parquet
-
-        yield from read_parquet(name, seekable, reading)
-    elif form in ("tar", "zip"):
-        from extmem.ingest.archives import tar_members, zip_members
-
-        if form == "zip" and seekable is not None:
-            members = zip_members(name, seekable, reading)
-        else:
-            members = tar_members(name, chunks, reading)
-        for found in members:
-            if found is None:
-                yield None
-                continue
-            member, content = found
-            inner = f"{name}/{member.removeprefix('./').lstrip('/')}"
-            yield from _unwrap(
-                inner, content, reading, {"source": extras.get("source")}, None, layers + 1
-            )
-    elif form == "text" or form in _RECORD_READERS:
-        chunks, encoding = decoded(head, chunks, reading)
-        if form == "text":
-            yield Incoming(name, chunks, {**extras, "encoding": encoding}, b"\0" not in head)
-        else:
-            yield from _RECORD_READERS[form](name, chunks, reading)
-    else:
-        with reading.holding(name, window := compression.memory_needed(form, head)):
-            yield None
-            inside = compression.decompressed(name, form, chunks, reading, window)
-            extras = {**extras, "compression": form}
-            yield from _unwrap(name, inside, reading, extras, None, layers + 1)
+BYTES = Format("bytes", lambda file, _: iter([Incoming(file.name, file.chunks, file.extras)]))
+TEXT = Format("text", read_text)
+FORMATS = {
+    entry.name: entry
+    for entry in (
+        _compressed("gzip", _magic(rb"\x1f\x8b\x08")),
+        _compressed("zstd", _magic(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")),
+        _compressed("xz", _magic(rb"\xfd7zXZ\0")),
+        _compressed("bzip2", _magic(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)")),
+        _compressed("lz4", _magic(rb"\x04\x22\x4d\x18")),
+        _compressed("lzma", compression.is_lzma),
+        Format("tar", _late("tar", "read_tar"), _is_tar, is_wrapping=True),
+        Format(
+            "zip", _late("zip", "read_zip"), _magic(rb"PK\x03\x04|PK\x05\x06"), (), True, seeks=True
+        ),
+        Format("sidecar", _skip_sidecar, _is_sidecar, is_wrapping=True),
+        Format("foreign", read_text, _foreign, is_wrapping=True),
+        Format(
+            "parquet",
+            _late("parquet", "read_parquet"),
+            _magic(rb"PAR1\x15"),
+            (".parquet",),
+            seeks=True,
+        ),
+        Format("warc", _late("warc", "read_warc"), _magic(rb"WARC/\d\.\d+\r?\n")),
+        Format("jsonl", jsonl.read_jsonl, jsonl.is_jsonl, (".jsonl", ".ndjson")),
+        Format("json", jsonl.read_json, jsonl.is_json),
+        Format("fastq", sequences.read_fastq, sequences.is_fastq, (".fastq",)),
+        Format("fasta", sequences.read_fasta, sequences.is_fasta, sequences.FASTA_ENDINGS),
+        Format("csv", tables.read_table, tables.is_table),
+        Format("lines", read_lines),
+        TEXT,
+        BYTES,
+    )
+}
+_BY_ENDING = {ending: entry for entry in FORMATS.values() for ending in entry.endings}
 
 
-def _format_of(name: str, head: bytes, reading: Reading) -> str:
-    chosen = reading.options.format
-    if chosen == "bytes":
-        return chosen
-    if packed := compression.compression_of(head):
-        return packed
-    if head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in head[:257]:
-        return "tar"
-    if head.startswith((b"PK\3\4", b"PK\5\6")):
-        return "zip"
-    if chosen != "auto":
-        return chosen
-    if head.startswith(b"PAR1\x15"):
-        return "parquet"
-    suffix = os.path.splitext(compression.SUFFIX.sub("", name))[1].lower()
-    form = _BY_SUFFIX.get(suffix, "text")
-    # These endings are also those of Persian text and of other programs' files.
-    if suffix in (".fa", ".fas", ".fq") and not _HEADER.search(head.replace(b"\0", b"")):
-        return "text"
-    return form
-
-
-@contextmanager
-def _opened(path: str) -> Iterator[IO[bytes]]:
-    try:
-        file = open(path, "rb")  # noqa: SIM115
-    except OSError as error:
-        raise unreadable(path, error) from None
-    with file:
-        yield file
-
-
-def _read(path: str, chunks: Chunks) -> Chunks:
-    try:
-        yield from chunks
-    except OSError as error:
-        raise unreadable(path, error) from None
+def format_of(file: IncomingFile, reading: Reading) -> Format:
+    """The content decides before the ending does. A likeness that decides nothing is noted."""
+    chosen, likeness = reading.options.format, None
+    if chosen == BYTES.name:
+        return BYTES
+    for entry in FORMATS.values():
+        if entry.is_wrapping or chosen == "auto":
+            if (verdict := entry.recognise(file, reading)) is True:
+                return entry
+            likeness = likeness or verdict
+    found = FORMATS[chosen] if chosen != "auto" else _BY_ENDING.get(file.ending, TEXT)
+    if found is TEXT and likeness:
+        reading.note_likeness(file.name, *likeness)
+    return found

@@ -1,13 +1,24 @@
-"""JSON Lines: a document a line."""
+"""Records in JSON: one on each line, or as the items of an array."""
 
 import json
 import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
 
+from extmem.ingest._json_values import RecordSplitter
+from extmem.ingest.fields import take
+from extmem.ingest.incoming_file import PLAIN_ENDINGS, IncomingFile, Resemblance
 from extmem.ingest.lines import numbered_lines
 from extmem.ingest.reading import Arrivals, Reading
-from extmem.ingest.records import TOO_DEEP, Records
+from extmem.ingest.records import AS_IT_IS, TOO_DEEP, Records, fields_shown
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool
+from extmem.ingest.text import decoded, start_as_utf8
 
+# A file is judged by at most so many of its records, as far as they start within so many bytes.
+_JUDGED_RECORDS, _JUDGED_BYTES = 8, 256 << 10
+_OBJECT, _ARRAY = re.compile(rb'\s*\{\s*["}]'), re.compile(rb'\s*\[\s*\{\s*["}]')
+_TOKEN = re.compile(rb'("(?:[^"\\]++|\\.)*+")(\s*:)?|"(?:.*)|[\[{]|[\]}]', re.DOTALL)
 # What Python takes for a value besides its characters: at most an object and its place in another.
 _BYTES_A_VALUE = 100
 # Metadata is written out as JSON again, hashed, and buffered.
@@ -15,9 +26,98 @@ _METADATA_COPIES = 8
 _BEYOND_16_BITS = re.compile(rb"[\xf0-\xf7]|\\u[dD][89abAB]")
 
 
-def read_jsonl(name: str, chunks: Chunks, reading: Reading) -> Arrivals:
-    records = Records(name, "line", reading)
-    for found in numbered_lines(name, chunks, reading, _memory_to_parse):
+def is_jsonl(file: IncomingFile, reading: Reading) -> bool | Resemblance:
+    if not _OBJECT.match(start_as_utf8(file, reading)):
+        return False
+    lines = start_as_utf8(file, reading, _JUDGED_BYTES).splitlines()
+    records = _first_records(lines, len(file.start(_JUDGED_BYTES)) == _JUDGED_BYTES)
+    # Logs in JSON are often searched whole, and a record that lacked the field would stop a build.
+    return _verdict("JSON Lines", records, file, reading, file.ending not in PLAIN_ENDINGS)
+
+
+def is_json(file: IncomingFile, reading: Reading) -> bool | Resemblance:
+    head = start_as_utf8(file, reading)
+    if not (is_array := bool(_ARRAY.match(head))) and not _OBJECT.match(head):
+        return False
+    lines = RecordSplitter().split(start_as_utf8(file, reading, _JUDGED_BYTES)).splitlines()
+    records = _first_records(lines, len(file.start(_JUDGED_BYTES)) == _JUDGED_BYTES)
+    if records and is_array and file.ending in (".jsonl", ".ndjson"):
+        return True
+    # In a tree of source code, an array of objects with a field `text` is an ordinary file.
+    is_data = file.is_singled_out and file.ending not in PLAIN_ENDINGS
+    is_data &= is_array or len(records) > 1
+    return _verdict("records in JSON", records, file, reading, is_data)
+
+
+def _first_records(lines: Iterable[bytes], is_cut: bool) -> list[Any]:
+    """None, unless most of the first lines are objects. Of one that is cut, only its fields."""
+    lines, records = list(filter(bytes.strip, lines)), []
+    whole = lines[: len(lines) - is_cut][:_JUDGED_RECORDS]
+    for line in whole:
+        with suppress(ValueError, RecursionError):
+            record = json.loads(line.decode(errors="replace").lstrip("\ufeff"), strict=False)
+            records += [record] * isinstance(record, dict)
+    if lines and not whole:
+        return [dict.fromkeys(_outer_fields(lines[0]), "")]
+    return records if 2 * len(records) >= len(whole) else []
+
+
+def _outer_fields(record: bytes) -> Iterable[str]:
+    depth = 0
+    for token in _TOKEN.finditer(record):
+        depth += (token[0] in b"[{") - (token[0] in b"]}")
+        if token[2] and depth == 1:
+            yield token[1][1:-1].decode(errors="replace")
+
+
+def _verdict(
+    what: str, records: list[Any], file: IncomingFile, reading: Reading, is_data: bool
+) -> bool | Resemblance:
+    """`is_data` says whether records with the default field are read without being asked for."""
+    if not records:
+        return False
+    options, found = reading.options, list[Any]()
+    for path in options.text_fields:
+        with suppress(RecursionError):
+            take(records, path, found)
+    if options.wants_records:
+        is_cut = len(records) == 1 and not any(
+            records[0].values()
+        )  # its fields' insides are unknown
+        has_the_start = is_cut and any(p.split(".")[0] in records[0] for p in options.text_fields)
+        if found or has_the_start or (file.is_singled_out and (len(records) > 1 or is_cut)):
+            return True
+    elif is_data and 2 * sum(isinstance(value, str) for value in found) >= len(records):
+        return True
+    if len(records) < 2 and not (file.is_singled_out and "compression" in file.extras):
+        return False
+    remedy = f"to index a field, give --text-field (its fields: {fields_shown(records[0])})"
+    return Resemblance(what, remedy)
+
+
+def read_jsonl(file: IncomingFile, reading: Reading) -> Arrivals:
+    if _ARRAY.match(start_as_utf8(file, reading)):
+        return _refuse_array(file, reading)
+    return _records(file.name, decoded(file, reading)[0], "line", reading)
+
+
+def _refuse_array(file: IncomingFile, reading: Reading) -> Arrivals:
+    reading.bad_record(file.name, "it is a JSON array, not JSON Lines", "give --format json")
+    yield None
+
+
+def read_json(file: IncomingFile, reading: Reading) -> Arrivals:
+    splitter = RecordSplitter()
+    yield from _records(
+        file.name, map(splitter.split, decoded(file, reading)[0]), "record", reading
+    )
+    if splitter.is_inside:
+        reading.bad_record(file.name, "it is cut short, or a quote is not closed", "get it again")
+
+
+def _records(name: str, chunks: Chunks, unit: str, reading: Reading) -> Arrivals:
+    records = Records(name, unit, reading)
+    for found in numbered_lines(name, chunks, reading, _memory_to_parse, unit):
         if found is None:
             yield None
             continue
@@ -33,7 +133,7 @@ def read_jsonl(name: str, chunks: Chunks, reading: Reading) -> Arrivals:
         try:
             fields = json.loads(text, strict=False)
         except (ValueError, RecursionError) as error:
-            reading.bad_record(records.place(number), _cause(error))
+            reading.bad_record(records.place(number), *_cause(error, legacy))
             continue
         del text
         document = records.document(number, fields)
@@ -53,12 +153,16 @@ def read_jsonl(name: str, chunks: Chunks, reading: Reading) -> Arrivals:
         del document
 
 
-def _cause(error: Exception) -> str:
+def _cause(error: Exception, is_legacy: bool) -> tuple[str, str]:
+    """With its remedy. In cp932 and Big5 the second byte of a character can be a backslash."""
+    if is_legacy:
+        return "it is not UTF-8, and so not JSON", "give its --encoding, such as cp932"
+    remedy = f"correct it, or give {AS_IT_IS}"
     if isinstance(error, RecursionError):
-        return f"it is not JSON, or {TOO_DEEP}"
+        return f"it is not JSON, or {TOO_DEEP}", remedy
     if isinstance(error, json.JSONDecodeError):
-        return f"it is not JSON ({error.msg} at column {error.colno})"
-    return f"it is not JSON ({error})"
+        return f"it is not JSON ({error.msg} at column {error.colno})", remedy
+    return f"it is not JSON ({error})", remedy
 
 
 def _memory_to_parse(line: Spool) -> int:

@@ -2,15 +2,34 @@
 
 from collections.abc import Callable, Iterator
 
-from extmem.ingest.reading import Reading
+from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.reading import Arrivals, Incoming, Reading
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool, with_plain_newlines
+from extmem.ingest.text import decoded
 
 # No reader holds a line in less than this many times its size.
 _LEAST_COPIES = 3
 
 
+def read_lines(file: IncomingFile, reading: Reading) -> Arrivals:
+    """A document a line, without its line end."""
+    chunks = decoded(file, reading)[0]
+    for found in numbered_lines(file.name, chunks, reading, lambda line: _LEAST_COPIES * line.size):
+        if found is None:
+            yield None
+        elif found[1]:
+            reading.good_records += 1
+            yield Incoming(f"{file.name}:{found[0]}", found[1], {}, unknown_encoding=True)
+        else:
+            reading.skipped["empty lines"] += 1
+
+
 def numbered_lines(
-    name: str, chunks: Chunks, reading: Reading, memory_for: Callable[[Spool], int]
+    name: str,
+    chunks: Chunks,
+    reading: Reading,
+    memory_for: Callable[[Spool], int],
+    unit: str = "line",
 ) -> Iterator[tuple[int, bytes] | None]:
     """A line past a limit is refused as soon as it gets there.
 
@@ -20,16 +39,16 @@ def numbered_lines(
 
     def may_grow(line: Spool) -> bool:
         if line.size > limit:
-            reading.too_large(f"{name}: line {number}")
+            reading.too_large(f"{name}: {unit} {number}")
             return False
         least = _LEAST_COPIES * line.size
         return least <= reading.spare_bytes or reading.has_room_for_record(
-            f"{name}: line {number}", least
+            f"{name}: {unit} {number}", least
         )
 
     def whole(line: Spool) -> Iterator[tuple[int, bytes] | None]:
         if line.size > CHUNK_BYTES:
-            if not reading.has_room_for_record(f"{name}: line {number}", memory_for(line)):
+            if not reading.has_room_for_record(f"{name}: {unit} {number}", memory_for(line)):
                 return
             yield None
         yield number, line.file().read()
@@ -47,7 +66,7 @@ def numbered_lines(
         start = Spool(reading.directory, [lines.pop()])
         for offset, line in enumerate(lines, 1):
             if len(line) > limit:
-                reading.too_large(f"{name}: line {number + offset}")
+                reading.too_large(f"{name}: {unit} {number + offset}")
             else:
                 yield number + offset, line
         number += len(lines) + 1

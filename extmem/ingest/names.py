@@ -1,6 +1,7 @@
 """Sets of names, in fixed memory however many there are."""
 
 import sqlite3
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
@@ -69,6 +70,29 @@ class NameQueues:
 
     def close(self) -> None:
         self._database.close()
+
+
+class PathSet:
+    """Some paths with slashes, which also tells whether any of them lies below a directory."""
+
+    def __init__(self, paths: Iterable[str]) -> None:
+        self._database = _table_of_names()
+        weakref.finalize(self, self._database.close)
+        try:
+            insert = "INSERT OR IGNORE INTO names VALUES (?, 1)"
+            self._database.executemany(insert, zip(map(_key, paths)))
+        except sqlite3.OperationalError as error:
+            raise _no_room(error) from None
+
+    def __contains__(self, path: str) -> bool:
+        return self._has_between(_key(path), _key(path) + b"\0")
+
+    def has_below(self, directory: str) -> bool:
+        return self._has_between(_key(directory) + b"/\0", _key(directory) + b"0")
+
+    def _has_between(self, least: bytes, stop: bytes) -> bool:
+        query = "SELECT 1 FROM names WHERE name >= ? AND name < ? LIMIT 1"
+        return self._database.execute(query, (least, stop)).fetchone() is not None
 
 
 def _key(name: str) -> bytes:

@@ -20,6 +20,7 @@ class Piece(NamedTuple):
     content_offset: int  # of the piece's first byte
     unknown_encoding: bool = False
     origin: int = 0  # as in `Incoming`
+    id_length: int = 0  # so much of its name also finds it, as a sequence's first word does
 
     def read(self) -> bytes:
         if isinstance(self.content, bytes):

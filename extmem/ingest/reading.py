@@ -31,6 +31,17 @@ class Incoming(NamedTuple):
     start: int = 0  # of the text, in a file
     origin: int = UNKNOWN_ORIGIN  # a hash of its file's path, if its name does not tell the file
     is_sequence: bool = False  # then its name is unique only within its file
+    file: str = ""  # that it came from, if any
+
+    def all_extras(self, name: str) -> dict[str, Any]:
+        """What its record holds, if it gets this name. A length stands for so much of the name."""
+        has_an_id = self.is_sequence and len(words := self.name.split(maxsplit=1)) > 1
+        return {
+            **self.extras,
+            "renamed": name != self.name,
+            "file": len(self.file) if name.startswith(self.file) else self.file,
+            "id": len(words[0]) if has_an_id else 0,
+        }
 
 
 # A reader yields None just before it takes more memory, so that the open segment can make room.
@@ -41,12 +52,18 @@ class Reading:
     def __init__(self, options: BuildOptions, directory: str) -> None:
         self.options, self.directory = options, directory
         self.skipped: Counter[str] = Counter()
+        self.formats: Counter[str] = Counter()
+        self.good_records = 0
+        self.has_used_fields = False
         self.reserved = 0
         """The most memory that readers have asked for at once, which segments must leave free."""
         self.path: str | None = None
         """The regular file that is being read, or None for a pipe."""
         self.file: IO[bytes] | None = None
         """The same, while it is open. Its position shows the progress."""
+        self._notes: dict[str, str] = {}
+        self._noted: Counter[str] = Counter()
+        self._first_bad = ""
         self._held = 0  # by the readers around the current one
         self._include, self._exclude = Globs(options.include), Globs(options.exclude)
 
@@ -58,6 +75,32 @@ class Reading:
         else:
             return True
         return False
+
+    def note(self, subject: str, message: str) -> None:
+        """Have the summary say something. Of one subject it gives the first, and their number."""
+        self._notes.setdefault(subject, message)
+        self._noted[subject] += 1
+
+    def note_likeness(self, name: str, what: str, remedy: str) -> None:
+        self.note(what, f"{name} looks like {what}, but was indexed as it is; {remedy}")
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            message
+            + f" (and {self._noted[subject] - 1:,} more like it)" * (self._noted[subject] > 1)
+            for subject, message in self._notes.items()
+        ]
+
+    def finish(self) -> None:
+        """Call this once everything has been read."""
+        if self._first_bad and not self.good_records:
+            raise InputError(f"every record is bad; the first is {self._first_bad}")
+        given = {"text": self.options.wants_records, "name": bool(self.options.name_field)}
+        for kind in (kind for kind in given if given[kind] and not self.has_used_fields):
+            self.note(
+                kind, f"--{kind}-field had no effect: no file was read as records with fields"
+            )
 
     def origin_of(self, name: str) -> int:
         """The same for a file, or a member of an archive, however its path is spelled."""
@@ -101,6 +144,7 @@ class Reading:
         if not self.options.skip_bad:
             raise InputError(f"{place}: {cause}; {remedy}, or pass over it with --skip-bad")
         self.skipped["bad records"] += 1
+        self._first_bad = self._first_bad or f"{place}: {cause}; {remedy}"
 
     def too_large(self, place: str) -> None:
         limit = format_size(self.options.max_record)

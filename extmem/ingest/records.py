@@ -1,13 +1,28 @@
 """From a record's fields to a document."""
 
+import json
+from itertools import islice
 from typing import Any
 
 from extmem.ingest.document import to_bytes
+from extmem.ingest.fields import paths_in, take
 from extmem.ingest.reading import UNKNOWN_ORIGIN, Incoming, Reading
 from extmem.nesting import DEEPEST, is_too_deep
 
 _FIELDS_SHOWN = 30
 TOO_DEEP = f"its metadata is nested more than {DEEPEST} levels deep"
+
+
+AS_IT_IS = "--format text to index files as they are"
+
+
+class _Bad(Exception):
+    """Its arguments are the cause, and perhaps a remedy."""
+
+
+def fields_shown(record: Any) -> str:
+    paths = dict.fromkeys(islice(paths_in(record), 10 * _FIELDS_SHOWN))
+    return ", ".join(path[:80] for path in islice(paths, _FIELDS_SHOWN)) or "none"
 
 
 class Records:
@@ -16,38 +31,77 @@ class Records:
     def __init__(self, name: str, unit: str, reading: Reading) -> None:
         self._name, self._unit, self._reading = name, unit, reading
         self._origin = reading.origin_of(name) if reading.options.name_field else UNKNOWN_ORIGIN
+        reading.has_used_fields = True
 
     def place(self, number: int) -> str:
         return f"{self._name}: {self._unit} {number}"
 
     def document(self, number: int, fields: Any) -> Incoming | None:
         """None for a bad record that is to be passed over."""
-        reading, place = self._reading, self.place(number)
-        text_field, name_field = reading.options.text_field, reading.options.name_field
-        if not isinstance(fields, dict):
-            reading.bad_record(place, "it is not a JSON object")
-            return None
-        for wanted, option, types in (
-            (text_field, "--text-field", str | bytes),
-            (name_field, "--name-field", str | int | float),
-        ):
-            if wanted and wanted not in fields:
-                there = ", ".join(list(fields)[:_FIELDS_SHOWN]) or "none"
-                reading.bad_record(
-                    place, f"it has no field {wanted!r} (its fields: {there})", f"give {option}"
+        reading = self._reading
+        try:
+            title, text, metadata = self._parts(fields)
+        except _Bad as bad:
+            reading.bad_record(self.place(number), *bad.args)
+        except RecursionError:
+            reading.bad_record(self.place(number), TOO_DEEP)
+        else:
+            if len(text) <= reading.options.max_record:
+                reading.good_records += 1
+                title = f"{self._name}:{number}" if title is None else title
+                return Incoming(title, text, {"metadata": metadata}, origin=self._origin)
+            reading.too_large(self.place(number))
+        return None
+
+    def _parts(self, record: Any) -> tuple[str | None, bytes, dict[str, Any]]:
+        if not isinstance(record, dict):
+            raise _Bad("it is not a JSON object", f"correct it, or give {AS_IT_IS}")
+        options, rest, title = self._reading.options, record, None
+        taken = {path: _values(record, path, "--text-field") for path in options.text_fields}
+        if name_field := options.name_field:
+            names = _values(record, name_field, "--name-field")
+            if len(names) > 1:
+                raise _Bad(
+                    f"its field {name_field!r} has {len(names)} values", "give one that has one"
                 )
-                return None
-            if wanted and not isinstance(value := fields[wanted], types):
-                found = "null" if value is None else f"of type {type(value).__name__}"
-                reading.bad_record(place, f"its field {wanted!r} is {found}, not text")
-                return None
-        text = to_bytes(fields[text_field])
-        if len(text) > reading.options.max_record:
-            reading.too_large(place)
-            return None
-        metadata = {k: value for k, value in fields.items() if k not in (text_field, name_field)}
-        if metadata and is_too_deep(metadata):
-            reading.bad_record(place, TOO_DEEP)
-            return None
-        title = str(fields[name_field]) if name_field else f"{self._name}:{number}"
-        return Incoming(title, text, {"metadata": metadata}, origin=self._origin)
+            if not isinstance(names[0], str | int | float):
+                raise _not_text(name_field, names[0])
+            title = str(names[0])
+        for path in filter(None, [*taken, name_field]):
+            rest = take(rest, path, [])
+        if rest and is_too_deep(rest):
+            raise _Bad(TOO_DEEP)
+        return title, _joined(taken), rest
+
+
+def _values(record: dict[str, Any], path: str, option: str) -> list[Any]:
+    found: list[Any] = []
+    if isinstance(value := record.get(path), str):
+        return [value]
+    take(record, path, found)
+    if not found:
+        cause = f"it has no field {path!r} (its fields: {fields_shown(record)})"
+        raise _Bad(cause, f"give {option}, or {AS_IT_IS}")
+    return found
+
+
+def _joined(taken: dict[str, list[Any]]) -> bytes:
+    """Among several values, a null is passed over, and a number stands for its digits."""
+    texts, values = [], [(path, value) for path, found in taken.items() for value in found]
+    is_one_of_several = len(values) > 1 and any(value is not None for _, value in values)
+    for path, value in values:
+        if isinstance(value, str | bytes):
+            texts.append(to_bytes(value))
+        elif is_one_of_several and isinstance(value, int | float):
+            texts.append(json.dumps(value).encode())
+        elif value != [] and not (is_one_of_several and value is None):
+            raise _not_text(path, value)
+    return b"\n".join(texts)
+
+
+def _not_text(path: str, value: Any) -> _Bad:
+    found = "null" if value is None else f"of type {type(value).__name__}"
+    cause = f"its field {path!r} is {found}, not text"
+    if isinstance(value, dict) and value:
+        return _Bad(cause, f"give a path into it, such as {fields_shown({path: value})}")
+    return _Bad(cause)

@@ -17,12 +17,13 @@ def chunks_of(file: IO[bytes]) -> Chunks:
     return iter(partial(file.read, CHUNK_BYTES), b"")
 
 
-def peek(chunks: Chunks) -> tuple[bytes, Chunks]:
-    """The first `HEAD_BYTES`, and all the chunks."""
-    head = b""
-    while len(head) < HEAD_BYTES and (chunk := next(chunks, None)) is not None:
-        head += chunk
-    return head[:HEAD_BYTES], chain([head], chunks)
+def peek(chunks: Chunks, size: int = HEAD_BYTES) -> tuple[bytes, Chunks]:
+    """The first `size` bytes, and all the chunks."""
+    taken, length = [], 0
+    while length < size and (chunk := next(chunks, None)) is not None:
+        taken.append(chunk)
+        length += len(chunk)
+    return b"".join(taken)[:size], chain(taken, chunks)
 
 
 def with_plain_newlines(chunks: Chunks) -> Chunks:
@@ -31,6 +32,17 @@ def with_plain_newlines(chunks: Chunks) -> Chunks:
         rest = chunk[1:] if after_return and chunk.startswith(b"\n") else chunk
         after_return = chunk.endswith(b"\r")
         yield rest.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in rest else rest
+
+
+def split_at(separator: bytes, chunks: Chunks) -> Iterator[bytes]:
+    """The parts that are not empty. They are meant to be short."""
+    rest = b""
+    for chunk in chunks:
+        *parts, rest = (rest + chunk).split(separator)
+        yield from filter(None, parts)
+        if len(rest) > _HELD_BYTES + HEAD_BYTES:
+            break
+    yield from filter(None, [rest])
 
 
 class ChunkReader(io.RawIOBase):
@@ -74,3 +86,36 @@ class Spool:
 
     def __del__(self) -> None:
         self._file.close()
+
+
+class PastAllowance(Exception):
+    pass
+
+
+class ForwardFile:
+    """A file that can only seek ahead, and that refuses to read more than its `allowance`."""
+
+    def __init__(self, chunks: Chunks) -> None:
+        self.allowance: int | None = None
+        self._file, self._position = io.BufferedReader(ChunkReader(chunks)), 0
+
+    def read(self, size: int) -> bytes:
+        if self.allowance is not None:
+            self.allowance -= size
+            if size < 0 or self.allowance < 0:
+                raise PastAllowance
+        data = self._file.read(size)
+        self._position += len(data)
+        return data
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, position: int) -> None:
+        if position < self._position:
+            raise ValueError("a header points backwards")
+        while self._position < position and self.read(min(position - self._position, 1 << 18)):
+            pass
+
+    def seekable(self) -> bool:
+        return False

@@ -1,5 +1,7 @@
 """What a build or an `add` did that the index does not show."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 
@@ -27,6 +29,10 @@ class BuildSummary(_Counts):
         Documents that got a suffix, because another of the same inputs had their name.
     skipped : dict of str to int
         What was left out, by reason.
+    formats : dict of str to int
+        The files that were read, by format. A packed file counts once for each layer.
+    notes : tuple of str
+        Files that look like a format that they were not read as, and options that had no effect.
     not_utf8 : int
         Texts in some other encoding, which were indexed as bytes.
     resumed_segments : int
@@ -42,3 +48,5 @@ class BuildSummary(_Counts):
 
     # A named tuple keeps its length between releases, so later counts are plain attributes.
     replaced_from_other_files = 0
+    formats: Mapping[str, int] = MappingProxyType({})
+    notes: tuple[str, ...] = ()

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import chain, count
 
 from extmem.errors import StorageError, UsageError
-from extmem.ingest.compression import SUFFIX
 from extmem.ingest.document import to_bytes
+from extmem.ingest.incoming_file import COMPRESSED_ENDING
 from extmem.reading.snapshot import Fragment, Snapshot, size_of
 from extmem.text_encodings import Encoding
 from extmem_storage.errors import damaged
@@ -39,7 +39,7 @@ def _write(snapshot: Snapshot, fragments: list[Fragment], paths: "_FreePaths") -
     chunks: Iterator[bytes] = (
         run(snapshot.read(fragments, at, at + _CHUNK_BYTES)) for at in starts
     )
-    path = paths.claim(_parts(SUFFIX.sub("", name) if "compression" in extras else name))
+    path = paths.claim(_parts(COMPRESSED_ENDING.sub("", name) if "compression" in extras else name))
     try:
         with open(path, "xb") as file:
             file.writelines(

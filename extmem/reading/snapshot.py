@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from extmem.errors import DocumentNotFoundError
-from extmem.format.documents import Row
+from extmem.format.documents import Row, source_of
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
 from extmem.reading.deleted import Buried, Deleted, Loose
@@ -27,7 +27,14 @@ AnySegment: TypeAlias = Segment | UnsealedSegment
 Address: TypeAlias = tuple[Location, int, tuple[int, int], int]
 
 
-class DocumentInfo(NamedTuple):
+class _Described(NamedTuple):
+    id: int
+    name: str
+    size: int
+    metadata: dict[str, Any]
+
+
+class DocumentInfo(_Described):
     """What an index knows of a document, besides its text.
 
     Attributes
@@ -38,6 +45,9 @@ class DocumentInfo(NamedTuple):
     size : int
         In bytes.
     metadata : dict
+    source : str or None
+        The file that it came from, as that was named; `ARCHIVE/MEMBER` for one in an archive.
+        None for a `Document`, and for a record or a sequence indexed by release 0.1.
 
     Examples
     --------
@@ -45,10 +55,8 @@ class DocumentInfo(NamedTuple):
     ('hamlet', 41)
     """
 
-    id: int
-    name: str
-    size: int
-    metadata: dict[str, Any]
+    # A named tuple keeps its length between releases, so this is a plain attribute.
+    source: str | None = None
 
 
 class Fragment(NamedTuple):
@@ -152,9 +160,24 @@ class Snapshot:
                     return [Fragment(segment, row, 0)]
         return []
 
-    def fragments(self, document: int | str) -> Search[list[Fragment]]:
+    def fragments(self, document: int | str, by_id_too: bool = False) -> Search[list[Fragment]]:
+        """The same, but finding none is an error. `by_id_too` lets a sequence's id stand for it."""
         if fragments := (yield from self.find(document)):
             return fragments
+        if by_id_too and isinstance(document, str):
+            tables = (segment.documents for segment in self.sealed.segments)
+            found = yield from self.together(
+                t.find_id(document, self.deleted.__contains__) for t in tables
+            )
+            names = dict(sorted(pair for part in found for pair in part.items()))
+            if len(names) > 1:
+                shown = ", ".join(map(repr, list(names.values())[:5]))
+                raise DocumentNotFoundError(
+                    f"{self.path}: several sequences have the id {document!r}; "
+                    f"give a whole name: {shown}"
+                )
+            if names and (fragments := (yield from self.find(*names))):
+                return fragments
         raise DocumentNotFoundError(
             f"{self.path}: it has no document {document!r}; `extmem documents` lists them"
         )
@@ -162,7 +185,9 @@ class Snapshot:
     def describe(self, fragments: list[Fragment]) -> Search[DocumentInfo]:
         segment, row, _ = fragments[0]
         name, extras = yield from segment.documents.record(row)
-        return DocumentInfo(row.id, name, size_of(fragments), extras.get("metadata", {}))
+        info = DocumentInfo(row.id, name, size_of(fragments), extras.get("metadata", {}))
+        info.source = source_of(name, extras)
+        return info
 
     def documents(self) -> Iterator[DocumentInfo]:
         for segment in self.segments:

@@ -36,7 +36,8 @@ def add_documents(
         if size is not None:
             progress(size, size)
         updater.tidy()
-    summary = sources.summary(feed)._replace(
+    summary = sources.summary(
+        feed,
         renamed=changes.renamed,
         added=changes.added,
         replaced=len(changes.replaced),
@@ -50,7 +51,10 @@ def remove_documents(path: str, documents: Iterable[int | str], options: BuildOp
     with writing(path), LockedDirectory(path) as directory:
         updater = _updater(directory, options)
         snapshot = updater.snapshot
-        found = (snapshot.pager.run(snapshot.fragments(document)) for document in documents)
+        found = (
+            snapshot.pager.run(snapshot.fragments(document, by_id_too=True))
+            for document in documents
+        )
         deleted = {parts[0].row.id: size_of(parts) for parts in found}
         updater.append(Feed(iter(())), 0, deleted, lambda _: None)
         updater.tidy()

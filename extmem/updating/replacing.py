@@ -122,7 +122,12 @@ class Changes:
     def _is_same(self, document: Incoming, old: list[Fragment]) -> bool:
         """By the file's fingerprint; or, since touching a file changes that, by its bytes."""
         extras, stored = json.loads(extras_of(**document.extras) or "{}"), self._extras(old)
-        stored.pop("renamed", None)
+        # A record that is named by a field, and has moved to another file, is written again.
+        has_moved = _origin(old) not in (UNKNOWN_ORIGIN, document.origin) and "file" in stored
+        if has_moved and document.origin != UNKNOWN_ORIGIN:
+            return False
+        for name in ("renamed", "file", "id"):
+            stored.pop(name, None)
         ours, theirs = extras.pop("source", None), stored.pop("source", None)
         if extras != stored or (ours is not None and ours == theirs):
             return bool(extras == stored)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from extmem.format.documents import id_length
 from extmem.ingest.pieces import Piece, extras_of
 from extmem.nesting import at_any_depth
 from extmem.reading.segment import Segment
@@ -29,7 +30,16 @@ def live_pieces(snapshot: Snapshot, segments: Iterable[AnySegment]) -> Iterator[
                 length = max(min(stop, at + len(text)) - start, 0)
                 last = start + length == stop and (goes_on is None or goes_on.segment is segment)
                 place = offset + start - row.position
-                yield Piece(*heading, place, length, last, text, start - at, origin=origin)
+                yield Piece(
+                    *heading,
+                    place,
+                    length,
+                    last,
+                    text,
+                    start - at,
+                    origin=origin,
+                    id_length=id_length(extras),
+                )
                 if (start := start + length) == stop:
                     break
 

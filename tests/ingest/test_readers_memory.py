@@ -17,6 +17,7 @@ import zstandard
 
 import extmem
 from extmem import Document, nesting
+from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.parquet import rows
 from processes import PEAK, linux_only, python
 from terminal import run
@@ -73,7 +74,13 @@ def test_huge_pages_read_as_pyarrow_reads_them(tmp_path, monkeypatch, codec, ver
         monkeypatch.setattr(rows, "_HUGE_PAGE", huge)
         reading = extmem.ingest.reading.Reading(extmem.options.BuildOptions(), str(tmp_path))
         with (tmp_path / "t.parquet").open("rb") as file:
-            found.append(list(filter(None, rows.read_parquet("t", file, reading))))
+            found.append(
+                list(
+                    filter(
+                        None, rows.read_parquet(IncomingFile("t", iter(()), seekable=file), reading)
+                    )
+                )
+            )
     assert repr(found[0]) == repr(found[1])
     assert [document.content.decode() for document in found[0]] == texts
 
@@ -130,6 +137,7 @@ GREEDY = {
     "values.jsonl": lambda: b'{"text": "", "more": [%s{}]}' % (b"{}," * 300_000),
     "metadata.jsonl": lambda: b'{"text": "", "more": "%s"}' % (b"a" * 5 * MIB),
     "read.fastq": lambda: b"@r\n%s\n+\n%s\n" % (b"A" * 4 * MIB, b"I" * 4 * MIB),
+    "array.json": lambda: b'[{"text": "%s"}, {"text": ""}]' % (b"a" * 9 * MIB),
     "members.zip": long_list_of_members,
     "later.zst": lambda: zstd_with_window(10) + zstd_with_window(27),
     "nested.xz": lambda: lzma.compress(

@@ -160,6 +160,7 @@ def test_locate_with_a_file_labels_each_hit(build, tmp_path):
     assert json.loads(lines[1]) == {
         "document": 0,
         "name": "0",
+        "source": None,
         "offset": 7,
         "length": 3,
         "pattern": "r\tn",

@@ -22,10 +22,13 @@ from damage import Victim, damaged_bytes
 from extmem.bench import workloads
 from extmem.cli.search import _read_patterns
 from extmem.format.log import Mark, Writes
+from extmem.ingest.listed import FileList
 from extmem.kinds.lz78 import cost, plan
+from extmem.options import FORMATS
 from extmem.reading import segment
 from extmem.structures.frames import Frames
 from extmem_storage.backends.mapped import MappedPages, ZarrDirectory
+from published import PACKERS, read, tar_of, warc_record, zip_of
 from shapes import SHAPES
 from texts import cut_up, letters, prose, versions
 
@@ -200,6 +203,49 @@ def test_any_sequence_file(tmp_path_factory, build, content, format, skip_bad):
         assert index.count("\n") == 0
 
 
+SAMPLES = {
+    "json": b'[{"text": "a\\"", "m": [{"c": "]"}]},\n {"text": "b"}]',
+    "jsonl": b'{"text": "a\\u00e9", "m": [{"c": 1}]}\n{"text": ["b"]}\n',
+    "csv": b'Title\nid;text\n1;"a\n""b"""\n2;c\n',
+    "lines": b"one\r\ntwo\n",
+    "warc": warc_record("response", "http://a.test/", b"HTTP/1.1 200 OK\r\nA: b\r\n\r\ntext") * 2,
+    "tar": tar_of({"a": b"text", "long" * 40: b"more", "link": "a"})[:4096],
+    "zip": zip_of({"a": "text", "b": "more"}),
+    **{name: PACKERS[f".{name}"](b"text " * 9) for name in ("lz4", "lzma", "bgz")},
+}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_any_damage_to_an_input(tmp_path, name):
+    path, outcomes = str(tmp_path / "input"), Counter()
+    assert read(path, SAMPLES[name], text_field="text").texts
+
+    @fuzz
+    @given(seeds)
+    def check(rng):
+        format = rng.choice(["auto", name if name in FORMATS else "auto"])
+        keywords = {"format": format, "text_field": "text", "skip_bad": rng.random() < 0.5}
+        try:
+            found = read(path, damaged_bytes(SAMPLES[name], rng), **keywords)
+            outcomes["read"] += 1
+            assert len(found.names) == len(set(found.names))
+        except extmem.InputError as error:
+            outcomes["refused"] += 1
+            assert path in str(error)
+
+    check()
+    assert outcomes.total() >= EXAMPLES
+
+
+@fuzz
+@given(files_of(b"a", b"\n", b"\r", b"\0", b"/", b"..", b"\xff\xfe", b"\xef\xbb\xbf"))
+def test_any_list_of_files(tmp_path, content):
+    (tmp_path / "list").write_bytes(content)
+    with suppress(extmem.InputError):
+        paths = list(FileList(str(tmp_path / "list"), str(tmp_path)))
+        assert all(path and "\0" not in path for path in paths)
+
+
 @fuzz
 @given(
     files_of(
@@ -209,8 +255,8 @@ def test_any_sequence_file(tmp_path_factory, build, content, format, skip_bad):
 )
 def test_any_pattern_file(tmp_path, content):
     (path := tmp_path / "patterns").write_bytes(content)
-    for read in (workloads.read_patterns, *(lambda p, h=h: _read_patterns(p, h) for h in (0, 1))):
+    for reader in (workloads.read_patterns, *(lambda p, h=h: _read_patterns(p, h) for h in (0, 1))):
         with suppress(extmem.ExtmemError):
-            patterns = read(str(path))
+            patterns = reader(str(path))
             assert all(patterns)
             assert sum(map(len, patterns)) <= 3 * len(content)

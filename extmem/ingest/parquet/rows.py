@@ -8,6 +8,7 @@ from typing import IO, Any
 
 from extmem.errors import InputError
 from extmem.extras import require
+from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.parquet.columns import Column
 from extmem.ingest.reading import Arrivals, Reading
 from extmem.ingest.records import Records
@@ -21,7 +22,8 @@ _COPIES = 6
 _FOOTER_COPIES = 12
 
 
-def read_parquet(name: str, file: IO[bytes], reading: Reading) -> Arrivals:
+def read_parquet(incoming: IncomingFile, reading: Reading) -> Arrivals:
+    name, file = incoming.name, incoming.as_file(reading.directory)
     file.seek(max(file.seek(0, 2) - 8, 0))
     footer = int.from_bytes(file.read(4), "little") * (file.read(4) == b"PAR1")
     with reading.holding(name, _PYARROW_BYTES + _FOOTER_COPIES * min(footer, file.tell())):
@@ -125,10 +127,27 @@ class _Rows:
 
 
 def _as_python(column: Any, arrow: Any) -> list[Any]:
-    """Python's own times have no nanoseconds, and JSON has no times."""
-    if arrow.types.is_timestamp(column.type) or arrow.types.is_time(column.type):
-        column = column.cast(arrow.string())
-    return list(column.to_pylist())
+    """Python's own times have no nanoseconds and end with the year 9999, and JSON has no times."""
+    return list(column.cast(_without_times(column.type, arrow)).to_pylist())
+
+
+def _without_times(kind: Any, arrow: Any) -> Any:
+    """The same type, with a string for each date or time at any depth."""
+    types = arrow.types
+
+    def inner(field: Any) -> Any:
+        return field.with_type(_without_times(field.type, arrow))
+
+    if types.is_struct(kind):
+        return arrow.struct(list(map(inner, kind)))
+    if types.is_map(kind):
+        return arrow.map_(inner(kind.key_field), inner(kind.item_field))
+    if types.is_fixed_size_list(kind):
+        return arrow.list_(inner(kind.value_field), kind.list_size)
+    if types.is_list(kind) or types.is_large_list(kind):
+        return (arrow.list_ if types.is_list(kind) else arrow.large_list)(inner(kind.value_field))
+    is_time = types.is_timestamp(kind) or types.is_time(kind) or types.is_date(kind)
+    return arrow.string() if is_time or kind == arrow.duration("ns") else kind
 
 
 def _as_json(value: object) -> str:

@@ -1,0 +1,3 @@
+class RecordSplitter:
+    is_inside: bool
+    def split(self, chunk: bytes) -> bytes: ...

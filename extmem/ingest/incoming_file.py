@@ -1,0 +1,52 @@
+"""A file on its way in: on the disk, a pipe, a member of an archive, or any of them unpacked."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import IO, Any, NamedTuple
+
+from extmem.ingest.streams import HEAD_BYTES, Chunks, Spool, peek
+
+COMPRESSED_ENDING = re.compile(r"\.(t?gz|bgzf?|t?zst|zstd|t?xz|t?bz2|lz4|lzma)$", re.IGNORECASE)
+# A file that says it is plain text is read as anything else only if an option asks for that.
+PLAIN_ENDINGS = (".txt", ".log", ".md", ".rst")
+
+
+class Resemblance(NamedTuple):
+    """What a file looks like, though not enough to be read as that. The summary says so."""
+
+    what: str
+    remedy: str
+
+
+@dataclass
+class IncomingFile:
+    name: str
+    chunks: Chunks
+    extras: dict[str, Any] = field(default_factory=dict)
+    is_singled_out: bool = False
+    """Whether it was named as an input, or compressed. Then it is no stray file of a tree."""
+    seekable: IO[bytes] | None = None
+    again: Callable[[], Chunks] | None = None
+    """Gives the same chunks once more, if that can be done."""
+
+    def __post_init__(self) -> None:
+        self.head = self.start(HEAD_BYTES)
+        self.ending = os.path.splitext(COMPRESSED_ENDING.sub("", self.name))[1].lower()
+
+    def start(self, size: int) -> bytes:
+        """So many bytes from the start, which stay among the chunks."""
+        start, self.chunks = peek(self.chunks, size)
+        return start
+
+    def as_file(self, directory: str) -> IO[bytes]:
+        """For a reader that has to seek."""
+        if self.seekable is None:
+            self._spool = Spool(directory, self.chunks)
+            self.seekable = self._spool.file()
+        return self.seekable
+
+    def member(self, path: str, chunks: Chunks) -> "IncomingFile":
+        name = f"{self.name}/{path.removeprefix('./').lstrip('/')}"
+        return IncomingFile(name, chunks, {"source": self.extras.get("source")})

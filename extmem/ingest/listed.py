@@ -1,0 +1,55 @@
+"""A list of files, by lines or by zero bytes, as `find` and `git ls-files` print one."""
+
+import os
+import sys
+from collections.abc import Iterator
+
+from extmem.errors import InputError
+from extmem.ingest.files import unreadable
+from extmem.ingest.names import PathSet
+from extmem.ingest.streams import (
+    HEAD_BYTES,
+    Chunks,
+    Spool,
+    chunks_of,
+    peek,
+    split_at,
+    with_plain_newlines,
+)
+from extmem.text_encodings import encoding_of
+
+
+class FileList:
+    """It is kept, since a build goes through it twice and it may have come through a pipe."""
+
+    def __init__(self, path: str, directory: str) -> None:
+        self._path = path
+        try:
+            with open(
+                sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-"
+            ) as file:
+                self._spool = Spool(directory, chunks_of(file))
+        except OSError as error:
+            raise unreadable(path, error) from None
+        self._paths = PathSet(map(os.path.abspath, self))
+
+    def __iter__(self) -> Iterator[str]:
+        head, chunks = peek(self._spool.chunks(), 2 * HEAD_BYTES)
+        try:
+            # Short names between zero bytes could pass for UTF-16, but they have no line end.
+            if (encoding := encoding_of(head)) and (encoding.marked or b"\n" in head):
+                head, chunks = peek(encoding.to_utf8(chunks), 2 * HEAD_BYTES)
+            ended = chunks if b"\0" in head else _ended_by_zeros(chunks)
+            yield from map(os.fsdecode, split_at(b"\0", ended))
+        except UnicodeError:
+            raise InputError(
+                f"{self._path}: it is not in the encoding of its mark; save it as UTF-8"
+            ) from None
+
+    def goes_into(self, directory: str) -> bool:
+        """Whether it lists what lies in a directory, which then need not be walked."""
+        return self._paths.has_below(os.path.abspath(directory).rstrip("/"))
+
+
+def _ended_by_zeros(lines: Chunks) -> Chunks:
+    return (chunk.replace(b"\n", b"\0") for chunk in with_plain_newlines(lines))

@@ -1,0 +1,204 @@
+"""CSV and TSV as spreadsheets save them: a document a row.
+
+The header is the first row that has the fields asked for. That one rule finds the separator too,
+and passes over a title.
+"""
+
+import csv
+import io
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from extmem.errors import InputError
+from extmem.ingest.incoming_file import IncomingFile, Resemblance
+from extmem.ingest.reading import Arrivals, Reading
+from extmem.ingest.records import AS_IT_IS, Records, fields_shown
+from extmem.ingest.streams import CHUNK_BYTES, ChunkReader, Chunks
+from extmem.ingest.text import decoded, start_as_utf8
+
+_ENDINGS = (".csv", ".tsv", ".tab", ".psv")
+_SEPARATORS = ",\t;|"
+_JUDGED_BYTES, _JUDGED_ROWS = 64 << 10, 40
+# The parser takes 4 bytes a character, in a buffer that doubles; then come strings and metadata.
+_MEMORY_A_CHARACTER = 32
+
+
+class _Layout(NamedTuple):
+    separator: str
+    above: int  # the rows before the header
+    columns: list[str]
+    fit: float  # the share of the next rows that have as many cells; -1 if there are none
+    is_padded: bool  # by a space after each separator
+
+
+def is_table(file: IncomingFile, reading: Reading) -> bool | Resemblance:
+    says_so = file.ending in _ENDINGS
+    if not reading.options.wants_records:
+        return says_so and Resemblance("a table", "to index a column, give --text-field")
+    layout = (
+        _layout(file, reading) if says_so or b"\0" not in start_as_utf8(file, reading) else None
+    )
+    if says_so and layout is None and not file.is_singled_out:
+        return Resemblance("a table", "it has no column that --text-field names")
+    return says_so or (layout is not None and len(layout.columns) > 1 and layout.fit > 0.9)
+
+
+def read_table(file: IncomingFile, reading: Reading) -> Arrivals:
+    records = Records(file.name, "line", reading)
+    if (layout := _layout(file, reading)) is None:
+        if file.head:
+            reading.bad_record(file.name, *_why_no_header(file, reading))
+        return
+    rows, names = _Rows(file.name, decoded(file, reading)[0], layout, reading), _names(layout)
+    for path in (*reading.options.text_fields, reading.options.name_field):
+        if path and layout.columns.count(path) > 1:
+            raise InputError(f"{file.name}: several columns are called {path!r}; rename them")
+    for found in rows:
+        if found is None:
+            yield None
+            continue
+        line, cells = found
+        if not any(map(str.strip, cells)):
+            continue
+        if [cell.strip().lstrip("\ufeff") for cell in cells] == layout.columns:
+            reading.skipped["repeated headers"] += 1
+        elif any(cells[len(names) :]):
+            cause = f"it has {len(cells)} cells, and the header {len(names)}"
+            reading.bad_record(records.place(line), cause, "put quotes around its text")
+        else:
+            named = zip(names, cells, layout.columns, strict=False)
+            fields = {name: cell for name, cell, heading in named if heading or cell}
+            if document := records.document(line, fields):
+                yield document._replace(unknown_encoding=True)
+
+
+def _first_rows(file: IncomingFile, reading: Reading, separator: str) -> list[list[str]]:
+    text = start_as_utf8(file, reading, _JUDGED_BYTES).decode(errors="surrogateescape")
+    rows = list(
+        islice(csv.reader(io.StringIO(text, newline=""), delimiter=separator), _JUDGED_ROWS)
+    )
+    return rows[:-1] if len(rows) > 1 and len(file.start(_JUDGED_BYTES)) == _JUDGED_BYTES else rows
+
+
+def _layout(file: IncomingFile, reading: Reading) -> _Layout | None:
+    """The widest header that has the fields; of one column, the separator that splits no row."""
+    wanted, layouts = set(reading.options.text_fields), []
+    for separator in _SEPARATORS if file.ending != ".tsv" else "\t,;|":
+        rows = _first_rows(file, reading, separator)
+        for above, row in enumerate(rows):
+            if wanted <= set(columns := [cell.strip() for cell in row]):
+                fits = [len(other) == len(row) for other in rows[above + 1 :] if other]
+                fit = sum(fits) / len(fits) if fits else -1
+                is_padded = len(row) > 1 and all(cell.startswith(" ") for cell in row[1:])
+                layouts.append(_Layout(separator, above, columns, fit, is_padded))
+                if sum(map(bool, columns)) > 1:  # a lone cell may be a title that is like a field
+                    break
+    # A row of data can have a field's name as a cell, so an earlier row comes before a wider one.
+    wide = [layout for layout in layouts if sum(map(bool, layout.columns)) > 1 and layout.fit]
+    return max(wide or layouts, key=lambda it: (-it.above, len(it.columns), it.fit), default=None)
+
+
+def _names(layout: _Layout) -> list[str]:
+    """A column with no name, or with that of an earlier one, is told by its place."""
+    firsts = {name: place for place, name in reversed(list(enumerate(layout.columns, 1)))}
+    return [
+        name if name and firsts[name] == place else f"{name}#{place}"
+        for place, name in enumerate(layout.columns, 1)
+    ]
+
+
+def _why_no_header(file: IncomingFile, reading: Reading) -> tuple[str, str]:
+    rows = (row for each in _SEPARATORS for row in _first_rows(file, reading, each)[:5])
+    widest = max(rows, key=lambda row: sum(0 < len(cell) < 40 for cell in row), default=[])
+    wanted = " and ".join(map(repr, reading.options.text_fields))
+    shown = fields_shown(dict.fromkeys(widest))
+    remedy = (
+        "give its --encoding"
+        if any("\udc80" <= c <= "\udcff" for c in shown)
+        else "give --text-field"
+    )
+    return f"it has no column {wanted} (its columns: {shown})", f"{remedy}, or {AS_IT_IS}"
+
+
+class _TooLong(Exception):
+    pass
+
+
+class _Rows:
+    """The rows below the header, each with the line on which it starts.
+
+    The parser pulls lines for as long as a quote is open. A row that passes its allowance is
+    stopped, and read again once more memory has been reserved.
+    """
+
+    def __init__(self, name: str, chunks: Chunks, layout: _Layout, reading: Reading) -> None:
+        self._name, self._layout, self._reading = name, layout, reading
+        stream = io.BufferedReader(ChunkReader(chunks))
+        self._file = io.TextIOWrapper(stream, "utf-8", "surrogateescape", newline="")
+        self._again = io.StringIO(newline="")  # lines that were read, and put back
+        self._lines: list[str] = []  # of the row under way
+        self._size, self._allowance = 0, CHUNK_BYTES
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]] | None]:
+        line, above = 1, self._layout.above + 1
+        while True:
+            try:
+                cells = self._next_row(is_strict=not above)
+            except _TooLong:
+                self._grow(f"{self._name}: line {line}")
+                yield None
+                continue
+            except csv.Error as error:
+                cause = f"its quotes do not pair up ({error})"
+                self._reading.bad_record(f"{self._name}: line {line}", cause)
+                self._put_back(1)
+                cells = []
+            if not self._lines:
+                return
+            if not above:
+                yield line, cells
+            elif above > 1 and any(cells):
+                self._reading.skipped["rows above a header"] += 1
+            line, above = line + len(self._lines), max(above - 1, 0)
+
+    def _next_row(self, is_strict: bool) -> list[str]:
+        self._lines, self._size, separator = [], 0, self._layout.separator
+        lines, padded = iter(self._next_line, ""), self._layout.is_padded
+        parser = csv.reader(lines, delimiter=separator, strict=is_strict, skipinitialspace=padded)
+        limit = csv.field_size_limit(1 << 30)  # it is the whole program's, so it is put back
+        try:
+            return next(parser, [])
+        except csv.Error:
+            # Many programs write TSV without any quoting, so a quote in it is then plain text.
+            cells = self._lines[0].rstrip("\r\n").split("\t")
+            if separator != "\t" or len(cells) != len(self._layout.columns):
+                raise
+            self._put_back(1)
+            return cells
+        finally:
+            csv.field_size_limit(limit)
+
+    def _next_line(self) -> str:
+        line = self._again.readline()
+        if not line.endswith(("\n", "\r")):
+            line += self._file.readline(max(self._allowance - self._size - len(line), 0) + 1)
+        self._lines += [line] * bool(line)
+        self._size += len(line)
+        if self._size > self._allowance:
+            raise _TooLong
+        return line
+
+    def _put_back(self, kept: int) -> None:
+        if rest := "".join(self._lines[kept:]):
+            self._again = io.StringIO(rest + self._again.read(), newline="")
+        del self._lines[kept:]
+
+    def _grow(self, place: str) -> None:
+        """A row cannot be passed over without reading it, so one that is too large is an error."""
+        reading = self._reading
+        if self._allowance > reading.options.max_record and not reading.options.skip_bad:
+            reading.too_large(place)
+        self._allowance *= 2
+        reading.reserve(f"{place} (if its quotes pair up)", _MEMORY_A_CHARACTER * self._allowance)
+        self._put_back(0)
