@@ -61,7 +61,7 @@ def test_locate():
     assert set(run("locate", "index", "needle", "--unsorted").stdout.splitlines()) == set(lines)
     assert len(run("locate", "index", "needle", "--limit", 3).stdout.splitlines()) == 3
     assert records("locate", "index", "piped") == [
-        {"document": 3, "name": "-", "offset": 0, "length": 5}
+        {"document": 3, "name": "-", "source": "-", "offset": 0, "length": 5}
     ]
     assert run("locate", "index", "absent", status=1).stdout == b""
 
