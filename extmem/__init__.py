@@ -17,6 +17,7 @@ from extmem.errors import (
     UnsupportedFormatError,
     UsageError,
 )
+from extmem.in_step import sync, watch
 from extmem.index import Index
 from extmem.ingest.document import Document
 from extmem.ingest.summary import BuildSummary
@@ -68,4 +69,6 @@ __all__ = [
     "copy",
     "open",
     "remove",
+    "sync",
+    "watch",
 ]

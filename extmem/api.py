@@ -1,15 +1,21 @@
 """The functions that give an `Index`."""
 
-import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from extmem.errors import OptionError
 from extmem.index import Index
-from extmem.options import PER_INDEX, BuildOptions, resolve_options, update_options
+from extmem.options import (
+    PER_INDEX,
+    READING,
+    BuildOptions,
+    given_options,
+    resolve_options,
+    update_options,
+)
 from extmem.reading.opening import open_snapshot
 from extmem.reading.sources import locate_index, writable_path
-from extmem.searchable import DEFAULT_CACHE, Pattern, id_or_name
+from extmem.searchable import DEFAULT_CACHE, Path, Pattern, id_or_name
 from extmem.sizes import parse_size
 
 if TYPE_CHECKING:
@@ -20,8 +26,6 @@ if TYPE_CHECKING:
     from extmem.ingest.inputs import Input
     from extmem.ingest.summary import BuildSummary
     from extmem.keywords import AddKeywords, BuildKeywords
-
-Path: TypeAlias = str | os.PathLike[str]
 
 
 def open(
@@ -172,7 +176,7 @@ def build(
     from extmem.building.build import build_index, unwatched
 
     directory, settings = writable_path(path), resolve_options(config, options)
-    return _opened(
+    return with_summary(
         directory, build_index(directory, inputs, settings, progress or unwatched, client)
     )
 
@@ -188,6 +192,8 @@ def add(
     """Add documents to an index, all or none, and open the result.
 
     A document whose name is taken replaces the old one and gets a new id, unless it is unchanged.
+    A path that lies in an input of the index is named and read as that input has it. Any other
+    becomes an input, which `sync` follows.
 
     Parameters
     ----------
@@ -219,12 +225,17 @@ def add(
     from extmem.building.build import unwatched
     from extmem.updating.operations import add_documents
 
-    directory, settings = writable_path(path), _add_options(config, options)
-    return _opened(directory, add_documents(directory, inputs, settings, progress or unwatched))
+    directory, settings = writable_path(path), options_for_inputs(config, options)
+    summary = add_documents(directory, inputs, *settings, progress or unwatched)
+    return with_summary(directory, summary)
 
 
 def remove(
-    path: Path, documents: int | str | Iterable[int | str], *, memory: int | str | None = None
+    path: Path,
+    documents: int | str | Iterable[int | str],
+    *,
+    globs: str | Iterable[str] = (),
+    memory: int | str | None = None,
 ) -> Index:
     """Delete documents, all or none, and open the result.
 
@@ -232,7 +243,9 @@ def remove(
     ----------
     path : str or path
     documents : int or str, or an iterable of them
-        Ids or names.
+        Ids or names. A file's path may be spelled in any way.
+    globs : str or iterable of str
+        Also delete every document with such a name.
     memory : int or str, optional
         The most memory to take. The default is the budget that the index was written with.
 
@@ -243,7 +256,7 @@ def remove(
     Raises
     ------
     DocumentNotFoundError
-        If one of them is not there.
+        If one of them is not there, or a glob matches none.
     IndexLockedError
         If another process is writing the index.
 
@@ -257,7 +270,8 @@ def remove(
     directory = writable_path(path)
     several = isinstance(documents, Iterable) and not isinstance(documents, Pattern)
     chosen = list(map(id_or_name, documents if several else [documents]))  # type: ignore[arg-type]
-    remove_documents(directory, chosen, update_options(None, {"memory": memory}))
+    globs = [globs] if isinstance(globs, str) else globs
+    remove_documents(directory, chosen, globs, update_options(None, {"memory": memory}))
     return open(directory)
 
 
@@ -350,14 +364,18 @@ def copy(
     return open(directory)
 
 
-def _add_options(config: Path | None, given: Mapping[str, Any]) -> BuildOptions:
+def options_for_inputs(
+    config: Path | None, given: Mapping[str, Any]
+) -> tuple[BuildOptions, dict[str, Any]]:
+    """For an index that exists: all the options, and those for reading that were given."""
     for name in PER_INDEX:
         if given.get(name) is not None:
             raise OptionError(f"{name}: only a new index takes it; leave it out, or build one")
-    return update_options(config, given)
+    values = given_options(config, given)
+    return update_options(config, given), {n: values[n] for n in READING if n in values}
 
 
-def _opened(directory: str, summary: "BuildSummary") -> Index:
+def with_summary(directory: str, summary: "BuildSummary") -> Index:
     index = open(directory)
     index.summary = summary
     return index

@@ -77,6 +77,10 @@ class UnsupportedFormatError(ExtmemError):
     """The index was written by a newer extmem."""
 
 
+class CutShortError(InputError):
+    """A packed file ends early, as one does that is still being written. `sync` waits for it."""
+
+
 class IndexExistsError(ExtmemError):
     """A build would replace an index, and `overwrite` is not set.
 

@@ -30,6 +30,11 @@ FORMATS = (
 # The options that shape an index, and all that only a new one takes.
 SHAPE = ("kind", "variant", "epsilon", "tau", "splits", "page_size", "compression_level", "backend")
 PER_INDEX = (*SHAPE, "overwrite", "resume", "scheduler")
+# The options that say how to read an input. An index remembers them for each.
+READING = (
+    *("format", "include", "exclude", "follow_links", "gitignore", "encoding"),
+    *("text_field", "name_field", "skip_bad", "max_record"),
+)
 _SETTINGS = {
     "variant": "--kind classic",
     "epsilon": "--variant scheme3 or scheme4",
@@ -151,13 +156,26 @@ def update_options(config: str | os.PathLike[str] | None, given: Mapping[str, An
     return _resolved({"memory": 0}, config, given)
 
 
+def given_options(
+    config: str | os.PathLike[str] | None, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Only those that the caller or the configuration file has set, checked."""
+    values = {} if config is None else _read_config(os.fspath(config))
+    return values | {name: _checked(name, v) for name, v in given.items() if v is not None}
+
+
+def for_reading(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that say how to read an input, and are not at their defaults."""
+    defaults = BuildOptions._field_defaults
+    return {
+        name: values[name] for name in READING if values.get(name, defaults[name]) != defaults[name]
+    }
+
+
 def _resolved(
     values: dict[str, Any], config: str | os.PathLike[str] | None, given: Mapping[str, Any]
 ) -> BuildOptions:
-    values |= {} if config is None else _read_config(os.fspath(config))
-    values.update(
-        {name: _checked(name, value) for name, value in given.items() if value is not None}
-    )
+    values |= given_options(config, given)
     options = BuildOptions(**values)
     for name, needed in _SETTINGS.items():
         if name in values and name not in options.settings:

@@ -20,7 +20,8 @@ from extmem.query.matchers.protocol import Matcher
 from extmem.query.snippets import Snippet, snippets_of
 from extmem.query.words.results import NextWords, Overlap
 from extmem.reading import inspection
-from extmem.reading.snapshot import DocumentInfo, Fragment, Snapshot, size_of
+from extmem.reading.fragments import Fragment, size_of
+from extmem.reading.snapshot import DocumentInfo, Snapshot
 from extmem_storage.pager import IOStats, Trace
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from extmem.query.batches.choosing import Progress
     from extmem.query.grep.lines import Lines
 
+Path: TypeAlias = str | os.PathLike[str]
 Pattern: TypeAlias = str | bytes | bytearray | memoryview
 DEFAULT_CACHE = "256MiB"
 _CHUNK_BYTES = 1 << 20
@@ -366,6 +368,13 @@ class Searchable(Closing, ABC):
         globs: str | Iterable[str] = (),
         line_numbers: bool = True,
         every_match: bool = True,
+        whole_line: bool = False,
+        invert: bool = False,
+        crlf: bool = False,
+        paths: Path | Iterable[Path] = (),
+        types: str | Iterable[str] = (),
+        not_types: str | Iterable[str] = (),
+        relative: bool = False,
     ) -> "Lines":
         r"""Find the lines that match a regular expression.
 
@@ -389,6 +398,18 @@ class Searchable(Closing, ABC):
             Whether to work out each line's number, which can cost further pages.
         every_match : bool
             If false, a line's `spans` may stop at its first match, which is faster.
+        whole_line : bool
+            Take only a match that is its whole line.
+        invert : bool
+            Give the lines that do not match. The `spans` of each are `[(0, 0)]`.
+        crlf : bool
+            Take a carriage return before a line feed as part of the line end.
+        paths : str or path, or an iterable of them
+            Search only the documents at or below these paths, which may be spelled in any way.
+        types, not_types : str or iterable of str
+            Search only files of these types, such as `"py"`; or none of them.
+        relative : bool
+            Give each file's name as a path that opens from the working directory.
 
         Returns
         -------
@@ -405,14 +426,19 @@ class Searchable(Closing, ABC):
         >>> [(line.name, line.spans) for line in plays.grep(r"qu\w+")]
         [('hamlet', [(33, 41)])]
         """
+        from extmem.query.grep.choosing import Scope
         from extmem.query.grep.expression import compiled
         from extmem.query.grep.lines import Lines, Selection
+        from extmem.query.grep.modes import Inverted, WithCrlf
 
-        expression = compiled(list(map(to_bytes, _several(patterns))), fixed, ignore_case, word)
+        given = list(map(to_bytes, _several(patterns)))
+        expression = compiled(given, fixed, ignore_case, word, whole_line)
+        expression = WithCrlf(expression) if crlf else expression
+        expression = Inverted(expression) if invert else expression
         context = _not_negative(before, "before"), _not_negative(after, "after")
         most = None if max_count is None else _not_negative(max_count, "max_count")
-        chosen = [globs] if isinstance(globs, str) else list(globs)
-        request = Selection(*context, most, chosen, line_numbers, every_match)
+        scope = Scope(_names(globs), _names(paths), _names(types), _names(not_types), relative)
+        request = Selection(*context, most, scope, line_numbers, every_match)
         return Lines(self._located, expression, request)
 
     def search(
@@ -779,3 +805,7 @@ def _not_negative(number: int, name: str) -> int:
     if as_integer(number) < 0:
         raise UsageError(f"{name}: it must not be negative, and is {number}")
     return as_integer(number)
+
+
+def _names(given: Path | Iterable[Path]) -> list[str]:
+    return list(map(os.fsdecode, [given] if isinstance(given, str | os.PathLike) else given))

@@ -9,7 +9,8 @@ from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.ingest.document import to_bytes
 from extmem.kinds import KINDS
 from extmem.options import AUTO, SHAPE, BuildOptions, update_options
-from extmem.reading.snapshot import Snapshot, size_of
+from extmem.reading.fragments import size_of
+from extmem.reading.snapshot import Snapshot
 from extmem.reading.sources import writable_path
 from extmem.searchable import DEFAULT_CACHE, Searchable
 from extmem.sizes import parse_size

@@ -1,10 +1,13 @@
 """Make a format version's fixtures: `python tests/freeze.py`. Released ones never change."""
 
+import contextlib
 import json
+import tempfile
 from pathlib import Path
 
 import extmem
 from extmem.format.manifest import FORMAT_VERSION
+from extmem.ingest import file_records
 from extmem.kinds.lz78.building import tries
 from extmem.options import VARIANTS, BuildOptions
 from texts import letters, prose, versions
@@ -37,11 +40,26 @@ def freeze(home):
     with extmem.Store(extmem.copy(home / "lz78", home / "store").path) as store:
         store["unsealed"] = b"written last"
         del store["text 2"]
+    freeze_grown(home, documents)
     listed = [
         [n, name, text.decode("latin-1"), extra] for n, (name, text, extra) in expected.items()
     ]
     (home / "documents.json").write_text(json.dumps(listed))
 
 
+def freeze_grown(home, documents):
+    """It has a ledger and tails. Its files are gone, and lay where no test looks for them."""
+    file_records.LEAST_GROWING = 1
+    with tempfile.TemporaryDirectory(prefix="frozen") as files, contextlib.chdir(files):
+        for share in (4, 2, 1):
+            for name, text, _ in documents:
+                Path(name).write_bytes(text[: len(text) // share])
+            if share == 4:
+                names = [document.name for document in documents]
+                extmem.build(home / "grown", names, format="bytes", page_size=256)
+            extmem.sync(home / "grown")
+        extmem.remove(home / "grown", "text 1")
+
+
 if __name__ == "__main__":
-    freeze(Path(__file__).parent / "frozen" / f"format-{FORMAT_VERSION}")
+    freeze(Path(__file__).resolve().parent / "frozen" / f"format-{FORMAT_VERSION}")

@@ -26,6 +26,8 @@ def stored_documents(path):
     if path.name == "store":
         del documents[2]
         documents[6] = "unsealed", b"written last", {}
+    if path.name == "grown":  # it came from files, which have no metadata
+        documents = {n: (name, text, {}) for n, (name, text, _) in documents.items()}
     return documents
 
 
@@ -77,6 +79,15 @@ def test_format_1_is_copied_as_it_is_and_taken_over_by_a_store(name, tmp_path):
         del store[documents.pop(3)[0]]
     check_holds(updated := extmem.open(copy.path), documents)
     assert updated.info()["format_version"] == FORMAT_VERSION
+
+
+def test_a_frozen_ledger_still_knows_its_files(here):
+    documents = stored_documents(FROZEN / "format-2/grown")
+    shutil.copytree(FROZEN / "format-2/grown", "../index")
+    for name, text, _ in documents.values():
+        Path(name).write_bytes(text + b"more" * (name == "text 5"))
+    summary = extmem.sync("../index", [name for name, *_ in documents.values()]).summary
+    assert (list(summary.differences), summary.unchanged) == (["text 5"], len(documents) - 1)
 
 
 def test_the_current_format_is_frozen_for_every_kind_and_backend():

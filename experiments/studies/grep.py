@@ -16,7 +16,10 @@ _RIPGREP = ("rg", "-uuu", "-a", "--no-config", "--no-heading")
 
 
 def run(lab: Lab, tree: str, compared: list[str], timed_queries: list[str], repeats: int) -> None:
-    """A query is flags and a pattern, as on a command line. `tree` is "kernel" or a directory."""
+    """A query is flags and a pattern, as on a command line, where {tree} stands for the tree.
+
+    `tree` is "kernel" or a directory.
+    """
     root = corpora.kernel_tree(lab.texts) if tree == "kernel" else Path(tree).resolve()
     path, build = lab.build(root, format="auto", memory="1GiB")
     with extmem.open(path) as index, (lab.scratch / "joined").open("wb") as joined:
@@ -32,8 +35,12 @@ def run(lab: Lab, tree: str, compared: list[str], timed_queries: list[str], repe
 
     def comparisons() -> Iterator[Row]:
         for query in compared:
-            arguments = ("-n", *shlex.split(query))
-            expected, theirs = timed(output, *_RIPGREP, "--sort", "path", *arguments, str(root))
+            given = ["-n", *shlex.split(query)]
+            arguments = [argument.replace("{tree}", str(root)) for argument in given]
+            # ripgrep reads these two otherwise, and always does what they ask for.
+            same = [argument for argument in arguments if argument not in ("-E", "-r")]
+            same += [str(root)] * (arguments == given)
+            expected, theirs = timed(output, *_RIPGREP, "--sort", "path", *same)
             found, seconds = timed(output, *ours, *arguments)
             yield {
                 "query": query,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, nullcontext
+from functools import partial
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -10,6 +11,7 @@ from extmem.building.directory import writing
 from extmem.building.new_index import Checkpoint, NewIndex
 from extmem.building.segment_writer import write_segments
 from extmem.errors import InputError
+from extmem.format.ledger import Heading, LedgerWriter
 from extmem.ingest.feed import Feed
 from extmem.ingest.inputs import Input, Inputs
 from extmem.ingest.pieces import Piece
@@ -36,23 +38,21 @@ def build_index(
     remedy = "mend that and build again, with --resume to keep any finished segments"
     with writing(path, remedy), NewIndex(path, options) as new_index:
         sources = Inputs(inputs, path, options)
-        total = sources.total_bytes()
-        with closing(sources.pieces()) as given, ExitStack() as held:
+        total, ledger = sources.total_bytes(), LedgerWriter(path)
+        with closing(sources.pieces(ledger.add)) as given, ExitStack() as held:
             pieces, choice = _with_kind_settled(new_index, given, held)
             feed, options = sources.feed(pieces), new_index.options
             resumed = _skip_finished(new_index, feed)
             new_index.begin()
-
-            def report(done: int) -> None:
-                progress(*sources.progress(feed, done))
-
+            report = partial(sources.report, progress, feed)
             report(feed.bytes_taken)
             with closing(_checkpoints(path, feed, options, total, report, client)) as built:
                 for checkpoint in built:
                     new_index.add(checkpoint)
         if total is not None:
             progress(total, total)
-        new_index.commit()
+        places = [place._replace(is_surveyed=True) for place in sources.places]
+        new_index.commit(ledger=ledger.finish(Heading(places, [])) if places else None)
     return sources.summary(
         feed, resumed_segments=resumed, added=feed.receipt.document, choice=choice
     )

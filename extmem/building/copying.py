@@ -1,6 +1,7 @@
 """Copy an index, page by checked page, into a directory of either local backend."""
 
 import os
+from collections.abc import Sequence
 from contextlib import closing
 from itertools import pairwise
 
@@ -8,7 +9,8 @@ from extmem.building.build import Progress
 from extmem.building.directory import writing
 from extmem.building.new_index import NewIndex
 from extmem.errors import UsageError
-from extmem.format.manifest import SegmentEntry, new_log_name, new_segment_name
+from extmem.format.ledger import Ledger
+from extmem.format.manifest import SegmentEntry, new_log_name, new_name_like
 from extmem.options import BuildOptions
 from extmem.reading.snapshot import Snapshot
 from extmem_storage import disk
@@ -20,14 +22,14 @@ from extmem_storage.writer import PageWriter, finish_group
 
 def copy_snapshot(snapshot: Snapshot, path: str, options: BuildOptions, progress: Progress) -> None:
     manifest, writes = snapshot.manifest, snapshot.writes
+    ledger = Ledger(snapshot.sealed.source, manifest.ledger)
     done, total = 0, sum(entry.pages for entry in manifest.entries) * manifest.page_size
     with writing(path), NewIndex(path, options) as new_index:
         if os.path.isdir(snapshot.path) and os.path.samefile(snapshot.path, path):
             raise UsageError(f"{path}: it is the source itself; copy to another path")
         new_index.begin()
-        live = set(manifest.segments)
         # New names, since the target may hold an earlier copy that has readers.
-        names = {e.name: new_segment_name(e not in live) for e in manifest.entries}
+        names = {e.name: new_name_like(e.name) for e in manifest.entries}
         for segment in snapshot.sealed.stored:
             directory = os.path.join(path, names[segment.entry.name])
             disk.make_directory(directory)
@@ -43,8 +45,15 @@ def copy_snapshot(snapshot: Snapshot, path: str, options: BuildOptions, progress
             marks = pairwise(writes.marks[: snapshot.mark.records + 1])
             create_log(os.path.join(path, log), [writes.record(*pair) for pair in marks])
 
-        def renamed(entries: list[SegmentEntry]) -> list[SegmentEntry]:
+        def renamed(entries: Sequence[SegmentEntry]) -> list[SegmentEntry]:
             return [entry._replace(name=names[entry.name]) for entry in entries]
 
         dead = {names[name]: renamed(entries) for name, entries in manifest.dead.items()}
-        new_index.commit(manifest._replace(segments=renamed(manifest.segments), dead=dead, log=log))
+        copied = manifest._replace(
+            segments=renamed(manifest.segments),
+            tails=tuple(renamed(manifest.tails)),
+            dead=dead,
+            log=log,
+            ledger=ledger.copy_to(path),
+        )
+        new_index.commit(copied)

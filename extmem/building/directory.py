@@ -24,7 +24,7 @@ from extmem.errors import (
     StorageError,
     UsageError,
 )
-from extmem.format.manifest import LOG_NAME, SEGMENT_NAME, Manifest
+from extmem.format.manifest import LEDGER_NAME, LOG_NAME, SEGMENT_NAME, Manifest
 from extmem.interrupts import Closing
 from extmem_storage import disk
 from extmem_storage.backends import Source, State
@@ -35,7 +35,7 @@ from extmem_storage.record_log import read_records
 
 UNCOMMITTED = {f"{METADATA}.new", f"{DATA_FILE}.new", LOCK_FILE}
 _TEMPORARY = r"extmem-build\.jsonl(\.new)?|(zarr\.json|data\.mdb)\.new|share-[0-9a-f]{16}"
-_OURS = f"{SEGMENT_NAME}|{LOG_NAME}|{_TEMPORARY}"
+_OURS = f"{SEGMENT_NAME}|{LEDGER_NAME}|{LOG_NAME}|{_TEMPORARY}"
 
 
 class LockedDirectory(Closing):
@@ -132,8 +132,8 @@ class LockedDirectory(Closing):
 
 
 def files_of(manifest: Manifest, backend: str) -> list[str]:
-    segments = [entry.name for entry in manifest.entries] if TARGETS[backend].keeps_groups else []
-    return [*segments, manifest.log or METADATA]
+    groups = [group.name for group in manifest.groups] if TARGETS[backend].keeps_groups else []
+    return [*groups, manifest.log or METADATA]
 
 
 def is_ours(name: str) -> bool:

@@ -33,6 +33,7 @@ from extmem.interrupts import Closing
 from extmem.kinds import KINDS
 from extmem.options import AUTO, BuildOptions
 from extmem_storage import disk
+from extmem_storage.backends import Group
 from extmem_storage.backends.local import local_source
 from extmem_storage.backends.zarr_layout import METADATA
 
@@ -74,14 +75,15 @@ class NewIndex(Closing):
         disk.append_to_file(self.directory.file(JOURNAL), _encoded(_journal_line(checkpoint)))
         self.checkpoints.append(checkpoint)
 
-    def commit(self, manifest: Manifest | None = None) -> None:
-        """Commit the checkpoints' segments, or else this manifest."""
+    def commit(self, manifest: Manifest | None = None, ledger: Group | None = None) -> None:
+        """Commit the checkpoints' segments with this ledger, or else this manifest."""
         options, segments = self.options, self._new()
         if manifest is None:
             documents = segments[-1].last_document + 1 if segments else 0
             generation = self._old.generation + 1 if self._old else 1
             shape = options.kind, options.page_size, options.settings
             manifest = Manifest(generation, *shape, segments, documents, {}, options.memory, {})
+            manifest = manifest._replace(ledger=ledger)
         self._committing = True
         self.directory.commit(manifest, options.backend, [JOURNAL], purge=True)
         self.directory.remove(JOURNAL)

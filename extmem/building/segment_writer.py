@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 from extmem.format.documents_writer import DocumentTableWriter
-from extmem.format.manifest import SegmentEntry, new_segment_name
+from extmem.format.manifest import Role, SegmentEntry, new_segment_name
 from extmem.format.resident import END_BYTES, pack_resident
 from extmem.ingest.feed import Feed, Receipt
 from extmem.ingest.reading import FREE_BYTES
@@ -46,7 +46,7 @@ def write_segments(
     options: BuildOptions,
     total_bytes: int | None,
     progress: Callable[[int], None],
-    is_dead: bool = False,
+    role: Role = Role.DOCUMENTS,
 ) -> Iterator[Written]:
     """Yield each segment once it is durable. `progress` gets the feed's bytes that are done.
 
@@ -57,7 +57,7 @@ def write_segments(
     with Workers(at_once) as finishers:
         try:
             while feed.peek() is not None:
-                writer = _SegmentWriter(directory, options, progress, is_dead)
+                writer = _SegmentWriter(directory, options, progress, role)
                 writer.fill(feed, (total_bytes or 0) - feed.bytes_taken)
                 receipt = feed.receipt
                 if is_behind := at_once > 1 and writer.is_followed(feed):
@@ -76,10 +76,10 @@ class _SegmentWriter:
     """`fill` takes what fits. Then `finish` writes the rest, on any thread."""
 
     def __init__(
-        self, directory: str, options: BuildOptions, progress: Callable[[int], None], is_dead: bool
+        self, directory: str, options: BuildOptions, progress: Callable[[int], None], role: Role
     ) -> None:
-        self._path = os.path.join(directory, new_segment_name(is_dead))
-        self._options, self._progress, self._is_dead = options, progress, is_dead
+        self._path = os.path.join(directory, new_segment_name(role))
+        self._options, self._progress, self._role = options, progress, role
         self._block, self._separators = bytearray(), array("I")
         self._head = self._tail = b""
         self._reports, self.is_abandoned = True, False
@@ -115,7 +115,7 @@ class _SegmentWriter:
                 self._reserved, self._start = feed.reserved(), feed.bytes_taken
                 memory, builder = self._memory(self._reserved), KINDS[options.kind].builder()
                 self._builder = builder(parts, options.settings, memory, expected)
-                self._documents = DocumentTableWriter(parts, memory, self._is_dead)
+                self._documents = DocumentTableWriter(parts, memory, self._role)
                 self._fill(feed)
                 length = feed.bytes_taken - self._start
                 yield

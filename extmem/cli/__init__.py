@@ -17,8 +17,8 @@ _ERROR = 2
 _DASHES = "\0--"  # no real argument has a zero byte
 _TAKE_ANY_VALUE = ("--regexp", "--file", "--glob", "--range", "--include", "--exclude")
 _SHORT_FORMS = {"e": "--regexp", "f": "--file", "g": "--glob"}
-# Switches, then one of those short forms, then perhaps its value.
-_CLUSTER = re.compile(r"-([Fiwnbclo]*)([efg])(.*)", re.DOTALL)
+# Switches, then another letter, then perhaps its value.
+_CLUSTER = re.compile(rf"-([{grep.SWITCH_LETTERS}]*+)([A-Za-z])(.*)", re.DOTALL)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,9 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     given = sys.argv[1:] if argv is None else argv
     try:
         arguments, unknown = make_parser().parse_known_args(_protected(given))
-        if unknown:
-            arguments.parser.error(f"unrecognized arguments: {' '.join(unknown)}")
-        arguments = _restored(arguments)
+        arguments = _restored(_with_the_rest(arguments, unknown))
         output = Output(arguments.json)
         status: int = arguments.run(arguments, output)
         output.flush()
@@ -76,6 +74,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
+def _with_the_rest(arguments: argparse.Namespace, rest: list[str]) -> argparse.Namespace:
+    """argparse takes no more of grep's paths once a flag has come between them."""
+    cut = rest.index("--") if "--" in rest else len(rest)
+    flags = [argument for argument in rest[:cut] if argument.startswith("-")]
+    if flags or (rest and "paths" not in arguments):
+        arguments.parser.error(f"unrecognized arguments: {' '.join(flags or rest)}")
+    if rest:
+        arguments.paths = [*arguments.paths, *rest[:cut], *rest[cut + 1 :]]
+    return arguments
+
+
 def _protected(arguments: Sequence[str]) -> list[str]:
     """argparse drops a value that is `--`, and takes one after `-e` for a flag if it has a dash."""
     kept, rest = list[str](), iter(arguments)
@@ -84,10 +93,11 @@ def _protected(arguments: Sequence[str]) -> list[str]:
             return [*kept, "--", *(_DASHES if value == "--" else value for value in rest)]
         if arguments[0] == "grep" and (cluster := _CLUSTER.fullmatch(argument)):
             switches, letter, attached = cluster.groups()
-            if letter != "e":  # argparse has always let `-f=FILE` stand for `-f FILE`
-                attached = attached.removeprefix("=")
-            kept += [f"-{switches}"] * bool(switches)
-            argument = _SHORT_FORMS[letter] + (attached and f"={attached}")
+            kept += [f"-{switches}"] * bool(switches)  # so that an unknown letter is blamed alone
+            argument = f"-{letter}{attached}"
+            if letter in _SHORT_FORMS:  # argparse has always let `-f=FILE` stand for `-f FILE`
+                attached = attached if letter == "e" else attached.removeprefix("=")
+                argument = _SHORT_FORMS[letter] + (attached and f"={attached}")
         if argument in _TAKE_ANY_VALUE and (value := next(rest, None)) is not None:
             argument = f"{argument}={value}"
         flag, _, value = argument.partition("=")

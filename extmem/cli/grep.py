@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import groupby
 from operator import itemgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import extmem
 from extmem.cli.common import (
@@ -20,79 +20,184 @@ from extmem.cli.common import (
 from extmem.cli.grep_output import GrepPrinter, print_json
 from extmem.cli.output import Output, note
 
+if TYPE_CHECKING:
+    from extmem.query.grep.lines import Lines
+
+
+_REPEATED = (
+    ("-e", "--regexp", "PATTERN", "a pattern; repeat it for more"),
+    ("-f", "--file", "FILE", "a pattern a line"),
+    ("-g", "--glob", "GLOB", "only documents with such a name; !GLOB leaves them out"),
+    ("-t", "--type", "TYPE", "only files of this type, such as py"),
+    ("-T", "--type-not", "TYPE", "no files of this type"),
+)
+_SWITCHES = (
+    ("-F --fixed-strings", "patterns are plain text"),
+    ("-v --invert-match", "the lines that do not match"),
+    ("--crlf", "a line may end in CRLF, and $ matches before that"),
+    ("-n --line-number", "print line numbers"),
+    ("--column", "print line numbers, and the column of the first match"),
+    ("--vimgrep", "print NAME:LINE:COLUMN:TEXT for each match"),
+    ("-b --byte-offset", "print each line's offset, or with -o each match's"),
+    ("-o --only-matching", "print each match on a line of its own"),
+    ("-c --count", "print the number of matching lines in each document"),
+    ("-l --files-with-matches", "print only the names of the documents"),
+    ("--files-without-match", "print only the names of the others"),
+    ("--files", "print the names of the documents that would be searched; it takes no pattern"),
+    ("-q --quiet", "print nothing, and stop at the first match"),
+    ("-0 --null", "end each name with a zero byte"),
+    ("--relative", "print names that open from the current directory"),
+    ("-E --extended-regexp", "accepted, since it is always so"),
+    ("-r -R --recursive", "accepted, since it is always so"),
+)
+# Of those that set the same thing, the last one given wins.
+_CHOICES = (
+    ("-i --ignore-case", "case", "ignored", "by Unicode's simple case folding"),
+    ("-S --smart-case", "case", "smart", "ignore case unless a pattern has a capital"),
+    ("-s --case-sensitive", "case", None, "the default"),
+    ("-w --word-regexp", "whole", "word", "only matches that are whole words"),
+    ("-x --line-regexp", "whole", "line", "only matches that are whole lines"),
+    ("-H --with-filename", "with_names", True, "print names even if the one PATH is a file"),
+    ("-I --no-filename", "with_names", False, "print no names before lines"),
+)
+_NUMBERS = (
+    ("-m", "--max-count", "at most N matching lines of each document"),
+    ("-M", "--max-columns", "print a note in place of a line of more than N bytes"),
+    ("-A", "--after-context", "print N lines after each match"),
+    ("-B", "--before-context", "print N lines before each match"),
+    ("-C", "--context", "both"),
+)
+SWITCH_LETTERS = "".join(
+    flag[1] for flags, *_ in (*_SWITCHES, *_CHOICES) for flag in flags.split() if len(flag) == 2
+)
+
 
 def add_commands(commands: Commands) -> None:
-    add = add_query(
-        commands, "grep", "print the lines that match an expression", _grep
-    ).add_argument
+    parser = add_query(commands, "grep", "print the lines that match an expression", _grep)
+    add = parser.add_argument
     add("pattern", nargs="?", metavar="PATTERN", help="a regular expression, in RE2's syntax")
-    for short, long, metavar, summary in (
-        ("-e", "--regexp", "PATTERN", "a pattern; repeat it for more"),
-        ("-f", "--file", "FILE", "a pattern a line"),
-        ("-g", "--glob", "GLOB", "only documents with such a name; !GLOB leaves them out"),
-    ):
+    add("paths", nargs="*", metavar="PATH", help="search only at or below these")
+    for short, long, metavar, summary in _REPEATED:
         add(short, long, action="append", default=[], metavar=metavar, help=summary)
-    for short, long, summary in (
-        ("-F", "--fixed-strings", "patterns are plain text"),
-        ("-i", "--ignore-case", "by Unicode's simple case folding"),
-        ("-w", "--word-regexp", "only matches that are whole words"),
-        ("-n", "--line-number", "print line numbers"),
-        ("-b", "--byte-offset", "print each line's offset, or with -o each match's"),
-        ("-c", "--count", "print the number of matching lines in each document"),
-        ("-l", "--files-with-matches", "print only the names of the documents"),
-        ("-o", "--only-matching", "print each match on a line of its own"),
-    ):
-        add(short, long, action="store_true", help=summary)
-    for short, long, summary in (
-        ("-m", "--max-count", "at most N matching lines of each document"),
-        ("-A", "--after-context", "print N lines after each match"),
-        ("-B", "--before-context", "print N lines before each match"),
-        ("-C", "--context", "both"),
-    ):
+    for flags, setting, value, summary in _CHOICES:
+        add(*flags.split(), action="store_const", dest=setting, const=value, help=summary)
+    for flags, summary in _SWITCHES:
+        add(*flags.split(), action="store_true", help=summary)
+    for short, long, summary in _NUMBERS:
         add(short, long, type=not_negative, metavar="N", help=summary)
     add("--color", choices=("auto", "always", "never"), default="auto")
+    parser._has_negative_number_optionals.clear()  # or -0 would make a flag of the pattern -1
 
 
 def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
     r"""Examples:
     extmem grep corpus.idx -n 'kvm_\w+_fpu'
     extmem grep corpus.idx -F -f words.txt -g '*.c' -l
+    extmem grep corpus.idx --vimgrep --relative -S -t py todo src/
     """
-    if (arguments.pattern is None) != bool(arguments.regexp or arguments.file):
-        raise extmem.UsageError("give either a PATTERN, or -e and -f")
-    given = arguments.regexp or [arguments.pattern] * (arguments.pattern is not None)
-    patterns = [line for pattern in given for line in os.fsencode(pattern).split(b"\n")]
-    patterns += [line for path in arguments.file for line in read_pattern_lines(path)]
-    summed = arguments.count or arguments.files_with_matches
-    if summed and output.as_json:
-        raise extmem.UsageError("--json prints the lines; leave out -c and -l")
+    patterns, paths = _patterns_and_paths(arguments)
+    lists = arguments.files_with_matches or arguments.files_without_match or arguments.files
+    summed = arguments.count or lists or arguments.quiet
+    if (arguments.count or lists) and output.as_json:
+        raise extmem.UsageError("--json prints the lines; leave out -c, -l and --files")
     before, after = (
         0 if summed else (arguments.context or 0) if lines is None else lines
         for lines in (arguments.before_context, arguments.after_context)
     )
-    matching: dict[str, Any] = {
-        "fixed": arguments.fixed_strings,
-        "ignore_case": arguments.ignore_case,
-        "word": arguments.word_regexp,
-        "globs": arguments.glob,
-    }
-    first_only = arguments.files_with_matches and arguments.max_count != 0
+    matching = _matching(arguments, patterns, paths)
     printer = GrepPrinter(arguments, output, before + after > 0)
+    numbered = arguments.line_number or arguments.column or arguments.vimgrep
     lines = index.grep(
         patterns,
         **matching,
-        max_count=1 if first_only else arguments.max_count,
+        max_count=1
+        if (lists or arguments.quiet) and arguments.max_count != 0
+        else arguments.max_count,
         before=before,
         after=after,
-        line_numbers=output.as_json or (arguments.line_number and not summed),
+        line_numbers=not summed and (output.as_json or numbered),
         every_match=output.as_json or printer.shows_matches,
+        relative=arguments.relative,
     )
-    if lines.scans:
+    if lines.scans and not arguments.quiet and not arguments.invert_match:
         note("extmem: the pattern has no literal that is rare enough, so all the text is scanned")
-    documents = (group for _, group in groupby(lines, itemgetter(0)))
     with _seldom_collecting():
-        found = print_json(documents, output) if output.as_json else printer.print(documents)
-    if not arguments.fixed_strings:
+        found = _print(lines, printer, arguments, output)
+    doubted = [path for path in paths if not found or not os.path.lexists(path)]
+    if empty := [path for path in lines.empty_paths() if path in doubted] if doubted else []:
+        output.flush()
+        raise extmem.UsageError(
+            f"{empty[0]}: the index has no document there; `--files` lists them"
+        )
+    if not arguments.quiet and not arguments.files_without_match:
+        _advise(index, patterns, matching, found, found or lines.scans, output)
+    return 0 if found else 1
+
+
+def _patterns_and_paths(arguments: argparse.Namespace) -> tuple[list[bytes], list[str]]:
+    operands = [arguments.pattern] * (arguments.pattern is not None) + arguments.paths
+    if arguments.files:
+        return [], operands
+    if not (given := arguments.regexp) and not arguments.file:
+        if not operands:
+            raise extmem.UsageError("give either a PATTERN, or -e and -f")
+        given = [operands.pop(0)]
+    patterns = [line for pattern in given for line in os.fsencode(pattern).split(b"\n")]
+    return patterns + [
+        line for path in arguments.file for line in read_pattern_lines(path)
+    ], operands
+
+
+def _matching(
+    arguments: argparse.Namespace, patterns: list[bytes], paths: list[str]
+) -> dict[str, Any]:
+    from extmem.query.grep.syntax import has_only_lower_case
+
+    is_lower = arguments.case == "smart" and has_only_lower_case(
+        list(map(os.fsdecode, patterns)), arguments.fixed_strings
+    )
+    return {
+        "fixed": arguments.fixed_strings,
+        "ignore_case": arguments.case == "ignored" or is_lower,
+        "word": arguments.whole == "word",
+        "whole_line": arguments.whole == "line",
+        "invert": arguments.invert_match and not arguments.files,
+        "crlf": arguments.crlf,
+        "globs": arguments.glob,
+        "paths": paths,
+        "types": arguments.type,
+        "not_types": arguments.type_not,
+    }
+
+
+def _print(
+    lines: "Lines", printer: GrepPrinter, arguments: argparse.Namespace, output: Output
+) -> bool:
+    """Return whether there was anything to print."""
+    if arguments.files or arguments.files_without_match:
+        matching = {line.document for line in lines}
+        names = (name for document, name in lines.searched() if document not in matching)
+        return any(True for _ in names) if arguments.quiet else printer.print_names(names)
+    if arguments.quiet:
+        return next(lines, None) is not None
+    documents = (group for _, group in groupby(lines, itemgetter(0)))
+    if output.as_json:
+        return print_json(documents, output, arguments.invert_match)
+    if (with_names := arguments.with_names) is None:
+        with_names = arguments.vimgrep or not lines.is_of_one_file
+    return printer.print(documents, with_names)
+
+
+def _advise(
+    index: extmem.Index,
+    patterns: list[bytes],
+    matching: dict[str, Any],
+    found: bool,
+    is_settled: bool,
+    output: Output,
+) -> None:
+    """Say where GNU grep would read a pattern otherwise, and where another normal form occurs."""
+    if not matching["fixed"]:
         from extmem.query.grep.syntax import misreadings
 
         output.flush()
@@ -101,12 +206,11 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
         )
         for message in dict.fromkeys(m for text in texts for m in misreadings(text, found)):
             note(f"extmem: {message}")
-    if not found and not lines.scans:
+    if not is_settled:
         suggest_normal_form(
             patterns,
             lambda forms: (any(index.grep(form, **matching, max_count=1)) for form in forms),
         )
-    return 0 if found else 1
 
 
 @contextmanager

@@ -26,71 +26,105 @@ class GrepPrinter:
         automatic = output.is_terminal and not os.environ.get("NO_COLOR")
         self._coloured = {"always": True, "never": False}.get(arguments.color, automatic)
         self._end: tuple[int, int] | None = None  # of the last line printed
-        self.shows_matches: bool = self._coloured or arguments.only_matching
-        special = has_context or arguments.only_matching or arguments.byte_offset
-        self._is_plain = not (special or self._coloured or output.is_terminal)
+        self._has_columns = (arguments.column or arguments.vimgrep) and not arguments.invert_match
+        self._only_matches = arguments.only_matching and not arguments.invert_match
+        self.shows_matches: bool = self._coloured or self._only_matches or self._has_columns
+        self._line_end = b"\r\n" if arguments.crlf else b"\n"
+        special = has_context or arguments.byte_offset or arguments.max_columns or arguments.crlf
+        self._is_plain = not (special or self.shows_matches or output.is_terminal)
 
-    def print(self, documents: Iterable[Iterator[extmem.Line]]) -> bool:
-        arguments, write, found = self._arguments, self._output.data, False
-        for lines in documents:
-            first, found = next(lines), True
-            name = printable(first.name) if self._output.is_terminal else first.name
-            shown = self._painted(to_bytes(name), _NAME)
-            if arguments.files_with_matches:
-                write(shown + b"\n")
-            elif arguments.count:
-                matches = (len(line.spans) for line in chain([first], lines))
-                write(
-                    b"%s:%d\n"
-                    % (shown, sum(matches if arguments.only_matching else map(bool, matches)))
-                )
-            elif self._is_plain:
-                self._print_plainly(shown, chain([first], lines))
-            else:
-                self._print_line(shown, first)
-                for line in lines:
-                    self._print_line(shown, line)
+    def print_names(self, names: Iterable[str]) -> bool:
+        found = False
+        for name in names:
+            found = True
+            self._output.data(
+                self._shown(name) + (b"\0" if self._arguments.null else self._line_end)
+            )
         return found
 
-    def _print_plainly(self, name: bytes, lines: Iterator[extmem.Line]) -> None:
+    def print(self, documents: Iterable[Iterator[extmem.Line]], with_names: bool) -> bool:
+        if self._arguments.files_with_matches:
+            return self.print_names(next(lines).name for lines in documents)
+        found = False
+        for lines in documents:
+            first, found = next(lines), True
+            name, lines = self._shown(first.name) if with_names else None, chain([first], lines)
+            if self._arguments.count:
+                matches = (len(line.spans) for line in lines)
+                total = sum(matches if self._only_matches else map(bool, matches))
+                self._output.data(self._lead(name, b":") + b"%d" % total + self._line_end)
+            elif self._is_plain:
+                self._print_plainly(self._lead(name, b":"), lines)
+            else:
+                for line in lines:
+                    self._print_line(name, line)
+        return found
+
+    def _print_plainly(self, lead: bytes, lines: Iterator[extmem.Line]) -> None:
         """The same as `_print_line` gives in the most common case, several times as fast."""
         for part in in_parts(lines, _LINES_A_WRITE, first=1):
             if part[0].number is None:
-                text = (name + b":").join([b"", *map(attrgetter("text"), part)])
+                text = lead.join([b"", *map(attrgetter("text"), part)])
             else:
-                text = b"".join(
-                    [b"%s:%d:%s" % (name, line.number or 0, line.text) for line in part]
-                )
+                text = b"".join([b"%s%d:%s" % (lead, line.number or 0, line.text) for line in part])
             self._output.data(text if text.endswith(b"\n") else text + b"\n")
 
-    def _print_line(self, name: bytes, line: extmem.Line) -> None:
-        write, text = self._output.data, line.text.removesuffix(b"\n")
+    def _print_line(self, name: bytes | None, line: extmem.Line) -> None:
+        write = self._output.data
         if self._has_context and self._end not in (None, (line.document, line.offset)):
-            write(b"--\n")
+            write(b"--" + self._line_end)
         self._end = line.document, line.offset + len(line.text)
-        if self._arguments.only_matching and line.spans:
+        if self._only_matches and line.spans:
             for start, stop in line.spans:
                 if start < stop:
-                    match = self._painted(self._safe(text[start:stop]), _MATCH)
-                    write(self._prefix(name, line, start) + match + b"\n")
-            return
+                    match = self._painted(self._safe(line.text[start:stop]), _MATCH)
+                    if self._is_too_long(stop - start):
+                        match = b"[Omitted long matching line]"
+                    write(self._prefix(name, line, start, start) + match + self._line_end)
+        elif self._arguments.vimgrep and line.spans:
+            for span in line.spans:
+                write(self._prefix(name, line, span[0], span[0]) + self._text(line, [span]))
+        else:
+            column = line.spans[0][0] if line.spans else 0
+            write(self._prefix(name, line, column, 0) + self._text(line, line.spans))
+
+    def _text(self, line: extmem.Line, marked: list[tuple[int, int]]) -> bytes:
+        """With its line end."""
+        if self._is_too_long(len(line.text)):
+            what = b"matching line" if line.spans else b"context line"
+            if line.spans and self.shows_matches and not self._arguments.invert_match:
+                what = b"line with %d matches" % len(line.spans)
+            return b"[Omitted long %s]%s" % (what, self._line_end)
+        text = line.text.removesuffix(b"\n")
+        parts, done = list[bytes](), 0
         text = text.removesuffix(b"\r") if self._output.is_terminal else text
-        parts, done = [self._prefix(name, line, 0)], 0
-        for start, stop in line.spans if self._coloured else ():
+        for start, stop in marked if self._coloured else ():
             parts += (
                 self._safe(text[done:start]),
                 self._painted(self._safe(text[start:stop]), _MATCH),
             )
             done = stop
-        write(b"".join([*parts, self._safe(text[done:]), b"\n"]))
+        end = b"\n" if line.text.endswith(b"\n") else self._line_end
+        return b"".join([*parts, self._safe(text[done:]), end])
 
-    def _prefix(self, name: bytes, line: extmem.Line, start: int) -> bytes:
-        fields = [name]
-        if line.number is not None:
-            fields.append(self._painted(b"%d" % line.number, _NUMBER))
+    def _is_too_long(self, size: int) -> bool:
+        return 0 < (self._arguments.max_columns or 0) < size
+
+    def _prefix(self, name: bytes | None, line: extmem.Line, column: int, start: int) -> bytes:
+        numbers = [] if line.number is None else [line.number]
+        if self._has_columns and line.spans:
+            numbers.append(column + 1)
         if self._arguments.byte_offset:
-            fields.append(self._painted(b"%d" % (line.offset + start), _NUMBER))
-        return (b":" if line.spans else b"-").join([*fields, b""])
+            numbers.append(line.offset + start)
+        mark = b":" if line.spans else b"-"
+        fields = (self._painted(b"%d" % number, _NUMBER) + mark for number in numbers)
+        return self._lead(name, mark) + b"".join(fields)
+
+    def _lead(self, name: bytes | None, mark: bytes) -> bytes:
+        return b"" if name is None else name + (b"\0" if self._arguments.null else mark)
+
+    def _shown(self, name: str) -> bytes:
+        return self._painted(to_bytes(printable(name) if self._output.is_terminal else name), _NAME)
 
     def _safe(self, data: bytes) -> bytes:
         if not self._output.is_terminal:
@@ -101,7 +135,9 @@ class GrepPrinter:
         return b"\x1b[%sm%s\x1b[0m" % (colour, data) if self._coloured and data else data
 
 
-def print_json(documents: Iterable[Iterator[extmem.Line]], output: Output) -> bool:
+def print_json(
+    documents: Iterable[Iterator[extmem.Line]], output: Output, is_inverted: bool
+) -> bool:
     """ripgrep's messages: begin, match, context, end and summary."""
     started, total = time.perf_counter(), Counter(searches_with_match=0, matched_lines=0, matches=0)
 
@@ -114,7 +150,8 @@ def print_json(documents: Iterable[Iterator[extmem.Line]], output: Output) -> bo
             path = _text_or_bytes(to_bytes(line.name))
             if not number:
                 send("begin", path=path)
-            counts.update(matched_lines=bool(line.spans), matches=len(line.spans))
+            spans = [] if is_inverted else line.spans
+            counts.update(matched_lines=bool(line.spans), matches=len(spans))
             send(
                 "match" if line.spans else "context",
                 path=path,
@@ -123,7 +160,7 @@ def print_json(documents: Iterable[Iterator[extmem.Line]], output: Output) -> bo
                 absolute_offset=line.offset,
                 submatches=[
                     {"match": _text_or_bytes(line.text[start:stop]), "start": start, "end": stop}
-                    for start, stop in line.spans
+                    for start, stop in spans
                 ],
             )
         send("end", path=path, binary_offset=None, stats=counts)

@@ -1,8 +1,9 @@
-"""extmem build, add, remove, compact and copy"""
+"""extmem build, add, sync, remove, compact and copy"""
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import extmem
@@ -12,9 +13,11 @@ from extmem.cli.progress import progress_bar
 from extmem.kinds import KINDS
 from extmem.kinds.classic import VARIANTS
 from extmem.options import AUTO, FORMATS, PER_INDEX, BuildOptions
+from extmem.printable import printable
 from extmem.sizes import format_size
 from extmem_storage.backends.local import TARGETS
 
+_OF_A_SYNC = ("grown", "removed", "differences")
 _SWITCH = {"action": "store_true", "default": None}
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "kind": ("the kind of index (default: lz78)", {"choices": (*KINDS, AUTO)}),
@@ -61,12 +64,23 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 def add_commands(commands: Commands) -> None:
     build = add_command(commands, "build", "index files, directory trees or stdin", _build)
     add = add_command(commands, "add", "add or replace documents; skip unchanged ones", _add)
-    for parser in (build, add):
+    sync = add_command(commands, "sync", "bring the index in step with its files", _sync)
+    for parser in (build, add, sync):
         parser.add_argument("inputs", nargs="*", metavar="INPUT", help="a file, a directory, or -")
     _add_flags(build, *BuildOptions._fields, "config")
-    _add_flags(add, *(name for name in BuildOptions._fields if name not in PER_INDEX), "config")
+    for flag, summary in (
+        ("--check", "change nothing; list the files that differ, and exit with 1 if any do"),
+        ("--force", "delete the documents of an input that is missing, empty or given up"),
+        ("--watch", "go on syncing whenever a file changes"),
+    ):
+        sync.add_argument(flag, action="store_true", help=summary)
+    for parser in (add, sync):
+        _add_flags(
+            parser, *(name for name in BuildOptions._fields if name not in PER_INDEX), "config"
+        )
     remove = add_command(commands, "remove", "delete documents", _remove)
-    remove.add_argument("names", nargs="+", metavar="NAME", help="a document's name")
+    remove.add_argument("names", nargs="*", metavar="NAME", help="a document's name, or its file")
+    remove.add_argument("--glob", action="append", default=[], help="all with such a name")
     remove.add_argument("--id", action="store_true", help="each NAME is a document's id")
     _add_flags(remove, "memory")
     compact = add_command(commands, "compact", "merge segments, and drop deleted text", _compact)
@@ -97,14 +111,46 @@ def _add(arguments: argparse.Namespace, output: Output) -> int:
     return _write("now", extmem.add, arguments, output, _inputs(arguments))
 
 
+def _sync(arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem sync corpus.idx
+    extmem sync corpus.idx src/ docs/ --gitignore
+    extmem sync logs.idx --watch
+    """
+    given = arguments.index, arguments.inputs
+    if arguments.check and arguments.watch:
+        arguments.parser.error("give either --check or --watch")
+    if arguments.watch:
+        watch = partial(extmem.watch, on_error=lambda error: note(f"extmem: {error}"))
+        for index in watch(*given, force=arguments.force, **_options(arguments)):
+            _report("now", index, arguments, output, None)
+            output.flush()
+    if not arguments.check:
+        sync = partial(extmem.sync, force=arguments.force)
+        return _write("now", sync, arguments, output, arguments.inputs)
+    summary = extmem.sync(*given, check=True, force=arguments.force, **_options(arguments)).summary
+    assert summary is not None
+    for name, change in summary.differences.items():
+        if output.as_json:
+            output.record({"change": change, "name": name})
+        else:
+            output.line(f"{change}\t{printable(name)}")
+    for message in summary.notes:
+        note(message)
+    return int(bool(summary.differences))
+
+
 def _remove(arguments: argparse.Namespace, output: Output) -> int:
     """Examples:
     extmem remove corpus.idx notes.txt
     extmem remove corpus.idx --id 17 18
+    extmem remove corpus.idx --glob '*.min.js'
     """
+    if not arguments.names and not arguments.glob:
+        arguments.parser.error("give a NAME, or --glob")
 
-    def remove(*arguments: Any, progress: object, **options: Any) -> extmem.Index:
-        return extmem.remove(*arguments, **options)
+    def remove(*operands: Any, progress: object, **options: Any) -> extmem.Index:
+        return extmem.remove(*operands, globs=arguments.glob, **options)
 
     documents = [document_of(name, arguments.id) for name in arguments.names]
     return _write("now", remove, arguments, output, documents)
@@ -138,34 +184,52 @@ def _write(
     output: Output,
     *operands: object,
 ) -> int:
-    options = {name: value for name, value in vars(arguments).items() if name in _FLAGS}
     started = time.perf_counter()
     with progress_bar(of_bytes=True) as progress:
-        index = operation(arguments.index, *operands, progress=progress, **options)
-    info, summary = index.info(), index.summary
+        index = operation(arguments.index, *operands, progress=progress, **_options(arguments))
+    _report(verb, index, arguments, output, time.perf_counter() - started)
+    return 0
+
+
+def _options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name, value in vars(arguments).items() if name in _FLAGS}
+
+
+def _report(
+    verb: str,
+    index: extmem.Index,
+    arguments: argparse.Namespace,
+    output: Output,
+    seconds: float | None,
+) -> None:
+    info, summary, is_sync = index.info(), index.summary, arguments.run is _sync
     if output.as_json:
-        later = ("replaced_from_other_files", "formats", "notes")
+        later = ("replaced_from_other_files", "formats", "notes", *_OF_A_SYNC * is_sync)
         names = (*summary._fields, *later) if summary else ()
-        output.record(info | {name: getattr(summary, name) for name in names})
+        output.record(info | {name: _plain(getattr(summary, name)) for name in names})
         for message in summary.notes if summary else ():
             note(message)
-        return 0
-    if summary and operation is extmem.add:
-        note(", ".join(f"{n} {getattr(summary, n):,}" for n in ("added", "replaced", "unchanged")))
+        return
+    if summary and (is_sync or arguments.run is _add):
+        counts = ("added", "replaced", *_OF_A_SYNC[:2] * is_sync, "unchanged")
+        note(", ".join(f"{name} {getattr(summary, name):,}" for name in counts))
     note(
         f"{verb} {counted(info['documents'], 'document')}, {format_size(info['text_bytes'])}, "
-        f"in {counted(info['segments'], 'segment')}, {format_size(info['index_bytes'])} "
-        f"({time.perf_counter() - started:.1f} s)"
+        f"in {counted(info['segments'], 'segment')}, {format_size(info['index_bytes'])}"
+        + ("" if seconds is None else f" ({seconds:.1f} s)")
     )
     if summary is None:
-        return 0
+        return
     if summary.formats:
         note(
             "files by format: " + ", ".join(f"{name} {n:,}" for name, n in summary.formats.items())
         )
     if summary.choice:
         note(summary.choice)
-    if options.get("splits") and 0 < info["splits"] < (left := info["splits_left"]) - 0.05:
+    if (
+        _options(arguments).get("splits")
+        and 0 < info["splits"] < (left := info["splits_left"]) - 0.05
+    ):
         note(f"--splits {info['splits']:g} could not be reached; {left:.2g} of the splits are left")
     if summary.resumed_segments:
         note(f"kept {counted(summary.resumed_segments, 'segment')} of the interrupted build")
@@ -180,4 +244,7 @@ def _write(
         note(f"skipped {reason}: {number:,}")
     for message in summary.notes:
         note(message)
-    return 0
+
+
+def _plain(value: object) -> object:
+    return dict(value) if isinstance(value, Mapping) else value

@@ -6,7 +6,7 @@
 
 A sequence's id, the first word of its name, has a row of its own in `names`.
 
-Only the first and the last document of a segment can be fragments of a longer one.
+Only the first and the last document of a segment can be cut. Any can have tails in other segments.
 """
 
 import json
@@ -15,13 +15,15 @@ import struct
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
-from extmem.format import origins
+from extmem.format import origins, tails
 from extmem.nesting import at_any_depth
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.checksums import checksum
+from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search
 
 ROW = struct.Struct("<QQQ")
@@ -65,7 +67,7 @@ class DocumentTable:
     def __init__(self, parts: StoredParts) -> None:
         extents, resident, facts = parts
         count, ids = facts["document_rows"], facts.optional("sequence_ids") or 0
-        self._positions: int = facts["positions"]
+        self._count, self._positions = count, facts["positions"]
         self._rows = BTree(extents["documents"], resident["documents"], 3, count + 1)
         self._names = BTree(extents["names"], resident["names"], 1, count + ids + 1)
         self._records = extents["records"]
@@ -73,6 +75,20 @@ class DocumentTable:
         # Resident, so that a search across a cut need not look them up.
         self.first, self.last = (Row(*facts.numbers(n, 5)) for n in ("first_row", "last_row"))
         self.first_offset: int = facts["first_offset"]  # of the first fragment, in its document
+        self.tails = [
+            (Row(*row), offset, seam)
+            for row, offset, seam in tails.entries_in(resident.get(tails.SECTION, b""))
+        ]
+        self.offsets = {row.id: offset for row, offset, _ in self.tails}
+        """Where each fragment starts in its document. One that starts it may be left out."""
+        self.offsets[self.first.id] = self.first_offset
+        if self.tails and not self._fit_together([row for row, _, _ in self.tails], count):
+            raise MalformedData("its tails are not its rows")
+
+    def _fit_together(self, rows: list[Row], count: int) -> bool:
+        return (rows[0], rows[-1], len(rows)) == (self.first, self.last, count) and all(
+            a.id < b.id and a.position + a.length + 1 == b.position for a, b in pairwise(rows)
+        )
 
     def row(self, document: int) -> Search[Row | None]:
         for row in (self.first, self.last):
@@ -89,6 +105,21 @@ class DocumentTable:
         if not cells or cells[-3 + ID] <= document:
             raise self._records.damaged("lacks a document")
         return [self._row(cells[at : at + 6]) for at in range(0, len(cells) - 3, 3)], cells[-3 + ID]
+
+    def id_runs(self) -> Search[list[range]]:
+        """The ids of the rows. It reads nothing if they have no gap."""
+        document, runs = self.first.id, list[range]()
+        if self.last.id - document + 1 == self._count:
+            return [range(document, self.last.id + 1)]
+        while document <= self.last.id:
+            *ids, following = (yield from self._rows.leaf(ID, document, PHASE))[ID::3].tolist()
+            if following <= document:
+                raise self._records.damaged("lacks a document")
+            for _, run in groupby(enumerate(ids), lambda pair: pair[1] - pair[0]):
+                pairs = list(run)
+                runs.append(range(pairs[0][1], pairs[-1][1] + 1))
+            document = following
+        return runs
 
     def visit(
         self, positions: Sequence[int], visitor: Callable[[memoryview, int, int], object]

@@ -3,7 +3,9 @@
 from array import array
 from collections.abc import Iterator
 
+from extmem.format import tails
 from extmem.format.documents import ROW, TOMBSTONES, Row, name_hash
+from extmem.format.manifest import Role
 from extmem.format.origins import OriginsWriter
 from extmem.ingest.document import exact_json
 from extmem.ingest.pieces import Piece
@@ -14,14 +16,14 @@ from extmem_storage._buckets import Filler
 _NAME_BUCKET_BITS = 8
 _NAME_BUFFER_BYTES = 4096
 _BUFFER_BYTES = 256 << 10
-_MEMORY_A_DOCUMENT = 4  # for sorting the names, a bucket at a time, with room to spare
+# For sorting the names, a bucket at a time, with room to spare; and for a role's resident list.
+_MEMORY_A_DOCUMENT = {Role.DOCUMENTS: 4, Role.DEAD: 32, Role.TAILS: 1024}
 
 
 class DocumentTableWriter:
-    def __init__(self, parts: NewParts, memory: int, is_dead: bool) -> None:
-        """A segment of deleted text also lists its ids, which are then its tombstones."""
-        self._ids = array("I") if is_dead else None
-        self.count, self._most = 0, memory // (_MEMORY_A_DOCUMENT << 3 * is_dead)
+    def __init__(self, parts: NewParts, memory: int, role: Role) -> None:
+        self._role, self._listed = role, bytearray()
+        self.count, self._most = 0, memory // _MEMORY_A_DOCUMENT[role]
         self._parts = parts
         self._rows, self._records = parts.scratch.file(), parts.scratch.file()
         self._row_buffer, self._record_buffer = bytearray(), bytearray()
@@ -50,8 +52,10 @@ class DocumentTableWriter:
         self._row_buffer += ROW.pack(self._position, document, start)
         self._record_buffer += record
         self._origins.add(document, first_piece.origin)
-        if self._ids is not None:
-            self._ids.append(document - self.first.id)
+        if self._role is Role.DEAD:
+            self._listed += (document - self.first.id).to_bytes(4, "little")
+        elif self._role is Role.TAILS:
+            self._listed += tails.entry_of(self.last, first_piece)
         self._position += length + 1
         self.count += 1
         if len(self._row_buffer) + len(self._record_buffer) >= _BUFFER_BYTES:
@@ -70,8 +74,8 @@ class DocumentTableWriter:
         resident["names"] = write_btree(pages, 1, keys, self._sorted_names())
         pages.end_component("names")
         self._origins.finish(resident)
-        if self._ids is not None:
-            resident[TOMBSTONES] = self._ids.tobytes()
+        if self._listed:
+            resident[TOMBSTONES if self._role is Role.DEAD else tails.SECTION] = bytes(self._listed)
         facts.update(
             document_rows=self.count,
             sequence_ids=self._sequence_ids,

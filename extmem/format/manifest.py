@@ -3,6 +3,8 @@
 import json
 import os
 import re
+from collections.abc import Sequence
+from enum import Enum
 from typing import Any, NamedTuple
 
 from extmem.errors import NotAnIndexError, UnsupportedFormatError
@@ -16,10 +18,20 @@ from extmem_storage.checksums import checksum
 from extmem_storage.errors import damaged
 
 FORMAT_VERSION = 2
-SEGMENT_NAME = r"(?:segment|deleted)-[0-9a-f]{16}"
+SEGMENT_NAME = r"(?:segment|deleted|tails)-[0-9a-f]{16}"
+LEDGER_NAME = r"files-[0-9a-f]{16}"
+LEDGER_PAGE = 4096
 LOG_NAME = r"writes-[0-9a-f]{16}\.mdb"
 JOURNAL = "extmem-build.jsonl"
 _PAGE_SIZES = [1 << bits for bits in range(8, 21)]
+
+
+class Role(Enum):
+    """What a segment holds. Its name starts with this."""
+
+    DOCUMENTS = "segment"
+    DEAD = "deleted"
+    TAILS = "tails"
 
 
 class SegmentEntry(NamedTuple):
@@ -46,15 +58,23 @@ class Manifest(NamedTuple):
     deleted: dict[int, int]  # only in format 1: each deleted document's size
     log: str | None = None  # the file of a store's unsealed writes
     format_version: int = FORMAT_VERSION
+    tails: Sequence[SegmentEntry] = ()  # the segments of what was appended to documents
+    ledger: Group | None = None  # the inputs, and the state of each of their files
 
     @property
     def entries(self) -> list[SegmentEntry]:
-        """The segments, and then those of deleted text."""
-        return [*self.segments, *(entry for entries in self.dead.values() for entry in entries)]
+        """The segments, then those of tails, and then those of deleted text."""
+        return [*self.segments, *self.tails, *self.dead_entries]
+
+    @property
+    def dead_entries(self) -> list[SegmentEntry]:
+        return [entry for entries in self.dead.values() for entry in entries]
 
     @property
     def groups(self) -> list[Group]:
-        return [Group(s.name, s.pages, self.page_size, s.resident_bytes) for s in self.entries]
+        """One for each of the entries, and then the ledger's."""
+        groups = [Group(s.name, s.pages, self.page_size, s.resident_bytes) for s in self.entries]
+        return [*groups, self.ledger] if self.ledger else groups
 
     @property
     def spec(self) -> KindSpec:
@@ -74,6 +94,7 @@ class Manifest(NamedTuple):
             **self._asdict(),
             "segments": [entry._asdict() for entry in self.segments],
             "dead": {name: [e._asdict() for e in entries] for name, entries in self.dead.items()},
+            "tails": [entry._asdict() for entry in self.tails],
             "deleted": sorted(self.deleted.items()),
         }
         for name in _absent_from(self.format_version):
@@ -120,6 +141,8 @@ def _parse(content: dict[str, Any]) -> Manifest:
         segments=[parse_entry(entry) for entry in content["segments"]],
         dead={name: list(map(parse_entry, dead)) for name, dead in dict(content["dead"]).items()},
         deleted=dict(content["deleted"]),
+        tails=tuple(map(parse_entry, content["tails"])),
+        ledger=None if content["ledger"] is None else _parse_ledger(Group(*content["ledger"])),
     )
     numbers = (
         manifest.generation,
@@ -131,7 +154,7 @@ def _parse(content: dict[str, Any]) -> Manifest:
     )
     if not are_counts(numbers) or manifest.page_size not in _PAGE_SIZES:
         raise ValueError("a number is out of range")
-    if manifest.dead.keys() - {entry.name for entry in manifest.segments}:
+    if manifest.dead.keys() - {entry.name for entry in (*manifest.segments, *manifest.tails)}:
         raise ValueError("deleted text belongs to no segment")
     if manifest.log is not None and not re.fullmatch(LOG_NAME, manifest.log):
         raise ValueError("the log lies outside the index")
@@ -140,7 +163,16 @@ def _parse(content: dict[str, Any]) -> Manifest:
 
 def _absent_from(version: int) -> dict[str, Any]:
     """The fields that a format does not store, with what stands for them."""
-    return {"dead": {}, "memory": 0} if version == 1 else {"deleted": {}}
+    return (
+        {"dead": {}, "memory": 0, "tails": (), "ledger": None} if version == 1 else {"deleted": {}}
+    )
+
+
+def _parse_ledger(group: Group) -> Group:
+    is_sound = are_counts(group[1:]) and group.page_count and group.page_size == LEDGER_PAGE
+    if not is_sound or not re.fullmatch(LEDGER_NAME, group.name):
+        raise ValueError("malformed ledger entry")
+    return group
 
 
 def parse_entry(fields: dict[str, Any]) -> SegmentEntry:
@@ -151,8 +183,12 @@ def parse_entry(fields: dict[str, Any]) -> SegmentEntry:
     return entry
 
 
-def new_segment_name(is_dead: bool = False) -> str:
-    return f"{'deleted' if is_dead else 'segment'}-{os.urandom(8).hex()}"
+def new_segment_name(role: Role = Role.DOCUMENTS) -> str:
+    return f"{role.value}-{os.urandom(8).hex()}"
+
+
+def new_name_like(name: str) -> str:
+    return f"{name.partition('-')[0]}-{os.urandom(8).hex()}"
 
 
 def new_log_name() -> str:

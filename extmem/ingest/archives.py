@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, TypeAlias
 
-from extmem.errors import InputError
+from extmem.errors import CutShortError
 from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.streams import Chunks, chunks_of
 
@@ -28,7 +28,7 @@ def naming(name: str, own_error: type[Exception]) -> Iterator[None]:
     try:
         yield
     except (*_ERRORS, own_error) as error:
-        raise InputError(
+        raise CutShortError(
             f"{name}: the archive is cut short or damaged ({error}); get it again, "
             "or index it as it is with --format bytes"
         ) from None

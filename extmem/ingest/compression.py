@@ -12,7 +12,7 @@ from typing import Any
 
 import zstandard
 
-from extmem.errors import InputError
+from extmem.errors import CutShortError, InputError
 from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.reading import Reading
 from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks
@@ -89,7 +89,7 @@ def decompressed(
             "or index it as it is with --format bytes"
         ) from None
     if member is not None:
-        raise InputError(f"{name}: its {compression} data is cut short; get it again")
+        raise CutShortError(f"{name}: its {compression} data is cut short; get it again")
 
 
 class _Damaged(Exception):

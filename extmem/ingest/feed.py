@@ -25,6 +25,8 @@ class Feed:
         self.excerpts: list[Excerpt] = []
         """What was read of any file that this feed has only a part of. Its owner confirms them."""
         self._excerpt: tuple[int, Excerpt] | None = None  # with its offset in its document
+        self.whole_file: Excerpt | None = None
+        """The latest file that it has read from start to end."""
         self.bytes_taken = 0
         self._pieces = pieces
         self._next: Piece | None = None
@@ -90,6 +92,8 @@ class Feed:
             excerpt.confirm()
             if offset or not is_last:
                 self.excerpts.append(excerpt)
+            else:
+                self.whole_file = excerpt
 
     def skip_to(self, receipt: Receipt, step: int = 1 << 24) -> bool:
         """Pass over input that is already indexed, and say whether it is the same as it was."""

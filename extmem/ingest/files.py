@@ -42,6 +42,12 @@ class FileContent(NamedTuple):
             raise self.rewritten()
         return data
 
+    def checksum(self, start: int, stop: int) -> int:
+        running = 0
+        for at in range(start, stop, CHUNK_BYTES):
+            running = checksum(self.read(at, min(CHUNK_BYTES, stop - at)), running)
+        return running
+
     def check(self, now: os.stat_result) -> None:
         """A file that was written to and has not grown cannot merely have been appended to."""
         if now.st_ino != self.inode or (
@@ -91,8 +97,8 @@ class Excerpt(NamedTuple):
 
 
 def streamed(file: IO[bytes], listed: FileContent) -> Chunks:
-    """The chunks of an open regular file. They end in an error if it was rewritten meanwhile."""
-    excerpt = Excerpt(listed, 0, 0)
+    """The rest of an open regular file. It ends in an error if it was rewritten meanwhile."""
+    excerpt = Excerpt(listed, file.tell(), file.tell())
     for chunk in chunks_of(file):
         excerpt = excerpt.extended(chunk)
         listed.check(os.fstat(file.fileno()))
@@ -108,12 +114,17 @@ def unreadable(path: str, error: OSError) -> InputError:
     )
 
 
-def fingerprint(status: os.stat_result) -> str:
-    """A hash of what changes whenever a file does. It is empty for a file that has just changed."""
+def stamp_of(status: os.stat_result) -> list[int] | None:
+    """What changes whenever a file does. None for a file that has just changed."""
     if _is_fresh(status):
-        return ""
-    fields = status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
-    return hashlib.blake2b(repr(fields).encode(), digest_size=8).hexdigest()
+        return None
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
+
+
+def fingerprint(status: os.stat_result) -> str:
+    """A hash of a file's stamp, or empty if it has none."""
+    stamp = stamp_of(status)
+    return hashlib.blake2b(repr(tuple(stamp)).encode(), digest_size=8).hexdigest() if stamp else ""
 
 
 def _is_fresh(status: os.stat_result) -> bool:

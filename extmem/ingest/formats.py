@@ -23,6 +23,8 @@ class Format(NamedTuple):
     endings: tuple[str, ...] = ()  # for a file whose content no format recognises
     is_wrapping: bool = False  # then it is taken off whatever --format says, but for `bytes`
     seeks: bool = False
+    is_sealed: bool = False  # then it has an end of its own, and is no use until that is written
+    resumes: bool = False  # then reading can start at any line
 
 
 def _magic(pattern: bytes) -> Recogniser:
@@ -40,7 +42,7 @@ def _late(module: str, function: str) -> Reader:
 
 
 def _compressed(name: str, recognise: Recogniser) -> Format:
-    return Format(name, compression.reader_of(name), recognise, is_wrapping=True)
+    return Format(name, compression.reader_of(name), recognise, is_wrapping=True, is_sealed=True)
 
 
 def _is_tar(file: IncomingFile, _: Reading) -> bool:
@@ -98,9 +100,14 @@ FORMATS = {
         _compressed("bzip2", _magic(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)")),
         _compressed("lz4", _magic(rb"\x04\x22\x4d\x18")),
         _compressed("lzma", compression.is_lzma),
-        Format("tar", _late("tar", "read_tar"), _is_tar, is_wrapping=True),
+        Format("tar", _late("tar", "read_tar"), _is_tar, is_wrapping=True, is_sealed=True),
         Format(
-            "zip", _late("zip", "read_zip"), _magic(rb"PK\x03\x04|PK\x05\x06"), (), True, seeks=True
+            "zip",
+            _late("zip", "read_zip"),
+            _magic(rb"PK\x03\x04|PK\x05\x06"),
+            is_wrapping=True,
+            seeks=True,
+            is_sealed=True,
         ),
         Format("sidecar", _skip_sidecar, _is_sidecar, is_wrapping=True),
         Format("foreign", read_text, _foreign, is_wrapping=True),
@@ -110,14 +117,15 @@ FORMATS = {
             _magic(rb"PAR1\x15"),
             (".parquet",),
             seeks=True,
+            is_sealed=True,
         ),
-        Format("warc", _late("warc", "read_warc"), _magic(rb"WARC/\d\.\d+\r?\n")),
-        Format("jsonl", jsonl.read_jsonl, jsonl.is_jsonl, (".jsonl", ".ndjson")),
+        Format("warc", _late("warc", "read_warc"), _magic(rb"WARC/\d\.\d+\r?\n"), is_sealed=True),
+        Format("jsonl", jsonl.read_jsonl, jsonl.is_jsonl, (".jsonl", ".ndjson"), resumes=True),
         Format("json", jsonl.read_json, jsonl.is_json),
         Format("fastq", sequences.read_fastq, sequences.is_fastq, (".fastq",)),
         Format("fasta", sequences.read_fasta, sequences.is_fasta, sequences.FASTA_ENDINGS),
         Format("csv", tables.read_table, tables.is_table),
-        Format("lines", read_lines),
+        Format("lines", read_lines, resumes=True),
         TEXT,
         BYTES,
     )

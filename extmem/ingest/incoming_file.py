@@ -30,6 +30,8 @@ class IncomingFile:
     seekable: IO[bytes] | None = None
     again: Callable[[], Chunks] | None = None
     """Gives the same chunks once more, if that can be done."""
+    first_line: int = 1
+    """The chunks start at this line, if what comes before has been read another time."""
 
     def __post_init__(self) -> None:
         self.head = self.start(HEAD_BYTES)

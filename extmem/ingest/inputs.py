@@ -1,55 +1,60 @@
 """Turn a build's inputs into numbered, uniquely named pieces."""
 
 import os
-import re
 import stat
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import count
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from extmem.errors import InputError
 from extmem.ingest.document import Document, to_bytes
 from extmem.ingest.feed import Feed
+from extmem.ingest.file_records import FileRecord, FileTally
 from extmem.ingest.files import FileContent, unreadable
+from extmem.ingest.finding import Finder, Found, read_ahead
 from extmem.ingest.listed import FileList
 from extmem.ingest.names import UniqueNames
 from extmem.ingest.pieces import Piece, extras_of
-from extmem.ingest.reading import Arrivals, Incoming, Reading
+from extmem.ingest.places import MOST_PLACES, UNREMEMBERED, Places
+from extmem.ingest.reading import Arrivals, Bookmark, Incoming, Reading
 from extmem.ingest.records import TOO_DEEP
 from extmem.ingest.streams import Spool
 from extmem.ingest.summary import BuildSummary
 from extmem.ingest.unwrapping import documents_in
-from extmem.ingest.walk import read_ahead, status_of, walk
 from extmem.nesting import is_too_deep
-from extmem.options import BuildOptions
+from extmem.options import BuildOptions, for_reading
 
 Input: TypeAlias = str | os.PathLike[str] | Document
 
-STANDARD_INPUT = "-"
 _PIECE_BYTES = 1 << 20
-# Such a path stands for another file in each process.
-_DESCRIPTOR = re.compile(r"/dev/stdin|/(dev|proc/self)/fd/\d+")
 
 
-class _File(NamedTuple):
-    path: str
-    status: os.stat_result | None  # None for standard input
-    is_named: bool  # as an input, and not found in a tree or a list
+def as_several(inputs: Input | Iterable[Input]) -> Iterable[object]:
+    if isinstance(inputs, Mapping):
+        raise InputError("the inputs are a mapping; give a Document(name, text) for each item")
+    return [inputs] if isinstance(inputs, str | bytes | os.PathLike | Document) else inputs
 
 
 class Inputs:
     def __init__(
-        self, inputs: Input | Iterable[Input], directory: str, options: BuildOptions
+        self,
+        inputs: Input | Iterable[Input],
+        directory: str,
+        options: BuildOptions,
+        places: Places | None = None,
+        chosen: Mapping[str, Any] | None = None,
     ) -> None:
-        if isinstance(inputs, Mapping):
-            raise InputError("the inputs are a mapping; give a Document(name, text) for each item")
-        single = isinstance(inputs, str | bytes | os.PathLike | Document)
-        self._inputs: Iterable[object] = [inputs] if single else inputs  # type: ignore[assignment]
-        self._index, self._reading = os.stat(directory), Reading(options, directory)
-        self._list = FileList(options.files_from, directory) if options.files_from else None
-        self._renamed, self._has_walked = 0, False
-        self._pipe: str | None = None  # the name of the current source, if it is a pipe
+        """`places` are those that the index remembers, and `chosen` the options to change there."""
+        self._inputs, self.reading = as_several(inputs), Reading(options, directory)
+        self.places = Places() if places is None else places
+        self._chosen = for_reading(options._asdict()) if chosen is None else chosen
+        listed = options.files_from
+        self._list = FileList(listed, directory, os.getcwd()) if listed else None
+        self._renamed = 0
+        self._feed: Feed | None = None
+        self.current: Found | None = None
+        """The file that is being read."""
         self._total: int | None = None
         self._bytes_before = 0  # in the sources before the current one
         self._whole_bytes = 0  # in the current one, if it was handed on without being read
@@ -57,35 +62,35 @@ class Inputs:
 
     def is_nameless(self, document: Incoming) -> bool:
         """Whether the latest document's name says only that it came through a pipe."""
-        return self._pipe is not None and self._pipe in (
-            document.name,
-            document.name.rpartition(":")[0],
-        )
+        if self.current is None or self.current.place is not None:
+            return False
+        return self.current.name in (document.name, document.name.rpartition(":")[0])
 
     def feed(self, pieces: Iterator[Piece | None]) -> Feed:
         """Make a feed of `pieces()`, or of some of them."""
-        return Feed(pieces, lambda: self._reading.reserved)
+        self._feed = Feed(pieces, lambda: self.reading.reserved)
+        return self._feed
 
     def summary(self, feed: Feed, **counts: Any) -> BuildSummary:
-        reading = self._reading
+        reading = self.reading
         summary = BuildSummary(self._renamed, dict(reading.skipped), len(feed.not_utf8))
         summary = summary._replace(**counts)
         summary.formats, summary.notes = dict(reading.formats), tuple(reading.notes)
         return summary
 
-    def progress(self, feed: Feed, done: int) -> tuple[int, int | None]:
+    def report(self, progress: Callable[[int, int | None], None], feed: Feed, done: int) -> None:
         """Turn the bytes of text that are indexed into those of the inputs, and give their total.
 
         The two differ where a file is packed, holds records, or is skipped.
         """
         if self._total is None:
-            return done, None
-        file = self._reading.file
+            return progress(done, None)
+        file = self.reading.file
         read = self._bytes_before + (
             file.tell() if file else self._whole_bytes - feed.bytes_waiting
         )
         self._reported = max(self._reported, read * done // max(feed.bytes_taken, 1))
-        return min(self._reported, self._total), self._total
+        return progress(min(self._reported, self._total), self._total)
 
     def total_bytes(self) -> int | None:
         """Measure a list of inputs, which finds a bad one before any work is done.
@@ -95,11 +100,13 @@ class Inputs:
         if not isinstance(self._inputs, Sequence):
             return None
         total, known = 0, True
-        for source in self._sources(Reading(self._reading.options, self._reading.directory)):
+        for source in self._sources(
+            self._finder(Reading(self.reading.options, self.reading.directory))
+        ):
             if isinstance(source, Document):
                 total += _size(source)
                 continue
-            path, status, _ = source
+            _, _, path, status, _ = source
             if status is not None and not os.access(path, os.R_OK):
                 raise unreadable(path, PermissionError(0, "Permission denied"))
             if status is None or not stat.S_ISREG(status.st_mode):
@@ -109,80 +116,77 @@ class Inputs:
         self._total = total if known else None
         return self._total
 
-    def pieces(self) -> Generator[Piece | None, None, None]:
-        """None comes just before a reader takes more memory."""
+    def expect(self, total: int) -> None:
+        """For a caller that picks the files to `read` itself."""
+        self._total = total
+
+    def pieces(
+        self, keep: Callable[[FileRecord], None] = lambda _: None
+    ) -> Generator[Piece | None, None, None]:
+        """None comes just before a reader takes more memory. `keep` gets each file's record."""
         with closing(UniqueNames()) as names:
             numbers = count()
-            for document in self.documents():
-                if document is None:
-                    yield None
-                    continue
-                name = names.claim(document.name)
-                self._renamed += name != document.name
-                yield from pieces_of(next(numbers), name, document)
-                del document
+            for source in self.sources():
+                tally = FileTally(source) if is_remembered(source) else None
+                for document in self.read(source):
+                    if document is None:
+                        yield None
+                        continue
+                    number, name = next(numbers), names.claim(document.name)
+                    self._renamed += name != document.name
+                    if tally is not None:
+                        tally.add(number, name, document, self.reading.is_at_open_end)
+                    yield from pieces_of(number, name, document)
+                    del document
+                if tally is not None:
+                    keep(tally.finish(self.reading.bookmark, self.checksum_as_fed()))
+                del source
 
     def documents(self) -> Arrivals:
-        for source in self._sources(self._reading):
-            if isinstance(source, Document):
-                self._pipe, self._whole_bytes = None, _size(source)
-                yield _given(source)
-            else:
-                path, status, _ = source
-                regular = status is not None and stat.S_ISREG(status.st_mode)
-                self._pipe = None if regular and not _DESCRIPTOR.fullmatch(path) else path
-                self._whole_bytes = status.st_size if status else 0
-                self._reading.path = path if regular else None
-                yield from documents_in(*source, self._reading)
-            self._bytes_before, self._whole_bytes = self._bytes_before + self._whole_bytes, 0
-        if self._reading.options.gitignore and not self._has_walked:
-            self._reading.note("git", "--gitignore had no effect: no input is a directory")
-        self._reading.finish()
+        for source in self.sources():
+            yield from self.read(source)
 
-    def _sources(self, reading: Reading) -> Iterator[Document | _File]:
-        for given in self._inputs:
-            if isinstance(given, Document):
-                yield given
-            elif not isinstance(given, str | os.PathLike):
-                raise InputError(
-                    f"an input must be a path or an extmem.Document, not {type(given).__name__}"
-                )
-            elif given == STANDARD_INPUT == reading.options.files_from:
-                raise InputError("standard input cannot be both a document and the list of files")
-            elif given == STANDARD_INPUT:
-                yield _File(STANDARD_INPUT, None, True)
-            elif not stat.S_ISDIR((status := status_of(path := os.fsdecode(given))).st_mode):
-                yield _File(path, status, True)
-            elif os.path.samestat(status, self._index):
-                raise InputError(f"{path}: this is the index itself; give the index another path")
-            else:
-                yield from self._found(self._walk(path, reading), reading)
-        if self._list is not None:
-            yield from self._found(self._listed(self._list, reading), reading)
+    def sources(self) -> Iterator[Document | Found]:
+        reading, finder = self.reading, self._finder(self.reading)
+        yield from read_ahead(self._sources(finder))
+        if self._chosen.get("gitignore") and not finder.has_walked:
+            reading.note("git", "--gitignore had no effect: no input is a directory")
+        if self.places.is_full:
+            remedy = "to have `sync` follow more, give their directory or --files-from"
+            reading.note("places", f"only {MOST_PLACES:,} inputs are remembered; {remedy}")
+        reading.finish()
 
-    def _walk(self, top: str, reading: Reading) -> Iterator[tuple[str, os.stat_result]]:
-        self._has_walked = True
-        return walk(top, self._index, reading)
+    def read(self, source: Document | Found, start: Bookmark | None = None) -> Arrivals:
+        if isinstance(source, Document):
+            self.current, self._whole_bytes = None, _size(source)
+            yield _given(source)
+        else:
+            place, name, path, status, _ = self.current = source
+            self._whole_bytes = status.st_size if status else 0
+            self.reading.path = path if status and stat.S_ISREG(status.st_mode) else None
+            self.reading.name = name
+            self.reading.use(place.options if place else {})
+            yield from documents_in(source, self.reading, start)
+        self._bytes_before, self._whole_bytes = self._bytes_before + self._whole_bytes, 0
 
-    def _listed(self, paths: FileList, reading: Reading) -> Iterator[tuple[str, os.stat_result]]:
-        own = os.path.join(os.path.abspath(reading.directory), "")
-        for path in paths:
-            if os.path.join(os.path.abspath(path), "").startswith(own):
-                reading.skipped["the index itself"] += 1
-            elif not reading.wants(path, stat.S_ISDIR((status := status_of(path)).st_mode)):
-                continue
-            elif stat.S_ISREG(status.st_mode):
-                yield path, status
-            elif not stat.S_ISDIR(status.st_mode):
-                reading.skipped["pipes, sockets and devices"] += 1
-            elif not paths.goes_into(path):
-                yield from self._walk(path, reading)
+    def checksum_as_fed(self) -> int | None:
+        """Of the latest file's text, if the feed has just read all of it from the disk."""
+        read = self._feed.whole_file if self._feed else None
+        is_latest = read and self.current and read.file.path == self.current.path
+        return read.checksum if read and is_latest else None
 
-    def _found(
-        self, files: Iterator[tuple[str, os.stat_result]], reading: Reading
-    ) -> Iterator[_File]:
-        ahead = read_ahead(files) if reading is self._reading else files
-        return (_File(path, status, False) for path, status in ahead)
+    def _finder(self, reading: Reading) -> Finder:
+        is_one = isinstance(self._inputs, Sequence) and len(self._inputs) == 1
+        may_repeat = not is_one or self._list is not None or len(list(self.places)) > 1
+        return Finder(self.places, reading.directory, reading, may_repeat)
+
+    def _sources(self, finder: Finder) -> Iterator[Document | Found]:
+        return finder.in_given(self._inputs, self._list, self._chosen)
+
+
+def is_remembered(source: Document | Found | None) -> TypeGuard[Found]:
+    place = source.place if isinstance(source, Found) else None
+    return place is not None and place.number != UNREMEMBERED
 
 
 def _given(document: Document) -> Incoming:

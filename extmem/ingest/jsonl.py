@@ -10,7 +10,7 @@ from extmem.ingest._json_values import RecordSplitter
 from extmem.ingest.fields import take
 from extmem.ingest.incoming_file import PLAIN_ENDINGS, IncomingFile, Resemblance
 from extmem.ingest.lines import numbered_lines
-from extmem.ingest.reading import Arrivals, Reading
+from extmem.ingest.reading import HALF_WRITTEN, Arrivals, Reading
 from extmem.ingest.records import AS_IT_IS, TOO_DEEP, Records, fields_shown
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool
 from extmem.ingest.text import decoded, start_as_utf8
@@ -98,7 +98,7 @@ def _verdict(
 def read_jsonl(file: IncomingFile, reading: Reading) -> Arrivals:
     if _ARRAY.match(start_as_utf8(file, reading)):
         return _refuse_array(file, reading)
-    return _records(file.name, decoded(file, reading)[0], "line", reading)
+    return _records(file, decoded(file, reading)[0], "line", reading)
 
 
 def _refuse_array(file: IncomingFile, reading: Reading) -> Arrivals:
@@ -107,17 +107,17 @@ def _refuse_array(file: IncomingFile, reading: Reading) -> Arrivals:
 
 
 def read_json(file: IncomingFile, reading: Reading) -> Arrivals:
-    splitter = RecordSplitter()
-    yield from _records(
-        file.name, map(splitter.split, decoded(file, reading)[0]), "record", reading
-    )
-    if splitter.is_inside:
-        reading.bad_record(file.name, "it is cut short, or a quote is not closed", "get it again")
+    splitter, waiting = RecordSplitter(), reading.skipped[HALF_WRITTEN]
+    yield from _records(file, map(splitter.split, decoded(file, reading)[0]), "record", reading)
+    if splitter.is_inside and waiting == reading.skipped[HALF_WRITTEN]:
+        reading.cut_record(file.name, "it is cut short, or a quote is not closed", "get it again")
 
 
-def _records(name: str, chunks: Chunks, unit: str, reading: Reading) -> Arrivals:
-    records = Records(name, unit, reading)
-    for found in numbered_lines(name, chunks, reading, _memory_to_parse, unit):
+def _records(file: IncomingFile, chunks: Chunks, unit: str, reading: Reading) -> Arrivals:
+    records = Records(file.name, unit, reading)
+    for found in numbered_lines(
+        file.name, chunks, reading, _memory_to_parse, unit, file.first_line
+    ):
         if found is None:
             yield None
             continue
@@ -133,7 +133,8 @@ def _records(name: str, chunks: Chunks, unit: str, reading: Reading) -> Arrivals
         try:
             fields = json.loads(text, strict=False)
         except (ValueError, RecursionError) as error:
-            reading.bad_record(records.place(number), *_cause(error, legacy))
+            refuse = reading.cut_record if reading.is_at_open_end else reading.bad_record
+            refuse(records.place(number), *_cause(error, legacy))
             continue
         del text
         document = records.document(number, fields)

@@ -13,8 +13,8 @@ _LEAST_COPIES = 3
 
 def read_lines(file: IncomingFile, reading: Reading) -> Arrivals:
     """A document a line, without its line end."""
-    chunks = decoded(file, reading)[0]
-    for found in numbered_lines(file.name, chunks, reading, lambda line: _LEAST_COPIES * line.size):
+    chunks, first = decoded(file, reading)[0], file.first_line
+    for found in numbered_lines(file.name, chunks, reading, _memory_to_hold, first_line=first):
         if found is None:
             yield None
         elif found[1]:
@@ -30,12 +30,13 @@ def numbered_lines(
     reading: Reading,
     memory_for: Callable[[Spool], int],
     unit: str = "line",
+    first_line: int = 1,
 ) -> Iterator[tuple[int, bytes] | None]:
     """A line past a limit is refused as soon as it gets there.
 
     `memory_for` says what the caller needs for a long line. None comes just before such a line.
     """
-    number, limit = 1, reading.options.max_record
+    number, limit = first_line, reading.options.max_record
 
     def may_grow(line: Spool) -> bool:
         if line.size > limit:
@@ -70,10 +71,17 @@ def numbered_lines(
             else:
                 yield number + offset, line
         number += len(lines) + 1
+    reading.lines_ended = number - 1
     if start is not None and start.size and may_grow(start):
+        reading.is_at_open_end = True
         yield from whole(start)
+        reading.is_at_open_end = False
 
 
 def _in_small_chunks(chunks: Chunks) -> Chunks:
     for chunk in chunks:
         yield from (chunk[at : at + CHUNK_BYTES] for at in range(0, len(chunk), CHUNK_BYTES))
+
+
+def _memory_to_hold(line: Spool) -> int:
+    return _LEAST_COPIES * line.size

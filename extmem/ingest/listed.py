@@ -22,8 +22,9 @@ from extmem.text_encodings import encoding_of
 class FileList:
     """It is kept, since a build goes through it twice and it may have come through a pipe."""
 
-    def __init__(self, path: str, directory: str) -> None:
-        self._path = path
+    def __init__(self, path: str, directory: str, base: str) -> None:
+        """`base` is the directory that its paths start from."""
+        self.path, self._base = path, base
         try:
             with open(
                 sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-"
@@ -31,7 +32,7 @@ class FileList:
                 self._spool = Spool(directory, chunks_of(file))
         except OSError as error:
             raise unreadable(path, error) from None
-        self._paths = PathSet(map(os.path.abspath, self))
+        self._paths = PathSet(map(self._absolute, self))
 
     def __iter__(self) -> Iterator[str]:
         head, chunks = peek(self._spool.chunks(), 2 * HEAD_BYTES)
@@ -43,12 +44,15 @@ class FileList:
             yield from map(os.fsdecode, split_at(b"\0", ended))
         except UnicodeError:
             raise InputError(
-                f"{self._path}: it is not in the encoding of its mark; save it as UTF-8"
+                f"{self.path}: it is not in the encoding of its mark; save it as UTF-8"
             ) from None
 
     def goes_into(self, directory: str) -> bool:
         """Whether it lists what lies in a directory, which then need not be walked."""
-        return self._paths.has_below(os.path.abspath(directory).rstrip("/"))
+        return self._paths.has_below(self._absolute(directory).rstrip("/"))
+
+    def _absolute(self, path: str) -> str:
+        return os.path.normpath(os.path.join(self._base, path))
 
 
 def _ended_by_zeros(lines: Chunks) -> Chunks:

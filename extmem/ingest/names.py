@@ -84,6 +84,14 @@ class PathSet:
         except sqlite3.OperationalError as error:
             raise _no_room(error) from None
 
+    def add(self, path: str) -> bool:
+        """Whether it is new."""
+        try:
+            insert = "INSERT OR IGNORE INTO names VALUES (?, 1)"
+            return self._database.execute(insert, (_key(path),)).rowcount == 1
+        except sqlite3.OperationalError as error:
+            raise _no_room(error) from None
+
     def __contains__(self, path: str) -> bool:
         return self._has_between(_key(path), _key(path) + b"\0")
 

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import IO, Any, NamedTuple, TypeAlias
 
@@ -15,6 +15,7 @@ from extmem.options import BuildOptions
 from extmem.sizes import format_size
 
 UNKNOWN_ORIGIN = 0
+HALF_WRITTEN = "half-written files and records"
 # Readers may take this much without asking: the part of the budget that is fixed has room for it.
 FREE_BYTES = 8 << 20
 # The rest of what segments could have is left to them.
@@ -44,13 +45,26 @@ class Incoming(NamedTuple):
         }
 
 
+class Bookmark(NamedTuple):
+    """The end of the last whole line of a file of records, from which reading can go on."""
+
+    format: str
+    size: int = 0
+    checksum: int = 0  # of the bytes before it
+    lines: int = 0
+    documents: int = 0
+
+
 # A reader yields None just before it takes more memory, so that the open segment can make room.
 Arrivals: TypeAlias = Iterator[Incoming | None]
 
 
 class Reading:
-    def __init__(self, options: BuildOptions, directory: str) -> None:
-        self.options, self.directory = options, directory
+    def __init__(self, options: BuildOptions, directory: str, is_patient: bool = False) -> None:
+        """A patient reader leaves a last record that is half written for another time."""
+        self.options, self.directory, self.is_patient = options, directory, is_patient
+        self._given = options
+        self._used: Mapping[str, Any] = {}
         self.skipped: Counter[str] = Counter()
         self.formats: Counter[str] = Counter()
         self.good_records = 0
@@ -59,6 +73,12 @@ class Reading:
         """The most memory that readers have asked for at once, which segments must leave free."""
         self.path: str | None = None
         """The regular file that is being read, or None for a pipe."""
+        self.name = ""
+        self.is_at_open_end = False
+        """Whether the latest line is the last, and has no line end. More may yet be added to it."""
+        self.lines_ended = 0
+        self.bookmark: Bookmark | None = None
+        """That of the latest file, if it has one."""
         self.file: IO[bytes] | None = None
         """The same, while it is open. Its position shows the progress."""
         self._notes: dict[str, str] = {}
@@ -66,6 +86,16 @@ class Reading:
         self._first_bad = ""
         self._held = 0  # by the readers around the current one
         self._include, self._exclude = Globs(options.include), Globs(options.exclude)
+
+    def use(self, remembered: Mapping[str, Any]) -> None:
+        """Read with one input's own options from now on."""
+        if remembered != self._used:
+            self._used, self.options = remembered, self._given._replace(**remembered)
+            self._include, self._exclude = Globs(self.options.include), Globs(self.options.exclude)
+
+    @property
+    def has_globs(self) -> bool:
+        return bool(self._include or self._exclude)
 
     def wants(self, relative_path: str, is_directory: bool = False) -> bool:
         if self._exclude.match(relative_path):
@@ -96,7 +126,7 @@ class Reading:
         """Call this once everything has been read."""
         if self._first_bad and not self.good_records:
             raise InputError(f"every record is bad; the first is {self._first_bad}")
-        given = {"text": self.options.wants_records, "name": bool(self.options.name_field)}
+        given = {"text": self._given.wants_records, "name": bool(self._given.name_field)}
         for kind in (kind for kind in given if given[kind] and not self.has_used_fields):
             self.note(
                 kind, f"--{kind}-field had no effect: no file was read as records with fields"
@@ -106,7 +136,7 @@ class Reading:
         """The same for a file, or a member of an archive, however its path is spelled."""
         if self.path is None:
             return UNKNOWN_ORIGIN
-        place = os.path.realpath(self.path) + name.removeprefix(self.path)
+        place = os.path.realpath(self.path) + name.removeprefix(self.name)
         digest = hashlib.blake2b(place.encode(errors="surrogatepass"), digest_size=8).digest()
         return int.from_bytes(digest, "little") or 1
 
@@ -145,6 +175,17 @@ class Reading:
             raise InputError(f"{place}: {cause}; {remedy}, or pass over it with --skip-bad")
         self.skipped["bad records"] += 1
         self._first_bad = self._first_bad or f"{place}: {cause}; {remedy}"
+
+    def cut_record(self, place: str, cause: str, remedy: str = "correct it") -> None:
+        """A bad record with which its file ends."""
+        if self.is_patient:
+            self.wait_for(f"{place} is half written")
+        else:
+            self.bad_record(place, cause, remedy)
+
+    def wait_for(self, what: str) -> None:
+        self.skipped[HALF_WRITTEN] += 1
+        self.note(HALF_WRITTEN, f"{what}, and waits for the next sync")
 
     def too_large(self, place: str) -> None:
         limit = format_size(self.options.max_record)

@@ -145,7 +145,7 @@ def read_fastq(file: IncomingFile, reading: Reading) -> Arrivals:
                 )
             header = b""
     if header:
-        reading.bad_record(place, _MISFIT)
+        reading.cut_record(place, _MISFIT)
 
 
 def _title(header: bytes) -> str:

@@ -81,8 +81,18 @@ class Spool:
         self._file.seek(0)
         return self._file
 
+    def read(self, offset: int, length: int) -> bytes:
+        """It leaves the file where more can be added."""
+        self._file.seek(offset)
+        data = self._file.read(length)
+        self._file.seek(self.size)
+        return data
+
     def chunks(self) -> Chunks:
         yield from chunks_of(self.file())  # a generator, which keeps the spool open
+
+    def chunks_in(self, part: range) -> Chunks:
+        return (self.read(at, min(CHUNK_BYTES, part.stop - at)) for at in part[::CHUNK_BYTES])
 
     def __del__(self) -> None:
         self._file.close()

@@ -1,4 +1,4 @@
-"""What a build or an `add` did that the index does not show."""
+"""What a build, an `add` or a `sync` did that the index does not show."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -17,12 +17,16 @@ class _Counts(NamedTuple):
 
 
 class BuildSummary(_Counts):
-    """What a build or an `add` did.
+    """What a build, an `add` or a `sync` did.
 
     Attributes
     ----------
     added, replaced, unchanged : int
         Documents that were new, that took the place of another, and that were there already.
+    removed, grown : int
+        Documents that a `sync` deleted, and those of which it indexed only the new end.
+    differences : dict of str to str
+        Each file for which a `sync` changed the index: "new", "changed", "grown" or "deleted".
     replaced_from_other_files : int
         How many of the replaced documents had come from another file.
     renamed : int
@@ -47,6 +51,7 @@ class BuildSummary(_Counts):
     """
 
     # A named tuple keeps its length between releases, so later counts are plain attributes.
-    replaced_from_other_files = 0
+    replaced_from_other_files = removed = grown = 0
+    differences: Mapping[str, str] = MappingProxyType({})
     formats: Mapping[str, int] = MappingProxyType({})
     notes: tuple[str, ...] = ()

@@ -63,6 +63,8 @@ def read_table(file: IncomingFile, reading: Reading) -> Arrivals:
             continue
         if [cell.strip().lstrip("\ufeff") for cell in cells] == layout.columns:
             reading.skipped["repeated headers"] += 1
+        elif len(cells) < len(names) and rows.is_at_open_end and reading.is_patient:
+            reading.wait_for(f"{records.place(line)} is half written")
         elif any(cells[len(names) :]):
             cause = f"it has {len(cells)} cells, and the header {len(names)}"
             reading.bad_record(records.place(line), cause, "put quotes around its text")
@@ -139,6 +141,11 @@ class _Rows:
         self._again = io.StringIO(newline="")  # lines that were read, and put back
         self._lines: list[str] = []  # of the row under way
         self._size, self._allowance = 0, CHUNK_BYTES
+        self._has_ended = False
+
+    @property
+    def is_at_open_end(self) -> bool:
+        return not self._lines[-1].endswith(("\n", "\r"))
 
     def __iter__(self) -> Iterator[tuple[int, list[str]] | None]:
         line, above = 1, self._layout.above + 1
@@ -151,6 +158,9 @@ class _Rows:
                 continue
             except csv.Error as error:
                 cause = f"its quotes do not pair up ({error})"
+                if self._has_ended and self._reading.is_patient:
+                    self._reading.cut_record(f"{self._name}: line {line}", cause)
+                    return
                 self._reading.bad_record(f"{self._name}: line {line}", cause)
                 self._put_back(1)
                 cells = []
@@ -184,6 +194,7 @@ class _Rows:
         if not line.endswith(("\n", "\r")):
             line += self._file.readline(max(self._allowance - self._size - len(line), 0) + 1)
         self._lines += [line] * bool(line)
+        self._has_ended = not line
         self._size += len(line)
         if self._size > self._allowance:
             raise _TooLong

@@ -14,7 +14,7 @@ from extmem.errors import InputError
 from extmem.ingest.archives import LINKS, Members, content_of, naming
 from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.reading import Reading
-from extmem.ingest.streams import CHUNK_BYTES, Chunks, ForwardFile, PastAllowance, Spool
+from extmem.ingest.streams import Chunks, ForwardFile, PastAllowance, Spool
 
 # For all that comes before a member's bytes: long names, attributes and the map of its holes.
 _MOST_HEADER_BYTES = 1 << 20
@@ -48,21 +48,15 @@ def _linked(file: IncomingFile, chunks: Chunks, links: dict[int, str], reading: 
     with naming(file.name, tarfile.TarError), _Tar(file.name, chunks) as archive:
         for member in archive.streamed():
             if member.isfile() and (name := normpath(member.name)) in targets:
-                spool.file().seek(start := spool.size)
+                start = spool.size
                 for chunk in archive.content(member):
                     spool.add(chunk)
                 places[name] = range(start, spool.size)
             elif (target := links.pop(member.offset, None)) in places:
                 place = places[normpath(member.name)] = places[target or ""]
-                yield file.member(member.name, _read_back(spool, place))
+                yield file.member(member.name, spool.chunks_in(place))
             elif target is not None:
                 reading.skipped[LINKS] += 1
-
-
-def _read_back(spool: Spool, place: range) -> Chunks:
-    for at in place[::CHUNK_BYTES]:
-        (file := spool.file()).seek(at)
-        yield file.read(min(CHUNK_BYTES, place.stop - at))
 
 
 class _StrictHeader(tarfile.TarInfo):

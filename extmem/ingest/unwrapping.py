@@ -9,61 +9,87 @@ from typing import IO, Any
 
 from extmem.errors import InputError
 from extmem.ingest.files import FileContent, fingerprint, streamed, unreadable
+from extmem.ingest.finding import Found
 from extmem.ingest.formats import BYTES, TEXT, Format, format_of
 from extmem.ingest.incoming_file import IncomingFile
-from extmem.ingest.reading import Arrivals, Incoming, Reading
+from extmem.ingest.reading import Arrivals, Bookmark, Incoming, Reading
 from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks, chunks_of
 from extmem.ingest.text import UTF8_WITH_MARK, suspected_encoding
+from extmem_storage.checksums import checksum
 
 _MOST_LAYERS = 8
 
 
-def documents_in(
-    path: str, status: os.stat_result | None, is_named: bool, reading: Reading
-) -> Arrivals:
-    """`status` is None for standard input."""
+def documents_in(found: Found, reading: Reading, start: Bookmark | None = None) -> Arrivals:
+    """`start` must be one that `can_resume`."""
+    _, name, path, status, is_named = found
+    reading.bookmark = None
     if status is None:
         if sys.stdin is None:
             raise InputError("standard input is closed; name a file instead")
         chunks = _read(path, chunks_of(sys.stdin.buffer))
-        yield from _unwrapped(IncomingFile(path, chunks, {}, True), reading)
+        yield from _unwrapped(IncomingFile(name, chunks, {}, True), reading)
     elif stat.S_ISREG(status.st_mode) and status.st_size:
-        yield from _in_regular_file(path, status, is_named, reading)
+        yield from _in_regular_file(found, status, reading, start)
     else:  # files in /proc claim to be empty, so an empty file is read like a pipe
         with _opened(path) as pipe:
             chunks = _read(path, chunks_of(pipe))
-            yield from _unwrapped(IncomingFile(path, chunks, {}, is_named), reading)
+            yield from _unwrapped(IncomingFile(name, chunks, {}, is_named), reading)
+
+
+def format_on_disk(found: Found, reading: Reading) -> Format:
+    assert found.status is not None
+    return format_of(_glimpse(found, FileContent.of(found.path, found.status)), reading)
+
+
+def can_resume(found: Found, bookmark: Bookmark, reading: Reading) -> bool:
+    """Whether a file is still the same up to its bookmark."""
+    assert found.status is not None
+    content = FileContent.of(found.path, found.status)
+    return (
+        content.size >= bookmark.size
+        and format_on_disk(found, reading).name == bookmark.format
+        and content.checksum(0, bookmark.size) == bookmark.checksum
+    )
+
+
+def _glimpse(found: Found, content: FileContent) -> IncomingFile:
+    return IncomingFile(found.name, _on_demand(content), {}, found.is_named)
 
 
 def _in_regular_file(
-    path: str, status: os.stat_result, is_named: bool, reading: Reading
+    found: Found, status: os.stat_result, reading: Reading, start: Bookmark | None
 ) -> Arrivals:
     """A plain file is left for its builder to read."""
+    _, name, path, _, is_named = found
     content, extras = FileContent.of(path, status), dict[str, Any](source=fingerprint(status))
-    glimpse = IncomingFile(path, _on_demand(content), extras, is_named)
-    entry = format_of(glimpse, reading)
-    encoding = suspected_encoding(glimpse.head, reading.options.encoding) if entry is TEXT else None
+    entry, head = format_of(glimpse := _glimpse(found, content), reading), glimpse.head
+    encoding = None if entry is BYTES else suspected_encoding(head, reading.options.encoding)
     if entry in (TEXT, BYTES) and encoding in (None, UTF8_WITH_MARK):
         reading.formats[entry.name] += 1
-        is_text, start = (
-            entry is TEXT and b"\0" not in glimpse.head,
-            len(encoding.mark if encoding else b""),
+        is_text, mark = entry is TEXT and b"\0" not in head, encoding.mark if encoding else b""
+        yield Incoming(
+            name, content, extras | {"encoding": encoding}, is_text, len(mark), file=name
         )
-        yield Incoming(path, content, extras | {"encoding": encoding}, is_text, start, file=path)
         return
     del glimpse
+    start = start or Bookmark(entry.name)
     with _opened(path) as file:
         listed, reading.file = FileContent.of(path, os.fstat(file.fileno())), file
 
         def again() -> Chunks:
-            file.seek(0)
+            file.seek(start.size)
             return _read(path, streamed(file, listed))
 
         try:
-            whole = IncomingFile(path, again(), extras, is_named, file, again)
+            chunks = _marked(again(), start, reading) if entry.resumes and not encoding else again()
+            whole = IncomingFile(name, chunks, extras, is_named, file, again, start.lines + 1)
+            whole.head = head if start.size else whole.head
             yield from _unwrapped(whole, reading, entry)
         finally:
             reading.file = None
+        if reading.bookmark is not None:
+            reading.bookmark = reading.bookmark._replace(lines=reading.lines_ended)
         # A file that is read here and there cannot merely have been appended to.
         now = os.fstat(file.fileno())
         if entry.seeks and (now.st_size, now.st_mtime_ns) != listed[1:3]:
@@ -85,6 +111,19 @@ def _unwrapped(
         else:
             yield found and found._replace(file=file.name)
         del found
+
+
+def _marked(chunks: Chunks, mark: Bookmark, reading: Reading) -> Chunks:
+    """Leave a bookmark after the last line feed, unless a carriage return ends a later line."""
+    size, running, has_later_line = mark.size, mark.checksum, False
+    for chunk in chunks:
+        if cut := chunk.rfind(b"\n") + 1:
+            running, has_later_line = checksum(chunk[:cut], running), False
+            mark = mark._replace(size=size + cut, checksum=running)
+        size, running = size + len(chunk), checksum(chunk[cut:], running)
+        has_later_line |= b"\r" in chunk[cut:]
+        yield chunk
+    reading.bookmark = None if has_later_line else mark
 
 
 def _on_demand(content: FileContent) -> Chunks:

@@ -2,20 +2,21 @@
 
 import os
 import stat
-from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import chain, islice
+from operator import attrgetter
 from typing import NamedTuple
 
 from extmem.ingest.files import unreadable
 from extmem.ingest.names import PathSet, sorted_on_disk
 from extmem.ingest.reading import Reading
+from extmem_storage.backends.lmdb_environment import DATA_FILE
 from extmem_storage.backends.local import local_source
+from extmem_storage.backends.zarr_layout import METADATA
 from extmem_storage.errors import ExtmemError
 
 _NAMES_IN_MEMORY = 50_000
-_FILES_AHEAD, _BYTES_AHEAD = 32, 1 << 20
+_GIT_HINT = "--gitignore leaves out what git ignores"
 
 
 def status_of(path: str) -> os.stat_result:
@@ -28,54 +29,64 @@ def status_of(path: str) -> os.stat_result:
 class _Open(NamedTuple):
     """A directory that is being gone through."""
 
-    path: str
+    relative: str  # to the top, with its slash
     status: os.stat_result
-    names: Iterator[bytes]
+    names: Iterator[str]
     kept: PathSet | None  # what git does not ignore, if that is asked for
-    prefix: str  # of this directory's paths among those
+    in_git: str  # the start of this directory's paths among those
 
 
-def walk(top: str, index: os.stat_result, reading: Reading) -> Iterator[tuple[str, os.stat_result]]:
-    """Yield the regular files that are wanted, and count by reason whatever else there is."""
-    skipped, listings = reading.skipped, [_opened(top, status_of(top), None, "", reading)]
+def walk(
+    top: str, above: str, index: os.stat_result, reading: Reading
+) -> Iterator[tuple[str, os.stat_result]]:
+    """Yield the regular files that are wanted, and count by reason whatever else there is.
+
+    `top` ends in a slash, and paths are relative to it. Globs see them as lying below `above`.
+    """
+    skipped, has_globs = reading.skipped, reading.has_globs
+    listings = [_opened(top, "", status_of(top), _listing(top)[0], None, "", reading)]
     while listings:
-        directory, _, names, kept, prefix = listings[-1]
-        if (name := next(names, None)) is None:
-            listings.pop()
-            continue
-        path, in_git = os.path.join(directory, os.fsdecode(name)), prefix + os.fsdecode(name)
-        if kept is not None and in_git not in kept and not kept.has_below(in_git):
-            skipped["ignored by git"] += 1
-            continue
-        try:
-            status = os.lstat(path)
-        except OSError as error:
-            raise unreadable(path, error) from None
-        if stat.S_ISLNK(status.st_mode):
-            if not reading.options.follow_links:
-                skipped["symbolic links (see --follow-links)"] += 1
+        directory, _, names, kept, in_git = listings[-1]
+        for name in names:
+            if kept is not None and in_git + name not in kept and not kept.has_below(in_git + name):
+                skipped["ignored by git"] += 1
                 continue
-            if not os.path.exists(path):
-                skipped["broken links"] += 1
+            path = top + (relative := directory + name)
+            try:
+                status = os.lstat(path)
+            except FileNotFoundError:
+                skipped["files that vanished"] += 1
                 continue
-            status = status_of(path)
-        is_directory = stat.S_ISDIR(status.st_mode)
-        if not reading.wants(path[len(top) :], is_directory):
-            continue
-        if name == b".git":
-            reading.note("git", f"{path} was indexed too; --gitignore leaves out what git ignores")
-        if stat.S_ISREG(status.st_mode):
-            yield path, status
-        elif not is_directory:
-            skipped["pipes, sockets and devices"] += 1
-        elif os.path.samestat(status, index):
-            skipped["the index itself"] += 1
-        elif any(os.path.samestat(status, above.status) for above in listings):
-            skipped["links that loop"] += 1
-        elif is_an_index(path):
-            skipped["other indexes"] += 1
+            except OSError as error:
+                raise unreadable(path, error) from None
+            if (kind := stat.S_IFMT(status.st_mode)) == stat.S_IFLNK:
+                if not reading.options.follow_links:
+                    skipped["symbolic links (see --follow-links)"] += 1
+                    continue
+                if not os.path.exists(path):
+                    skipped["broken links"] += 1
+                    continue
+                kind = stat.S_IFMT((status := status_of(path)).st_mode)
+            if has_globs and not reading.wants(f"{above}/{relative}", kind == stat.S_IFDIR):
+                continue
+            if name == ".git":
+                reading.note("git", f"{path} was indexed too; {_GIT_HINT}")
+            if kind == stat.S_IFREG:
+                yield relative, status
+            elif kind != stat.S_IFDIR:
+                skipped["pipes, sockets and devices"] += 1
+            elif os.path.samestat(status, index):
+                skipped["the index itself"] += 1
+            elif any(os.path.samestat(status, open_.status) for open_ in listings):
+                skipped["links that loop"] += 1
+            elif (listing := _listing(path))[1] and is_an_index(path):
+                skipped["other indexes"] += 1
+            else:
+                inside = f"{relative}/", status, listing[0], kept, f"{in_git}{name}/"
+                listings.append(_opened(path, *inside, reading))
+                break
         else:
-            listings.append(_opened(path, status, kept, f"{in_git}/", reading))
+            listings.pop()
 
 
 def is_an_index(directory: str) -> bool:
@@ -86,40 +97,33 @@ def is_an_index(directory: str) -> bool:
 
 
 def _opened(
-    path: str, status: os.stat_result, kept: PathSet | None, prefix: str, reading: Reading
+    path: str,
+    relative: str,
+    status: os.stat_result,
+    names: Iterator[str],
+    kept: PathSet | None,
+    in_git: str,
+    reading: Reading,
 ) -> _Open:
     """Git lists a repository inside another, or a link, as one path. So it is asked again there."""
-    if reading.options.gitignore and (kept is None or not kept.has_below(prefix[:-1])):
+    if reading.options.gitignore and (kept is None or not kept.has_below(in_git[:-1])):
         from extmem.ingest.ignoring import kept_by_git
 
-        kept, prefix = kept_by_git(path), ""
-    return _Open(path, status, _listing(path), kept, prefix)
+        kept, in_git = kept_by_git(path), ""
+    return _Open(relative, status, names, kept, in_git)
 
 
-def _listing(directory: str) -> Iterator[bytes]:
+def _listing(directory: str) -> tuple[Iterator[str], bool]:
+    """The names in the order of their bytes, and whether one of them is that of a manifest."""
     try:
-        with os.scandir(os.fsencode(directory)) as entries:
-            names = (entry.name for entry in entries)
+        with os.scandir(directory) as entries:
+            names = map(attrgetter("name"), entries)
             first = list(islice(names, _NAMES_IN_MEMORY))
-            if len(first) < _NAMES_IN_MEMORY:
-                return iter(sorted(first))
-            return sorted_on_disk(chain(first, names))
+            if len(first) == _NAMES_IN_MEMORY:
+                return map(
+                    os.fsdecode, sorted_on_disk(map(os.fsencode, chain(first, names)))
+                ), False
     except OSError as error:
         raise unreadable(directory, error) from None
-
-
-def read_ahead(files: Iterator[tuple[str, os.stat_result]]) -> Iterator[tuple[str, os.stat_result]]:
-    """Ask the disk for each file a while before it is read, so that small ones cost no wait."""
-    waiting: deque[tuple[str, os.stat_result]] = deque()
-    for path, status in files:
-        if hasattr(os, "posix_fadvise"):
-            with suppress(OSError):  # reading it will say what is wrong
-                descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-                try:
-                    os.posix_fadvise(descriptor, 0, _BYTES_AHEAD, os.POSIX_FADV_WILLNEED)
-                finally:
-                    os.close(descriptor)
-        waiting.append((path, status))
-        if len(waiting) > _FILES_AHEAD:
-            yield waiting.popleft()
-    yield from waiting
+    first.sort(key=None if "".join(first).isascii() else os.fsencode)
+    return iter(first), METADATA in first or DATA_FILE in first

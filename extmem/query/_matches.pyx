@@ -37,14 +37,14 @@ cdef class Placer:
     """Once all are placed, the first `count` of each column are the hits, and positions offsets."""
     cdef readonly Py_ssize_t count
     cdef object deleted
-    cdef int64_t first_id, first_offset
+    cdef dict offsets
 
     def __cinit__(self, bytearray matches not None, matcher, table, deleted):
         cdef unsigned bits = matcher.length_bits
         cdef int64_t shortest = matcher.shortest
         self.positions = memoryview(matches).cast("q")
         self.documents, self.lengths = column(len(matches) // 8), column(len(matches) // 8)
-        self.deleted, self.first_id, self.first_offset = deleted, table.first.id, table.first_offset
+        self.deleted, self.offsets = deleted, table.offsets
         cdef int64_t[::1] positions = self.positions, lengths = self.lengths
         cdef Py_ssize_t at
         for at in range(positions.shape[0]):
@@ -57,6 +57,7 @@ cdef class Placer:
         cdef int64_t[::1] documents = self.documents
         cdef Py_ssize_t at, end, row = 0, count = self.count
         cdef int64_t document, origin
+        cdef object key
         while start < stop:
             row = row_of(cells, row, positions[start])
             document, end = cells[row + 1], start + 1
@@ -64,8 +65,9 @@ cdef class Placer:
                 end = stop
             while end < stop and <uint64_t>positions[end] < cells[row + 3]:
                 end += 1
-            if document not in self.deleted:
-                origin = cells[row] - (self.first_offset if document == self.first_id else 0)
+            key = document
+            if key not in self.deleted:
+                origin = cells[row] - <uint64_t>self.offsets.get(key, 0)
                 for at in range(end - start):
                     positions[count + at] = positions[start + at] - origin
                     documents[count + at] = document

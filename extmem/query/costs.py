@@ -5,7 +5,8 @@ Only their ratios matter.
 
 from collections.abc import Iterable
 
-from extmem.reading.snapshot import AnySegment, Snapshot
+from extmem.reading.fragments import AnySegment
+from extmem.reading.snapshot import Snapshot
 
 # Below this either way is instant, and the index reads fewer pages of any text but a tiny one.
 NEGLIGIBLE = 50_000_000

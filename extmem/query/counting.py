@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 
 from extmem.query.in_segment import SegmentSearch
 from extmem.query.matchers.protocol import Matcher
-from extmem.reading.snapshot import AnySegment, Snapshot
+from extmem.reading.fragments import AnySegment
+from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search, in_parts, together
 
 # A batch keeps a result for each of its searches, and ends in a few rounds that are not full.

@@ -2,7 +2,9 @@
 
 import sys
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -101,6 +103,28 @@ def joined(parts: Sequence[Hits]) -> Hits:
         return parts[0]
     columns = (bytearray().join([part._columns[n] for part in parts]) for n in range(3))  # type: ignore[misc]
     return Hits(*(memoryview(column).cast("q") for column in columns))
+
+
+def interleaved(streams: Sequence[Iterator[Hits]]) -> Iterator[Hits]:
+    """Merge ordered streams. Of one document, an earlier stream has the earlier hits."""
+    waiting: list[tuple[int, int, int, Hits]] = []  # a document, its stream, and its place there
+
+    def wait(number: int, hits: Hits | None = None, start: int = 0) -> None:
+        if hits is None or start == len(hits):
+            hits, start = next(filter(None, streams[number]), None), 0
+        if hits is not None:
+            heappush(waiting, (hits._columns[0][start], number, start, hits))
+
+    for number in range(len(streams)):
+        wait(number)
+    while waiting:
+        _, number, start, hits = heappop(waiting)
+        stop = len(hits)
+        if waiting:
+            document, other = waiting[0][:2]
+            stop = bisect_left(hits._columns[0], document + (number < other), start)
+        yield Hits(*(column[start:stop] for column in hits._columns))
+        wait(number, hits, stop)
 
 
 def picked(hits: Hits, which: "NDArray[np.intp]") -> Hits:

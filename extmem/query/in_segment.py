@@ -1,8 +1,9 @@
 """One matcher's search of one segment, made right for the index as a whole.
 
 A segment's own index is wrong in two ways. It still holds the documents that have been deleted. And
-where a document is cut and goes on in another segment, it cannot see a match across the cut. Here
-both are mended, once for every matcher. A match belongs to the segment in which it starts.
+where a document goes on in another segment, since it was cut or has grown, it cannot see a match
+across the cut. Here both are mended, once for every matcher. A match belongs to the segment in
+which it starts.
 """
 
 from array import array
@@ -16,7 +17,8 @@ from extmem.query._matches import Placer
 from extmem.query.hits import Hits, sort_numbers
 from extmem.query.matchers.protocol import Matcher
 from extmem.query.scanning import COUNTING, counted, locate_or_scan, scan, scan_segment
-from extmem.reading.snapshot import AnySegment, Snapshot, size_of
+from extmem.reading.fragments import AnySegment, size_of
+from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, together
 
 # Locating so many hits reads about as many pages as a count in a dead segment does.
@@ -37,7 +39,7 @@ class SegmentSearch:
         return sum((yield from self.count_by_type(enough)).values())
 
     def count_by_type(self, enough: int | None = None) -> Search[dict[str, int]]:
-        if not self._snapshot.cut_documents:
+        if not self._snapshot.has_cuts:
             return (yield from self._count_inside(enough))
         inside = self._count_inside(None if self._matcher.needs_context else enough)
         counts, (missed, false) = yield from both(inside, self._correction())
@@ -142,11 +144,11 @@ class SegmentSearch:
 
     def _correction(self) -> Search[_Correction]:
         """Compare the matches near each cut in the whole document with those in this fragment."""
-        snapshot, matcher, table = self._snapshot, self._matcher, self._segment.documents
+        snapshot, matcher = self._snapshot, self._matcher
         result, bits = _Correction(set(), set()), matcher.length_bits
-        for document in {table.first.id, table.last.id} & snapshot.cut_documents.keys():
-            fragments = snapshot.cut_documents[document]
-            own = next(fragment for fragment in fragments if fragment.segment is self._segment)
+        for document in snapshot.cut_in(self._segment, matcher.may_cross):
+            fragments = yield from snapshot.find(document)
+            own = snapshot.part_in(self._segment, fragments)
             low, high, size = own.offset, own.offset + own.row.length, size_of(fragments)
             read = partial(snapshot.read, fragments)
             for cut in ({low, high} if matcher.needs_context else {high}) - {0, size}:

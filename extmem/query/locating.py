@@ -7,10 +7,11 @@ from math import isqrt
 
 from extmem.kinds.spec import Pace
 from extmem.query import costs
-from extmem.query.hits import Hits, first_of, joined, sort_numbers
+from extmem.query.hits import Hits, first_of, interleaved, joined, sort_numbers
 from extmem.query.in_segment import SegmentSearch
 from extmem.query.matchers.protocol import Matcher
-from extmem.reading.snapshot import AnySegment, Snapshot
+from extmem.reading.fragments import AnySegment
+from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search, T, together
 
 BATCH = 1 << 15
@@ -59,7 +60,10 @@ class Locating:
         def in_segment(search: SegmentSearch) -> Search[Hits]:
             return (yield from search.hits((yield from self._matches(search))))
 
-        return joined(list(filter(None, self._snapshot.pager.run(self._in_each(in_segment)))))
+        parts = list(filter(None, self._snapshot.pager.run(self._in_each(in_segment))))
+        if self._snapshot.sealed.grown.segments:
+            parts = list(interleaved([iter([part]) for part in parts]))
+        return joined(parts)
 
     def first(self, limit: int) -> Hits:
         """Any `limit` hits, in order, found in few pages."""
@@ -70,8 +74,14 @@ class Locating:
         return self._stream(self._in_each(lambda s: s.locate(partial(self._send, s), self._pace)))
 
     def ordered_batches(self) -> Iterator[Hits]:
+        snapshot = self._snapshot
+        streams = [self._in_order(snapshot.in_order)]
+        for tails in snapshot.sealed.grown.segments:
+            streams.append(Locating(snapshot, self._matcher)._in_order([tails]))
+        return interleaved(streams) if len(streams) > 1 else streams[0]
+
+    def _in_order(self, segments: list[AnySegment]) -> Iterator[Hits]:
         """Sort all segments' hits if they are few, and else take a segment at a time."""
-        segments = self._snapshot.segments
         found = self._try_to_gather(segments)
         for segment in segments:
             if found is None and len(segments) > 1:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
 from extmem.query._matches import Placer
-from extmem.reading.snapshot import AnySegment
+from extmem.reading.fragments import AnySegment
 from extmem_storage.scheduler import Search
 
 if TYPE_CHECKING:

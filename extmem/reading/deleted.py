@@ -39,18 +39,28 @@ class Buried:
     """The tombstones of all segments."""
 
     def __init__(self, dead: Mapping[Segment, list[Segment]]) -> None:
-        owners = sorted(dead, key=lambda segment: segment.entry.first_document)
+        owners = [segment for segment in dead if not segment.documents.tails]
+        owners.sort(key=lambda segment: segment.entry.first_document)
         self._first_ids = [segment.entry.first_document for segment in owners]
         self._tombstones = [list(map(Tombstones, dead[segment])) for segment in owners]
-        entries = [part.entry for parts in dead.values() for part in parts]
+        # A deleted document's tails can outlast its start.
+        of_tails = (part for owner in dead if owner.documents.tails for part in dead[owner])
+        self._with_tails = set(chain.from_iterable(map(Tombstones, of_tails)))
         # A document that is cut is buried once for each of its segments.
         again = sum(s.documents.first_offset > 0 and s.documents.first.id in self for s in owners)
-        self.count = sum(entry.documents for entry in entries) - again
-        self.text_bytes = sum(entry.text_bytes for entry in entries)
+        self.count = sum(part.entry.documents for s in owners for part in dead[s]) - again
+        self.text_bytes = sum(part.entry.text_bytes for parts in dead.values() for part in parts)
+        self.is_empty = not dead
 
     def __contains__(self, document: int) -> bool:
         place = bisect_right(self._first_ids, document)
-        return bool(place) and any(document in ids for ids in self._tombstones[place - 1])
+        if place and any(document in ids for ids in self._tombstones[place - 1]):
+            return True
+        return document in self._with_tails
+
+    def __iter__(self) -> Iterator[int]:
+        """In no order, and some twice."""
+        return chain.from_iterable(chain.from_iterable(self._tombstones))
 
 
 class Loose(Mapping[int, int]):
@@ -75,9 +85,13 @@ class Deleted:
     def __init__(self, buried: Buried, loose: Mapping[int, int]) -> None:
         self.buried, self.loose = buried, loose
         self._count = max(buried.count, 0) + len(loose)
+        self._is_any = bool(loose) or not buried.is_empty
 
     def __contains__(self, document: Any) -> bool:
-        return bool(self._count) and (document in self.loose or document in self.buried)
+        return self._is_any and (document in self.loose or document in self.buried)
+
+    def __bool__(self) -> bool:
+        return self._is_any
 
     def __len__(self) -> int:
         return self._count

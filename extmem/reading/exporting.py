@@ -7,7 +7,8 @@ from itertools import chain, count
 from extmem.errors import StorageError, UsageError
 from extmem.ingest.document import to_bytes
 from extmem.ingest.incoming_file import COMPRESSED_ENDING
-from extmem.reading.snapshot import Fragment, Snapshot, size_of
+from extmem.reading.fragments import Fragment, size_of
+from extmem.reading.snapshot import Snapshot
 from extmem.text_encodings import Encoding
 from extmem_storage.errors import damaged
 

@@ -17,21 +17,21 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
     source = snapshot.sealed.source
     components: Counter[str] = Counter()
     used: Counter[str] = Counter()
-    for segment in snapshot.sealed.segments:
+    for segment in snapshot.sealed.indexed:
         for name, extent in segment.parts.extents.items():
             components[name] += extent.page_count * page_size
             used[name] += extent.used + extent.page_count * (page_size - extent.payload_size)
-    components["resident"] = sum(entry.resident_bytes for entry in manifest.segments)
-    if dead := manifest.entries[len(manifest.segments) :]:
+    components["resident"] = sum(s.entry.resident_bytes for s in snapshot.sealed.indexed)
+    if dead := manifest.dead_entries:
         components["deleted"] = sum(e.pages * page_size + e.resident_bytes for e in dead)
     for name in manifest.spec.resident_components:
-        components[name] = sum(s.resident_sizes[name] for s in snapshot.sealed.segments)
+        components[name] = sum(s.resident_sizes[name] for s in snapshot.sealed.indexed)
         components["resident"] -= components[name]
     components["metadata"] = source.size(manifest.groups) - components.total()
     unsealed = snapshot.unsealed.text_bytes if snapshot.unsealed else 0
     if manifest.log:
         components["unsealed"] = unsealed
-    stored = sum(entry.text_bytes for entry in manifest.segments) + unsealed
+    stored = sum(segment.entry.text_bytes for segment in snapshot.sealed.indexed) + unsealed
     resident = sum(entry.resident_bytes for entry in manifest.entries)
     resident += sum(map(len, snapshot.writes.deleted_texts.copy().values()))
     extents = (segment.parts.extents for segment in snapshot.sealed.stored)
@@ -46,7 +46,7 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
         "page_size": page_size,
         "documents": snapshot.document_count,
         "deleted_documents": len(snapshot.deleted),
-        "segments": len(manifest.segments),
+        "segments": len(snapshot.sealed.indexed),
         "text_bytes": stored - snapshot.deleted.text_bytes,
         "index_bytes": components.total(),
         "resident_bytes": resident + unsealed + page_size * sum(len(e.held) for e in directories),
@@ -72,6 +72,8 @@ def verify(snapshot: Snapshot) -> None:
 
 def _verify_files(snapshot: Snapshot) -> None:
     """Once a writer has moved on, the files are gone, and only what is mapped can be checked."""
+    from extmem.format.ledger import Ledger
+
     manifest, location = snapshot.manifest, snapshot.sealed.location
     source = location.source()
     if read_manifest(source) != manifest:
@@ -79,6 +81,8 @@ def _verify_files(snapshot: Snapshot) -> None:
     try:
         for group in manifest.groups:
             source.verify(group)
+        for _ in Ledger(source, manifest.ledger).records():
+            pass
         if manifest.log:
             source.read_log(manifest.log, 0)
     except CorruptIndexError:

@@ -4,6 +4,7 @@ from extmem.errors import CorruptIndexError, NotAnIndexError, StorageError
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest, read_manifest
 from extmem.reading.deleted import Buried
+from extmem.reading.fragments import Grown
 from extmem.reading.segment import Segment
 from extmem.reading.snapshot import Sealed, Snapshot
 from extmem.reading.sources import Location
@@ -61,23 +62,31 @@ def _open_sealed(
     if earlier is not None and alike and earlier.manifest.page_size == manifest.page_size:
         pager = earlier.pager
         opened = {segment.entry: segment for segment in earlier.sealed.stored}
-    pairs = zip(manifest.entries, manifest.groups, strict=True)
+    pairs = zip(manifest.entries, manifest.groups, strict=False)  # only `sync` reads the ledger
     new = {entry: group for entry, group in pairs if entry not in opened}
     for entry, (file, blob) in zip(new, source.open(list(new.values())), strict=True):
         opened[entry] = Segment(entry, file, blob, manifest.spec, pager)
     segments = [opened[entry] for entry in manifest.segments]
+    tails = [opened[entry] for entry in manifest.tails]
+    if any(segment.documents.tails for segment in segments) or not all(
+        segment.documents.tails for segment in tails
+    ):
+        raise damaged(source.name, "a segment has another role than the manifest says")
     dead = {
         segment: [opened[entry] for entry in manifest.dead[segment.entry.name]]
-        for segment in segments
+        for segment in segments + tails
         if segment.entry.name in manifest.dead
     }
-    sealed = Sealed(location, source, manifest, segments, pager, cache_bytes, {}, Buried({}))
+    sealed = Sealed(
+        location, source, manifest, segments, pager, cache_bytes, {}, Buried({}), Grown([])
+    )
     return sealed._replace(
         dead={
             segment: Snapshot(sealed._replace(segments=parts), Writes(0), Mark())
             for segment, parts in dead.items()
         },
         buried=Buried(dead),
+        grown=Grown(tails),
     )
 
 

@@ -1,15 +1,17 @@
 """One state of an index, opened. It stays whole whatever writers do afterwards."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from extmem.errors import DocumentNotFoundError
-from extmem.format.documents import Row, source_of
+from extmem.format.documents import source_of
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
+from extmem.format.tails import Seam
 from extmem.reading.deleted import Buried, Deleted, Loose
+from extmem.reading.fragments import AnySegment, Fragment, Grown, fit_together, size_of, spans_of
 from extmem.reading.segment import Segment
 from extmem.reading.sources import Location
 from extmem.reading.unsealed import UnsealedSegment
@@ -23,7 +25,6 @@ _REQUEST_BYTES = 8 << 20
 # What a plan holds while it runs, on average.
 _PLAN_PAGES = 32
 
-AnySegment: TypeAlias = Segment | UnsealedSegment
 Address: TypeAlias = tuple[Location, int, tuple[int, int], int]
 
 
@@ -59,14 +60,6 @@ class DocumentInfo(_Described):
     source: str | None = None
 
 
-class Fragment(NamedTuple):
-    """The part of a document that one segment holds."""
-
-    segment: AnySegment
-    row: Row
-    offset: int  # in the document
-
-
 class Sealed(NamedTuple):
     """What one manifest names. Snapshots that differ only in their unsealed writes share it."""
 
@@ -78,11 +71,17 @@ class Sealed(NamedTuple):
     cache_bytes: int
     dead: "dict[AnySegment, Snapshot]"  # each segment's buried text, as an index of its own
     buried: Buried
+    grown: Grown
+
+    @property
+    def indexed(self) -> list[Segment]:
+        """The segments, and then those of tails."""
+        return self.segments + self.grown.segments
 
     @property
     def stored(self) -> list[Segment]:
-        """The segments, and then the dead ones."""
-        return [*self.segments, *(s for dead in self.dead.values() for s in dead.sealed.segments)]
+        """The same, and then the dead ones."""
+        return [*self.indexed, *(s for dead in self.dead.values() for s in dead.sealed.segments)]
 
 
 class Snapshot:
@@ -92,37 +91,73 @@ class Snapshot:
         self.sealed, self.writes, self.mark = sealed, writes, mark
         self.path, self.manifest, self.pager = sealed.source.name, sealed.manifest, sealed.pager
         self.unsealed = UnsealedSegment(writes, mark.documents) if mark.documents else None
-        self.segments: list[AnySegment] = [*sealed.segments, *filter(None, [self.unsealed])]
+        self.in_order: list[AnySegment] = [*sealed.segments, *filter(None, [self.unsealed])]
+        """The segments in which documents start. Ids ascend through them."""
+        self.segments: list[AnySegment] = [*self.in_order, *sealed.grown.segments]
         self.request_pages = max(1, _REQUEST_BYTES // self.manifest.page_size)
-        self._last_documents = [segment.documents.last.id for segment in self.segments]
+        self._last_documents = [segment.documents.last.id for segment in self.in_order]
 
         listed = self.manifest.deleted
         loose = Loose(listed, writes, mark.deletions) if mark.deletions else listed
         self.deleted = Deleted(sealed.buried, loose)
 
-        cut = {s.documents.first.id for s in self.segments if s.documents.first_offset}
-        self.cut_documents: dict[int, list[Fragment]] = {
+        cut = {s.documents.first.id for s in self.in_order if s.documents.first_offset}
+        self._cut: dict[int, list[Fragment]] = {
             document: [] for document in sorted(cut) if document not in self.deleted
         }
-        for segment in self.segments:
+        for segment in self.in_order:
             table = segment.documents
             for row, offset in {table.last: 0, table.first: table.first_offset}.items():
-                if row.id in self.cut_documents:
-                    self.cut_documents[row.id].append(Fragment(segment, row, offset))
-        for fragments in self.cut_documents.values():
-            ends = [fragment.offset + fragment.row.length for fragment in fragments]
-            if [fragment.offset for fragment in fragments] != [0, *ends[:-1]]:
-                raise damaged(self.path, "the parts of a document do not fit together")
+                if row.id in self._cut:
+                    self._cut[row.id].append(Fragment(segment, row, offset))
+        for fragments in self._cut.values():
+            self._checked(fragments)
+        self.has_cuts = bool(self._cut or sealed.grown.tails)
+        """Whether any document may lie in several segments."""
+
+    def is_cut(self, document: int) -> bool:
+        return document in self._cut or document in self.sealed.grown.tails
+
+    def cut_in(
+        self, segment: AnySegment, matters: Callable[[Seam], bool] = lambda _: True
+    ) -> set[int]:
+        """The live documents of which this segment holds only a part.
+
+        One that has merely grown is left out if none of its seams matters.
+        """
+        table, grown = segment.documents, self.sealed.grown
+        ids = {table.first.id, table.last.id} & self._cut.keys()
+        if grown.tails:
+            ids.update(n for n in grown.within(segment, matters) if n not in self.deleted)
+        return ids
+
+    def whole(self, fragment: Fragment) -> list[Fragment]:
+        """All the fragments of the document that starts with this one."""
+        fragments = self._cut.get(fragment.row.id) or [fragment]
+        tails = self.sealed.grown.tails.get(fragment.row.id)
+        return self._checked(fragments + tails) if tails else fragments
+
+    def part_in(self, segment: AnySegment, fragments: list[Fragment]) -> Fragment:
+        for fragment in fragments:
+            if fragment.segment is segment:
+                return fragment
+        raise damaged(self.path, "a tail belongs to no document")
+
+    def _checked(self, fragments: list[Fragment]) -> list[Fragment]:
+        if not fit_together(fragments):
+            raise damaged(self.path, "the parts of a document do not fit together")
+        return fragments
 
     @cached_property
     def loose_in(self) -> dict[AnySegment, list[int]]:
         """The ids of each segment's deleted documents that are not yet buried, ascending."""
-        ids = sorted(self.deleted.loose)
-        return {
-            segment: ids[bisect_left(ids, table.first.id) : bisect_right(ids, table.last.id)]
-            for segment in self.segments
-            for table in [segment.documents]
-        }
+        ids, found = sorted(self.deleted.loose), dict[AnySegment, list[int]]()
+        for segment in self.in_order:
+            first, last = segment.documents.first.id, segment.documents.last.id
+            found[segment] = ids[bisect_left(ids, first) : bisect_right(ids, last)]
+        for segment in self.sealed.grown.segments:
+            found[segment] = [n for n in ids if n in segment.documents.offsets]
+        return found
 
     @property
     def address(self) -> Address:
@@ -147,17 +182,17 @@ class Snapshot:
     def find(self, document: int | str) -> Search[list[Fragment]]:
         """The fragments of the document with this id or name: none if there is none."""
         if isinstance(document, str):
-            searches = (s.documents.find_name(document) for s in self.segments)
+            searches = (s.documents.find_name(document) for s in self.in_order)
             for found in (yield from self.together(searches)):
                 if found is not None and found not in self.deleted:
                     return (yield from self.find(found))
-        elif document in self.cut_documents:
-            return self.cut_documents[document]
+        elif document in self._cut:
+            return self.whole(self._cut[document][0])
         elif document not in self.deleted:
             number = bisect_left(self._last_documents, document)
-            for segment in self.segments[number : number + 1]:
+            for segment in self.in_order[number : number + 1]:
                 if row := (yield from segment.documents.row(document)):
-                    return [Fragment(segment, row, 0)]
+                    return self.whole(Fragment(segment, row, 0))
         return []
 
     def fragments(self, document: int | str, by_id_too: bool = False) -> Search[list[Fragment]]:
@@ -190,15 +225,14 @@ class Snapshot:
         return info
 
     def documents(self) -> Iterator[DocumentInfo]:
-        for segment in self.segments:
+        for segment in self.in_order:
             for fragment in self.fragments_in(segment):
                 if not fragment.offset:
-                    fragments = self.cut_documents.get(fragment.row.id) or [fragment]
-                    yield self.pager.run(self.describe(fragments))
+                    yield self.pager.run(self.describe(self.whole(fragment)))
 
     def names(self, first: int = 0) -> Iterator[tuple[int, str]]:
         """The id and name of each document from this id on."""
-        for segment in self.segments:
+        for segment in self.in_order:
             for _, row, offset in self.fragments_in(segment, first):
                 if not offset:
                     yield row.id, self.pager.run(segment.documents.name(row))
@@ -215,31 +249,13 @@ class Snapshot:
             rows, document = self.pager.run(table.rows_from(document))
             for row in rows:
                 if row.id not in self.deleted:
-                    yield Fragment(segment, row, table.first_offset * (row.id == table.first.id))
+                    yield Fragment(segment, row, table.offsets.get(row.id, 0))
 
     def read(self, fragments: list[Fragment], start: int, stop: int) -> Search[bytes]:
         """Bytes of a document, as far as it has them."""
-        reads = [s.read(low, high) for s, low, high in _spans(fragments, start, stop)]
+        reads = [s.read(low, high) for s, low, high in spans_of(fragments, start, stop)]
         return b"".join((yield from together(reads)))
 
     def newlines(self, fragments: list[Fragment], start: int, stop: int) -> Search[int]:
-        spans = _spans(fragments, start, stop)
+        spans = spans_of(fragments, start, stop)
         return sum((yield from together(s.newlines(a, b) for s, a, b in spans)))
-
-
-def _spans(
-    fragments: list[Fragment], start: int, stop: int
-) -> Iterator[tuple[AnySegment, int, int]]:
-    """The segments and positions at which a part of a document lies."""
-    first = max(bisect_left(fragments, start + 1, key=lambda part: part.offset) - 1, 0)
-    for index in range(first, len(fragments)):
-        segment, row, offset = fragments[index]
-        low, high = max(start - offset, 0), min(stop - offset, row.length)
-        if high <= 0:
-            break
-        if low < high:
-            yield segment, row.position + low, row.position + high
-
-
-def size_of(fragments: list[Fragment]) -> int:
-    return fragments[-1].offset + fragments[-1].row.length

@@ -26,6 +26,7 @@ class UnsealedSegment:
         self.documents = self.searcher = self
         self.first, self.last = self._row(0), self._row(count - 1)
         self.length, self.text_bytes = len(self._text), len(self._text) - count
+        self.offsets: dict[int, int] = {}
         self._derived: bytes | None = None
 
     def row(self, document: int) -> Search[Row | None]:

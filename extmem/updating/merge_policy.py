@@ -1,5 +1,7 @@
 """Which segments to write again. Only neighbours are merged, so ids always ascend."""
 
+from typing import TypeAlias
+
 from extmem.reading.segment import Segment
 from extmem.reading.snapshot import Snapshot
 
@@ -13,24 +15,28 @@ _MOST_DELETED_SHARE = 0.25
 _DEAD_TIER, _SMALLEST_DEAD = 4, 64 << 10
 
 
-def mostly_deleted(snapshot: Snapshot) -> list[range]:
+Run: TypeAlias = list[Segment]  # neighbours, all of documents or all of tails
+
+
+def mostly_deleted(snapshot: Snapshot) -> list[Run]:
     """The runs of segments that have to be written again for their deleted text."""
-    runs: list[range] = []
-    for number, segment in enumerate(snapshot.sealed.segments):
-        is_new = not runs or number >= runs[-1].stop
-        if is_new and _deleted_size(snapshot, segment) > _MOST_DELETED_SHARE * segment.length:
-            runs.append(_with_deleted_fragments(snapshot, number, number + 1))
+    runs: list[Run] = []
+    for segments in (snapshot.sealed.segments, snapshot.sealed.grown.segments):
+        for number, segment in enumerate(segments):
+            is_new = not runs or segment not in runs[-1]
+            if is_new and _deleted_size(snapshot, segment) > _MOST_DELETED_SHARE * segment.length:
+                runs.append(_with_deleted_fragments(snapshot, segments, number, number + 1))
     return runs
 
 
-def next_merge(snapshot: Snapshot) -> range | None:
+def next_merge(snapshot: Snapshot) -> Run | None:
     """The small segments at the end that are due to be merged, if any are."""
-    segments = snapshot.sealed.segments
-    live = [segment.length - _deleted_size(snapshot, segment) for segment in segments]
-    first = max((number + 1 for number, s in enumerate(segments) if s.entry.full), default=0)
-    for number in range(first, len(segments) - 1):
-        if _TIER * live[number] <= sum(live[number + 1 :]):
-            return _with_deleted_fragments(snapshot, number, len(segments))
+    for segments in (snapshot.sealed.segments, snapshot.sealed.grown.segments):
+        live = [segment.length - _deleted_size(snapshot, segment) for segment in segments]
+        first = max((number + 1 for number, s in enumerate(segments) if s.entry.full), default=0)
+        for number in range(first, len(segments) - 1):
+            if _TIER * live[number] <= sum(live[number + 1 :]):
+                return _with_deleted_fragments(snapshot, segments, number, len(segments))
     return None
 
 
@@ -51,20 +57,28 @@ def _dead_of(snapshot: Snapshot, segment: Segment) -> list[Segment]:
 
 
 def _loose_size(snapshot: Snapshot, segment: Segment) -> int:
-    ends = {row.id: row.length for row in (segment.documents.first, segment.documents.last)}
-    return sum(ends.get(n, snapshot.deleted.loose[n]) + 1 for n in snapshot.loose_in[segment])
+    table, tails = segment.documents, snapshot.sealed.grown.tails
+    rows = (table.first, table.last, *(row for row, _, _ in table.tails))
+    known = {row.id: row.length for row in rows}
+
+    def length(document: int) -> int:
+        if document in known:
+            return known[document]
+        return tails[document][0].offset if document in tails else snapshot.deleted.loose[document]
+
+    return sum(length(document) + 1 for document in snapshot.loose_in[segment])
 
 
 def _deleted_size(snapshot: Snapshot, segment: Segment) -> int:
     return _loose_size(snapshot, segment) + sum(s.length for s in _dead_of(snapshot, segment))
 
 
-def _with_deleted_fragments(snapshot: Snapshot, start: int, stop: int) -> range:
+def _with_deleted_fragments(snapshot: Snapshot, segments: Run, start: int, stop: int) -> Run:
     """A deleted document that is cut is dropped from all of its segments at once."""
-    tables = [segment.documents for segment in snapshot.sealed.segments]
+    tables = [segment.documents for segment in segments]
 
     def joined(number: int) -> bool:
-        if not 0 < number < len(tables):
+        if not 0 < number < len(tables) or tables[number].tails:
             return False
         return tables[number].first_offset > 0 and tables[number].first.id in snapshot.deleted
 
@@ -72,4 +86,4 @@ def _with_deleted_fragments(snapshot: Snapshot, start: int, stop: int) -> range:
         start -= 1
     while joined(stop):
         stop += 1
-    return range(start, stop)
+    return segments[start:stop]

@@ -1,38 +1,54 @@
 """`add`, `remove` and `compact`, on any local index."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
+from functools import partial
+from itertools import chain
+from typing import Any
 
 from extmem.building.build import Progress, unwatched
 from extmem.building.directory import LockedDirectory, writing
+from extmem.errors import DocumentNotFoundError
+from extmem.format.ledger import Heading, Ledger
+from extmem.globs import Globs
 from extmem.ingest.feed import Feed
 from extmem.ingest.inputs import Input, Inputs
+from extmem.ingest.places import Places
 from extmem.ingest.summary import BuildSummary
 from extmem.options import BuildOptions
-from extmem.reading.snapshot import size_of
+from extmem.reading.snapshot import Snapshot
+from extmem.updating.comparing import Stored
 from extmem.updating.replacing import Changes
-from extmem.updating.updater import Updater
+from extmem.updating.updater import Besides, Updater
 
 _CACHE_BYTES = 4 << 20
 
 
 def add_documents(
-    path: str, inputs: Input | Iterable[Input], options: BuildOptions, progress: Progress
+    path: str,
+    inputs: Input | Iterable[Input],
+    options: BuildOptions,
+    chosen: Mapping[str, Any],
+    progress: Progress,
 ) -> BuildSummary:
+    """`chosen` are the options for reading that were given. The others are each input's own."""
     with writing(path), LockedDirectory(path) as directory:
-        updater = _updater(directory, options)
-        if not options.memory:  # an input's reader may need the default, whatever the index took
-            updater.options = updater.options._replace(
-                memory=max(updater.options.memory, BuildOptions().memory)
-            )
-        sources = Inputs(inputs, path, updater.options)
+        updater = updater_for_inputs(directory, options)
+        ledger = _ledger_of(updater.snapshot)
+        sources = Inputs(inputs, path, updater.options, Places(ledger.heading.places), chosen)
         changes = Changes(updater.snapshot, sources)
         size = sources.total_bytes()
+
+        def finish() -> Besides:
+            claims = ledger.heading.claims + changes.claims
+            return _besides(
+                ledger, path, ledger.heading._replace(places=[*sources.places], claims=claims)
+            )
+
         with closing(changes.pieces()) as pieces:
             feed = sources.feed(pieces)
-            updater.append(
-                feed, size, changes.replaced, lambda done: progress(*sources.progress(feed, done))
-            )
+            report = partial(sources.report, progress, feed)
+            updater.append(feed, size, changes.replaced, report, finish)
         if size is not None:
             progress(size, size)
         updater.tidy()
@@ -47,22 +63,67 @@ def add_documents(
     return summary
 
 
-def remove_documents(path: str, documents: Iterable[int | str], options: BuildOptions) -> None:
+def remove_documents(
+    path: str, documents: Iterable[int | str], globs: Iterable[str], options: BuildOptions
+) -> None:
+    """An input that is one document is forgotten with it, so that `sync` does not bring it back."""
     with writing(path), LockedDirectory(path) as directory:
         updater = _updater(directory, options)
-        snapshot = updater.snapshot
-        found = (
-            snapshot.pager.run(snapshot.fragments(document, by_id_too=True))
-            for document in documents
-        )
-        deleted = {parts[0].row.id: size_of(parts) for parts in found}
-        updater.append(Feed(iter(())), 0, deleted, lambda _: None)
+        snapshot, ledger = updater.snapshot, _ledger_of(updater.snapshot)
+        places, deleted = Places(ledger.heading.places), dict[int, int]()
+        named = (_find(snapshot, places, document) for document in documents)
+        for stored in chain(named, _matching(snapshot, globs)):
+            deleted[stored.id] = stored.size
+            name = stored.record[0] if ledger.heading.places else ""
+            if (place := places.spelling(name)) and place.name == name == stored.source:
+                places.forget(place.path)
+        finish = partial(_besides, ledger, path, ledger.heading._replace(places=[*places]))
+        updater.append(Feed(iter(())), 0, deleted, lambda _: None, finish)
         updater.tidy()
+
+
+def _find(snapshot: Snapshot, places: Places, document: int | str) -> Stored:
+    """A name that is not there may be another spelling of a file's path."""
+    if stored := Stored.find(snapshot, document):
+        return stored
+    for name in places.names_for(document) if isinstance(document, str) and document else ():
+        if (stored := Stored.find(snapshot, name)) and stored.source:
+            return stored
+    return Stored(snapshot, snapshot.pager.run(snapshot.fragments(document, by_id_too=True)))
+
+
+def _matching(snapshot: Snapshot, globs: Iterable[str]) -> Iterator[Stored]:
+    matchers, used = {glob: Globs([glob]) for glob in globs}, set[str]()
+    for document, name in snapshot.names() if matchers else ():
+        if matching := [glob for glob, matcher in matchers.items() if matcher.match(name)]:
+            used.update(matching)
+            yield Stored(snapshot, snapshot.pager.run(snapshot.fragments(document)))
+    if unused := [glob for glob in matchers if glob not in used]:
+        raise DocumentNotFoundError(
+            f"{snapshot.path}: no document matches {unused[0]!r}; `extmem documents` lists them"
+        )
+
+
+def _ledger_of(snapshot: Snapshot) -> Ledger:
+    return Ledger(snapshot.sealed.source, snapshot.manifest.ledger)
+
+
+def _besides(ledger: Ledger, path: str, heading: Heading) -> Besides:
+    return Besides(ledger=ledger.copy_to(path, heading) if heading != ledger.heading else None)
 
 
 def compact_index(path: str, options: BuildOptions, progress: Progress) -> None:
     with writing(path), LockedDirectory(path) as directory:
         _updater(directory, options, progress).compact()
+
+
+def updater_for_inputs(directory: LockedDirectory, options: BuildOptions) -> Updater:
+    """An input's reader may need the default budget, whatever the index took."""
+    updater = _updater(directory, options)
+    if not options.memory:
+        memory = max(updater.options.memory, BuildOptions().memory)
+        updater.options = updater.options._replace(memory=memory)
+    return updater
 
 
 def _updater(

@@ -5,19 +5,19 @@ from a pipe replaces nothing. A sequence replaces only one from the same file, s
 assembly has a `chr1`.
 """
 
-import json
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import chain, count
-from typing import Any
 
 from extmem.ingest.files import FileContent
-from extmem.ingest.inputs import Inputs, pieces_of
+from extmem.ingest.inputs import Inputs, is_remembered, pieces_of
 from extmem.ingest.names import NameQueues, UniqueNames
-from extmem.ingest.pieces import Piece, extras_of
+from extmem.ingest.pieces import Piece
 from extmem.ingest.reading import UNKNOWN_ORIGIN, Incoming
 from extmem.ingest.streams import CHUNK_BYTES, Spool
-from extmem.reading.snapshot import Fragment, Snapshot, size_of
+from extmem.reading.fragments import Fragment
+from extmem.reading.snapshot import Snapshot
+from extmem.updating.comparing import Stored
 
 _COMPARED_BYTES = 1 << 20
 
@@ -27,6 +27,8 @@ class Changes:
         self._snapshot, self._run, self._sources = snapshot, snapshot.pager.run, sources
         self.replaced: dict[int, int] = {}
         """The id and size of each document that is replaced."""
+        self.claims: list[list[int]] = []
+        """For the ledger: a place's number, and the bounds of some ids that came from it."""
         self.added = self.unchanged = self.renamed = self.from_other_files = 0
         self._listed: set[int] = set()  # the files whose sequences are in `_sequences`
         self._next_twin: dict[str, int] = {}
@@ -46,13 +48,21 @@ class Changes:
                     continue
                 name, old = placed
                 if old:
-                    self.replaced[old[0].row.id] = size_of(old)
-                    self.from_other_files += _origin(old) not in (UNKNOWN_ORIGIN, document.origin)
+                    self.replaced[old.id] = old.size
+                    self.from_other_files += old.origin not in (UNKNOWN_ORIGIN, document.origin)
                 self.added += not old
+                self._claim(number)
                 yield from pieces_of(number, name, document)
                 number += 1
 
-    def _place(self, document: Incoming, number: int) -> tuple[str, list[Fragment]] | None:
+    def _claim(self, number: int) -> None:
+        if is_remembered(file := self._sources.current) and file.place:
+            if self.claims and self.claims[-1][::2] == [file.place.number, number]:
+                self.claims[-1][2] += 1
+            else:
+                self.claims.append([file.place.number, number, number + 1])
+
+    def _place(self, document: Incoming, number: int) -> tuple[str, Stored | None] | None:
         """The name to give a document, and what it replaces; or None if it is there already."""
         name = self._names.claim(document.name)
         self.renamed += name != document.name
@@ -60,29 +70,30 @@ class Changes:
         while old and self._sources.is_nameless(document):  # the old text may exist nowhere else
             name += f"@{number}"
             old = self._find(name)
-        if old and (self._is_same(document, old) or self._has_a_twin(document, name)):
+        if old and (old.is_same(document) or self._has_a_twin(document, name)):
             return None
         return name, old
 
-    def _place_sequence(self, sequence: Incoming, _: int) -> tuple[str, list[Fragment]] | None:
+    def _place_sequence(self, sequence: Incoming, _: int) -> tuple[str, Stored | None] | None:
         if old := self._from_same_file(sequence):
-            name = self._names.claim(self._run(self._snapshot.name(old[0].row.id)))
-            return None if self._is_same(sequence, old) else (name, old)
+            name = self._names.claim(old.record[0])
+            return None if old.is_same(sequence) else (name, old)
         # Where either file is not known, only the very same bytes count as the same sequence.
         namesake = self._find(sequence.name)
-        unknown = namesake and UNKNOWN_ORIGIN in (sequence.origin, _origin(namesake))
-        if unknown and (
-            self._is_same(sequence, namesake) or self._has_a_twin(sequence, sequence.name)
+        if (
+            namesake
+            and UNKNOWN_ORIGIN in (sequence.origin, namesake.origin)
+            and (namesake.is_same(sequence) or self._has_a_twin(sequence, sequence.name))
         ):
             return None
         name = self._names.claim(sequence.name, lambda name: bool(self._find(name)))
         self.renamed += name != sequence.name
-        return name, []
+        return name, None
 
-    def _from_same_file(self, sequence: Incoming) -> list[Fragment]:
+    def _from_same_file(self, sequence: Incoming) -> Stored | None:
         """The first stored sequence of this file and header that no other has been matched with."""
         if sequence.origin == UNKNOWN_ORIGIN:
-            return []
+            return None
         if sequence.origin not in self._listed:
             self._listed.add(sequence.origin)
             for fragment in self._stored_from(sequence.origin):
@@ -90,7 +101,7 @@ class Changes:
                 header = name.rpartition("#")[0] if "renamed" in extras else name
                 self._sequences.push(f"{sequence.origin} {header}", fragment.row.id)
         found = self._sequences.pop(f"{sequence.origin} {sequence.name}")
-        return [] if found is None else self._find(found)
+        return None if found is None else self._find(found)
 
     def _stored_from(self, origin: int) -> Iterator[Fragment]:
         for segment in self._snapshot.sealed.segments:
@@ -108,42 +119,13 @@ class Changes:
             for number in numbers:
                 if not (twin := self._find(f"{name}#{number}")):
                     break
-                if "renamed" in self._extras(twin) and self._is_same(document, twin):
+                if "renamed" in twin.record[1] and twin.is_same(document):
                     self._next_twin[name] = number + 1
                     return True
         return False
 
-    def _find(self, document: int | str) -> list[Fragment]:
-        return self._run(self._snapshot.find(document))
-
-    def _extras(self, fragments: list[Fragment]) -> dict[str, Any]:
-        return self._run(fragments[0].segment.documents.record(fragments[0].row))[1]
-
-    def _is_same(self, document: Incoming, old: list[Fragment]) -> bool:
-        """By the file's fingerprint; or, since touching a file changes that, by its bytes."""
-        extras, stored = json.loads(extras_of(**document.extras) or "{}"), self._extras(old)
-        # A record that is named by a field, and has moved to another file, is written again.
-        has_moved = _origin(old) not in (UNKNOWN_ORIGIN, document.origin) and "file" in stored
-        if has_moved and document.origin != UNKNOWN_ORIGIN:
-            return False
-        for name in ("renamed", "file", "id"):
-            stored.pop(name, None)
-        ours, theirs = extras.pop("source", None), stored.pop("source", None)
-        if extras != stored or (ours is not None and ours == theirs):
-            return bool(extras == stored)
-        content = document.content
-        if not isinstance(content, bytes | FileContent | Spool):
-            return False
-        if (
-            len(content) if isinstance(content, bytes) else content.size
-        ) - document.start != size_of(old):
-            return False
-        for piece in pieces_of(0, "", document):
-            while piece.length:
-                part, piece = piece.split(min(piece.length, _COMPARED_BYTES))
-                if part.read() != self._run(self._snapshot.read(old, part.offset, piece.offset)):
-                    return False
-        return True
+    def _find(self, document: int | str) -> Stored | None:
+        return Stored.find(self._snapshot, document)
 
 
 def _with_small_stream_read(document: Incoming) -> Incoming:
@@ -156,7 +138,3 @@ def _with_small_stream_read(document: Incoming) -> Incoming:
         if len(held) > _COMPARED_BYTES + CHUNK_BYTES:
             return document._replace(content=chain([bytes(held)], document.content))
     return document._replace(content=bytes(held))
-
-
-def _origin(fragments: list[Fragment]) -> int:
-    return fragments[0].segment.documents.origins.of(fragments[0].row.id)

@@ -26,7 +26,8 @@ from extmem.format.log import Mark, Writes
 from extmem.format.manifest import FORMAT_VERSION
 from extmem.interrupts import Watched
 from extmem.options import BuildOptions
-from extmem.reading.snapshot import Sealed, Snapshot, size_of
+from extmem.reading.fragments import size_of
+from extmem.reading.snapshot import Sealed, Snapshot
 from extmem.updating.turns import Block, Turns
 from extmem.updating.updater import Updater
 from extmem_storage.lmdb_file import Appender
@@ -203,7 +204,7 @@ class StoreWriter:
             self._log = Appender(self._directory.file(str(updater.snapshot.manifest.log)))
         base = updater.snapshot
         for document, size in writes.deleted[start.deletions : mark.deletions]:
-            if document < writes.first_document and document not in base.cut_documents:
+            if document < writes.first_document and not base.is_cut(document):
                 fragments = base.pager.run(base.fragments(document))
                 writes.deleted_texts[document] = base.pager.run(base.read(fragments, 0, size))
         if not append_record(self._log, start.records, writes.record(start, mark)):

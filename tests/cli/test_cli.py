@@ -119,7 +119,7 @@ def test_control_characters_do_not_reach_a_terminal(arguments):
         (["count", "index", "a", "--trace", "index/zarr.json"], "lies in the index"),
         (["grep", "index", r"needle\ncafé"], "use locate"),
         (["grep", "index", "a", "-c", "--json"], "leave out -c"),
-        (["grep", "index", "a", "-E"], "see `extmem grep --help`"),
+        (["grep", "index", "a", "-P"], "see `extmem grep --help`"),
         (["bench", "index", "--csv", "--json"], "either --csv or --json"),
     ],
 )

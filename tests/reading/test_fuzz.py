@@ -242,7 +242,7 @@ def test_any_damage_to_an_input(tmp_path, name):
 def test_any_list_of_files(tmp_path, content):
     (tmp_path / "list").write_bytes(content)
     with suppress(extmem.InputError):
-        paths = list(FileList(str(tmp_path / "list"), str(tmp_path)))
+        paths = list(FileList(str(tmp_path / "list"), str(tmp_path), "/"))
         assert all(path and "\0" not in path for path in paths)
 
 

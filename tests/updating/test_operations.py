@@ -49,7 +49,7 @@ def test_counts_stay_exact_and_ids_never_change(build, kind, monkeypatch):
     )
     path, held = first.path, dict(enumerate(TEXTS))
     monkeypatch.setattr(options.BuildOptions, "segment_memory", 300_000)
-    cut = next(iter(first._snapshot.cut_documents))
+    cut = next(n for n in range(99) if first._snapshot.is_cut(n))
     for doomed in ([3, "58"], [cut], set(range(20, 50)) - {cut}):
         for document in doomed:
             del held[int(document)]

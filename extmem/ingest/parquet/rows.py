@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import repeat
 from typing import IO, Any
 
-from extmem.errors import InputError
+from extmem.errors import CutShortError
 from extmem.extras import require
 from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.parquet.columns import Column
@@ -37,7 +37,7 @@ def read_parquet(incoming: IncomingFile, reading: Reading) -> Arrivals:
         except (arrow.ArrowException, OSError, ValueError, OverflowError) as error:
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):  # of a temporary file
                 raise
-            raise InputError(
+            raise CutShortError(
                 f"{name}: it cannot be read as Parquet ({error}); get it again"
             ) from None
 

@@ -5,7 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 from extmem.query.counting import count_many
 from extmem.query.matchers import matcher_for
-from extmem.reading.snapshot import AnySegment, Snapshot
+from extmem.reading.fragments import AnySegment
+from extmem.reading.snapshot import Snapshot
 
 Advance: TypeAlias = Callable[[float], object]  # takes the share of a task that is done
 

@@ -6,11 +6,13 @@ the rest, and then taken away.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from extmem.query.batches.batch import Advance
 from extmem.query.matchers.many import Tally
-from extmem.reading.snapshot import AnySegment, Snapshot
+from extmem.reading.fragments import AnySegment
+from extmem.reading.snapshot import Snapshot
 from extmem.workers import Workers
 
 _STRETCH = 1 << 20
@@ -58,9 +60,10 @@ def _stretches(
     if dead := snapshot.sealed.dead.get(segment):
         for part in dead.segments:
             yield from _stretches(dead, part, overhang, -weight)
-    if fragments := snapshot.cut_documents.get(segment.documents.last.id):
-        own = next(fragment for fragment in fragments if fragment.segment is segment)
-        cut, near = own.offset + own.row.length, min(overhang, own.row.length)
-        across = run(snapshot.read(fragments, cut - near, cut + overhang))
-        yield _Stretch(lambda: across, near, weight)
-        yield _Stretch(lambda: across[:near], near, -weight)
+    for document in snapshot.cut_in(segment):
+        fragments = run(snapshot.find(document))
+        if (own := snapshot.part_in(segment, fragments)) is not fragments[-1]:
+            cut, near = own.offset + own.row.length, min(overhang, own.row.length)
+            across = run(snapshot.read(fragments, cut - near, cut + overhang))
+            yield _Stretch(partial(bytes, across), near, weight)
+            yield _Stretch(partial(bytes, across[:near]), near, -weight)

@@ -1,7 +1,8 @@
 """Where matching lines may be: around the hits of the rarest literals, or where a scan says."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import merge
+from itertools import chain
 from typing import NamedTuple
 
 from extmem.cores import cores
@@ -13,7 +14,8 @@ from extmem.query.hits import columns_of
 from extmem.query.locating import Locating
 from extmem.query.matchers import finds_any_bytes, matcher_for
 from extmem.query.matchers.protocol import Matcher
-from extmem.reading.snapshot import AnySegment, Fragment, Snapshot
+from extmem.reading.fragments import AnySegment, Fragment
+from extmem.reading.snapshot import Snapshot
 
 # Hits this close are looked at together.
 _NEAR = 4096
@@ -93,11 +95,13 @@ def by_scan(
             ]
         return windows
 
-    tasks = (
-        task for segment in snapshot.segments for task in _stretches(snapshot, segment, wanted)
-    )
+    def windows_in(segments: Sequence[AnySegment]) -> Iterator[Window]:
+        tasks = (task for segment in segments for task in _stretches(snapshot, segment, wanted))
+        return chain.from_iterable(workers.map(search, tasks))
+
     with Workers(cores()) as workers:
-        yield from _merged(window for windows in workers.map(search, tasks) for window in windows)
+        of_tails = (windows_in([segment]) for segment in snapshot.sealed.grown.segments)
+        yield from _merged(merge(windows_in(snapshot.in_order), *of_tails))
 
 
 def _stretches(
@@ -127,7 +131,8 @@ def _stretches(
         yield task(start, stop, parts)
 
 
-def _merged(windows: Iterator[Window]) -> Iterator[Window]:
+def _merged(ordered: Iterable[Window]) -> Iterator[Window]:
+    windows = iter(ordered)
     held = next(windows, None)
     for window in windows:
         assert held is not None

@@ -35,7 +35,9 @@ class LinePatterns(Protocol):
         """The matches, left to right. An empty one counts only where no other has just ended."""
 
 
-def compiled(patterns: Sequence[bytes], fixed: bool, ignore_case: bool, word: bool) -> LinePatterns:
+def compiled(
+    patterns: Sequence[bytes], fixed: bool, ignore_case: bool, word: bool, whole_line: bool = False
+) -> LinePatterns:
     try:
         encoding, texts = "utf-8", [pattern.decode() for pattern in patterns]
     except UnicodeDecodeError:
@@ -43,18 +45,25 @@ def compiled(patterns: Sequence[bytes], fixed: bool, ignore_case: bool, word: bo
     fixed = fixed or all(map(syntax.is_plain, texts))
     if any("\n" in text if fixed else syntax.has_line_end(text) for text in texts):
         raise UsageError("grep matches within a line; for text across lines, use locate")
+    word = word and not whole_line
     if fixed and sum(map(len, patterns)) > MOST_PLAIN_BYTES:
         from extmem.query.grep.literals import Literals
 
-        return Literals(texts, encoding, ignore_case, word)
-    return Expression(texts, encoding, fixed, ignore_case, word)
+        return Literals(texts, encoding, ignore_case, word, whole_line)
+    return Expression(texts, encoding, fixed, ignore_case, word, whole_line)
 
 
 class Expression:
     """`LinePatterns` that are regular expressions, matched by RE2."""
 
     def __init__(
-        self, texts: list[str], encoding: str, fixed: bool, ignore_case: bool, word: bool
+        self,
+        texts: list[str],
+        encoding: str,
+        fixed: bool,
+        ignore_case: bool,
+        word: bool,
+        whole_line: bool = False,
     ) -> None:
         self.encoding = encoding
         self._options = options = re2.Options()
@@ -74,7 +83,7 @@ class Expression:
             self.need = syntax.Need(True, [])
 
         whole = "|".join(f"(?:{syntax.for_lines(text, unicode)})" for text in texts) or r"[^\s\S]"
-        self._finder = self._compile(f"(?m){whole}")
+        self._finder = self._compile(f"(?m)^(?:{whole})$" if whole_line else f"(?m){whole}")
         other = f"[^{syntax.WORD}]" if unicode else r"\W"
         self._words = self._compile(f"(?m)(?:^|{other})({whole})(?:{other}|$)") if word else None
 

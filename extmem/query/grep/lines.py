@@ -1,18 +1,19 @@
 """Turn windows into matching lines and their context, in order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain, groupby, islice, starmap
 from operator import itemgetter
 from typing import NamedTuple
 
-from extmem.globs import Globs
 from extmem.query.grep import candidates
 from extmem.query.grep._lines import as_lines
 from extmem.query.grep.candidates import Window
+from extmem.query.grep.choosing import Choice, Scope
 from extmem.query.grep.expression import LinePatterns
 from extmem.query.grep.line import Line, MatchingLine
-from extmem.reading.snapshot import Fragment, Snapshot, size_of
+from extmem.reading.fragments import Fragment, size_of
+from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, in_parts
 
 # What is read on each side of a window for each line wanted there. Longer lines take more reads.
@@ -24,7 +25,7 @@ class Selection(NamedTuple):
     before: int
     after: int
     max_count: int | None
-    globs: Sequence[str]
+    scope: Scope
     line_numbers: bool
     every_match: bool
 
@@ -43,9 +44,7 @@ class Lines:
 
     def __init__(self, snapshot: Snapshot, expression: LinePatterns, selection: Selection) -> None:
         self._snapshot, self._expression, self._selection = snapshot, expression, selection
-        self._globs = [
-            (not g.startswith("!"), Globs([g.removeprefix("!")])) for g in selection.globs
-        ]
+        self._choice = Choice(snapshot, selection.scope)
         self._is_chosen = lru_cache(maxsize=4096)(self._has_a_chosen_name)
         self._done = (-1, 0)  # no line before this document and offset is looked at again
         literals = candidates.rarest_literals(snapshot, expression)
@@ -62,17 +61,36 @@ class Lines:
     def __next__(self) -> Line:
         return next(self._lines)
 
+    def searched(self) -> Iterator[tuple[int, str]]:
+        """The id and name of each document that is searched, whether it matches or not."""
+        choice, names = self._choice, self._snapshot.names()
+        return ((document, choice.shown(name)) for document, name in names if choice.takes(name))
+
+    @property
+    def is_of_one_file(self) -> bool:
+        """Whether one path was given, and that is a document."""
+        snapshot, names = self._snapshot, self._choice.names_of_the_only_path()
+        return any(snapshot.pager.run(snapshot.find(name)) for name in names if name)
+
+    def empty_paths(self) -> list[str]:
+        """Those of the paths given at which the index has no document."""
+        left = dict.fromkeys(self._selection.scope.paths)
+        for _, name in self._snapshot.names() if left else ():
+            for path in self._choice.paths_with(name):
+                left.pop(path, None)
+            if not left:
+                break
+        return list(left)
+
     def _wanted(self, document: int) -> bool:
         """Whether a document is still to be read. `max_count` can be done with one early."""
         return document >= self._done[0] and self._is_chosen(document)
 
     def _has_a_chosen_name(self, document: int) -> bool:
-        if not self._selection.globs:
-            return True
-        name = self._snapshot.pager.run(self._snapshot.name(document))
-        # The last glob that matches decides. With none, it is chosen unless some were asked for.
-        verdicts = (chosen for chosen, glob in reversed(self._globs) if glob.match(name))
-        return next(verdicts, not any(chosen for chosen, _ in self._globs))
+        snapshot = self._snapshot
+        return self._choice.takes_all or self._choice.takes(
+            snapshot.pager.run(snapshot.name(document))
+        )
 
     def _by_document(self, windows: Iterator[Window]) -> Iterator[Iterator[Line]]:
         selection = self._selection
@@ -122,7 +140,7 @@ class Lines:
         newlines = snapshot.newlines(fragments, counted_to, start if selection.line_numbers else 0)
         segment, row, _ = fragments[0]
         name, found = yield from both(segment.documents.name(row), both(text, newlines))
-        return _Passage(window, fragments, name, start, *found)
+        return _Passage(window, fragments, self._choice.shown(name), start, *found)
 
     def _whole_lines(self, passages: Iterator[_Passage]) -> Iterator[tuple[_Passage, int, int]]:
         """Each passage widened, with the start and stop of the lines that are still to be seen."""

@@ -30,8 +30,16 @@ _GLANCE_BYTES, _BLOCK_BYTES, _LARGEST_BLOCK = 256, 4096, 65536
 class Literals:
     """`LinePatterns` that are plain strings, all matched in one pass."""
 
-    def __init__(self, texts: Sequence[str], encoding: str, ignore_case: bool, word: bool) -> None:
+    def __init__(
+        self,
+        texts: Sequence[str],
+        encoding: str,
+        ignore_case: bool,
+        word: bool,
+        whole_line: bool = False,
+    ) -> None:
         self.encoding, self.ignores_case, self._word = encoding, ignore_case, word
+        self._whole_line = whole_line
         self.need = syntax.Need(False, [text or syntax.ANYTHING for text in texts])
         characters = "".join(texts) if encoding == "utf-8" else ""  # as bytes, only ASCII has case
         self._folder = Folder(characters) if ignore_case else None
@@ -46,7 +54,7 @@ class Literals:
             sum(map(len, patterns)) <= _MOST_TABLED_BYTES
             and max(map(len, patterns), default=0) <= _LONGEST_TABLED
         )
-        self._overlapping = word or self._empty is not None
+        self._overlapping = word or whole_line or self._empty is not None
         self._find = BytesAhoCorasick(
             patterns,
             MatchKind.Standard if self._overlapping else MatchKind.LeftmostFirst,
@@ -95,6 +103,9 @@ class Literals:
 
     def _chosen(self, line: bytes, matches: list[tuple[int, int, int]]) -> list[Bounds]:
         """From all the matches, those that do not overlap, left to right."""
+        if self._whole_line:
+            is_whole = any(match[1:] == (0, len(line)) for match in matches)
+            return [(0, len(line))] * (is_whole or (not line and self._empty is not None))
         ranked = [(start, float(number), stop) for number, start, stop in matches]
         if self._empty is not None:
             ranked += [

@@ -4,6 +4,7 @@ The expression has already compiled. Whatever is not understood here is taken to
 """
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 # Inside brackets: a named class, or else a character and perhaps the other end of a range.
@@ -56,6 +57,21 @@ def need_of(expression: str) -> Need:
 
 def sets_ignore_case(expression: str) -> bool:
     return re.search(r"\(\?[a-zA-Z]*i", expression) is not None
+
+
+def has_only_lower_case(expressions: Sequence[str], fixed: bool) -> bool:
+    """Whether there is a literal character, and none is a capital. `\\W` is no literal."""
+    literal = ""
+    for expression in expressions:
+        for token in () if fixed else _TOKEN.finditer(expression):
+            if token.lastgroup == "set":
+                literal += re.sub(r"\[:\^?[a-z]+:\]|\\[pPx](\{[^}]*\}|.)|\\.", "", token[0][1:-1])
+            elif token.lastgroup == "quoted":
+                literal += token[0][2:].removesuffix(r"\E")
+            elif token.lastgroup == "plain" and is_plain(token[0]):
+                literal += token[0]
+        literal += expression * fixed
+    return bool(literal) and not any(map(str.isupper, literal))
 
 
 def is_plain(expression: str) -> bool:

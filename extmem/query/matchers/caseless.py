@@ -11,6 +11,7 @@ from collections import Counter
 from functools import partial
 
 from extmem.format.manifest import Manifest
+from extmem.format.tails import SEAM_BYTES, Seam
 from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
 from extmem.query import costs
 from extmem.query._matches import with_length
@@ -18,7 +19,7 @@ from extmem.query.folding import Folder, spellings
 from extmem.query.matchers.exact import Exact
 from extmem.query.matchers.protocol import Matcher, Reader
 from extmem.query.scanning import COUNTING, counted, locate_or_scan
-from extmem.reading.snapshot import AnySegment
+from extmem.reading.fragments import AnySegment
 from extmem.structures._finder import Finder
 from extmem_storage.scheduler import Search, at_once, in_parts, together
 
@@ -66,6 +67,11 @@ class Caseless(Matcher):
                 start, stop = start - len(before), stop + len(after)
                 found.append(position + start << bits | stop - start - self.shortest)
         return found.tobytes()
+
+    def may_cross(self, seam: Seam) -> bool:
+        (before, after), overhang = seam, self._longest - 1
+        near = before[max(len(before) - overhang, 0) :] + after[:overhang]
+        return overhang > SEAM_BYTES or bool(self.find(near, 0))
 
     def reach(self, read: Reader, at: int, size: int) -> Search[tuple[int, int]]:
         return at_once((max(at - self._longest + 1, 0), min(at + self._longest - 1, size)))

@@ -3,9 +3,10 @@
 from functools import cached_property
 
 from extmem.format.resident import END_BYTES
+from extmem.format.tails import SEAM_BYTES, Seam
 from extmem.kinds.spec import Pace, Sink
 from extmem.query.matchers.protocol import Matcher, Reader
-from extmem.reading.snapshot import AnySegment
+from extmem.reading.fragments import AnySegment
 from extmem.structures._finder import Finder
 from extmem_storage.scheduler import Search
 
@@ -34,6 +35,13 @@ class Exact(Matcher):
             if near[: at - start] not in pattern and near[at - start :] not in pattern:
                 return at, at
         return max(at - overhang, 0), min(at + overhang, size)
+
+    def may_cross(self, seam: Seam) -> bool:
+        """A match that does not lie within the seam covers one of its sides."""
+        (before, after), pattern, overhang = seam, self._pattern, self.shortest - 1
+        if overhang > SEAM_BYTES and (before in pattern or after in pattern):
+            return True
+        return pattern in before[max(len(before) - overhang, 0) :] + after[:overhang]
 
     @cached_property
     def _finder(self) -> Finder:

@@ -2,7 +2,7 @@
 
 1. What does one segment's index hold of the pattern? `count_in` and `locate_in`.
 2. What does some plain text hold of it? `find`.
-3. How far can a match reach? `reach`.
+3. How far can a match reach? `reach`, and as a short cut `may_cross`.
 
 A match is a u64: its position << `length_bits` | what its length has over `shortest`. So matches
 sort by position, and those of one fixed length are plain positions.
@@ -12,8 +12,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TypeAlias
 
+from extmem.format.tails import Seam
 from extmem.kinds.spec import Pace, Sink
-from extmem.reading.snapshot import AnySegment
+from extmem.reading.fragments import AnySegment
 from extmem_storage.scheduler import Search
 
 Reader: TypeAlias = Callable[[int, int], Search[bytes]]  # takes a start and a stop
@@ -49,3 +50,7 @@ class Matcher(ABC):
 
         `find` must give the same matches in that stretch as it would in the whole text.
         """
+
+    def may_cross(self, seam: Seam) -> bool:
+        """False only if a cut with this text around it changes no match, which spares a read."""
+        return True

@@ -3,14 +3,15 @@
 from array import array
 
 from extmem.format.resident import END_BYTES
+from extmem.format.tails import Seam
 from extmem.kinds.spec import Pace, Sink
 from extmem.kinds.words._tokens import word_bounds
 from extmem.kinds.words.following import most_following
 from extmem.kinds.words.phrase import LENGTH_BITS, Phrase, phrase_of, terms_of
 from extmem.kinds.words.searcher import WordsSearcher
 from extmem.query.matchers.protocol import Matcher, Reader
+from extmem.reading.fragments import AnySegment
 from extmem.reading.segment import Segment
-from extmem.reading.snapshot import AnySegment
 from extmem.structures._finder import Finder
 from extmem_storage.scheduler import Search, at_once
 
@@ -44,6 +45,9 @@ class Words(Matcher):
     def find(self, text: bytes, position: int) -> bytes:
         found = self._phrase.bounds_in(text)
         return array("Q", [position + a << LENGTH_BITS | b - a for a, b in found]).tobytes()
+
+    def may_cross(self, seam: Seam) -> bool:
+        return len(self._phrase.terms) > 1 or not seam.before[-1:].isspace()
 
     def reach(self, read: Reader, at: int, size: int) -> Search[tuple[int, int]]:
         """Each side gets more whole words than the phrase, or a word too long to be one of its."""

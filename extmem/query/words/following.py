@@ -13,7 +13,8 @@ from extmem.query.counting import count, count_many
 from extmem.query.matchers.words import Words
 from extmem.query.scanning import scan_segment
 from extmem.query.words.results import NextWords
-from extmem.reading.snapshot import Snapshot, size_of
+from extmem.reading.fragments import size_of
+from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search
 
 
@@ -34,7 +35,7 @@ def next_words(snapshot: Snapshot, pattern: bytes, top: int, back_off: bool) -> 
 
 
 def _most_following(snapshot: Snapshot, phrase: Phrase, top: int) -> list[tuple[bytes, int]]:
-    run, segments, matcher = snapshot.pager.run, snapshot.sealed.segments, Words(phrase)
+    run, segments, matcher = snapshot.pager.run, snapshot.sealed.indexed, Words(phrase)
     if len(segments) == len(snapshot.segments) == 1 and not snapshot.deleted:
         return run(matcher.followers_in(segments[0], top))
     named, counts, depth = run(_unindexed_followers(snapshot, phrase)), dict[bytes, int](), 2 * top
@@ -56,7 +57,8 @@ def _most_following(snapshot: Snapshot, phrase: Phrase, top: int) -> list[tuple[
 def _unindexed_followers(snapshot: Snapshot, phrase: Phrase) -> Search[set[bytes]]:
     """Find the following words that no index knows: beside a cut, or in unsealed writes."""
     longer, found = phrase.and_any_word(), set[bytes]()
-    for fragments in snapshot.cut_documents.values():
+    for document in {n for segment in snapshot.segments for n in snapshot.cut_in(segment)}:
+        fragments = yield from snapshot.find(document)
         read = partial(snapshot.read, fragments)
         for fragment in fragments[1:]:
             stretch = yield from Words(longer).reach(read, fragment.offset, size_of(fragments))

@@ -1,0 +1,1 @@
+"""`sync`: survey the files, reconcile those that differ, and commit."""
