@@ -6,19 +6,24 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import NoReturn
 
 import extmem
-from extmem.cli import grep, inspect, measure, search, words, write
 from extmem.cli.output import Output, note
 from extmem_storage.errors import without_credentials
 
 _ERROR = 2
+_GROUPS = ("write", "search", "grep", "words", "inspect", "measure")
+_GROUP_OF = {
+    "grep": "grep",
+    "sync": "write",
+    "extract": "inspect",
+    **dict.fromkeys(("count", "locate", "display"), "search"),
+}
 _DASHES = "\0--"  # no real argument has a zero byte
 _TAKE_ANY_VALUE = ("--regexp", "--file", "--glob", "--range", "--include", "--exclude")
 _SHORT_FORMS = {"e": "--regexp", "f": "--file", "g": "--glob"}
-# Switches, then another letter, then perhaps its value.
-_CLUSTER = re.compile(rf"-([{grep.SWITCH_LETTERS}]*+)([A-Za-z])(.*)", re.DOTALL)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,12 +38,13 @@ class _Parser(argparse.ArgumentParser):
         return counts
 
 
-def make_parser() -> argparse.ArgumentParser:
+def make_parser(command: str = "") -> argparse.ArgumentParser:
+    """Setting up every command takes longer than a search, so a frequent one gets few others."""
     parser = _Parser(prog="extmem", description=extmem.__doc__)
     parser.add_argument("--version", action="version", version=f"extmem {extmem.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for group in (write, search, grep, words, inspect, measure):
-        group.add_commands(commands)
+    for group in [_GROUP_OF[command]] if command in _GROUP_OF else _GROUPS:
+        import_module(f"extmem.cli.{group}").add_commands(commands)
     return parser
 
 
@@ -47,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     given = sys.argv[1:] if argv is None else argv
     try:
-        arguments, unknown = make_parser().parse_known_args(_protected(given))
+        arguments, unknown = make_parser(*given[:1]).parse_known_args(_protected(given))
         arguments = _restored(_with_the_rest(arguments, unknown))
         output = Output(arguments.json)
         status: int = arguments.run(arguments, output)
@@ -91,7 +97,7 @@ def _protected(arguments: Sequence[str]) -> list[str]:
     for argument in rest:
         if argument == "--":
             return [*kept, "--", *(_DASHES if value == "--" else value for value in rest)]
-        if arguments[0] == "grep" and (cluster := _CLUSTER.fullmatch(argument)):
+        if arguments[0] == "grep" and (cluster := _as_cluster(argument)):
             switches, letter, attached = cluster.groups()
             kept += [f"-{switches}"] * bool(switches)  # so that an unknown letter is blamed alone
             argument = f"-{letter}{attached}"
@@ -103,6 +109,13 @@ def _protected(arguments: Sequence[str]) -> list[str]:
         flag, _, value = argument.partition("=")
         kept.append(f"{flag}={_DASHES}" if flag.startswith("--") and value == "--" else argument)
     return kept
+
+
+def _as_cluster(argument: str) -> re.Match[str] | None:
+    """Some of grep's switches, then another letter, then perhaps its value."""
+    from extmem.cli.grep import SWITCH_LETTERS
+
+    return re.fullmatch(rf"-([{SWITCH_LETTERS}]*+)([A-Za-z])(.*)", argument, re.DOTALL)
 
 
 def _restored(arguments: argparse.Namespace) -> argparse.Namespace:

@@ -7,6 +7,7 @@ from extmem.format import tails
 from extmem.format.documents import ROW, TOMBSTONES, Row, name_hash
 from extmem.format.manifest import Role
 from extmem.format.origins import OriginsWriter
+from extmem.format.tails_writer import entry_of
 from extmem.ingest.document import exact_json
 from extmem.ingest.pieces import Piece
 from extmem.structures.btree import write_btree
@@ -55,7 +56,7 @@ class DocumentTableWriter:
         if self._role is Role.DEAD:
             self._listed += (document - self.first.id).to_bytes(4, "little")
         elif self._role is Role.TAILS:
-            self._listed += tails.entry_of(self.last, first_piece)
+            self._listed += entry_of(self.last, first_piece)
         self._position += length + 1
         self.count += 1
         if len(self._row_buffer) + len(self._record_buffer) >= _BUFFER_BYTES:

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from extmem.format.documents import id_length
-from extmem.format.tails import SEAM_BYTES, tail_pieces
+from extmem.format.tails import SEAM_BYTES
+from extmem.format.tails_writer import tail_pieces
 from extmem.ingest.pieces import Piece, extras_of
 from extmem.nesting import at_any_depth
 from extmem.reading.fragments import AnySegment, Fragment, size_of

@@ -72,17 +72,17 @@ class Expression:
         unicode = self.encoding == "utf-8"
         if not unicode:
             options.encoding = re2.Options.Encoding.LATIN1
-        if fixed:
-            texts = [re2.escape(text.encode(self.encoding)).decode(self.encoding) for text in texts]
-        for text in [] if fixed else texts:
-            self._compile(text)
         self.ignores_case = ignore_case or (not fixed and any(map(syntax.sets_ignore_case, texts)))
-        try:
-            self.need = syntax.Need(False, list(map(syntax.need_of, texts)))
-        except RecursionError:
-            self.need = syntax.Need(True, [])
+        if fixed:
+            self.need = syntax.Need(False, [text or syntax.ANYTHING for text in texts])
+            texts = [re2.escape(text.encode(self.encoding)).decode(self.encoding) for text in texts]
+        else:
+            for text in texts:
+                self._compile(text)
+            self.need = _need_of_any(texts)
+            texts = [syntax.for_lines(text, unicode) for text in texts]
 
-        whole = "|".join(f"(?:{syntax.for_lines(text, unicode)})" for text in texts) or r"[^\s\S]"
+        whole = "|".join(f"(?:{text})" for text in texts) or r"[^\s\S]"
         self._finder = self._compile(f"(?m)^(?:{whole})$" if whole_line else f"(?m){whole}")
         other = f"[^{syntax.WORD}]" if unicode else r"\W"
         self._words = self._compile(f"(?m)(?:^|{other})({whole})(?:{other}|$)") if word else None
@@ -138,3 +138,10 @@ class Expression:
             raise UsageError(
                 f"the expression cannot be used: {cause}; escape it, or give -F for plain text"
             ) from None
+
+
+def _need_of_any(expressions: list[str]) -> syntax.Need:
+    try:
+        return syntax.Need(False, list(map(syntax.need_of, expressions)))
+    except RecursionError:
+        return syntax.ANYTHING

@@ -5,6 +5,7 @@ The expression has already compiled. Whatever is not understood here is taken to
 
 import re
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 # Inside brackets: a named class, or else a character and perhaps the other end of a range.
@@ -12,16 +13,13 @@ _CHARACTER = r"(?:\\(?:x\{[^}]*\}|x..|[0-7]{1,3}|.)|.)"
 _MEMBER = (
     rf"\[:\^?[a-z]+:\]|\\[pP](?:\{{[^}}]*\}}|.)|\\[dDsSwW]|{_CHARACTER}(?:-(?!\]){_CHARACTER})?"
 )
-_TOKEN = re.compile(
-    r"""(?P<quoted>\\Q.*?(?:\\E|\Z))
+_TOKEN = r"""(?P<quoted>\\Q.*?(?:\\E|\Z))
     | (?P<set>\[\^?+(?>MEMBER)(?:(?!\])(?>MEMBER))*+\])
     | (?P<flags>\(\?[a-zA-Z-]*\))
     | (?P<open>\((?:\?[a-zA-Z-]*:|\?P?<[^>]*>)?)
     | (?P<repeat>(?:[*+?]|\{(?:0|[1-9]\d*)(?:,(?:0|[1-9]\d*)?)?\})\??)
     | (?P<escape>\\(?:[pPx]\{[^}]*\}|[pP].|x..|[0-7]{1,3}|.))
-    | (?P<plain>.)""".replace("MEMBER", _MEMBER),
-    re.VERBOSE | re.DOTALL | re.ASCII,
-)
+    | (?P<plain>.)""".replace("MEMBER", _MEMBER)
 # Each starts and ends with a named class, as what it stands for does. So a dash beside it in
 # brackets stays a dash, and does not become a range.
 WORD = r"\pL\x{200c}\x{200d}\pM\p{Nd}\p{Nl}\p{Pc}"
@@ -50,8 +48,14 @@ _Piece: TypeAlias = frozenset[str] | Need
 ANYTHING = Need(True, [])
 
 
+@cache
+def _tokens() -> re.Pattern[str]:
+    """Compiling this takes as long as a search does, and a plain pattern does not need it."""
+    return re.compile(_TOKEN, re.VERBOSE | re.DOTALL | re.ASCII)
+
+
 def need_of(expression: str) -> Need:
-    tokens = [(token.lastgroup or "", token[0]) for token in _TOKEN.finditer(expression)]
+    tokens = [(token.lastgroup or "", token[0]) for token in _tokens().finditer(expression)]
     return _as_need(_alternatives(tokens[::-1]))
 
 
@@ -63,7 +67,7 @@ def has_only_lower_case(expressions: Sequence[str], fixed: bool) -> bool:
     """Whether there is a literal character, and none is a capital. `\\W` is no literal."""
     literal = ""
     for expression in expressions:
-        for token in () if fixed else _TOKEN.finditer(expression):
+        for token in () if fixed else _tokens().finditer(expression):
             if token.lastgroup == "set":
                 literal += re.sub(r"\[:\^?[a-z]+:\]|\\[pPx](\{[^}]*\}|.)|\\.", "", token[0][1:-1])
             elif token.lastgroup == "quoted":
@@ -85,7 +89,7 @@ def misreadings(expression: str, has_matched: bool) -> list[str]:
     """
     meant = _WORD_EDGES if has_matched else _WORD_EDGES | _BASIC_OPERATORS
     notes: dict[str, str] = {}
-    for token in (token[0] for token in _TOKEN.finditer(expression)):
+    for token in (token[0] for token in _tokens().finditer(expression)):
         if token in meant:
             note = f"RE2 reads {token} as a plain {token[1]}; for what grep means by it, use "
             notes.setdefault(meant[token], note + meant[token])
@@ -95,7 +99,7 @@ def misreadings(expression: str, has_matched: bool) -> list[str]:
 
 
 def has_line_end(expression: str) -> bool:
-    return any(token[0] in (r"\n", "\n") for token in _TOKEN.finditer(expression))
+    return any(token[0] in (r"\n", "\n") for token in _tokens().finditer(expression))
 
 
 def for_lines(expression: str, unicode: bool) -> str:
@@ -114,7 +118,7 @@ def for_lines(expression: str, unicode: bool) -> str:
             return f"[{'^' * text.isupper()}{_CLASSES[text[1:].lower()]}]"
         return _LINE_ANCHORS.get(text, text)
 
-    return _TOKEN.sub(rewritten, expression)
+    return _tokens().sub(rewritten, expression)
 
 
 def _alternatives(tokens: list[tuple[str, str]]) -> _Piece:

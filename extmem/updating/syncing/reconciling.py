@@ -15,7 +15,8 @@ from functools import lru_cache, partial
 from itertools import chain
 
 from extmem.errors import CutShortError
-from extmem.format.tails import SEAM_BYTES, tail_pieces
+from extmem.format.tails import SEAM_BYTES
+from extmem.format.tails_writer import tail_pieces
 from extmem.id_ranges import IdSet, count_of, first_of, ranges_in
 from extmem.ingest import file_records
 from extmem.ingest.file_records import FileRecord, FileTally
