@@ -9,10 +9,13 @@ T = TypeVar("T")
 
 # Half of Python's default limit, which leaves the other half to the program that asks.
 DEEPEST = 500
+_PLAIN = {str, int, float, bool, type(None)}
 
 
 def is_too_deep(metadata: dict[str, Any]) -> bool:
     """Whether it has more than `DEEPEST` levels of objects and arrays, its own included."""
+    if _PLAIN.issuperset(map(type, metadata.values())):
+        return False
     level: Iterable[Any] = [metadata]
     for _ in range(DEEPEST):
         inside = (

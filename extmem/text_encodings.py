@@ -10,6 +10,13 @@ from extmem.errors import InputError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _UNICODE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+_MARKS = (
+    codecs.BOM_UTF32_LE,
+    codecs.BOM_UTF32_BE,
+    codecs.BOM_UTF16_LE,
+    codecs.BOM_UTF16_BE,
+    codecs.BOM_UTF8,
+)
 _CONTROL = re.compile("[\0-\x08\x0e-\x1a\x1c-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -41,9 +48,8 @@ class Encoding(NamedTuple):
 
 def encoding_of(head: bytes) -> Encoding | None:
     """What a byte-order mark says; or UTF-16 or UTF-32, where the bytes are plainly so."""
-    for name in _UNICODE:
-        if head.startswith(Encoding(name, True).mark):
-            return Encoding(name, True)
+    if head.startswith(_MARKS):
+        return Encoding(_UNICODE[list(map(head.startswith, _MARKS)).index(True)], True)
     if b"\0" in head:
         for name in _UNICODE[:-1]:
             if _reads_as(head, name):

@@ -6,11 +6,11 @@ truncated frame. So one loop drives all the decompressors.
 
 import bz2
 import lzma
-import zlib
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 import zstandard
+from zlib_ng import zlib_ng  # over twice as fast as the system's zlib
 
 from extmem.errors import CutShortError, InputError
 from extmem.ingest.incoming_file import IncomingFile
@@ -79,7 +79,7 @@ def decompressed(
                     member = new(held + reading.spare_bytes)
                 data = yield from step(member, data)
                 member = None if member.eof else member
-    except (zlib.error, lzma.LZMAError, zstandard.ZstdError, _Damaged) as error:
+    except (zlib_ng.error, lzma.LZMAError, zstandard.ZstdError, _Damaged) as error:
         if "memory" in str(error).lower():  # a window that no header at hand had announced
             raise InputError(
                 f"{name}: a later part of it takes more to unpack; raise --memory"
@@ -148,7 +148,7 @@ def _lz4(_: int) -> Any:
 
 # How to make a decompressor that takes at most so much memory, and how to drive it.
 _DECOMPRESSORS: dict[str, tuple[Callable[[int], Any], Callable[[Any, bytes], Any]]] = {
-    "gzip": (lambda _: zlib.decompressobj(31), _inflate),
+    "gzip": (lambda _: zlib_ng.decompressobj(31), _inflate),
     "zstd": (_zstd, _unzstd),
     "xz": (lambda most: lzma.LZMADecompressor(lzma.FORMAT_XZ, most), _unpack),
     "lzma": (lambda most: lzma.LZMADecompressor(lzma.FORMAT_ALONE, most), _unpack),

@@ -17,6 +17,7 @@ from extmem.ingest.text import decoded, start_as_utf8
 
 # A file is judged by at most so many of its records, as far as they start within so many bytes.
 _JUDGED_RECORDS, _JUDGED_BYTES = 8, 256 << 10
+_DECODER = json.JSONDecoder(strict=False)
 _OBJECT, _ARRAY = re.compile(rb'\s*\{\s*["}]'), re.compile(rb'\s*\[\s*\{\s*["}]')
 _TOKEN = re.compile(rb'("(?:[^"\\]++|\\.)*+")(\s*:)?|"(?:.*)|[\[{]|[\]}]', re.DOTALL)
 # What Python takes for a value besides its characters: at most an object and its place in another.
@@ -131,7 +132,7 @@ def _records(file: IncomingFile, chunks: Chunks, unit: str, reading: Reading) ->
         if not (text := text.lstrip("\ufeff").strip()):  # files joined by `cat` keep their marks
             continue
         try:
-            fields = json.loads(text, strict=False)
+            fields = _DECODER.decode(text)
         except (ValueError, RecursionError) as error:
             refuse = reading.cut_record if reading.is_at_open_end else reading.bad_record
             refuse(records.place(number), *_cause(error, legacy))

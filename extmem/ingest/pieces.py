@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from extmem.ingest.files import FileContent
 
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
+
 
 class Piece(NamedTuple):
     """The bytes [offset, offset + length) of a document."""
@@ -57,6 +59,6 @@ class Utf8Check:
 def extras_of(**fields: object) -> str:
     given = {name: value for name, value in fields.items() if value}
     try:
-        return json.dumps(given, separators=(",", ":"), allow_nan=False) if given else ""
+        return _ENCODER.encode(given) if given else ""
     except ValueError:  # JSON has no NaN and no infinity, so they are kept as their names
         return extras_of(**json.loads(json.dumps(given), parse_constant=str))

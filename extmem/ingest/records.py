@@ -31,6 +31,8 @@ class Records:
     def __init__(self, name: str, unit: str, reading: Reading) -> None:
         self._name, self._unit, self._reading = name, unit, reading
         self._origin = reading.origin_of(name) if reading.options.name_field else UNKNOWN_ORIGIN
+        first, *others = reading.options.text_fields
+        self._only_field = "" if others or reading.options.name_field else first
         reading.has_used_fields = True
 
     def place(self, number: int) -> str:
@@ -57,6 +59,9 @@ class Records:
         if not isinstance(record, dict):
             raise _Bad("it is not a JSON object", f"correct it, or give {AS_IT_IS}")
         options, rest, title = self._reading.options, record, None
+        if self._only_field and isinstance(text := record.get(self._only_field), str):
+            del record[self._only_field]  # the usual case, in a fifth of the time
+            return None, to_bytes(text), _checked(record)
         taken = {path: _values(record, path, "--text-field") for path in options.text_fields}
         if name_field := options.name_field:
             names = _values(record, name_field, "--name-field")
@@ -69,9 +74,13 @@ class Records:
             title = str(names[0])
         for path in filter(None, [*taken, name_field]):
             rest = take(rest, path, [])
-        if rest and is_too_deep(rest):
-            raise _Bad(TOO_DEEP)
-        return title, _joined(taken), rest
+        return title, _joined(taken), _checked(rest)
+
+
+def _checked(metadata: dict[str, Any]) -> dict[str, Any]:
+    if metadata and is_too_deep(metadata):
+        raise _Bad(TOO_DEEP)
+    return metadata
 
 
 def _values(record: dict[str, Any], path: str, option: str) -> list[Any]:
