@@ -2,9 +2,11 @@
 
 import gzip
 import json
+from pathlib import Path
 from statistics import median
 
-from experiments.lab import Lab
+import extmem
+from experiments.lab import Lab, isolated
 
 
 def run(lab: Lab, corpus: str, record_bytes: int, repeats: int) -> None:
@@ -13,10 +15,12 @@ def run(lab: Lab, corpus: str, record_bytes: int, repeats: int) -> None:
         while part := text.read(record_bytes):
             record = {"text": part.decode(errors="replace"), "url": f"page-{text.tell()}"}
             records.write(json.dumps(record) + "\n")
-    pairs = [
-        [lab.build(path, format="auto")[1].seconds for path in (plain, shard)]
-        for _ in range(repeats)
-    ]
+    index = lab.scratch / "records.idx"
+    pairs = [[isolated(_build, index, path).seconds for path in (plain, shard)] for _ in range(repeats)]
     ratios = [records / plain for plain, records in pairs]
     row = {"plain s": median(plain for plain, _ in pairs), "ratio": median(ratios)}
     lab.report("records", [row | {"least": min(ratios), "most": max(ratios)}])
+
+
+def _build(index: Path, text: Path) -> None:
+    extmem.build(index, text, overwrite=True)

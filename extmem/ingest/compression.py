@@ -79,7 +79,7 @@ def decompressed(
                     member = new(held + reading.spare_bytes)
                 data = yield from step(member, data)
                 member = None if member.eof else member
-    except (zlib_ng.error, lzma.LZMAError, zstandard.ZstdError, _Damaged) as error:
+    except _DAMAGE as error:
         if "memory" in str(error).lower():  # a window that no header at hand had announced
             raise InputError(
                 f"{name}: a later part of it takes more to unpack; raise --memory"
@@ -94,6 +94,9 @@ def decompressed(
 
 class _Damaged(Exception):
     pass
+
+
+_DAMAGE: tuple[Any, ...] = (zlib_ng.error, lzma.LZMAError, zstandard.ZstdError, _Damaged)
 
 
 def _inflate(member: Any, data: bytes) -> Generator[bytes, None, bytes]:

@@ -246,7 +246,9 @@ def test_a_tree_around_an_input_leaves_it_its_names_and_options():
     synced()
     assert held() == {"tree/data/a.csv:2": "2", "tree/data/a.csv:3": "4", "./tree/b": "b"}
     shutil.rmtree("tree/data")
-    assert held(extmem.sync("index")) == {"./tree/b": "b"}
+    with pytest.raises(extmem.InputError, match="tree/data: this input is missing"):
+        synced()
+    assert held(extmem.sync("index", force=True)) == {"./tree/b": "b"}
 
 
 def test_options_that_are_given_replace_those_remembered():

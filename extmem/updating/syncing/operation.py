@@ -101,10 +101,8 @@ class _Plan:
         def finish() -> Besides:
             nonlocal documents
             deleted = ever_deleted(updater.snapshot) + len(reconciler.deleted)
-            heading, ledger = (
-                self.heading()._replace(ever_deleted=deleted),
-                self._new_ledger(path, reconciler),
-            )
+            heading = self.heading()._replace(ever_deleted=deleted)
+            ledger = self._new_ledger(path, reconciler)
             documents, survey = ledger.count(), self.survey
             is_as_it_was = heading[:3] == self.ledger.heading[:3] and not reconciler.records
             if is_as_it_was and not survey.gone and not survey.dropped:  # files are only waiting

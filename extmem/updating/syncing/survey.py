@@ -165,7 +165,7 @@ class Survey:
             had.add(record.place)
             had.update(place.number for place in [places.spelling(record.name)] if place)
         for place in places:
-            if places.is_inner(place):
+            if place.above and places.is_inner(place):
                 if not os.path.exists(place.path):  # the tree around it answers for it
                     places.forget(place.path)
             elif place.number in had and not self._has_files(place) and not self._force:

@@ -3,9 +3,10 @@
 import os
 import stat
 import time
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 
+from extmem.errors import StorageError
 from extmem.extras import require
 from extmem.ingest.places import Place
 
@@ -33,7 +34,7 @@ def ticks(index: str, places: list[Place]) -> Generator[bool, None, None]:
                 yield_on_timeout=True,
                 ignore_permission_denied=True,
             )
-        with closing(events):
+        with closing(events), _explained():
             due = 0.0  # the first sync comes after the watch has begun, so that nothing is missed
             for changes in events:
                 before, marks = marks, _marks(places)
@@ -42,6 +43,19 @@ def ticks(index: str, places: list[Place]) -> Generator[bool, None, None]:
                 if has_changed := bool(changes) or marks != before or time.monotonic() >= due:
                     due = time.monotonic() + longest
                 yield has_changed
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        pass  # a tree went just as its watch began, and the next round leaves it out
+    except OSError as error:
+        raise StorageError(
+            f"the inputs cannot be watched ({error}); raise fs.inotify.max_user_watches, "
+            "or set WATCHFILES_FORCE_POLLING=1"
+        ) from None
 
 
 def _quiet() -> Generator[set[object], None, None]:
