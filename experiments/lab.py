@@ -101,6 +101,15 @@ def size_of(path: Path) -> int:
     return sum(file.stat().st_size for file in files_of(path))
 
 
+def peak_bytes() -> int:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) << 10
+
+
+def bytes_read() -> int:
+    """From the disk, by this process and by those that it has waited for."""
+    return int(Path("/proc/self/io").read_text().split("read_bytes:")[1].split()[0])
+
+
 def hardware() -> str:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / (1 << 30)
@@ -116,8 +125,7 @@ def _build(path: Path, text: Path, options: dict[str, Any]) -> dict[str, Any]:
 
 def _gauged(task: Callable[..., object], *arguments: object) -> Run:
     result, seconds = timed(task, *arguments)
-    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
-    return Run(result, seconds, int(peak) << 10)
+    return Run(result, seconds, peak_bytes())
 
 
 def _shown(value: object) -> str:

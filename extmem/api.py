@@ -139,9 +139,9 @@ def build(
         For `lz77`: speeds up long patterns about so many times, for an index up to so many
         times as large.
     variant : str, default "full"
-        For `classic`: or `"count-only"`, `"scheme2"`, `"scheme3"` or `"scheme4"`.
+        For `classic`: or `"count-only"`, `"scheme2"`, `"scheme3"`, `"scheme4"` or `"minimal"`.
     epsilon : float or str, default "1/15"
-        For Schemes 3 and 4: the share of an inverse permutation to store.
+        For the last three variants: the share of an inverse permutation to store.
     backend : str, default "zarr"
         Or `"lmdb"`, for the whole index in one LMDB environment.
     overwrite : bool, default False

@@ -37,7 +37,7 @@ READING = (
 )
 _SETTINGS = {
     "variant": "--kind classic",
-    "epsilon": "--variant scheme3 or scheme4",
+    "epsilon": "--variant scheme3, scheme4 or minimal",
     "tau": "--kind lz77",
     "splits": "--kind lz78",
 }

@@ -2,6 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from operator import index as as_integer
@@ -681,19 +682,21 @@ class Searchable(Closing, ABC):
         """
         return self._snapshot.pager.measure(cold, trace)
 
-    def explain(self, pattern: Pattern, operation: str = "count") -> Explanation:
+    def explain(self, pattern: Pattern, operation: str = "count", **options: Any) -> Explanation:
         """Show what a query reads from an empty cache, round by round.
 
         Parameters
         ----------
         pattern : str or bytes
             What to find. A `str` stands for its UTF-8.
-        operation : {"count", "locate"}
+        operation : {"count", "locate", "grep"}
+        **options
+            The keywords of that method, such as `ignore_case`.
 
         Returns
         -------
         Explanation
-            Printing it gives a table.
+            Printing it gives a table. The hits of a grep are its matching lines.
 
         Raises
         ------
@@ -705,19 +708,27 @@ class Searchable(Closing, ABC):
         >>> plays.explain("be").hits
         3
         """
-        wanted = _pattern_bytes(pattern)
-        queries = {
-            "count": lambda: self.count(wanted),
-            "locate": lambda: sum(map(len, self.locate_batches(wanted))),
-        }
+        snapshot, types = self._snapshot, dict[str, int]()
+
+        def locate() -> None:
+            if (limit := options.get("limit")) is not None:
+                types["found"] = len(self.locate(pattern, limit, **matching))
+            else:
+                deque(self.locate_batches(pattern, **matching), 0)
+
+        def grep() -> None:
+            types["lines"] = sum(bool(line.spans) for line in self.grep(pattern, **options))
+
+        def count_by_type() -> dict[str, int]:
+            return types or counting.count_by_type(
+                snapshot, matcher_for(snapshot, to_bytes(pattern), **matching)
+            )
+
+        matching = {name: value for name, value in options.items() if name != "limit"}
+        queries = {"count": lambda: self.count(pattern, **options), "locate": locate, "grep": grep}
         if operation not in queries:
-            raise UsageError(f"operation: it must be count or locate, not {operation!r}")
-        snapshot = self._snapshot
-        return explain(
-            snapshot,
-            queries[operation],
-            lambda: counting.count_by_type(snapshot, matcher_for(snapshot, wanted)),
-        )
+            raise UsageError(f"operation: it must be count, locate or grep, not {operation!r}")
+        return explain(snapshot, queries[operation], count_by_type)
 
     @abstractmethod
     def close(self) -> None: ...

@@ -1,8 +1,10 @@
 import csv
 import inspect
+import os
 import random
 import subprocess
 import sys
+import time
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -10,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from experiments.baselines import TwoLevelSuffixArray
+from experiments.limited import StoppedError, each_within
 from oracle import occurrences, patterns_for
 from texts import prose
 
@@ -43,3 +46,11 @@ def test_the_suffix_array_baseline_is_right(tmp_path, block):
         array.sample(block, min(len(pattern), 100))
         if len(pattern) <= 100:
             assert sorted(array.locate(pattern)) == [at for _, at in occurrences([text], pattern)]
+
+
+def test_work_that_takes_too_long_or_dies_is_stopped():
+    assert list(each_within(60, range, 3)) == [0, 1, 2]
+    with pytest.raises(StoppedError, match="time-out"):
+        list(each_within(0.2, map, time.sleep, [0, 600]))
+    with pytest.raises(StoppedError, match="failed"):
+        list(each_within(60, map, os._exit, [1]))

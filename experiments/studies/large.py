@@ -11,7 +11,7 @@ from statistics import mean
 from typing import Any
 
 import extmem
-from experiments.lab import MIB, Lab, Row, files_of, isolated, mapped, sample, timed
+from experiments.lab import MIB, Lab, Row, bytes_read, files_of, isolated, mapped, sample, timed
 from extmem.bench.running import evict_files
 
 _LENGTH = 15
@@ -81,11 +81,11 @@ def _search(path: Path, text: Path, count: int) -> Row:
     patterns, costs = sample(text, _LENGTH, count), []
     extmem.open(path).count(patterns[1])  # so that the code has been read
     evict_files(path)
-    before = _bytes_read()
+    before = bytes_read()
     with extmem.open(path) as index:
-        opening = _bytes_read() - before
+        opening = bytes_read() - before
         index.count(patterns[0])
-        first = _bytes_read() - before
+        first = bytes_read() - before
         for pattern in patterns:
             with index.measure() as io:
                 index.count(pattern)
@@ -98,10 +98,6 @@ def _search(path: Path, text: Path, count: int) -> Row:
         "directory pages": directory,
         "rounds": mean(io.rounds for io in costs),
     }
-
-
-def _bytes_read() -> int:
-    return int(Path("/proc/self/io").read_text().split("read_bytes:")[1].split()[0])
 
 
 def _check(path: Path, source: Path, count: int) -> int:

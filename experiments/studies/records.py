@@ -16,7 +16,9 @@ def run(lab: Lab, corpus: str, record_bytes: int, repeats: int) -> None:
             record = {"text": part.decode(errors="replace"), "url": f"page-{text.tell()}"}
             records.write(json.dumps(record) + "\n")
     index = lab.scratch / "records.idx"
-    pairs = [[isolated(_build, index, path).seconds for path in (plain, shard)] for _ in range(repeats)]
+    pairs = [
+        [isolated(_build, index, path).seconds for path in (plain, shard)] for _ in range(repeats)
+    ]
     ratios = [records / plain for plain, records in pairs]
     row = {"plain s": median(plain for plain, _ in pairs), "ratio": median(ratios)}
     lab.report("records", [row | {"least": min(ratios), "most": max(ratios)}])

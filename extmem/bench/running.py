@@ -3,49 +3,74 @@
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from statistics import fmean, median
-from typing import Any
+from typing import Any, NamedTuple
 
+from extmem.bench.devices import Device
 from extmem.bench.workloads import Passage
 from extmem.errors import UsageError
 from extmem.index import Index
 from extmem_storage.pager import Access
 
+MODELLED = "modelled_microseconds"
 
-def run_queries(
+
+class Cost(NamedTuple):
+    """Of one query."""
+
+    results: int
+    measures: dict[str, float]
+    by_phase: dict[str, int]
+
+
+def costs_of(
     index: Index,
     operation: str,
     queries: Sequence[bytes] | Sequence[Passage],
     *,
     cold: bool = True,
     evict: bool = False,
+    device: Device | None = None,
     trace: Callable[[int, Access], object] | None = None,
     first_number: int = 0,
-) -> dict[str, Any]:
+) -> Iterator[Cost]:
     """`cold` empties the index's cache before each query, and `evict` the operating system's."""
-    ask, results, phases = _OPERATIONS[operation], 0, Counter[str]()
-    costs: dict[str, list[float]] = {"pages": [], "rounds": [], "microseconds": []}
-    with index._snapshot.pager.unmeasured():  # whatever a first query imports is not its cost
+    ask, pager = _OPERATIONS[operation], index._snapshot.pager
+    with pager.unmeasured():  # whatever a first query imports is not its cost
         ask(index, queries[0])
     for number, query in enumerate(queries, first_number):
         if evict:
             evict_files(index.path)
         with index.measure(cold, trace=trace and partial(trace, number)) as io:
             start = time.perf_counter()
-            results += ask(index, query)
-            costs["microseconds"].append((time.perf_counter() - start) * 1e6)
-        costs["pages"].append(io.pages)
-        costs["rounds"].append(io.rounds)
-        phases.update(io.by_phase)
-    summary: dict[str, Any] = {"queries": len(queries), "results_mean": results / len(queries)}
-    for name, values in costs.items():
-        values.sort()
+            results = ask(index, query)
+            seconds = time.perf_counter() - start
+        measures = {"pages": io.pages, "rounds": io.rounds, "microseconds": 1e6 * seconds}
+        if device is not None:
+            measures[MODELLED] = 1e6 * device.seconds(io, pager.page_size)
+        yield Cost(results, measures, io.by_phase)
+
+
+def summed_up(costs: Sequence[Cost]) -> dict[str, Any]:
+    summary: dict[str, Any] = {
+        "queries": len(costs),
+        "results_mean": fmean(c.results for c in costs),
+    }
+    for name in costs[0].measures:
+        values = sorted(cost.measures[name] for cost in costs)
         summary[f"{name}_mean"], summary[f"{name}_median"] = fmean(values), median(values)
         summary[f"{name}_p99"] = values[-(-99 * len(values) // 100) - 1]
-    summary["pages_by_phase"] = {phase: pages / len(queries) for phase, pages in phases.items()}
+    phases = sum((Counter(cost.by_phase) for cost in costs), Counter[str]())
+    summary["pages_by_phase"] = {phase: pages / len(costs) for phase, pages in phases.items()}
     return summary
+
+
+def run_queries(
+    index: Index, operation: str, queries: Sequence[bytes], **how: Any
+) -> dict[str, Any]:
+    return summed_up(list(costs_of(index, operation, queries, **how)))
 
 
 def evict_files(path: str | os.PathLike[str]) -> None:

@@ -24,6 +24,10 @@ class Text:
         self._documents = [(document.id, document.size) for document in index.documents()]
         self._ends = list(accumulate(size for _, size in self._documents))
 
+    def __eq__(self, other: object) -> bool:
+        """Whether a passage of one is a passage of the other."""
+        return isinstance(other, Text) and self._documents == other._documents
+
     def sample(self, length: int, number: int, seed: int) -> list[Passage]:
         """Passages within documents, each as likely as any other."""
         rng = random.Random(f"{seed} {length}")
@@ -50,7 +54,7 @@ class Text:
 
     def intervals(self, path: str) -> list[Passage]:
         """A header, then `from,to` lines with both ends included."""
-        number, _, body = _read_queries(path)
+        number, _, body = _with_header(path, _read(path))
         size, passages = self._ends[-1] if self._ends else 0, []
         for line_number, line in enumerate(body.splitlines(), 2):
             if not line.strip():
@@ -88,8 +92,12 @@ def _whole_words(text: bytes, start: int, stop: int) -> bytes:
 
 
 def read_patterns(path: str) -> list[bytes]:
-    """A header, then the patterns' bytes with nothing between them."""
-    number, length, body = _read_queries(path)
+    """A pattern a line; or Pizza&Chili's header, and then the patterns with nothing between."""
+    if not re.match(rb"#\s*number=", data := _read(path)):
+        if patterns := list(filter(None, data.splitlines())):
+            return patterns
+        raise InputError(f"{path}: it has no pattern; give one a line")
+    number, length, body = _with_header(path, data)
     if len(body) < number * length or body[number * length :] not in (b"", b"\n", b"\r\n"):
         raise InputError(
             f"{path}: its header promises {number} patterns of {length} bytes, and {len(body):,} "
@@ -98,12 +106,16 @@ def read_patterns(path: str) -> list[bytes]:
     return [body[at : at + length] for at in range(0, number * length, length)]
 
 
-def _read_queries(path: str) -> tuple[int, int, bytes]:
+def _read(path: str) -> bytes:
     try:
         with open(path, "rb") as file:
-            header, _, body = as_utf8(file.read(), path).partition(b"\n")
+            return as_utf8(file.read(), path)
     except OSError as error:
         raise InputError(f"{path}: cannot read the queries: {error.strerror}") from None
+
+
+def _with_header(path: str, data: bytes) -> tuple[int, int, bytes]:
+    header, _, body = data.partition(b"\n")
     match = re.match(rb"#\s*number=0*([1-9]\d{0,18})\s+length=0*([1-9]\d{0,18})\b", header)
     if match is None:
         raise InputError(

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial, wraps
+from functools import wraps
 from itertools import compress
 from typing import Literal, TypeAlias
 
@@ -40,7 +40,7 @@ def add_query(commands: Commands, name: str, summary: str, query: Query) -> argp
         with (
             extmem.open(arguments.index, arguments.cache) as index,
             traced(arguments) as trace,
-            index.measure(False, trace=trace and partial(trace, 0)) as io,
+            index.measure(False, trace=trace and (lambda page: trace(arguments.query, page))) as io,
         ):
             status = query(index, arguments, output)
         if arguments.io:
@@ -59,6 +59,7 @@ def add_query(commands: Commands, name: str, summary: str, query: Query) -> argp
     )
     parser.add_argument("--io", action="store_true", help="report pages and rounds on stderr")
     parser.add_argument("--trace", metavar="FILE", help="save every page access as CSV")
+    parser.set_defaults(query=0)  # the number of the pattern that is being searched, for a trace
     return parser
 
 
@@ -70,14 +71,19 @@ def traced(
     if (path := arguments.trace) is None:
         yield None
         return
-    if os.path.realpath(path).startswith(os.path.join(os.path.realpath(arguments.index), "")):
-        raise extmem.UsageError(f"{path}: it lies in the index; give --trace another place")
-    with open(path, "w", encoding="utf-8") as file:
+    with open(outside_the_index(path, arguments, "--trace"), "w", encoding="utf-8") as file:
         import csv
 
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["query", "round", "segment", "page", "component", "phase", "cached"])
         yield lambda query, access: writer.writerow([query, *access[:-1], int(access.cached)])
+
+
+def outside_the_index(path: str, arguments: argparse.Namespace, flag: str) -> str:
+    for index in (arguments.index, *getattr(arguments, "others", ())):
+        if os.path.realpath(path).startswith(os.path.join(os.path.realpath(index), "")):
+            raise extmem.UsageError(f"{path}: it lies in the index; give {flag} another place")
+    return path
 
 
 def add_pattern(parser: argparse.ArgumentParser, optional: bool = False) -> None:

@@ -24,25 +24,41 @@ if TYPE_CHECKING:
     from extmem.query.grep.lines import Lines
 
 
-_REPEATED = (
-    ("-e", "--regexp", "PATTERN", "a pattern; repeat it for more"),
-    ("-f", "--file", "FILE", "a pattern a line"),
-    ("-g", "--glob", "GLOB", "only documents with such a name; !GLOB leaves them out"),
-    ("-t", "--type", "TYPE", "only files of this type, such as py"),
-    ("-T", "--type-not", "TYPE", "no files of this type"),
+# The flags that decide what is read. `explain` takes these too.
+_FILTERS = (
+    ("-g --glob", "GLOB", "only documents with such a name; !GLOB leaves them out"),
+    ("-t --type", "TYPE", "only files of this type, such as py"),
+    ("-T --type-not", "TYPE", "no files of this type"),
 )
 _SWITCHES = (
     ("-F --fixed-strings", "patterns are plain text"),
     ("-v --invert-match", "the lines that do not match"),
     ("--crlf", "a line may end in CRLF, and $ matches before that"),
     ("-n --line-number", "print line numbers"),
+    ("-c --count", "print the number of matching lines in each document"),
+    ("-l --files-with-matches", "print only the names of the documents"),
+)
+# Of those that set the same thing, the last one given wins.
+_MODES = (
+    ("-i --ignore-case", "case", "ignored", "by Unicode's simple case folding"),
+    ("-S --smart-case", "case", "smart", "ignore case unless a pattern has a capital"),
+    ("-s --case-sensitive", "case", None, "the default"),
+    ("-w --word-regexp", "whole", "word", "only matches that are whole words"),
+    ("-x --line-regexp", "whole", "line", "only matches that are whole lines"),
+)
+_NUMBERS = (
+    ("-m --max-count", "at most N matching lines of each document"),
+    ("-A --after-context", "print N lines after each match"),
+    ("-B --before-context", "print N lines before each match"),
+    ("-C --context", "both"),
+)
+# The flags that decide what is printed.
+_PRINTING = (
     ("--column", "print line numbers, and the column of the first match"),
     ("--vimgrep", "print NAME:LINE:COLUMN:TEXT for each match"),
     ("-b --byte-offset", "print each line's offset, or with -o each match's"),
     ("-o --only-matching", "print each match on a line of its own"),
-    ("-c --count", "print the number of matching lines in each document"),
-    ("-l --files-with-matches", "print only the names of the documents"),
-    ("--files-without-match", "print only the names of the others"),
+    ("--files-without-match", "print only the names of the documents without a match"),
     ("--files", "print the names of the documents that would be searched; it takes no pattern"),
     ("-q --quiet", "print nothing, and stop at the first match"),
     ("-0 --null", "end each name with a zero byte"),
@@ -50,25 +66,15 @@ _SWITCHES = (
     ("-E --extended-regexp", "accepted, since it is always so"),
     ("-r -R --recursive", "accepted, since it is always so"),
 )
-# Of those that set the same thing, the last one given wins.
-_CHOICES = (
-    ("-i --ignore-case", "case", "ignored", "by Unicode's simple case folding"),
-    ("-S --smart-case", "case", "smart", "ignore case unless a pattern has a capital"),
-    ("-s --case-sensitive", "case", None, "the default"),
-    ("-w --word-regexp", "whole", "word", "only matches that are whole words"),
-    ("-x --line-regexp", "whole", "line", "only matches that are whole lines"),
+_NAMING = (
     ("-H --with-filename", "with_names", True, "print names even if the one PATH is a file"),
     ("-I --no-filename", "with_names", False, "print no names before lines"),
 )
-_NUMBERS = (
-    ("-m", "--max-count", "at most N matching lines of each document"),
-    ("-M", "--max-columns", "print a note in place of a line of more than N bytes"),
-    ("-A", "--after-context", "print N lines after each match"),
-    ("-B", "--before-context", "print N lines before each match"),
-    ("-C", "--context", "both"),
-)
 SWITCH_LETTERS = "".join(
-    flag[1] for flags, *_ in (*_SWITCHES, *_CHOICES) for flag in flags.split() if len(flag) == 2
+    flag[1]
+    for flags, *_ in (*_SWITCHES, *_MODES, *_PRINTING, *_NAMING)
+    for flag in flags.split()
+    if len(flag) == 2
 )
 
 
@@ -76,17 +82,61 @@ def add_commands(commands: Commands) -> None:
     parser = add_query(commands, "grep", "print the lines that match an expression", _grep)
     add = parser.add_argument
     add("pattern", nargs="?", metavar="PATTERN", help="a regular expression, in RE2's syntax")
-    add("paths", nargs="*", metavar="PATH", help="search only at or below these")
-    for short, long, metavar, summary in _REPEATED:
-        add(short, long, action="append", default=[], metavar=metavar, help=summary)
-    for flags, setting, value, summary in _CHOICES:
+    add("-e", "--regexp", action="append", default=[], metavar="PATTERN", help="repeat it for more")
+    add("-f", "--file", action="append", default=[], help="a pattern a line")
+    add_selection(parser)
+    for flags, summary in _PRINTING:
+        add(*flags.split(), action="store_true", help=summary)
+    for flags, setting, value, summary in _NAMING:
+        add(*flags.split(), action="store_const", dest=setting, const=value, help=summary)
+    add("-M", "--max-columns", type=not_negative, metavar="N", help="omit lines of over N bytes")
+    add("--color", choices=("auto", "always", "never"), default="auto")
+    parser._has_negative_number_optionals.clear()  # or -0 would make a flag of the pattern -1
+
+
+def add_selection(parser: argparse._ActionsContainer) -> None:
+    add = parser.add_argument
+    add("paths", nargs="*", default=[], metavar="PATH", help="search only at or below these")
+    for flags, metavar, summary in _FILTERS:
+        add(*flags.split(), action="append", default=[], metavar=metavar, help=summary)
+    for flags, setting, value, summary in _MODES:
         add(*flags.split(), action="store_const", dest=setting, const=value, help=summary)
     for flags, summary in _SWITCHES:
         add(*flags.split(), action="store_true", help=summary)
-    for short, long, summary in _NUMBERS:
-        add(short, long, type=not_negative, metavar="N", help=summary)
-    add("--color", choices=("auto", "always", "never"), default="auto")
-    parser._has_negative_number_optionals.clear()  # or -0 would make a flag of the pattern -1
+    for flags, summary in _NUMBERS:
+        add(*flags.split(), type=not_negative, metavar="N", help=summary)
+
+
+def selection(
+    arguments: argparse.Namespace, patterns: list[bytes], paths: list[str]
+) -> dict[str, Any]:
+    """The keywords of `Index.grep` that those flags stand for."""
+    from extmem.query.grep.syntax import has_only_lower_case
+
+    is_lower = arguments.case == "smart" and has_only_lower_case(
+        list(map(os.fsdecode, patterns)), arguments.fixed_strings
+    )
+    summed, most = arguments.count or arguments.files_with_matches, arguments.max_count
+    before, after = (
+        0 if summed else (arguments.context or 0) if lines is None else lines
+        for lines in (arguments.before_context, arguments.after_context)
+    )
+    return {
+        "fixed": arguments.fixed_strings,
+        "ignore_case": arguments.case == "ignored" or is_lower,
+        "word": arguments.whole == "word",
+        "whole_line": arguments.whole == "line",
+        "invert": arguments.invert_match,
+        "crlf": arguments.crlf,
+        "globs": arguments.glob,
+        "paths": paths,
+        "types": arguments.type,
+        "not_types": arguments.type_not,
+        "max_count": 1 if arguments.files_with_matches and most != 0 else most,
+        "before": before,
+        "after": after,
+        "line_numbers": arguments.line_number and not summed,
+    }
 
 
 def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
@@ -97,28 +147,16 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     """
     patterns, paths = _patterns_and_paths(arguments)
     lists = arguments.files_with_matches or arguments.files_without_match or arguments.files
-    summed = arguments.count or lists or arguments.quiet
     if (arguments.count or lists) and output.as_json:
         raise extmem.UsageError("--json prints the lines; leave out -c, -l and --files")
-    before, after = (
-        0 if summed else (arguments.context or 0) if lines is None else lines
-        for lines in (arguments.before_context, arguments.after_context)
-    )
-    matching = _matching(arguments, patterns, paths)
-    printer = GrepPrinter(arguments, output, before + after > 0)
-    numbered = arguments.line_number or arguments.column or arguments.vimgrep
-    lines = index.grep(
-        patterns,
-        **matching,
-        max_count=1
-        if (lists or arguments.quiet) and arguments.max_count != 0
-        else arguments.max_count,
-        before=before,
-        after=after,
-        line_numbers=not summed and (output.as_json or numbered),
-        every_match=output.as_json or printer.shows_matches,
-        relative=arguments.relative,
-    )
+    # What needs only to know whether a document matches reads as -l does.
+    arguments.files_with_matches = lists or arguments.quiet
+    arguments.line_number |= arguments.column or arguments.vimgrep or output.as_json
+    arguments.invert_match &= not arguments.files
+    matching = selection(arguments, patterns, paths)
+    printer = GrepPrinter(arguments, output, matching["before"] + matching["after"] > 0)
+    every_match = output.as_json or printer.shows_matches
+    lines = index.grep(patterns, **matching, every_match=every_match, relative=arguments.relative)
     if lines.scans and not arguments.quiet and not arguments.invert_match:
         note("extmem: the pattern has no literal that is rare enough, so all the text is scanned")
     with _seldom_collecting():
@@ -146,28 +184,6 @@ def _patterns_and_paths(arguments: argparse.Namespace) -> tuple[list[bytes], lis
     return patterns + [
         line for path in arguments.file for line in read_pattern_lines(path)
     ], operands
-
-
-def _matching(
-    arguments: argparse.Namespace, patterns: list[bytes], paths: list[str]
-) -> dict[str, Any]:
-    from extmem.query.grep.syntax import has_only_lower_case
-
-    is_lower = arguments.case == "smart" and has_only_lower_case(
-        list(map(os.fsdecode, patterns)), arguments.fixed_strings
-    )
-    return {
-        "fixed": arguments.fixed_strings,
-        "ignore_case": arguments.case == "ignored" or is_lower,
-        "word": arguments.whole == "word",
-        "whole_line": arguments.whole == "line",
-        "invert": arguments.invert_match and not arguments.files,
-        "crlf": arguments.crlf,
-        "globs": arguments.glob,
-        "paths": paths,
-        "types": arguments.type,
-        "not_types": arguments.type_not,
-    }
 
 
 def _print(
@@ -207,9 +223,9 @@ def _advise(
         for message in dict.fromkeys(m for text in texts for m in misreadings(text, found)):
             note(f"extmem: {message}")
     if not is_settled:
+        first_only: dict[str, Any] = matching | {"max_count": 1}
         suggest_normal_form(
-            patterns,
-            lambda forms: (any(index.grep(form, **matching, max_count=1)) for form in forms),
+            patterns, lambda forms: (any(index.grep(form, **first_only)) for form in forms)
         )
 
 

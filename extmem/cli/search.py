@@ -98,7 +98,9 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     may_occur = set(patterns)
     if arguments.file is not None:  # most of a long list is often absent, which one pass can tell
         may_occur = set(compress(given, _in_a_batch(index.contains_many, given, arguments)))
+    first_lines = {pattern: line for line, pattern in reversed(list(enumerate(given)))}
     for pattern in patterns:
+        arguments.query = first_lines[pattern]
         batches: Iterable[extmem.Hits] = ()
         if pattern in may_occur and arguments.limit is None:
             batches = index.locate_batches(pattern, ordered=not arguments.unsorted, **matching)
@@ -199,11 +201,20 @@ def _patterns(arguments: argparse.Namespace) -> list[bytes]:
 def _in_a_batch(
     query: Callable[..., list[T]], patterns: list[bytes], arguments: argparse.Namespace
 ) -> list[T]:
+    """Patterns that share their rounds cannot be told apart, so a trace takes them one by one."""
+    is_apart, found = arguments.trace is not None and len(patterns) > 1, list[T]()
+    if is_apart:
+        note("extmem: for --trace the patterns are searched one by one, and share no rounds")
     try:
         with progress_bar(of_bytes=False) as progress:
-            return query(patterns, jobs=arguments.jobs, progress=progress, **_matching(arguments))
+            how = _matching(arguments) | {"jobs": arguments.jobs}
+            for batch in [[pattern] for pattern in patterns] if is_apart else [patterns]:
+                arguments.query = len(found)
+                found += query(batch, progress=None if is_apart else progress, **how)
+        return found
     except PatternError as error:
-        place = "" if arguments.file is None else f"{arguments.file}: line {error.place + 1}: "
+        line = len(found) + error.place + 1
+        place = "" if arguments.file is None else f"{arguments.file}: line {line}: "
         raise extmem.UsageError(place + error.cause) from None
 
 

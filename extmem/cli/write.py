@@ -22,7 +22,7 @@ _SWITCH = {"action": "store_true", "default": None}
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "kind": ("the kind of index (default: lz78)", {"choices": (*KINDS, AUTO)}),
     "variant": ("of the classic kind (default: full)", {"choices": VARIANTS}),
-    "epsilon": ("of scheme3 and scheme4 (default: 1/15)", {"metavar": "FRACTION"}),
+    "epsilon": ("of scheme3, scheme4 and minimal (default: 1/15)", {"metavar": "FRACTION"}),
     "tau": (
         "of lz77: speeds up long patterns about N times, at up to N times the size",
         {"type": int, "metavar": "N"},

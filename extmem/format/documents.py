@@ -24,7 +24,7 @@ from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.checksums import checksum
 from extmem_storage.errors import MalformedData
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import Search, together
 
 ROW = struct.Struct("<QQQ")
 POSITION, ID, RECORD = range(3)
@@ -148,6 +148,20 @@ class DocumentTable:
             if found := _NAME.match((yield from self._records.read(start, stop, PHASE))):
                 with suppress(ValueError):
                     return str(json.loads(found[1].decode(errors="surrogatepass")))
+        raise self._records.damaged("has a malformed record")
+
+    def names(self, rows: list[Row]) -> Search[list[str]]:
+        """Of some rows in order. Short records are read in one piece, which is far faster."""
+        start, stop = rows[0].record_start, rows[-1].record_stop
+        if stop - start > _FIRST_NAME_BYTES * len(rows):
+            return (yield from together(map(self.name, rows)))
+        data = yield from self._records.read(start, stop, PHASE)
+        found = [
+            _NAME.match(data, row.record_start - start, row.record_stop - start) for row in rows
+        ]
+        with suppress(ValueError, TypeError):
+            listed = b",".join(name[1] for name in found)  # type: ignore[index]
+            return list(json.loads(f"[{listed.decode(errors='surrogatepass')}]"))
         raise self._records.damaged("has a malformed record")
 
     def find_name(self, name: str) -> Search[int | None]:

@@ -1,5 +1,6 @@
 """What one query reads, round by round."""
 
+import os
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
@@ -60,10 +61,43 @@ class Explanation(NamedTuple):
     by_component: dict[str, int]
     by_phase: dict[str, int]
 
+    @property
+    def meanings(self) -> dict[str, dict[str, str]]:
+        """What each of its components and phases is, under those two keys."""
+        from extmem.query.glossary import COMPONENTS, PHASES
+
+        return {
+            "components": {name: COMPONENTS.get(name, "") for name in self.by_component},
+            "phases": {name: PHASES.get(name, "") for name in self.by_phase},
+        }
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the reads as a timeline: a row a round, a mark a page. It needs the extra `plot`.
+
+        Parameters
+        ----------
+        path : str or path
+            Its ending gives the format, such as `.png`, `.svg` or `.pdf`.
+
+        Raises
+        ------
+        UsageError
+            If the ending is of no such format, or matplotlib is not installed.
+        StorageError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> plays.explain("question").plot("reads.svg")
+        """
+        from extmem.query.timeline import draw
+
+        draw(self, os.fsdecode(path))
+
     def __str__(self) -> str:
         lines = [f"{'round':>5}  {'component':<16}{'phase':<12}{'pages':>8}"]
         lines += [
-            f"{n:>5}  {part:<16}{phase:<12}{pages:>8,}" for n, part, phase, pages in self.reads
+            f"{n:>5}  {part:<15} {phase:<12}{pages:>8,}" for n, part, phase, pages in self.reads
         ]
         for title, total, parts in (
             ("pages by component", self.pages, self.by_component),
@@ -72,6 +106,9 @@ class Explanation(NamedTuple):
         ):
             shares = ", ".join(f"{name}: {number:,}" for name, number in parts.items())
             lines.append(f"{title}: {total:,}" + (f" ({shares})" if shares else ""))
+        for title, meanings in self.meanings.items():
+            lines += [f"\n{title}:"] * bool(meanings)
+            lines += [f"  {name:<18}{meaning}" for name, meaning in meanings.items()]
         return "\n".join(lines)
 
 

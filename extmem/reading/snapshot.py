@@ -18,12 +18,13 @@ from extmem.reading.unsealed import UnsealedSegment
 from extmem_storage.backends import Source
 from extmem_storage.errors import damaged
 from extmem_storage.pager import Pager
-from extmem_storage.scheduler import Search, T, together
+from extmem_storage.scheduler import Search, T, in_parts, together
 
 # What one request may hold: enough to keep a disk busy, and a fixed amount beside the cache.
 _REQUEST_BYTES = 8 << 20
 # What a plan holds while it runs, on average.
 _PLAN_PAGES = 32
+_NAMES_AT_ONCE = 64
 
 Address: TypeAlias = tuple[Location, int, tuple[int, int], int]
 
@@ -233,9 +234,10 @@ class Snapshot:
     def names(self, first: int = 0) -> Iterator[tuple[int, str]]:
         """The id and name of each document from this id on."""
         for segment in self.in_order:
-            for _, row, offset in self.fragments_in(segment, first):
-                if not offset:
-                    yield row.id, self.pager.run(segment.documents.name(row))
+            starting = (row for _, row, offset in self.fragments_in(segment, first) if not offset)
+            for rows in in_parts(starting, _NAMES_AT_ONCE, first=1):
+                names = self.pager.run(segment.documents.names(rows))
+                yield from zip((row.id for row in rows), names, strict=True)
 
     def name(self, document: int) -> Search[str]:
         """Read a document's name, and none of its metadata, which may be large."""

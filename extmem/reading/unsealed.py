@@ -56,6 +56,9 @@ class UnsealedSegment:
     def name(self, row: Row) -> Search[str]:
         return at_once(self._writes.names[row.id - self.first.id])
 
+    def names(self, rows: list[Row]) -> Search[list[str]]:
+        return at_once([self._writes.names[row.id - self.first.id] for row in rows])
+
     def read(self, start: int, stop: int) -> Search[bytes]:
         return at_once(bytes(self._text[start:stop]))
 

@@ -70,6 +70,8 @@ class IOStats:
         Pages that were in the cache.
     by_component, by_phase : dict of str to int
         `pages`, by the part of the index that holds them, and by the step that asked for them.
+    by_round_size : dict of int to int
+        `rounds`, by how many pages each had.
 
     Examples
     --------
@@ -86,6 +88,7 @@ class IOStats:
         self.cache_hits = 0
         self.by_component: dict[str, int] = {}
         self.by_phase: dict[str, int] = {}
+        self.by_round_size: dict[int, int] = {}
 
     def __repr__(self) -> str:
         return f"IOStats(pages={self.pages}, rounds={self.rounds}, cache_hits={self.cache_hits})"
@@ -194,6 +197,7 @@ class Pager:
             stats.cache_hits += reads.cache_hits
             stats.by_component = dict(Counter(stats.by_component) + Counter(reads.by_component))
             stats.by_phase = dict(Counter(stats.by_phase) + Counter(reads.by_phase))
+            stats.by_round_size = dict(Counter(stats.by_round_size) + Counter(reads.by_round_size))
 
     def unmeasured(self, capacity: int | None = None) -> AbstractContextManager[None]:
         """Leave this thread's reads uncounted, in a cache of their own, as for a merge."""
@@ -243,7 +247,9 @@ class Pager:
     def _count(self, request: Request, misses: dict[int, str], stats: IOStats) -> None:
         asked = {page_id: phase for phase, page_ids in request.items() for page_id in page_ids}
         stats.pages += len(misses)
-        stats.rounds += bool(misses)
+        if misses:
+            stats.rounds += 1
+            stats.by_round_size[len(misses)] = stats.by_round_size.get(len(misses), 0) + 1
         stats.cache_hits += len(asked) - len(misses)
         for page_id, phase in misses.items():
             name = self._component(page_id)

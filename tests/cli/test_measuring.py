@@ -3,10 +3,13 @@
 import csv
 import json
 from collections import Counter
+from xml.etree import ElementTree
 
 import pytest
 
 import extmem
+from extmem.options import KINDS, VARIANTS
+from extmem.query import glossary
 from terminal import run
 from texts import prose
 
@@ -115,7 +118,8 @@ def test_bench_samples_by_seed_and_a_cache_saves_pages(index, tmp_path):
 @pytest.mark.parametrize(
     ("flag", "content", "message"),
     [
-        ("--patterns", b"abc", b"not a Pizza&Chili file"),
+        ("--patterns", b"# number=many\nabc", b"not a Pizza&Chili file"),
+        ("--patterns", b"\r\n", b"no pattern"),
         ("--patterns", b"# number=2 length=3 file=x\nabcd", b"promises 2 patterns"),
         ("--intervals", b"# number=1 length=3 file=x\n5;7\n", b"line 2"),
         ("--intervals", b"# number=1 length=3 file=x\n299998,300000\n", b"line 2"),
@@ -125,3 +129,120 @@ def test_bench_samples_by_seed_and_a_cache_saves_pages(index, tmp_path):
 def test_a_bad_query_file(index, tmp_path, flag, content, message):
     (tmp_path / "queries").write_bytes(content)
     assert message in run("bench", index.path, flag, tmp_path / "queries", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "query"),
+    [
+        (["-i"], lambda index: index.count("E T", ignore_case=True)),
+        (["--operation", "locate", "--limit", 3], lambda index: len(index.locate("E T", 3))),
+        (
+            ["--operation", "grep", "-i", "-n", "-m", 2],
+            lambda index: len(list(index.grep("E T", ignore_case=True, max_count=2))),
+        ),
+    ],
+)
+def test_explain_takes_the_flags_of_its_query(index, flags, query):
+    with index.measure() as io:
+        hits = query(index)
+    shown = json.loads(run("explain", index.path, "E T", *flags, "--json").stdout)
+    assert (shown["hits"], shown["pages"], shown["rounds"]) == (hits, io.pages, io.rounds)
+
+
+def test_a_flag_of_another_query_is_refused(index):
+    assert (
+        b"no meaning with --operation count"
+        in run("explain", index.path, "a", "-w", status=2).stderr
+    )
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        *({"kind": kind} for kind in KINDS),
+        {"kind": "lz77", "tau": 2},
+        *({"kind": "classic", "variant": variant} for variant in VARIANTS[2:]),
+    ],
+    ids=str,
+)
+def test_every_component_and_phase_is_put_into_words(build, shape):
+    index = build([TEXT[:20_000], b"a zero\0byte"], page_size=256, **shape)
+    assert index.info()["page_fill"].keys() <= glossary.COMPONENTS.keys()
+    for pattern in (TEXT[900:903], TEXT[900:940], TEXT[900:2500], b"zero\0b"):
+        for operation in ("count", "locate", "grep"):
+            asked = pattern.splitlines()[0] if operation == "grep" else pattern
+            explanation = index.explain(asked, operation)
+            for name, meaning in (
+                *explanation.meanings["components"].items(),
+                *explanation.meanings["phases"].items(),
+            ):
+                assert meaning and meaning in str(explanation), name
+
+
+def test_a_plot_has_a_mark_for_each_page_in_its_components_colour(index, tmp_path):
+    run("explain", index.path, TEXT[5000:5012].decode(), "--plot", tmp_path / "reads.svg")
+    groups = ElementTree.parse(tmp_path / "reads.svg").iter("{http://www.w3.org/2000/svg}g")
+    marks = [
+        [mark.get("style") for mark in group if "fill" in mark.get("style", "")]
+        for group in groups
+        if group.get("id", "").startswith("PolyCollection")
+    ]
+    by_component = index.explain(TEXT[5000:5012]).by_component
+    assert sum(map(len, marks)) == sum(by_component.values())
+    assert len({style for styles in marks for style in styles}) == len(by_component)
+    assert (
+        b"no picture format"
+        in run("explain", index.path, "a", "--plot", tmp_path / "a.doc", status=2).stderr
+    )
+
+
+@pytest.mark.parametrize("command", ["count", "locate"])
+def test_a_trace_tells_the_patterns_of_a_file_apart(index, tmp_path, command):
+    patterns = [TEXT[at : at + 9].replace(b"\n", b" ") for at in (5000, 90_000, 200_000)]
+    (tmp_path / "patterns").write_bytes(b"\n".join(patterns))
+    flags = command, index.path, "-f", tmp_path / "patterns"
+    assert run(*flags, "--trace", tmp_path / "trace.csv").stdout == run(*flags).stdout
+    with (tmp_path / "trace.csv").open() as file:
+        pages = {(row["query"], row["page"]) for row in csv.DictReader(file)}
+    for number, pattern in enumerate(patterns):
+        with index.measure(trace=(own := []).append):
+            index.contains(pattern)
+        assert own and {(str(number), str(access.page)) for access in own} <= pages
+
+
+def test_a_row_for_each_line_of_a_file_on_each_index(index, build, tmp_path):
+    other, patterns = build([TEXT], kind="lz77"), ["e t", "=1+1", "é"]
+    (tmp_path / "patterns").write_text("\r\n".join(patterns) + "\r\n\r\n", "utf-16")
+    flags = other.path, "--patterns", tmp_path / "patterns", "--per-query"
+    assert [(r["index"], r["pattern"], r["results"], r["pages"]) for r in bench(index, *flags)] == [
+        (each.path, pattern, each.count(pattern), each.explain(pattern).pages)
+        for each in (index, other)
+        for pattern in patterns
+    ]
+    table = run("bench", index.path, *flags, "--csv").stdout.decode().splitlines()
+    assert [row["pattern"] for row in csv.DictReader(table)][:3] == ["e t", "'=1+1", "é"]
+    assert len(run("bench", index.path, *flags).stdout.splitlines()) == 7
+    assert (
+        b"same documents"
+        in run("bench", index.path, other.path, "--operation", "extract", status=2).stderr
+    )
+
+
+def test_indexes_side_by_side_are_asked_the_same_samples(index, build):
+    other = build([TEXT[:1000], TEXT[1000:]], splits=1)
+    rows = bench(index, other.path, "--length", "4,9", "--number", 20)
+    assert [(row["length"], row["index"]) for row in rows] == [
+        (length, each.path) for length in (4, 9) for each in (index, other)
+    ]
+    assert rows[0]["results_mean"] == rows[1]["results_mean"] != rows[2]["results_mean"]
+
+
+def test_the_model_of_a_device(index):
+    for device, cost in (
+        ("hdd", lambda row: row["pages"] * (8000 + 4096 / 150)),
+        ("s3", lambda row: row["rounds"] * 30_000 + row["pages"] * 4096 / 500),
+    ):
+        for row in bench(index, "--length", 9, "--number", 5, "--per-query", "--device", device):
+            assert row["modelled_microseconds"] == pytest.approx(cost(row))
+    shown = run("bench", index.path, "--number", 5, "--device", "nvme").stdout
+    assert b"by the model" in shown and b"nvme, a model: latency 0.05 ms, 3,000 MB/s" in shown

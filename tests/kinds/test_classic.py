@@ -26,6 +26,11 @@ def navigation_of(index):
         ("scheme2", {"ids", "ranks", "r"}),
         ("scheme3", {"ids", "ids_shortcuts", "rids", "rids_shortcuts"}),
         ("scheme4", {"ids", "ids_shortcuts", "r", "r_shortcuts"}),
+        (
+            "minimal",
+            {"ids", "ids_shortcuts", "links"}
+            | {"sampled_ranks", "sample_addresses", "sampled_nodes", "sample_ranks"},
+        ),
     ],
 )
 def test_a_variant_stores_its_own_arrays_and_no_text(build, variant, arrays):
@@ -97,3 +102,18 @@ def test_count_only_refuses_the_rest(build):
 def test_an_option_that_does_not_apply_is_refused(build, options):
     with pytest.raises(extmem.OptionError, match=list(options)[-1]):
         build([b"text"], **options)
+
+
+@pytest.mark.parametrize("epsilon", [1, "1/2", "1/15"])
+def test_links_give_the_array_that_they_replace(build, epsilon):
+    """Short documents make many phrases with a separator, and one letter a deep trie."""
+    texts = [*(TEXT[at : at + at % 7] for at in range(900)), TEXT[:40_000], b"a" * 3000]
+    shape = {"kind": "classic", "epsilon": epsilon, "page_size": 256}
+    answers = []
+    for variant in ("scheme4", "minimal"):
+        index, run_search = navigation_of(opened := build(texts, variant=variant, **shape))
+        every = np.arange(index.phrases)
+        maps = index.preorders_of_ranks, index.ranks
+        answers.append([run_search(mapping(every, "test")).tolist() for mapping in maps])
+        opened.close()
+    assert answers[0] == answers[1] and len(every) > 2 * 4096

@@ -20,6 +20,7 @@ KINDS = {
     **{variant: {"kind": "classic", "variant": variant} for variant in VARIANTS},
     "scheme3": {"kind": "classic", "variant": "scheme3", "epsilon": "1/4"},
     "scheme4": {"kind": "classic", "variant": "scheme4", "epsilon": 1},
+    "minimal": {"kind": "classic", "variant": "minimal", "epsilon": "1/3"},
     "lz77": {"kind": "lz77"},
     "lzend": {"kind": "lzend"},
     **{f"tau{tau}": {"kind": "lz77", "tau": tau} for tau in (1, 4, 16)},

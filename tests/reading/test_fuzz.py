@@ -42,7 +42,7 @@ KINDS = {
     **{name: {} for name in ("lz78", "paged ghosts", "deleted", "format 1")},
     **{
         variant: {"kind": "classic", "variant": variant}
-        for variant in ("full", "count-only", "scheme2", "scheme3", "scheme4")
+        for variant in ("full", "count-only", "scheme2", "scheme3", "scheme4", "minimal")
     },
     "lz77": {"kind": "lz77"},
     "lzend": {"kind": "lzend"},

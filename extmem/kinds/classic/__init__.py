@@ -5,7 +5,7 @@ from typing import Any
 from extmem.kinds.spec import KindSpec, Searcher, SegmentBuilder, Settings
 from extmem.structures.parts import StoredParts
 
-VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4")
+VARIANTS = ("full", "count-only", "scheme2", "scheme3", "scheme4", "minimal")
 
 
 class Classic(KindSpec):
@@ -23,7 +23,7 @@ class Classic(KindSpec):
         return ClassicSearcher(parts)
 
     def settings_among(self, options: Settings) -> dict[str, Any]:
-        is_sampled = options["variant"] in ("scheme3", "scheme4")
+        is_sampled = options["variant"] in ("scheme3", "scheme4", "minimal")
         return {name: options[name] for name in ("variant", "epsilon")[: 1 + is_sampled]}
 
     def locates(self, settings: Settings) -> bool:

@@ -103,7 +103,7 @@ cdef class Blocks:
         leaf = node.below < 0 and node.end == (address & self.index_mask) + 1
         return node.depth, node.start, node.stop, node.value, leaf, node.below
 
-    def child(self, uint64_t address, uint16_t label):
+    cpdef int64_t child(self, uint64_t address, uint16_t label) except -2:
         """The address of the child with this label, or -1."""
         cdef uint64_t child = (address & self.index_mask) + 1, end = self.at(address).end
         while child < end and self.nodes[child].label < label:
@@ -132,6 +132,25 @@ cdef class Blocks:
             cursors[cursor, 0] = node.below if entry > node.start else -1
             found[row, 0], found[row, 1], found[row, 4] = self.base + low, node.depth, node.value
             found[row, 2], found[row, 3] = node.start, node.stop
+
+    def follow(
+        self, int64_t[:, ::1] cursors, const uint16_t[::1] labels, const int64_t[::1] stops,
+        int64_t[::1] found,
+    ):
+        """Take cursors (address, place, row) down by the labels from `place` to `stops[row]`.
+
+        `found[row]` gets the address that they lead to.
+        """
+        cdef Py_ssize_t cursor
+        cdef int64_t address, place, row
+        for cursor in range(cursors.shape[0]):
+            address, place, row = cursors[cursor, 0], cursors[cursor, 1], cursors[cursor, 2]
+            while place < stops[row] and self.at(address).below < 0:
+                address, place = self.child(address, labels[place]), place + 1
+                if address < 0:
+                    raise MalformedData("a link leads to no phrase")
+            cursors[cursor, 0] = self.at(address).below if place < stops[row] else -1
+            cursors[cursor, 1], found[row] = place, address
 
     def spell(self, int64_t[:, ::1] cursors, uint16_t[::1] labels):
         """Take cursors (address, origin, floor) up towards the root, as far as depth `floor`.

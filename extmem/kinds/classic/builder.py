@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from extmem.kinds.classic.links_writer import write_links
 from extmem.kinds.classic.phrase_arrays import PhraseArrays
 from extmem.kinds.classic.phrases.parse import Parser
 from extmem.kinds.classic.starts import write_starts
@@ -60,7 +61,7 @@ class Builder:
         if published:
             self._write_published(phrases, addresses)
         else:
-            self._write_scheme(phrases)
+            self._write_scheme(phrases, addresses)
 
     def _write_published(self, phrases: PhraseArrays, addresses: Array) -> None:
         parts, count, last = self._parts, phrases.count, phrases.count - 1
@@ -86,7 +87,7 @@ class Builder:
         write_packed(parts, "rev", count, (rev, 2 * max(end, last_address) + 1))
         write_packed(parts, "node", count, (lambda part: addresses[preorders[part]], last_address))
 
-    def _write_scheme(self, phrases: PhraseArrays) -> None:
+    def _write_scheme(self, phrases: PhraseArrays, addresses: Array) -> None:
         parts, variant = self._parts, self._settings["variant"]
         ids, by_rank = phrases.ids, phrases.preorders_of_ranks
         if variant == "scheme2":
@@ -97,5 +98,7 @@ class Builder:
         write_permutation(parts, "ids", ids, step)
         if variant == "scheme3":
             write_permutation(parts, "rids", ids[by_rank], step)
-        else:
+        elif variant == "scheme4":
             write_permutation(parts, "r", by_rank, step)
+        else:
+            write_links(parts, phrases, addresses, step)

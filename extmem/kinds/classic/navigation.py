@@ -7,6 +7,7 @@ from the basic mappings, and a variant overrides whatever it stores. All of them
 
 import numpy as np
 
+from extmem.kinds.classic.links import Links
 from extmem.kinds.classic.starts import PhraseStarts
 from extmem.kinds.classic.trie import BlockTrie, Nodes
 from extmem.structures.arrays import Array, numbers
@@ -141,7 +142,7 @@ class Scheme2(Navigation):
 
 
 class _Sampled(Navigation):
-    """What Schemes 3 and 4 share."""
+    """What Schemes 3 and 4 and the smallest index share."""
 
     def __init__(self, parts: StoredParts) -> None:
         super().__init__(parts)
@@ -178,10 +179,28 @@ class Scheme4(_Sampled):
         return (yield from self._r.inverse((yield from self.preorders(ids, phase)), phase))
 
 
+class Minimal(_Sampled):
+    """Scheme 4 without the array `R`."""
+
+    def __init__(self, parts: StoredParts) -> None:
+        super().__init__(parts)
+        self._links = Links(parts, self.lztrie)
+
+    def nodes_of_ranks(self, ranks: Array, phase: str) -> Search[tuple[Nodes, Array]]:
+        return (yield from self._links.nodes(ranks, phase)), ranks[:0]
+
+    def preorders_of_ranks(self, ranks: Array, phase: str) -> Search[Array]:
+        return (yield from self._links.nodes(ranks, phase)).starts
+
+    def ranks(self, ids: Array, phase: str) -> Search[Array]:
+        return (yield from self._links.ranks((yield from self.preorders(ids, phase)), phase))
+
+
 NAVIGATIONS: dict[str, type[Navigation]] = {
     "full": Full,
     "count-only": CountOnly,
     "scheme2": Scheme2,
     "scheme3": Scheme3,
     "scheme4": Scheme4,
+    "minimal": Minimal,
 }

@@ -20,13 +20,14 @@ class PhraseArrays:
     def __init__(self, parse: Parse, parts: NewParts, buffers: int) -> None:
         self.count = count = parse.phrase_count + 1
         self._parts, self._longest = parts, parse.longest
-        self._label_of = np.full(257, len(parse.alphabet), np.uint16)
+        self.separator = len(parse.alphabet)  # its label
+        self._label_of = np.full(257, self.separator, np.uint16)
         self._label_of[list(parse.alphabet)] = np.arange(len(parse.alphabet))
         self.starts = np.zeros(count + 1, np.int64)  # by id, and then the end
         self.preorders = np.zeros(count, np.uint32)  # by id
         self.ids = np.zeros(count, np.uint32)  # by preorder, as are the next three
         self.sizes = np.full(count, count, np.uint32)
-        self._depths, self._labels = np.zeros(count, np.uint32), np.zeros(count, np.uint16)
+        self.depths, self.labels = np.zeros(count, np.uint32), np.zeros(count, np.uint16)
         self.preorders_of_ranks = np.zeros(count, np.uint32)  # filled by `revtrie`
 
         splitters = reversed_order.choose_splitters(parse, buffers)
@@ -36,7 +37,7 @@ class PhraseArrays:
     def lztrie(self, with_ids: bool) -> Trie:
         starts = np.arange(self.count + 1, dtype=np.uint32)
         values = self.ids if with_ids else self.ids[:0]
-        return Trie(self.sizes, self._depths, starts, self._labels, values)
+        return Trie(self.sizes, self.depths, starts, self.labels, values)
 
     def revtrie(self) -> Trie:
         lengths, shared = np.zeros((2, self.count), np.uint32)
@@ -85,8 +86,8 @@ class PhraseArrays:
                 lengths, dtype=np.int64
             )
             self.preorders[done:stop], self.ids[preorders] = preorders, np.arange(done, stop)
-            self.sizes[preorders], self._depths[preorders] = np.asarray(numbered)[1::2], lengths
-            self._labels[preorders] = self._label_of[symbols]
+            self.sizes[preorders], self.depths[preorders] = np.asarray(numbered)[1::2], lengths
+            self.labels[preorders] = self._label_of[symbols]
             done = stop
             yield records, numbered
 

@@ -75,6 +75,19 @@ class BlockTrie:
     def select(self, preorders: Array, phase: str) -> Search[Nodes]:
         return self._seek(ROOT, preorders, phase)
 
+    def follow(self, addresses: Array, labels: Array, stops: Array, phase: str) -> Search[Array]:
+        """From each node, go down by its own stretch of the labels. Each ends at its stop."""
+        found, starts = addresses.copy(), np.concatenate([[0], stops])[:-1]
+        rows = np.flatnonzero(starts < stops)
+        yield from self._walk(
+            addresses[rows],
+            starts[rows],
+            rows,
+            lambda blocks, cursors: blocks.follow(cursors, labels, stops, found),
+            phase,
+        )
+        return found
+
     def spell(
         self, addresses: Array, origins: Array, floors: Array, labels: Array, phase: str
     ) -> Search[None]:

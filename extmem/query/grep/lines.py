@@ -1,11 +1,12 @@
 """Turn windows into matching lines and their context, in order."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import chain, groupby, islice, starmap
 from operator import itemgetter
 from typing import NamedTuple
 
+from extmem.id_ranges import IdSet
 from extmem.query.grep import candidates
 from extmem.query.grep._lines import as_lines
 from extmem.query.grep.candidates import Window
@@ -45,10 +46,13 @@ class Lines:
     def __init__(self, snapshot: Snapshot, expression: LinePatterns, selection: Selection) -> None:
         self._snapshot, self._expression, self._selection = snapshot, expression, selection
         self._choice = Choice(snapshot, selection.scope)
-        self._is_chosen = lru_cache(maxsize=4096)(self._has_a_chosen_name)
+        self._is_chosen: Callable[[int], bool] = lru_cache(maxsize=4096)(self._has_a_chosen_name)
         self._done = (-1, 0)  # no line before this document and offset is looked at again
         literals = candidates.rarest_literals(snapshot, expression)
         self.scans = literals is None
+        if literals is None and not self._choice.takes_all:  # a scan asks about every document
+            chosen = (n for n, name in snapshot.names() if self._choice.takes(name))
+            self._is_chosen = IdSet(range(n, n + 1) for n in chosen).__contains__
         if literals is None:
             windows = candidates.by_scan(snapshot, expression, self._wanted)
         else:
