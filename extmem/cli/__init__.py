@@ -1,6 +1,8 @@
 """The command line. It parses arguments and prints; the library does the rest."""
 
 import argparse
+import atexit
+import gc
 import os
 import re
 import signal
@@ -51,6 +53,7 @@ def make_parser(command: str = "") -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     # NumPy would start a thread for each core, which costs time and is never used.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # looking for cycles at the exit takes a tenth of a short command
     given = sys.argv[1:] if argv is None else argv
     try:
         arguments, unknown = make_parser(*given[:1]).parse_known_args(_protected(given))
