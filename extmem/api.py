@@ -243,7 +243,7 @@ def remove(
     ----------
     path : str or path
     documents : int or str, or an iterable of them
-        Ids or names. A file's path may be spelled in any way.
+        Ids or names. A file's path may be spelled in any way, and stands for all its records.
     globs : str or iterable of str
         Also delete every document with such a name.
     memory : int or str, optional

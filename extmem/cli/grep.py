@@ -147,6 +147,9 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     """
     patterns, paths = _patterns_and_paths(arguments)
     lists = arguments.files_with_matches or arguments.files_without_match or arguments.files
+    others = arguments.files_without_match + arguments.files
+    if others and others + (arguments.count or arguments.files_with_matches) > 1:
+        raise extmem.UsageError("give only one of -c, -l, --files-without-match and --files")
     if (arguments.count or lists) and output.as_json:
         raise extmem.UsageError("--json prints the lines; leave out -c, -l and --files")
     # What needs only to know whether a document matches reads as -l does.

@@ -17,6 +17,7 @@ from extmem.printable import printable
 from extmem.sizes import format_size
 from extmem_storage.backends.local import TARGETS
 
+_HELD_BACK = "Every change waits until then; the watch goes on"
 _OF_A_SYNC = ("grown", "removed", "differences")
 _SWITCH = {"action": "store_true", "default": None}
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -121,7 +122,7 @@ def _sync(arguments: argparse.Namespace, output: Output) -> int:
     if arguments.check and arguments.watch:
         arguments.parser.error("give either --check or --watch")
     if arguments.watch:
-        watch = partial(extmem.watch, on_error=lambda error: note(f"extmem: {error}"))
+        watch = partial(extmem.watch, on_error=lambda error: note(f"extmem: {error}. {_HELD_BACK}"))
         for index in watch(*given, force=arguments.force, **_options(arguments)):
             _report("now", index, arguments, output, None)
             output.flush()

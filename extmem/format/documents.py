@@ -53,6 +53,11 @@ def id_length(extras: dict[str, Any]) -> int:
     return length if type(length) is int and length > 0 else 0
 
 
+def without_record_number(name: str) -> str:
+    """The file of a record that is called FILE:LINE; and any other name as it is."""
+    return re.sub(r":\d+(#\d+)?\Z", "", name) if ":" in name else name
+
+
 def source_of(name: str, extras: dict[str, Any]) -> str | None:
     """The file that a document came from. Format 1 knows it only of one that is a whole file."""
     file = extras.get("file")

@@ -46,7 +46,9 @@ class Finder:
         self._reading = copy.copy(reading)
         self._seen = PathSet(()) if may_repeat else None
         self._done: set[str] = set()
-        self.has_walked = False
+        self._lists = [place for place in places if place.base]
+        self._listed: dict[str, FileList] | None = None
+        self.has_walked, self.repeats = False, 0
 
     def in_given(
         self, inputs: Iterable[object], listed: FileList | None, chosen: Mapping[str, Any]
@@ -64,11 +66,7 @@ class Finder:
             elif given == STANDARD_INPUT:
                 yield Found(None, STANDARD_INPUT, STANDARD_INPUT, None, True)
             elif is_lasting(path := os.fsdecode(given), status := status_of(path)):
-                *inner, place = self._places.take(path, chosen)
-                for each in inner:
-                    if each.path not in self._done and os.path.exists(each.path):
-                        yield from self.in_place(each)
-                yield from self.in_place(place)
+                yield from self._at(path, chosen)
             else:
                 yield Found(None, path, path, status, True)
         if listed is not None:
@@ -79,6 +77,29 @@ class Finder:
             place = self._places.take_list(listed.path, chosen) if lasts else piped
             yield from self.in_list(place, listed, chosen)
 
+    def _at(self, path: str, chosen: Mapping[str, Any]) -> Iterator[Found]:
+        if listed := self._as_listed(absolute(path)):
+            yield from self.in_place(listed._replace(options=listed.options | dict(chosen)), False)
+            return
+        *inner, place = self._places.take(path, chosen)
+        for each in inner:
+            if each.path not in self._done and os.path.exists(each.path):
+                yield from self.in_place(each)
+        yield from self.in_place(place)
+
+    def _as_listed(self, path: str) -> Place | None:
+        """A path as a list that the index remembers has it, if it lies in no other place."""
+        if self._listed is None:
+            self._listed = {
+                place.path: FileList(place.path, self._reading.directory, place.base)
+                for place in self._lists
+                if os.path.isfile(place.path)
+            }
+        for place in self._lists if self._listed and not self._places.covering(path) else ():
+            if place.path in self._listed and (name := self._listed[place.path].name_of(path)):
+                return place._replace(name=name, path=path, base="")
+        return None
+
     def in_place(self, place: Place, is_named: bool = True) -> Iterator[Found]:
         path = place.shown
         status = status_of(path)
@@ -87,14 +108,18 @@ class Finder:
         if os.path.samestat(status, self._index_status):
             raise InputError(f"{path}: this is the index itself; give the index another path")
         if not stat.S_ISDIR(status.st_mode):
-            if self._is_first(os.path.realpath(path)):
+            if self._seen is None or self._is_first(
+                place.path, place.path if place.above else os.path.realpath(path)
+            ):
                 yield Found(place, place.name, path, status, is_named and not place.above)
             return
         self.has_walked = True
         self._reading.use(place.options)
         name, top, real = (os.path.join(p, "") for p in (place.name, path, os.path.realpath(path)))
         for relative, found in walk(top, place.above, self._index_status, self._reading):
-            if self._seen is None or self._is_first(real + relative):
+            if self._seen is None or self._is_first(
+                os.path.join(place.path, relative), real + relative
+            ):
                 yield Found(place, name + relative, top + relative, found, False)
 
     def in_list(
@@ -119,9 +144,12 @@ class Finder:
             elif stat.S_ISREG(status.st_mode) or not paths.goes_into(name):
                 yield from self.in_place(listed, False)
 
-    def _is_first(self, real_path: str) -> bool:
-        if self._seen is None or self._seen.add(real_path):
+    def _is_first(self, *paths: str) -> bool:
+        """`paths` are those by which one file is known: through any links, and past them."""
+        assert self._seen is not None
+        if sum(map(self._seen.add, set(paths))) == len(set(paths)):
             return True
+        self.repeats += 1
         self._reading.skipped["files that an earlier input has too"] += 1
         return False
 

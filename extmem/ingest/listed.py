@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from extmem.errors import InputError
 from extmem.ingest.files import unreadable
 from extmem.ingest.names import PathSet
+from extmem.ingest.places import ancestors
 from extmem.ingest.streams import (
     HEAD_BYTES,
     Chunks,
@@ -32,6 +33,7 @@ class FileList:
                 self._spool = Spool(directory, chunks_of(file))
         except OSError as error:
             raise unreadable(path, error) from None
+        self._spellings: dict[str, str] | None = None
         self._paths = PathSet(map(self._absolute, self))
 
     def __iter__(self) -> Iterator[str]:
@@ -46,6 +48,16 @@ class FileList:
             raise InputError(
                 f"{self.path}: it is not in the encoding of its mark; save it as UTF-8"
             ) from None
+
+    def name_of(self, path: str) -> str | None:
+        """How it spells an absolute path that it has, or that lies in a directory that it has."""
+        top = next((top for top in ancestors(path) if top in self._paths), None)
+        if top is None or (top != path and self.goes_into(top)):
+            return None
+        if self._spellings is None:
+            self._spellings = {self._absolute(name): name for name in self}
+        name = self._spellings[top]
+        return name if top == path else os.path.join(name, os.path.relpath(path, top))
 
     def goes_into(self, directory: str) -> bool:
         """Whether it lists what lies in a directory, which then need not be walked."""

@@ -37,6 +37,16 @@ class Place(NamedTuple):
                 return self.name
         return self.path
 
+    def has_the_name(self, given: str) -> bool:
+        return self.name.rstrip("/") == given.rstrip("/")
+
+    @property
+    def may_be_passed_over(self) -> bool:
+        """Whether the walk of the tree around it might not reach it."""
+        top = self.path.removesuffix(self.above)
+        has_a_link = os.path.realpath(self.path) != os.path.join(os.path.realpath(top), self.above)
+        return has_a_link or bool(_FILTERS & self.options.keys())
+
     def inner(self, relative: str) -> "Place":
         join = os.path.join
         name, path, above = (join(top, relative) for top in (self.name, self.path, self.above))
@@ -91,12 +101,18 @@ class Places:
         return bool(place.base or self.is_inner(place) or self.inside(place))
 
     def take(self, given: str, chosen: Mapping[str, Any]) -> list[Place]:
-        """Remember a path with the options chosen for it. Return the places to read for it."""
+        """Remember a path with the options chosen for it. Return the places to read for it.
+
+        One that is spelled as another is takes its place, if that has gone. Else it is named by its
+        absolute path.
+        """
         path = absolute(given)
         if (place := self.covering(path)) is None:
-            place = Place(self._next, given, path, {})
-            if (moved := self._named.get(given.rstrip("/"))) and not os.path.lexists(moved):
-                place = self.forget(moved)._replace(path=path)
+            place, namesake = Place(self._next, given, path, {}), self.spelling(given)
+            if namesake and not os.path.lexists(namesake.path) and namesake.has_the_name(given):
+                place = self.forget(namesake.path)._replace(path=path)
+            elif namesake and self.path_of(given) != path:  # its names would be another's
+                place = place._replace(name=path)
         inner = sorted(self.inside(place), key=lambda inside: -len(inside.path))
         return [self.with_options(each, chosen) for each in (*inner, place)]
 
@@ -110,7 +126,7 @@ class Places:
     def with_options(self, place: Place, chosen: Mapping[str, Any]) -> Place:
         """A path inside a tree is remembered only if the tree might read it otherwise."""
         options, is_new = for_reading(place.options | dict(chosen)), place.path not in self._places
-        if is_new and place.above and options == place.options and not _FILTERS & options.keys():
+        if is_new and place.above and options == place.options and not place.may_be_passed_over:
             return place
         if is_new and len(self._places) >= MOST_PLACES:
             self.is_full = True
@@ -145,9 +161,13 @@ class Places:
     def forget(self, path: str) -> Place:
         return self._places.pop(path)
 
+    def forget_file(self, name: str) -> None:
+        if (place := self.spelling(name)) and place.name == name:
+            self.forget(place.path)
+
     def covering(self, path: str) -> Place | None:
         """An absolute path as the nearest remembered place has it, if it lies in one."""
-        for real in self._really(path):
+        for real in (*self._really(path), path):
             for top in ancestors(real):
                 if place := self._places.get(self._paths.get(top, "")):
                     return place.inner(real[len(top) :].lstrip("/")) if top != real else place
@@ -184,7 +204,8 @@ class Places:
         return next((os.path.join(place.base, name) for place in self if place.base), None)
 
     def inside(self, place: Place) -> list[Place]:
-        paths = self._below.get(self._really(place.path)[-1], ())
+        tops = place.path, self._really(place.path)[-1]
+        paths = dict.fromkeys(path for top in tops for path in self._below.get(top, ()))
         return [self._places[path] for path in paths if path in self._places]
 
     def _remember(self, place: Place) -> None:
@@ -192,9 +213,11 @@ class Places:
         self._places[place.path], self._next = place, max(self._next, place.number + 1)
         if is_new and not place.base:
             self._named[place.name.rstrip("/")] = place.path
-            for real in self._really(place.path):
+            for real in (place.path, *self._really(place.path)):
                 self._paths[real] = place.path
-            for top in ancestors(os.path.dirname(real)):
+            for top in {
+                top for path in (place.path, real) for top in ancestors(os.path.dirname(path))
+            }:
                 self._below.setdefault(top, []).append(place.path)
 
     def _really(self, path: str) -> list[str]:

@@ -3,6 +3,7 @@
 import io
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 from typing import IO, Any, TypeAlias
@@ -95,7 +96,8 @@ class Spool:
         return (self.read(at, min(CHUNK_BYTES, part.stop - at)) for at in part[::CHUNK_BYTES])
 
     def __del__(self) -> None:
-        self._file.close()
+        with suppress(AttributeError):  # an interrupt may have cut its making short
+            self._file.close()
 
 
 class PastAllowance(Exception):

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from extmem.errors import DocumentNotFoundError
-from extmem.format.documents import source_of
+from extmem.format.documents import source_of, without_record_number
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
 from extmem.format.tails import Seam
@@ -243,6 +243,15 @@ class Snapshot:
         """Read a document's name, and none of its metadata, which may be large."""
         segment, row, _ = (yield from self.fragments(document))[0]
         return (yield from segment.documents.name(row))
+
+    def file_of(self, document: int, name: str) -> str:
+        """What a document's file is called. Only one that is named by its content costs a read."""
+        segment = self.in_order[bisect_left(self._last_documents, document)]
+        if not segment.documents.origins.of(document):
+            return without_record_number(name)
+        return (
+            self.pager.run(self.describe(self.pager.run(self.fragments(document)))).source or name
+        )
 
     def fragments_in(self, segment: AnySegment, first: int = 0) -> Iterator[Fragment]:
         """The fragments of documents that are not deleted, from the id `first` on."""

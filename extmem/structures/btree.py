@@ -83,21 +83,28 @@ class BTree:
 
         The keys ascend. A level's pages are fetched together.
         """
-        nodes: Iterable[tuple[int, memoryview, int, int]] = [(0, self._root, 0, len(keys))]
+        return self._descend(0, [(0, self._root, 0, len(keys))], column, keys, visitor, phase)
 
-        def descend(depth: int, nodes: Iterable[tuple[int, memoryview, int, int]]) -> Search[None]:
-            if depth == len(self._levels):
-                for _, rows, start, stop in nodes:
-                    visitor(rows, start, stop)
-                return
-            level = self._levels[depth]
-            children = (child for node in nodes for child in self._children(column, keys, *node))
-            for part in in_parts(children, _PAGES_A_ROUND):
-                pages = yield {phase: [level[0] + number for number, _, _ in part]}
-                below = [(n, self._rows(level, n, pages[level[0] + n]), *run) for n, *run in part]
-                yield from descend(depth + 1, below)  # type: ignore[arg-type]
-
-        yield from descend(0, nodes)
+    def _descend(
+        self,
+        depth: int,
+        nodes: Iterable[tuple[int, memoryview, int, int]],
+        column: int,
+        keys: Sequence[int],
+        visitor: Callable[[memoryview, int, int], object],
+        phase: str,
+    ) -> Search[None]:
+        """A closure that called itself would be a cycle, and keep the keys until a collection."""
+        if depth == len(self._levels):
+            for _, rows, start, stop in nodes:
+                visitor(rows, start, stop)
+            return
+        level = self._levels[depth]
+        children = (child for node in nodes for child in self._children(column, keys, *node))
+        for part in in_parts(children, _PAGES_A_ROUND):
+            pages = yield {phase: [level[0] + number for number, _, _ in part]}
+            below = [(n, self._rows(level, n, pages[level[0] + n]), a, b) for n, a, b in part]
+            yield from self._descend(depth + 1, below, column, keys, visitor, phase)
 
     def _children(
         self, column: int, keys: Sequence[int], number: int, rows: memoryview, start: int, stop: int

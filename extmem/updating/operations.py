@@ -66,30 +66,46 @@ def add_documents(
 def remove_documents(
     path: str, documents: Iterable[int | str], globs: Iterable[str], options: BuildOptions
 ) -> None:
-    """An input that is one document is forgotten with it, so that `sync` does not bring it back."""
+    """A file that was an input is forgotten with its documents, so `sync` leaves it out."""
     with writing(path), LockedDirectory(path) as directory:
         updater = _updater(directory, options)
         snapshot, ledger = updater.snapshot, _ledger_of(updater.snapshot)
         places, deleted = Places(ledger.heading.places), dict[int, int]()
-        named = (_find(snapshot, places, document) for document in documents)
+        named = (found for document in documents for found in _find(snapshot, places, document))
         for stored in chain(named, _matching(snapshot, globs)):
             deleted[stored.id] = stored.size
-            name = stored.record[0] if ledger.heading.places else ""
-            if (place := places.spelling(name)) and place.name == name == stored.source:
-                places.forget(place.path)
+            if ledger.heading.places and stored.source == stored.record[0]:
+                places.forget_file(stored.record[0])
         finish = partial(_besides, ledger, path, ledger.heading._replace(places=[*places]))
         updater.append(Feed(iter(())), 0, deleted, lambda _: None, finish)
         updater.tidy()
 
 
-def _find(snapshot: Snapshot, places: Places, document: int | str) -> Stored:
-    """A name that is not there may be another spelling of a file's path."""
+def _find(snapshot: Snapshot, places: Places, document: int | str) -> Iterator[Stored]:
+    """A name that is not there may be another spelling of a file's path, or a file of records."""
     if stored := Stored.find(snapshot, document):
-        return stored
-    for name in places.names_for(document) if isinstance(document, str) and document else ():
-        if (stored := Stored.find(snapshot, name)) and stored.source:
-            return stored
-    return Stored(snapshot, snapshot.pager.run(snapshot.fragments(document, by_id_too=True)))
+        yield stored
+        return
+    names = places.names_for(document) if isinstance(document, str) and document else []
+    for stored in (Stored.find(snapshot, name) for name in names):
+        if stored and stored.source:
+            yield stored
+            return
+    try:
+        yield Stored(snapshot, snapshot.pager.run(snapshot.fragments(document, by_id_too=True)))
+    except DocumentNotFoundError:
+        records = (
+            n for n, name in snapshot.names() if names and snapshot.file_of(n, name) in names
+        )
+        sources = set[str | None]()
+        for stored in filter(None, map(partial(Stored.find, snapshot), records)):
+            if stored.source in names:
+                sources.add(stored.source)
+                yield stored
+        if not sources:
+            raise
+        for name in filter(None, sources):
+            places.forget_file(name)
 
 
 def _matching(snapshot: Snapshot, globs: Iterable[str]) -> Iterator[Stored]:

@@ -55,7 +55,7 @@ def test_files_and_documents_in_many_shares(cluster, tmp_path, monkeypatch):
         (tmp_path / name).write_bytes(text)
         inputs[int(name)] = name
     index = extmem.build("index", inputs, client=client)
-    assert index.info()["segments"] == len(os.listdir("index")) - 1 == 7
+    assert index.info()["segments"] == len(os.listdir("index")) - 2 == 7  # the manifest, the ledger
     rng = random.Random(0)
     patterns = patterns_for(texts, rng) + [text for text in texts if text]
     check_every_query(index, texts, patterns, rng)
@@ -88,7 +88,7 @@ def test_no_scheduler_at_the_address(tmp_path, monkeypatch):
 
 def test_a_worker_killed_in_the_middle_of_a_build(cluster, tmp_path):
     client, workers = cluster
-    text = prose(2_000_000) * 50
+    text = prose(2_000_000) * 15
     (tmp_path / "text").write_bytes(text)
     pids = client.run(os.getpid)
     command = [
@@ -102,14 +102,14 @@ def test_a_worker_killed_in_the_middle_of_a_build(cluster, tmp_path):
         "128MiB",
         "--json",
     ]
-    command += ["--scheduler", client.scheduler.address]
+    command += ["--kind", "lz77", "--scheduler", client.scheduler.address]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as build:
         while len(list(tmp_path.glob("index/segment-*"))) < 2 and build.poll() is None:
             time.sleep(0.02)
         busy = next(worker for worker, tasks in client.processing().items() if tasks)
         workers[pids[busy]].kill()
         info = json.loads(build.stdout.read())
-    assert info["segments"] == len(os.listdir(tmp_path / "index")) - 1 == 2
+    assert info["segments"] == len(os.listdir(tmp_path / "index")) - 2 > 2
     assert run("verify", tmp_path / "index").stdout == b"ok\n"
     index, middle = extmem.open(tmp_path / "index"), len(text) // 2
     pattern = text[middle - 30 : middle + 30]

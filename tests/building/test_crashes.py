@@ -4,7 +4,6 @@ import errno
 import itertools
 import os
 import random
-import re
 import resource
 import signal
 import subprocess
@@ -44,9 +43,8 @@ def content_of(path):
 
 
 def check_no_leftovers(path):
-    names = [name for name in os.listdir(path) if name != "zarr.json"]
-    assert all(re.fullmatch("segment-[0-9a-f]+", name) for name in names)
-    assert len(names) == extmem.open(path).info()["segments"]
+    groups = extmem.open(path)._snapshot.manifest.groups
+    assert set(os.listdir(path)) == {"zarr.json", *(group.name for group in groups)}
 
 
 @pytest.mark.parametrize("old", [None, OLD], ids=["first build", "overwrite"])

@@ -1,11 +1,11 @@
 """After `sync`, an index holds what a new build of its inputs would."""
 
+import faulthandler
 import gzip
 import json
 import os
 import random
 import shutil
-import signal
 import subprocess
 import threading
 import time
@@ -505,11 +505,13 @@ def test_watching():
             os.replace("next", "single")
             wait_until({"tree/a": "a", "tree/deep/b": "b", "single": "rotated"})
         finally:
-            watcher.send_signal(signal.SIGINT)
+            watcher.terminate()
         assert b"Traceback" not in watcher.stderr.read()
 
 
-def test_a_watch_holds_no_lock_and_waits_for_another_writers():
+def test_a_watch_holds_no_lock_and_waits_for_another_writers(request):
+    faulthandler.dump_traceback_later(120, exit=True, file=2)  # it would wait for ever
+    request.addfinalizer(faulthandler.cancel_dump_traceback_later)
     write("tree/a", "a")
     extmem.build("index", "tree")
     states = extmem.watch("index")
@@ -519,3 +521,54 @@ def test_a_watch_holds_no_lock_and_waits_for_another_writers():
     threading.Timer(1.5, store.close).start()
     assert next(states).summary.differences == {"tree/b": "new"}
     states.close()
+
+
+def test_two_trees_that_are_spelled_alike_stay_apart(here, monkeypatch):
+    for tree, run_it in (("p", extmem.build), ("q", extmem.add)):
+        write(here / tree / "README", tree)
+        monkeypatch.chdir(here / tree)
+        run_it("../index", ".")
+    monkeypatch.chdir(here)
+    assert held(extmem.sync("index")) == {"./README": "p", f"{here}/q/README": "q"}
+    assert held(extmem.remove("index", "q/README")) == {"./README": "p"}
+
+
+def test_a_listed_file_is_known_to_add_and_guarded_like_any_input():
+    write("tree/a", "old")
+    write("tree/sub/b", "b")
+    write("list", "tree/a\ntree/sub\n")
+    extmem.build("index", [], files_from="list")
+    write("tree/a", "new")
+    extmem.add("index", ["./tree/a", os.path.abspath("tree/sub/b")])
+    assert held() == held(extmem.sync("index")) == {"tree/a": "new", "tree/sub/b": "b"}
+    os.rename("tree", "unmounted")
+    with pytest.raises(extmem.InputError, match="list: this input is empty"):
+        synced()
+
+
+@pytest.mark.parametrize("follow_links", [False, True])
+def test_what_is_added_through_a_link_in_a_tree_stays_and_is_there_once(follow_links):
+    write("outside/o", "o")
+    write("tree/a", "a")
+    os.symlink("../outside", "tree/directory")
+    os.symlink("../outside/o", "tree/file")
+    extmem.build("index", "tree", follow_links=follow_links)
+    extmem.add("index", ["tree/directory/o", "tree/file"])
+    assert sorted(held(extmem.sync("index"))) == ["tree/a", "tree/directory/o", "tree/file"]
+    shutil.rmtree("outside")
+    assert list(held(extmem.sync("index"))) == ["tree/a"]
+
+
+def test_a_path_stands_for_the_records_of_its_file():
+    write("tree/g.fa", ">chr1\nACGT\n")
+    write("tree/g.fa:b", "ACGT")
+    write("a.jsonl", lines_of({"text": "ACGT"}, {"text": "x"}))
+    index = extmem.build("index", ["tree", "a.jsonl"])
+    for path, names in {
+        "tree/g.fa": ["chr1"],
+        "tree": ["chr1", "tree/g.fa:b"],
+        "./a.jsonl": ["a.jsonl:1"],
+    }.items():
+        assert [line.name for line in index.grep("CG", paths=path)] == names
+    assert list(held(extmem.remove("index", ["./a.jsonl", "tree/g.fa"]))) == ["tree/g.fa:b"]
+    assert synced().differences == {"tree/g.fa": "new"}

@@ -38,8 +38,9 @@ _FIRST_REACH = 6
 _SPLITS_A_WAVE = 48
 _PAGES_AT_HAND = 128
 _WAITING_CANDIDATES = 4096
-# The whole root block is seldom this much deeper than its top block, along any string.
-_DIRECTORY_REACH = 4
+# The whole root block is seldom this much deeper than its top block, along any string. Asking for
+# too few directory pages costs a round, and for too many only a page or two.
+_DIRECTORY_REACH = 14
 # A later wave that lacks directory pages asks for those of so many bytes more, to save rounds.
 _DIRECTORY_AHEAD = 48
 # A trie's page settles a chain several times as fast as a frame of text does, but not every time.

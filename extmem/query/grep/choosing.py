@@ -21,7 +21,7 @@ class Choice:
     """As in ripgrep: a file that is named is searched; then globs decide, and then types."""
 
     def __init__(self, snapshot: Snapshot, scope: Scope) -> None:
-        self._scope = scope
+        self._snapshot, self._scope = snapshot, scope
         self._globs = [(not g.startswith("!"), Globs([g.removeprefix("!")])) for g in scope.globs]
         self.takes_all = not any(scope[:4])
         if scope.types or scope.not_types:
@@ -41,10 +41,12 @@ class Choice:
         self._named = {name for names in self._spellings.values() for name in names}
         self._starts = _starts_below(self._named)
 
-    def takes(self, name: str) -> bool:
-        if name in self._named:
+    def takes(self, document: int, name: str) -> bool:
+        needs_file = self._named or self._scope.types or self._scope.not_types
+        file = self._snapshot.file_of(document, name) if needs_file else name
+        if name in self._named or file in self._named:
             return True
-        if self._named and not name.startswith(self._starts):
+        if self._named and not file.startswith(self._starts):
             return False
         # The last glob that matches decides. With none, it is chosen unless some were asked for.
         for is_chosen, glob in reversed(self._globs):
@@ -52,17 +54,18 @@ class Choice:
                 return is_chosen
         if any(is_chosen for is_chosen, _ in self._globs):
             return False
-        last = name.rpartition("/")[2]
+        last = file.rpartition("/")[2]
         if self._scope.not_types and self._not_types.match(last):
             return False
         return not self._scope.types or self._types.match(last) is not None
 
-    def paths_with(self, name: str) -> list[str]:
-        """Those of the paths given that have a document of this name."""
+    def paths_with(self, document: int, name: str) -> list[str]:
+        """Those of the paths given that have this document."""
+        file = self._snapshot.file_of(document, name)
         return [
             path
             for path, names in self._spellings.items()
-            if name in names or name.startswith(_starts_below(names))
+            if name in names or file in names or file.startswith(_starts_below(names))
         ]
 
     def names_of_the_only_path(self) -> Sequence[str]:
@@ -74,5 +77,4 @@ class Choice:
 
 
 def _starts_below(names: Collection[str]) -> tuple[str, ...]:
-    """A directory or an archive has names after a slash, and a file of records after a colon."""
-    return tuple(name.rstrip("/") + mark if name else "" for name in names for mark in "/:")
+    return tuple(name and name.rstrip("/") + "/" for name in names)

@@ -51,7 +51,7 @@ class Lines:
         literals = candidates.rarest_literals(snapshot, expression)
         self.scans = literals is None
         if literals is None and not self._choice.takes_all:  # a scan asks about every document
-            chosen = (n for n, name in snapshot.names() if self._choice.takes(name))
+            chosen = (n for n, name in snapshot.names() if self._choice.takes(n, name))
             self._is_chosen = IdSet(range(n, n + 1) for n in chosen).__contains__
         if literals is None:
             windows = candidates.by_scan(snapshot, expression, self._wanted)
@@ -68,7 +68,11 @@ class Lines:
     def searched(self) -> Iterator[tuple[int, str]]:
         """The id and name of each document that is searched, whether it matches or not."""
         choice, names = self._choice, self._snapshot.names()
-        return ((document, choice.shown(name)) for document, name in names if choice.takes(name))
+        return (
+            (document, choice.shown(name))
+            for document, name in names
+            if choice.takes(document, name)
+        )
 
     @property
     def is_of_one_file(self) -> bool:
@@ -79,8 +83,8 @@ class Lines:
     def empty_paths(self) -> list[str]:
         """Those of the paths given at which the index has no document."""
         left = dict.fromkeys(self._selection.scope.paths)
-        for _, name in self._snapshot.names() if left else ():
-            for path in self._choice.paths_with(name):
+        for document, name in self._snapshot.names() if left else ():
+            for path in self._choice.paths_with(document, name):
                 left.pop(path, None)
             if not left:
                 break
@@ -93,7 +97,7 @@ class Lines:
     def _has_a_chosen_name(self, document: int) -> bool:
         snapshot = self._snapshot
         return self._choice.takes_all or self._choice.takes(
-            snapshot.pager.run(snapshot.name(document))
+            document, snapshot.pager.run(snapshot.name(document))
         )
 
     def _by_document(self, windows: Iterator[Window]) -> Iterator[Iterator[Line]]:

@@ -1,15 +1,13 @@
 """Find the documents that came from an input before the index remembered it."""
 
 import os
-import re
 from collections.abc import Mapping
 
+from extmem.format.documents import without_record_number
 from extmem.id_ranges import IdSet, extend, ranges_in
 from extmem.ingest.places import Place, Places, absolute, ancestors
 from extmem.reading.snapshot import Snapshot
 from extmem.updating.comparing import Stored
-
-_RECORD_NUMBER = re.compile(r":\d+(#\d+)?\Z")
 
 
 def live_ids(snapshot: Snapshot) -> IdSet:
@@ -46,8 +44,8 @@ def adopted(
         if (stored := Stored.find(snapshot, document)) is None:
             continue
         name, source = stored.record[0], stored.source
-        if source is None and (is_of_format_1(stored) or _RECORD_NUMBER.search(name)):
-            source = _RECORD_NUMBER.sub("", name)  # format 1 did not keep a record's file
+        if source is None and (is_of_format_1(stored) or without_record_number(name) != name):
+            source = without_record_number(name)  # format 1 did not keep a record's file
         if source and (place := place_of(source, stored.source is not None or source != name)):
             extend(found.setdefault(place.number, []), range(document, document + 1))
     return {number: list(ranges_in(bounds)) for number, bounds in found.items()}

@@ -12,7 +12,7 @@ from extmem.id_ranges import IdSet, ranges_in
 from extmem.ingest.file_records import FileRecord
 from extmem.ingest.finding import Finder, Found
 from extmem.ingest.listed import FileList
-from extmem.ingest.places import Place, Places
+from extmem.ingest.places import Places
 from extmem.ingest.reading import Reading
 from extmem.reading.snapshot import Snapshot
 from extmem.updating.syncing.adopting import adopted, live_ids
@@ -67,7 +67,8 @@ class Survey:
         for place in ordered:
             if not os.path.exists(place.path):
                 continue
-            finder, count = finders[has_list or self._places.overlaps(place)], 0
+            finder = finders[has_list or self._places.overlaps(place)]
+            count, repeats = 0, finder.repeats
             if place.base:
                 listed = FileList(place.path, reading.directory, place.base)
                 files = finder.in_list(place, listed, {}, must_exist=False)
@@ -77,7 +78,7 @@ class Survey:
                 count += 1
                 yield found
             is_empty = count == 1 and found.path == place.shown and not _size_of(found)
-            self._sizes[place.number] += 0 if is_empty else count
+            self._sizes[place.number] += 0 if is_empty else count + finder.repeats - repeats
 
     def _match(self, records: Iterator[list[Any]], files: Iterator[Found]) -> None:
         """Both come in nearly the same order, so only what is out of step has to be held."""
@@ -168,17 +169,12 @@ class Survey:
             if place.above and places.is_inner(place):
                 if not os.path.exists(place.path):  # the tree around it answers for it
                     places.forget(place.path)
-            elif place.number in had and not self._has_files(place) and not self._force:
+            elif place.number in had and not self._sizes[place.number] and not self._force:
                 state = "empty" if os.path.exists(place.path) else "missing"
                 raise InputError(
                     f"{place.shown}: this input is {state}, so nothing was changed; bring it back, "
                     "or give --force to delete its documents"
                 )
-
-    def _has_files(self, place: Place) -> bool:
-        if place.base:  # another place may have had all its files first
-            return os.path.exists(place.path) and bool(os.path.getsize(place.path))
-        return any(self._sizes[each.number] for each in (place, *self._places.inside(place)))
 
 
 def ever_deleted(snapshot: Snapshot) -> int:
