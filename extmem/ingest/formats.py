@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 from typing import NamedTuple, TypeAlias
 
-from extmem.ingest import compression, jsonl, sequences, tables
 from extmem.ingest.incoming_file import IncomingFile, Resemblance
-from extmem.ingest.lines import read_lines
+from extmem.ingest.readers import compression, jsonl, sequences, tables
+from extmem.ingest.readers.lines import read_lines
+from extmem.ingest.readers.text import read_text
 from extmem.ingest.reading import Incoming, Reading
-from extmem.ingest.text import read_text
 
 Recogniser: TypeAlias = Callable[[IncomingFile, Reading], bool | Resemblance]
 # A reader gives documents, or the files inside its own; and None before it takes more memory.
@@ -36,7 +36,9 @@ def _late(module: str, function: str) -> Reader:
     """A reader whose module is imported only when a file needs it."""
 
     def read(file: IncomingFile, reading: Reading) -> Iterator[Incoming | IncomingFile | None]:
-        yield from getattr(import_module(f"extmem.ingest.{module}"), function)(file, reading)
+        yield from getattr(import_module(f"extmem.ingest.readers.{module}"), function)(
+            file, reading
+        )
 
     return read
 

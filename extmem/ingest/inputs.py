@@ -17,8 +17,8 @@ from extmem.ingest.listed import FileList
 from extmem.ingest.names import UniqueNames
 from extmem.ingest.pieces import Piece, extras_of
 from extmem.ingest.places import MOST_PLACES, UNREMEMBERED, Places
+from extmem.ingest.readers.records import TOO_DEEP
 from extmem.ingest.reading import Arrivals, Bookmark, Incoming, Reading
-from extmem.ingest.records import TOO_DEEP
 from extmem.ingest.streams import Spool
 from extmem.ingest.summary import BuildSummary
 from extmem.ingest.unwrapping import documents_in

@@ -12,9 +12,9 @@ from extmem.ingest.files import FileContent, fingerprint, streamed, unreadable
 from extmem.ingest.finding import Found
 from extmem.ingest.formats import BYTES, TEXT, Format, format_of
 from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.readers.text import UTF8_WITH_MARK, suspected_encoding
 from extmem.ingest.reading import Arrivals, Bookmark, Incoming, Reading
 from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks, chunks_of
-from extmem.ingest.text import UTF8_WITH_MARK, suspected_encoding
 from extmem_storage.checksums import checksum
 
 _MOST_LAYERS = 8

@@ -92,7 +92,8 @@ class Explanation(NamedTuple):
         """
         from extmem.query.timeline import draw
 
-        draw(self, os.fsdecode(path))
+        title = f"pages: {self.pages:,}    rounds: {self.rounds:,}    hits: {self.hits:,}"
+        draw(self.reads, self.meanings["components"], title, os.fsdecode(path))
 
     def __str__(self) -> str:
         lines = [f"{'round':>5}  {'component':<16}{'phase':<12}{'pages':>8}"]

@@ -18,7 +18,7 @@ import zstandard
 import extmem
 from extmem import Document, nesting
 from extmem.ingest.incoming_file import IncomingFile
-from extmem.ingest.parquet import rows
+from extmem.ingest.readers.parquet import rows
 from processes import PEAK, linux_only, python
 from terminal import run
 from texts import prose

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import extmem
-from extmem.ingest._json_values import RecordSplitter
+from extmem.ingest.readers._json_values import RecordSplitter
 from published import SAVED, lines_of, read
 from terminal import run
 

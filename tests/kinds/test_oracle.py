@@ -40,7 +40,10 @@ def pairs(step):
     ]
 
 
-@pytest.fixture(params=KINDS)
+SAMPLED = ("scheme3", "scheme4", "minimal")  # each of their steps takes many rounds
+
+
+@pytest.fixture(params=[pytest.param(k, marks=[pytest.mark.slow] * (k in SAMPLED)) for k in KINDS])
 def kind(request, monkeypatch):
     # On texts this small a scan is often cheaper, and would hide the index.
     monkeypatch.setattr(cost, "ALWAYS_AFFORDABLE", 1 << 60)

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from extmem.ingest.document import to_bytes
-from extmem.ingest.fields import paths_in, take
+from extmem.ingest.readers.fields import paths_in, take
 from extmem.ingest.reading import UNKNOWN_ORIGIN, Incoming, Reading
 from extmem.nesting import DEEPEST, is_too_deep
 

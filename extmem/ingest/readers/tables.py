@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from extmem.errors import InputError
 from extmem.ingest.incoming_file import IncomingFile, Resemblance
+from extmem.ingest.readers.records import AS_IT_IS, Records, fields_shown
+from extmem.ingest.readers.text import decoded, start_as_utf8
 from extmem.ingest.reading import Arrivals, Reading
-from extmem.ingest.records import AS_IT_IS, Records, fields_shown
 from extmem.ingest.streams import CHUNK_BYTES, ChunkReader, Chunks
-from extmem.ingest.text import decoded, start_as_utf8
 
 _ENDINGS = (".csv", ".tsv", ".tab", ".psv")
 _SEPARATORS = ",\t;|"

@@ -10,12 +10,12 @@ from warcio.bufferedreaders import ChunkedDataReader
 from warcio.exceptions import ArchiveLoadFailed
 
 from extmem.errors import InputError
-from extmem.ingest import compression
-from extmem.ingest.archives import naming
 from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.readers import compression
+from extmem.ingest.readers.archives import naming
+from extmem.ingest.readers.text import decoded
 from extmem.ingest.reading import Arrivals, Incoming, Reading
 from extmem.ingest.streams import CHUNK_BYTES, ForwardFile, PastAllowance, Spool, chunks_of
-from extmem.ingest.text import decoded
 from extmem.text_encodings import extends_ascii
 
 _WITH_CONTENT = ("response", "resource", "conversion")

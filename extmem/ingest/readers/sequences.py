@@ -6,11 +6,11 @@ from itertools import chain
 
 from extmem.errors import InputError
 from extmem.ingest.incoming_file import PLAIN_ENDINGS, IncomingFile, Resemblance
-from extmem.ingest.lines import numbered_lines
+from extmem.ingest.readers.lines import numbered_lines
+from extmem.ingest.readers.records import AS_IT_IS
+from extmem.ingest.readers.text import decoded, start_as_utf8
 from extmem.ingest.reading import Arrivals, Incoming, Reading
-from extmem.ingest.records import AS_IT_IS
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool, with_plain_newlines
-from extmem.ingest.text import decoded, start_as_utf8
 
 FASTA_ENDINGS = (".fasta", ".fna", ".faa", ".ffn", ".frn")
 _FIRST_HEADER = re.compile(rb"\s*(?:[;#!].*[\r\n]+){0,20}>")

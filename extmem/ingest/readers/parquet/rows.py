@@ -9,9 +9,9 @@ from typing import IO, Any
 from extmem.errors import CutShortError
 from extmem.extras import require
 from extmem.ingest.incoming_file import IncomingFile
-from extmem.ingest.parquet.columns import Column
+from extmem.ingest.readers.parquet.columns import Column
+from extmem.ingest.readers.records import Records
 from extmem.ingest.reading import Arrivals, Reading
-from extmem.ingest.records import Records
 
 # The library itself, and what its allocator keeps.
 _PYARROW_BYTES = 128 << 20

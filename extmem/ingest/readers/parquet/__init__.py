@@ -1,5 +1,5 @@
 """Parquet: a document a row, in memory that is known before any of it is taken."""
 
-from extmem.ingest.parquet.rows import read_parquet
+from extmem.ingest.readers.parquet.rows import read_parquet
 
 __all__ = ["read_parquet"]

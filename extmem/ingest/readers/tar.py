@@ -11,8 +11,8 @@ from posixpath import normpath
 from typing import Any, Self
 
 from extmem.errors import InputError
-from extmem.ingest.archives import LINKS, Members, content_of, naming
 from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.readers.archives import LINKS, Members, content_of, naming
 from extmem.ingest.reading import Reading
 from extmem.ingest.streams import Chunks, ForwardFile, PastAllowance, Spool
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import islice, repeat
 from typing import IO, Any, NamedTuple
 
-from extmem.ingest.parquet import pages
-from extmem.ingest.parquet.pages import DATA, DATA_V2, DICTIONARY, Page
+from extmem.ingest.readers.parquet import pages
+from extmem.ingest.readers.parquet.pages import DATA, DATA_V2, DICTIONARY, Page
 from extmem.ingest.streams import Spool
 
 _PLAIN, _PLAIN_DICTIONARY, _DELTA_PREFIXES, _DICTIONARY = 0, 2, 7, 8

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.readers.text import decoded
 from extmem.ingest.reading import Arrivals, Incoming, Reading
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool, with_plain_newlines
-from extmem.ingest.text import decoded
 
 # No reader holds a line in less than this many times its size.
 _LEAST_COPIES = 3

@@ -9,9 +9,9 @@ from itertools import chain
 from typing import IO
 
 from extmem.errors import InputError
-from extmem.ingest import compression
-from extmem.ingest.archives import LINKS, Members, content_of, naming
 from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.readers import compression
+from extmem.ingest.readers.archives import LINKS, Members, content_of, naming
 from extmem.ingest.reading import Reading
 from extmem.ingest.streams import Chunks, PastAllowance, peek
 from extmem.text_encodings import extends_ascii

@@ -8,7 +8,7 @@ import os
 from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
-from extmem.ingest.parquet._snappy import whole_elements
+from extmem.ingest.readers.parquet._snappy import whole_elements
 from extmem.ingest.streams import CHUNK_BYTES, ChunkReader, Chunks, chunks_of
 
 DATA, DICTIONARY, DATA_V2 = 0, 2, 3
