@@ -57,7 +57,11 @@ def check_holds(index, documents):
         assert list(map(index.extract, ids)) == texts
 
 
-@pytest.mark.parametrize("path", INDEXES, ids=lambda path: f"{path.parent.name}/{path.name}")
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(p, marks=[pytest.mark.slow] * ("scheme" in p.name)) for p in INDEXES],
+    ids=lambda path: f"{path.parent.name}/{path.name}",
+)
 def test_a_frozen_index_answers_and_takes_more(path, tmp_path):
     documents, copy = stored_documents(path), shutil.copytree(path, tmp_path / "index")
     check_holds(extmem.open(copy), documents)

@@ -79,6 +79,7 @@ def test_power_loss_at_every_step(tmp_path, monkeypatch, small_segments, old):
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])
+@pytest.mark.slow
 def test_a_full_disk_or_ctrl_c_at_every_step(tmp_path, monkeypatch, small_segments, failure):
     for failing in itertools.count():
         path, steps = tmp_path / str(failing), itertools.count()

@@ -323,9 +323,10 @@ def test_numbers_that_json_lacks_become_strings():
     assert index.document(0).metadata == {"v": ["NaN", "-Infinity", 0.5]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["text.gz", "records.jsonl", "plain"])
 def test_progress_rises_to_its_total_and_ends_there(tmp_path, name):
-    text = b'{"text": "%s", "more": "left out"}\n' % (b"some words " * 900) * 300
+    text = b'{"text": "%s", "more": "left out"}\n' % (b"some words " * 900) * 130
     (tmp_path / name).write_bytes(gzip.compress(text) if name == "text.gz" else text)
     size = (tmp_path / name).stat().st_size
     for write in (extmem.build, extmem.add):

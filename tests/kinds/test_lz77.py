@@ -218,7 +218,9 @@ def test_auto_notices_copies_that_lie_megabytes_apart(tmp_path):
     assert "chose lz78" in said
     options = BuildOptions(kind="auto")
     with (tmp_path / "held").open("w+b") as held:
-        pieces = Inputs([tmp_path / "once"] * 8, str(tmp_path), options).pieces()
+        pieces = Inputs(
+            [extmem.Document(str(n), text) for n in range(8)], str(tmp_path), options
+        ).pieces()
         choice = choose_kind(pieces, options, held)
         assert b"".join(piece.read() for piece in choice.pieces) == text * 8
     assert choice.kind == "lz77"
@@ -248,7 +250,7 @@ def test_a_resumed_build_keeps_the_kind_that_auto_chose(tmp_path, monkeypatch):
     monkeypatch.setattr(BuildOptions, "segment_memory", 200_000)
     documents = [extmem.Document(str(number), prose(900)) for number in range(99)]
 
-    def interrupt(self, manifest=None):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

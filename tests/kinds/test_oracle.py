@@ -28,19 +28,21 @@ KINDS = {
 
 # With half their nodes ghosts, these take ten seconds or more each.
 LONGEST = {"two letters", "prose", "Fibonacci", "Thue-Morse", "one repeated byte"}
+SAMPLED = ("scheme3", "scheme4", "minimal")  # each of their steps takes many rounds
+
+
+def is_slow(kind, name):
+    return ("ghosts" in kind and name in LONGEST) or (kind in SAMPLED and name != "prose")
 
 
 def pairs(step):
     """The variants of `classic` are slow and share one search, so they share out the texts too."""
     return [
-        pytest.param(kind, name, marks=[pytest.mark.slow] * ("ghosts" in kind and name in LONGEST))
+        pytest.param(kind, name, marks=[pytest.mark.slow] * is_slow(kind, name))
         for place, kind in enumerate(KINDS, -len(SHAPES) - 2)
         for number, name in enumerate(COLLECTIONS)
         if kind not in VARIANTS or (place + number) % step == 0
     ]
-
-
-SAMPLED = ("scheme3", "scheme4", "minimal")  # each of their steps takes many rounds
 
 
 @pytest.fixture(params=[pytest.param(k, marks=[pytest.mark.slow] * (k in SAMPLED)) for k in KINDS])

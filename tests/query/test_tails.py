@@ -60,7 +60,16 @@ def check(index, rng, cuts):
         assert found == [line for line in lines if wanted in line[2] and line[2] != b"\n"]
 
 
-@pytest.mark.parametrize("shape", ["lz78", "lz77", "classic", "words", "cut", "scanned"])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "lz78",
+        "lz77",
+        "words",
+        "scanned",
+        *(pytest.param(s, marks=pytest.mark.slow) for s in ("classic", "cut")),
+    ],
+)
 def test_against_a_scan(monkeypatch, shape):
     if shape == "cut":
         monkeypatch.setattr(options.BuildOptions, "segment_memory", 450)

@@ -100,10 +100,10 @@ def test_dead_segments_in_tiers_and_with_cuts_of_their_own(
                 )
             index = extmem.remove(path, documents)
         (dead,) = index._snapshot.sealed.dead.values()
-        assert list(dead.cut_documents) == [80]
+        assert [n for n in range(200) if dead.is_cut(n)] == [80]
         held = {n: text for n, text in held.items() if n not in documents}
         check_counts(index, held)
-    assert len(dead.segments) <= len(dead.cut_documents[80]) + 3
+    assert len(dead.segments) <= len(dead.pager.run(dead.find(80))) + 3
     copy = extmem.copy(path, tmp_path / "copy")
     check_counts(copy, held)
     copy.verify()
@@ -113,7 +113,7 @@ def test_dead_segments_in_tiers_and_with_cuts_of_their_own(
 def test_a_deleted_document_that_is_cut_is_buried_in_each_of_its_segments(build):
     held = dict(enumerate(cut_up(prose(100_000), 300)))
     index = build(list(held.values()), page_size=512, segment_memory=3000)
-    cuts = list(index._snapshot.cut_documents)
+    cuts = list(filter(index._snapshot.is_cut, range(index.info()["documents"])))
     index = extmem.remove(index.path, cuts)
     assert len(index._snapshot.sealed.dead) > index.info()["deleted_documents"] == len(cuts) > 0
     check_counts(index, {n: text for n, text in held.items() if n not in cuts})

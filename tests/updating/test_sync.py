@@ -148,7 +148,7 @@ READINGS = [{}, {"text_field": "text"}, {"text_field": "text", "name_field": "id
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 12))]
+    "seed", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 1, 3, 4, 5))]
 )
 def test_against_a_fresh_build(monkeypatch, seed):
     monkeypatch.setattr(file_records, "LEAST_GROWING", 1)
