@@ -2,8 +2,8 @@
 
 import io
 import tempfile
+import weakref
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import chain
 from typing import IO, Any, TypeAlias
@@ -75,6 +75,7 @@ class Spool:
         self.size += len(chunk)
         if self.size > _HELD_BYTES and isinstance(held := self._file, io.BytesIO):
             self._file = tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)  # which holds even in a cycle of garbage
             self._file.write(held.getbuffer())
         self._file.write(chunk)
 
@@ -94,10 +95,6 @@ class Spool:
 
     def chunks_in(self, part: range) -> Chunks:
         return (self.read(at, min(CHUNK_BYTES, part.stop - at)) for at in part[::CHUNK_BYTES])
-
-    def __del__(self) -> None:
-        with suppress(AttributeError):  # an interrupt may have cut its making short
-            self._file.close()
 
 
 class PastAllowance(Exception):
