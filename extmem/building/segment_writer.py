@@ -5,7 +5,7 @@ import shutil
 from array import array
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import NamedTuple
 
 from extmem.format.documents_writer import DocumentTableWriter
@@ -54,46 +54,58 @@ def write_segments(
     """
     at_once = min(options.segments_at_once, options.threads)
     behind: deque[tuple[_SegmentWriter, Task[SegmentEntry], Receipt]] = deque()
-    with Workers(at_once) as finishers:
-        try:
-            while feed.peek() is not None:
-                writer = _SegmentWriter(directory, options, progress, role)
-                writer.fill(feed, (total_bytes or 0) - feed.bytes_taken)
-                receipt = feed.receipt
-                if is_behind := at_once > 1 and writer.is_followed(feed):
-                    behind.append((writer, finishers.submit(writer.finish, False), receipt))
-                while len(behind) >= (at_once if is_behind else 1):
-                    yield Written(behind[0][1].result()._replace(full=1), behind.popleft()[2])
-                if not is_behind:
-                    entry = writer.finish(True)
-                    yield Written(entry._replace(full=int(feed.peek() is not None)), receipt)
-        finally:
-            for writer, _, _ in behind:
-                writer.is_abandoned = True
+    writer = None
+    try:
+        with Workers(at_once) as finishers:
+            try:
+                while feed.peek() is not None:
+                    expected = (total_bytes or 0) - feed.bytes_taken
+                    writer = _SegmentWriter(directory, feed, expected, options, progress, role)
+                    writer.fill()
+                    receipt = feed.receipt
+                    if is_behind := at_once > 1 and feed.peek() is not None:
+                        behind.append((writer, finishers.submit(writer.finish, False), receipt))
+                    while len(behind) >= (at_once if is_behind else 1):
+                        yield Written(behind[0][1].result()._replace(full=1), behind.popleft()[2])
+                    if not is_behind:
+                        entry = writer.finish(True)
+                        yield Written(entry._replace(full=int(feed.peek() is not None)), receipt)
+            finally:
+                for waiting, _, _ in behind:
+                    waiting.is_abandoned = True
+    finally:
+        # A segment that was filled and never finished still holds its files and threads.
+        for unfinished in [writer, *(waiting for waiting, _, _ in behind)]:
+            if unfinished:
+                unfinished.close()
 
 
 class _SegmentWriter:
     """`fill` takes what fits. Then `finish` writes the rest, on any thread."""
 
     def __init__(
-        self, directory: str, options: BuildOptions, progress: Callable[[int], None], role: Role
+        self,
+        directory: str,
+        feed: Feed,
+        expected: int,
+        options: BuildOptions,
+        progress: Callable[[int], None],
+        role: Role,
     ) -> None:
         self._path = os.path.join(directory, new_segment_name(role))
         self._options, self._progress, self._role = options, progress, role
         self._block, self._separators = bytearray(), array("I")
         self._head = self._tail = b""
         self._reports, self.is_abandoned = True, False
-
-    def fill(self, feed: Feed, expected: int) -> None:
         self._steps = self._write(feed, expected)
+
+    def fill(self) -> None:
         next(self._steps)
 
-    def is_followed(self, feed: Feed) -> bool:
-        try:
-            return feed.peek() is not None
-        except BaseException:
+    def close(self) -> None:
+        """Discard the segment, unless it is finished."""
+        with suppress(ValueError):  # a thread is still in it, and discards it at its next report
             self._steps.close()
-            raise
 
     def finish(self, reports: bool) -> SegmentEntry:
         self._reports = reports

@@ -173,6 +173,7 @@ def test_a_failure_among_segments_built_at_once_keeps_the_earlier_ones(
         patch.setattr(Builder, "__init__", lambda b, *rest: made.append(b) or start(b, *rest))
         patch.setattr(Builder, "finish", fail)
         extmem.build(tmp_path / "index", document, jobs=3)
+    assert all(file._file.closed for builder in made for file in builder._parts.scratch._files)
     index = extmem.build(tmp_path / "index", document, jobs=3, resume=True)
     assert index.summary.resumed_segments == failing
     assert len(list(tmp_path.glob("index/segment-*"))) == index.info()["segments"]
