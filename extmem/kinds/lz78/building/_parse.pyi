@@ -2,7 +2,7 @@ from extmem.kinds.lz78.building._splitters import Sample
 
 PADDING: int
 
-def new_marks(length: int, shift: int, separators: memoryview) -> bytearray: ...
+def marks_for(length: int, separators: memoryview) -> bytearray: ...
 
 class PhraseFilter:
     load: int

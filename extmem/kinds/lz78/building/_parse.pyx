@@ -53,13 +53,13 @@ cdef inline uint64_t bits_of(uint64_t hashed) noexcept nogil:
     return one << (hashed >> 26 & 63) | one << (hashed >> 20 & 63) | one << (hashed >> 14 & 63)
 
 
-def new_marks(size_t length, size_t shift, const uint32_t[::1] separators):
-    """A mark for each position of a text. Only separators, counted from `shift`, have one set."""
+def marks_for(size_t length, const uint32_t[::1] separators):
+    """A mark for each position of a text. Only separators have one set."""
     marks = bytearray(length)
     cdef uint8_t[::1] view = marks
     cdef Py_ssize_t at
     for at in range(separators.shape[0]):
-        view[shift + separators[at]] = SEPARATOR
+        view[separators[at]] = SEPARATOR
     return marks
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from extmem.kinds.lz78.building import budget as limits
 from extmem.kinds.lz78.building._contexts import ContextSet
-from extmem.kinds.lz78.building._parse import PADDING, BlockMaker, PhraseFilter, new_marks
+from extmem.kinds.lz78.building._parse import PADDING, BlockMaker, PhraseFilter, marks_for
 from extmem.kinds.lz78.building._splitters import Sample
 from extmem.kinds.lz78.building.budget import Budget
 from extmem.structures.parts import NewParts
@@ -81,6 +81,7 @@ class Parser:
         self._text, self._separators = bytearray(), array("I")  # what waits to be handed over
         self._forbidden: ContextSet | None = None
         self._unfinished, self._before = bytearray(), b""  # and the last bytes before that phrase
+        self._last_bytes = b""  # of what has been handed over
         self._load = self._positions = self._unsettled = 0
         self._task: Task[_Stretch] | None = None
         self._parsed: _Stretch | None = None  # its phrases are not yet in blocks
@@ -129,17 +130,25 @@ class Parser:
         return max(min(phrases, budget.most_positions - self._positions), 0)
 
     def _hand_over(self) -> None:
+        """The parse is the slowest step, so all that can be is done before waiting for it."""
+        new = self._text + bytes(PADDING)
+        new_marks = self._marks(self._last_bytes, new, self._separators)
+        self._last_bytes = (self._last_bytes + self._text[-2:])[-2:]
         self._wait()
         self._make_room_for(self._load + len(self._text) // _LEAST_LENGTH + 1)
-        text = bytearray().join([self._unfinished, self._text, bytes(PADDING)])
-        marks = new_marks(len(text), len(self._unfinished), memoryview(self._separators))
-        if self._forbidden is not None:
-            self._forbidden.mark(self._before, text, marks)
+        text = self._unfinished + new
+        marks = self._marks(self._before, self._unfinished, array("I")) + new_marks
         self._text, self._separators = bytearray(), array("I")
         self._task = self._lane.submit(
             lambda: _Stretch(text, marks, self._filter.parse(text, marks, LEAST_STRETCH))
         )
         self._make_blocks()
+
+    def _marks(self, before: bytes, text: bytearray, separators: "array[int]") -> bytearray:
+        marks = marks_for(len(text), memoryview(separators))
+        if self._forbidden is not None:
+            self._forbidden.mark(before, text, marks)
+        return marks
 
     def _settle(self) -> None:
         self._wait()

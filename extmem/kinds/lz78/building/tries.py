@@ -59,7 +59,7 @@ class TrieWriter:
         for left in shop.workers.map(
             file, groups, lambda group: shop.budget.share_of_tasks(4 * trie.numbered.size(group))
         ):
-            blocks.drop_from(left)
+            shop.free(blocks.drop_from, left)
             progress(1 - left / len(blocks))
         fillers.finish()
         return buckets

@@ -54,8 +54,11 @@ class Workshop:
         self._closing = parts.workers.own_lane()
 
     def discard(self, file: ScratchFile | ChunkFile) -> None:
-        """Close a file on another thread, since freeing its blocks can take the system seconds."""
-        self._closing.submit(file.close)
+        self.free(file.close)
+
+    def free(self, give_back: Callable[..., None], *arguments: object) -> None:
+        """Give disk space back on another thread, since that can take the system seconds."""
+        self._closing.submit(give_back, *arguments)
 
     def sorting_buckets(self, sample: Sample) -> tuple[Splitters, Buckets]:
         wanted = sample.weight // limits.BUCKET_WEIGHT + 1
