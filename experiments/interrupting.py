@@ -57,10 +57,12 @@ def write_on(store: extmem.Store, possible: list[Model]) -> Model:
     return model
 
 
-def with_real_signals(path: Path, interrupts: int, backend: str = "zarr") -> int:
+def with_real_signals(
+    path: Path, interrupts: int, backend: str = "zarr", shared: bool = False
+) -> int:
     """A timer interrupts all kinds of writes. Return how many of those had returned."""
     rng, model, returned = random.Random(1), Model(), 0
-    store = extmem.Store(path, seal_at="16KiB", page_size=4096, backend=backend)
+    store = extmem.Store(path, seal_at="16KiB", page_size=4096, backend=backend, shared=shared)
     store["warm"] = bytes(20_000)  # so that the builder's imports are not what is interrupted
     store.clear()
     handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
@@ -82,7 +84,7 @@ def with_real_signals(path: Path, interrupts: int, backend: str = "zarr") -> int
                 model = write_on(store, possible)
                 if number % 10 == 0:
                     store.close()
-                    store = extmem.Store(path, seal_at="16KiB")
+                    store = extmem.Store(path, seal_at="16KiB", shared=shared)
                     store.verify()
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)

@@ -1,10 +1,10 @@
 """A store's promises, tried on real processes.
 
-Transaction n puts `key n % KEYS`, deletes the key after it, and sets `latest` to n. So n alone says
-what the whole store must hold, and anything else is a lost write or a torn snapshot.
+Each transaction adds one to the counter `latest`. Transaction n also puts `key n % KEYS`, and
+deletes the key after it. So n alone says what the whole store must hold, and anything else is a
+lost write or a torn snapshot.
 """
 
-import itertools
 import multiprocessing
 import os
 import random
@@ -19,31 +19,47 @@ KEYS = 50
 _SPAWN = multiprocessing.get_context("spawn")
 
 
-def kill_writers(path: Path, kills: int, backend: str = "zarr") -> int:
-    """Return the transactions that were acknowledged."""
-    rng, acknowledged = random.Random(1), _SPAWN.Value("q", 0, lock=False)
+def kill_writers(path: Path, kills: int, backend: str = "zarr", writers: int = 1) -> int:
+    """Kill one of the writers at a time, and start another. Return the counter's last value."""
+    rng, is_shared = random.Random(1), writers > 1
+    acknowledged = [_SPAWN.Array("q", 2, lock=False) for _ in range(writers)]
     extmem.Store(path, backend=backend).close()
-    for _ in range(kills):
-        before = acknowledged.value
-        writer = _SPAWN.Process(target=_write, args=(path, acknowledged, float("inf")))
-        writer.start()
-        while rng.random() < 0.999 and acknowledged.value == before and writer.is_alive():
-            time.sleep(0.001)
-        time.sleep(rng.random() / 5)
-        assert writer.is_alive(), "the writer failed"
-        writer.kill()
-        writer.join()
-        with extmem.open(path) as index:
-            index.verify()
-            assert _check(index) >= acknowledged.value, "an acknowledged write was lost"
-    return int(acknowledged.value)
+
+    def start(number: int) -> Any:
+        arguments = path, acknowledged[number], float("inf"), is_shared
+        (writer := _SPAWN.Process(target=_write, args=arguments)).start()
+        return writer
+
+    running = list(map(start, range(writers)))
+    try:
+        for kill in range(1, kills + 1):
+            victim = rng.randrange(writers)
+            writer, before = running[victim], acknowledged[victim][0]
+            while rng.random() < 0.999 and acknowledged[victim][0] == before and writer.is_alive():
+                time.sleep(0.001)
+            time.sleep(rng.random() / 5)
+            assert all(each.is_alive() for each in running), "a writer failed"
+            writer.kill()
+            writer.join()
+            highest, returned = max(a[0] for a in acknowledged), sum(a[1] for a in acknowledged)
+            with extmem.open(path) as index:
+                index.verify()
+                latest = _check(index)
+            assert latest >= max(highest, returned), "an acknowledged write was lost"
+            if kill < kills:
+                running[victim] = start(victim)
+    finally:
+        for writer in running:
+            writer.kill()
+            writer.join()
+    return latest
 
 
 def read_beside_a_writer(path: Path, readers: int, seconds: float) -> tuple[int, int]:
     """Return the transactions written, and the snapshots checked."""
-    acknowledged = _SPAWN.Value("q", 0, lock=False)
+    acknowledged = _SPAWN.Array("q", 2, lock=False)
     extmem.Store(path).close()
-    writer = _SPAWN.Process(target=_write, args=(path, acknowledged, seconds))
+    writer = _SPAWN.Process(target=_write, args=(path, acknowledged, seconds, False))
     writer.start()
     try:
         with ProcessPoolExecutor(readers, _SPAWN) as pool:
@@ -51,25 +67,25 @@ def read_beside_a_writer(path: Path, readers: int, seconds: float) -> tuple[int,
     finally:
         writer.join()
     assert writer.exitcode == 0
-    return acknowledged.value, checked
+    return acknowledged[0], checked
 
 
 def _value(number: int) -> bytes:
     return b"<%d>" % number + random.Random(number).randbytes(number % 7 * 400).hex().encode()
 
 
-def _write(path: Path, acknowledged: Any, seconds: float) -> None:
+def _write(path: Path, acknowledged: Any, seconds: float, shared: bool) -> None:
+    """`acknowledged` gets the counter's last value, and how many transactions have returned."""
     deadline = time.monotonic() + seconds
-    with extmem.Store(path, seal_at="48KiB", jobs=1) as store:
-        for number in itertools.count(int(store.get("latest", b"0")) + 1):
+    with extmem.Store(path, seal_at="48KiB", jobs=1, shared=shared) as store:
+        while time.monotonic() < deadline:
             with store.transaction():
+                number = int(store.get("latest", b"0")) + 1
                 store[f"key {number % KEYS}"], store["latest"] = _value(number), b"%d" % number
                 store.pop(f"key {(number + 1) % KEYS}", None)
-            acknowledged.value = number
-            if number % 97 == 0:
+            acknowledged[:] = number, acknowledged[1] + 1
+            if number % 397 == 0:
                 store.compact()
-            if time.monotonic() > deadline:
-                break
 
 
 def _read(path: Path, seconds: float) -> int:

@@ -33,6 +33,7 @@ class Index(Searchable):
 
     def __init__(self, snapshot: Snapshot, preload: bool = False) -> None:
         self.path, self._preload = snapshot.path, preload
+        self._has_own_writes = True  # unless a store has lent them, and goes on adding to them
         self.summary: BuildSummary | None = None
         """What was done, if this object came from `extmem.build` or `extmem.add`."""
         self._open: Snapshot | None = self._prepared(snapshot)
@@ -60,8 +61,10 @@ class Index(Searchable):
         """
         with self._refreshing:
             old = self._snapshot
-            new = open_snapshot(old.sealed.location, old.sealed.cache_bytes, old)
+            earlier = old if self._has_own_writes else old.without_writes()
+            new = open_snapshot(old.sealed.location, old.sealed.cache_bytes, earlier)
             self._open = self._prepared(new)
+            self._has_own_writes = True
             if self._closed:  # another thread closed it meanwhile
                 self._open = None
         return (new.manifest, new.mark) != (old.manifest, old.mark)
@@ -97,6 +100,13 @@ class Index(Searchable):
         if snapshot is None or self._closed:
             raise UsageError(f"{self.path}: the index is closed; open it again")
         return snapshot
+
+
+def lent(snapshot: Snapshot) -> Index:
+    """An `Index` over a snapshot whose unsealed writes belong to another."""
+    index = Index(snapshot)
+    index._has_own_writes = False
+    return index
 
 
 def _reopen(*address: Any) -> Index:

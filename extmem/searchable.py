@@ -626,6 +626,57 @@ class Searchable(Closing, ABC):
         """
         return self._snapshot.documents()
 
+    def names(self, prefix: str = "") -> Iterator[str]:
+        """List the documents' names in sorted order, reading pages in proportion to the answer.
+
+        Parameters
+        ----------
+        prefix : str
+            Give only the names that start with this.
+
+        Returns
+        -------
+        iterator of str
+            In the order of `sorted`.
+
+        Examples
+        --------
+        >>> list(plays.names()), list(plays.names("mac"))
+        (['hamlet', 'macbeth'], ['macbeth'])
+        """
+        from extmem.reading.listing import sorted_names
+
+        if not isinstance(prefix, str):
+            raise TypeError(f"a prefix must be a str, not {type(prefix).__name__}")
+        return sorted_names(self._snapshot, prefix)
+
+    def names_of(self, ids: Iterable[int]) -> list[str]:
+        """Give the names of many documents, in shared rounds.
+
+        Parameters
+        ----------
+        ids : iterable of int
+            Such as the result of `search`, or the `documents` of some hits.
+
+        Returns
+        -------
+        list of str
+            One name for each id, in order.
+
+        Raises
+        ------
+        DocumentNotFoundError
+            If no document has one of the ids.
+
+        Examples
+        --------
+        >>> plays.names_of(plays.locate("be").documents)
+        ['hamlet', 'hamlet', 'macbeth']
+        """
+        from extmem.reading.listing import names_of
+
+        return names_of(self._snapshot, list(map(as_integer, ids)))
+
     def info(self) -> dict[str, Any]:
         """Describe the index. It reads no page.
 

@@ -1,30 +1,42 @@
 """`Store`: a durable mapping that is searchable at once."""
 
 import os
-from collections.abc import Iterator, MutableMapping
+from _thread import start_new_thread
+from collections.abc import ItemsView, Iterator, Mapping, MutableMapping, ValuesView
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, NoReturn, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Unpack
 
 from extmem.errors import DocumentNotFoundError, OptionError, UsageError
-from extmem.ingest.document import to_bytes
+from extmem.index import Index, lent
+from extmem.ingest.document import Document, to_bytes
 from extmem.kinds import KINDS
 from extmem.options import AUTO, SHAPE, BuildOptions, update_options
+from extmem.reading.following import Follower
 from extmem.reading.fragments import size_of
+from extmem.reading.opening import open_snapshot
 from extmem.reading.snapshot import Snapshot
-from extmem.reading.sources import writable_path
+from extmem.reading.sources import Location, writable_path
 from extmem.searchable import DEFAULT_CACHE, Searchable
 from extmem.sizes import parse_size
 
 if TYPE_CHECKING:
     from extmem.keywords import StoreKeywords
-    from extmem.updating.store_writer import StoreWriter
+    from extmem.updating.store.writer import StoreWriter
+
+
+class _Opening(NamedTuple):
+    seal_at: int
+    shared: bool
+    wait: float
+    options: BuildOptions
+    cache_bytes: int
 
 
 class Store(Searchable, MutableMapping[str, bytes]):
     """A durable mapping from names to texts, which is searchable at once.
 
     A write is on the disk when it returns. Keys come oldest write first. Threads may share a
-    store: they write in turn, and read without waiting. Other processes use `extmem.open`.
+    store: they write in turn, and read without waiting. Writes are indexed in the background.
 
     Parameters
     ----------
@@ -36,7 +48,13 @@ class Store(Searchable, MutableMapping[str, bytes]):
         How many bytes of recent writes to collect before indexing them. Until then, searches
         scan them.
     wait : float
-        The seconds to wait for another writer to finish.
+        The seconds to wait for another writer to finish. With `shared`, that is how long a
+        transaction waits for its turn, and 0 stands for a minute.
+    shared : bool
+        Let several processes write, a transaction at a time. All must ask for this. Each read
+        sees every write that has returned, and a forked child may write too.
+    readonly : bool
+        Only read. It takes no lock, and each read sees every write that has returned.
     **options
         `memory`, `jobs`, `config`, and the options of `extmem.build` that shape an index.
 
@@ -46,6 +64,8 @@ class Store(Searchable, MutableMapping[str, bytes]):
         If another writer has the index for longer than `wait`.
     OptionError
         If an option cannot be used, or an existing index has another shape.
+    NotAnIndexError
+        If `readonly` is set and there is no index.
 
     Examples
     --------
@@ -55,6 +75,10 @@ class Store(Searchable, MutableMapping[str, bytes]):
     1
     """
 
+    _is_open = False
+    _follower: Follower | None = None  # if it is read-only
+    _writers: "dict[int, StoreWriter]"  # a shared store has one for each process that has used it
+
     def __init__(
         self,
         path: str | os.PathLike[str],
@@ -62,16 +86,21 @@ class Store(Searchable, MutableMapping[str, bytes]):
         cache: int | str = DEFAULT_CACHE,
         seal_at: int | str = "4MiB",
         wait: float = 0,
+        shared: bool = False,
+        readonly: bool = False,
         **options: "Unpack[StoreKeywords]",
     ) -> None:
-        from extmem.updating.store_writer import StoreWriter
-
         self.path = writable_path(path)
         if refused := set(options) & set(BuildOptions._fields) - {*SHAPE, "memory", "jobs"}:
             raise UsageError(f"{refused.pop()}: only `extmem.build` takes it")
         if not isinstance(wait, int | float) or not wait >= 0:
             raise OptionError(f"wait: it must be a number of seconds, not {wait!r}")
-        sizes = parse_size(cache, "cache"), parse_size(seal_at, "seal_at")
+        cache_bytes, seal_bytes = parse_size(cache, "cache"), parse_size(seal_at, "seal_at")
+        for_writers: dict[str, object] = {"shared": shared, "wait": wait}
+        for_writers["seal_at"] = seal_at != "4MiB"
+        for_writers |= {name: options.get(name) for name in ("memory", "jobs")}
+        if readonly and (idle := [name for name, value in for_writers.items() if value]):
+            raise OptionError(f"{idle[0]}: it has no effect with readonly; leave it out")
         settings = update_options(options.pop("config", None), options)
         if settings.kind == AUTO:
             raise OptionError(
@@ -79,9 +108,14 @@ class Store(Searchable, MutableMapping[str, bytes]):
             )
         if not KINDS[settings.kind].locates(settings.settings):
             raise OptionError(f"variant: {settings.variant} cannot give a store's values back")
-        self._open: StoreWriter | None = StoreWriter(self.path, sizes[1])
+        self._opening = _Opening(seal_bytes, shared, wait, settings, cache_bytes)
+        self._writers = {}
         try:
-            self._open.open(settings, sizes[0], wait)
+            if readonly:
+                self._follower = Follower(open_snapshot(Location(self.path, {}), cache_bytes))
+            else:
+                self._open_writer()
+            self._is_open = True
             info = self.info()
             for name in SHAPE:
                 wanted = getattr(settings, name)
@@ -97,9 +131,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         return snapshot.pager.run(snapshot.read(fragments, 0, size_of(fragments)))
 
     def __setitem__(self, key: str, value: bytes | str) -> None:
-        if not isinstance(key, str):
-            raise TypeError(f"a key must be a str, not {type(key).__name__}")
-        self._writer.write(key, to_bytes(value))
+        self.put(key, value)
 
     def __delitem__(self, key: str) -> None:
         if not self._writer.write(self._name(key), None):
@@ -115,6 +147,84 @@ class Store(Searchable, MutableMapping[str, bytes]):
 
     def __len__(self) -> int:
         return self._snapshot.document_count
+
+    def put(self, key: str, value: bytes | str, metadata: Mapping[str, Any] | None = None) -> None:
+        """Write a document with its metadata. Both replace whatever the key had.
+
+        Parameters
+        ----------
+        key : str
+        value : bytes or str
+            A `str` is stored as UTF-8.
+        metadata : mapping, optional
+            It is stored as JSON, and `document` gives it back.
+
+        Raises
+        ------
+        InputError
+            If the metadata cannot be written as JSON.
+        StorageError
+            If the write cannot be stored, or the work in the background has failed.
+
+        Examples
+        --------
+        >>> notes.put("friday", "buy tea", {"urgent": True})
+        >>> notes.document("friday").metadata
+        {'urgent': True}
+        """
+        if not isinstance(key, str):
+            raise TypeError(f"a key must be a str, not {type(key).__name__}")
+        text, extras = to_bytes(value), ""
+        if metadata is not None:
+            from extmem.ingest.inputs import checked
+            from extmem.ingest.pieces import extras_of
+
+            extras = extras_of(**checked(Document(key, text, metadata)).extras)
+        self._writer.write(key, text, extras)
+
+    def items(self) -> ItemsView[str, bytes]:
+        """Give the keys with their values. Each pass sees one state, whatever is written meanwhile.
+
+        Returns
+        -------
+        view of pairs of str and bytes
+
+        Examples
+        --------
+        >>> list(notes.items())
+        [('monday', b'buy milk')]
+        """
+        return _Items(self)
+
+    def values(self) -> ValuesView[bytes]:
+        """Give the values, as `items` does.
+
+        Returns
+        -------
+        view of bytes
+
+        Examples
+        --------
+        >>> list(notes.values())
+        [b'buy milk']
+        """
+        return _Values(self)
+
+    def snapshot(self) -> Index:
+        """Give the present state, for several reads that must agree. It shares the store's cache.
+
+        Returns
+        -------
+        Index
+
+        Examples
+        --------
+        >>> before = notes.snapshot()
+        >>> del notes["monday"]
+        >>> before.names_of(before.search("milk"))
+        ['monday']
+        """
+        return lent(self._snapshot)
 
     def transaction(self) -> AbstractContextManager[None]:
         """Make the writes of a `with` block durable together, or not at all if it raises.
@@ -137,7 +247,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         >>> list(notes)
         ['tuesday']
         """
-        from extmem.updating.store_writer import Transaction
+        from extmem.updating.store.transactions import Transaction
 
         return Transaction(self._writer, for_user=True)
 
@@ -242,7 +352,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
                 del self[key]
 
     def seal(self) -> None:
-        """Index the recent writes now, and not once they reach `seal_at`.
+        """Index the recent writes now, do the merges that are due, and wait for both.
 
         Raises
         ------
@@ -275,35 +385,82 @@ class Store(Searchable, MutableMapping[str, bytes]):
         self._writer.seal(compact=True)
 
     def close(self) -> None:
-        """Let the next writer in. Nothing is lost if this is never called.
+        """Wait for the work in the background, and let the next writer in.
+
+        Nothing is lost if this is never called.
 
         Examples
         --------
         >>> notes.close()
         >>> extmem.Store("notes.idx").close()
         """
-        if (writer := self._open) is not None:
+        for writer in list(self._writers.values()):
             writer.close()
-            self._open = None
+        self._is_open, self._follower, self._writers = False, None, {}
+
+    def __del__(self) -> None:
+        """A program that drops its store expects the lock to be free, and no job to hold it."""
+        if self._is_open and any(w.upkeep.holds_the_writer for w in self._writers.values()):
+            from extmem.workers import this_thread
+
+            start_new_thread(self.close, ()) if this_thread.is_ours else self.close()
 
     def __repr__(self) -> str:
-        return f"<extmem.Store {self.path!r}{'' if self._open else ', closed'}>"
+        return f"<extmem.Store {self.path!r}{'' if self._is_open else ', closed'}>"
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Store has the writer's lock, and cannot be pickled; use extmem.open")
 
     @property
     def _writer(self) -> "StoreWriter":
-        if self._open is None:
+        if self._follower:
+            raise UsageError(f"{self.path}: the store is read-only; open it without readonly")
+        writer = self._writers.get(self._process)
+        if self._is_open and writer is None and self._opening.shared:
+            return self._open_writer()
+        if not self._is_open or writer is None:
             raise UsageError(f"{self.path}: the store is closed; open it again")
-        return self._open
+        return writer
 
     @property
     def _snapshot(self) -> Snapshot:
-        return self._writer.snapshot()
+        follower = self._follower
+        return follower.latest() if follower else self._writer.snapshot()
+
+    @property
+    def _process(self) -> int:
+        """A forked child keeps its parent's writer, and so cannot write, unless it is shared."""
+        return os.getpid() if self._opening.shared else 0
+
+    def _open_writer(self) -> "StoreWriter":
+        from extmem.updating.store.writer import StoreWriter
+
+        seal_at, shared, wait, options, cache_bytes = self._opening
+        writer = StoreWriter(self.path, seal_at, shared, wait)
+        try:
+            writer.open(options, cache_bytes)
+            return self._writers.setdefault(self._process, writer)
+        except BaseException:
+            writer.close()
+            raise
 
     def _name(self, key: object) -> str:
         """Refuse a key that is no str, since an int would be taken for a document's id."""
         if not isinstance(key, str):
             raise DocumentNotFoundError(f"{self.path}: its keys are str, and {key!r} is not")
         return key
+
+
+class _Items(ItemsView[str, bytes]):
+    _mapping: Store
+
+    def __iter__(self) -> Iterator[tuple[str, bytes]]:
+        index = self._mapping.snapshot()
+        return ((name, index.extract(number)) for number, name in index._snapshot.names())
+
+
+class _Values(ValuesView[bytes]):
+    _mapping: Store
+
+    def __iter__(self) -> Iterator[bytes]:
+        return (value for _, value in _Items(self._mapping))

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from queue import SimpleQueue
+from threading import local
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from extmem.interrupts import Closing
@@ -20,6 +21,14 @@ U = TypeVar("U")
 # A thread that waits is woken at once. It also looks this often, in case its waker was interrupted.
 _POLL_SECONDS = 0.05
 _MOST_BEHIND = 2
+
+
+class _ThisThread(local):
+    is_ours = False
+    """Whether the library started it. Other threads wait for it, so it must not wait for them."""
+
+
+this_thread = _ThisThread()
 
 
 class Task(Generic[T]):
@@ -124,6 +133,7 @@ class Workers(Closing):
             task.wait()
 
     def _serve(self) -> None:
+        this_thread.is_ours = True
         while (task := self._queue.get()) is not None:
             self._running.add(task)  # before the flag is read, so that `close` cannot miss it
             task.run(cancelled=self._closed)

@@ -45,7 +45,8 @@ def test_commands_print_what_the_page_shows(page, tmp_path):
     """Three dots in the page stand for what varies, such as a time."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for block in re.findall(r"```console\n(.*?)```", page.read_text(), re.DOTALL):
-        for command, shown in re.findall(r"(?ms)^\$ (.*?[^\\])\n(.*?)(?=^\$ |\Z)", block):
+        for command, shown in re.findall(r"(?ms)^\$ (.*?[^\\])\n(?!> )(.*?)(?=^\$ |\Z)", block):
+            command = command.replace("\n> ", "\n")  # the further lines of a here-document
             printed = subprocess.run(
                 ["bash", "-c", f"exec 2>&1; {command}"],
                 cwd=tmp_path,

@@ -1,7 +1,7 @@
 """The commit protocol: how a directory goes from one index, or none, to the next.
 
 Invariants:
-1. One writer at a time holds the lock. Readers take none.
+1. One writer at a time holds the lock, or stores that share it take turns. Readers take none.
 2. A segment or log is durable before a manifest names it, and a segment never changes afterwards.
 3. The manifest is replaced in one step, so a crash leaves the old index or the new one.
 4. What it no longer names is removed only once it is durable. Readers keep their segments mapped.
@@ -35,34 +35,41 @@ from extmem_storage.record_log import read_records
 
 UNCOMMITTED = {f"{METADATA}.new", f"{DATA_FILE}.new", LOCK_FILE}
 _TEMPORARY = r"extmem-build\.jsonl(\.new)?|(zarr\.json|data\.mdb)\.new|share-[0-9a-f]{16}"
-_OURS = f"{SEGMENT_NAME}|{LEDGER_NAME}|{LOG_NAME}|{_TEMPORARY}"
+WORK = "extmem-work"
+"""The folder of a store's further locks, and of the segments that it has not yet committed."""
+_OURS = f"{SEGMENT_NAME}|{LEDGER_NAME}|{LOG_NAME}|{_TEMPORARY}|{WORK}"
 
 
 class LockedDirectory(Closing):
     """Making one does nothing, so that a `with` can begin before there is a lock to lose."""
 
-    def __init__(self, path: str) -> None:
-        self.path, self.created = path, False
+    def __init__(self, path: str, spared: Iterable[str] = ()) -> None:
+        """`spared` are names that are no leftovers, though the manifest lacks them."""
+        self.path, self.created, self._spared = path, False, set(spared)
         self.records = 0
         """How many records this writer knows the log to have."""
         self._lock = WriterLock(path)
         self._manifest: bytes | None = None
         self._log: str | None = None
 
-    def lock(self, wait: float = 0, create: bool = False) -> None:
+    def lock(self, create: bool = False, shared: bool = False) -> None:
         if create and not os.path.lexists(self.path):
             self.created = True
             _make_directory(self.path)
         if not os.path.isdir(self.path):
             missing = NotAnIndexError(f"{self.path}: no such index")
             raise not_ours(self.path) if create else missing
-        self._lock.acquire(wait)
+        self._lock.acquire(shared)
 
     @property
     def is_held(self) -> bool:
         return self._lock.is_held
 
     def close(self) -> None:
+        with suppress(OSError):
+            if self._spared and self.is_held and self._lock.is_last():
+                for name in self._spared:
+                    self.remove(name)
         self._lock.release()
 
     def start_from(self, manifest: bytes | None, log: str | None, records: int) -> None:
@@ -86,7 +93,8 @@ class LockedDirectory(Closing):
         if not self._is_as_read(old) or not all(os.path.isdir(self.file(n)) for n in needed):
             raise self.overtaken()
         target.commit(self.path, old, State(manifest.to_bytes(), manifest.groups), purge)
-        self.start_from(manifest.to_bytes(), manifest.log, 0)
+        records = self.records if manifest.log == self._log else 0
+        self.start_from(manifest.to_bytes(), manifest.log, records)
         self.remove_leftovers([*keep, *files_of(manifest, backend)])
 
     def sync(self) -> None:
@@ -96,7 +104,7 @@ class LockedDirectory(Closing):
         names = set(os.listdir(self.path))
         if not self.is_held or not self._is_as_read(self._source()):
             return
-        for name in names - set(keep):
+        for name in names - set(keep) - self._spared:
             if is_ours(name) or (
                 name == DATA_FILE and METADATA in names and self._had_lmdb_index()
             ):

@@ -1,49 +1,31 @@
-"""The writer's lock on an index's directory.
+"""Locks between processes. Each dies with its process, and none is passed on to a forked child.
 
-It is two locks. One is on a regular file, because NFS shares only those between hosts. The other is
-on the directory itself, which is all that the first release takes. The file exists only while its
-lock is held, or after its holder was killed.
+The writer's lock on an index is two locks. One is on a regular file, because NFS shares only those
+between hosts. The other is on the directory itself, which is all that the first release takes. The
+file exists only while its lock is held, or after its holder was killed.
 """
 
 import errno
 import fcntl
 import os
-import time
 from contextlib import suppress
 from weakref import WeakSet
 
 from extmem.errors import IndexLockedError, StorageError
 
 LOCK_FILE = "extmem.lock"
-_POLL_SECONDS = 0.02
 
 
-class WriterLock:
-    """`release` may be repeated after any of its steps, or after any step of `acquire`."""
+class Lock:
+    """`release` may be repeated after any of its steps, or after any step of taking the lock."""
 
-    def __init__(self, directory: str) -> None:
+    def __init__(self) -> None:
         self.is_held = False
-        self._directory, self._path = directory, os.path.join(directory, LOCK_FILE)
-        self._descriptors: list[int] = []  # the directory's, and then the file's
+        self._descriptors: list[int] = []
         _locks.add(self)
-
-    def acquire(self, wait: float) -> None:
-        deadline = time.monotonic() + wait
-        while not self._try():
-            self.release()
-            if time.monotonic() >= deadline:
-                raise IndexLockedError(
-                    f"{self._directory}: another process or Store is writing it; "
-                    "wait for that to end"
-                )
-            time.sleep(_POLL_SECONDS)
-        self.is_held = True
 
     def release(self) -> None:
         self.is_held = False
-        with suppress(OSError):  # a file that stays is harmless
-            if len(self._descriptors) == 2 and self._holds_the_file():
-                os.unlink(self._path)
         for descriptor in self._descriptors:  # a child that is about to exec may share them
             with suppress(OSError):
                 fcntl.flock(descriptor, fcntl.LOCK_UN)
@@ -59,9 +41,38 @@ class WriterLock:
         if getattr(self, "_descriptors", None):
             self.release()
 
-    def _try(self) -> bool:
+
+class WriterLock(Lock):
+    """Its descriptors are the directory's, and then the file's."""
+
+    def __init__(self, directory: str) -> None:
+        super().__init__()
+        self._directory, self._path = directory, os.path.join(directory, LOCK_FILE)
+
+    def acquire(self, shared: bool = False) -> None:
+        """Writers that all ask for a shared lock hold it together."""
+        if not self._try(shared):
+            self.release()
+            raise IndexLockedError(
+                f"{self._directory}: another process or Store is writing it; "
+                "wait for that to end, or open every Store with shared=True"
+            )
+        self.is_held = True
+
+    def is_last(self) -> bool:
+        """Whether no other shares it. Asking may give up this one's share, so `release` is next."""
+        return len(self._descriptors) == 2 and flock(self._descriptors[0]) and self._has_the_file()
+
+    def release(self) -> None:
+        self.is_held = False
+        with suppress(OSError):  # a file that stays is harmless
+            if self.is_last():
+                os.unlink(self._path)
+        super().release()
+
+    def _try(self, shared: bool) -> bool:
         self._descriptors.append(os.open(self._directory, os.O_RDONLY))
-        if not _flock(self._descriptors[0]):
+        if not flock(self._descriptors[0], shared):
             return False
         try:
             self._descriptors.append(
@@ -74,32 +85,32 @@ class WriterLock:
                 return True
             self._descriptors.append(os.open(self._path, os.O_RDONLY))  # another user made it
         try:
-            return self._holds_the_file()
+            return self._has_the_file(shared)
         except OSError as error:
             raise StorageError(
                 f"{self._path}: it cannot be locked: {error.strerror}; "
                 "write the index on a file system that has locks"
             ) from error
 
-    def _holds_the_file(self) -> bool:
+    def _has_the_file(self, shared: bool = False) -> bool:
         """A lock on a file that its last holder has since removed excludes nobody."""
         descriptor = self._descriptors[1]
         with suppress(FileNotFoundError):
-            return _flock(descriptor) and os.path.samestat(
+            return flock(descriptor, shared) and os.path.samestat(
                 os.fstat(descriptor), os.stat(self._path)
             )
         return False
 
 
-def _flock(descriptor: int) -> bool:
+def flock(descriptor: int, shared: bool = False) -> bool:
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
     return True
 
 
-_locks: WeakSet[WriterLock] = WeakSet()
+_locks: WeakSet[Lock] = WeakSet()
 
 
 def _leave_locks_to_the_parent() -> None:

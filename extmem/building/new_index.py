@@ -46,8 +46,8 @@ class Checkpoint(NamedTuple):
 
 
 class NewIndex(Closing):
-    def __init__(self, path: str, options: BuildOptions, wait: float = 0) -> None:
-        self.path, self.options, self._wait = path, options, wait
+    def __init__(self, path: str, options: BuildOptions) -> None:
+        self.path, self.options = path, options
         self.directory = LockedDirectory(path)
         self.checkpoints: list[Checkpoint] = []
         self._old: Manifest | None = None
@@ -57,7 +57,7 @@ class NewIndex(Closing):
     def __enter__(self) -> Self:
         super().__enter__()
         try:
-            self.directory.lock(self._wait, create=True)
+            self.directory.lock(create=True)
             self._inspect()
         except BaseException:
             self.close()

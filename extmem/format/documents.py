@@ -4,7 +4,8 @@
     records    a stream of JSON arrays: [name], or [name, extras]
     names      a B-tree of one column: CRC32C of a name << 32 | the document's id less the first's
 
-A sequence's id, the first word of its name, has a row of its own in `names`.
+A sequence's id, the first word of its name, has a row of its own in `names`. `sorted_names.py` has
+the names in order.
 
 Only the first and the last document of a segment can be cut. Any can have tails in other segments.
 """
@@ -18,7 +19,7 @@ from contextlib import suppress
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
-from extmem.format import origins, tails
+from extmem.format import fields, origins, sorted_names, tails
 from extmem.nesting import at_any_depth
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
@@ -79,6 +80,12 @@ class DocumentTable:
         self.origins = origins.Origins(resident.get(origins.SECTION, b""))
         # Resident, so that a search across a cut need not look them up.
         self.first, self.last = (Row(*facts.numbers(n, 5)) for n in ("first_row", "last_row"))
+        self.sorted_names = self.fields = None  # format 1 has neither
+        if sorted_names.COMPONENT in resident:
+            name = self._records.file_name
+            self.sorted_names = sorted_names.SortedNames(parts, self.first.id, name)
+        if fields.SECTION in resident:
+            self.fields = fields.listed_in(resident[fields.SECTION])
         self.first_offset: int = facts["first_offset"]  # of the first fragment, in its document
         self.tails = [
             (Row(*row), offset, seam)
@@ -101,6 +108,19 @@ class DocumentTable:
                 return row
         cells = yield from self._rows.find(ID, document, PHASE)
         return self._row(cells) if cells is not None and cells[ID] == document else None
+
+    def rows(self, documents: Sequence[int]) -> Search[list[Row]]:
+        """The rows of those of these ascending ids that are here, in shared rounds."""
+        found: list[Row] = []
+
+        def take(cells: memoryview, start: int, stop: int) -> None:
+            ids = cells[ID::3]
+            for document in documents[start:stop]:
+                if (at := bisect_left(ids, document)) < len(ids) - 1 and ids[at] == document:
+                    found.append(self._row(cells[3 * at : 3 * at + 6].tolist()))
+
+        yield from self._rows.visit(ID, documents, take, PHASE)
+        return found
 
     def rows_from(self, document: int) -> Search[tuple[list[Row], int]]:
         """Some rows from this id on, and the id to go on from."""

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 from extmem.format import tails
 from extmem.format.documents import ROW, TOMBSTONES, Row, name_hash
+from extmem.format.fields import FieldsWriter
 from extmem.format.manifest import Role
 from extmem.format.origins import OriginsWriter
+from extmem.format.sorted_names_writer import SortedNamesWriter
 from extmem.format.tails_writer import entry_of
 from extmem.ingest.document import exact_json
 from extmem.ingest.pieces import Piece
@@ -30,7 +32,8 @@ class DocumentTableWriter:
         self._row_buffer, self._record_buffer = bytearray(), bytearray()
         self._names = parts.scratch.buckets(1 << _NAME_BUCKET_BITS, _NAME_BUFFER_BYTES)
         self._name_filler = Filler(self._names)
-        self._origins = OriginsWriter()
+        self._origins, self._fields = OriginsWriter(), FieldsWriter()
+        self._sorted_names = SortedNamesWriter(parts)
         self._position = self._record_offset = self._sequence_ids = 0
 
     def takes(self, piece: Piece) -> bool:
@@ -53,7 +56,10 @@ class DocumentTableWriter:
         self._row_buffer += ROW.pack(self._position, document, start)
         self._record_buffer += record
         self._origins.add(document, first_piece.origin)
-        if self._role is Role.DEAD:
+        self._fields.add(extras)
+        if self._role is Role.DOCUMENTS and not first_piece.offset:
+            self._sorted_names.add(name, document - self.first.id)
+        elif self._role is Role.DEAD:
             self._listed += (document - self.first.id).to_bytes(4, "little")
         elif self._role is Role.TAILS:
             self._listed += entry_of(self.last, first_piece)
@@ -72,9 +78,11 @@ class DocumentTableWriter:
             pages.add_bytes(chunk)
         pages.end_component("records")
         keys = self.count + self._sequence_ids + 1
-        resident["names"] = write_btree(pages, 1, keys, self._sorted_names())
+        resident["names"] = write_btree(pages, 1, keys, self._hashed_names())
         pages.end_component("names")
+        self._sorted_names.finish()
         self._origins.finish(resident)
+        self._fields.finish(resident)
         if self._listed:
             resident[TOMBSTONES if self._role is Role.DEAD else tails.SECTION] = bytes(self._listed)
         facts.update(
@@ -89,7 +97,7 @@ class DocumentTableWriter:
         key = name_hash(name) << 32 | document - self.first.id
         self._name_filler.append(key >> 64 - _NAME_BUCKET_BITS, key.to_bytes(8, "little"))
 
-    def _sorted_names(self) -> Iterator[bytes]:
+    def _hashed_names(self) -> Iterator[bytes]:
         self._name_filler.finish()
         for bucket in range(self._names.count):
             yield array("Q", sorted(self._names.take(bucket).cast("Q"))).tobytes()

@@ -5,6 +5,7 @@ A record is one transaction:
     u32 size | JSON: [[name and size of each new document], [id and size of each deleted one],
     [the ids of the deleted ones whose texts follow]] | the new texts | those deleted texts
 
+A new document that has metadata has a third item: its extras, as the text of a JSON object.
 New documents take the next ids, from the manifest's `next_document` on. A deleted text is there so
 that a count can subtract its matches without reading a page. Format 1 lacks the third list.
 """
@@ -15,6 +16,7 @@ from bisect import bisect_left
 from typing import NamedTuple, Self
 
 from extmem.ingest.document import exact_json
+from extmem.nesting import at_any_depth
 from extmem_storage.errors import MalformedData
 
 
@@ -37,7 +39,8 @@ class Writes:
         self.text = bytearray()  # never resized, since snapshots have views of it
         self.starts = array("q", [0])
         self.names: list[str] = []
-        self.name_bytes = array("q", [0])  # in the names before each document
+        self.extras: list[str] = []
+        self.name_bytes = array("q", [0])  # in the names and extras before each document
         self.deleted: list[tuple[int, int]] = []  # the id and size of each
         self.deleted_bytes = array("q", [0])  # of sealed documents, before each deletion
         self.deleted_texts: dict[int, bytes] = {}
@@ -51,14 +54,15 @@ class Writes:
     def mark(self) -> Mark:
         return Mark(len(self.starts) - 1, len(self.deleted), len(self.marks) - 1)
 
-    def put(self, name: str, text: bytes) -> None:
+    def put(self, name: str, text: bytes, extras: str = "") -> None:
         start, stop = self.starts[-1], self.starts[-1] + len(text)
         if stop >= len(self.text):
             self.text = self.text + bytes(len(self.text) + len(text) + 1)
         self.text[start:stop], self.text[stop] = text, 0
         self.names.append(name)
+        self.extras.append(extras)
         self._versions.setdefault(name, []).append(len(self.names) - 1)
-        self.name_bytes.append(self.name_bytes[-1] + len(name))
+        self.name_bytes.append(self.name_bytes[-1] + len(name) + len(extras))
         self.starts.append(stop + 1)
 
     def delete(self, document: int, size: int) -> None:
@@ -84,30 +88,37 @@ class Writes:
     def end_record(self) -> None:
         self.marks.append(self.mark._replace(records=len(self.marks)))
 
-    def record(self, start: Mark, stop: Mark) -> bytes:
+    def record(self, start: Mark, stop: Mark, sealed: int = 0) -> bytes:
+        """The writes between two marks, for a log that starts after `sealed` of these documents."""
         numbers = range(start.documents, stop.documents)
         texts = [self.text_of(number) for number in numbers]
-        new = [(self.names[number], len(text)) for number, text in zip(numbers, texts, strict=True)]
-        deleted = self.deleted[start.deletions : stop.deletions]
-        spelled = [document for document, _ in deleted if document in self.deleted_texts]
-        header = exact_json([new, deleted, spelled])
-        texts += map(self.deleted_texts.__getitem__, spelled)
-        return b"".join([len(header).to_bytes(4, "little"), header, *texts])
+        new = [
+            [self.names[number], len(text), *filter(None, [self.extras[number]])]
+            for number, text in zip(numbers, texts, strict=True)
+        ]
+        deleted, spelled = self.deleted[start.deletions : stop.deletions], {}
+        for document, _ in deleted:
+            if document in self.deleted_texts:
+                spelled[document] = self.deleted_texts[document]
+            elif 0 <= document - self.first_document < sealed:
+                spelled[document] = self.text_of(document - self.first_document)
+        header = exact_json([new, deleted, list(spelled)])
+        return b"".join([len(header).to_bytes(4, "little"), header, *texts, *spelled.values()])
 
     def replay(self, record: bytes) -> None:
         at = 4 + int.from_bytes(record[:4], "little")
         try:
             lists = json.loads(record[4:at])
             new, deleted, spelled = lists if len(lists) > 2 else [*lists, []]
-            new = [(name, size) for name, size in new]
+            new = [(name, size, _checked_extras(*more)) for name, size, *more in new]
             deleted = [(int(document), int(size)) for document, size in deleted]
             spelled = set(spelled)
         except (ValueError, TypeError, OverflowError, RecursionError):
             raise MalformedData("a record's header is not lists of the right form") from None
-        for name, size in new:
+        for name, size, extras in new:
             if not (isinstance(name, str) and type(size) is int and 0 <= size <= len(record) - at):
                 raise MalformedData("a document does not fit its record")
-            self.put(name, record[at : at + size])
+            self.put(name, record[at : at + size], extras)
             at += size
         for document, size in deleted:
             if not 0 <= size < (len(record) - at + 1 if document in spelled else 1 << 48):
@@ -121,7 +132,7 @@ class Writes:
         """Drop the later writes, which no snapshot may still see. It can be repeated."""
         del self.starts[mark.documents + 1 :], self.name_bytes[mark.documents + 1 :]
         del self.deleted[mark.deletions :], self.marks[mark.records + 1 :]
-        del self.deleted_bytes[mark.deletions + 1 :]
+        del self.deleted_bytes[mark.deletions + 1 :], self.extras[mark.documents :]
         while len(self.names) > mark.documents:
             versions = self._versions.get(self.names[-1], [])
             del versions[bisect_left(versions, mark.documents) :]
@@ -132,9 +143,15 @@ class Writes:
         """A copy without the later writes."""
         earlier = type(self)(self.first_document)
         for number in range(mark.documents):
-            earlier.put(self.names[number], self.text_of(number))
+            earlier.put(self.names[number], self.text_of(number), self.extras[number])
         for document, size in self.deleted[: mark.deletions]:
             earlier.delete(document, size)
         earlier.deleted_texts = self.deleted_texts
         earlier.marks = self.marks[: mark.records + 1]
         return earlier
+
+
+def _checked_extras(extras: str = "") -> str:
+    if extras != "" and not isinstance(at_any_depth(json.loads, extras), dict):
+        raise ValueError("the extras are no object")
+    return extras

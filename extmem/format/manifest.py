@@ -73,8 +73,11 @@ class Manifest(NamedTuple):
     @property
     def groups(self) -> list[Group]:
         """One for each of the entries, and then the ledger's."""
-        groups = [Group(s.name, s.pages, self.page_size, s.resident_bytes) for s in self.entries]
+        groups = list(map(self.group_of, self.entries))
         return [*groups, self.ledger] if self.ledger else groups
+
+    def group_of(self, entry: SegmentEntry) -> Group:
+        return Group(entry.name, entry.pages, self.page_size, entry.resident_bytes)
 
     @property
     def spec(self) -> KindSpec:

@@ -159,7 +159,7 @@ class Inputs:
     def read(self, source: Document | Found, start: Bookmark | None = None) -> Arrivals:
         if isinstance(source, Document):
             self.current, self._whole_bytes = None, _size(source)
-            yield _given(source)
+            yield checked(source)
         else:
             place, name, path, status, _ = self.current = source
             self._whole_bytes = status.st_size if status else 0
@@ -189,7 +189,7 @@ def is_remembered(source: Document | Found | None) -> TypeGuard[Found]:
     return place is not None and place.number != UNREMEMBERED
 
 
-def _given(document: Document) -> Incoming:
+def checked(document: Document) -> Incoming:
     name, text, metadata = document
     try:
         if not isinstance(name, str):

@@ -5,6 +5,7 @@ COMPONENTS = {
     "documents": "the table of documents, by position and by id",
     "records": "the documents' names and metadata",
     "names": "the table that finds a document by its name",
+    "sorted_names": "the documents' names in order",
     "text": "the text itself, compressed",
     "samples": "where to start decoding for a position of the text",
     "lines": "samples of line numbers",

@@ -134,9 +134,12 @@ class SegmentSearch:
         return self._locate_inside(live if self._has_deleted else sink, pace)
 
     def _count_in_document(self, document: int) -> Search[int]:
-        if (text := self._snapshot.writes.deleted_texts.get(document)) is not None:
+        table, text = self._segment.documents, self._snapshot.writes.deleted_texts.get(document)
+        # A merge may have cut the document since the log took its text.
+        edges = (row for row in (table.first, table.last) if row.id == document)
+        if text is not None and all(row.length == len(text) for row in edges):
             return len(self._matcher.find(text, 0)) // 8
-        row = yield from self._segment.documents.row(document)
+        row = yield from table.row(document)
         if row is None or row.length < self._matcher.shortest:
             return 0
         search = partial(scan, self._segment, self._matcher, row.position, row.length)

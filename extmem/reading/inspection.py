@@ -1,6 +1,8 @@
 """What an index holds, and whether it is whole."""
 
 from collections import Counter
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from extmem.errors import CorruptIndexError, StorageError
@@ -66,8 +68,13 @@ def verify(snapshot: Snapshot) -> None:
     with snapshot.pager.measure(cold=True):
         for segment in snapshot.sealed.stored:
             snapshot.pager.run(_read_all(segment, snapshot.request_pages))
-        for _ in snapshot.documents():
+        for _ in chain(snapshot.documents(), *_sorted_names(snapshot)):
             pass
+
+
+def _sorted_names(snapshot: Snapshot) -> list[Iterator[object]]:
+    trees = (segment.documents.sorted_names for segment in snapshot.sealed.segments)
+    return [tree.starting_with("", snapshot.pager.run) for tree in trees if tree]
 
 
 def _verify_files(snapshot: Snapshot) -> None:

@@ -1,5 +1,7 @@
 """Take a snapshot of an index that a writer may be changing."""
 
+from contextlib import suppress
+
 from extmem.errors import CorruptIndexError, NotAnIndexError, StorageError
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest, read_manifest
@@ -19,6 +21,8 @@ def open_snapshot(
     """The latest state. It keeps what has not changed of an `earlier` one, and its cache."""
     stale = None
     try:
+        if earlier is not None and (latest := _with_later_writes(earlier)):
+            return latest
         while True:
             source = location.source()
             manifest = read_manifest(source)
@@ -47,6 +51,16 @@ def reopen_snapshot(
             "open it again"
         )
     return Snapshot(latest.sealed, latest.writes, latest.writes.marks[records])
+
+
+def _with_later_writes(earlier: Snapshot) -> Snapshot | None:
+    """The latest state, if nothing but the log has changed."""
+    with suppress(CorruptIndexError):  # a commit may just have removed the log
+        if earlier.sealed.source.is_current():
+            writes = _read_writes(earlier.sealed.source, earlier.manifest, earlier)
+            is_same = writes.mark == earlier.mark
+            return earlier if is_same else Snapshot(earlier.sealed, writes, writes.mark)
+    return None
 
 
 def _open_sealed(

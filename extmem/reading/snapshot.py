@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
 from extmem.errors import DocumentNotFoundError
@@ -115,6 +116,10 @@ class Snapshot:
             self._checked(fragments)
         self.has_cuts = bool(self._cut or sealed.grown.tails)
         """Whether any document may lie in several segments."""
+
+    def without_writes(self) -> "Snapshot":
+        """What the manifest alone holds."""
+        return Snapshot(self.sealed, Writes(self.manifest.next_document), Mark())
 
     def is_cut(self, document: int) -> bool:
         return document in self._cut or document in self.sealed.grown.tails
@@ -233,11 +238,13 @@ class Snapshot:
 
     def names(self, first: int = 0) -> Iterator[tuple[int, str]]:
         """The id and name of each document from this id on."""
-        for segment in self.in_order:
-            starting = (row for _, row, offset in self.fragments_in(segment, first) if not offset)
-            for rows in in_parts(starting, _NAMES_AT_ONCE, first=1):
-                names = self.pager.run(segment.documents.names(rows))
-                yield from zip((row.id for row in rows), names, strict=True)
+        return chain.from_iterable(self.names_in(segment, first) for segment in self.in_order)
+
+    def names_in(self, segment: AnySegment, first: int = 0) -> Iterator[tuple[int, str]]:
+        starting = (row for _, row, offset in self.fragments_in(segment, first) if not offset)
+        for rows in in_parts(starting, _NAMES_AT_ONCE, first=1):
+            names = self.pager.run(segment.documents.names(rows))
+            yield from zip((row.id for row in rows), names, strict=True)
 
     def name(self, document: int) -> Search[str]:
         """Read a document's name, and none of its metadata, which may be large."""

@@ -1,5 +1,6 @@
 """A store's latest writes as a segment, which is searched by a scan."""
 
+import json
 from array import array
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
@@ -8,6 +9,7 @@ from extmem.format.documents import Row
 from extmem.format.log import Writes
 from extmem.format.origins import Origins
 from extmem.kinds.spec import ScanIsCheaper
+from extmem.nesting import at_any_depth
 from extmem_storage.scheduler import Search, at_once
 
 _ROWS_AT_ONCE = 32
@@ -19,6 +21,7 @@ class UnsealedSegment:
     first_offset = 0
     scan_name = "unsealed"
     origins = Origins()
+    sorted_names = fields = None
 
     def __init__(self, writes: Writes, count: int) -> None:
         self._writes, self._count = writes, count
@@ -32,6 +35,9 @@ class UnsealedSegment:
     def row(self, document: int) -> Search[Row | None]:
         number = document - self.first.id
         return at_once(self._row(number) if 0 <= number < self._count else None)
+
+    def rows(self, documents: Sequence[int]) -> Search[list[Row]]:
+        return at_once([self._row(document - self.first.id) for document in documents])
 
     def rows_from(self, document: int) -> Search[tuple[list[Row], int]]:
         numbers = range(document - self.first.id, self._count)[:_ROWS_AT_ONCE]
@@ -47,7 +53,9 @@ class UnsealedSegment:
         return at_once(None)
 
     def record(self, row: Row) -> Search[tuple[str, dict[str, Any]]]:
-        return at_once((self._writes.names[row.id - self.first.id], {}))
+        number = row.id - self.first.id
+        extras = at_any_depth(json.loads, self._writes.extras[number] or "{}")
+        return at_once((self._writes.names[number], extras))
 
     def find_name(self, name: str) -> Search[int | None]:
         number = self._writes.latest(name, self._count)

@@ -2,8 +2,10 @@
 
 from typing import TypeAlias
 
+from extmem.format.manifest import FORMAT_VERSION
 from extmem.reading.segment import Segment
 from extmem.reading.snapshot import Snapshot
+from extmem_storage.backends.local import TARGETS
 
 # A segment is merged with those after it once they hold about this many times as much. So sizes
 # fall geometrically, and a byte is written again about once for each fourfold growth.
@@ -38,6 +40,25 @@ def next_merge(snapshot: Snapshot) -> Run | None:
             if _TIER * live[number] <= sum(live[number + 1 :]):
                 return _with_deleted_fragments(snapshot, segments, number, len(segments))
     return None
+
+
+def worth_no_burial(snapshot: Snapshot, small: int) -> list[Run]:
+    """Those mostly deleted runs that are small, or quicker to write again than to bury in."""
+
+    def is_quick(run: Run) -> bool:
+        live = sum(segment.length - _deleted_size(snapshot, segment) for segment in run)
+        return live <= max(small, sum(_loose_size(snapshot, segment) for segment in run))
+
+    return list(filter(is_quick, mostly_deleted(snapshot)))
+
+
+def to_compact(snapshot: Snapshot) -> list[Run] | None:
+    """The runs that a compaction writes again; or None if it need not even commit."""
+    sealed = snapshot.sealed
+    versions = {snapshot.manifest.format_version, *(s.format_version for s in sealed.segments)}
+    if snapshot.deleted or len(snapshot.segments) > 1 or versions != {FORMAT_VERSION}:
+        return list(filter(None, [sealed.segments, sealed.grown.segments]))
+    return None if TARGETS[sealed.source.backend].keeps_groups else []
 
 
 def dead_segments_kept(snapshot: Snapshot, segment: Segment) -> int:

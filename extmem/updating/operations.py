@@ -18,6 +18,7 @@ from extmem.ingest.summary import BuildSummary
 from extmem.options import BuildOptions
 from extmem.reading.snapshot import Snapshot
 from extmem.updating.comparing import Stored
+from extmem.updating.merge_policy import mostly_deleted
 from extmem.updating.replacing import Changes
 from extmem.updating.updater import Besides, Updater
 
@@ -148,6 +149,7 @@ def _updater(
     """Take the lock, and seal any writes that a store has left in its log."""
     directory.lock()
     updater = Updater(directory, options, _CACHE_BYTES, progress)
+    updater.remove_leftovers()
     if updater.snapshot.manifest.log:
-        updater.seal(updater.snapshot, keep_logging=False)
+        updater.seal(updater.snapshot, mostly_deleted(updater.snapshot), keep_logging=False)
     return updater

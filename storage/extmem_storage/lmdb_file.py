@@ -12,7 +12,7 @@ import os
 import struct
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
-from weakref import WeakSet
+from weakref import WeakValueDictionary
 
 from extmem_storage import disk
 from extmem_storage.errors import CorruptIndexError, StorageError, damaged
@@ -130,8 +130,8 @@ class Appender:
         self._path, self._process = path, os.getpid()
         self._environment: lmdb.Environment | None = None
         # The library refuses to open a file twice. Another appender of this one was inherited
-        # through a fork, or is held only by the traceback of an interrupted write.
-        for other in list(_appenders):
+        # through a fork, is held by the traceback of an interrupted write, or has had its turn.
+        for other in filter(None, (held() for held in _appenders.valuerefs())):
             if other._process != self._process or _same_file(other._path, path):
                 other.close()
         if os.path.exists(path):
@@ -141,7 +141,7 @@ class Appender:
                 problems = [str(error)]
             if problems:
                 raise damaged(path, f"LMDB cannot safely write to it: {problems[0]}")
-        _appenders.add(self)
+        _appenders[id(self)] = self
         self._environment = self._attempt(
             lambda: lmdb.open(path, subdir=False, lock=False, mode=0o666, lib_version=0)
         )
@@ -161,11 +161,14 @@ class Appender:
         stored = self._attempt(lambda: disk.commit_to_lmdb(environment, items, replace))
         return stored and os.path.exists(self._path)
 
+    def is_open_on(self, path: str) -> bool:
+        return self._environment is not None and path == self._path
+
     def close(self) -> None:
-        if self._environment is not None:
-            self._environment.close()
+        if (environment := self._environment) is not None:
+            environment.close()
             self._environment = None
-        _appenders.discard(self)
+        _appenders.pop(id(self), None)
 
     def _attempt(self, step: Callable[[], T]) -> T:
         import lmdb
@@ -179,7 +182,8 @@ class Appender:
             ) from error
 
 
-_appenders: WeakSet[Appender] = WeakSet()
+# Unlike a weak set, this can be listed while another thread changes it.
+_appenders: WeakValueDictionary[int, Appender] = WeakValueDictionary()
 
 
 def _same_file(path: str, other: str) -> bool:

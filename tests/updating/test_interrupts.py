@@ -107,6 +107,26 @@ def test_an_interrupt_at_each_line_of_a_change(tmp_path, change, backend):
     each_interrupt(tmp_path, backend, trial)
 
 
+@slow
+@pytest.mark.parametrize("shared", [False, True])
+def test_an_interrupt_at_each_line_of_a_write_that_starts_a_seal(tmp_path, shared):
+    """Where the store is shared, the next to write is another, whose state is older."""
+
+    def trial(path, step):
+        with ExitStack() as stack:
+            opened = (extmem.Store(path, seal_at=1000, shared=shared) for _ in range(1 + shared))
+            stores = list(map(stack.enter_context, opened))
+            try:
+                with interrupted_at(step) as lines:
+                    stores[0]["logged"] = b"new"
+            except KeyboardInterrupt:
+                model = write_on(stores[-1], [START, START | {"logged": b"new"}])
+                assert dict(stores[0]) == model
+        return lines
+
+    each_interrupt(tmp_path, "zarr", trial, share=0.5)
+
+
 def test_a_transaction_goes_on_after_an_interrupted_write_in_it(tmp_path):
     def trial(path, step):
         with extmem.Store(path) as store, store.transaction():
@@ -201,11 +221,11 @@ def test_an_interrupted_refresh_is_made_good_by_the_next(tmp_path, monkeypatch):
         assert list(reader.documents()) == list(store.documents())
 
 
-@pytest.mark.parametrize("backend", ["zarr", "lmdb"])
-def test_real_interrupts_from_a_timer(tmp_path, backend):
+@pytest.mark.parametrize(("backend", "shared"), [("zarr", False), ("lmdb", False), ("zarr", True)])
+def test_real_interrupts_from_a_timer(tmp_path, backend, shared):
     if threading.current_thread() is not threading.main_thread():
         pytest.skip("only the main thread gets signals")
-    assert with_real_signals(tmp_path / "store", 150, backend) > 0
+    assert with_real_signals(tmp_path / "store", 150, backend, shared) > 0
 
 
 def test_a_signal_handler_cannot_write_inside_a_write(tmp_path, monkeypatch):

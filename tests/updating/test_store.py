@@ -30,6 +30,7 @@ from extmem import options
 from extmem_storage import disk
 from oracle import occurrences
 from power import before_each_step
+from stores import settle
 from terminal import run
 from texts import prose
 
@@ -47,6 +48,10 @@ def held_by(index):
     return {document.name: index.extract(document.name) for document in index.documents()}
 
 
+def metadata_for(value):
+    return {"size": {"é": len(value)}} if len(value) % 3 else {}
+
+
 def check_searches(index, model):
     names = {document.id: document.name for document in index.documents()}
     assert list(names.values()) == list(model)
@@ -57,12 +62,24 @@ def check_searches(index, model):
 
 
 class AgainstADict(RuleBasedStateMachine):
-    @initialize(backend=st.sampled_from(["zarr", "lmdb"]))
-    def create(self, backend):
-        self.home = tempfile.mkdtemp()
-        self.store = extmem.Store(self.home, backend=backend, page_size=256, seal_at=5000)
+    """Seals and merges run beside the rules. Shared stores take the rules in turn."""
+
+    @initialize(backend=st.sampled_from(["zarr", "lmdb"]), writers=st.sampled_from([1, 1, 3]))
+    def create(self, backend, writers):
+        self.home, self.writers = tempfile.mkdtemp(), writers
+        self.open(backend=backend, page_size=256)
         self.model, self.ids = {}, {}
+        self.follower = extmem.Store(self.home, readonly=True)
         self.reader, self.readers_model = extmem.open(self.home), {}
+
+    def open(self, **shape):
+        more = {"shared": self.writers > 1, "seal_at": 3000, **shape}
+        self.stores = [extmem.Store(self.home, **more) for _ in range(self.writers)]
+        self.store = self.stores[0]
+
+    def close(self):
+        for store in self.stores:
+            store.close()
 
     def apply(self, changes, model):
         for key, value in changes:
@@ -71,7 +88,8 @@ class AgainstADict(RuleBasedStateMachine):
                 with suppress(KeyError):
                     del self.store[key]
             else:
-                self.store[key] = model[key] = value
+                self.store.put(key, value, metadata_for(value))
+                model[key] = value
 
     @rule(changes=writes)
     def write(self, changes):
@@ -103,13 +121,13 @@ class AgainstADict(RuleBasedStateMachine):
 
     @rule(added=st.none() | st.tuples(keys, values))
     def reopen(self, added):
-        self.store.close()
+        self.close()
         if added and self.model.get(added[0]) != added[1]:
-            extmem.add(self.home, extmem.Document(*added))
+            extmem.add(self.home, extmem.Document(*added, metadata_for(added[1])))
             self.model.pop(added[0], None)
             self.model[added[0]] = added[1]
             self.forget_ids([added])
-        self.store = extmem.Store(self.home, seal_at=5000)
+        self.open()
         self.store.verify()
 
     @rule()
@@ -121,15 +139,20 @@ class AgainstADict(RuleBasedStateMachine):
 
     @invariant()
     def agrees(self):
-        assert dict(self.store) == self.model
+        self.stores.append(self.stores.pop(0))
+        self.store = self.stores[0]
+        assert dict(self.store) == dict(self.follower.items()) == self.model
         assert len(self.store) == len(self.model)
         check_searches(self.store, self.model)
         for document in self.store.documents():
             assert self.ids.setdefault(document.name, document.id) == document.id
+            assert document.metadata == metadata_for(self.model[document.name])
+        assert list(self.store.names()) == sorted(self.model)
+        assert self.store.names_of(self.ids.values()) == list(self.ids)
 
     def teardown(self):
         if hasattr(self, "home"):
-            self.store.close()
+            self.close()
             shutil.rmtree(self.home)
 
 
@@ -176,6 +199,7 @@ def test_segments_stay_logarithmic(store, monkeypatch):
     monkeypatch.setattr(disk, "sync", lambda descriptor: None)
     for number in range(1, 130):
         store[str(number)] = prose(20_000, seed=number % 3)
+        settle(store)
         assert store.info()["segments"] <= 3 * math.log(number, 4) + 2
 
 
@@ -218,7 +242,7 @@ def test_a_forked_child_reads_but_does_not_write(store):
 @pytest.mark.parametrize("backend", ["zarr", "lmdb"])
 def test_a_failure_at_every_step_loses_nothing(tmp_path, monkeypatch, backend):
     monkeypatch.setattr(disk, "sync", lambda descriptor: None)
-    changes = [("a", b"small"), ("b", prose(30_000)), ("a", b"again"), ("b", prose(25_000, seed=1))]
+    changes = [("a", b"small"), ("b", prose(30_000)), ("a", b"again"), ("b", prose(85_000, seed=1))]
     for failing in itertools.count():
         steps, model = itertools.count(), {}
 
@@ -232,6 +256,7 @@ def test_a_failure_at_every_step_loses_nothing(tmp_path, monkeypatch, backend):
                 for key, value in changes:
                     try:
                         store[key] = model[key] = value
+                        settle(store)
                     except extmem.StorageError:
                         assert dict(store) in (model, model | {key: value})
                         model = dict(store)
@@ -269,6 +294,7 @@ def test_a_damaged_log_is_an_error(store, tmp_path):
 def test_kills_on_the_lmdb_backend(tmp_path):
     """The small experiment has the same for the default backend, and readers beside a writer."""
     assert torture.kill_writers(tmp_path / "store", 12, backend="lmdb") > 12
+    assert torture.kill_writers(tmp_path / "shared", 12, backend="lmdb", writers=3) > 12
 
 
 def test_nothing_is_written_once_the_lock_is_gone(store):
@@ -319,6 +345,7 @@ def test_a_store_is_not_made_over_what_is_left_of_one(store, tmp_path):
 
 def test_long_keys_count_towards_a_seal(store):
     store["k" * 30_000] = b""
+    settle(store)
     assert store.info()["segments"] == 1
 
 

@@ -61,6 +61,9 @@ class Source(Protocol):
     manifest_name: str
     manifest: bytes | None
 
+    def is_current(self) -> bool:
+        """Whether there has certainly been no commit since. It costs far less than another look."""
+
     def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]: ...
 
     def verify(self, group: Group) -> None:

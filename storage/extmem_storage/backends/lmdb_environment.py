@@ -49,7 +49,12 @@ class LmdbEnvironment:
         if tree.has_changed() or len(self._values) != tree.entries:
             raise tree.damaged("its number of values is wrong")
         self.mapping = Mapping(tree.descriptor, tree.size)
-        self.file_id = os.fstat(tree.descriptor).st_ino
+        self.file_id, self._metas = os.fstat(tree.descriptor).st_ino, tree.metas
+
+    def is_current(self) -> bool:
+        """The mapping keeps this file's inode from being given to another."""
+        found = read_tree(self.manifest_name, lambda t: (os.fstat(t.descriptor).st_ino, t.metas))
+        return found == (self.file_id, self._metas)
 
     def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]:
         return [(_Pages(self, group), self._blob(group)) for group in groups]

@@ -25,12 +25,10 @@ class ZarrDirectory:
 
     def __init__(self, directory: str) -> None:
         self.name, self.manifest_name = directory, os.path.join(directory, zarr_layout.METADATA)
-        self.manifest: bytes | None = None
-        try:
-            with open(self.manifest_name, "rb") as file:
-                self.manifest = file.read()
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            pass
+        self.manifest = self._read_manifest()
+
+    def is_current(self) -> bool:
+        return self._read_manifest() == self.manifest
 
     def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]:
         return [self._open(group) for group in groups]
@@ -43,6 +41,13 @@ class ZarrDirectory:
 
     def size(self, groups: Sequence[Group]) -> int:
         return len(self.manifest or b"") + sum(map(zarr_layout.group_bytes, groups))
+
+    def _read_manifest(self) -> bytes | None:
+        try:
+            with open(self.manifest_name, "rb", buffering=0) as file:
+                return file.readall()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
 
     def _open(self, group: Group) -> tuple["MappedPages", Blob]:
         directory = os.path.join(self.name, group.name)

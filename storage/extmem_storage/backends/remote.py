@@ -52,6 +52,9 @@ class RemoteGroup:
         self._pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads do not survive a fork
         self.manifest = self._attempts(zarr_layout.METADATA, None, _LARGEST_SMALL_FILE)
 
+    def is_current(self) -> bool:
+        return False
+
     def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]:
         keys = [f"{group.name}/{zarr_layout.BLOB}/{zarr_layout.BLOB_CHUNK}" for group in groups]
         sizes = [group.blob_bytes + CHECKSUM_BYTES for group in groups]

@@ -1,0 +1,1 @@
+"""The writing side of a `Store`. Start at `writer.py`."""

@@ -1,0 +1,88 @@
+"""Threads take turns to write. No exception, wherever it lands, can leave a turn taken.
+
+A turn belongs to a `with` statement, and is over when that is. Nothing has to be released: a thread
+waits until every statement that came before its own is over.
+"""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from weakref import ref
+
+from extmem.format.log import Mark
+from extmem.updating.store.locks import FileLock
+
+# A thread that waits is woken at once. It also looks this often, in case its waker was interrupted.
+_POLL_SECONDS = 0.05
+
+
+class Block:
+    """One `with` statement that writes: a transaction, or a single change."""
+
+    def __init__(self, statement: object) -> None:
+        self.thread = threading.get_ident()
+        self.start = Mark()
+        """The writes that were there when it began."""
+        self.is_busy = True
+        """Whether the store's own code is running, and not the body of a user's transaction."""
+        self.is_kept = False
+        """Whether it came to its end, so that its writes are to stay."""
+        self.was_undone = False
+        self._statement, self._ended, self._gate = ref(statement), False, threading.Lock()
+        self._gate.acquire()
+        self._lock: FileLock | None = None
+
+    @property
+    def is_over(self) -> bool:
+        return self._ended or self._statement() is None
+
+    def hold(self, lock: FileLock) -> FileLock:
+        """Have this lock released when the statement is over, even if `end` is never called."""
+        self._lock, self._watch = lock, ref(self._statement(), lambda _: lock.close())
+        return lock
+
+    def end(self) -> None:
+        if self._lock is not None:
+            self._lock.close()
+        if not self._ended:
+            self._ended = True
+            self._gate.release()
+
+    def wait_briefly(self) -> None:
+        if not self.is_over and self._gate.acquire(timeout=_POLL_SECONDS):
+            self._gate.release()
+
+
+class Turns:
+    """A queue of outermost blocks. Every step on it is one atomic operation of a list."""
+
+    def __init__(self) -> None:
+        self._queue: list[Block] = []
+
+    @property
+    def holder(self) -> Block | None:
+        """The block whose turn it is."""
+        for block in self._queue[:]:
+            if not block.is_over:
+                return block
+            with suppress(ValueError):  # another thread removed it first
+                self._queue.remove(block)
+        return None
+
+    @property
+    def is_mine(self) -> bool:
+        holder = self.holder
+        return holder is not None and holder.thread == threading.get_ident()
+
+    @property
+    def has_me_busy(self) -> bool:
+        """Whether this thread was waiting, or in the store's own code, when it was interrupted."""
+        thread = threading.get_ident()
+        return any(b.thread == thread and b.is_busy and not b.is_over for b in self._queue[:])
+
+    def take(self, block: Block, check: Callable[[], None]) -> None:
+        """Wait for this block's turn, unless `check` raises."""
+        self._queue.append(block)
+        while (holder := self.holder) is not block and holder is not None:
+            check()
+            holder.wait_briefly()
