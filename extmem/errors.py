@@ -1,8 +1,9 @@
 """Every error that extmem raises on purpose. Each names its file, its cause and a remedy."""
 
-from extmem_storage.errors import CorruptIndexError, ExtmemError, StorageError
+from extmem_storage.errors import BudgetExceededError, CorruptIndexError, ExtmemError, StorageError
 
 __all__ = [
+    "BudgetExceededError",
     "ClusterError",
     "CorruptIndexError",
     "DocumentNotFoundError",

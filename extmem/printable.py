@@ -15,6 +15,18 @@ def printable(text: str, keep_lines: bool = False) -> str:
     return text if text.isprintable() else re.sub(f"[\t\n{_CONTROLS}{_SURROGATES}]", _escaped, text)
 
 
+def without_surrogates(text: str) -> str:
+    """For a format that holds only Unicode: escape the bytes that were not UTF-8."""
+    return text if text.isascii() else re.sub(f"[{_SURROGATES}]", _escaped, text)
+
+
+def as_cell(value: object) -> object:
+    """For CSV: a spreadsheet would run text that starts like a formula."""
+    if not isinstance(value, str):
+        return value
+    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+
+
 def _escaped(match: re.Match[str]) -> str:
     character, code = match[0], ord(match[0])
     if character in _NAMED:

@@ -4,6 +4,7 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from statistics import fmean, median
 from typing import TypeAlias
@@ -67,7 +68,7 @@ def _ingest(
             query = "SELECT rowid FROM texts(?)"
             return len(database.execute(query, [Trigrams.phrase(pattern)]).fetchall())
 
-        _, seconds = timed(lambda: [_insert(database, p) for p in in_parts(documents, transaction)])
+        _, seconds = timed(list, map(partial(_insert, database), in_parts(documents, transaction)))
         yield row("SQLite FTS5", folder / "fts5", seconds, search)
     assert answers[0] == answers[1], "they disagree"
 

@@ -5,7 +5,7 @@ import io
 from typing import Any
 
 from extmem.bench.running import MODELLED
-from extmem.printable import printable
+from extmem.printable import as_cell, printable
 
 Row = dict[str, Any]
 _STATISTICS = ("mean", "median", "p99")
@@ -15,7 +15,7 @@ _TITLES = {MODELLED: "microseconds, by the model"}
 def as_csv(rows: list[Row]) -> str:
     names = [name for name in rows[0] if name != "pages_by_phase"]
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerows([names, *([_as_cell(row[name]) for name in names] for row in rows)])
+    writer.writerows([names, *([as_cell(row[name]) for name in names] for row in rows)])
     return text.getvalue()
 
 
@@ -48,10 +48,3 @@ def queries_as_table(rows: list[Row]) -> str:
 
 def _with_the_model(lines: list[str], row: Row) -> str:
     return "\n".join([*lines, *([row["model"]] if "model" in row else [])]) + "\n"
-
-
-def _as_cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    if not isinstance(value, str):
-        return value
-    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)

@@ -18,6 +18,7 @@ from extmem.cli.common import (
     suggest_normal_form,
 )
 from extmem.cli.grep_output import GrepPrinter, print_json
+from extmem.cli.matching import add_distances, add_where, telling_of_scans
 from extmem.cli.output import Output, note
 
 if TYPE_CHECKING:
@@ -105,6 +106,8 @@ def add_selection(parser: argparse._ActionsContainer) -> None:
         add(*flags.split(), action="store_true", help=summary)
     for flags, summary in _NUMBERS:
         add(*flags.split(), type=not_negative, metavar="N", help=summary)
+    add_where(parser)
+    add_distances(parser)
 
 
 def selection(
@@ -136,6 +139,7 @@ def selection(
         "before": before,
         "after": after,
         "line_numbers": arguments.line_number and not summed,
+        **{name: getattr(arguments, name) for name in ("where", "mismatches", "edits")},
     }
 
 
@@ -143,6 +147,7 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     r"""Examples:
     extmem grep corpus.idx -n 'kvm_\w+_fpu'
     extmem grep corpus.idx -F -f words.txt -g '*.c' -l
+    extmem grep corpus.idx -F --edits 2 'conection refused'
     extmem grep corpus.idx --vimgrep --relative -S -t py todo src/
     """
     patterns, paths = _patterns_and_paths(arguments)
@@ -162,7 +167,7 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     lines = index.grep(patterns, **matching, every_match=every_match, relative=arguments.relative)
     if lines.scans and not arguments.quiet and not arguments.invert_match:
         note("extmem: the pattern has no literal that is rare enough, so all the text is scanned")
-    with _seldom_collecting():
+    with _seldom_collecting(), telling_of_scans(index, arguments):
         found = _print(lines, printer, arguments, output)
     doubted = [path for path in paths if not found or not os.path.lexists(path)]
     if empty := [path for path in lines.empty_paths() if path in doubted] if doubted else []:

@@ -20,6 +20,7 @@ from extmem.cli.common import (
     positive,
     traced,
 )
+from extmem.cli.matching import add_dna
 from extmem.cli.output import Output
 from extmem.query.matchers import finds_any_bytes
 from extmem.searchable import DEFAULT_CACHE
@@ -38,7 +39,9 @@ def add_commands(commands: Commands) -> None:
     )
     explain.add_argument("--prefix", action="store_true", help="as for count and locate")
     explain.add_argument("--limit", type=not_negative, metavar="N", help="as for locate")
-    grep.add_selection(explain.add_argument_group("with --operation grep; but -i with any"))
+    add_dna(explain)
+    title = "with --operation grep; but -i, --where, --mismatches and --edits with any"
+    grep.add_selection(explain.add_argument_group(title))
 
     bench = add_command(commands, "bench", "measure pages, rounds and time of many queries", _bench)
     add = bench.add_argument
@@ -84,12 +87,11 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
 def _keywords(arguments: argparse.Namespace, pattern: bytes) -> dict[str, Any]:
     """Those of the query. A flag that belongs to another operation is an error."""
     of_grep = grep.selection(arguments, [pattern], arguments.paths)
-    given = of_grep | {"prefix": arguments.prefix, "limit": arguments.limit}
-    taken = {
-        "count": ["ignore_case", "prefix"],
-        "locate": ["ignore_case", "prefix", "limit"],
-        "grep": list(of_grep),
-    }[arguments.operation]
+    given = of_grep | {name: getattr(arguments, name) for name in ("prefix", "limit", "dna")}
+    of_count = ["ignore_case", "prefix", "where", "mismatches", "edits", "dna"]
+    taken = {"count": of_count, "locate": [*of_count, "limit"], "grep": list(of_grep)}[
+        arguments.operation
+    ]
     if any(value for name, value in given.items() if name not in taken):
         arguments.parser.error(
             f"a flag or a PATH has no meaning with --operation {arguments.operation}"

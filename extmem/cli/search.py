@@ -1,11 +1,10 @@
 """extmem count, locate, display and search"""
 
 import argparse
-import json
 import os
-from bisect import bisect_right
-from collections.abc import Callable, Iterable
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from itertools import compress
 
 import extmem
@@ -14,17 +13,26 @@ from extmem.cli.common import (
     add_pattern,
     add_query,
     described,
-    from_hex,
     not_negative,
     pattern_of,
-    read_pattern_lines,
     suggest_normal_form,
 )
+from extmem.cli.locate_output import BedPrinter, HitPrinter
+from extmem.cli.matching import (
+    add_distances,
+    add_dna,
+    add_where,
+    is_approximate,
+    is_plain,
+    matching,
+    telling_of_scans,
+)
 from extmem.cli.output import Output, note
+from extmem.cli.patterns import Given, blamed, patterns_of
 from extmem.cli.progress import progress_bar
 from extmem.errors import PatternError
 from extmem.printable import printable
-from extmem.query.hits import columns_of
+from extmem.query.hits import rows_of
 from extmem_storage.scheduler import T
 
 _HIGHLIGHT = "\x1b[1;31m{}\x1b[0m"
@@ -39,6 +47,8 @@ def add_commands(commands: Commands) -> None:
         parser.add_argument(
             "--prefix", action="store_true", help="of --kind words: the last word may go on"
         )
+        add_distances(parser)
+        add_dna(parser)
     search = add_query(commands, "search", "print the documents that hold some patterns", _search)
     for flag, summary in (
         ("all", "each of these"),
@@ -55,35 +65,80 @@ def add_commands(commands: Commands) -> None:
         parser.add_argument(
             "-i", "--ignore-case", action="store_true", help="by simple case folding"
         )
+        add_where(parser)
+    search.add_argument("--limit", type=not_negative, metavar="N", help="only the first N")
+    count.add_argument("--by", metavar="FIELD", help="print COUNT<tab>VALUE for each of its values")
+    count.set_defaults(bed=False)
     count.add_argument("-f", "--file", help="a pattern a line, or - for stdin; a count a line")
-    locate.add_argument("-f", "--file", help="a pattern a line, or -; a hit ends in <tab>PATTERN")
+    locate.add_argument(
+        "-f", "--file", help="a pattern a line, FASTA, or -; a hit ends in <tab>PATTERN"
+    )
     for parser in (count, locate):
         parser.add_argument(
             "--jobs", type=not_negative, metavar="N", help="cores for -f (default: all)"
         )
     locate.add_argument("--limit", type=int, metavar="N", help="any N occurrences of a pattern")
     locate.add_argument("--unsorted", action="store_true", help="print them as they are found")
-    display.add_argument("--limit", type=int, default=10, metavar="N", help="(default: 10)")
+    locate.add_argument("--bed", action="store_true", help="print BED6, with the cost as the score")
+    for parser in (locate, display):
+        parser.add_argument("--ordered", action="store_true", help="--limit takes the first")
+        parser.add_argument(
+            "--after", type=_place, metavar="ID:OFFSET", help="go on from this document and offset"
+        )
+    size = display.add_mutually_exclusive_group().add_argument
+    size("--limit", type=int, default=10, metavar="N", help="any N: no sample (default: 10)")
+    size("--sample", type=not_negative, metavar="N", help="N that are drawn at random")
+    display.add_argument("--seed", type=int, metavar="S", help="makes --sample repeatable")
     display.add_argument(
         "--context", type=int, default=40, metavar="BYTES", help="on each side (default: 40)"
     )
+
+
+def _place(text: str) -> tuple[int, int]:
+    document, colon, offset = text.partition(":")
+    if not colon:
+        raise argparse.ArgumentTypeError(f"{text!r} is not ID:OFFSET; --json prints both")
+    return not_negative(document), not_negative(offset)
 
 
 def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
     """Examples:
     extmem count corpus.idx 'a needle' --io
     extmem count corpus.idx -f patterns.txt
+    extmem count corpus.idx 'a needle' --where meta.lang=en --by meta.source
     """
-    patterns = _patterns(arguments)
-    counts = _in_a_batch(index.count_many, patterns, arguments)
-    _mind_normal_forms(
-        index, arguments, [p for p, n in zip(patterns, counts, strict=True) if not n]
-    )
-    for pattern, count in zip(patterns, counts, strict=True):
+    patterns = patterns_of(arguments)
+    with telling_of_scans(index, arguments):
+        if arguments.by is not None:
+            return _count_by(index, patterns, arguments, output)
+        if is_plain(arguments):
+            counts = _in_a_batch(index.count_many, patterns, arguments)
+        else:
+            counts = _one_by_one(index.count, patterns, arguments)
+    absent = [given.pattern for given, count in zip(patterns, counts, strict=True) if not count]
+    _mind_normal_forms(index, arguments, absent)
+    for given, count in zip(patterns, counts, strict=True):
         if output.as_json:
-            output.record({"pattern": _shown(pattern, arguments), "count": count})
+            output.record({"pattern": given.label, "count": count})
         else:
             output.line(str(count))
+    return 0
+
+
+def _count_by(
+    index: extmem.Index, patterns: list[Given], arguments: argparse.Namespace, output: Output
+) -> int:
+    import json
+
+    each = _one_by_one(partial(index.count_by, field=arguments.by), patterns, arguments)
+    for given, counts in zip(patterns, each, strict=True):
+        end = "" if arguments.file is None else f"\t{printable(given.label)}"
+        for value, count in counts.items():
+            if output.as_json:
+                output.record({"pattern": given.label, "value": value, "count": count})
+            else:
+                shown = value if isinstance(value, str) else json.dumps(value)
+                output.line(f"{count}\t{printable(shown)}{end}")
     return 0
 
 
@@ -92,74 +147,69 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     extmem locate corpus.idx 'a needle' --limit 20
     extmem locate corpus.idx --hex 00ff
     extmem locate corpus.idx -f patterns.txt
+    extmem locate genomes.idx -f primers.fa --dna --mismatches 2 --bed
     """
-    patterns, matching = list(dict.fromkeys(given := _patterns(arguments))), _matching(arguments)
-    printer, absent = _HitPrinter(index, output), []
-    may_occur = set(patterns)
-    if arguments.file is not None:  # most of a long list is often absent, which one pass can tell
-        may_occur = set(compress(given, _in_a_batch(index.contains_many, given, arguments)))
-    first_lines = {pattern: line for line, pattern in reversed(list(enumerate(given)))}
-    for pattern in patterns:
-        arguments.query = first_lines[pattern]
-        batches: Iterable[extmem.Hits] = ()
-        if pattern in may_occur and arguments.limit is None:
-            batches = index.locate_batches(pattern, ordered=not arguments.unsorted, **matching)
-        elif pattern in may_occur:
-            batches = [index.locate(pattern, arguments.limit, **matching)]
-        label = None if arguments.file is None else _shown(pattern, arguments)
-        if not sum(printer.print(hits, label) for hits in batches):
-            absent.append(pattern)
+    if arguments.bed and output.as_json:
+        raise extmem.UsageError("give either --bed or --json")
+    if arguments.unsorted and (arguments.ordered or arguments.after):
+        raise extmem.UsageError("--unsorted has no order; leave out --ordered and --after")
+    printer: BedPrinter | HitPrinter = (
+        BedPrinter(index, output)
+        if arguments.bed
+        else HitPrinter(index, output, is_approximate(arguments))
+    )
+    patterns, absent = patterns_of(arguments), []
+    may_occur, firsts = set(patterns), dict[tuple[bytes, str], tuple[int, Given]]()
+    if arguments.file is not None and not is_approximate(arguments):
+        # Most of a long list is often absent, which one pass can tell.
+        may_occur = set(compress(patterns, _in_a_batch(index.contains_many, patterns, arguments)))
+    for number, given in enumerate(patterns):
+        firsts.setdefault((given.pattern, given.label), (number, given))
+    with telling_of_scans(index, arguments):
+        for arguments.query, given in firsts.values():
+            label = given.label if arguments.bed or arguments.file is not None else None
+            with _blaming(given, arguments):
+                batches = _batches(index, given.pattern, arguments) if given in may_occur else ()
+                if not sum(printer.print(hits, label) for hits in batches):
+                    absent.append(given.pattern)
     _mind_normal_forms(index, arguments, absent)
-    return 0 if len(absent) < len(patterns) else 1
+    return 0 if len(absent) < len(firsts) else 1
 
 
-class _HitPrinter:
-    def __init__(self, index: extmem.Index, output: Output) -> None:
-        self._index, self._output = index, output
-        self._before_offset = lru_cache(maxsize=4096)(self._start_of_line)
-
-    def print(self, hits: extmem.Hits, label: str | None) -> int:
-        """Print a line for each hit, and return their number."""
-        (documents, offsets, lengths), at, output = columns_of(hits), 0, self._output
-        if output.as_json:
-            end = "}" if label is None else f', "pattern": {json.dumps(label)}}}'
-        else:
-            end = "" if label is None else f"\t{printable(label)}"
-        while at < len(hits):
-            start = self._before_offset(documents[at])
-            # A long name must not multiply a batch.
-            step = max(1, (1 << 20) // (len(start) + len(end) + 40))
-            stop = bisect_right(documents, documents[at], at, min(at + step, len(hits)))
-            middles: Iterable[str] = map(str, offsets[at:stop].tolist())
-            if output.as_json:
-                middles = map('{}, "length": {}'.format, middles, lengths[at:stop].tolist())
-            output.line(start + f"{end}\n{start}".join(middles) + end)
-            at = stop
-        return len(hits)
-
-    def _start_of_line(self, document: int) -> str:
-        info = self._index.document(document)
-        if self._output.as_json:
-            fields = {"document": document, "name": info.name, "source": info.source}
-            return f'{json.dumps(fields)[:-1]}, "offset": '
-        return f"{printable(info.name)}\t"
+def _batches(
+    index: extmem.Index, pattern: bytes, arguments: argparse.Namespace
+) -> Iterable[extmem.Hits]:
+    how = matching(arguments)
+    if arguments.limit is None and arguments.after is None:
+        return index.locate_batches(pattern, ordered=not arguments.unsorted, **how)
+    how |= {"ordered": arguments.ordered, "after": arguments.after}
+    return [index.locate(pattern, arguments.limit, **how)]
 
 
 def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
     """Examples:
     extmem display corpus.idx -i needle --context 60
+    extmem display corpus.idx needle --sample 20 --seed 1
+    extmem display corpus.idx 'a quotation, more or less' --edits 3
     """
-    pattern, matching = pattern_of(arguments), _matching(arguments)
-    snippets = index.display(pattern, arguments.context, arguments.limit, **matching)
+    pattern = pattern_of(arguments)
+    how = {
+        name: getattr(arguments, name) for name in ("limit", "ordered", "after", "sample", "seed")
+    }
+    with telling_of_scans(index, arguments):
+        snippets = index.display(pattern, arguments.context, **how, **matching(arguments))
     _mind_normal_forms(index, arguments, [] if snippets else [pattern])
     coloured = output.is_terminal and not os.environ.get("NO_COLOR")
-    for snippet in snippets:
+    for snippet, (*_, cost, strand) in zip(snippets, rows_of(snippets.hits), strict=True):
         before, match, after = snippet.as_text()
         if output.as_json:
-            texts = {"before": before, "match": match, "after": after}
-            output.record(
-                snippet._asdict() | texts | {"source": index.document(snippet.document).source}
+            info, texts = (
+                index.document(snippet.document),
+                {"before": before, "match": match, "after": after},
             )
+            near = {"cost": cost, "strand": strand} if is_approximate(arguments) else {}
+            origin = {"source": info.source, "metadata": info.metadata}
+            output.record(snippet._asdict() | texts | origin | near)
             continue
         match = _HIGHLIGHT.format(printable(match)) if coloured else printable(match)
         place = f"{printable(snippet.name)}\t{snippet.offset}"
@@ -174,7 +224,9 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     every, some, none = (
         list(map(os.fsencode, p)) for p in (arguments.all, arguments.any, arguments.none)
     )
-    found = index.search(every, some, none, arguments.within, ignore_case=arguments.ignore_case)
+    found = index.search(
+        every, some, none, arguments.within, limit=arguments.limit, **matching(arguments)
+    )
     for document in map(index.document, found):
         if output.as_json:
             output.record(described(document))
@@ -188,56 +240,50 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     return 0 if found else 1
 
 
-def _patterns(arguments: argparse.Namespace) -> list[bytes]:
-    if (arguments.pattern is None) == (arguments.file is None):
-        raise extmem.UsageError("give either a PATTERN or -f FILE")
-    if arguments.file is not None:
-        return _read_patterns(arguments.file, arguments.hex)
-    if arguments.jobs is not None:
-        note("extmem: --jobs has no effect without -f")
-    return [pattern_of(arguments)]
-
-
 def _in_a_batch(
-    query: Callable[..., list[T]], patterns: list[bytes], arguments: argparse.Namespace
+    query: Callable[..., list[T]], given: list[Given], arguments: argparse.Namespace
 ) -> list[T]:
     """Patterns that share their rounds cannot be told apart, so a trace takes them one by one."""
+    patterns = [each.pattern for each in given]
     is_apart, found = arguments.trace is not None and len(patterns) > 1, list[T]()
     if is_apart:
         note("extmem: for --trace the patterns are searched one by one, and share no rounds")
     try:
         with progress_bar(of_bytes=False) as progress:
-            how = _matching(arguments) | {"jobs": arguments.jobs}
+            how = {name: getattr(arguments, name) for name in ("ignore_case", "prefix", "jobs")}
             for batch in [[pattern] for pattern in patterns] if is_apart else [patterns]:
                 arguments.query = len(found)
                 found += query(batch, progress=None if is_apart else progress, **how)
         return found
     except PatternError as error:
-        line = len(found) + error.place + 1
-        place = "" if arguments.file is None else f"{arguments.file}: line {line}: "
-        raise extmem.UsageError(place + error.cause) from None
+        raise blamed(error.cause, given[len(found) + error.place], arguments) from None
 
 
-def _shown(pattern: bytes, arguments: argparse.Namespace) -> str:
-    return pattern.hex() if arguments.hex else pattern.decode(errors="surrogateescape")
+def _one_by_one(
+    query: Callable[..., T], patterns: list[Given], arguments: argparse.Namespace
+) -> list[T]:
+    if arguments.jobs is not None and arguments.file is not None:
+        note("extmem: --jobs has no effect here, since the patterns are searched one by one")
+    found = []
+    with progress_bar(of_bytes=False) as progress:
+        for arguments.query, given in enumerate(patterns):
+            with _blaming(given, arguments):
+                found.append(query(given.pattern, **matching(arguments)))
+            if progress:
+                progress(len(found), len(patterns))
+    return found
 
 
-def _matching(arguments: argparse.Namespace) -> dict[str, bool]:
-    return {"ignore_case": arguments.ignore_case, "prefix": arguments.prefix}
+@contextmanager
+def _blaming(given: Given, arguments: argparse.Namespace) -> Iterator[None]:
+    try:
+        yield
+    except extmem.UsageError as error:
+        raise blamed(str(error), given, arguments) from None
 
 
 def _mind_normal_forms(
     index: extmem.Index, arguments: argparse.Namespace, absent: list[bytes]
 ) -> None:
-    suggest_normal_form(absent, partial(index.contains_many, ignore_case=arguments.ignore_case))
-
-
-def _read_patterns(path: str, hexadecimal: bool) -> list[bytes]:
-    lines = read_pattern_lines(path)
-    while lines and not lines[-1]:
-        lines.pop()
-    if hexadecimal:
-        lines = [from_hex(line, f"{path}: line {n}") for n, line in enumerate(lines, 1)]
-    if b"" in lines:  # skipping it would put the counts beside the wrong lines
-        raise extmem.InputError(f"{path}: line {lines.index(b'') + 1} is empty; remove it")
-    return lines
+    if is_plain(arguments):
+        suggest_normal_form(absent, partial(index.contains_many, ignore_case=arguments.ignore_case))

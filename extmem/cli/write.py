@@ -68,7 +68,7 @@ def add_commands(commands: Commands) -> None:
     sync = add_command(commands, "sync", "bring the index in step with its files", _sync)
     for parser in (build, add, sync):
         parser.add_argument("inputs", nargs="*", metavar="INPUT", help="a file, a directory, or -")
-    _add_flags(build, *BuildOptions._fields, "config")
+    add_flags(build, *BuildOptions._fields, "config")
     for flag, summary in (
         ("--check", "change nothing; list the files that differ, and exit with 1 if any do"),
         ("--force", "delete the documents of an input that is missing, empty or given up"),
@@ -76,22 +76,22 @@ def add_commands(commands: Commands) -> None:
     ):
         sync.add_argument(flag, action="store_true", help=summary)
     for parser in (add, sync):
-        _add_flags(
+        add_flags(
             parser, *(name for name in BuildOptions._fields if name not in PER_INDEX), "config"
         )
     remove = add_command(commands, "remove", "delete documents", _remove)
     remove.add_argument("names", nargs="*", metavar="NAME", help="a document's name, or its file")
     remove.add_argument("--glob", action="append", default=[], help="all with such a name")
     remove.add_argument("--id", action="store_true", help="each NAME is a document's id")
-    _add_flags(remove, "memory")
+    add_flags(remove, "memory")
     compact = add_command(commands, "compact", "merge segments, and drop deleted text", _compact)
-    _add_flags(compact, "memory", "jobs")
+    add_flags(compact, "memory", "jobs")
     copy = add_command(commands, "copy", "copy an index, from any backend to a local one", _copy)
     copy.add_argument("target", metavar="TARGET", help="the new index's directory")
-    _add_flags(copy, "backend", "overwrite")
+    add_flags(copy, "backend", "overwrite")
 
 
-def _add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
+def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
     for name in names:
         parser.add_argument(f"--{name.replace('_', '-')}", help=_FLAGS[name][0], **_FLAGS[name][1])
 

@@ -16,14 +16,15 @@ _MOST_BYTES = 32 << 10
 
 
 def fields_of(metadata: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Each value that is no object, with its field's name."""
-    objects = [("", metadata)]
-    for prefix, fields in objects:
-        for key, value in fields.items():
-            if isinstance(value, dict):
-                objects.append((f"{prefix}{key}.", value))
-            else:
-                yield prefix + key, value
+    """Each plain value, with its field's name. A list gives the field each of its items."""
+    values = list(metadata.items())
+    for name, value in values:
+        if isinstance(value, dict):
+            values += [(f"{name}.{key}", inner) for key, inner in value.items()]
+        elif isinstance(value, list):
+            values += [(name, item) for item in value]
+        else:
+            yield name, value
 
 
 def listed_in(section: memoryview) -> list[str]:

@@ -4,14 +4,15 @@ A segment's text is its documents, each followed by a separator that takes one p
 nothing. Kinds speak in those positions and know nothing else of documents.
 """
 
-from collections.abc import Callable, Mapping
+from array import array
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from extmem.structures.parts import Facts, NewParts, StoredParts
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import Search, at_once
 
 if TYPE_CHECKING:
-    from array import array
+    from random import Random
 
     from extmem.structures.frames import Frames
 
@@ -29,6 +30,14 @@ class Pace(NamedTuple):
     positions: int  # it hands over a batch once it has this many
     pages: int  # in one request
     first_pages: int  # requests double from this size, for a caller that may stop early
+
+
+class Pool(NamedTuple):
+    """Occurrences that can be drawn at random, without finding them all."""
+
+    size: int
+    draw: "Callable[[int, Random], Search[bytes]]"
+    """Make so many independent, uniform draws. It gives u64s, and may leave out repeats."""
 
 
 class SegmentBuilder(Protocol):
@@ -74,6 +83,16 @@ class Searcher(Protocol):
 
     def locate(self, query: Any, sink: Sink, pace: Pace, /) -> Search[None]:
         """Give `sink` every occurrence, in any order."""
+
+    def pools(self, query: Any, /) -> Search[list[Pool] | None]:
+        """Each occurrence is in one of them. None if drawing is no cheaper than finding all."""
+
+
+def pool_of(matches: Sequence[int]) -> Pool:
+    def draw(count: int, rng: "Random") -> Search[bytes]:
+        return at_once(array("Q", rng.choices(matches, k=count)).tobytes())
+
+    return Pool(len(matches), draw)
 
 
 class KindSpec:

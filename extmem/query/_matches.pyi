@@ -6,6 +6,7 @@ class Placer:
     positions: memoryview
     documents: memoryview
     lengths: memoryview
+    tags: memoryview
     count: int
     def __init__(
         self, matches: bytearray, matcher: object, table: object, deleted: Container[int]

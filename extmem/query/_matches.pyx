@@ -33,28 +33,31 @@ def with_length(positions, unsigned length_bits, uint64_t extra):
 cdef class Placer:
     """Turns ascending matches into hits, in place, as `DocumentTable.visit` brings their rows."""
 
-    cdef readonly object positions, documents, lengths
+    cdef readonly object positions, documents, lengths, tags
     """Once all are placed, the first `count` of each column are the hits, and positions offsets."""
     cdef readonly Py_ssize_t count
     cdef object deleted
     cdef dict offsets
 
     def __cinit__(self, bytearray matches not None, matcher, table, deleted):
-        cdef unsigned bits = matcher.length_bits
+        cdef unsigned bits = matcher.length_bits, tag_bits = matcher.tag_bits
         cdef int64_t shortest = matcher.shortest
         self.positions = memoryview(matches).cast("q")
         self.documents, self.lengths = column(len(matches) // 8), column(len(matches) // 8)
         self.deleted, self.offsets = deleted, table.offsets
-        cdef int64_t[::1] positions = self.positions, lengths = self.lengths
+        self.tags = column(len(matches) // 8 if tag_bits else 0)
+        cdef int64_t[::1] positions = self.positions, lengths = self.lengths, tags = self.tags
         cdef Py_ssize_t at
+        for at in range(tags.shape[0]):
+            tags[at] = positions[at] & low_bits(tag_bits)
         for at in range(positions.shape[0]):
-            lengths[at] = shortest + (positions[at] & low_bits(bits))
+            lengths[at] = shortest + ((positions[at] & low_bits(bits)) >> tag_bits)
             positions[at] = <uint64_t>positions[at] >> bits
 
     def place(self, const uint64_t[::1] cells, Py_ssize_t start, Py_ssize_t stop):
         """Drop the matches in deleted documents, and give the others their documents."""
         cdef int64_t[::1] positions = self.positions, lengths = self.lengths
-        cdef int64_t[::1] documents = self.documents
+        cdef int64_t[::1] documents = self.documents, tags = self.tags
         cdef Py_ssize_t at, end, row = 0, count = self.count
         cdef int64_t document, origin
         cdef object key
@@ -73,6 +76,8 @@ cdef class Placer:
                     documents[count + at] = document
                 for at in range(end - start if count < start else 0):
                     lengths[count + at] = lengths[start + at]
+                for at in range(end - start if tags.shape[0] else 0):
+                    tags[count + at] = tags[start + at]
                 count += end - start
             start = end
         self.count = count

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from extmem.query.hits import Hits, Int64s, joined, picked
+from extmem.query.hits import Hits, Int64s, joined
 from extmem.reading.snapshot import Snapshot
 
 Locate = Callable[[bytes], Iterator[Hits]]
@@ -21,12 +21,13 @@ def search(
     found: Int64s | None = None
     for group in groups:
         holding = _documents_with(group, locate)
-        found = holding if found is None else np.intersect1d(found, holding)
+        found = holding if found is None else np.intersect1d(found, holding, assume_unique=True)
         if not len(found):
             return []
     if found is None:
         found = np.fromiter((document for document, _ in snapshot.names()), np.int64)
-    found = np.setdiff1d(found, _documents_with(none, locate))
+    if none:
+        found = np.setdiff1d(found, _documents_with(none, locate), assume_unique=True)
     if within is not None and len(groups) > 1 and len(found):
         found = _close_together([_hits_in(found, group, locate) for group in groups], within)
     return list(found.tolist())
@@ -35,17 +36,22 @@ def search(
 def _documents_with(patterns: Sequence[bytes], locate: Locate) -> Int64s:
     parts, pending = [np.empty(0, np.int64)], 0
     for hits in (hits for pattern in patterns for hits in locate(pattern)):
-        parts.append(np.unique(hits.documents))
+        parts.append(_distinct(hits.documents))
         if (pending := pending + len(parts[-1])) > max(len(parts[0]), 1 << 16):
-            parts, pending = [np.unique(np.concatenate(parts))], 0
-    return np.unique(np.concatenate(parts))
+            parts, pending = [_distinct(np.sort(np.concatenate(parts)))], 0
+    return _distinct(np.sort(np.concatenate(parts)))
+
+
+def _distinct(ascending: Int64s) -> Int64s:
+    """`numpy.unique` takes several times as long, since it cannot know that they ascend."""
+    is_new = np.ones(len(ascending), bool)
+    np.not_equal(ascending[1:], ascending[:-1], out=is_new[1:])
+    return ascending[is_new]
 
 
 def _hits_in(documents: Int64s, patterns: Sequence[bytes], locate: Locate) -> Hits:
     batches = (hits for pattern in patterns for hits in locate(pattern))
-    return joined(
-        [picked(hits, np.flatnonzero(np.isin(hits.documents, documents))) for hits in batches]
-    )
+    return joined([hits[np.isin(hits.documents, documents)] for hits in batches])
 
 
 def _close_together(groups: list[Hits], within: int) -> Int64s:

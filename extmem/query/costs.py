@@ -19,6 +19,8 @@ _SCANNED_BYTE, _SCANNED_DOCUMENT = 5, 20_000
 _PAGE, _PAGES_A_COUNT = 20_000, 15
 # About so many counts find the spellings of a pattern that occur.
 COUNTS_A_CASELESS = 20
+# Counting edits takes so long a byte, for each 64 bytes of the pattern.
+EDITS_A_WORD = 4
 # In a pass with many patterns: each of them, each byte, and what more a byte can take.
 _TALLIED_PATTERN, _TALLIED_BYTE, _NEAR_A_SHORT_PATTERN, _FOLDED_BYTE = 3_000, 2, 12, 4
 
@@ -30,6 +32,11 @@ def of_counts(patterns: Iterable[bytes]) -> int:
 
 def of_locating(hits: int) -> int:
     return _HIT * hits
+
+
+def of_finding_all(hits: int, pages: int) -> int:
+    """The same with its reads, in a segment of so many pages."""
+    return _HIT * hits + _PAGE * min(hits, pages)
 
 
 def of_a_look(length: int) -> int:

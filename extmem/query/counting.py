@@ -43,9 +43,10 @@ def count_many(
     return totals
 
 
-def counting(snapshot: Snapshot, matcher: Matcher) -> Search[int]:
+def counting(snapshot: Snapshot, matcher: Matcher, enough: int | None = None) -> Search[int]:
     """`count`, as one of many searches that share their rounds."""
-    return sum((yield from together(_in_each(snapshot, snapshot.segments, matcher, None), width=8)))
+    searches = _in_each(snapshot, snapshot.segments, matcher, enough)
+    return sum((yield from together(searches, width=8)))
 
 
 def count_by_type(snapshot: Snapshot, matcher: Matcher) -> dict[str, int]:

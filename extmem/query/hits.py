@@ -6,7 +6,9 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, SupportsIndex, TypeAlias, overload
+
+from extmem.query.tables import Columns, Tabular
 
 if TYPE_CHECKING:
     import numpy as np
@@ -37,10 +39,11 @@ class _Column:
         vars(hits).setdefault("_columns", [None] * 3)[self._place] = column
 
 
-class Hits:
+class Hits(Tabular):
     """Where a pattern occurs: three int64 NumPy arrays of equal length.
 
-    Iterating gives `(document, offset)` pairs, and `len` the number of hits.
+    Iterating gives `(document, offset)` pairs, and `len` the number of hits. An index gives one
+    such pair; a slice, or an array of indices or of booleans, gives `Hits`.
 
     Examples
     --------
@@ -49,6 +52,8 @@ class Hits:
     [(0, 3), (0, 17), (1, 24)]
     >>> hits.offsets
     array([ 3, 17, 24])
+    >>> hits[0], list(hits[1:])
+    ((0, 3), [(0, 17), (1, 24)])
     """
 
     documents = _Column(0, "Each hit's document id.")
@@ -60,8 +65,34 @@ class Hits:
         documents: "Int64s | memoryview",
         offsets: "Int64s | memoryview",
         lengths: "Int64s | memoryview",
+        *tags: "Int64s | memoryview",
     ) -> None:
-        self._columns = [documents, offsets, lengths]
+        self._columns = [documents, offsets, lengths, *tags]
+
+    @property
+    def costs(self) -> Int64s:
+        """Each hit's mismatches or edits. They are 0 unless the search allowed some."""
+        return self._tags >> 1
+
+    @property
+    def strands(self) -> Int64s:
+        """With `dna`, -1 for a hit of the pattern's reverse complement. All others are 1."""
+        return 1 - 2 * (self._tags & 1)
+
+    @overload
+    def __getitem__(self, which: "slice | NDArray[Any]") -> "Hits": ...  # type: ignore[overload-overlap]
+
+    @overload
+    def __getitem__(self, which: SupportsIndex) -> tuple[int, int]: ...
+
+    def __getitem__(self, which: Any) -> "tuple[int, int] | Hits":
+        if isinstance(which, slice) and which.step is None:
+            return Hits(*(column[which] for column in self._columns))
+        if not isinstance(which, slice | list) and not getattr(which, "ndim", 0):
+            return int(self._columns[0][which]), int(self._columns[1][which])
+        import numpy as np
+
+        return Hits(*(np.ascontiguousarray(np.asarray(c)[which]) for c in self._columns))
 
     def __len__(self) -> int:
         return len(self._columns[1])
@@ -90,18 +121,40 @@ class Hits:
         return f"<Hits: {len(self)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Hits, (self.documents, self.offsets, self.lengths)
+        tags = [self._tags] * (len(self._columns) > 3)
+        return Hits, (self.documents, self.offsets, self.lengths, *tags)
+
+    @property
+    def _tags(self) -> Int64s:
+        import numpy as np
+
+        return np.asarray(self._columns[3]) if self._columns[3:] else np.zeros(len(self), np.int64)
+
+    def _table(self) -> Columns:
+        columns = {"document": self.documents, "offset": self.offsets, "length": self.lengths}
+        if self._columns[3:]:
+            columns |= {"cost": self.costs, "strand": self.strands}
+        return {name: ("int64", column) for name, column in columns.items()}
 
 
 def columns_of(hits: Hits) -> "list[Int64s | memoryview]":
     """The documents, offsets and lengths, for code that only slices them and makes lists."""
-    return hits._columns
+    return hits._columns[:3]
+
+
+def rows_of(hits: Hits) -> Iterator[tuple[int, int, int, int, int]]:
+    """Each hit's document, offset, length, cost and strand, without NumPy."""
+    documents, offsets, lengths, *rest = (column.tolist() for column in hits._columns)
+    tags = rest[0] if rest else [0] * len(hits)
+    costs, strands = [tag >> 1 for tag in tags], [1 - 2 * (tag & 1) for tag in tags]
+    return zip(documents, offsets, lengths, costs, strands, strict=True)
 
 
 def joined(parts: Sequence[Hits]) -> Hits:
     if len(parts) == 1:
         return parts[0]
-    columns = (bytearray().join([part._columns[n] for part in parts]) for n in range(3))  # type: ignore[misc]
+    each = zip(*(part._columns for part in parts), strict=True) if parts else [()] * 3
+    columns = (bytearray().join(column) for column in each)
     return Hits(*(memoryview(column).cast("q") for column in columns))
 
 
@@ -123,29 +176,28 @@ def interleaved(streams: Sequence[Iterator[Hits]]) -> Iterator[Hits]:
         if waiting:
             document, other = waiting[0][:2]
             stop = bisect_left(hits._columns[0], document + (number < other), start)
-        yield Hits(*(column[start:stop] for column in hits._columns))
+        yield hits[start:stop]
         wait(number, hits, stop)
-
-
-def picked(hits: Hits, which: "NDArray[np.intp]") -> Hits:
-    return Hits(hits.documents[which], hits.offsets[which], hits.lengths[which])
 
 
 def first_of(batches: Iterator[Hits], limit: int) -> Hits:
     """The first `limit` hits, put in order. It takes no more batches than it needs."""
     parts = []
     while limit and (hits := next(batches, None)) is not None:
-        parts.append(Hits(*(column[:limit] for column in hits._columns)))
+        parts.append(hits[:limit])
         limit -= len(parts[-1])
-    hits = joined(parts)
-    if len(parts) < 2:
+    return in_order(joined(parts)) if len(parts) > 1 else joined(parts)
+
+
+def in_order(hits: Hits) -> Hits:
+    if len(hits) < 2:
         return hits
     if _are_few(len(hits)):
         rows = sorted(zip(*hits._columns, strict=True))
         return Hits(*(memoryview(array("q", column)) for column in zip(*rows, strict=True)))
     import numpy as np
 
-    return picked(hits, np.lexsort((hits.offsets, hits.documents)))
+    return hits[np.lexsort([np.asarray(column) for column in reversed(hits._columns)])]
 
 
 def sort_numbers(data: bytearray) -> None:

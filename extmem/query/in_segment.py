@@ -12,11 +12,11 @@ from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
-from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
+from extmem.kinds.spec import Pace, Pool, ScanIsCheaper, Sink, pool_of
 from extmem.query._matches import Placer
 from extmem.query.hits import Hits, sort_numbers
 from extmem.query.matchers.protocol import Matcher
-from extmem.query.scanning import COUNTING, counted, locate_or_scan, scan, scan_segment
+from extmem.query.scanning import COUNTING, collector, counted, locate_or_scan, scan, scan_segment
 from extmem.reading.fragments import AnySegment, size_of
 from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, together
@@ -33,6 +33,7 @@ class _Correction(NamedTuple):
 class SegmentSearch:
     def __init__(self, snapshot: Snapshot, segment: AnySegment, matcher: Matcher) -> None:
         self._snapshot, self._segment, self._matcher = snapshot, segment, matcher
+        self._corrected: _Correction | None = None
 
     def count(self, enough: int | None = None) -> Search[int]:
         """Count the live matches. The count may stop once it has reached `enough`."""
@@ -63,6 +64,29 @@ class SegmentSearch:
         if waiting:
             yield from sink(waiting.tobytes())
 
+    def scan(self, span: range) -> Search[bytearray]:
+        """The matches that start in a stretch, deleted ones included, by reading it."""
+        matches, bits = bytearray(), self._matcher.length_bits
+        yield from scan_segment(self._segment, self._matcher, collector(matches), span)
+        missed, _ = yield from self._correction()
+        return self.without_false(matches) + array("Q", [m for m in missed if m >> bits in span])
+
+    def pools(self) -> Search[list[Pool] | None]:
+        """Each match is in one. What is drawn has to go through `without_false` and `hits`."""
+        pools: list[Pool] | None
+        if self._segment is self._snapshot.unsealed:
+            matches = yield from self.scan(range(self._segment.length))
+            return [pool_of(memoryview(matches).cast("Q"))]
+        pools, (missed, _) = yield from both(
+            self._matcher.pools_in(self._segment), self._correction()
+        )
+        return None if pools is None else [*pools, pool_of(sorted(missed))]
+
+    def without_false(self, matches: bytearray) -> bytearray:
+        if self._corrected and (false := self._corrected.false):
+            return bytearray(array("Q", [m for m in array("Q", matches) if m not in false]))
+        return matches
+
     def hits(self, matches: bytearray) -> Search[Hits]:
         """The hits, in order, outside deleted documents. It uses up `matches`."""
         sort_numbers(matches)
@@ -70,7 +94,8 @@ class SegmentSearch:
         placer = Placer(matches, self._matcher, table, self._snapshot.deleted or ())
         if matches:
             yield from table.visit(placer.positions, placer.place)
-        columns = placer.documents, placer.positions, placer.lengths
+        columns = [placer.documents, placer.positions, placer.lengths]
+        columns += [placer.tags] * bool(self._matcher.tag_bits)
         return Hits(*(column[: placer.count] for column in columns))
 
     def _locate_inside(self, sink: Sink, pace: Pace | None) -> Search[None]:
@@ -80,6 +105,8 @@ class SegmentSearch:
 
     def _count_inside(self, enough: int | None) -> Search[dict[str, int]]:
         snapshot, segment, pace = self._snapshot, self._segment, None
+        if self._matcher.is_inexact:
+            return {"found": (yield from counted(partial(self._locate_live, COUNTING), enough))}
         if enough is not None and snapshot.manifest.spec.counts_by_locating:
             pace = COUNTING._replace(positions=min(enough, COUNTING.positions), first_pages=1)
         else:
@@ -147,15 +174,20 @@ class SegmentSearch:
 
     def _correction(self) -> Search[_Correction]:
         """Compare the matches near each cut in the whole document with those in this fragment."""
+        if self._corrected is not None:
+            return self._corrected
         snapshot, matcher = self._snapshot, self._matcher
         result, bits = _Correction(set(), set()), matcher.length_bits
         for document in snapshot.cut_in(self._segment, matcher.may_cross):
             fragments = yield from snapshot.find(document)
             own = snapshot.part_in(self._segment, fragments)
             low, high, size = own.offset, own.offset + own.row.length, size_of(fragments)
-            read = partial(snapshot.read, fragments)
-            for cut in ({low, high} if matcher.needs_context else {high}) - {0, size}:
-                start, stop = yield from matcher.reach(read, cut, size)
+            read, stretches = partial(snapshot.read, fragments), []
+            for cut in sorted(({low, high} if matcher.needs_context else {high}) - {0, size}):
+                stretches.append((yield from matcher.reach(read, cut, size)))
+            if len(stretches) == 2 and stretches[0][1] > stretches[1][0]:  # the fragment is short
+                stretches = [(min(a for a, _ in stretches), max(b for _, b in stretches))]
+            for start, stop in stretches:
                 start = start if matcher.needs_context else max(start, low)
                 text, first = (yield from read(start, stop)), max(low - start, 0)
                 true = array("Q", matcher.find(text, 0))
@@ -164,4 +196,5 @@ class SegmentSearch:
                 shift = own.row.position + start - low << bits
                 result.missed.update(m + shift for m in starting_here.difference(seen))
                 result.false.update(m + shift for m in set(seen) - starting_here)
+        self._corrected = result
         return result

@@ -24,7 +24,7 @@ class _TooMany(Exception):
     pass
 
 
-class _Least:
+class Least:
     """Keeps the least matches from `low` on, up to `MOST_SORTED`. The next is `high`, if any is."""
 
     def __init__(self, low: int) -> None:
@@ -45,14 +45,17 @@ class _Least:
         yield from ()
 
 
+def pace_for(snapshot: Snapshot, segments_at_once: int) -> Pace:
+    pages = max(1, snapshot.request_pages // max(segments_at_once, 1))
+    return Pace(BATCH, pages, pages)
+
+
 class Locating:
     """One locate. Call only one of its public methods, once."""
 
     def __init__(self, snapshot: Snapshot, matcher: Matcher) -> None:
         self._snapshot, self._matcher = snapshot, matcher
-        sharing = max(1, min(len(snapshot.segments), _SEGMENTS_AT_ONCE))
-        pages = max(1, snapshot.request_pages // sharing)
-        self._pace = Pace(BATCH, pages, pages)
+        self._pace = pace_for(snapshot, min(len(snapshot.segments), _SEGMENTS_AT_ONCE))
         self._sortable = float("inf")
         self._outbox: deque[Hits] = deque()
 
@@ -67,8 +70,12 @@ class Locating:
 
     def first(self, limit: int) -> Hits:
         """Any `limit` hits, in order, found in few pages."""
-        self._pace = Pace(max(1, min(limit, BATCH)), self._pace.pages, 1)
-        return first_of(self.batches(), limit)
+        return first_of(self.early_batches(limit), limit)
+
+    def early_batches(self, size: int) -> Iterator[Hits]:
+        """Small batches, the first from few pages, for a caller that may stop soon."""
+        self._pace = Pace(max(1, min(size, BATCH)), self._pace.pages, 1)
+        return self.batches()
 
     def batches(self) -> Iterator[Hits]:
         return self._stream(self._in_each(lambda s: s.locate(partial(self._send, s), self._pace)))
@@ -104,12 +111,12 @@ class Locating:
         )
         # The time grows with the square of the hits, since the stretches grow in number too.
         most = isqrt(costs.of_a_scan(segment) * MOST_SORTED // costs.of_locating(4))
-        if most <= MOST_SORTED or run(search.count(most)) >= most:
+        if most <= MOST_SORTED or self._matcher.is_inexact or run(search.count(most)) >= most:
             yield None
             return
         low: int | None = 0
         while low is not None:
-            least = _Least(low)
+            least = Least(low)
             run(search.locate(least.add, self._pace))
             yield least.matches
             low = least.high

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from extmem.printable import printable
 from extmem.query.hits import Hits, columns_of
+from extmem.query.tables import Columns, Tabular, as_html, escaped, of_rows, shown
 from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both
 
@@ -67,7 +68,38 @@ class Snippet(NamedTuple):
         return printable("".join(self.as_text()))
 
 
-def snippets_of(snapshot: Snapshot, hits: Hits, context: int) -> list[Snippet]:
+class Snippets(list[Snippet], Tabular):
+    """A list of `Snippet`s. A notebook shows it as a table, with each match marked.
+
+    Attributes
+    ----------
+    hits : Hits
+        The same occurrences, with their costs and strands.
+
+    Examples
+    --------
+    >>> snippets = plays.display("be")
+    >>> len(snippets), snippets.hits[-1]
+    (3, (1, 24))
+    """
+
+    hits: Hits
+
+    def _table(self) -> Columns:
+        rows = ((*snippet[:3], *snippet.as_text()) for snippet in self)
+        texts = dict.fromkeys(("before", "match", "after"), "string")
+        return of_rows(rows, document="int64", name="string", offset="int64", **texts)
+
+    def _repr_html_(self) -> str:
+        line = '<code style="white-space:pre-wrap">{}<mark>{}</mark>{}</code>'
+        rows = [
+            (escaped(s.name), f"{s.offset:,}", line.format(*map(escaped, s.as_text())))
+            for s in shown(self)
+        ]
+        return as_html(["name", "offset", "text"], rows, len(self))
+
+
+def snippets_of(snapshot: Snapshot, hits: Hits, context: int) -> Snippets:
     def snippet(document: int, offset: int, length: int) -> Search[Snippet]:
         fragments = yield from snapshot.fragments(document)
         start = max(offset - context, 0)
@@ -80,7 +112,9 @@ def snippets_of(snapshot: Snapshot, hits: Hits, context: int) -> list[Snippet]:
         )
 
     columns = (column.tolist() for column in columns_of(hits))
-    return snapshot.pager.run(snapshot.together(map(snippet, *columns)))
+    found = Snippets(snapshot.pager.run(snapshot.together(map(snippet, *columns))))
+    found.hits = hits
+    return found
 
 
 def _continues(byte: int) -> bool:

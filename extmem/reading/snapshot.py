@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
 from extmem.errors import DocumentNotFoundError
-from extmem.format.documents import source_of, without_record_number
+from extmem.format.documents import id_length, source_of, without_record_number
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
 from extmem.format.tails import Seam
@@ -250,6 +250,12 @@ class Snapshot:
         """Read a document's name, and none of its metadata, which may be large."""
         segment, row, _ = (yield from self.fragments(document))[0]
         return (yield from segment.documents.name(row))
+
+    def sequence_id(self, document: int) -> Search[str]:
+        """The first word of a sequence's header; and the whole name of any other document."""
+        segment, row, _ = (yield from self.fragments(document))[0]
+        name, extras = yield from segment.documents.record(row)
+        return name[: id_length(extras) or None]
 
     def file_of(self, document: int, name: str) -> str:
         """What a document's file is called. Only one that is named by its content costs a read."""

@@ -79,7 +79,7 @@ class UnsealedSegment:
     def count(self, *_: object) -> NoReturn:
         raise ScanIsCheaper
 
-    locate = count
+    locate = pools = count
 
     def derived(self, derive: Callable[[bytes], bytes]) -> bytes:
         """What a function makes of each text, joined. Later searches get it without the work."""

@@ -10,6 +10,9 @@ cdef extern from "intrinsics.h" nogil:
     void store64(void* target, uint64_t word)
     void store32(void* target, uint32_t word)
     uint64_t bytes_between(const uint8_t* source, uint8_t low, uint8_t high)
+    uint64_t few_differ(
+        const uint8_t* text, const uint8_t* wanted, const uint8_t* cared, size_t size, uint8_t most
+    )
     void out_of_bounds()
     int popcount "__builtin_popcountll"(uint64_t word)
     int trailing_zeros "__builtin_ctzll"(uint64_t word)

@@ -55,13 +55,15 @@ cdef class Finder:
     ) noexcept nogil:
         cdef const uint8_t* symbols = self.symbols
         cdef size_t at = 0, found = 0, matched = 0, length = self.length
-        cdef size_t restart = self.borders[length], second = min(length - 1, <size_t>3)
+        cdef size_t restart = self.borders[length], last = min(length - 1, <size_t>14)
+        cdef uint8_t first = symbols[0], middle = symbols[last // 2], final = symbols[last]
         cdef uint64_t likely
         while at < stop:
-            # With nothing matched, skip to where two of the pattern's bytes both fit.
-            while matched == 0 and at + second + 64 < stop:
-                likely = bytes_between(text + at, symbols[0], symbols[0])
-                likely &= bytes_between(text + at + second, symbols[second], symbols[second])
+            # With nothing matched, skip to where three of the pattern's bytes all fit.
+            while matched == 0 and at + last + 64 < stop:
+                likely = bytes_between(text + at, first, first)
+                likely &= bytes_between(text + at + last // 2, middle, middle)
+                likely &= bytes_between(text + at + last, final, final)
                 if likely:
                     at += trailing_zeros(likely)
                     break

@@ -15,6 +15,18 @@ class StorageError(ExtmemError):
     """The index cannot be read or written: a full disk, a permission, a server that fails."""
 
 
+class BudgetExceededError(ExtmemError):
+    """A query was stopped, since it had used up the pages or the time of a `budget`.
+
+    Examples
+    --------
+    >>> with plays.measure(), plays.budget(pages=0):  # doctest: +IGNORE_EXCEPTION_DETAIL
+    ...     plays.count("question")
+    Traceback (most recent call last):
+    BudgetExceededError: ...
+    """
+
+
 class MalformedData(Exception):
     """Stored bytes passed their checksum, but fail a check by code that does not know their file.
 

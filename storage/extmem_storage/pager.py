@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
 from extmem_storage.backends import PageFile
+from extmem_storage.budget import in_force, spend
 from extmem_storage.cache import PageCache
 from extmem_storage.checksums import checked
 from extmem_storage.errors import MalformedData, damaged
@@ -122,6 +123,8 @@ class Pager:
     def __init__(self, page_size: int, cache_bytes: int, name: str = "the index") -> None:
         self.page_size, self._name = page_size, name
         self._cache = PageCache(cache_bytes // page_size)
+        self.cold_capacity = self._cache.capacity
+        """The pages in a thread's own cache. A server, which has many threads, lowers it."""
         self._files: WeakValueDictionary[int, Attachment] = WeakValueDictionary()
         self._file_numbers = itertools.count(1)
         self._thread = _ThreadState()
@@ -149,6 +152,8 @@ class Pager:
 
     def run(self, search: Search[T]) -> T:
         """Drive a search to its end."""
+        if in_force.budgets:
+            spend()
         pages: Any = None
         while True:
             try:
@@ -180,14 +185,14 @@ class Pager:
     def measure(self, cold: bool = True, trace: Trace | None = None) -> Iterator[IOStats]:
         """Count this thread's reads. A cold thread gets an empty cache of its own."""
         stats = IOStats(trace)
-        cache = PageCache(self.capacity) if cold else self._thread.cache
+        cache = PageCache(self.cold_capacity) if cold else self._thread.cache
         with self._thread_state((*self._thread.meters, stats), cache):
             yield stats
 
     @property
-    def is_traced(self) -> bool:
-        """Whether something wants to hear of each access by this thread."""
-        return any(stats._trace for stats in self._thread.meters)
+    def is_watched(self) -> bool:
+        """Whether a trace or a budget must hear of each access by this thread."""
+        return bool(in_force.budgets) or any(stats._trace for stats in self._thread.meters)
 
     def credit(self, reads: IOStats) -> None:
         """Count, as this thread's, what another process has read for it."""
@@ -201,7 +206,7 @@ class Pager:
 
     def unmeasured(self, capacity: int | None = None) -> AbstractContextManager[None]:
         """Leave this thread's reads uncounted, in a cache of their own, as for a merge."""
-        return self._thread_state((), PageCache(capacity or self.capacity))
+        return self._thread_state((), PageCache(capacity or self.cold_capacity))
 
     @contextmanager
     def _thread_state(self, meters: tuple[IOStats, ...], cache: PageCache | None) -> Iterator[None]:
@@ -221,6 +226,8 @@ class Pager:
         for phase, page_ids in request.items():
             for page_id in cache.find(page_ids, pages, phase == DIRECTORY):
                 misses.setdefault(page_id, phase)
+        if in_force.budgets:
+            spend(len(misses))
         if misses:
             for page_id, page in self._read(sorted(misses)):
                 pages[page_id] = page

@@ -8,7 +8,7 @@ import re2
 import extmem
 from extmem.query import locating, scanning
 from extmem.query.folding import spellings
-from extmem.query.matchers import caseless
+from extmem.query.matchers import spelling
 from oracle import occurrences
 from terminal import run
 from texts import cut_up, prose
@@ -38,15 +38,15 @@ def test_the_index_and_a_scan_fold_alike(build):
 
 
 def test_stray_bytes_at_the_ends_of_a_pattern_match_parts_of_characters(build, monkeypatch):
-    monkeypatch.setattr(caseless, "MOST_SPELLINGS", 0)
+    monkeypatch.setattr(spelling, "MOST_SPELLINGS", 0)
     index = build(["\u212aSsss\u017f \u212aSSSSs"])
     hits = index.locate(b"\xaassss\xc5", ignore_case=True)
     assert (list(hits), hits.lengths.tolist()) == ([(0, 2)], [6])
 
 
 def test_a_long_periodic_pattern_takes_no_more_counts_than_a_short_one(build, monkeypatch):
-    index, counts, count = build([b"a" * 200_000]), [], caseless.Caseless._counts
-    monkeypatch.setattr(caseless.Caseless, "_counts", lambda *a: counts.append(1) or count(*a))
+    index, counts, count = build([b"a" * 200_000]), [], spelling.Speller.counts
+    monkeypatch.setattr(spelling.Speller, "counts", lambda *a: counts.append(1) or count(*a))
     taken = []
     for length in (300, 3000):
         assert index.count("A" * length, ignore_case=True) == 200_001 - length
@@ -57,7 +57,7 @@ def test_a_long_periodic_pattern_takes_no_more_counts_than_a_short_one(build, mo
 @pytest.mark.parametrize("limits", [{}, {"_FEW": 0}, {"MOST_SPELLINGS": 2}, {"_FEW": 10**6}])
 def test_ignore_case_against_a_folded_scan(build, monkeypatch, limits):
     for name, value in limits.items():
-        monkeypatch.setattr(caseless, name, value)
+        monkeypatch.setattr(spelling, name, value)
     monkeypatch.setattr(scanning, "_SCAN_BYTES", 500)
     monkeypatch.setattr(locating, "MOST_SORTED", 400)
     rng = random.Random(0)

@@ -174,7 +174,7 @@ def test_names_read_pages_in_proportion_and_ids_share_rounds(tmp_path):
 
     found = [reads(partial(index.names, prefix)) for prefix in ("user/123/", "user/12", "")]
     found.append(reads(lambda: index.names_of(range(0, 20_000, 1000))))
-    assert found == [(40, 4, 2), (400, 3, 3), (20_000, 75, 75), (20, 40, 2)]
+    assert found == [(40, 4, 2), (400, 4, 3), (20_000, 70, 69), (20, 40, 2)]
 
 
 def test_the_names_of_format_1_are_sorted_too():

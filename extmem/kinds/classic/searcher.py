@@ -6,7 +6,7 @@ from extmem.kinds.classic.navigation import NAVIGATIONS
 from extmem.kinds.classic.search import Query
 from extmem.kinds.spec import Pace, Sink
 from extmem.structures.parts import StoredParts
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import Search, at_once
 
 
 class ClassicSearcher:
@@ -22,6 +22,9 @@ class ClassicSearcher:
         if self._cannot_occur(pattern):
             return {}
         return (yield from Query(self._index, pattern.translate(self._labels)).run())
+
+    def pools(self, pattern: bytes) -> Search[None]:
+        return at_once(None)
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         if not self._cannot_occur(pattern):

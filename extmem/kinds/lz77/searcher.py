@@ -9,7 +9,7 @@ from extmem.kinds.lz77.primary import Primaries
 from extmem.kinds.spec import Pace, Sink
 from extmem.structures.parts import StoredParts
 from extmem.structures.tables.line_samples import LineSamples
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import Search, at_once
 
 _COUNTING = Pace(1 << 16, 64, 64)
 # Fewer copies a batch would cost more rounds, and spare no page.
@@ -37,6 +37,9 @@ class LZ77Searcher:
 
         yield from self._find(pattern, counter, _COUNTING)
         return counts
+
+    def pools(self, pattern: bytes) -> Search[None]:
+        return at_once(None)
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         return self._find(pattern, lambda _: sink, pace)

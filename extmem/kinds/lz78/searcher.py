@@ -6,7 +6,7 @@ from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
 from extmem.kinds.lz78.filtering import by_rarest_suffix
 from extmem.kinds.lz78.locate import Locate
-from extmem.kinds.spec import Pace, Sink
+from extmem.kinds.spec import Pace, Pool, Sink, pool_of
 from extmem.structures.parts import StoredParts
 from extmem_storage.scheduler import Search
 
@@ -30,6 +30,15 @@ class LZ78Searcher:
             yield from Locate(self._index, pattern, sink, pace).report()
         elif positions:
             yield from sink(array("q", positions).tobytes())
+
+    def pools(self, pattern: bytes) -> Search[list[Pool]]:
+        from extmem.kinds.lz78.draw import Draw
+
+        if self._cannot_occur(pattern):
+            return []
+        if (positions := (yield from by_rarest_suffix(self._index, pattern))) is not None:
+            return [pool_of(sorted(positions))]
+        return (yield from Draw(self._index, pattern).pools())
 
     def read(self, start: int, stop: int) -> Search[bytes]:
         return self._index.text.read(start, stop)

@@ -2,9 +2,9 @@
 
 from array import array
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from extmem.kinds.spec import Pace, Sink
+from extmem.kinds.spec import Pace, Pool, Sink
 from extmem.kinds.words.phrase import Phrase
 from extmem.kinds.words.reading._vocabulary import LONGEST_CODE, LONGEST_KEY
 from extmem.kinds.words.reading.text import Text
@@ -12,6 +12,9 @@ from extmem.structures.parts import StoredParts
 from extmem.structures.tables.line_samples import LineSamples
 from extmem.structures.tables.patricia import Patricia, Route
 from extmem_storage.scheduler import Search, in_parts, together
+
+if TYPE_CHECKING:
+    from random import Random
 
 _WORD = 1  # the column after the shared bits
 _COUNTING = Pace(1 << 15, 16, 16)
@@ -71,6 +74,15 @@ class WordsSearcher:
             yield from sink((yield from self.text.extents(words, len(phrase.terms))))
 
         yield from self.visit((yield from self.find(phrase)), report, pace)
+
+    def pools(self, phrase: Phrase) -> Search[list[Pool] | None]:
+        def draw(count: int, rng: "Random") -> Search[bytes]:
+            rows = sorted(set(rng.choices(found.rows, k=count)))
+            words = yield from self.suffixes.take(rows, _WORD, "suffixes")
+            return (yield from self.text.extents(sorted(words), len(phrase.terms)))
+
+        found = yield from self.find(phrase)
+        return [Pool(len(found.rows), draw)] if found.wanted is None else None
 
     def find(self, phrase: Phrase) -> Search[Found]:
         terms = None if phrase.prefix else self.vocabulary.numbers(phrase.terms)

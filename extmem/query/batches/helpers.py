@@ -37,7 +37,7 @@ def by_index(
 ) -> list[int]:
     """The shares are fixed beforehand, so that the pages read do not depend on who is faster."""
     cost = costs.of_lookups(snapshot, batch.segments(snapshot), len(patterns), batch.ignore_case)
-    can_share = not snapshot.pager.is_traced and not hasattr(sys, "frozen")
+    can_share = not snapshot.pager.is_watched and not hasattr(sys, "frozen")
     jobs = max(min(jobs, cost // WORTH_A_PROCESS, len(patterns)), 1) if can_share else 1
     shares = [_Share(patterns[first::jobs]) for first in range(jobs)]
 

@@ -1,7 +1,7 @@
 """Which documents a grep searches, and what it calls them."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from extmem.errors import UsageError
@@ -15,6 +15,7 @@ class Scope(NamedTuple):
     types: Sequence[str] = ()
     not_types: Sequence[str] = ()
     relative: bool = False
+    where: Callable[[int], bool] | None = None  # takes a document's id
 
 
 class Choice:
@@ -23,7 +24,7 @@ class Choice:
     def __init__(self, snapshot: Snapshot, scope: Scope) -> None:
         self._snapshot, self._scope = snapshot, scope
         self._globs = [(not g.startswith("!"), Globs([g.removeprefix("!")])) for g in scope.globs]
-        self.takes_all = not any(scope[:4])
+        self.takes_all = not any(scope[:4]) and scope.where is None
         if scope.types or scope.not_types:
             from extmem.query.grep.file_types import names_of
 
@@ -42,6 +43,10 @@ class Choice:
         self._starts = _starts_below(self._named)
 
     def takes(self, document: int, name: str) -> bool:
+        where = self._scope.where
+        return self._takes_name(document, name) and (where is None or where(document))
+
+    def _takes_name(self, document: int, name: str) -> bool:
         needs_file = self._named or self._scope.types or self._scope.not_types
         file = self._snapshot.file_of(document, name) if needs_file else name
         if name in self._named or file in self._named:

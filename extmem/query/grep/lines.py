@@ -13,6 +13,8 @@ from extmem.query.grep.candidates import Window
 from extmem.query.grep.choosing import Choice, Scope
 from extmem.query.grep.expression import LinePatterns
 from extmem.query.grep.line import Line, MatchingLine
+from extmem.query.matchers.protocol import Matcher
+from extmem.query.tables import Columns, Tabular, of_rows
 from extmem.reading.fragments import Fragment, size_of
 from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, in_parts
@@ -29,6 +31,7 @@ class Selection(NamedTuple):
     scope: Scope
     line_numbers: bool
     every_match: bool
+    seeds: list[Matcher] | None = None  # of which each matching line has a hit, if they are known
 
 
 class _Passage(NamedTuple):
@@ -40,7 +43,7 @@ class _Passage(NamedTuple):
     newlines: int  # since the document's passage before it; once widened, since its start
 
 
-class Lines:
+class Lines(Tabular):
     """An iterator over lines. `scans` says whether it has to read all the text to find them."""
 
     def __init__(self, snapshot: Snapshot, expression: LinePatterns, selection: Selection) -> None:
@@ -48,7 +51,7 @@ class Lines:
         self._choice = Choice(snapshot, selection.scope)
         self._is_chosen: Callable[[int], bool] = lru_cache(maxsize=4096)(self._has_a_chosen_name)
         self._done = (-1, 0)  # no line before this document and offset is looked at again
-        literals = candidates.rarest_literals(snapshot, expression)
+        literals = selection.seeds or candidates.rarest_literals(snapshot, expression)
         self.scans = literals is None
         if literals is None and not self._choice.takes_all:  # a scan asks about every document
             chosen = (n for n, name in snapshot.names() if self._choice.takes(n, name))
@@ -89,6 +92,16 @@ class Lines:
             if not left:
                 break
         return list(left)
+
+    def _table(self) -> Columns:
+        rows = (
+            (*line[:4], line.text.decode(errors="surrogateescape"), bool(line.spans))
+            for line in self
+        )
+        numbers = {"number": "int64", "offset": "int64"}
+        return of_rows(
+            rows, document="int64", name="string", **numbers, text="string", is_match="bool"
+        )
 
     def _wanted(self, document: int) -> bool:
         """Whether a document is still to be read. `max_count` can be done with one early."""

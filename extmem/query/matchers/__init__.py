@@ -1,9 +1,19 @@
 """The ways to match a pattern. `protocol.py` says what each must answer."""
 
+from typing import NamedTuple
+
 from extmem.errors import UsageError
 from extmem.query.matchers.exact import Exact
 from extmem.query.matchers.protocol import Matcher
 from extmem.reading.snapshot import Snapshot
+
+
+class Nearness(NamedTuple):
+    """How far a match may be from its pattern."""
+
+    mismatches: int = 0
+    edits: int = 0
+    dna: bool = False
 
 
 def matcher_for(
@@ -23,6 +33,24 @@ def matcher_for(
         if (caseless := Caseless(pattern, snapshot.manifest)).has_case:
             return caseless
     return Exact(pattern)
+
+
+def approximate_matcher(
+    snapshot: Snapshot, pattern: bytes, ignore_case: bool, near: Nearness, barrier: int = -1
+) -> Matcher:
+    from extmem.query.matchers.alphabets import Alphabet, Dna, EitherCase
+    from extmem.query.matchers.approximate import Approximate
+
+    if not pattern:
+        raise UsageError("the pattern is empty; give at least one byte")
+    if not finds_any_bytes(snapshot) or not snapshot.manifest.locates:
+        raise UsageError(
+            f"{snapshot.path}: mismatches, edits and dna need an index of bytes that can locate; "
+            "build it with --kind lz78"
+        )
+    alphabet = (Dna if near.dna else EitherCase if ignore_case else Alphabet)(pattern)
+    most = near.edits or near.mismatches or 0
+    return Approximate(alphabet, most, bool(near.edits), snapshot.manifest, barrier)
 
 
 def finds_any_bytes(snapshot: Snapshot) -> bool:

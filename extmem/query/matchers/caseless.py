@@ -1,32 +1,28 @@
-"""Match without regard to case, in an index that knows only bytes.
-
-The pattern's spellings are grown a character at a time, and those that the segment lacks are
-dropped. Once that has cost more than looking at the text would, the text settles the rest.
-"""
+"""Match without regard to case, by those spellings of the pattern that the index has."""
 
 import re
 from array import array
 from bisect import bisect_right
 from collections import Counter
 from functools import partial
+from typing import TYPE_CHECKING
 
 from extmem.format.manifest import Manifest
 from extmem.format.tails import SEAM_BYTES, Seam
-from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
-from extmem.query import costs
+from extmem.kinds.spec import Pace, Pool, Sink
 from extmem.query._matches import with_length
 from extmem.query.folding import Folder, spellings
 from extmem.query.matchers.exact import Exact
 from extmem.query.matchers.protocol import Matcher, Reader
+from extmem.query.matchers.spelling import AT_ONCE, Speller
 from extmem.query.scanning import COUNTING, counted, locate_or_scan
 from extmem.reading.fragments import AnySegment
 from extmem.structures._finder import Finder
 from extmem_storage.scheduler import Search, at_once, in_parts, together
 
-# Checking this many occurrences in the text costs about what one more character would.
-_FEW = 48
-MOST_SPELLINGS = 400
-_AT_ONCE = 32
+if TYPE_CHECKING:
+    from random import Random
+
 # Bytes that are not UTF-8 at either end of a pattern may be parts of the text's characters.
 _STRAY_ENDS = re.compile("([\udc80-\udcff]*)(.*?)([\udc80-\udcff]{0,3})\\Z", re.DOTALL)
 
@@ -48,7 +44,7 @@ class Caseless(Matcher):
         if not are_whole:
             locate = partial(self._locate, segment, found, False, COUNTING)
             return {"text": (yield from counted(locate))}
-        counts = yield from together(map(segment.searcher.count, found), _AT_ONCE)
+        counts = yield from together(map(segment.searcher.count, found), AT_ONCE)
         return sum(map(Counter, counts), Counter[str]())
 
     def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
@@ -76,40 +72,24 @@ class Caseless(Matcher):
     def reach(self, read: Reader, at: int, size: int) -> Search[tuple[int, int]]:
         return at_once((max(at - self._longest + 1, 0), min(at + self._longest - 1, size)))
 
+    def pools_in(self, segment: AnySegment) -> Search[list[Pool] | None]:
+        def draw(pool: Pool, length: int, count: int, rng: "Random") -> Search[bytes]:
+            positions = yield from pool.draw(count, rng)
+            return with_length(positions, self.length_bits, length - self.shortest)
+
+        found, are_whole = yield from self._spellings_in(segment)
+        each = yield from together(map(segment.searcher.pools, found * are_whole), AT_ONCE)
+        if not are_whole or None in each:
+            return None
+        return [
+            Pool(pool.size, partial(draw, pool, len(spelling)))
+            for spelling, pools in zip(found, each, strict=True)
+            for pool in pools or ()
+        ]
+
     def _spellings_in(self, segment: AnySegment) -> Search[tuple[list[bytes], bool]]:
-        """Spellings with one of which every match starts, and whether they are the whole of it."""
-        choices, grown, since, spent = self._choices, [b""], 0, 0
-        scan = costs.of_a_scan(segment)
         can_look = self._manifest.locates and not self.spans_zeros
-        for at in range(1, len(choices) + 1):
-            if at < len(choices) and len(choices[at]) == 1:
-                continue
-            rest = b"".join(only for only, *_ in choices[since + 1 : at])
-            grown, since = [head + one + rest for head in grown for one in choices[since]], at
-            if at == len(choices) or (at < 3 and len(grown) < 9):
-                continue
-            counts = yield from self._counts(segment, grown, _FEW + 1)
-            spent += costs.of_counts(grown)
-            grown = [spelling for spelling, count in zip(grown, counts, strict=True) if count]
-            if not grown or (can_look and sum(counts) <= _FEW):
-                return grown, not grown
-            if len(grown) > MOST_SPELLINGS or spent > max(scan, costs.NEGLIGIBLE):
-                most = max(scan // costs.of_a_look(self._longest), _FEW)
-                if not can_look or sum((yield from self._counts(segment, grown, most + 1))) > most:
-                    raise ScanIsCheaper
-                return grown, False
-        return grown, True
-
-    def _counts(self, segment: AnySegment, patterns: list[bytes], enough: int) -> Search[list[int]]:
-        def count(pattern: bytes) -> Search[int]:
-            if not self._manifest.spec.counts_by_locating:
-                return sum((yield from segment.searcher.count(pattern)).values())
-            pace = COUNTING._replace(positions=min(enough, COUNTING.positions), first_pages=1)
-            return (
-                yield from counted(lambda to: Exact(pattern).locate_in(segment, to, pace), enough)
-            )
-
-        return together(map(count, patterns), _AT_ONCE)
+        return Speller(segment, self._manifest).spellings(self._choices, can_look)
 
     def _locate(
         self, segment: AnySegment, found: list[bytes], are_whole: bool, pace: Pace, sink: Sink
@@ -127,7 +107,7 @@ class Caseless(Matcher):
                     )
                 )
             for part in in_parts(array("q", positions), 1024, first=16):
-                if matches := b"".join((yield from together(map(look, part), _AT_ONCE))):
+                if matches := b"".join((yield from together(map(look, part), AT_ONCE))):
                     yield from sink(matches)
 
         searches = (locate_or_scan(segment, Exact(s), partial(report, len(s)), pace) for s in found)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from extmem.format.resident import END_BYTES
 from extmem.format.tails import SEAM_BYTES, Seam
-from extmem.kinds.spec import Pace, Sink
+from extmem.kinds.spec import Pace, Pool, Sink
 from extmem.query.matchers.protocol import Matcher, Reader
 from extmem.reading.fragments import AnySegment
 from extmem.structures._finder import Finder
@@ -23,6 +23,9 @@ class Exact(Matcher):
 
     def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
         return segment.searcher.locate(self._pattern, sink, pace)
+
+    def pools_in(self, segment: AnySegment) -> Search[list[Pool] | None]:
+        return segment.searcher.pools(self._pattern)
 
     def find(self, text: bytes, position: int) -> bytes:
         return self._finder.find(text, position) if len(text) >= self.shortest else b""

@@ -5,7 +5,8 @@
 3. How far can a match reach? `reach`, and as a short cut `may_cross`.
 
 A match is a u64: its position << `length_bits` | what its length has over `shortest`. So matches
-sort by position, and those of one fixed length are plain positions.
+sort by position, and those of one fixed length are plain positions. An approximate match has a tag
+below that length: its cost << 1 | whether it is on the reverse strand.
 """
 
 from abc import ABC, abstractmethod
@@ -13,9 +14,9 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from extmem.format.tails import Seam
-from extmem.kinds.spec import Pace, Sink
+from extmem.kinds.spec import Pace, Pool, Sink
 from extmem.reading.fragments import AnySegment
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import Search, at_once
 
 Reader: TypeAlias = Callable[[int, int], Search[bytes]]  # takes a start and a stop
 
@@ -23,6 +24,10 @@ Reader: TypeAlias = Callable[[int, int], Search[bytes]]  # takes a start and a s
 class Matcher(ABC):
     shortest = 0
     length_bits = 0
+    tag_bits = 0
+    """How many of the `length_bits` are the tag."""
+    is_inexact = False
+    """Whether it counts by locating, and `find` is slow and takes one document at a time."""
     spans_zeros = True
     """Whether a match can hold a zero byte, which is what a separator looks like to `find`."""
     needs_context = False
@@ -50,6 +55,10 @@ class Matcher(ABC):
 
         `find` must give the same matches in that stretch as it would in the whole text.
         """
+
+    def pools_in(self, segment: AnySegment) -> Search[list[Pool] | None]:
+        """The matches, if they can be drawn at random. It may raise `ScanIsCheaper`."""
+        return at_once(None)
 
     def may_cross(self, seam: Seam) -> bool:
         """False only if a cut with this text around it changes no match, which spares a read."""

@@ -4,7 +4,7 @@ from array import array
 
 from extmem.format.resident import END_BYTES
 from extmem.format.tails import Seam
-from extmem.kinds.spec import Pace, Sink
+from extmem.kinds.spec import Pace, Pool, Sink
 from extmem.kinds.words._tokens import word_bounds
 from extmem.kinds.words.following import most_following
 from extmem.kinds.words.phrase import LENGTH_BITS, Phrase, phrase_of, terms_of
@@ -36,6 +36,9 @@ class Words(Matcher):
     def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
         if isinstance(segment, Segment) or (yield from self.count_in(segment))["phrase"]:
             yield from segment.searcher.locate(self._phrase, sink, pace)
+
+    def pools_in(self, segment: AnySegment) -> Search[list[Pool] | None]:
+        return segment.searcher.pools(self._phrase)
 
     def followers_in(self, segment: Segment, top: int) -> Search[list[tuple[bytes, int]]]:
         """The words that most often follow the phrase, with their counts."""

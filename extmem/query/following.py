@@ -11,8 +11,8 @@ from functools import partial
 from extmem.kinds.words.phrase import Phrase, phrase_of, terms_of
 from extmem.query.counting import count, count_many
 from extmem.query.matchers.words import Words
+from extmem.query.results import NextWords
 from extmem.query.scanning import scan_segment
-from extmem.query.words.results import NextWords
 from extmem.reading.fragments import size_of
 from extmem.reading.snapshot import Snapshot
 from extmem_storage.scheduler import Search

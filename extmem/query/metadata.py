@@ -1,0 +1,108 @@
+"""Keep the hits whose documents' metadata fits, and count hits by a field's value."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from extmem.errors import UsageError
+from extmem.format.fields import fields_of
+from extmem.query.conditions import Where, conditions_of
+from extmem.query.hits import Hits, Int64s
+from extmem.query.results import Counts
+from extmem.reading.listing import metadata_of
+from extmem.reading.snapshot import Snapshot
+from extmem_storage.scheduler import in_parts
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_FIELDS_SHOWN, _MOST_FIELDS = 40, 10_000
+_UNKNOWN, _KEPT, _DROPPED = range(3)
+
+
+class Filter:
+    """Each document's metadata is read once. That takes a byte for each id that is met."""
+
+    def __init__(self, snapshot: Snapshot, where: Where) -> None:
+        import numpy as np
+
+        self._snapshot, self._conditions = snapshot, conditions_of(where)
+        require_fields(snapshot, [condition.field for condition in self._conditions])
+        self._verdicts = np.zeros(_id_limit(snapshot), np.int8)
+
+    def keep(self, hits: Hits) -> Hits:
+        kept: Hits = hits[self._keeps(hits.documents)]
+        return kept
+
+    def kept(self, documents: Iterable[int]) -> Iterator[int]:
+        """It reads no further ahead than it must, to share rounds."""
+        import numpy as np
+
+        for part in in_parts(documents, 1024, first=16):
+            ids = np.array(part, np.int64)
+            yield from ids[self._keeps(ids)].tolist()
+
+    def takes(self, document: int) -> bool:
+        return any(True for _ in self.kept([document]))
+
+    def _keeps(self, documents: Int64s) -> "NDArray[Any]":
+        new = sorted(set(documents[self._verdicts[documents] == _UNKNOWN].tolist()))
+        for document, metadata in metadata_of(self._snapshot, new):
+            fits = all(c.holds(_values(metadata, c.field)) for c in self._conditions)
+            self._verdicts[document] = _KEPT if fits else _DROPPED
+        keeps: NDArray[Any] = self._verdicts[documents] == _KEPT
+        return keeps
+
+
+def count_by(snapshot: Snapshot, batches: Iterator[Hits], field: str) -> Counts:
+    import numpy as np
+
+    require_fields(snapshot, [field])
+    hits_in, totals = np.zeros(_id_limit(snapshot), np.int64), Counter[Any]()
+    for hits in batches:
+        np.add.at(hits_in, hits.documents, 1)
+    for start in range(0, len(hits_in), 1 << 16):
+        ids = (start + np.flatnonzero(hits_in[start : start + (1 << 16)])).tolist()
+        for document, metadata in metadata_of(snapshot, ids):
+            for value in dict.fromkeys(_values(metadata, field) or [None]):
+                totals[value] += int(hits_in[document])
+    return Counts(totals.most_common(), field)
+
+
+def require_fields(snapshot: Snapshot, wanted: list[str]) -> None:
+    missing, seen = set(wanted), dict[str, None]()
+    for field in all_fields(snapshot) if missing else ():
+        missing.discard(field)
+        if not missing:
+            break
+        if len(seen) < _MOST_FIELDS:
+            seen[field] = None
+    if missing:
+        listed = ", ".join(name[:80] for name in sorted(seen)[:_FIELDS_SHOWN])
+        more = " and more" * (len(seen) > _FIELDS_SHOWN)
+        known = f"the fields are {listed}{more}" if seen else "no document has any metadata"
+        raise UsageError(f"{snapshot.path}: no document has the field {min(missing)!r}; {known}")
+
+
+def all_fields(snapshot: Snapshot) -> Iterator[str]:
+    """They repeat. A segment that lists none has its documents read, after all the others."""
+    yield from listed_fields(snapshot)
+    for segment in snapshot.in_order:
+        if segment.documents.fields is None:
+            ids = (row.id for _, row, offset in snapshot.fragments_in(segment) if not offset)
+            for part in in_parts(ids, 1024, first=1):
+                for _, metadata in metadata_of(snapshot, part):
+                    yield from (field for field, _ in fields_of(metadata))
+
+
+def listed_fields(snapshot: Snapshot) -> Iterator[str]:
+    return (field for segment in snapshot.in_order for field in segment.documents.fields or ())
+
+
+def _values(metadata: dict[str, Any], field: str) -> list[Any]:
+    own = {key: value for key, value in metadata.items() if field.startswith(key)}
+    return [value for name, value in fields_of(own) if name == field]
+
+
+def _id_limit(snapshot: Snapshot) -> int:
+    return snapshot.in_order[-1].documents.last.id + 1 if snapshot.in_order else 0

@@ -1,0 +1,1 @@
+"""The stretches of a caller's text that occur in the index."""

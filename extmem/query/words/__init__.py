@@ -1,1 +1,0 @@
-"""Queries on an index of the kind `words`, over all its segments."""
