@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/tools
-	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow"
+	$(BIN)/pytest -q -n 2 --dist loadgroup -rfEs -m "not slow"
 
 test-slow: $(VENV)/tools
 	$(BIN)/pytest -q -n 2 --dist loadgroup -m slow
@@ -53,7 +53,7 @@ clean:
 
 $(VENV)/installed: pyproject.toml setup.py $(KERNELS) $(COMPILED)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -q -e '.[serve]'
 	touch $@
 
 $(VENV)/tools: pyproject.toml setup.py $(KERNELS) $(COMPILED)

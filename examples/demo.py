@@ -1,5 +1,6 @@
 """Index the Python standard library, and show what each kind of query reads."""
 
+import os
 import shlex
 import subprocess
 import sys
@@ -29,6 +30,9 @@ def main() -> None:
     ):
         print(f"\n$ extmem {shlex.join(command)}", flush=True)
         subprocess.run([sys.executable, "-m", "extmem", *command], check=True)
+    tools = Path(os.path.relpath(Path(sys.executable).parent))
+    print("\nTo search it in a browser:")
+    print(f"$ {shlex.quote(str(tools / 'extmem'))} serve {INDEX}")
 
 
 if __name__ == "__main__":

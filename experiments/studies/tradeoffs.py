@@ -18,7 +18,7 @@ SIZE, COUNT, LOCATE, YIELD = "size over text", "pages a count", "pages a locate"
 def run(
     lab: Lab, corpora: list[str], lengths: list[int], patterns: int, indexes: dict[str, Row]
 ) -> None:
-    """An index may have `patterns` of its own, and `corpora` to which it is limited.
+    """An index may have `patterns` of its own, and `corpora` and `lengths` to which it is limited.
 
     A list of values for `splits` makes it a curve.
     """
@@ -67,14 +67,14 @@ def _rows(
 
     for name, settings in _each_point(indexes):
         options = dict(settings)
-        number = options.pop("patterns", patterns)
+        number, own_lengths = options.pop("patterns", patterns), options.pop("lengths", lengths)
         if corpus not in options.pop("corpora", [corpus]):
             continue
         path, build = lab.build(text, **options)
         size = build.result["index_bytes"] / text.stat().st_size
         speed = text.stat().st_size / build.seconds / 1e6
         with extmem.open(path, cache="4GiB") as index:
-            for length, chosen in samples.items():
+            for length, chosen in ((m, samples[m]) for m in own_lengths):
                 count = run_queries(index, "count", chosen[:number])
                 hits = fmean(counts[length][:number])
                 assert abs(count["results_mean"] - hits) < 1e-6, (

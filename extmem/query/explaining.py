@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from extmem.reading.snapshot import Snapshot
@@ -64,12 +64,7 @@ class Explanation(NamedTuple):
     @property
     def meanings(self) -> dict[str, dict[str, str]]:
         """What each of its components and phases is, under those two keys."""
-        from extmem.query.glossary import COMPONENTS, PHASES
-
-        return {
-            "components": {name: COMPONENTS.get(name, "") for name in self.by_component},
-            "phases": {name: PHASES.get(name, "") for name in self.by_phase},
-        }
+        return meanings_of(self.by_component, self.by_phase)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the reads as a timeline: a row a round, a mark a page. It needs the extra `plot`.
@@ -113,20 +108,35 @@ class Explanation(NamedTuple):
         return "\n".join(lines)
 
 
+class Recorder:
+    """A trace that keeps the reads."""
+
+    def __init__(self) -> None:
+        self._pages: Counter[tuple[int, str, str]] = Counter()
+
+    def __call__(self, access: Access) -> None:
+        if not access.cached:
+            self._pages[access.round, access.component, access.phase] += 1
+
+    def reads(self) -> list[Read]:
+        return [Read(*key, pages) for key, pages in sorted(self._pages.items())]
+
+
+def meanings_of(components: Iterable[str], phases: Iterable[str]) -> dict[str, dict[str, str]]:
+    from extmem.query.glossary import COMPONENTS, PHASES
+
+    return {
+        "components": {name: COMPONENTS.get(name, "") for name in components},
+        "phases": {name: PHASES.get(name, "") for name in phases},
+    }
+
+
 def explain(
     snapshot: Snapshot, query: Callable[[], object], count_by_type: Callable[[], dict[str, int]]
 ) -> Explanation:
-    accesses: Counter[tuple[int, str, str]] = Counter()
-
-    def note(access: Access) -> None:
-        if not access.cached:
-            accesses[access.round, access.component, access.phase] += 1
-
-    with snapshot.pager.measure(True, note) as io:
+    with snapshot.pager.measure(True, recorder := Recorder()) as io:
         query()
     with snapshot.pager.unmeasured():
         types = count_by_type()
-    reads = [Read(*key, pages) for key, pages in sorted(accesses.items())]
-    return Explanation(
-        sum(types.values()), types, io.pages, io.rounds, reads, io.by_component, io.by_phase
-    )
+    cost = io.pages, io.rounds, recorder.reads(), io.by_component, io.by_phase
+    return Explanation(sum(types.values()), types, *cost)

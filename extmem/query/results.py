@@ -144,7 +144,7 @@ class Assessment(NamedTuple):
     Examples
     --------
     >>> plays.contamination(["So that is the plan"], window=8)[0]
-    Assessment(record=0, windows=4, found=2, share=0.5, verdict='suspicious', \
+    Assessment(record=0, windows=4, found=1, share=0.25, verdict='suspicious', \
 longest='that is the ', document=0, name='hamlet', offset=21)
     """
 

@@ -53,8 +53,8 @@ class Snippet(NamedTuple):
         ('or ', 'not', ' to')
         """
         data = self.before + self.match + self.after
-        start = _character_around(data, len(self.before))[0]
-        stop = _character_around(data, len(data) - len(self.after))[1]
+        start = character_around(data, len(self.before))[0]
+        stop = character_around(data, len(data) - len(self.after))[1]
         first = 0
         if len(self.before) < self.offset:
             while first < min(start, _LONGEST_CHARACTER - 1) and _continues(data[first]):
@@ -125,7 +125,7 @@ def _announced_length(byte: int) -> int:
     return 1 + (byte >= 0xC2) + (byte >= 0xE0) + (byte >= 0xF0) if byte <= 0xF4 else 1
 
 
-def _character_around(data: bytes, at: int) -> tuple[int, int]:
+def character_around(data: bytes, at: int) -> tuple[int, int]:
     """The character that `at` lies strictly inside, or `(at, at)`."""
     for start in range(at - 1, max(at - _LONGEST_CHARACTER, -1), -1):
         if not _continues(data[start]):
@@ -138,7 +138,7 @@ def _character_around(data: bytes, at: int) -> tuple[int, int]:
 
 def _unfinished_from(data: bytes) -> int:
     """Where a last character starts that the data ends in the middle of; else the data's end."""
-    return _character_around(data, len(data))[0]
+    return character_around(data, len(data))[0]
 
 
 def _decoded(data: bytes) -> str:

@@ -231,7 +231,11 @@ def test_what_makes_no_sense_is_refused(fables, build):
     with pytest.raises(ValueError, match="no word"):
         fables.count("?! ")
     other = build([b"text"])
-    for query in (other.next_words, other.overlap, lambda text: other.count(text, prefix=True)):
+    for query in (
+        other.next_words,
+        lambda text: other.overlap(text, 3),
+        lambda text: other.count(text, prefix=True),
+    ):
         with pytest.raises(extmem.UsageError, match="--kind words"):
             query("text")
 

@@ -11,7 +11,9 @@ import re
 import shutil
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -20,7 +22,7 @@ from hypothesis import strategies as st
 import extmem
 from damage import Victim, damaged_bytes
 from extmem.bench import workloads
-from extmem.cli.search import _read_patterns
+from extmem.cli.patterns import patterns_of
 from extmem.format.log import Mark, Writes
 from extmem.ingest.listed import FileList
 from extmem.kinds.lz78 import cost, plan
@@ -249,13 +251,18 @@ def test_any_list_of_files(tmp_path, content):
 @fuzz
 @given(
     files_of(
-        *(b"# number=", b" length=", b"1", b"2", b"9" * 18, b",", b"\n", b"\r\n", b"ab"),
+        *(b"# number=", b" length=", b"1", b"2", b"9" * 18, b",", b"\n", b"\r\n", b"ab", b">"),
         *(b"# number=2 length=1\n", b"\xff\xfe", b"\xef\xbb\xbf", b"\0"),
     )
 )
 def test_any_pattern_file(tmp_path, content):
+    def of_locate(path, **flags):
+        flags = {"pattern": None, "file": path, "hex": False, "dna": False, "bed": False, **flags}
+        return [given.pattern for given in patterns_of(SimpleNamespace(**flags))]
+
     (path := tmp_path / "patterns").write_bytes(content)
-    for reader in (workloads.read_patterns, *(lambda p, h=h: _read_patterns(p, h) for h in (0, 1))):
+    readers = [partial(of_locate, **{flag: True}) for flag in ("hex", "dna", "plain")]
+    for reader in (workloads.read_patterns, *readers):
         with suppress(extmem.ExtmemError):
             patterns = reader(str(path))
             assert all(patterns)

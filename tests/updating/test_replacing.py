@@ -104,7 +104,7 @@ class TestLock:
 
     @pytest.fixture(params=["zarr", "lmdb"])
     def unlocked(self, request, monkeypatch):
-        monkeypatch.setattr(WriterLock, "_try", lambda self: True)
+        monkeypatch.setattr(WriterLock, "_try", lambda *_: True)
         extmem.build("i", Document("old", "text"), backend=request.param)
 
     @pytest.mark.parametrize("write", [extmem.add, lambda *a: extmem.build(*a, overwrite=True)])

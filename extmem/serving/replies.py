@@ -1,0 +1,157 @@
+"""The shapes of the replies, for `/openapi.json`. Offsets and lengths are in bytes."""
+
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+
+class Error(BaseModel):
+    error: str
+
+
+class Read(BaseModel):
+    round: int
+    component: str
+    phase: str
+    pages: int
+
+
+class _Reply(BaseModel):
+    pages: int = Field(description="Read from the disk. Those in the cache are not counted.")
+    rounds: int
+    milliseconds: float
+    scanned: bool = Field(description="Whether pages were read for a scan of the text.")
+    reads: list[Read] | None = None
+    by_component: dict[str, int] | None = None
+    meanings: dict[str, dict[str, str]] | None = None
+
+
+class InfoReply(_Reply):
+    index: str
+    indexes: list[str]
+    kind: str
+    documents: int
+    text_bytes: int
+    index_bytes: int
+    finds_bytes: bool = Field(description="False if it finds only whole words.")
+    fields: list[str] = Field(description="Of the metadata, as far as the index lists them.")
+    limits: dict[str, float | None]
+
+
+class Group(BaseModel):
+    value: Any
+    count: int
+
+
+class CountReply(_Reply):
+    count: int
+    groups: list[Group] | None = Field(None, description="With `by`: the largest first.")
+    more: bool | None = None
+
+
+class CountsReply(_Reply):
+    counts: list[int]
+
+
+class _Place(BaseModel):
+    document: int
+    name: str
+    offset: int
+
+
+class Snippet(_Place):
+    length: int
+    cost: int
+    strand: int
+    before: str
+    match: str
+    after: str
+
+
+class SnippetsReply(_Reply):
+    snippets: list[Snippet]
+    next: str | None = Field(description="The `after` of the next page, if there is one.")
+
+
+class Line(_Place):
+    number: int | None
+    text: str
+    spans: list[tuple[int, int]]
+    is_cut: bool = Field(description="A long line is cut to the part around its first match.")
+
+
+class GrepReply(_Reply):
+    lines: list[Line]
+    more: bool
+    total: int | None
+
+
+class Named(BaseModel):
+    id: int
+    name: str
+
+
+class SearchReply(_Reply):
+    documents: list[Named]
+    more: bool
+
+
+class RangeReply(_Reply, Named):
+    size: int
+    metadata: dict[str, Any]
+    start: int
+    stop: int
+    text: str
+
+
+class Word(BaseModel):
+    word: str
+    count: int
+
+
+class NextReply(_Reply):
+    context: str
+    total: int
+    words: list[Word]
+
+
+class Span(_Place):
+    start: int
+    stop: int
+    words: int
+    occurrences: int
+
+
+class OverlapReply(_Reply):
+    spans: list[Span]
+    more: bool
+    words: int
+    covered_words: int
+    size: int
+    covered_bytes: int
+    unit: str
+    share: float
+
+
+class Assessment(BaseModel):
+    record: int
+    windows: int
+    found: int
+    share: float
+    verdict: str
+    longest: str
+    document: int | None
+    name: str | None
+    offset: int | None
+
+
+class ContaminationReply(_Reply):
+    rows: list[Assessment]
+    totals: dict[str, int]
+    rule: str
+
+
+class ExplainReply(_Reply):
+    hits: int
+    hits_by_type: dict[str, int]
+    by_phase: dict[str, int]
