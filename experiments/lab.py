@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from statistics import median
 from typing import Any, NamedTuple, TypeAlias
 
 import extmem
@@ -79,6 +80,18 @@ def isolated(task: Callable[..., object], *arguments: object) -> Run:
 def timed(task: Callable[..., Any], *arguments: object) -> tuple[Any, float]:
     start = time.perf_counter()
     return task(*arguments), time.perf_counter() - start
+
+
+def alternating(ways: dict[str, Callable[[], Any]], repeats: int) -> list[tuple[Any, Row]]:
+    """Each way's result, with its time and how many times as long it took as the first way."""
+    runs = [[timed(way) for way in ways.values()] for _ in range(repeats)]
+    found = []
+    for place, name in enumerate(ways):
+        ratios = [run[place][1] / run[0][1] for run in runs]
+        row = {"by": name, "seconds": median(run[place][1] for run in runs)}
+        row |= {"times as long": median(ratios), "least": min(ratios), "most": max(ratios)}
+        found.append((runs[0][place][0], row))
+    return found
 
 
 def mapped(path: Path) -> mmap.mmap:

@@ -54,7 +54,8 @@ function setBusy(isBusy) {
 function showError(error) {
   const isLocked = error.status === 401;
   const asking = sessionStorage.getItem("token") ? "That is not the server's token." : "This server needs a token.";
-  byId("error").textContent = isLocked ? asking : `No answer: ${error.message}.`;
+  const cause = error.message.replace("give -F", "choose Exact");
+  byId("error").textContent = isLocked ? asking : `No answer: ${cause}.`;
   byId("error").hidden = false;
   unlock.hidden = !isLocked;
   if (isLocked) unlock.elements.token.focus();

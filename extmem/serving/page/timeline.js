@@ -6,28 +6,35 @@ const [LEFT, WIDTH, MOST_HEIGHT, ROW] = [28, 262, 220, 15];
 // In a longer row, or among more rows, the marks are too small to part, and run together.
 const [LEAST_PAGES, MOST_PARTED] = [16, 60];
 
+// A component keeps its colour from one answer to the next.
+const coloured = ["lztrie", "revtrie", "text", "records", "directory", "range", "documents"];
+
+function colour(name) {
+  if (!coloured.includes(name)) coloured.push(name);
+  return `c${coloured.indexOf(name) % 8}`;
+}
+
 export function timeline(title, reply) {
   const cost = `${counted(reply.pages, "page")} in ${counted(reply.rounds, "round")}`;
   const time = `${reply.milliseconds < 100 ? reply.milliseconds.toFixed(1) : number(Math.round(reply.milliseconds))} ms`;
-  const names = Object.keys(reply.by_component);
-  const colour = (name) => `c${names.indexOf(name) % 8}`;
-  const legend = names.map((name) => {
+  const legend = Object.keys(reply.by_component).map((name) => {
     const swatch = svg("svg", { viewBox: "0 0 1 1" }, svg("rect", { width: 1, height: 1, class: colour(name) }));
-    const meaning = html("span", { class: "faint" }, reply.meanings.components[name]);
-    return html("li", {}, swatch, `${name} (${number(reply.by_component[name])}): `, meaning);
+    const isKnown = document.querySelector(`#reads [data-component="${name}"]`);
+    const meaning = !isKnown && html("span", { class: "faint" }, `: ${reply.meanings.components[name]}`);
+    return html("li", { "data-component": name }, swatch, `${name} (${number(reply.by_component[name])})`, meaning);
   });
   const drawn = reply.reads.reduce((sum, read) => sum + read.pages, 0);
   return html(
     "figure",
     {},
     html("figcaption", {}, html("h3", {}, title), `${cost} from an empty cache, ${time}`),
-    drawn > 0 && chart(reply, colour, cost),
+    drawn > 0 && chart(reply, cost),
     drawn < reply.pages && html("p", { class: "faint" }, `The first ${number(drawn)} are drawn.`),
     html("ul", {}, legend),
   );
 }
 
-function chart({ reads, meanings }, colour, label) {
+function chart({ reads, meanings }, label) {
   const rounds = reads.at(-1).round;
   const filled = new Array(rounds + 1).fill(0);
   const starts = reads.map(({ round, pages }) => (filled[round] += pages) - pages);
