@@ -35,6 +35,7 @@ from extmem.printable import printable
 from extmem.query.hits import rows_of
 from extmem_storage.scheduler import T
 
+_LOCATED_AT_ONCE = 64
 _HIGHLIGHT = "\x1b[1;31m{}\x1b[0m"
 
 
@@ -113,6 +114,8 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
             return _count_by(index, patterns, arguments, output)
         if is_plain(arguments):
             counts = _in_a_batch(index.count_many, patterns, arguments)
+        elif _may_share_scans(patterns, arguments):
+            counts = list(map(len, _located_together(index, patterns, arguments)))
         else:
             counts = _one_by_one(index.count, patterns, arguments)
     absent = [given.pattern for given, count in zip(patterns, counts, strict=True) if not count]
@@ -165,13 +168,19 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
         may_occur = set(compress(patterns, _in_a_batch(index.contains_many, patterns, arguments)))
     for number, given in enumerate(patterns):
         firsts.setdefault((given.pattern, given.label), (number, given))
+    distinct = [given for _, given in firsts.values()]
+    is_whole = arguments.limit is None and arguments.after is None
+    shares = is_whole and _may_share_scans(distinct, arguments)
+    together = _located_together(index, distinct, arguments) if shares else None
     with telling_of_scans(index, arguments):
         for arguments.query, given in firsts.values():
+            batches: Iterable[extmem.Hits] = [next(together)] if together else []
+            if not together and given in may_occur:
+                with _blaming(given, arguments):
+                    batches = _batches(index, given.pattern, arguments)
             label = given.label if arguments.bed or arguments.file is not None else None
-            with _blaming(given, arguments):
-                batches = _batches(index, given.pattern, arguments) if given in may_occur else ()
-                if not sum(printer.print(hits, label) for hits in batches):
-                    absent.append(given.pattern)
+            if not sum(printer.print(hits, label) for hits in batches):
+                absent.append(given.pattern)
     _mind_normal_forms(index, arguments, absent)
     return 0 if len(absent) < len(firsts) else 1
 
@@ -257,6 +266,26 @@ def _in_a_batch(
         return found
     except PatternError as error:
         raise blamed(error.cause, given[len(found) + error.place], arguments) from None
+
+
+def _may_share_scans(patterns: list[Given], arguments: argparse.Namespace) -> bool:
+    return is_approximate(arguments) and len(patterns) > 1 and arguments.trace is None
+
+
+def _located_together(
+    index: extmem.Index, patterns: list[Given], arguments: argparse.Namespace
+) -> Iterator[extmem.Hits]:
+    if arguments.jobs is not None:
+        note("extmem: --jobs has no effect on an approximate search")
+    with progress_bar(of_bytes=False) as progress:
+        for start in range(0, len(patterns), _LOCATED_AT_ONCE):
+            part = patterns[start : start + _LOCATED_AT_ONCE]
+            try:
+                yield from index.locate_many([p.pattern for p in part], **matching(arguments))
+            except PatternError as error:
+                raise blamed(error.cause, part[error.place], arguments) from None
+            if progress:
+                progress(start + len(part), len(patterns))
 
 
 def _one_by_one(

@@ -21,6 +21,7 @@ _PAGE, _PAGES_A_COUNT = 20_000, 15
 COUNTS_A_CASELESS = 20
 # Counting edits takes so long a byte, for each 64 bytes of the pattern.
 EDITS_A_WORD = 4
+MISMATCHES = 0.3  # the same, however long the pattern
 # In a pass with many patterns: each of them, each byte, and what more a byte can take.
 _TALLIED_PATTERN, _TALLIED_BYTE, _NEAR_A_SHORT_PATTERN, _FOLDED_BYTE = 3_000, 2, 12, 4
 

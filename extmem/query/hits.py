@@ -150,6 +150,16 @@ def rows_of(hits: Hits) -> Iterator[tuple[int, int, int, int, int]]:
     return zip(documents, offsets, lengths, costs, strands, strict=True)
 
 
+def by_pattern(hits: Hits, count: int, tag_bits: int) -> list[Hits]:
+    """Part the hits of several patterns, whose numbers lie above so many bits of the tags."""
+    columns = [tuple(array("q") for _ in range(4)) for _ in range(count)]
+    for *place, tag in zip(*hits._columns, strict=True):
+        number, own = divmod(tag, 1 << tag_bits)
+        for column, value in zip(columns[number], (*place, own), strict=True):
+            column.append(value)
+    return [Hits(*(memoryview(column) for column in each)) for each in columns]
+
+
 def joined(parts: Sequence[Hits]) -> Hits:
     if len(parts) == 1:
         return parts[0]

@@ -5,7 +5,7 @@ from itertools import islice
 from operator import index as as_integer
 from typing import TYPE_CHECKING
 
-from extmem.errors import UsageError
+from extmem.errors import PatternError, UsageError
 from extmem.query.counting import count_many
 from extmem.query.hits import Hits
 from extmem.query.matchers import matcher_for
@@ -117,6 +117,56 @@ class Finding(Opened):
         """
         how = ignore_case, prefix, where, mismatches, edits, dna
         return question(self._located, pattern, *how).batches(ordered)
+
+    def locate_many(
+        self,
+        patterns: Iterable[Pattern],
+        *,
+        ignore_case: bool = False,
+        prefix: bool = False,
+        where: "Where | None" = None,
+        mismatches: int = 0,
+        edits: int = 0,
+        dna: bool = False,
+    ) -> list[Hits]:
+        """Find where each of many patterns occurs. Approximate ones that need a scan share it.
+
+        Parameters
+        ----------
+        patterns : iterable of str or bytes
+        ignore_case, prefix, where, mismatches, edits, dna
+            As for `count`.
+
+        Returns
+        -------
+        list of Hits
+            Those of each pattern, in order.
+
+        Raises
+        ------
+        UsageError
+            As for `locate`. The message gives the pattern's place.
+
+        Examples
+        --------
+        >>> [list(hits) for hits in plays.locate_many(["or nut", "qestion"], edits=1)]
+        [[(0, 7)], [(0, 33)]]
+        """
+        from extmem.query.batches.approximate import locate_many
+
+        if isinstance(patterns, str | bytes):
+            raise TypeError("a batch is an iterable of patterns; for one, use locate")
+        snapshot, questions = self._located, list[Question]()
+        chosen = filter_of(snapshot, where)
+        for place, pattern in enumerate(patterns):
+            try:
+                asked = question(
+                    snapshot, pattern, ignore_case, prefix, None, mismatches, edits, dna
+                )
+            except UsageError as error:
+                raise PatternError(place, str(error)) from None
+            questions.append(asked._replace(filter=chosen))
+        return locate_many(questions)
 
     def sample(
         self,

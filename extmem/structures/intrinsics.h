@@ -43,31 +43,43 @@ static inline uint64_t bytes_between(const uint8_t *bytes, uint8_t low, uint8_t 
 }
 
 /* Bit i says whether the text at i differs from a pattern in at most `most` places, for 64 offsets.
-   A byte differs if it is not `wanted` in some bit of `cared`. `most` is at most 190. */
-static inline uint64_t few_differ(const uint8_t *text, const uint8_t *wanted, const uint8_t *cared,
-                                  size_t length, uint8_t most) {
-    typedef uint8_t lanes __attribute__((vector_size(16)));
-    lanes differing[4] = {{0}, {0}, {0}, {0}}, bytes, zero = {0};
-    uint8_t counts[64];
-    uint64_t alive = ~(uint64_t)0;
-    for (size_t at = 0; at < length && alive;) {
-        /* Few offsets are left after the first steps, but looking costs as much as a step. */
-        size_t steps = at ? 4 : 2 * (size_t)most + 6, stop = at + (steps < 64 ? steps : 64);
-        lanes limit = zero + (uint8_t)(most + 1), over;
-        for (stop = stop < length ? stop : length; at < stop; at++)
-            for (int part = 0; part < 4; part++) {
-                memcpy(&bytes, text + at + 16 * part, 16);
-                differing[part] += (lanes)(((bytes ^ wanted[at]) & cared[at]) == zero) + 1;
-            }
-        for (int part = 0; part < 4; part++) { /* capped, so that no count wraps around */
-            over = (lanes)(differing[part] > limit);
-            differing[part] = (differing[part] & ~over) | (limit & over);
-        }
-        memcpy(counts, differing, 64);
-        alive = bytes_between(counts, 0, most);
+   A byte differs if it is not `wanted` in some bit of `cared`. `most` is at most 190.
+   It is a macro because compilers make slow code of vectors wider than the target's. */
+#define FEW_DIFFER(name, width)                                                                    \
+    uint64_t name(const uint8_t *text, const uint8_t *wanted, const uint8_t *cared, size_t length, \
+                  uint8_t most) {                                                                  \
+        typedef uint8_t lanes __attribute__((vector_size(width)));                                 \
+        lanes counts[64 / width] = {{0}}, bytes, zero = {0}, limit = zero + (uint8_t)(most + 1);   \
+        uint8_t spelled[64];                                                                       \
+        uint64_t alive = ~(uint64_t)0;                                                             \
+        for (size_t at = 0; at < length && alive;) {                                               \
+            /* Few offsets are left after the first steps, but looking costs as much as a step. */ \
+            size_t steps = at ? 4 : 2 * (size_t)most + 6;                                          \
+            steps = steps < 64 ? steps : 64;                                                       \
+            steps = steps < length - at ? steps : length - at;                                     \
+            for (size_t stop = at + steps; at < stop; at++)                                        \
+                for (int part = 0; part < 64 / width; part++) { /* a byte that fits gives -1 */    \
+                    memcpy(&bytes, text + at + width * part, width);                               \
+                    counts[part] += (lanes)(((bytes ^ wanted[at]) & cared[at]) == zero);           \
+                }                                                                                  \
+            for (int part = 0; part < 64 / width; part++) { /* capped, so that none wraps */       \
+                lanes count = counts[part] + (uint8_t)steps, over = (lanes)(count > limit);        \
+                counts[part] = count = (count & ~over) | (limit & over);                           \
+                memcpy(spelled + width * part, &count, width);                                     \
+            }                                                                                      \
+            alive = bytes_between(spelled, 0, most);                                               \
+        }                                                                                          \
+        return alive;                                                                              \
     }
-    return alive;
-}
+
+#if defined(__x86_64__)
+static inline FEW_DIFFER(few_differ_narrow, 16)
+__attribute__((target("avx2"))) static inline FEW_DIFFER(few_differ_wide, 32)
+#define few_differ(...) \
+    (__builtin_cpu_supports("avx2") ? few_differ_wide(__VA_ARGS__) : few_differ_narrow(__VA_ARGS__))
+#else
+static inline FEW_DIFFER(few_differ, 16)
+#endif
 
 /* Only a damaged index leads a kernel out of bounds, so in a checked build that is a bug. */
 static inline void out_of_bounds(void) {

@@ -7,9 +7,9 @@ from statistics import mean
 import pytest
 
 import extmem
-from extmem.kinds.lz78 import cost
+from extmem.kinds.lz78 import cost, plan
 from oracle import check_search, occurrences, patterns_for
-from texts import letters, prose
+from texts import COLLECTIONS, letters, prose
 
 
 def io_of(index, query, *arguments):
@@ -114,3 +114,13 @@ def test_a_long_pattern_is_searched_from_where_it_is_rare(build):
     index, pattern = build([text], page_size=1024), text[49_940:50_060]
     assert index.count(pattern) == 1
     assert io_of(index, index.count, pattern).pages <= 16
+
+
+@pytest.mark.parametrize("name", ["two letters", "versions"])
+def test_chains_may_be_followed_while_a_split_waits_for_its_page(build, monkeypatch, name):
+    monkeypatch.setattr(plan, "_WAITING_CANDIDATES", 0)
+    monkeypatch.setattr(cost, "ALWAYS_AFFORDABLE", 1 << 60)
+    texts = COLLECTIONS[name]()
+    index = build(texts, page_size=256)
+    for pattern in patterns_for(texts, random.Random(0), 100):
+        check_search(index, texts, pattern)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import extmem
-from extmem.query import costs, scanning
+from extmem.query import costs, locating, scanning
 from extmem.query.hits import rows_of
 from lived_in import BYTE_KINDS, lived_in
 from terminal import run
@@ -138,6 +138,26 @@ def test_dna_on_both_strands(tmp_path, monkeypatch, way):
         for how in ({}, {"mismatches": 2}, {"edits": 2}):
             found += check(index, texts, pattern, dna=True, **how)
     assert {strand for *_, strand in found} == {1, -1}
+
+
+@pytest.mark.parametrize(
+    "how", [{"mismatches": 2, "dna": True}, {"edits": 1, "where": "year>2001"}]
+)
+def test_many_patterns_share_one_scan(tmp_path, monkeypatch, how):
+    monkeypatch.setattr(costs, "NEGLIGIBLE", 0)
+    whole = letters(24_000, b"ACGT")
+    index, texts = lived_in(tmp_path / "i", monkeypatch, cut_up(whole, 8), 150)
+    patterns = [whole[90 * n : 91 * n] for n in range(7, 16)]
+    patterns += around_cuts(index, texts, random.Random(0), 9)
+    each = [list(rows_of(index.locate(pattern, **how))) for pattern in patterns]
+    passes = []
+    monkeypatch.setattr(locating.Locating, "__init__", counted(passes, locating.Locating.__init__))
+    assert [list(rows_of(hits)) for hits in index.locate_many(patterns, **how)] == each
+    assert len(passes) < len(patterns) / 2 and any(each)
+
+
+def counted(calls, function):
+    return lambda *arguments: calls.append(arguments) or function(*arguments)
 
 
 @settings(max_examples=60)

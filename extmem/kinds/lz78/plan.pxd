@@ -18,3 +18,4 @@ cdef class Plan:
 
     cdef bint _may_follow(self, Ending left, Beginning right) except -1
     cdef bint _descend(self, Ending left) except -1
+    cdef _descend_right(self, Beginning right)

@@ -182,7 +182,7 @@ class Plan:
         at = left.length
         if right.page and (not left.page or 2 * at < len(self.pattern)):
             yield "tries", (right.page,)
-            right.descend(self.pages[right.page])
+            self._descend_right(right)
         # If no phrase begins with the right part, only chains are left, and most of those break.
         # So the left part's page is spared, and the text settles any that is whole.
         if left.page and (right.start < right.stop or left.page in self.pages):
@@ -193,7 +193,7 @@ class Plan:
                 return
             if right.page and self.leads_to(left, right.page):
                 yield "tries", (right.page,)
-                right.descend(self.pages[right.page])
+                self._descend_right(right)
         # Type 3: the phrase after the boundary is a proper prefix of the right part.
         if self._chains.add(left, right) > _WAITING_CANDIDATES:
             self._follow_chains(0)
@@ -226,6 +226,10 @@ class Plan:
         return self.lztrie.count_after(
             page_id, self.pages[page_id], right.start, right.stop, left.start, left.stop
         )
+
+    def _descend_right(self, right: Beginning) -> None:
+        if right.page:  # a chain may have taken it down while its split waited for the page
+            right.descend(self.pages[right.page])
 
     def _descend(self, left: Ending) -> bool:
         left.descend(self.pages[left.page])

@@ -50,7 +50,7 @@ def approximate_matcher(
         )
     alphabet = (Dna if near.dna else EitherCase if ignore_case else Alphabet)(pattern)
     most = near.edits or near.mismatches or 0
-    return Approximate(alphabet, most, bool(near.edits), snapshot.manifest, barrier)
+    return Approximate([alphabet], most, bool(near.edits), snapshot.manifest, barrier)
 
 
 def finds_any_bytes(snapshot: Snapshot) -> bool:

@@ -5,7 +5,7 @@ pattern. If there are too many, the segment is scanned.
 """
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from extmem.cores import cores
@@ -33,28 +33,50 @@ class Approximate(Matcher):
     is_inexact, spans_zeros, bytes_a_hit = True, False, 1
 
     def __init__(
-        self, alphabet: Alphabet, most: int, with_gaps: bool, manifest: Manifest, barrier: int = -1
+        self,
+        alphabets: Sequence[Alphabet],
+        most: int,
+        with_gaps: bool,
+        manifest: Manifest,
+        barrier: int = -1,
     ) -> None:
-        """No match holds the byte `barrier`."""
-        self._alphabet, self._most, self._manifest = alphabet, most, manifest
-        length, option = len(alphabet.strands[0].wanted), "edits" if with_gaps else "mismatches"
-        if length > LONGEST_PATTERN or most > LARGEST_DISTANCE:
-            raise UsageError(
-                f"{option}: it can be at most {LARGEST_DISTANCE}, "
-                f"for a pattern of at most {LONGEST_PATTERN:,} bytes"
-            )
-        if most >= alphabet.telling:
-            remedy = f"give fewer than {alphabet.telling}, or " * (most > 0) + "a longer pattern"
-            raise UsageError(f"with {most} {option} the pattern matches everywhere; {remedy}")
-        self._probes = [
-            Probe(s.wanted, s.cared, most, with_gaps, barrier) for s in alphabet.strands
-        ]
-        self._with_gaps, self._reach = with_gaps, length + most * with_gaps
-        self.shortest, self._longest = length - most * with_gaps, self._reach * alphabet.stretch
-        self.needs_context = with_gaps or alphabet.stretch > 1
-        self.tag_bits = most.bit_length() + 1
+        """No match holds the byte `barrier`.
+
+        Several patterns share one pass. Each match then has its pattern's number above its tag.
+        """
+        self._alphabets, self._most, self._manifest = alphabets, most, manifest
+        self._alphabet, self._with_gaps = alphabets[0], with_gaps
+        lengths = [_checked_length(alphabet, most, with_gaps) for alphabet in alphabets]
+        self.own_tag_bits = most.bit_length() + 1
+        self._probes = {
+            number << self.own_tag_bits | reverse: Probe(*strand[:2], most, with_gaps, barrier)
+            for number, alphabet in enumerate(alphabets)
+            for reverse, strand in enumerate(alphabet.strands)
+        }
+        self._reach, self.shortest = (
+            max(lengths) + most * with_gaps,
+            min(lengths) - most * with_gaps,
+        )
+        self._longest = self._reach * self._alphabet.stretch
+        self.needs_context = with_gaps or self._alphabet.stretch > 1
+        self.tag_bits = self.own_tag_bits + (len(alphabets) - 1).bit_length()
         self.length_bits = (self._longest - self.shortest).bit_length() + self.tag_bits
-        self._cost_a_byte = len(self._probes) * (costs.EDITS_A_WORD * -(-length // 64)) ** with_gaps
+        a_probe = costs.EDITS_A_WORD * -(-max(lengths) // 64) if with_gaps else costs.MISMATCHES
+        self._cost_a_byte = len(self._probes) * a_probe
+
+    @staticmethod
+    def of_all(matchers: "Sequence[Approximate]") -> "Approximate":
+        """They must differ only in their patterns, and each must say that it `can_share`."""
+        first, alphabets = matchers[0], [matcher._alphabet for matcher in matchers]
+        return Approximate(alphabets, first._most, first._with_gaps, first._manifest)
+
+    @property
+    def can_share(self) -> bool:
+        """Folding a text's case depends on the pattern."""
+        return self._alphabet.stretch == 1
+
+    def scans(self, segment: AnySegment) -> Search[bool]:
+        return (yield from self._pieces(segment)) is None
 
     def count_in(self, segment: AnySegment) -> Search[dict[str, int]]:
         return {"text": (yield from counted(partial(self.locate_in, segment, pace=COUNTING)))}
@@ -75,7 +97,7 @@ class Approximate(Matcher):
 
     def find(self, text: bytes, position: int) -> bytes:
         prepared, original = self._alphabet.prepared(text)
-        found = [array("q", probe.find(prepared)) for probe in self._probes]
+        found = [array("q", probe.find(prepared)) for probe in self._probes.values()]
         if original:
             for cells in found:
                 for at in range(0, len(cells), 3):
@@ -83,8 +105,8 @@ class Approximate(Matcher):
                     cells[at], cells[at + 1] = start, stop - start
         bits, tag_bits, shortest = self.length_bits, self.tag_bits, self.shortest
         packed = (
-            position + start << bits | length - shortest << tag_bits | cost << 1 | strand
-            for strand, cells in enumerate(found)
+            position + start << bits | length - shortest << tag_bits | cost << 1 | tag
+            for tag, cells in zip(self._probes, found, strict=True)
             for start, length, cost in zip(cells[::3], cells[1::3], cells[2::3], strict=True)
         )
         sort_numbers(matches := bytearray(array("Q", packed)))
@@ -107,26 +129,33 @@ class Approximate(Matcher):
         """The first scores do not count, since they lack the text before; nor does a cut letter."""
         prepared, margin = self._alphabet.prepared(text)[0], 3 * (self._alphabet.stretch > 1)
         prepared = prepared[: len(prepared) - margin]
-        return any(probe.is_level(prepared, self._reach + margin) for probe in self._probes)
+        return any(
+            probe.is_level(prepared, self._reach + margin) for probe in self._probes.values()
+        )
+
+    def _pieces(self, segment: AnySegment) -> Search[list[bytes] | None]:
+        """Strings of which every match holds one; or None if a scan costs less than they do."""
+        if len(self._alphabets) > 1:  # they were put together because each would scan
+            return None
+        spec = self._manifest.spec
+        look = costs.of_a_look(0) + spec.read_cost * self._longest
+        scan = int(segment.length * (spec.read_cost + self._cost_a_byte)) // cores()
+        most = min(max(scan, costs.NEGLIGIBLE) // look, _MOST_CANDIDATES) // len(self._probes)
+        speller, a_count = Speller(segment, self._manifest), 2 * spec.count_cost / look
+        expected = partial(self._alphabet.expected, length=segment.length)
+        cuts = yield from together(
+            Cutter(speller, strand.choices, most, expected).best(self._most + 1, a_count)
+            for strand in self._alphabet.strands
+        )
+        if any(cut.candidates > most for cut in cuts):
+            return None
+        return list(dict.fromkeys(string for cut in cuts for string in cut.strings))
 
     def _candidates(self, segment: AnySegment, pace: Pace) -> Search[memoryview]:
         """Where the pieces occur, ascending."""
-        spec, positions = self._manifest.spec, bytearray()
-        look = costs.of_a_look(0) + spec.read_cost * self._longest
-        scan = segment.length * (spec.read_cost + self._cost_a_byte) // cores()
-        most = min(max(scan, costs.NEGLIGIBLE) // look, _MOST_CANDIDATES) // len(self._probes)
-        speller = Speller(segment, self._manifest)
-        expected = partial(self._alphabet.expected, length=segment.length)
-        cuts = yield from together(
-            Cutter(speller, s.choices, most, expected).best(
-                self._most + 1, 2 * spec.count_cost / look
-            )
-            for s in self._alphabet.strands
-        )
-        if any(cut.candidates > most for cut in cuts):
+        if (strings := (yield from self._pieces(segment))) is None:
             raise ScanIsCheaper
-        keep = collector(positions)
-        strings = dict.fromkeys(string for cut in cuts for string in cut.strings)
+        keep = collector(positions := bytearray())
         whole = pace._replace(positions=COUNTING.positions, first_pages=pace.pages)
         yield from together((locate_or_scan(segment, Exact(s), keep, whole) for s in strings), 8)
         sort_numbers(positions)
@@ -144,3 +173,16 @@ class Approximate(Matcher):
             stop = position + 1
         if start < stop:
             yield range(start, stop)
+
+
+def _checked_length(alphabet: Alphabet, most: int, with_gaps: bool) -> int:
+    length, option = len(alphabet.strands[0].wanted), "edits" if with_gaps else "mismatches"
+    if length > LONGEST_PATTERN or most > LARGEST_DISTANCE:
+        raise UsageError(
+            f"{option}: it can be at most {LARGEST_DISTANCE}, "
+            f"for a pattern of at most {LONGEST_PATTERN:,} bytes"
+        )
+    if most >= alphabet.telling:
+        remedy = f"give fewer than {alphabet.telling}, or " * (most > 0) + "a longer pattern"
+        raise UsageError(f"with {most} {option} the pattern matches everywhere; {remedy}")
+    return length
