@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from unittest.mock import patch
 
 import extmem
 from experiments.figures import distinct, draw, logarithmic, panels
 from experiments.lab import MIB, Lab, Row, sample
 from extmem.bench.running import run_queries
+from extmem.options import BuildOptions
 
 
 def run(
@@ -17,10 +19,13 @@ def run(
     page_kib: list[int],
     cache_mib: list[int],
     text_mb: list[float],
-    budgets: list[str],
+    segment_kib: list[int],
     base_mb: float,
 ) -> None:
-    """Page and cache size vary on the corpus's first `base_mb`, and the budget on all of it."""
+    """All but the text's size vary on the corpus's first `base_mb`.
+
+    No budget that a user can give cuts so little text, so `segment_kib` sets a builder's memory.
+    """
     text = lab.corpus(corpus)
 
     def prefix(megabytes: float) -> Path:
@@ -48,9 +53,10 @@ def run(
             yield from measure(
                 "text size (MB)", part.stat().st_size / 1e6, part, lab.build(part)[0]
             )
-        for memory in budgets:
-            index, build = lab.build(text, memory=memory)
-            yield from measure("segments", build.result["segments"], text, index)
+        for kib in segment_kib:
+            with patch.object(BuildOptions, "segment_memory", kib << 10):
+                index = extmem.build(lab.scratch / f"segments-{kib}", base, format="bytes")
+            yield from measure("segments", index.info()["segments"], base, Path(index.path))
 
     rows = lab.report("sweeps", measured())
     with panels(lab, "sweeps", 2, 2) as axes:
