@@ -53,7 +53,7 @@ def _in_one_call(path: Path, questions: list[str]) -> tuple[list[str], bool]:
 
 
 def _by_contains(path: Path, questions: list[str]) -> tuple[list[str], bool]:
-    with extmem.open(path, cache="4GiB") as index:
+    with extmem.open(path) as index:
         return _by_loop(index.contains, questions)
 
 

@@ -99,6 +99,11 @@ _QUERIES: dict[str, Callable[[Any, Bench, int], object]] = {
     "grep": lambda index, *_: list(index.grep("the")),
     "grep, scanning": lambda index, *_: list(index.grep(r"\d", before=1, globs="d/*")),
     "search": lambda index, *_: index.search(["e", "t"], none="zq", within=9),
+    "sample": lambda index, *_: index.sample("e", 100, 1),
+    "locate, a page": lambda index, *_: index.locate("e", 100, after=(0, 50)),
+    "locate, with edits": lambda index, *_: index.locate("the end", edits=2),
+    "count, with mismatches": lambda index, *_: index.count("the end", mismatches=2),
+    "names": lambda index, *_: list(index.names()),
     "explain": lambda index, *_: index.explain("e", "locate"),
     "documents": lambda index, *_: list(index.documents()),
     "extract": lambda index, *_: [index.extract(d.name) for d in index.documents()],
@@ -185,12 +190,28 @@ def _by_documents() -> Iterator[Case]:
     )
 
 
+def _by_metadata() -> Iterator[Case]:
+    def labelled(bench: Bench, n: int) -> tuple[Index]:
+        documents = enumerate(bench.documents(n))
+        return (bench.index(d._replace(metadata={"n": k, "of": k % 7}) for k, d in documents),)
+
+    queries: dict[str, Callable[[Index], object]] = {
+        "count, where": lambda index: index.count("e", where="of=3"),
+        "sample, where few pass": lambda index: index.sample("e", where="n=3"),
+        "grep, where": lambda index: list(index.grep("the", where="of=3")),
+        "count_by": lambda index: index.count_by("e", "n"),
+        "to_arrow": lambda index: index.display("the", limit=None).to_arrow(),
+    }
+    yield from (Case("documents", name, 1000, _asking(labelled, q)) for name, q in queries.items())
+
+
 def _by_patterns() -> Iterator[Case]:
     def both(bench: Bench, n: int) -> tuple[Index, list[bytes]]:
         return bench.of_text(), bench.words(n)
 
     many: dict[str, Callable[[Index, list[bytes]], object]] = {
         "count_many": Index.count_many,
+        "contamination": Index.contamination,
         "search": lambda index, words: index.search(any=words),
         "grep -F": lambda index, words: list(index.grep(words, fixed=True)),
         "grep -F -i": lambda index, words: list(index.grep(words, fixed=True, ignore_case=True)),
@@ -220,6 +241,7 @@ def _by_patterns() -> Iterator[Case]:
                 yield Case(f"pattern length, {text} text", name, n, _asking(make, asked))
         others: list[tuple[str, Callable[[Index, bytes], object]]] = [
             ("lz77", Index.count),
+            ("lz78", Index.overlap),
             ("words", Index.count),
             ("words", Index.next_words),
             ("words", Index.overlap),
@@ -308,7 +330,7 @@ def run(lab: Lab, corpus: str, text_bytes: int, repeats: int, share: float = 1) 
             "growth": large / small,
         }
 
-    cases = [*_by_documents(), *_by_patterns(), *_by_writes()]
+    cases = [*_by_documents(), *_by_metadata(), *_by_patterns(), *_by_writes()]
     rows = lab.report("scaling", map(row, cases[:: round(1 / share)]))
     over = [row for row in rows if row["growth"] > MOST_GROWTH]
     print(f"\n{len(over)} of {len(rows)} cases grow more than {MOST_GROWTH} times")

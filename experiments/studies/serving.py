@@ -42,6 +42,8 @@ def run(
             statuses = _load(two, mixed, clients, mixed_seconds)
             yield "mixed requests a second, two workers", [statuses.total() / mixed_seconds]
             yield "of them, errors", [statuses.total() - statuses[200]]
+            for status in statuses.keys() - {200}:
+                yield f"of them, status {status}", [statuses[status]]
             yield "peak RSS of a worker, MiB", _peaks_of_children(process)
             _load(one, counts, clients, seconds)
             rates = [

@@ -169,15 +169,19 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
         note("extmem: the pattern has no literal that is rare enough, so all the text is scanned")
     with _seldom_collecting(), telling_of_scans(index, arguments):
         found = _print(lines, printer, arguments, output)
-    doubted = [path for path in paths if not found or not os.path.lexists(path)]
-    if empty := [path for path in lines.empty_paths() if path in doubted] if doubted else []:
-        output.flush()
-        raise extmem.UsageError(
-            f"{empty[0]}: the index has no document there; `--files` lists them"
-        )
+    output.flush()
+    require_documents_at(paths, lines, found)
     if not arguments.quiet and not arguments.files_without_match:
         _advise(index, patterns, matching, found, found or lines.scans, output)
     return 0 if found else 1
+
+
+def require_documents_at(paths: list[str], lines: "Lines", has_found: bool) -> None:
+    doubted = [path for path in paths if not has_found or not os.path.lexists(path)]
+    if empty := [path for path in lines.empty_paths() if path in doubted] if doubted else []:
+        raise extmem.UsageError(
+            f"{empty[0]}: the index has no document there; `--files` lists them"
+        )
 
 
 def _patterns_and_paths(arguments: argparse.Namespace) -> tuple[list[bytes], list[str]]:

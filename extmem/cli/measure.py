@@ -74,6 +74,9 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     """
     pattern = pattern_of(arguments)
     explanation = index.explain(pattern, arguments.operation, **_keywords(arguments, pattern))
+    if paths := arguments.paths:
+        with index._snapshot.pager.unmeasured():
+            grep.require_documents_at(paths, index.grep([], paths=paths), explanation.hits > 0)
     if arguments.plot is not None:
         explanation.plot(outside_the_index(arguments.plot, arguments, "--plot"))
     if output.as_json:

@@ -212,10 +212,8 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     for snippet, (*_, cost, strand) in zip(snippets, rows_of(snippets.hits), strict=True):
         before, match, after = snippet.as_text()
         if output.as_json:
-            info, texts = (
-                index.document(snippet.document),
-                {"before": before, "match": match, "after": after},
-            )
+            info = index.document(snippet.document)
+            texts = {"before": before, "match": match, "after": after}
             near = {"cost": cost, "strand": strand} if is_approximate(arguments) else {}
             origin = {"source": info.source, "metadata": info.metadata}
             output.record(snippet._asdict() | texts | origin | near)

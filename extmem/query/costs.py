@@ -14,7 +14,7 @@ _COUNT, _COUNTED_BYTE = 200_000, 3_000
 _LOOK = 50_000
 # grep looks at the line of each hit. Neighbours share a look, and a scan pays for each line too.
 HIT_LOOKED_AT = 5_000
-_HIT = 50
+_HIT, _HITS_A_PAGE = 50, 8
 _SCANNED_BYTE, _SCANNED_DOCUMENT = 5, 20_000
 _PAGE, _PAGES_A_COUNT = 20_000, 15
 # About so many counts find the spellings of a pattern that occur.
@@ -37,7 +37,7 @@ def of_locating(hits: int) -> int:
 
 def of_finding_all(hits: int, pages: int) -> int:
     """The same with its reads, in a segment of so many pages."""
-    return _HIT * hits + _PAGE * min(hits, pages)
+    return _HIT * hits + min(_PAGE * hits // _HITS_A_PAGE, _PAGE * pages)
 
 
 def of_a_look(length: int) -> int:

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
+from itertools import starmap
 from typing import TYPE_CHECKING, NamedTuple
 
 from extmem.cores import cores
@@ -13,13 +14,14 @@ from extmem.query._matches import Placer
 from extmem.reading.fragments import AnySegment
 from extmem_storage.budget import spend
 from extmem_storage.errors import MalformedData
-from extmem_storage.scheduler import Search, T
+from extmem_storage.scheduler import Search, T, in_parts
 
 if TYPE_CHECKING:
     from extmem.query.matchers.protocol import Matcher
 
 COUNTING = Pace(1 << 15, 32, 32)
 _SCAN_BYTES = 1 << 20
+_DOCUMENTS = 32
 
 
 class _Enough(Exception):
@@ -123,11 +125,17 @@ class _Scan(NamedTuple):
     def _task(self, start: int, stop: int, span: range) -> Search[Callable[[], memoryview]]:
         """What any thread may call for the matches in `span`, given the text around it."""
         matcher, text_later = self.matcher, (yield from self._read_later(start, stop))
-        ends = (yield from self._separators(start, stop)) if matcher.is_inexact else []
+        ends = (yield from self._separators(start, stop)) if matcher.goes_by_document else []
 
         def task() -> memoryview:
-            text, parts = text_later(), zip([start - 1, *ends], [*ends, stop], strict=True)
-            found = [matcher.find(text[a + 1 - start : b - start], a + 1) for a, b in parts]
+            def find(after: int, end: int) -> bytes:
+                return matcher.find(text[after + 1 - start : end - start], after + 1)
+
+            text, found = text_later(), list[bytes]()
+            for parts in in_parts(zip([start - 1, *ends], [*ends, stop], strict=True), _DOCUMENTS):
+                # Many short documents are ruled out at once, if they have no match together.
+                if len(parts) < _DOCUMENTS or find(parts[0][0], parts[-1][1]):
+                    found += starmap(find, parts)
             matches = memoryview(b"".join(found)).cast("Q")
             low, high = (at << matcher.length_bits for at in (span.start, span.stop))
             return matches[bisect_left(matches, low) : bisect_left(matches, high)]

@@ -87,11 +87,8 @@ def _shortened(line: Line) -> Answer:
     text, room, start = line.text, LIMITS["context_bytes"], 0
     if len(text) > room and line.spans:
         start = character_around(text, max(line.spans[0][0] - room // 20, 0))[0]
-    stop = (
-        character_around(text, min(start + room, len(text)))[0]
-        if len(text) > start + room
-        else len(text)
-    )
+    stop = min(start + room, len(text))
+    stop = character_around(text, stop)[0] if stop < len(text) else stop
     spans = [(a - start, min(b, stop) - start) for a, b in line.spans if a <= stop]
     shown = {"text": _decoded(text[start:stop]), "spans": spans, "offset": line.offset + start}
     return line._asdict() | shown | {"is_cut": stop - start < len(text)}

@@ -124,27 +124,33 @@ class Next(Common):
     back_off: bool = False
 
 
-def _short_enough(pattern: str) -> str:
-    if len(pattern) > LIMITS["pattern_characters"]:
-        raise ValueError(f"a pattern has at most {LIMITS['pattern_characters']:,} characters")
-    return pattern
+def _at_most(limit: str) -> AfterValidator:
+    """`max_length` would refuse the lone surrogates by which JSON gives other bytes."""
+
+    def checked(text: str) -> str:
+        if len(text) > LIMITS[limit]:
+            raise ValueError(f"it can have at most {LIMITS[limit]:,} characters")
+        return text
+
+    return AfterValidator(checked)
+
+
+AnyPattern = Annotated[str, _at_most("pattern_characters")]
+AnyText = Annotated[str, _at_most("text_characters")]
 
 
 class Batch(_Encoded):
-    # `Text` would refuse the lone surrogates by which JSON gives other bytes.
-    patterns: list[Annotated[str, AfterValidator(_short_enough)]] = Field(
-        max_length=LIMITS["patterns"]
-    )
+    patterns: list[AnyPattern] = Field(max_length=LIMITS["patterns"])
     prefix: bool = False
 
 
 class Overlap(_Strict):
-    text: str
+    text: AnyText
     min_words: Length = 8
     min_bytes: Length | None = None
 
 
 class Contamination(_Strict):
-    texts: list[str] = Field(max_length=LIMITS["patterns"])
+    texts: list[AnyText] = Field(max_length=LIMITS["patterns"])
     window: Length | None = None
     ngram: Length | None = None

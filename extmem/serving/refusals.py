@@ -23,4 +23,4 @@ class Refusal(Exception):
 
 def encoded(reply: object) -> bytes:
     """As with `--json`, a byte that is not UTF-8 is an escaped lone surrogate."""
-    return at_any_depth(json.dumps, reply).encode()
+    return at_any_depth(json.dumps, reply).encode() + b"\n"

@@ -7,6 +7,7 @@ LIMITS = {
     "body_bytes": 4 << 20,
     "reply_bytes": 16 << 20,
     "pattern_characters": 4096,
+    "text_characters": 250_000,  # of one text to compare
     "patterns": 10_000,  # of a batch, and the texts of a contamination check
     "terms": 32,  # conditions, globs, or the patterns of a search or a grep
     "results": 1000,

@@ -150,6 +150,8 @@ def test_explain_takes_the_flags_of_its_query(index, flags, query):
 
 
 def test_a_flag_of_another_query_is_refused(index):
+    nowhere = run("explain", index.path, "a", "nowhere", "--operation", "grep", status=2)
+    assert b"no document there" in nowhere.stderr
     assert (
         b"no meaning with --operation count"
         in run("explain", index.path, "a", "-w", status=2).stderr

@@ -174,6 +174,13 @@ def test_any_small_collection(build, texts, pattern, most):
     check(index, dict(enumerate(texts)), pattern, edits=most)
 
 
+def test_among_many_short_documents(build, way):
+    texts = cut_up(letters(9000, b"ACGT"), 600)
+    index, pattern = build(texts, page_size=512), max(texts, key=len)[:9]
+    for how in ({"mismatches": 2}, {"edits": 1}):
+        assert check(index, dict(enumerate(texts)), pattern, **how)
+
+
 def test_a_level_stretch_across_cuts_is_one_match(build, way):
     texts = [b"x" + b"a" * 30_000 + b"x", prose(300) + b"a" * 30_000]
     index = build(texts, page_size=256, segment_memory=40)

@@ -73,6 +73,7 @@ def test_sizes_have_limits(server):
     assert "at most 4096" in server.ask("count", q="a" * 4097, status=422)
     assert "limit" in server.ask("snippets", q="a", limit=1001, status=422)
     assert "10000" in server.ask("counts", {"patterns": ["a"] * 10_001}, status=422)
+    assert "250,000" in server.ask("overlap", {"text": "a" * 250_001}, status=422)
     assert "address is over" in server.ask("count", q="a" * 40_000, status=414)
     assert server.fetch("/api/overlap", "", **{"Content-Length": str(5 << 20)})[0] == 413
     assert server.fetch("/api/overlap", "[" * 100_000)[0] == 400

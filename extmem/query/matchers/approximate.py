@@ -30,7 +30,7 @@ _MOST_CANDIDATES, _NEAR, _LONGEST_SPAN = 1 << 21, 2048, 64 << 10
 
 
 class Approximate(Matcher):
-    is_inexact, spans_zeros, bytes_a_hit = True, False, 1
+    is_inexact, bytes_a_hit = True, 1
 
     def __init__(
         self,
@@ -58,7 +58,8 @@ class Approximate(Matcher):
             min(lengths) - most * with_gaps,
         )
         self._longest = self._reach * self._alphabet.stretch
-        self.needs_context = with_gaps or self._alphabet.stretch > 1
+        self.goes_by_document = self.needs_context = with_gaps or self._alphabet.stretch > 1
+        self.spans_zeros = not self.goes_by_document
         self.tag_bits = self.own_tag_bits + (len(alphabets) - 1).bit_length()
         self.length_bits = (self._longest - self.shortest).bit_length() + self.tag_bits
         a_probe = costs.EDITS_A_WORD * -(-max(lengths) // 64) if with_gaps else costs.MISMATCHES

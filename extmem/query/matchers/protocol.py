@@ -27,7 +27,9 @@ class Matcher(ABC):
     tag_bits = 0
     """How many of the `length_bits` are the tag."""
     is_inexact = False
-    """Whether it counts by locating, and `find` is slow and takes one document at a time."""
+    """Whether it counts by locating, and `find` is slow."""
+    goes_by_document = False
+    """Whether `find` must be given one document at a time."""
     spans_zeros = True
     """Whether a match can hold a zero byte, which is what a separator looks like to `find`."""
     needs_context = False

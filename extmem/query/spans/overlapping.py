@@ -13,6 +13,7 @@ from extmem.query.matchers import finds_any_bytes
 from extmem.query.results import Overlap, Span
 from extmem.query.spans.stretches import OfBytes, OfWords, Stretches, most, one_place
 from extmem.reading.snapshot import Snapshot
+from extmem_storage.budget import spend
 from extmem_storage.scheduler import Search
 
 
@@ -64,6 +65,7 @@ def _maximal(
     if stop <= end and (yield from occurs(start, end)):
         return [(start, end)]
     while stop <= end:
+        spend()  # what is known already asks for no page
         if not (yield from occurs(start, stop)):
             start = stop - (yield from most(ending, least - 1))
             stop = start + least
