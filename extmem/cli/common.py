@@ -131,10 +131,12 @@ def positive(text: str) -> int:
 
 
 def read_text(path: str, what: str) -> bytes:
-    """A file or `-`, as UTF-8 if it is in another form of Unicode."""
+    """A file or `-`: unpacked, and as UTF-8 if it is in another form of Unicode."""
+    from extmem.ingest.unpacking import unpacked
+
     try:
         with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
-            return as_utf8(file.read(), path)
+            return as_utf8(unpacked(path, file.read()), path)
     except OSError as error:
         raise extmem.InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
 

@@ -1,13 +1,14 @@
 """The patterns of count and locate: one, a list of them, or a FASTA file of primers."""
 
 import argparse
+import re
 from typing import NamedTuple
 
 import extmem
 from extmem.cli.common import from_hex, pattern_of, read_pattern_lines
 from extmem.cli.output import note
 
-_FASTA_ENDINGS = (".fa", ".fasta", ".fna", ".fas", ".faa")
+_FASTA_NAME = re.compile(r"\.(fa|fasta|fna|fas|faa)(\.(gz|zst|xz|bz2))?\Z", re.IGNORECASE)
 
 
 class Given(NamedTuple):
@@ -25,7 +26,7 @@ def patterns_of(arguments: argparse.Namespace) -> list[Given]:
         return [_labelled(pattern_of(arguments), 1, arguments.hex)]
     lines = read_pattern_lines(path)
     # Elsewhere a line that starts with ">" is a pattern like any other.
-    may_be_fasta = arguments.dna or arguments.bed or path.lower().endswith(_FASTA_ENDINGS)
+    may_be_fasta = arguments.dna or arguments.bed or _FASTA_NAME.search(path)
     first = next((line for line in map(bytes.strip, lines) if line[:1] not in b";"), b"")
     if may_be_fasta and first.startswith(b">") and not arguments.hex:
         return _sequences(lines, path)

@@ -136,11 +136,14 @@ def _count_by(
     each = _one_by_one(partial(index.count_by, field=arguments.by), patterns, arguments)
     for given, counts in zip(patterns, each, strict=True):
         end = "" if arguments.file is None else f"\t{printable(given.label)}"
+        others = {json.dumps(value) for value in counts if not isinstance(value, str)}
         for value, count in counts.items():
             if output.as_json:
                 output.record({"pattern": given.label, "value": value, "count": count})
             else:
-                shown = value if isinstance(value, str) else json.dumps(value)
+                shown = (
+                    value if isinstance(value, str) and value not in others else json.dumps(value)
+                )
                 output.line(f"{count}\t{printable(shown)}{end}")
     return 0
 

@@ -42,7 +42,7 @@ def _serve(arguments: argparse.Namespace, output: Output) -> int:
     """
     for module in ("fastapi", "uvicorn"):
         require(module, "serve")
-    from extmem.serving.guard import is_loopback
+    from extmem.serving.guard import is_loopback, name_in
     from extmem.serving.launching import serve
 
     def announce(address: str) -> None:
@@ -61,11 +61,14 @@ def _serve(arguments: argparse.Namespace, output: Output) -> int:
         )
     if not 0 < arguments.max_seconds < float("inf"):
         raise extmem.UsageError("--max-seconds must be a number above 0")
+    names = [name_in(given) for given in arguments.allow_host]
+    if None in names:
+        raise extmem.UsageError("--allow-host takes a name such as search.example.org, and no URL")
     token = None if arguments.token_file is None else _token(arguments.token_file)
     budget = arguments.max_seconds, arguments.max_pages
     paths = [arguments.index, *arguments.others]
     settings = Settings(
-        paths, arguments.cache, *budget, arguments.host, arguments.allow_host, token
+        paths, arguments.cache, *budget, arguments.host, [*filter(None, names)], token
     )
     serve(settings, arguments.port, arguments.workers, announce)
     return 0

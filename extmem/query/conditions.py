@@ -18,7 +18,10 @@ _ORDERS: dict[str, Callable[[Any, Any], bool]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
-_WRITTEN = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*", re.DOTALL)
+_WRITTEN = re.compile(r'\s*("(?:[^"\\]|\\.)*"|.+?)\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*', re.DOTALL)
+_RUNS_ON = re.compile(r"^=|[<>]|([,;]|\s(and|or|&&?|\|\|?)\s)\s*[\w.]+\s*!?=", re.IGNORECASE)
+_PADDED = re.compile(r"[+-]?0\d")  # a code such as 007 is no number
+_DATE = re.compile(r"\d{4}-\d\d", re.ASCII)
 _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
 _PLAIN = (str, int, float, type(None))
 
@@ -26,7 +29,7 @@ _PLAIN = (str, int, float, type(None))
 class Condition(NamedTuple):
     field: str
     relation: str  # = or !=, or an order
-    values: list[Any]  # for an order, the bound; as a number first, if it can be either
+    values: list[Any]  # for an order, only the bound
 
     def holds(self, found: list[Any]) -> bool:
         """`found` are the values that a document has in this field."""
@@ -40,11 +43,11 @@ class Condition(NamedTuple):
         return is_equal == (self.relation == "=")
 
     def _is_in_order(self, value: Any) -> bool:
-        for bound in self.values:
-            own = value if isinstance(bound, str) else _as_number(value)
-            if own is not None and isinstance(own, str) == isinstance(bound, str):
-                return _ORDERS[self.relation](own, bound)
-        return False
+        (bound,) = self.values
+        if isinstance(bound, str):
+            return isinstance(value, str) and _ORDERS[self.relation](value, bound)
+        number = _as_number(value[:4] if isinstance(value, str) and _DATE.match(value) else value)
+        return number is not None and _ORDERS[self.relation](number, bound)
 
 
 def conditions_of(where: Where) -> list[Condition]:
@@ -84,14 +87,22 @@ def _parsed(text: object) -> Condition:
             f"where: {text!r} is no condition; write FIELD=VALUE, or with != < <= > >="
         )
     field, relation, value = written.groups()
+    if field.startswith('"'):
+        with suppress(ValueError):
+            field = json.loads(field)
     if value.startswith(('"', "[")):
         with suppress(ValueError, TypeError, RecursionError):
             return _checked(field, relation, json.loads(value))
+    if _RUNS_ON.search(value):
+        raise UsageError(
+            f"where: {text!r} is not one condition; give each by itself, "
+            "or put a value that has such signs in double quotes"
+        )
     if relation in _ORDERS:
-        return Condition(field, relation, [v for v in (_as_number(value), value) if v is not None])
+        return Condition(field, relation, [value if (n := _as_number(value)) is None else n])
     parts = [value, *map(str.strip, value.split(","))]
     words = {"true": True, "false": False, "null": None}
-    numbers = [number for number in map(_as_number, parts) if number is not None]
+    numbers = [n for p in parts if not _PADDED.match(p) and (n := _as_number(p)) is not None]
     return _checked(field, relation, [*parts, *numbers, *(words[p] for p in parts if p in words)])
 
 

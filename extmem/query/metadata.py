@@ -64,9 +64,14 @@ def count_by(snapshot: Snapshot, batches: Iterator[Hits], field: str) -> Counts:
     for start in range(0, len(hits_in), 1 << 16):
         ids = (start + np.flatnonzero(hits_in[start : start + (1 << 16)])).tolist()
         for document, metadata in metadata_of(snapshot, ids):
-            for value in dict.fromkeys(_values(metadata, field) or [None]):
-                totals[value] += int(hits_in[document])
-    return Counts(totals.most_common(), field)
+            values = _values(metadata, field) or [None]
+            for key in dict.fromkeys((value, isinstance(value, bool)) for value in values):
+                totals[key] += int(hits_in[document])
+    # A dict cannot hold both True and 1, so then the former goes by its name in JSON.
+    merged = Counter[Any]()
+    for (value, is_bool), count in totals.items():
+        merged[str(value).lower() if is_bool and (value, False) in totals else value] += count
+    return Counts(merged.most_common(), field)
 
 
 def require_fields(snapshot: Snapshot, wanted: list[str]) -> None:

@@ -133,7 +133,7 @@ class Assessment(NamedTuple):
     ----------
     record : int or str
     windows, found : int
-        The record's windows, and how many of them occur. An empty record has none.
+        The record's windows, and how many of them occur. A blank record has none.
     share : float
     verdict : {"clean", "suspicious", "dirty"}
     longest : str

@@ -1,6 +1,6 @@
 """Hits with the text around them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from extmem.printable import printable
 from extmem.query.hits import Hits, columns_of
@@ -85,10 +85,23 @@ class Snippets(list[Snippet], Tabular):
 
     hits: Hits
 
+    def __getitem__(self, which: Any) -> Any:
+        if not isinstance(which, slice):
+            return super().__getitem__(which)
+        part = Snippets(super().__getitem__(which))
+        part.hits = self.hits[which]
+        return part
+
     def _table(self) -> Columns:
         rows = ((*snippet[:3], *snippet.as_text()) for snippet in self)
         texts = dict.fromkeys(("before", "match", "after"), "string")
-        return of_rows(rows, document="int64", name="string", offset="int64", **texts)
+        columns = of_rows(rows, document="int64", name="string", offset="int64", **texts)
+        # A list that was sorted or cut in place no longer lines up with its hits.
+        of_hits = self.hits._table() if list(self.hits) == [s[0:3:2] for s in self] else {}
+        return {
+            **columns,
+            **{name: of_hits[name] for name in ("cost", "strand") if name in of_hits},
+        }
 
     def _repr_html_(self) -> str:
         line = '<code style="white-space:pre-wrap">{}<mark>{}</mark>{}</code>'

@@ -1,6 +1,6 @@
 """The queries that hold a text of the caller's against the corpus."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from extmem.errors import UsageError
@@ -132,6 +132,8 @@ class Comparing(Opened):
 
         if isinstance(texts, str | bytes | Document):
             raise TypeError("texts is an iterable of texts; put a single one in a list")
+        if hasattr(texts, "columns") or isinstance(texts, Mapping):
+            raise TypeError("texts is a table or a mapping; give its column or its values")
         snapshot = self._snapshot
         size = _length_for(snapshot, ("window", window, WINDOW), ("ngram", ngram, NGRAM))
         records = (

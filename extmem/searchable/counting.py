@@ -132,7 +132,7 @@ class Counting(Opened):
         -------
         Counts
             A dict, the largest count first. Documents that lack the field come under None, and one
-            that has a list there counts for each of its values.
+            that has a list there counts for each of its values. Beside 1 or 0, a bool is its name.
 
         Raises
         ------

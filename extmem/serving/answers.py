@@ -73,13 +73,19 @@ def grep(index: Index, asked: questions.Grep) -> Answer:
     )
     how["line_numbers"] &= asked.limit > 0
     lines, total, has_more = list[Answer](), 0, False
-    for number, line in enumerate(index.grep(map(asked.as_bytes, asked.q), **how)):
+    found = index.grep(map(asked.as_bytes, asked.q), **how, every_match=False)
+    for number, line in enumerate(found):
         spend()
         total += bool(line.spans)
         if (has_more := number >= asked.skip + asked.limit) and not asked.total:
             break
         if number >= asked.skip and not has_more:
-            lines.append(_shortened(line))
+            is_short = len(line.text) <= LIMITS["context_bytes"]
+            lines.append(
+                _shortened(
+                    line._replace(spans=found.every_span(line) if is_short else line.spans[:1])
+                )
+            )
     return {"lines": lines, "more": has_more, "total": total if asked.total else None}
 
 
@@ -96,7 +102,12 @@ def _shortened(line: Line) -> Answer:
 
 def search(index: Index, asked: questions.Search) -> Answer:
     """Give the documents that hold all of some patterns, any of others, and none of the rest."""
-    every, some, none = (map(asked.as_bytes, each) for each in (asked.all, asked.any, asked.none))
+    every, some, none = ([*map(asked.as_bytes, p)] for p in (asked.all, asked.any, asked.none))
+    counts = (index.count(pattern, ignore_case=asked.ignore_case) for pattern in every + some)
+    if asked.within is not None and sum(counts) > LIMITS["hits_within"]:
+        raise UsageError(
+            f"within takes patterns with at most {LIMITS['hits_within']:,} hits in all"
+        )
     how = asked.keywords("within ignore_case where")
     found = index.search(every, some, none, limit=asked.limit + 1, **how)
     names = index.names_of(found[: asked.limit])

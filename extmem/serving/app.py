@@ -42,8 +42,8 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
 _MEDIA = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
-def make_app(settings: Settings) -> ASGIApp:
-    runner = Runner(Shelf(settings.paths, settings.cache), settings)
+def make_app(settings: Settings, is_stopping: Callable[[], bool]) -> ASGIApp:
+    runner = Runner(Shelf(settings.paths, settings.cache), settings, is_stopping)
     # FastAPI's own pages for the schema load scripts from elsewhere.
     app = FastAPI(
         title="extmem",

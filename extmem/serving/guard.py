@@ -25,12 +25,18 @@ _HEADERS = [
     (b"cross-origin-resource-policy", b"same-origin"),
     (b"cache-control", b"no-store"),
 ]
-_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+?)\.?)(?::\d*)?")
+_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+?)\.?)(?::\d*)?")
 _SECONDS_FOR_A_BODY = 10
 
 
 def is_loopback(host: str) -> bool:
     return host == "localhost" or (_is_address(host) and ip_address(host).is_loopback)
+
+
+def name_in(host: str) -> str | None:
+    """A `Host` header's name or address, without its port."""
+    parts = _HOST.fullmatch(host.lower())
+    return parts and (parts[1] or parts[2])
 
 
 class Guard:
@@ -58,7 +64,7 @@ class Guard:
         await self._app(scope, replayed, with_headers)
 
     def _check(self, scope: Scope, headers: Headers) -> None:
-        if not self._is_ours(headers.get("host", "").lower()):
+        if not self._is_ours(headers.get("host", "")):
             raise Refusal(
                 400, "the Host header is foreign; start the server with --allow-host NAME"
             )
@@ -81,9 +87,8 @@ class Guard:
 
     def _is_ours(self, header: str) -> bool:
         """Only a name can be pointed at this server by someone else."""
-        if (parts := _HOST.fullmatch(header)) is None:
+        if (host := name_in(header)) is None:
             return False
-        host = parts[1] or parts[2]
         return (
             host in self._names or is_loopback(host) or (not self._is_local and _is_address(host))
         )

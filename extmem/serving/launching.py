@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
@@ -31,9 +32,9 @@ def serve(settings: Settings, port: int, workers: int, announce: Callable[[str],
     with ExitStack() as stack:
         listeners = _listeners(settings.host, port, workers, stack)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        announce(f"http://{host}:{listeners[0].getsockname()[1]}/")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
+            announce(f"http://{host}:{listeners[0].getsockname()[1]}/")
             if workers == 1:
                 _work(settings, listeners[0])
             else:
@@ -70,9 +71,15 @@ def _supervise(settings: Settings, listeners: list[socket.socket]) -> None:
         process = multiprocessing.get_context("spawn").Process(
             target=_work_for_parent, args=(settings, listener)
         )
-        process.start()
-        running[process.sentinel] = process, listener, time.monotonic()
+        # A worker inherits the mask, so Ctrl-C reaches only this process, which ends the others.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            process.start()
+            running[process.sentinel] = process, listener, time.monotonic()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
+    resource_tracker.ensure_running()  # starting it would lift the mask
     running: dict[object, tuple[BaseProcess, socket.socket, float]] = {}
     try:
         for listener in listeners:
@@ -100,14 +107,13 @@ def _work_for_parent(settings: Settings, listener: socket.socket) -> None:
             os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=follow_parent, daemon=True).start()
-    with suppress(KeyboardInterrupt):
-        _work(settings, listener)
+    _work(settings, listener)
 
 
 def _work(settings: Settings, listener: socket.socket) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     config = uvicorn.Config(
-        make_app(settings),
+        make_app(settings, lambda: server.should_exit),
         http="h11",  # the faster parser has no limit on the size of a request's head
         h11_max_incomplete_event_size=2 * LIMITS["address_bytes"],
         limit_concurrency=_MOST_CONNECTIONS,
@@ -118,4 +124,5 @@ def _work(settings: Settings, listener: socket.socket) -> None:
         proxy_headers=False,
         server_header=False,
     )
-    uvicorn.Server(config).run([listener])
+    server: uvicorn.Server = uvicorn.Server(config)
+    server.run([listener])

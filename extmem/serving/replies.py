@@ -77,7 +77,9 @@ class Line(_Place):
     number: int | None
     text: str
     spans: list[tuple[int, int]]
-    is_cut: bool = Field(description="A long line is cut to the part around its first match.")
+    is_cut: bool = Field(
+        description="A long line is cut to the part around its first match, which is its only span."
+    )
 
 
 class GrepReply(_Reply):

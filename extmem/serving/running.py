@@ -35,13 +35,14 @@ class _Lane:
 
 
 class Runner:
-    def __init__(self, shelf: Shelf, settings: Settings) -> None:
-        self.shelf, self.settings = shelf, settings
+    def __init__(self, shelf: Shelf, settings: Settings, is_stopping: Callable[[], bool]) -> None:
+        self.shelf, self.settings, self._is_stopping = shelf, settings, is_stopping
         self._lanes = {True: _Lane(), False: _Lane()}
 
     async def run(
         self, request: Request, common: Common, query: Query, is_quick: bool = False
     ) -> Response:
+        _refuse_repeats(request, common)
         lane, budget = self._lanes[is_quick], Budget(self.settings.pages, self.settings.seconds)
         if lane.load >= LIMITS["running"] + LIMITS["waiting"]:
             raise Refusal(503, "the server is busy; try again shortly")
@@ -51,12 +52,15 @@ class Runner:
         lane.load += 1
         try:
             while not (await asyncio.wait([reply], timeout=_WATCH_SECONDS))[0]:
+                if self._is_stopping():
+                    reply.cancel()
+                    raise Refusal(503, "the server is stopping")
                 if has_left := await request.is_disconnected():
                     budget.cancel()
                 if (has_left or time.monotonic() > due) and job.cancel():
                     raise Refusal(503, "the server is busy; try again shortly")
         finally:
-            budget.cancel()  # the server may be shutting down
+            budget.cancel()
             lane.load -= 1
         if isinstance(body := reply.result(), Refusal):
             raise body
@@ -79,6 +83,13 @@ class Runner:
         if len(body) > LIMITS["reply_bytes"]:
             return Refusal(422, f"the reply is over {LIMITS['reply_bytes']:,} bytes; ask for less")
         return body
+
+
+def _refuse_repeats(request: Request, asked: Common) -> None:
+    given = request.query_params
+    for name in given:
+        if len(given.getlist(name)) > 1 and not isinstance(getattr(asked, name), list):
+            raise Refusal(422, f"{name}: it takes one value here, and is given several")
 
 
 def _measured(index: Index, query: Query, budget: Budget, with_reads: bool) -> dict[str, Any]:

@@ -10,6 +10,7 @@ LIMITS = {
     "text_characters": 250_000,  # of one text to compare
     "patterns": 10_000,  # of a batch, and the texts of a contamination check
     "terms": 32,  # conditions, globs, or the patterns of a search or a grep
+    "hits_within": 1_000_000,  # a search with `within` holds them in memory
     "results": 1000,
     "context_bytes": 2000,
     "range_bytes": 1 << 20,

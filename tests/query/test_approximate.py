@@ -1,5 +1,6 @@
 """Approximate search agrees with a plain dynamic program."""
 
+import gzip
 import json
 import pickle
 import random
@@ -211,6 +212,10 @@ def test_pages_samples_and_pickles_keep_costs_and_strands(build):
     assert (hits.costs[:4].tolist(), hits.strands[:4].tolist()) == ([0, 0, 1, 1], [1, -1, 1, -1])
     assert set(rows_of(index.sample("GAATTC", 7, **how))) < set(every)
     assert hits.to_arrow().column_names[-2:] == ["cost", "strand"]
+    assert index.display("GAATTC", limit=None, **how)[1:3].to_arrow()["strand"].to_pylist() == [
+        -1,
+        1,
+    ]
 
 
 def test_grep_gives_the_lines_that_hold_a_match(tmp_path, monkeypatch, way):
@@ -270,6 +275,8 @@ def test_primers_from_fasta_to_bed(here, encoding):
     ]
     last = json.loads(run("locate", *search, "--json").stdout.splitlines()[-1])
     assert (last["pattern"], last["cost"], last["strand"], last["length"]) == ("p1", 1, 1, 10)
+    Path("primers.gz").write_bytes(gzip.compress(Path("primers.txt").read_bytes()))
+    assert run("count", "i", "-f", "primers.gz", *search[3:]).stdout == b"3\n0\n"
     assert run("count", *search).stdout == b"3\n0\n"
     bad = run("locate", "i", "-f", "-", "--dna", stdin=b">a\nACGT\n>b\nAC!T\n", status=2)
     assert b"line 3: the pattern has '!'" in bad.stderr

@@ -6,6 +6,7 @@ import json
 import random
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import extmem
@@ -66,7 +67,7 @@ def test_windows_of_characters(corpus, monkeypatch, in_one_pass):
             at
             for at in range(len(text) - size + 1)
             if not text[at].isspace() and (not at or text[at - 1].isspace())
-        ] or [0] * bool(text)
+        ] or [0] * bool(text.strip())
         found = [at for at in starts if occurs(text[at : at + size])]
         stretches = (text[at:stop] for at in found for stop in range(at, len(text) + 1))
         longest = max(filter(occurs, stretches), key=len, default="")
@@ -121,6 +122,14 @@ def test_a_length_in_the_wrong_unit_is_refused(build):
     ):
         with pytest.raises(extmem.UsageError, match=remedy):
             query()
+
+
+def test_a_table_is_not_taken_for_its_column_names(build):
+    index, frame = build([b"some text"]), pd.DataFrame({"question": ["some text"]})
+    for table in (frame, {"q1": "some text"}):
+        with pytest.raises(TypeError, match="give its column"):
+            index.contamination(table)
+    assert index.contamination(frame["question"]).totals["dirty"] == 1
 
 
 def test_a_few_questions_cause_no_scan_and_counts_alone_will_do(build):

@@ -149,6 +149,26 @@ def test_count_by(corpus):
     assert index.count_by(patterns[-2], "tags", where="year>2005") == tags
 
 
+def test_values_of_every_type(tmp_path):
+    values = [2020, "n/a", "", "999", "2022-03-01", 2022.5, True, 1, "007", 7, "a<b", "2020"]
+    documents = [extmem.Document(str(n), "foo", {"y": v, "a=b": n}) for n, v in enumerate(values)]
+    index = extmem.build(tmp_path / "i", documents)
+
+    def kept(where):
+        return [values[n] for n in index.search("foo", where=where)]
+
+    assert kept("y>2021") == kept({"y": {">": 2021}}) == ["2022-03-01", 2022.5]
+    assert kept("y<2000") == ["999", 1, "007", 7]
+    assert (kept("y>=2022-03"), kept("y=007")) == (["n/a", "999", "2022-03-01", "a<b"], ["007"])
+    assert (kept('y="a<b"'), kept('"a=b"=1'), kept("y=2020")) == (["a<b"], ["n/a"], [2020, "2020"])
+    for malformed in ("y>1 and y<3", "y>1,y<3", "y<>1", "y=>1", "y=1 or y=2", "y=1,z!=2"):
+        with pytest.raises(extmem.UsageError, match="not one condition"):
+            kept(malformed)
+    counts = index.count_by("foo", "y")
+    assert (counts[1], counts["true"], len(counts)) == (1, 1, len(values))
+    assert b'1\t"2020"\n' in run("count", index.path, "foo", "--by", "y").stdout
+
+
 def test_a_field_that_no_document_has(tmp_path):
     index = extmem.build(tmp_path / "i", extmem.Document("a", "text", metadata_for(1)))
     for query in (lambda: index.count("no", where="lang=en"), lambda: index.count_by("no", "lang")):

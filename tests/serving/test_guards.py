@@ -81,6 +81,7 @@ def test_sizes_have_limits(server):
 
 def test_an_option_that_would_have_no_effect_is_refused(server):
     assert "ignorecase" in server.ask("count", q="a", ignorecase=1, status=422)
+    assert "one value" in server.ask("count", q=["a", "b"], status=422)
     assert "paths" in server.ask("grep", q="a", paths="/", status=422)
     assert "without sample" in server.ask("snippets", q="a", seed=1, status=422)
     assert "no meaning" in server.ask("explain", q="a", limit=1, status=422)
@@ -88,7 +89,14 @@ def test_an_option_that_would_have_no_effect_is_refused(server):
 
 def test_a_token_and_a_budget_of_pages(indexes, tmp_path):
     (tmp_path / "token").write_text("s3cret\r\n", "utf-16")
-    flags = "--token-file", tmp_path / "token", "--max-pages", 1, "--allow-host", "Search.example"
+    flags = (
+        "--token-file",
+        tmp_path / "token",
+        "--max-pages",
+        1,
+        "--allow-host",
+        "Search.example:8080",
+    )
     with serving(indexes[0].path, *flags) as server:
         for wrong in ("", "Bearer s3cre", "Basic s3cret", "Bearer é"):
             assert server.fetch("/api/info", Authorization=wrong)[0] == 401
@@ -102,6 +110,7 @@ def test_what_it_will_not_start_with(server, indexes, tmp_path):
     (tmp_path / "empty").touch()
     for cause, flags in {
         b"or --public": ["--host", "0.0.0.0"],
+        b"no URL": ["--allow-host", "http://search.example"],
         b"not empty": ["--token-file", tmp_path / "empty"],
         b"another --port": ["--port", server.port, "--workers", 2],
         b"absent": [tmp_path / "absent"],
@@ -135,6 +144,27 @@ def test_a_query_has_a_budget_of_time(indexes):
         indexes[0].path, "--max-seconds", 0.1, command=[sys.executable, "-c", ENDLESS]
     ) as server:
         assert "budget of 0.1 s" in server.ask("grep", q="a", status=422)
+
+
+def test_stopping_ends_the_queries_under_way(indexes, capfd):
+    command = [sys.executable, "-c", ENDLESS]
+    with serving(indexes[0].path, "--max-seconds", 600, command=command) as server:
+        with server.connect() as client:
+            client.request("GET", "/api/grep?q=a")
+            server.ask("info")
+            server.process.terminate()
+            assert client.getresponse().status == 503
+        assert server.process.wait(30) == 0
+    assert capfd.readouterr().err == ""
+
+
+def test_one_line_with_a_million_matches(tmp_path):
+    index = extmem.build(tmp_path / "i", extmem.Document("a", "a" * 1_000_000))
+    with pytest.raises(extmem.BudgetExceededError), index.budget(seconds=0.3):
+        list(index.grep("a*b|a"))  # each match takes a look at the rest of the line
+    with serving(index.path) as server:
+        assert server.ask("grep", q="a*b|a")["lines"][0]["spans"] == [[0, 1]]
+        assert "1,000,000 hits" in server.ask("search", all=["a", "aa"], within=1, status=422)
 
 
 @linux_only

@@ -158,3 +158,4 @@ _DECOMPRESSORS: dict[str, tuple[Callable[[int], Any], Callable[[Any, bytes], Any
     "lz4": (_lz4, _unpack),
     "bzip2": (lambda _: bz2.BZ2Decompressor(), _unpack),
 }
+NAMES = tuple(_DECOMPRESSORS)

@@ -8,6 +8,7 @@ import re2
 from extmem.errors import UsageError
 from extmem.query.grep import syntax
 from extmem.query.grep.line import Bounds, MatchingLine
+from extmem_storage.budget import spend
 
 _MOST_MEMORY = 64 << 20
 # Up to this many bytes of plain patterns, RE2 is the faster.
@@ -117,6 +118,7 @@ class Expression:
                 found.append((start, stop))
             if not every_match:
                 break
+            spend()  # one line may have millions of matches
             at = stop + (stop == at or start == stop)
             while (
                 start == stop

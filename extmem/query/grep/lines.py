@@ -83,6 +83,10 @@ class Lines(Tabular):
         snapshot, names = self._snapshot, self._choice.names_of_the_only_path()
         return any(snapshot.pager.run(snapshot.find(name)) for name in names if name)
 
+    def every_span(self, line: Line) -> list[tuple[int, int]]:
+        """For a line that was found without `every_match`."""
+        return line.spans and self._expression.spans(line.text.removesuffix(b"\n"))
+
     def empty_paths(self) -> list[str]:
         """Those of the paths given at which the index has no document."""
         left = dict.fromkeys(self._selection.scope.paths)

@@ -52,7 +52,7 @@ def _by_characters(label: int | str, data: bytes, size: int) -> Record:
 
     text = data.decode(errors="surrogateescape")
     starts = [word.start() for word in _WORD.finditer(text, 0, max(len(text) - size + 1, 0))]
-    return Record(label, len(text), starts or [0] * bool(text), min(size, len(text)), part)
+    return Record(label, len(text), starts or [0] * bool(text.strip()), min(size, len(text)), part)
 
 
 def _by_words(label: int | str, data: bytes, size: int) -> Record:

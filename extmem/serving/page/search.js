@@ -31,7 +31,8 @@ async function count(client, asked, state, place) {
   if (reply.scanned) place.append(html("p", { class: "faint" }, "The text had to be scanned for this."));
   if (!reply.groups?.length) return;
   const rows = reply.groups.slice(0, GROUPS).map(({ value, count }) => {
-    const condition = `${state.by}=${JSON.stringify([value]).replaceAll(";", "\\u003b")}`;
+    const field = /^[\w.]+$/.test(state.by) ? state.by : JSON.stringify(state.by);
+    const condition = `${field}=${JSON.stringify([value])}`.replaceAll(";", "\\u003b");
     const narrower = { ...state, where: [state.where, condition].filter(Boolean).join("; "), after: "" };
     return [link(narrower, visible(value === null ? "(none)" : String(value))), count];
   });
