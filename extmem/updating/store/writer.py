@@ -286,6 +286,8 @@ class StoreWriter:
         path = self._directory.file(str(updater.snapshot.manifest.log))
         if self._log is None or not self._log.is_open_on(path):
             self._close_log()
+            if not os.path.exists(path):  # opening would make a log that no manifest names
+                raise self._directory.overtaken()
             self._log = Appender(path)
         base = updater.snapshot
         for document, size in writes.deleted[start.deletions : mark.deletions]:
