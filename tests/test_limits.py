@@ -50,6 +50,7 @@ print(sum(map(len, index.extract_chunks(0))))
     assert peak << 10 < 110 << 20 < 8 * counts[0]
 
 
+@pytest.mark.slow
 def test_200_segments_with_64_descriptors(tmp_path):
     text = prose(800_000)
     (tmp_path / "text").write_bytes(text)

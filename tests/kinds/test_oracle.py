@@ -28,11 +28,11 @@ KINDS = {
 
 # With half their nodes ghosts, these take ten seconds or more each.
 LONGEST = {"two letters", "prose", "Fibonacci", "Thue-Morse", "one repeated byte"}
-SAMPLED = ("scheme3", "scheme4", "minimal")  # each of their steps takes many rounds
+INDIRECT = ("scheme2", "scheme3", "scheme4", "minimal")  # each of their steps takes many rounds
 
 
 def is_slow(kind, name):
-    return ("ghosts" in kind and name in LONGEST) or (kind in SAMPLED and name != "prose")
+    return ("ghosts" in kind and name in LONGEST) or (kind in INDIRECT and name != "prose")
 
 
 def pairs(step):
@@ -45,7 +45,7 @@ def pairs(step):
     ]
 
 
-@pytest.fixture(params=[pytest.param(k, marks=[pytest.mark.slow] * (k in SAMPLED)) for k in KINDS])
+@pytest.fixture(params=[pytest.param(k, marks=[pytest.mark.slow] * (k in INDIRECT)) for k in KINDS])
 def kind(request, monkeypatch):
     # On texts this small a scan is often cheaper, and would hide the index.
     monkeypatch.setattr(cost, "ALWAYS_AFFORDABLE", 1 << 60)

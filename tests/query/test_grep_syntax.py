@@ -40,6 +40,7 @@ def random_expression(rng, depth=2):
     return ours, theirs
 
 
+@pytest.mark.slow
 def test_against_re2_on_unicode_classes_and_dashes(build):
     index, rng, options = build(["\n".join(LINES) + "\n"]), random.Random(1), re2.Options()
     options.log_errors, compared, indexed = False, 0, 0

@@ -106,6 +106,7 @@ def test_a_token_and_a_budget_of_pages(indexes, tmp_path):
         assert status == 422 and b"budget of 1 pages" in reply
 
 
+@pytest.mark.slow
 def test_what_it_will_not_start_with(server, indexes, tmp_path):
     (tmp_path / "empty").touch()
     for cause, flags in {

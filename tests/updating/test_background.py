@@ -244,6 +244,7 @@ def test_the_interpreter_ends_quietly_and_finishes_the_work(tmp_path):
     assert (list(index.names()), index.info()["segments"]) == (["early", "late"], 2)
 
 
+@pytest.mark.slow
 def test_a_copy_made_beside_a_writer_is_one_state(store, tmp_path):
     def write():
         for number in range(150):

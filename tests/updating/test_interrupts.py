@@ -185,6 +185,7 @@ def test_an_interrupted_update_leaves_no_lock(tmp_path, update):
 
 
 @pytest.mark.parametrize("part", ["opening", "closing"])
+@pytest.mark.slow
 def test_an_interrupt_in_opening_or_closing_leaves_no_lock(tmp_path, part):
     def trial(path, step):
         try:
@@ -222,6 +223,7 @@ def test_an_interrupted_refresh_is_made_good_by_the_next(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("backend", "shared"), [("zarr", False), ("lmdb", False), ("zarr", True)])
+@pytest.mark.slow
 def test_real_interrupts_from_a_timer(tmp_path, backend, shared):
     if threading.current_thread() is not threading.main_thread():
         pytest.skip("only the main thread gets signals")

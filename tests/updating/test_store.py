@@ -195,6 +195,7 @@ def test_it_behaves_as_a_mapping(store):
         store["a"] = b""
 
 
+@pytest.mark.slow
 def test_segments_stay_logarithmic(store, monkeypatch):
     monkeypatch.setattr(disk, "sync", lambda descriptor: None)
     for number in range(1, 130):
