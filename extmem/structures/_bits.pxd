@@ -18,7 +18,7 @@ cdef extern from "intrinsics.h" nogil:
     int trailing_zeros "__builtin_ctzll"(uint64_t word)
     int leading_zeros "__builtin_clzll"(uint64_t word)
     uint64_t swap_bytes "__builtin_bswap64"(uint64_t word)
-    void prefetch "__builtin_prefetch"(const void* address)
+    void prefetch(const void* address)
 
 cdef enum:
     # The widest field that one unaligned load always holds. Writers leave 8 bytes spare for it.
@@ -69,21 +69,61 @@ cdef inline uint64_t field(View view, uint64_t bit, unsigned width) noexcept nog
     return word_at(view, bit) & low_bits(width)
 
 
+cdef inline unsigned select_in_word(uint64_t word, uint64_t skipped) noexcept nogil:
+    """Where the set bit after the first `skipped` of them lies. It bisects, without a branch."""
+    cdef uint64_t ones, is_past
+    cdef unsigned step, width, at = 0
+    for step in range(6):
+        width = 32 >> step
+        ones = popcount(word >> at & low_bits(width))
+        is_past = -<uint64_t>(ones <= skipped)
+        at, skipped = at + (width & is_past), skipped - (ones & is_past)
+    return at
+
+
 cdef inline uint64_t select_one(
     View view, uint64_t bit, uint64_t end, uint64_t skipped
 ) noexcept nogil:
     """Where the set bit after the first `skipped` of them lies, from `bit` on; else `end`."""
-    cdef uint64_t word, ones
-    while bit < end:
-        word = field(view, bit, WORD_BITS)
-        ones = popcount(word)
+    cdef uint64_t word, ones, byte = bit >> 3, stop = min(end + 7 >> 3, <uint64_t>view.size)
+    cdef const uint8_t* data = view.data
+    skipped += popcount(field(view, 8 * byte, bit & 7)) if bit < end else 0
+    while byte + 32 <= stop:
+        ones = popcount(load64(data + byte)) + popcount(load64(data + byte + 8))
+        ones += popcount(load64(data + byte + 16)) + popcount(load64(data + byte + 24))
         if ones > skipped:
-            for _ in range(skipped):
-                word &= word - 1
-            return min(bit + trailing_zeros(word), end)
-        skipped -= ones
-        bit += WORD_BITS
+            break
+        skipped, byte = skipped - ones, byte + 32
+    while byte < stop:
+        word = word_at(view, 8 * byte)
+        if <uint64_t>popcount(word) > skipped:
+            return min(8 * byte + select_in_word(word, skipped), end)
+        skipped, byte = skipped - popcount(word), byte + 8
     return end
+
+
+cdef inline void spread_to_bytes(
+    View view, uint64_t bit, unsigned width, size_t count, uint8_t* target
+) noexcept nogil:
+    """Write the low byte of each of so many fields. It may write 7 bytes more."""
+    cdef size_t at = 0, step = 7 if width == 8 else 8
+    if width > 8:
+        for at in range(count):
+            target[at] = word_at(view, bit + at * width)
+        return
+    # The upper four fields move up, then the upper two of each four, then one of each two.
+    cdef uint64_t word, fours = low_bits(4 * width) << 4 * width, gap = 8 - width
+    cdef uint64_t twos = (low_bits(2 * width) << 2 * width) * 0x0000000100000001ull
+    cdef uint64_t ones = (low_bits(width) << width) * 0x0001000100010001ull
+    while at < count:
+        word = word_at(view, bit + at * width)
+        if gap:
+            word &= low_bits(8 * width)
+            word += (word & fours) * low_bits(4 * gap)
+            word += (word & twos) * low_bits(2 * gap)
+            word += (word & ones) * low_bits(gap)
+        store64(target + at, word)
+        at += step
 
 
 cdef inline uint64_t read_gamma(View view, uint64_t* bit) noexcept nogil:
@@ -155,7 +195,8 @@ cdef inline size_t padded_common_prefix(
 
 cdef inline void prefetch_bits(View view, uint64_t start, uint64_t stop) noexcept nogil:
     """Ask for a stretch all at once. A scan would wait for one line of it after another."""
-    cdef uint64_t byte = start >> 3, end = min(stop + 7 >> 3, <uint64_t>view.size, byte + 4096)
+    cdef uint64_t byte = start >> 3 & ~<uint64_t>63
+    cdef uint64_t end = min(stop + 7 >> 3, <uint64_t>view.size, byte + 4096)
     while byte < end:
         prefetch(view.data + byte)
         byte += 64

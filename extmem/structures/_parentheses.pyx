@@ -5,11 +5,16 @@ A page's forest is about a kilobyte, so scanning it a byte at a time needs no di
 
 from libc.stdint cimport int8_t
 
-from extmem.structures._bits cimport CHECKED, field, view_of
+from extmem.structures._bits cimport CHECKED, WORD_BITS, field, load64, popcount, store64, view_of
 
 # For each byte: openings minus closings over all of it, at its lowest over a prefix, and at its
 # highest over a suffix.
 cdef int8_t[256] balance, lowest_prefix, highest_suffix
+# For each byte: the bit that closes one more than so many open nodes, and the bit, from the top,
+# that opens them.
+cdef int8_t[256][8] closer, opener
+# For each byte: the closings before each of its openings.
+cdef uint8_t[256][8] closings
 
 
 cdef void fill_tables() noexcept:
@@ -17,10 +22,14 @@ cdef void fill_tables() noexcept:
     for byte in range(256):
         forward = backward = 0
         for bit in range(8):
+            if byte >> bit & 1:
+                closings[byte][(bit + forward) // 2] = (bit - forward) // 2
             forward += 2 * (byte >> bit & 1) - 1
             backward += 2 * (byte >> (7 - bit) & 1) - 1
-            lowest_prefix[byte] = min(lowest_prefix[byte], forward)
-            highest_suffix[byte] = max(highest_suffix[byte], backward)
+            if forward < lowest_prefix[byte]:
+                lowest_prefix[byte], closer[byte][-forward - 1] = forward, bit
+            if backward > highest_suffix[byte]:
+                highest_suffix[byte], opener[byte][backward - 1] = backward, bit
         balance[byte] = forward
 
 
@@ -34,12 +43,7 @@ cdef uint64_t find_close(View view, uint64_t opening, uint64_t end) noexcept nog
     while bit < end:
         byte = field(view, bit, 8)
         if unclosed + lowest_prefix[byte] <= 0:
-            while True:
-                unclosed += 2 * <int64_t>(byte & 1) - 1
-                if unclosed == 0:
-                    return min(bit, end)
-                byte >>= 1
-                bit += 1
+            return min(bit + closer[byte][unclosed - 1], end)
         unclosed += balance[byte]
         bit += 8
     return end
@@ -52,7 +56,7 @@ cdef int64_t find_parent(View view, uint64_t first, uint64_t opening) noexcept n
     while bit >= first + 8:
         byte = field(view, bit - 8, 8)
         if highest_suffix[byte] >= wanted:
-            break
+            return bit - 1 - opener[byte][wanted - 1]
         wanted -= balance[byte]
         bit -= 8
     while bit > first:
@@ -61,6 +65,30 @@ cdef int64_t find_parent(View view, uint64_t first, uint64_t opening) noexcept n
         if wanted == 0:
             return bit
     return -1
+
+
+cdef size_t list_depths(
+    View view, uint64_t opening, uint64_t end, size_t count, uint8_t* depths
+) noexcept nogil:
+    """Write the depths of up to `count` nodes from this one, less its own, modulo 256.
+
+    It returns how many: it stops before 256 closings, so that no two depths are taken for one.
+    It may write 64 bytes more.
+    """
+    cdef uint64_t word, byte, ones, closed = 0
+    cdef size_t at, listed = 0
+    while listed < count and closed + WORD_BITS < 256 and opening < end:
+        word = field(view, opening, WORD_BITS)
+        for at in range(WORD_BITS // 8):
+            byte = word >> 8 * at & 255
+            store64(depths + listed, load64(closings[byte]) + closed * 0x0101010101010101ull)
+            ones = popcount(byte)
+            listed, closed = listed + ones, closed + 8 - ones
+        opening += WORD_BITS
+    listed = min(listed, count)
+    for at in range(listed):
+        depths[at] = at - depths[at]
+    return listed
 
 
 def closing(bits, uint64_t opening, uint64_t end):

@@ -25,6 +25,13 @@ static inline uint32_t load32(const void *source) {
 static inline void store64(void *target, uint64_t word) { memcpy(target, &word, 8); }
 static inline void store32(void *target, uint32_t word) { memcpy(target, &word, 4); }
 
+/* GCC takes a function that only prefetches to have no effect, and drops every call of it.
+   The empty statement is an effect. */
+static inline void prefetch(const void *address) {
+    __builtin_prefetch(address);
+    __asm__ volatile("");
+}
+
 /* Bit i of the result says whether low <= bytes[i] <= high, for 64 bytes. */
 static inline uint64_t bytes_between(const uint8_t *bytes, uint8_t low, uint8_t high) {
     uint64_t mask = 0;

@@ -9,9 +9,9 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
+from extmem_storage._cache import PageCache
 from extmem_storage.backends import PageFile
 from extmem_storage.budget import in_force, spend
-from extmem_storage.cache import PageCache
 from extmem_storage.checksums import checked
 from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.extent import Extent

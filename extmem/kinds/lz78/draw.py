@@ -10,7 +10,8 @@ from random import Random
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
 from extmem.kinds.lz78.pages._lztrie import Beginning
-from extmem.kinds.lz78.pages._report import Marks, Reporter
+from extmem.kinds.lz78.pages._marks import Marks
+from extmem.kinds.lz78.pages._report import Reporter
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Step
 from extmem.kinds.spec import Pool, pool_of
@@ -73,10 +74,10 @@ class Draw(Count):
                     pages, number = pages[len(half) :], number - count
             yield "type 2", pages
             page_id = pages.start
-        reporter, bounds = Reporter(self.lztrie, 1), (left.start, left.stop, -left.length)
-        if page_id in self.pages:
-            reporter.after(page_id, self.pages[page_id], right.start, right.stop, *bounds)
-        if number >= len(positions := array("q", reporter.take())):
+        rectangle = right.start, right.stop, left.start, left.stop, -left.length
+        work = [(page_id, [rectangle])] if page_id in self.pages else []
+        positions = array("q", b"".join(Reporter(self.lztrie, 1).after(work, self.pages)))
+        if number >= len(positions):
             raise MalformedData("its tries disagree about a count")
         found.append(positions[number])
 
@@ -115,10 +116,9 @@ class Draw(Count):
         pages = yield {"type 1": [page_id], DIRECTORY: list(self.lztrie.directory_of([page_id]))}
         marks = Marks(self.lztrie, range(page_id, page_id + 1), 1)
         marks.add(part)
-        reporter, here, place = Reporter(self.lztrie, 1 << 12), array("q"), (0, 0)
-        while paused := reporter.subtrees([page_id], pages, marks, self.labels, *place):
-            place = paused
-            here.frombytes(reporter.take())
+        reporter, here = Reporter(self.lztrie, 1 << 12), array("q")
+        for batch in reporter.subtrees([page_id], pages, marks, self.labels, False):
+            here.frombytes(batch)
         here.frombytes(reporter.take())
         runs = reporter.overflows
         ends = list(accumulate(_lengths(runs), initial=len(here)))

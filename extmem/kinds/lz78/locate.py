@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._lztrie import Beginning
-from extmem.kinds.lz78.pages._report import Marks, Reporter
+from extmem.kinds.lz78.pages._marks import Marks, bytes_a_page
+from extmem.kinds.lz78.pages._report import Reporter
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Plan, Step
 from extmem.kinds.spec import Pace, Sink
@@ -79,19 +80,16 @@ class Locate(Plan):
             yield from self._sink(rest)
 
     def _report_across_two(self, findings: list[Found]) -> Search[None]:
-        reporter = self._reporter
         narrowed = yield from self._narrow([found for found in findings if found.pages is None])
         work = [
             (pages or narrowed.get(rectangle, self.lztrie.pages_of(*rectangle[:2])), rectangle)
             for rectangle, _, pages in findings
         ]
         for part in self._parts(_by_page(work)):
-            contents = yield from self._fetch([page_id for page_id, _ in part], "type 2")
-            for (page_id, rectangles), content in zip(part, contents, strict=True):
-                for rectangle in rectangles:
-                    reporter.after(page_id, content, *rectangle)
-                    if reporter.full:
-                        yield from self._sink(reporter.take())
+            pages = yield from self._gather([page_id for page_id, _ in part], "type 2")
+            for batch in self._reporter.after(part, pages):
+                yield from self._sink(batch)
+            del pages
 
     def _narrow(self, findings: list[Found]) -> Search[dict[Rectangle, Sequence[int]]]:
         """Ask RL which pages hold occurrences, where the left part is much the rarer."""
@@ -117,7 +115,7 @@ class Locate(Plan):
 
     def _report_inside(self, whole: Ending) -> Search[None]:
         trie, nodes = self.lztrie, whole.stop - whole.start
-        most = max(MARK_BYTES // (trie.page_parts + 9), 1)
+        most = max(MARK_BYTES // bytes_a_page(trie), 1)
         everywhere = range(trie.first_page, trie.first_page + trie.page_count)
         step = len(everywhere) if 2 * nodes <= most else most
         for start in range(0, len(everywhere), step):
@@ -127,18 +125,16 @@ class Locate(Plan):
                 for page_id, content in zip(page_ids, contents, strict=True):
                     marks.add(self.revtrie.parts(page_id, content, whole.start, whole.stop))
                 del contents
-                yield from self._report_subtrees(marks)
+                yield from self._report_subtrees(marks, page_ids[-1] == whole.pages[-1])
                 yield from self._report_overflows()
 
-    def _report_subtrees(self, marks: Marks) -> Search[None]:
+    def _report_subtrees(self, marks: Marks, are_all: bool) -> Search[None]:
         """Visit the LZTrie pages that have a newly marked part, each once."""
         reporter = self._reporter
         for page_ids in self._parts(marks.take_fresh()):
             pages = yield from self._gather(page_ids, "type 1", self.lztrie.directory_of(page_ids))
-            place = 0, 0
-            while paused := reporter.subtrees(page_ids, pages, marks, self.labels, *place):
-                place = paused
-                yield from self._sink(reporter.take())
+            for batch in reporter.subtrees(page_ids, pages, marks, self.labels, are_all):
+                yield from self._sink(batch)
             del pages
             if len(reporter.overflows) > _WAITING_OVERFLOWS:
                 yield from self._report_overflows()

@@ -23,6 +23,7 @@ from extmem.kinds.lz78 import cost
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._chains import Chains
 from extmem.kinds.lz78.pages._lztrie import Beginning
+from extmem.kinds.lz78.pages._parts import prove
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.pages._splits import allowed_splits
 from extmem.kinds.spec import ScanIsCheaper
@@ -244,7 +245,7 @@ class Plan:
         if (left.descended or self._descend(left)) and self.proven < left.length <= self.possible:
             page_id = self.lztrie.page_of(left.witness)
             yield "tries", (page_id, *self.lztrie.directory_of((page_id,)))
-            proven = self.lztrie.prove(self.pages, left.witness, self.labels, left.length)
+            proven = prove(self.lztrie, self.pages, left.witness, self.labels, left.length)
             if proven:
                 self.proven = max(self.proven, proven)
             else:

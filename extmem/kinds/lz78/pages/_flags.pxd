@@ -8,7 +8,7 @@ They start at a whole byte. A page of format 1 has no ghosts, and no flags.
 from libc.stdint cimport uint8_t, uint64_t
 
 from extmem.structures._bits cimport (
-    BitWriter, View, field, low_bits, popcount, word_at, write_bits,
+    BitWriter, View, field, low_bits, popcount, prefetch, word_at, write_bits,
 )
 
 
@@ -38,6 +38,13 @@ cdef inline uint64_t phrases_before(View page, Flags flags, uint64_t node) noexc
         total += popcount(word_at(page, flags.bits + at))
         at += 64
     return min(total + popcount(word_at(page, flags.bits + at) & low_bits(node - at)), node)
+
+
+cdef inline void prefetch_flags(View page, Flags flags, uint64_t node) noexcept nogil:
+    """Ask for what `phrases_before` will read."""
+    prefetch(page.data + (flags.counts + (node >> 3) >> 3))
+    prefetch(page.data + (flags.bits + (node & ~<uint64_t>255) >> 3))
+    prefetch(page.data + (flags.bits + (node | 255) >> 3))
 
 
 cdef inline void write_flags(

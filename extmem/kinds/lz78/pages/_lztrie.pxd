@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
+from extmem.kinds.lz78.pages._ancestry cimport Ancestry
 from extmem.kinds.lz78.pages._flags cimport Flags, phrases_before
 from extmem.kinds.lz78.pages._lztrie_page cimport Layout
 from extmem.kinds.lz78.pages._root_block cimport Nodes, RootBlock, Route
@@ -27,14 +28,6 @@ cdef struct Place:
     uint64_t opening
 
 
-cdef struct Above:  # what `LZTrie.above` has found for a page
-    uint64_t page_stop  # one more than the page's first preorder, so that 0 is no page
-    uint64_t stop
-    uint32_t node
-    uint32_t anchor
-    uint64_t depth
-
-
 @cython.final
 cdef class LZTrie:
     cdef readonly RootBlock root
@@ -43,15 +36,10 @@ cdef class LZTrie:
     cdef readonly uint64_t page_count
     cdef readonly uint64_t page_nodes
     cdef readonly uint64_t page_parts
-    cdef Above* remembered
+    cdef Ancestry ancestry
 
-    cdef Route above(self, const Page* page) except *
     cdef Page open(self, uint64_t page_id, object content) except *
     cdef object open_directory(self, Page* page, Nodes* part, dict pages)
-    cdef bint seek_ending(
-        self, const Page* page, Place* place, uint64_t start, uint64_t stop, const uint8_t* symbols,
-        size_t length, Route* above, bint is_certain,
-    ) noexcept nogil
     cdef Beginning beginning(self, bytes pattern, size_t at, dict pages)
     cpdef uint64_t count_after(
         self, uint64_t page_id, content, uint64_t start, uint64_t stop, uint64_t low, uint64_t high
@@ -82,6 +70,17 @@ cdef class Beginning:
     cdef uint64_t rank_at(self, uint64_t depth, uint64_t node) noexcept
     cdef uint64_t position_at(self, uint64_t depth, uint64_t node) noexcept
     cdef uint64_t above(self, uint64_t depth, uint64_t node) noexcept
+
+
+cdef size_t walk_down(
+    const Page* page, Place* place, uint64_t stop, const uint8_t* symbols, size_t length,
+    uint32_t* path,
+) noexcept nogil
+
+
+cdef inline uint64_t label_of(const Page* page, uint64_t node) noexcept nogil:
+    cdef unsigned width = page.layout.label_bits
+    return field(page.view, page.labels + node * width, width)
 
 
 cdef inline uint64_t clipped(const Page* page, uint64_t preorder) noexcept nogil:

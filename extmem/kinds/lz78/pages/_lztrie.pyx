@@ -1,23 +1,13 @@
 """Search the LZTrie: the trie of the phrases, in preorder. `_lztrie_page.pxd` has the layout."""
 
 cimport cython
-from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 
 from extmem.kinds.lz78.pages._flags cimport flag_bits, flags_at, is_phrase
 from extmem.kinds.lz78.pages._lztrie_page cimport HEADER_BYTES, lztrie_layout
-from extmem.kinds.lz78.pages._root_block cimport (
-    LABEL, SECOND_VALUE, START, VALUE, parent_of, rise_to_hold, value,
-)
-from extmem.structures._bits cimport prefetch, prefetch_bits, trailing_zeros, view_of, word_at
-from extmem.structures._parentheses cimport find_close, find_parent
-
-cdef enum:
-    MOST_REMEMBERED = 8192
-
-
-cdef inline uint64_t label_of(const Page* page, uint64_t node) noexcept nogil:
-    cdef unsigned width = page.layout.label_bits
-    return field(page.view, page.labels + node * width, width)
+from extmem.kinds.lz78.pages._root_block cimport SECOND_VALUE, START, VALUE, parent_of, value
+from extmem.structures._bits cimport prefetch, prefetch_bits, trailing_zeros, view_of
+from extmem.structures._parentheses cimport find_close
 
 
 cdef inline uint64_t subtree_size(const Page* page, Place place) noexcept nogil:
@@ -147,29 +137,7 @@ cdef class LZTrie:
         self.root, self.layout = root, lztrie_layout(shape)
         self.first_page, self.page_nodes = first_page, self.layout.page_nodes
         self.page_count, self.page_parts = self.layout.page_count, self.layout.page_parts
-
-    def __dealloc__(self):
-        PyMem_Free(self.remembered)
-
-    cdef Route above(self, const Page* page) except *:
-        """The deepest node of the root block that starts before a page and goes on in it.
-
-        Finding it misses the processor's cache a dozen times, so some answers are remembered.
-        """
-        cdef uint64_t count = min(self.page_count, <uint64_t>MOST_REMEMBERED)
-        if self.remembered == NULL:
-            self.remembered = <Above*>PyMem_Calloc(count, sizeof(Above))
-            if self.remembered == NULL:
-                raise MemoryError
-        cdef Above* known = &self.remembered[page.first // self.page_nodes % count]
-        cdef Route found
-        if known.page_stop != page.first + 1:
-            found = self.root.deepest_holding(page.directory, page.first, page.first)
-            known[0] = Above(page.first + 1, found.stop, found.node, found.anchor, found.depth)
-        found.top, found.part = &self.root.top, page.directory
-        found.node, found.anchor = known.node, known.anchor
-        found.stop, found.depth = known.stop, known.depth
-        return found
+        self.ancestry = Ancestry(root, self.page_nodes, self.page_count)
 
     cdef Page open(self, uint64_t page_id, object content) except *:
         cdef Page page
@@ -291,89 +259,3 @@ cdef class LZTrie:
             if position_of(&page, phrase) == position:
                 return True
         return False
-
-    def prove(self, dict pages not None, uint64_t part, bytes pattern not None, size_t length):
-        """0 unless a node in this part ends with `pattern[:length]`.
-
-        Otherwise the longest prefix of the pattern that it or a descendant in the page ends with.
-        """
-        page_id = self.page_of(part)
-        cdef Page page = self.open(page_id, pages[page_id])
-        cdef Nodes directory
-        self.open_directory(&page, &directory, pages)
-        cdef const uint8_t* symbols = pattern
-        cdef uint64_t start = part % self.page_parts << self.layout.part_bits
-        cdef uint64_t stop = start + (1 << self.layout.part_bits)
-        cdef Place place = Place(0, page.parentheses)
-        if not 0 < length <= <size_t>len(pattern):
-            return 0
-        prefetch_bits(page.view, page.parentheses, page.parentheses + 2 * stop)
-        cdef Route above = self.above(&page)
-        if not self.seek_ending(&page, &place, start, stop, symbols, length, &above, False):
-            return 0
-        place.node += 1
-        place.opening += 1
-        cdef size_t left = len(pattern) - length
-        return length + walk_down(&page, &place, page.count, symbols + length, left, NULL)
-
-    cdef bint seek_ending(
-        self, const Page* page, Place* place, uint64_t start, uint64_t stop, const uint8_t* symbols,
-        size_t length, Route* above, bint is_certain,
-    ) noexcept nogil:
-        """Move `place` on to the first of these nodes that ends with the symbols, if one does.
-
-        If it `is_certain` that one does, the last node with the right label needs no check.
-        """
-        stop = min(stop, page.count)
-        cdef uint64_t later, node = next_with_label(page, start, stop, symbols[length - 1])
-        while node < stop:
-            later = next_with_label(page, node + 1, stop, symbols[length - 1])
-            place[0] = Place(
-                node, select_one(page.view, place.opening, forest_end(page), node - place.node)
-            )
-            if (is_certain and later == stop) or ends_with(page, place[0], symbols, length, above):
-                return True
-            node = later
-        return False
-
-
-cdef inline uint64_t next_with_label(
-    const Page* page, uint64_t node, uint64_t stop, uint64_t label
-) noexcept nogil:
-    """The first node with this label from `node` on; else `stop`. It tests a word at a time."""
-    cdef const Layout* layout = page.layout
-    cdef uint64_t differing, equal, ones = layout.label_ones
-    while node < stop:
-        differing = word_at(page.view, page.labels + node * layout.label_bits) ^ label * ones
-        # Only a field of zeros borrows from its top bit, and the lowest such field is never wrong.
-        equal = differing - ones & ~differing & ones << layout.label_bits - 1
-        if equal:
-            return min(node + <unsigned>trailing_zeros(equal) // layout.label_bits, stop)
-        node += layout.labels_a_word
-    return stop
-
-
-cdef inline bint ends_with(
-    const Page* page, Place place, const uint8_t* symbols, size_t length, Route* above
-) noexcept nogil:
-    cdef uint64_t preorder = page.first + place.node
-    cdef int64_t opening
-    while label_of(page, place.node) == symbols[length - 1]:
-        length -= 1
-        if not length:
-            return True
-        opening = -1
-        if ancestors_in_page(page, place):
-            opening = find_parent(page.view, page.parentheses, place.opening)
-        if opening < 0:
-            break
-        # Between a parent and its child lie whole subtrees, at two bits a node.
-        place.node -= (place.opening - opening + 1) >> 1
-        place.opening = opening
-    else:
-        return False
-    rise_to_hold(above, preorder)
-    cdef uint64_t node = above.node
-    while length and node and value(above, node, LABEL) == symbols[length - 1]:
-        node, length = parent_of(above, node), length - 1
-    return length == 0

@@ -23,6 +23,8 @@ from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, bit_length
 cdef enum:
     HEADER_BYTES = 8
     MOST_PAGE_NODES = 1 << 20
+    MOST_PART_BITS = 7
+    MOST_PART_NODES = 1 << MOST_PART_BITS
 
 
 cdef struct Layout:
@@ -35,8 +37,6 @@ cdef struct Layout:
     uint64_t page_parts
     unsigned part_bits
     unsigned label_bits
-    unsigned labels_a_word
-    uint64_t label_ones  # a word of so many labels, each of them 1
     unsigned low_rank_bits
     unsigned position_bits
 
@@ -48,16 +48,13 @@ cdef inline Layout lztrie_layout(object shape) except *:
     layout.page_nodes, layout.page_count = shape.page_nodes, shape.pages
     layout.has_ghosts, layout.preorders = layout.page_nodes > 0, layout.page_nodes * shape.pages
     layout.label_bits = bit_length(len(shape.alphabet))  # the separator is the last label
-    layout.labels_a_word = <unsigned>WORD_BITS // max(layout.label_bits, 1u)
-    layout.label_ones = 0
-    for _ in range(layout.labels_a_word):
-        layout.label_ones = layout.label_ones << layout.label_bits | 1
     layout.low_rank_bits = max(bit_length(layout.ranks), 8u) - 8
     layout.position_bits = bit_length(layout.positions)
     layout.part_bits = shape.part_bits
     if (
         payload_size < 128 or layout.ranks >> 48 or layout.position_bits > WORD_BITS
-        or layout.part_bits > 16 or layout.page_nodes > min(4 * payload_size, MOST_PAGE_NODES)
+        or layout.part_bits > MOST_PART_BITS
+        or layout.page_nodes > min(4 * payload_size, MOST_PAGE_NODES)
     ):
         from extmem_storage.errors import MalformedData
         raise MalformedData("no LZTrie has this shape")

@@ -230,10 +230,12 @@ cdef class RevTrie:
     ):
         """Mark each LZTrie page from `low` on that holds a phrase just after one of these."""
         cdef Page page = self.open(page_id, content)
-        cdef uint64_t phrase
+        cdef uint64_t phrase, place, count = marks.shape[0]
+        cdef uint8_t elsewhere  # takes the other marks, since a branch would be mispredicted
+        cdef uint8_t* first = &marks[0]
         for phrase in range(phrase_at(&page, start), phrase_at(&page, stop)):
-            if self.next_page(&page, phrase) - low < <uint64_t>marks.shape[0]:
-                marks[self.next_page(&page, phrase) - low] = 1
+            place = self.next_page(&page, phrase) - low
+            (first + place if place < count else &elsewhere)[0] = 1
 
     cdef uint64_t page_after(
         self, bytes phrase, uint64_t preorder, dict pages, uint64_t* lacking
