@@ -1,6 +1,11 @@
 from collections.abc import Container
 
+import numpy as np
+from numpy.typing import NDArray
+
 def with_length(positions: bytes, length_bits: int, extra: int) -> bytes: ...
+def narrow(numbers: NDArray[np.uint64]) -> bool: ...
+def widen(numbers: NDArray[np.uint64]) -> None: ...
 
 class Placer:
     positions: memoryview

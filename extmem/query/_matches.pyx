@@ -5,11 +5,15 @@
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_FromStringAndSize
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
 from extmem.structures._bits cimport low_bits
 
 from extmem_storage.errors import MalformedData
+
+cdef enum:
+    BLOCK = 1024
 
 
 cdef column(size_t count):
@@ -27,6 +31,34 @@ def with_length(positions, unsigned length_bits, uint64_t extra):
     for at in range(matches.shape[0]):
         matches[at] = matches[at] << length_bits | extra
     return bytes(result)
+
+
+def narrow(uint64_t[::1] numbers not None):
+    """If all fit 32 bits, put them so in the first half of their memory. Return whether they do."""
+    cdef Py_ssize_t at, start, count = numbers.shape[0]
+    cdef uint64_t together = 0
+    cdef uint32_t[BLOCK] block  # a compiler makes vectors only of arrays that cannot overlap
+    cdef uint64_t* wide = &numbers[0]
+    for at in range(count):
+        together |= wide[at]
+    for start in range(0, 0 if together >> 32 else count, BLOCK):
+        for at in range(min(count - start, <Py_ssize_t>BLOCK)):
+            block[at] = wide[start + at]
+        memcpy(<char*>wide + 4 * start, block, 4 * min(count - start, <Py_ssize_t>BLOCK))
+    return not together >> 32
+
+
+def widen(uint64_t[::1] numbers not None):
+    """Undo `narrow`."""
+    cdef Py_ssize_t at, start, stop = numbers.shape[0]
+    cdef uint32_t[BLOCK] block
+    cdef uint64_t* wide = &numbers[0]
+    while stop:
+        start = max(stop - BLOCK, 0)
+        memcpy(block, <char*>wide + 4 * start, 4 * (stop - start))
+        for at in range(stop - start):
+            wide[start + at] = block[at]
+        stop = start
 
 
 @cython.final
@@ -50,7 +82,9 @@ cdef class Placer:
         cdef Py_ssize_t at
         for at in range(tags.shape[0]):
             tags[at] = positions[at] & low_bits(tag_bits)
-        for at in range(positions.shape[0]):
+        for at in range(0 if bits else positions.shape[0]):
+            lengths[at] = shortest
+        for at in range(positions.shape[0] if bits else 0):
             lengths[at] = shortest + ((positions[at] & low_bits(bits)) >> tag_bits)
             positions[at] = <uint64_t>positions[at] >> bits
 

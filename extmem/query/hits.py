@@ -8,6 +8,7 @@ from heapq import heappop, heappush
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, SupportsIndex, TypeAlias, overload
 
+from extmem.query._matches import narrow, widen
 from extmem.query.tables import Columns, Tabular
 
 if TYPE_CHECKING:
@@ -218,10 +219,9 @@ def sort_numbers(data: bytearray) -> None:
     import numpy as np
 
     numbers = np.frombuffer(data, np.uint64)
-    if len(numbers) > _FEW_TO_NARROW and not numbers.max() >> 32:
-        narrow = numbers.astype(np.uint32)  # these sort in half the time
-        narrow.sort()
-        numbers[:] = narrow
+    if len(numbers) > _FEW_TO_NARROW and narrow(numbers):
+        numbers.view(np.uint32)[: len(numbers)].sort()  # these sort in half the time
+        widen(numbers)
     else:
         numbers.sort()
 

@@ -5,7 +5,9 @@ A page's forest is about a kilobyte, so scanning it a byte at a time needs no di
 
 from libc.stdint cimport int8_t
 
-from extmem.structures._bits cimport CHECKED, WORD_BITS, field, load64, popcount, store64, view_of
+from extmem.structures._bits cimport (
+    CHECKED, WORD_BITS, field, load64, popcount, store64, view_of, word_at,
+)
 
 # For each byte: openings minus closings over all of it, at its lowest over a prefix, and at its
 # highest over a suffix.
@@ -13,8 +15,9 @@ cdef int8_t[256] balance, lowest_prefix, highest_suffix
 # For each byte: the bit that closes one more than so many open nodes, and the bit, from the top,
 # that opens them.
 cdef int8_t[256][8] closer, opener
-# For each byte: the closings before each of its openings.
+# For each byte: the closings before each of its openings, and all its closings eight times over.
 cdef uint8_t[256][8] closings
+cdef uint64_t[256] all_closings
 
 
 cdef void fill_tables() noexcept:
@@ -30,7 +33,7 @@ cdef void fill_tables() noexcept:
                 lowest_prefix[byte], closer[byte][-forward - 1] = forward, bit
             if backward > highest_suffix[byte]:
                 highest_suffix[byte], opener[byte][backward - 1] = backward, bit
-        balance[byte] = forward
+        balance[byte], all_closings[byte] = forward, (8 - forward) // 2 * 0x0101010101010101ull
 
 
 fill_tables()
@@ -75,15 +78,14 @@ cdef size_t list_depths(
     It returns how many: it stops before 256 closings, so that no two depths are taken for one.
     It may write 64 bytes more.
     """
-    cdef uint64_t word, byte, ones, closed = 0
+    cdef uint64_t word, byte, closed = 0  # the closings so far, in each of its bytes
     cdef size_t at, listed = 0
-    while listed < count and closed + WORD_BITS < 256 and opening < end:
-        word = field(view, opening, WORD_BITS)
-        for at in range(WORD_BITS // 8):
-            byte = word >> 8 * at & 255
-            store64(depths + listed, load64(closings[byte]) + closed * 0x0101010101010101ull)
-            ones = popcount(byte)
-            listed, closed = listed + ones, closed + 8 - ones
+    while listed < count and (closed & 255) + WORD_BITS < 256 and opening < end:
+        word = word_at(view, opening)
+        for _ in range(WORD_BITS // 8):
+            byte, word = word & 255, word >> 8
+            store64(depths + listed, load64(closings[byte]) + closed)
+            listed, closed = listed + popcount(byte), closed + all_closings[byte]
         opening += WORD_BITS
     listed = min(listed, count)
     for at in range(listed):

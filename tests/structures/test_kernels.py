@@ -1,9 +1,12 @@
 import os
 from array import array
 
+import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from extmem.query.hits import sort_numbers
 from extmem.structures import _parentheses
 from extmem.structures._finder import Finder
 from extmem.structures._string_sort import sorted_strings
@@ -43,3 +46,12 @@ def test_parentheses_find_closings_and_parents(forest):
 
 def test_the_kernels_under_test_are_those_asked_for():
     assert _parentheses.bounds_are_checked() == (os.environ.get("EXTMEM_CHECKED") == "1")
+
+
+@pytest.mark.parametrize("count", [1001, 1024, 2048, 5000])
+@pytest.mark.parametrize("bits", [32, 33])
+def test_numbers_sort_whether_or_not_they_fit_32_bits(count, bits):
+    numbers = np.random.default_rng(count).integers(0, 1 << 32, count, np.uint64)
+    numbers[count // 2] = (1 << bits) - 1
+    sort_numbers(data := bytearray(numbers))
+    assert data == np.sort(numbers).tobytes()

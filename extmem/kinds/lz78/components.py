@@ -22,7 +22,7 @@ class Components:
             facts["positions"],
             facts.byte_set("alphabet"),
             pages.payload_size,
-            facts.number("part_bits", 0, 16),
+            facts.number("part_bits", 0, 7),
             0 if is_format_1 else facts.number("page_nodes", 1, 1 << 32),
             pages.page_count,
         )

@@ -104,7 +104,8 @@ class Locate(Plan):
             contents = yield from self._fetch([page_id for page_id, _ in part], "type 2")
             for (page_id, rectangles), content in zip(part, contents, strict=True):
                 for rectangle in rectangles:
-                    self._mark_next_pages(page_id, content, rectangle, found[rectangle])
+                    if 0 in (marks := found[rectangle]):
+                        self._mark_next_pages(page_id, content, rectangle, marks)
         return {r: _marked(self.lztrie.pages_of(r.start, r.stop), found[r]) for r in found}
 
     def _mark_next_pages(
@@ -162,11 +163,15 @@ class Locate(Plan):
         self, page_ids: list[int], phase: str, directory: Iterable[int] = ()
     ) -> Search[Pages]:
         """The result has at least these pages."""
-        is_at_hand = self.pages.__contains__
-        missing, lacking = (list(filterfalse(is_at_hand, ids)) for ids in (page_ids, directory))
+        at_hand = self.pages
+        missing, lacking = _without(page_ids, at_hand), _without(directory, at_hand)
         if not missing and not lacking:
-            return self.pages
-        return self.pages | (yield {phase: missing, DIRECTORY: lacking})
+            return at_hand
+        return (yield {phase: missing, DIRECTORY: lacking}) | at_hand
+
+
+def _without(page_ids: Iterable[int], at_hand: Pages) -> list[int]:
+    return list(filterfalse(at_hand.__contains__, page_ids))
 
 
 def _marked(page_ids: range, marks: bytearray) -> list[int]:

@@ -7,13 +7,13 @@ cdef enum:
     STEPS = 14
 
 
-cdef struct Above:  # of one page, in one cache line
+cdef struct Above:  # what one page hangs from, in one cache line
     uint32_t tag  # tells apart the pages that share its place; 0 for none
     uint32_t node  # the deepest node that starts before the page and goes on in it
     uint32_t anchor
     uint32_t depth
-    uint32_t stop  # where that node ends, from the page's start; it may be clipped past the page
-    uint16_t ends[STEPS]  # the page's nodes before ends[i] hang rises[i] levels higher than that
+    uint32_t stop  # where that node ends, counted from the page's start
+    uint16_t ends[STEPS]  # the page's nodes up to ends[i] hang rises[i] levels above that node
     uint8_t rises[STEPS]
     uint16_t has_steps
 

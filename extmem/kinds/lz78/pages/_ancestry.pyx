@@ -51,7 +51,7 @@ cdef class Ancestry:
 
 
 cdef void note_steps(Above* above, Route route, uint64_t first, uint64_t nodes) noexcept nogil:
-    """Where a number does not fit its field, the steps left are empty."""
+    """Once a number does not fit its field, the steps left are empty: the root block answers."""
     cdef uint64_t step, end = 0
     for step in range(STEPS):
         if end < nodes:

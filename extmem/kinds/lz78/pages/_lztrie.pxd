@@ -39,6 +39,7 @@ cdef class LZTrie:
     cdef Ancestry ancestry
 
     cdef Page open(self, uint64_t page_id, object content) except *
+    cdef Page open_view(self, uint64_t page_id, View content) noexcept
     cdef object open_directory(self, Page* page, Nodes* part, dict pages)
     cdef Beginning beginning(self, bytes pattern, size_t at, dict pages)
     cpdef uint64_t count_after(

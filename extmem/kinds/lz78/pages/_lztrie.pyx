@@ -140,9 +140,12 @@ cdef class LZTrie:
         self.ancestry = Ancestry(root, self.page_nodes, self.page_count)
 
     cdef Page open(self, uint64_t page_id, object content) except *:
+        return self.open_view(page_id, view_of(content))
+
+    cdef Page open_view(self, uint64_t page_id, View content) noexcept:
         cdef Page page
         cdef uint64_t nodes = self.page_nodes
-        page.view, page.layout = view_of(content), &self.layout
+        page.view, page.layout = content, &self.layout
         page.first = min((page_id - self.first_page) * nodes, self.layout.preorders)
         page.count = min(nodes, self.layout.preorders - page.first)
         if self.layout.has_ghosts:
@@ -170,7 +173,14 @@ cdef class LZTrie:
         """The directory pages that have to be fetched to see the ancestors of these pages."""
         if not self.root.page_count or self.root.held:
             return ()
-        return {self.root.page_of((page - self.first_page) * self.page_nodes) for page in page_ids}
+        cdef uint64_t page_id, found, last = 0
+        directory = set()
+        for page_id in page_ids:
+            found = self.root.page_of((page_id - self.first_page) * self.page_nodes)
+            if found != last:
+                directory.add(found)
+            last = found
+        return directory
 
     cdef Beginning beginning(self, bytes pattern, size_t at, dict pages):
         """Route `pattern[at:]` through the root block."""

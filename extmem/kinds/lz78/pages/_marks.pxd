@@ -4,7 +4,7 @@ from libc.stdint cimport uint64_t
 
 cdef struct Marked:  # the marks of 64 parts, a bit for each
     uint64_t waiting
-    uint64_t again  # of a waiting part, that it was named more than once; of another, that it is done
+    uint64_t again  # a waiting part was named more than once; any other part is done
 
 
 @cython.final

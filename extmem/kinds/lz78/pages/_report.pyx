@@ -26,6 +26,7 @@ from extmem.structures._parentheses cimport find_close
 
 cdef enum:
     PAGES_AHEAD = 2
+    VISITS = 8  # has room for a page and twice so many ahead
     RUNS_BEHIND = 8
     QUEUE = 2 * MOST_PART_NODES  # has room for those runs and one part's
 
@@ -35,6 +36,13 @@ cdef struct Run:  # consecutive phrases of a page
     uint64_t bit  # of the first one's position
     uint64_t count
     int64_t shift
+
+
+cdef struct Visit:
+    uint64_t page_id
+    View content
+    Page page
+    Marked* marks
 
 
 cdef inline Run run_of(const Page* page, uint64_t start, uint64_t stop, int64_t shift) noexcept:
@@ -48,13 +56,14 @@ cdef inline Run run_of(const Page* page, uint64_t start, uint64_t stop, int64_t 
 cdef void prefetch_parts(const Page* page, const Marked* marks, size_t words) noexcept nogil:
     """Ask for what the search of a page's waiting parts will read, but for the rows."""
     cdef uint64_t word, waiting, node = 0, size = 1 << page.layout.part_bits
-    cdef uint64_t width = page.layout.label_bits
+    cdef uint64_t label, width = page.layout.label_bits
     for word in range(words):
         waiting = marks[word].waiting
         while waiting:
             node, waiting = (64 * word + trailing_zeros(waiting)) * size, waiting & waiting - 1
             prefetch_flags(page.view, page.flags, node)
-            prefetch_bits(page.view, page.labels + node * width, page.labels + (node + size) * width)
+            label = page.labels + node * width
+            prefetch_bits(page.view, label, label + size * width)
     prefetch_bits(page.view, page.parentheses, page.parentheses + 2 * (node + size))
 
 
@@ -62,8 +71,8 @@ cdef void prefetch_parts(const Page* page, const Marked* marks, size_t words) no
 cdef class Reporter:
     """Collects positions. Once it is `full`, `take` must empty it before it is used again.
 
-    A method that yields does so itself. An occurrence lies `shift` after the start of the phrase
-    that reports it.
+    A method that yields empties it itself, and yields the batches. An occurrence lies `shift` after
+    the start of the phrase that reports it.
     """
 
     cdef LZTrie trie
@@ -97,9 +106,9 @@ cdef class Reporter:
         cdef Page page
         cdef size_t at
         cdef list contents = [pages[page_id] for page_id, _ in work]
-        for at in range(len(work)):
+        for at in range(<size_t>len(work)):
             if at + 1 < <size_t>len(work):
-                prefetch_bits(view_of(contents[at + 1]), 0, 8 * self.trie.page_nodes)
+                prefetch_bits(view_of(contents[at + 1]), 0, 8 * self.trie.page_nodes)  # LR's tops
             page_id, rectangles = work[at]
             for start, stop, low, high, shift in rectangles:
                 page = self.open(page_id, contents[at])
@@ -116,7 +125,7 @@ cdef class Reporter:
         cdef size_t at, candidates = self.count, count = self.count
         cdef int64_t* positions = self.positions
         stop = phrase_at(page, stop)
-        while phrase < stop:
+        while phrase < stop:  # two passes, so that the cache misses on the rows overlap
             likely = likely_after(page, phrase, stop, low, high)
             while likely:
                 found = phrase + trailing_zeros(likely)
@@ -142,30 +151,34 @@ cdef class Reporter:
     ):
         """Report the subtrees of the nodes that end with a pattern, in the parts that are waiting.
 
-        If the marks `are_all` that the RevTrie has, a part that was named once has one such node.
+        `are_all` says that every such node has been marked, so a part named once has only one.
         """
         if not pattern or marks.page_parts != self.trie.page_parts:
             raise IndexError("no such parts")
-        cdef Page page
+        cdef Visit[VISITS] visits
+        cdef Visit* visit
         cdef Nodes directory
         cdef Ancestors above
         cdef Place place
         cdef Marked* marked
         cdef Sought sought = Sought(pattern, len(pattern), 0, 0)
-        cdef uint64_t at, word, part, count = len(page_ids)
+        cdef uint64_t ahead, word, part, count = len(page_ids)
         cdef list contents = [pages[page_id] for page_id in page_ids]
-        self.reported = self.queued
-        for at in range(count):
-            if at + 2 * PAGES_AHEAD < count:
-                prefetch(view_of(contents[at + 2 * PAGES_AHEAD]).data)
-                self.trie.ancestry.prefetch(<uint64_t>page_ids[at + 2 * PAGES_AHEAD] - self.trie.first_page)
-            if at + PAGES_AHEAD < count:
-                page = self.trie.open(page_ids[at + PAGES_AHEAD], contents[at + PAGES_AHEAD])
-                prefetch_parts(&page, marks.of(page_ids[at + PAGES_AHEAD]), marks.page_words)
-            page, marked = self.open(page_ids[at], contents[at]), marks.of(page_ids[at])
-            self.trie.open_directory(&page, &directory, pages)
-            self.trie.ancestry.start(&above, page.first, page.directory, True)
-            place = Place(0, page.parentheses)
+        self.reported = self.queued  # an unfinished call may have left runs whose pages are gone
+        for ahead in range(count + 2 * PAGES_AHEAD):
+            # A page's header is asked for first, then its parts, and then it is searched.
+            if ahead < count:
+                self.announce(&visits[ahead % VISITS], page_ids[ahead], contents[ahead], marks)
+            if PAGES_AHEAD <= ahead < count + PAGES_AHEAD:
+                visit = &visits[(ahead - PAGES_AHEAD) % VISITS]
+                visit.page = self.trie.open_view(visit.page_id, visit.content)
+                prefetch_parts(&visit.page, visit.marks, marks.page_words)
+            if ahead < 2 * PAGES_AHEAD:
+                continue
+            visit = &visits[(ahead - 2 * PAGES_AHEAD) % VISITS]
+            self.trie.open_directory(&visit.page, &directory, pages)
+            self.trie.ancestry.start(&above, visit.page.first, &directory, True)
+            place, marked = Place(0, visit.page.parentheses), visit.marks
             for word in range(marks.page_words):
                 while marked[word].waiting:
                     part = trailing_zeros(marked[word].waiting)
@@ -173,11 +186,17 @@ cdef class Reporter:
                     sought.most = 1 if are_all and sought.least == 1 else MOST_PART_NODES
                     marked[word].waiting ^= <uint64_t>1 << part
                     marked[word].again |= <uint64_t>1 << part
-                    self.queue_subtrees(&page, &place, 64 * word + part, &sought, &above)
+                    self.queue_subtrees(&visit.page, &place, 64 * word + part, &sought, &above)
                     while not self.report_queued(RUNS_BEHIND):
                         yield self.take()
         while not self.report_queued(0):
             yield self.take()
+
+    cdef int announce(self, Visit* visit, uint64_t page_id, content, Marks marks) except -1:
+        visit.page_id, visit.content, visit.marks = page_id, view_of(content), marks.of(page_id)
+        prefetch(visit.content.data)
+        self.trie.ancestry.prefetch(page_id - self.trie.first_page)
+        return 0
 
     cdef int queue_subtrees(
         self, const Page* page, Place* place, uint64_t part, const Sought* sought, Ancestors* above

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 MOST_PAGE_NODES = 1 << 20  # as in `_lztrie_page.pxd`
 # Twice as many would save a bit a phrase, and make finding a phrase's node twice as slow.
-_MOST_PART_NODES = 128
+_MOST_PART_NODES = 128  # as in `_lztrie_page.pxd`
 
 
 class Shape(NamedTuple):
