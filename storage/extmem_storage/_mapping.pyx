@@ -23,9 +23,11 @@ cdef extern from *:
     #include <sys/uio.h>
     #include <unistd.h>
     #define write_back(descriptor) sync_file_range(descriptor, 0, 0, SYNC_FILE_RANGE_WRITE)
+    /* The kernel pins the side that it takes for another process's, which costs least for the
+       arena's huge pages. So this is a write to the target, and no read from the source. */
     static ssize_t copy_safely(void *target, void *source, size_t length) {
         struct iovec to = {target, length}, from = {source, length};
-        return process_vm_readv(getpid(), &to, 1, &from, 1, 0);
+        return process_vm_writev(getpid(), &from, 1, &to, 1, 0);
     }
     #define populate(start, length) madvise(start, length, 22 /* MADV_POPULATE_READ */)
     #else
@@ -44,6 +46,15 @@ cdef enum:
     VIEWS_BETWEEN_RELEASES = 32
 
 cdef size_t system_page = os.sysconf("SC_PAGE_SIZE")
+# The one mapping that may still have copied pages in the RSS. This pointer does not keep it alive.
+cdef void* unreleased = NULL
+cdef size_t unreleased_pages = 0
+
+
+cdef void forget(void* mapping) noexcept:
+    global unreleased, unreleased_pages
+    if unreleased == mapping:
+        unreleased, unreleased_pages = NULL, 0
 
 
 def start_writing_back(int descriptor):
@@ -68,6 +79,7 @@ cdef class Mapping:
         madvise(data, size, MADV_RANDOM)
 
     def __dealloc__(self):
+        forget(<void*>self)
         if self.data != NULL:
             munmap(self.data, self.size)
 
@@ -110,8 +122,7 @@ cdef class Mapping:
             page = new_page(size)
             self.copy(offset, size, page.data)
             pages.append(page)
-            if len(pages) % PAGES_BETWEEN_RELEASES == 0 or len(pages) == len(offsets):
-                self.release()
+            self.note_copy()
         return pages
 
     def view_pages(self, list offsets, size_t size):
@@ -129,6 +140,15 @@ cdef class Mapping:
         self.viewed += len(pages)
         return pages
 
+    cdef void note_copy(self) noexcept:
+        """A release walks all the mapping's tables, so it waits for more pages or another file."""
+        global unreleased, unreleased_pages
+        if unreleased != NULL and unreleased != <void*>self:
+            (<Mapping>unreleased).release()
+        unreleased, unreleased_pages = <void*>self, unreleased_pages + 1
+        if unreleased_pages == PAGES_BETWEEN_RELEASES:
+            self.release()
+
     cdef int copy(self, size_t offset, size_t length, char* target) except -1:
         cdef size_t start = offset - offset % system_page
         cdef bint failed
@@ -144,9 +164,10 @@ cdef class Mapping:
             raise OSError(EIO, "the file was cut short, or its disk failed")
         return 0
 
-    def release(self):
+    cpdef void release(self) noexcept:
         """Take the mapped pages out of the RSS. Views stay valid."""
         self.viewed = 0
+        forget(<void*>self)
         madvise(self.data, self.size, MADV_DONTNEED)
 
     cdef int check(self, size_t offset, size_t length) except -1:

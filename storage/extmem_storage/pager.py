@@ -233,7 +233,7 @@ class Pager:
                 pages[page_id] = page
                 cache.add(page_id, page, misses[page_id] == DIRECTORY)
         for stats in thread.meters:
-            self._count(request, misses, stats)
+            self._count(request, len(pages), misses, stats)
         return pages
 
     def _read(self, page_ids: list[int]) -> Iterator[tuple[int, Page]]:
@@ -251,18 +251,18 @@ class Pager:
         pages = [page for owner, numbers, wait in batches for page in owner.check(numbers, wait())]
         return zip(page_ids, pages, strict=True)
 
-    def _count(self, request: Request, misses: dict[int, str], stats: IOStats) -> None:
-        asked = {page_id: phase for phase, page_ids in request.items() for page_id in page_ids}
+    def _count(self, request: Request, total: int, misses: dict[int, str], stats: IOStats) -> None:
         stats.pages += len(misses)
         if misses:
             stats.rounds += 1
             stats.by_round_size[len(misses)] = stats.by_round_size.get(len(misses), 0) + 1
-        stats.cache_hits += len(asked) - len(misses)
+        stats.cache_hits += total - len(misses)
         for page_id, phase in misses.items():
             name = self._component(page_id)
             stats.by_phase[phase] = stats.by_phase.get(phase, 0) + 1
             stats.by_component[name] = stats.by_component.get(name, 0) + 1
         if stats._trace is not None:
+            asked = {page_id: phase for phase, page_ids in request.items() for page_id in page_ids}
             for page_id, phase in sorted((asked | misses).items()):
                 place = (page_id >> _FILE_SHIFT) - 1, page_id & _NUMBER_MASK
                 cached = page_id not in misses

@@ -7,6 +7,7 @@ checksum. So a sound page of another file, or from elsewhere in this one, is kno
 Format 1 has no stamps, and keeps every page's checksum resident instead.
 """
 
+from struct import Struct
 from typing import NamedTuple
 
 from extmem_storage.checksums import CHECKSUM_BYTES
@@ -14,6 +15,7 @@ from extmem_storage.scheduler import Page
 
 STAMP_BYTES = 4
 RUN_BYTES = 1 << 20
+_number_at = Struct("<I").unpack_from
 
 
 def stamp_of_page(run_stamp: int, number: int) -> bytes:
@@ -26,11 +28,12 @@ class Stamps(NamedTuple):
     """What a page has after its payload. If that is only a checksum, the table is of checksums."""
 
     def fit(self, number: int, page: Page) -> bool:
-        view = memoryview(page)
+        size = len(page)
+        (found,) = _number_at(page, size - self.trailer_bytes)
         if self.trailer_bytes == CHECKSUM_BYTES:
-            return view[-CHECKSUM_BYTES:] == self._entry(number)
-        run_stamp = int.from_bytes(self._entry(number * len(view) // RUN_BYTES), "little")
-        return view[-self.trailer_bytes : -CHECKSUM_BYTES] == stamp_of_page(run_stamp, number)
-
-    def _entry(self, place: int) -> bytes | bytearray | memoryview:
-        return self.table[4 * place : 4 * place + 4]
+            place, added = 4 * number, 0
+        else:
+            place, added = 4 * (number * size // RUN_BYTES), number
+        if place + 4 > len(self.table):
+            return False
+        return bool(found == _number_at(self.table, place)[0] + added & 0xFFFF_FFFF)

@@ -34,7 +34,7 @@ cdef class Ancestry:
     cdef void start(
         self, Ancestors* cursor, uint64_t first, const Nodes* directory, bint with_steps
     ) noexcept
-    cdef void prefetch(self, uint64_t page) noexcept
+    cdef void ask_for(self, uint64_t page) noexcept
 
 
 cdef inline uint64_t depth_above(Ancestors* cursor, uint64_t node) noexcept nogil:

@@ -46,7 +46,7 @@ cdef class Ancestry:
             note_steps(known, route[0], first, self.page_nodes)
         cursor.above, cursor.first = known[0], first
 
-    cdef void prefetch(self, uint64_t page) noexcept:
+    cdef void ask_for(self, uint64_t page) noexcept:
         prefetch(&self.remembered[page % MOST_REMEMBERED])
 
 

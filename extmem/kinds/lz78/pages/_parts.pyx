@@ -13,7 +13,7 @@ from extmem.kinds.lz78.pages._lztrie cimport (
 from extmem.kinds.lz78.pages._lztrie_page cimport MOST_PART_NODES
 from extmem.kinds.lz78.pages._root_block cimport LABEL, Nodes, parent_of, rise_to_hold, value
 from extmem.structures._bits cimport (
-    bit_length, bytes_between, low_bits, prefetch_bits, select_one, spread_to_bytes, trailing_zeros,
+    bit_length, bytes_between, prefetch_bits, select_one, spread_to_bytes, trailing_zeros,
 )
 from extmem.structures._parentheses cimport find_parent, list_depths
 

@@ -195,7 +195,7 @@ cdef class Reporter:
     cdef int announce(self, Visit* visit, uint64_t page_id, content, Marks marks) except -1:
         visit.page_id, visit.content, visit.marks = page_id, view_of(content), marks.of(page_id)
         prefetch(visit.content.data)
-        self.trie.ancestry.prefetch(page_id - self.trie.first_page)
+        self.trie.ancestry.ask_for(page_id - self.trie.first_page)
         return 0
 
     cdef int queue_subtrees(
