@@ -1,6 +1,7 @@
 """`Store`: a durable mapping that is searchable at once."""
 
 import os
+import warnings
 from _thread import start_new_thread
 from collections.abc import ItemsView, Iterator, Mapping, MutableMapping, ValuesView
 from contextlib import AbstractContextManager
@@ -389,14 +390,20 @@ class Store(Searchable, MutableMapping[str, bytes]):
 
         Nothing is lost if this is never called.
 
+        Warns
+        -----
+        RuntimeWarning
+            If a job in the background failed after the last write. Every write is still stored.
+
         Examples
         --------
         >>> notes.close()
         >>> extmem.Store("notes.idx").close()
         """
-        for writer in list(self._writers.values()):
-            writer.close()
+        failures = [writer.close() for writer in list(self._writers.values())]
         self._is_open, self._follower, self._writers = False, None, {}
+        for failure in filter(None, failures):
+            warnings.warn(failure, RuntimeWarning, stacklevel=2)
 
     def __del__(self) -> None:
         """A program that drops its store expects the lock to be free, and no job to hold it."""

@@ -182,6 +182,19 @@ def test_a_failure_is_reported_by_the_next_write_and_loses_nothing(store, monkey
     check(store, {"a": prose(SEAL_AT), "b": b"y"})
 
 
+def test_a_failure_after_the_last_write_is_a_warning_at_close(store, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(drafting, "write_segments", fail)
+        store["a"] = prose(SEAL_AT)
+        with pytest.warns(RuntimeWarning, match="No space.*stopped a seal.*every write is stored"):
+            store.close()
+    with extmem.Store(store.path) as again:
+        check(again, {"a": prose(SEAL_AT)})
+
+
 @pytest.mark.parametrize("during", [during_a_seal, during_a_merge])
 def test_close_waits_for_the_work_and_leaves_only_the_index(store, during):
     with during(store, model := {}):

@@ -133,8 +133,11 @@ class Upkeep:
         with self._lock(_MERGING) as merging:
             seal(self._rewritten_by_a_seal(latest, merging))
 
-    def finish(self) -> None:
-        """Wait for the jobs under way, for one more seal if it is due, and for the merges."""
+    def finish(self) -> str | None:
+        """Wait for the jobs under way, for one more seal if it is due, and for the merges.
+
+        It returns the message of a failure that no write has reported, if there is one.
+        """
         self._is_closing = True
         if self._sealer.is_busy:
             self._sealer.wake()
@@ -142,6 +145,8 @@ class Upkeep:
             self._sealer.wait()
             self._merger.wait()
             time.sleep(POLL_SECONDS)
+        failure = self._take_failure("every write is stored, and the next writer tries again")
+        return str(failure) if failure else None
 
     def abandon(self) -> None:
         """Stop the jobs at their next step."""
@@ -232,14 +237,19 @@ class Upkeep:
             raise UsageError(f"{self._writer.path}: the store was closed meanwhile")
 
     def _report_failure(self) -> None:
+        if failure := self._take_failure("this write is not stored, and every earlier one is"):
+            raise failure
+
+    def _take_failure(self, outcome: str) -> Exception | None:
         for chore, job in ((self._sealer, "seal"), (self._merger, "merge")):
             if (error := chore.failure) is not None and not self._is_abandoned:
                 chore.failure = None
                 kind = CorruptIndexError if isinstance(error, CorruptIndexError) else StorageError
-                raise kind(
-                    f"{str(error) or repr(error)} (that stopped a {job} in the background; "
-                    "this write is not stored, and every earlier one is)"
-                ) from error
+                cause = str(error) or repr(error)
+                failure = kind(f"{cause} (that stopped a {job} in the background; {outcome})")
+                failure.__cause__ = error
+                return failure
+        return None
 
 
 @contextmanager

@@ -132,11 +132,15 @@ class StoreWriter:
             self._adopt()
             self._suspect = False
 
-    def close(self) -> None:
-        """Inside a transaction it cannot wait for the jobs, since they need the turn."""
+    def close(self) -> str | None:
+        """Return the message of a job's failure that has not been reported, if there is one.
+
+        Inside a transaction it cannot wait for the jobs, since they need the turn.
+        """
+        failure = None
         try:
             if self._directory.is_held and not self._turns.is_mine:
-                self.upkeep.finish()
+                failure = self.upkeep.finish()
         finally:
             self.upkeep.abandon()
             # After a fork, the turn may be that of a thread that is gone.
@@ -145,6 +149,7 @@ class StoreWriter:
                     self._release()
             else:
                 self._release()
+        return failure
 
     def before_a_write(self) -> None:
         self._check_may_begin()
