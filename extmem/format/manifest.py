@@ -149,6 +149,7 @@ def _parse(content: dict[str, Any]) -> Manifest:
     )
     numbers = (
         manifest.generation,
+        manifest.page_size,
         manifest.next_document,
         manifest.memory,
         manifest.format_version,
@@ -157,6 +158,8 @@ def _parse(content: dict[str, Any]) -> Manifest:
     )
     if not are_counts(numbers) or manifest.page_size not in _PAGE_SIZES:
         raise ValueError("a number is out of range")
+    if not isinstance(manifest.kind, str):
+        raise TypeError("the kind is no name")
     if manifest.dead.keys() - {entry.name for entry in (*manifest.segments, *manifest.tails)}:
         raise ValueError("deleted text belongs to no segment")
     if manifest.log is not None and not re.fullmatch(LOG_NAME, manifest.log):

@@ -42,6 +42,7 @@ TEXTS = [*cut_up(prose(5000, vocabulary=200), 150), *versions(prose(300), 4), le
 PATTERNS = [b"e", b"e t", b"ab", b"abaab", TEXTS[-1][99:111], TEXTS[-2][9:80], b"a\0"]
 KINDS = {
     **{name: {} for name in ("lz78", "paged ghosts", "deleted", "format 1")},
+    "whole parts": {"page_size": 4096},
     **{
         variant: {"kind": "classic", "variant": variant}
         for variant in ("full", "count-only", "scheme2", "scheme3", "scheme4", "minimal")
@@ -89,6 +90,7 @@ def ask_everything(path, rng, outcomes):
             lambda: list(index.grep("ee+t", before=1)),
             lambda: index.display(rng.choice(PATTERNS)),
             lambda: index.count("E T", ignore_case=True),
+            lambda: index.sample(rng.choice(PATTERNS), 3, seed=1),
             *(lambda pattern=pattern: index.locate(pattern) for pattern in rng.sample(PATTERNS, 3)),
         ]
     if info["kind"] == "words":
@@ -109,7 +111,7 @@ def ask_everything(path, rng, outcomes):
 def test_a_damaged_index(build, kind, monkeypatch, tmp_path):
     for word in SHAPES.keys() & kind.split():
         SHAPES[word](monkeypatch)
-    path = build(TEXTS, page_size=256, **KINDS[kind]).path
+    path = build(TEXTS, **{"page_size": 256} | KINDS[kind]).path
     if kind == "deleted":
         extmem.remove(path, range(20, 70))
     if kind == "format 1":
@@ -165,6 +167,16 @@ def test_a_damaged_log_record(tmp_path, monkeypatch):
 
     check()
     assert outcomes["answered"] > 0 < outcomes["refused"]
+
+
+@pytest.mark.parametrize("field", ["kind", "page_size", "generation", "memory", "log"])
+@pytest.mark.parametrize("value", [[], {}, 4096.0])
+def test_a_manifests_field_of_the_wrong_type_is_damage(build, field, value):
+    snapshot = build([b"text"], page_size=4096)._snapshot
+    with open(snapshot.sealed.source.manifest_name, "wb") as file:
+        file.write(snapshot.manifest._replace(**{field: value}).to_bytes())
+    with pytest.raises(extmem.CorruptIndexError, match="malformed"):
+        extmem.open(snapshot.path)
 
 
 @pytest.mark.parametrize("field", ["name", "log"])
