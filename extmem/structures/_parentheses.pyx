@@ -12,10 +12,11 @@ from extmem.structures._bits cimport (
 # For each byte: openings minus closings over all of it, at its lowest over a prefix, and at its
 # highest over a suffix.
 cdef int8_t[256] balance, lowest_prefix, highest_suffix
-# For each byte: the bit that closes one more than so many open nodes, and the bit, from the top,
-# that opens them.
+# closer[byte][k] is the first bit at which closings lead by k + 1. opener[byte][k] is the same for
+# openings, counted from the top bit down.
 cdef int8_t[256][8] closer, opener
-# For each byte: the closings before each of its openings, and all its closings eight times over.
+# closings[byte][k] counts the closings before the byte's opening k. all_closings[byte] counts all
+# of them, in every byte of a word, so that it can be added to such a row.
 cdef uint8_t[256][8] closings
 cdef uint64_t[256] all_closings
 

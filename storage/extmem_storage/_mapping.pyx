@@ -1,4 +1,4 @@
-"""A read-only file mapping that holds no descriptor and keeps nothing in the process's RSS."""
+"""A read-only file mapping that holds no descriptor and keeps only a few pages in the RSS."""
 
 cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo

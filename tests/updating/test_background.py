@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -258,6 +259,23 @@ def test_the_interpreter_ends_quietly_and_finishes_the_work(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_failure_is_a_warning_at_the_interpreters_end_too(tmp_path):
+    code = """if True:
+        import sys, extmem
+        from extmem.updating import drafting
+
+        def fail(*_):
+            raise OSError(28, "No space left")
+
+        store = extmem.Store(sys.argv[1], seal_at=1000)
+        drafting.write_segments = fail
+        store["a"] = bytes(2000)
+    """
+    ended = subprocess.run([sys.executable, "-c", code, tmp_path / "s"], capture_output=True)
+    assert re.search(rb"RuntimeWarning.*No space.*every write is stored", ended.stderr)
+    assert ended.returncode == 0 and b"Traceback" not in ended.stderr
+
+
 def test_a_copy_made_beside_a_writer_is_one_state(store, tmp_path):
     def write():
         for number in range(150):

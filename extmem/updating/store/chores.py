@@ -6,21 +6,24 @@ Each step of `wake` and `wait` is atomic, so Ctrl-C in either leaves nothing stu
 import atexit
 import os
 import time
+import warnings
 from _thread import allocate_lock, start_new_thread
 from collections.abc import Callable
 from weakref import WeakValueDictionary
 
+from extmem.errors import CorruptIndexError, StorageError
 from extmem.workers import this_thread
 
 POLL_SECONDS = 0.001
+NOTHING_IS_LOST = "every write is stored, and the next writer tries again"
 _is_exiting = False
 
 
 class Chore:
-    def __init__(self, job: Callable[[], None]) -> None:
+    def __init__(self, name: str, job: Callable[[], None]) -> None:
         self.failure: BaseException | None = None
         """What the job last raised. Whoever reports it clears it."""
-        self._job, self._process = job, os.getpid()
+        self._name, self._job, self._process = name, job, os.getpid()
         self._is_wanted, self._running = False, allocate_lock()
         _chores[id(self)] = self
 
@@ -38,6 +41,17 @@ class Chore:
         while self.is_busy:
             self._start()  # in case the waker was interrupted
             time.sleep(POLL_SECONDS)
+
+    def take_failure(self, outcome: str = NOTHING_IS_LOST) -> Exception | None:
+        """The error by which to report the job's failure, if it has failed in this process."""
+        error, self.failure = self.failure, None
+        if error is None or self._process != os.getpid():
+            return None
+        kind = CorruptIndexError if isinstance(error, CorruptIndexError) else StorageError
+        cause = str(error) or repr(error)
+        failure = kind(f"{cause} (that stopped a {self._name} in the background; {outcome})")
+        failure.__cause__ = error
+        return failure
 
     def _start(self) -> None:
         if self._is_wanted and not self._running.locked():
@@ -74,3 +88,6 @@ def _finish_all() -> None:
     _is_exiting = True
     while busy := [c for c in (held() for held in _chores.valuerefs()) if c and c.is_busy]:
         busy[0].wait()
+    for chore in list(_chores.values()):
+        if failure := chore.take_failure():
+            warnings.warn(str(failure), RuntimeWarning, stacklevel=1)

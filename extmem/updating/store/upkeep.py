@@ -20,7 +20,7 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from extmem.building.directory import WORK, writing
-from extmem.errors import CorruptIndexError, StorageError, UsageError
+from extmem.errors import StorageError, UsageError
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import FORMAT_VERSION
 from extmem.options import BuildOptions
@@ -73,7 +73,8 @@ class Upkeep:
         self.unsealed = 0
         """The size of the log, as the writer last saw it."""
         self._unmerged, self._generation, self._is_merge_new = 0, 0, False
-        self._sealer, self._merger = Chore(self._seal_if_due), Chore(self._merge_if_due)
+        self._sealer = Chore("seal", self._seal_if_due)
+        self._merger = Chore("merge", self._merge_if_due)
         self._asked_for: FileLock | None = None  # held while a caller's own job runs
         self._is_closing = self._is_abandoned = False
 
@@ -145,7 +146,7 @@ class Upkeep:
             self._sealer.wait()
             self._merger.wait()
             time.sleep(POLL_SECONDS)
-        failure = self._take_failure("every write is stored, and the next writer tries again")
+        failure = self._sealer.take_failure() or self._merger.take_failure()
         return str(failure) if failure else None
 
     def abandon(self) -> None:
@@ -153,6 +154,7 @@ class Upkeep:
         self._is_closing = self._is_abandoned = True
         self._sealer.wait()
         self._merger.wait()
+        self._sealer.failure = self._merger.failure = None  # being stopped is none
 
     def _seal_if_due(self) -> None:
         with writing(self._writer.path), self._lock(_MERGING) as merging:
@@ -237,19 +239,9 @@ class Upkeep:
             raise UsageError(f"{self._writer.path}: the store was closed meanwhile")
 
     def _report_failure(self) -> None:
-        if failure := self._take_failure("this write is not stored, and every earlier one is"):
-            raise failure
-
-    def _take_failure(self, outcome: str) -> Exception | None:
-        for chore, job in ((self._sealer, "seal"), (self._merger, "merge")):
-            if (error := chore.failure) is not None and not self._is_abandoned:
-                chore.failure = None
-                kind = CorruptIndexError if isinstance(error, CorruptIndexError) else StorageError
-                cause = str(error) or repr(error)
-                failure = kind(f"{cause} (that stopped a {job} in the background; {outcome})")
-                failure.__cause__ = error
-                return failure
-        return None
+        for chore in () if self._is_abandoned else (self._sealer, self._merger):
+            if failure := chore.take_failure("this write is not stored, and every earlier one is"):
+                raise failure
 
 
 @contextmanager

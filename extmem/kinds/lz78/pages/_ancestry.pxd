@@ -13,7 +13,7 @@ cdef struct Above:  # what one page hangs from, in one cache line
     uint32_t anchor
     uint32_t depth
     uint32_t stop  # where that node ends, counted from the page's start
-    uint16_t ends[STEPS]  # the page's nodes up to ends[i] hang rises[i] levels above that node
+    uint16_t ends[STEPS]  # the page's nodes before ends[i] hang rises[i] levels above that node
     uint8_t rises[STEPS]
     uint16_t has_steps
 

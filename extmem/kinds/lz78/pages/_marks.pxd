@@ -2,9 +2,11 @@ cimport cython
 from libc.stdint cimport uint64_t
 
 
-cdef struct Marked:  # the marks of 64 parts, a bit for each
+# The marks of 64 parts, a bit in each word for each. A part with neither bit has not been named.
+# With `waiting` alone it was named once, with both more often, and with `again` alone it is done.
+cdef struct Marked:
     uint64_t waiting
-    uint64_t again  # a waiting part was named more than once; any other part is done
+    uint64_t again
 
 
 @cython.final

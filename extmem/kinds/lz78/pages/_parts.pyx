@@ -79,12 +79,11 @@ cdef size_t find_endings(
         place.node = start
         start += add_candidates(page, place[0], stop - start, sought, &candidates)
     # The counts often settle the doubtful ones, whose ancestors would have to be looked up.
-    cdef bint are_all = candidates.count <= sought.least
-    cdef bint are_none = candidates.sure >= sought.most
+    cdef bint has_enough = candidates.sure >= sought.most
     cdef size_t at, count = 0
     for at in range(candidates.count):
-        if candidates.verdicts[at] == YES or not are_none and (
-            are_all or count + candidates.count - at <= sought.least
+        if candidates.verdicts[at] == YES or not has_enough and (
+            count + candidates.count - at <= sought.least
             or ends_with(page, found[at], sought.symbols, sought.length, above)
         ):
             found[count], count = found[at], count + 1
