@@ -132,13 +132,18 @@ def positive(text: str) -> int:
 
 def read_text(path: str, what: str) -> bytes:
     """A file or `-`: unpacked, and as UTF-8 if it is in another form of Unicode."""
-    from extmem.ingest.unpacking import unpacked
-
     try:
         with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
-            return as_utf8(unpacked(path, file.read()), path)
+            data = file.read()
     except OSError as error:
         raise extmem.InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
+    # Every compressed form has a byte that is no ASCII text among its first 16. Most files have
+    # none, and are spared the import of all the readers.
+    if not all(byte in b"\t\r\n" or 32 <= byte < 127 for byte in data[:16]):
+        from extmem.ingest.unpacking import unpacked
+
+        data = unpacked(path, data)
+    return as_utf8(data, path)
 
 
 def read_pattern_lines(path: str) -> list[bytes]:

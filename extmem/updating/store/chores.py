@@ -15,7 +15,7 @@ from extmem.errors import CorruptIndexError, StorageError
 from extmem.workers import this_thread
 
 POLL_SECONDS = 0.001
-NOTHING_IS_LOST = "every write is stored, and the next writer tries again"
+_NOTHING_IS_LOST = "every write is stored, and the next writer tries again"
 _is_exiting = False
 
 
@@ -42,7 +42,7 @@ class Chore:
             self._start()  # in case the waker was interrupted
             time.sleep(POLL_SECONDS)
 
-    def take_failure(self, outcome: str = NOTHING_IS_LOST) -> Exception | None:
+    def take_failure(self, outcome: str = _NOTHING_IS_LOST) -> Exception | None:
         """The error by which to report the job's failure, if it has failed in this process."""
         error, self.failure = self.failure, None
         if error is None or self._process != os.getpid():

@@ -40,7 +40,7 @@ def prove(
 
     Otherwise the longest prefix of the pattern that it or a descendant in the page ends with.
     """
-    page_id = trie.first_page + part // trie.page_parts
+    page_id = trie.page_of(part)
     cdef Page page = trie.open(page_id, pages[page_id])
     cdef Nodes directory
     trie.open_directory(&page, &directory, pages)
