@@ -8,8 +8,10 @@ from extmem.index import Index
 from extmem.options import (
     PER_INDEX,
     READING,
+    SHAPE,
     BuildOptions,
     given_options,
+    idle_options,
     resolve_options,
     update_options,
 )
@@ -176,9 +178,8 @@ def build(
     from extmem.building.build import build_index, unwatched
 
     directory, settings = writable_path(path), resolve_options(config, options)
-    return with_summary(
-        directory, build_index(directory, inputs, settings, progress or unwatched, client)
-    )
+    summary = build_index(directory, inputs, settings, progress or unwatched, client)
+    return with_summary(directory, summary, given_options(config, options))
 
 
 def add(
@@ -227,7 +228,7 @@ def add(
 
     directory, settings = writable_path(path), options_for_inputs(config, options)
     summary = add_documents(directory, inputs, *settings, progress or unwatched)
-    return with_summary(directory, summary)
+    return with_summary(directory, summary, given_options(config, options))
 
 
 def remove(
@@ -257,6 +258,8 @@ def remove(
     ------
     DocumentNotFoundError
         If one of them is not there, or a glob matches none.
+    UsageError
+        If one of them is a document's name, and from here the path of another document's file.
     IndexLockedError
         If another process is writing the index.
 
@@ -375,7 +378,11 @@ def options_for_inputs(
     return update_options(config, given), {n: values[n] for n in READING if n in values}
 
 
-def with_summary(directory: str, summary: "BuildSummary") -> Index:
+def with_summary(directory: str, summary: "BuildSummary", given: Mapping[str, Any]) -> Index:
+    """Open what was written. The summary names those of the options given that it does not have."""
     index = open(directory)
+    idle = idle_options(given, index.info()) if given.keys() & SHAPE else {}
+    for name, reason in idle.items():
+        summary.notes += (f"--{name.replace('_', '-')} had no effect: the index {reason}",)
     index.summary = summary
     return index

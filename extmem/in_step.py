@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from extmem.api import options_for_inputs, with_summary
 from extmem.errors import ExtmemError, IndexLockedError, InputError
 from extmem.index import Index
+from extmem.options import given_options
 from extmem.reading.sources import Location, writable_path
 from extmem.searchable import Path
 
@@ -74,7 +75,8 @@ def sync(
     from extmem.updating.syncing.operation import sync_index
 
     order = _order(path, inputs, force, config, options)
-    return with_summary(order.path, sync_index(order, check, progress or (lambda *_: None)))
+    summary = sync_index(order, check, progress or (lambda *_: None))
+    return with_summary(order.path, summary, given_options(config, options))
 
 
 def watch(
@@ -124,7 +126,9 @@ def watch(
 
     require("watchfiles", "watch")
     order = _order(path, inputs, force, config, options)
-    yield with_summary(order.path, sync_index(order, False, lambda *_: None))
+    yield with_summary(
+        order.path, sync_index(order, False, lambda *_: None), given_options(config, options)
+    )
     order = _order(
         path,
         None,
@@ -152,7 +156,7 @@ def watch(
                     retry, told = _TICKS_A_RETRY * is_race, str(error)
                     continue
                 if summary.differences:
-                    yield with_summary(order.path, summary)
+                    yield with_summary(order.path, summary, {})
                 if list(latest_places(location.source())) != places:
                     break
 

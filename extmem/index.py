@@ -85,7 +85,8 @@ class Index(Searchable):
         return f"<extmem.Index {self.path!r}{'' if self._open else ', closed'}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reopen, (*self._snapshot.address, self._preload)
+        *address, checksum = self._snapshot.address
+        return _reopen, (*address, self._preload, checksum)
 
     def _prepared(self, snapshot: Snapshot) -> Snapshot:
         if self._preload:
@@ -109,5 +110,12 @@ def lent(snapshot: Snapshot) -> Index:
     return index
 
 
-def _reopen(*address: Any) -> Index:
-    return Index(reopen_snapshot(*address[:4]), *address[4:])
+def _reopen(
+    location: Any,
+    cache_bytes: int,
+    identity: tuple[int, int],
+    records: int,
+    preload: bool = False,
+    checksum: int | None = None,
+) -> Index:
+    return Index(reopen_snapshot(location, cache_bytes, identity, records, checksum), preload)

@@ -148,12 +148,28 @@ def resolve_options(
     config: str | os.PathLike[str] | None, given: Mapping[str, Any]
 ) -> BuildOptions:
     """What is given and not None wins over the configuration file, and that over the defaults."""
-    return _resolved({}, config, given)
+    options = BuildOptions(**(values := given_options(config, given)))
+    for name, needed in _SETTINGS.items():
+        if name in values and name not in options.settings:
+            raise OptionError(f"{name}: it has a meaning only with {needed}")
+    return options
 
 
 def update_options(config: str | os.PathLike[str] | None, given: Mapping[str, Any]) -> BuildOptions:
-    """The same, for an index that exists. `memory` is 0 unless it is given: see `with_memory`."""
-    return _resolved({"memory": 0}, config, given)
+    """The same, for an index that exists and so has its own shape.
+
+    `memory` is 0 unless it is given: see `with_memory`.
+    """
+    return BuildOptions(**{"memory": 0, **given_options(config, given)})
+
+
+def idle_options(values: Mapping[str, Any], info: Mapping[str, Any]) -> dict[str, str]:
+    """Of the options that shape an index, those that the one described lacks, and why."""
+    return {
+        name: f"has {name} {info[name]}" if name in info else f"is of the kind {info['kind']}"
+        for name in SHAPE
+        if name in values and values[name] not in (info.get(name), AUTO)
+    }
 
 
 def given_options(
@@ -170,17 +186,6 @@ def for_reading(values: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: values[name] for name in READING if values.get(name, defaults[name]) != defaults[name]
     }
-
-
-def _resolved(
-    values: dict[str, Any], config: str | os.PathLike[str] | None, given: Mapping[str, Any]
-) -> BuildOptions:
-    values |= given_options(config, given)
-    options = BuildOptions(**values)
-    for name, needed in _SETTINGS.items():
-        if name in values and name not in options.settings:
-            raise OptionError(f"{name}: it has a meaning only with {needed}")
-    return options
 
 
 def _read_config(path: str) -> dict[str, Any]:

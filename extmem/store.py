@@ -5,13 +5,22 @@ import warnings
 from _thread import start_new_thread
 from collections.abc import ItemsView, Iterator, Mapping, MutableMapping, ValuesView
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Unpack
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.index import Index, lent
 from extmem.ingest.document import Document, to_bytes
 from extmem.kinds import KINDS
-from extmem.options import AUTO, SHAPE, BuildOptions, update_options
+from extmem.options import (
+    AUTO,
+    SHAPE,
+    BuildOptions,
+    given_options,
+    idle_options,
+    resolve_options,
+    update_options,
+)
 from extmem.reading.following import Follower
 from extmem.reading.fragments import size_of
 from extmem.reading.opening import open_snapshot
@@ -55,7 +64,8 @@ class Store(Searchable, MutableMapping[str, bytes]):
         Let several processes write, a transaction at a time. All must ask for this. Each read
         sees every write that has returned, and a forked child may write too.
     readonly : bool
-        Only read. It takes no lock, and each read sees every write that has returned.
+        Only read. It takes no lock, and each read sees every write that has returned. Such a
+        store can be pickled, and so passed to another process.
     **options
         `memory`, `jobs`, `config`, and the options of `extmem.build` that shape an index.
 
@@ -68,6 +78,11 @@ class Store(Searchable, MutableMapping[str, bytes]):
     NotAnIndexError
         If `readonly` is set and there is no index.
 
+    Warns
+    -----
+    UserWarning
+        If an option has no effect on this kind, or `config` asks for another shape.
+
     Examples
     --------
     >>> with extmem.Store("shopping.idx") as store:
@@ -77,6 +92,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
     """
 
     _is_open = False
+    _awaits_fields = True
     _follower: Follower | None = None  # if it is read-only
     _writers: "dict[int, StoreWriter]"  # a shared store has one for each process that has used it
 
@@ -102,7 +118,10 @@ class Store(Searchable, MutableMapping[str, bytes]):
         for_writers |= {name: options.get(name) for name in ("memory", "jobs")}
         if readonly and (idle := [name for name, value in for_writers.items() if value]):
             raise OptionError(f"{idle[0]}: it has no effect with readonly; leave it out")
-        settings = update_options(options.pop("config", None), options)
+        config = options.pop("config", None)
+        values, settings = given_options(config, options), update_options(config, options)
+        if not readonly and _is_new(self.path):
+            resolve_options(config, options)  # which refuses a setting of another kind
         if settings.kind == AUTO:
             raise OptionError(
                 "kind: a store starts empty, so auto has nothing to measure; name one"
@@ -117,11 +136,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
             else:
                 self._open_writer()
             self._is_open = True
-            info = self.info()
-            for name in SHAPE:
-                wanted = getattr(settings, name)
-                if options.get(name) is not None and info.get(name, wanted) != wanted:
-                    raise OptionError(f"{name}: {self.path} has {info[name]}; leave the option out")
+            self._compare_shape(values, {name for name in options if options.get(name) is not None})
         except BaseException:
             self.close()
             raise
@@ -165,7 +180,8 @@ class Store(Searchable, MutableMapping[str, bytes]):
         InputError
             If the metadata cannot be written as JSON.
         StorageError
-            If the write cannot be stored, or the work in the background has failed.
+            If the write cannot be stored, the store's directory was moved or replaced, or the work
+            in the background has failed.
 
         Examples
         --------
@@ -225,12 +241,15 @@ class Store(Searchable, MutableMapping[str, bytes]):
         >>> before.names_of(before.search("milk"))
         ['monday']
         """
-        return lent(self._snapshot)
+        index = lent(self._snapshot)
+        index._awaits_fields = True
+        return index
 
     def transaction(self) -> AbstractContextManager[None]:
         """Make the writes of a `with` block durable together, or not at all if it raises.
 
-        Until then they are held in memory, and only this thread sees them. Blocks may nest.
+        Until then they are held in memory, and only this thread sees them; under asyncio or trio,
+        only this task. Blocks may nest.
 
         Returns
         -------
@@ -240,6 +259,8 @@ class Store(Searchable, MutableMapping[str, bytes]):
         ------
         StorageError
             At the end of the block, if the writes cannot be stored.
+        UsageError
+            If another task of this thread is inside a transaction. Any write raises it then.
 
         Examples
         --------
@@ -415,8 +436,15 @@ class Store(Searchable, MutableMapping[str, bytes]):
     def __repr__(self) -> str:
         return f"<extmem.Store {self.path!r}{'' if self._is_open else ', closed'}>"
 
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a Store has the writer's lock, and cannot be pickled; use extmem.open")
+    def __reduce__(self) -> tuple[Any, ...]:
+        if not self._is_open:
+            raise UsageError(f"{self.path}: the store is closed; open it again")
+        if self._follower is None:
+            raise TypeError(
+                "a Store that writes holds a lock, and cannot be pickled; "
+                "open it with readonly=True, or pass its snapshot()"
+            )
+        return partial(Store, cache=self._opening.cache_bytes, readonly=True), (self.path,)
 
     @property
     def _writer(self) -> "StoreWriter":
@@ -451,11 +479,29 @@ class Store(Searchable, MutableMapping[str, bytes]):
             writer.close()
             raise
 
+    def _compare_shape(self, values: Mapping[str, Any], keywords: set[str]) -> None:
+        """A keyword that contradicts the index is refused. A configuration may serve several."""
+        info = self.info()
+        for name, reason in idle_options(values, info).items():
+            if name in keywords and name in info:
+                raise OptionError(f"{name}: {self.path} has {info[name]}; leave the option out")
+            if name in keywords:  # which refuses it, if a build would
+                own = {setting: info.get(setting) for setting in ("kind", "variant")}
+                resolve_options(None, own | {name: values[name]})
+            message = f"{name} had no effect: {self.path} {reason}"
+            warnings.warn(message, UserWarning, stacklevel=3)
+
     def _name(self, key: object) -> str:
         """Refuse a key that is no str, since an int would be taken for a document's id."""
         if not isinstance(key, str):
             raise DocumentNotFoundError(f"{self.path}: its keys are str, and {key!r} is not")
         return key
+
+
+def _is_new(path: str) -> bool:
+    from extmem.building.directory import is_vacant
+
+    return is_vacant(path)
 
 
 class _Items(ItemsView[str, bytes]):

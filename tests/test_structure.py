@@ -53,3 +53,9 @@ def test_a_small_answer_does_not_import_numpy(command, tmp_path):
     done = subprocess.run([*traced, *command, path, "line 4321"], capture_output=True, check=True)
     assert done.stdout
     assert b"numpy" not in done.stderr
+
+
+def test_numpy_is_imported_in_one_place():
+    imports = re.compile(r"^ *import numpy|^from numpy", re.MULTILINE)
+    sources = [*ROOT.glob("extmem/**/*.py"), *ROOT.glob("extmem/**/*.pyx")]
+    assert [path.name for path in sources if imports.search(path.read_text())] == ["whole_numpy.py"]

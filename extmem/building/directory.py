@@ -8,6 +8,8 @@ Invariants:
 5. Only names of ours are ever removed, and only from a directory that is ours.
 6. A writer commits and removes only while the manifest and the log are those that it last saw. So
    where a file system's locks fail, one of two writers is refused, and nothing of the other's goes.
+7. A lock is on a directory, and not on its path. Once the path leads elsewhere, as after a restore
+   from a backup, the writer stores and removes nothing more.
 """
 
 import os
@@ -19,6 +21,7 @@ from contextlib import contextmanager, suppress
 from extmem.building.lock import LOCK_FILE, WriterLock
 from extmem.errors import (
     CorruptIndexError,
+    ExtmemError,
     IndexLockedError,
     NotAnIndexError,
     StorageError,
@@ -31,9 +34,9 @@ from extmem_storage.backends import Source, State
 from extmem_storage.backends.lmdb_environment import DATA_FILE, LmdbEnvironment
 from extmem_storage.backends.local import TARGETS, local_source
 from extmem_storage.backends.zarr_layout import METADATA
-from extmem_storage.record_log import read_records
+from extmem_storage.record_log import START, Position, read_records
 
-UNCOMMITTED = {f"{METADATA}.new", f"{DATA_FILE}.new", LOCK_FILE}
+_UNCOMMITTED = {f"{METADATA}.new", f"{DATA_FILE}.new", LOCK_FILE}
 _TEMPORARY = r"extmem-build\.jsonl(\.new)?|(zarr\.json|data\.mdb)\.new|share-[0-9a-f]{16}"
 WORK = "extmem-work"
 """The folder of a store's further locks, and of the segments that it has not yet committed."""
@@ -46,8 +49,8 @@ class LockedDirectory(Closing):
     def __init__(self, path: str, spared: Iterable[str] = ()) -> None:
         """`spared` are names that are no leftovers, though the manifest lacks them."""
         self.path, self.created, self._spared = path, False, set(spared)
-        self.records = 0
-        """How many records this writer knows the log to have."""
+        self.position = START
+        """How far this writer knows the log to go."""
         self._lock = WriterLock(path)
         self._manifest: bytes | None = None
         self._log: str | None = None
@@ -72,14 +75,35 @@ class LockedDirectory(Closing):
                     self.remove(name)
         self._lock.release()
 
-    def start_from(self, manifest: bytes | None, log: str | None, records: int) -> None:
+    def start_from(self, manifest: bytes | None, log: str | None, position: Position) -> None:
         """Note the state that this writer has read, which its next commit replaces."""
-        self._manifest, self._log, self.records = manifest, log, records
+        self._manifest, self._log, self.position = manifest, log, position
 
-    def overtaken(self) -> IndexLockedError:
-        return IndexLockedError(
-            f"{self.path}: another writer changed it in spite of the lock, so this change is not "
-            "stored; write from one host, or from a file system whose locks all hosts share"
+    def check_place(self) -> None:
+        if not self._lock.is_in_place:
+            raise self.refusal()
+
+    def check_state(self) -> None:
+        """Raise unless the files are still those that this writer has read."""
+        if not self._lock.is_in_place or not self._is_as_read(self._source()):
+            raise self.refusal()
+
+    def refusal(self) -> ExtmemError:
+        """Why a change cannot be stored, once the files have been found to be others."""
+        source = self._source()
+        if not os.path.isdir(self.path) or (self._manifest and source and not source.manifest):
+            what, remedy = "moved or deleted", "open it where it is now"
+        elif not self._lock.is_in_place:
+            what, remedy = "replaced by another directory", "open it again"
+        else:
+            return IndexLockedError(
+                f"{self.path}: its files were restored from a copy, or another writer changed them "
+                "in spite of the lock, so this change is not stored; try again, and write from "
+                "one host or from a file system whose locks all hosts share"
+            )
+        return StorageError(
+            f"{self.path}: it was {what} while it was open for writing, "
+            f"so this change is not stored; {remedy}"
         )
 
     def commit(
@@ -88,13 +112,15 @@ class LockedDirectory(Closing):
         """New segments lie in the directory as Zarr groups. `purge` leaves no trace of old ones."""
         if not self.is_held:
             raise UsageError(f"{self.path}: it was closed, so this change is not stored")
+        self.check_place()
         old, target = self._source(), TARGETS[backend]
         needed = [group.name for group in manifest.groups if not target.holds(old, group)]
         if not self._is_as_read(old) or not all(os.path.isdir(self.file(n)) for n in needed):
-            raise self.overtaken()
+            raise self.refusal()
         target.commit(self.path, old, State(manifest.to_bytes(), manifest.groups), purge)
-        records = self.records if manifest.log == self._log else 0
-        self.start_from(manifest.to_bytes(), manifest.log, records)
+        self.check_place()
+        position = self.position if manifest.log == self._log else START
+        self.start_from(manifest.to_bytes(), manifest.log, position)
         self.remove_leftovers([*keep, *files_of(manifest, backend)])
 
     def sync(self) -> None:
@@ -119,7 +145,7 @@ class LockedDirectory(Closing):
     def _is_as_read(self, source: Source | None) -> bool:
         if (source and source.manifest) != self._manifest:
             return False
-        return not (self._log and read_records(self.file(self._log), self.records))
+        return not self._log or read_records(self.file(self._log), self.position) == []
 
     def _had_lmdb_index(self) -> bool:
         try:
@@ -130,6 +156,8 @@ class LockedDirectory(Closing):
     def remove(self, name: str) -> None:
         """What cannot be removed now is harmless, and the next write tries again."""
         with suppress(OSError):
+            if not self._lock.is_in_place:
+                return
             if os.path.isdir(self.file(name)):
                 shutil.rmtree(self.file(name))
             else:
@@ -142,6 +170,14 @@ class LockedDirectory(Closing):
 def files_of(manifest: Manifest, backend: str) -> list[str]:
     groups = [group.name for group in manifest.groups] if TARGETS[backend].keeps_groups else []
     return [*groups, manifest.log or METADATA]
+
+
+def is_vacant(path: str) -> bool:
+    """Anything else that is there, even an unfinished build, may be the only copy of something."""
+    try:
+        return set(os.listdir(path)) <= _UNCOMMITTED
+    except OSError:  # taking the lock will say what is wrong
+        return not os.path.isdir(path)
 
 
 def is_ours(name: str) -> bool:

@@ -48,6 +48,15 @@ class WriterLock(Lock):
     def __init__(self, directory: str) -> None:
         super().__init__()
         self._directory, self._path = directory, os.path.join(directory, LOCK_FILE)
+        self._locked: os.stat_result | None = None
+
+    @property
+    def is_in_place(self) -> bool:
+        """Whether the path still leads to the directory that was locked."""
+        try:
+            return self._locked is None or os.path.samestat(self._locked, os.stat(self._directory))
+        except (FileNotFoundError, NotADirectoryError):
+            return False
 
     def acquire(self, shared: bool = False) -> None:
         """Writers that all ask for a shared lock hold it together."""
@@ -72,6 +81,7 @@ class WriterLock(Lock):
 
     def _try(self, shared: bool) -> bool:
         self._descriptors.append(os.open(self._directory, os.O_RDONLY))
+        self._locked = os.fstat(self._descriptors[0])
         if not flock(self._descriptors[0], shared):
             return False
         try:

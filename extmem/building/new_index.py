@@ -36,6 +36,7 @@ from extmem_storage import disk
 from extmem_storage.backends import Group
 from extmem_storage.backends.local import local_source
 from extmem_storage.backends.zarr_layout import METADATA
+from extmem_storage.record_log import START
 
 
 class Checkpoint(NamedTuple):
@@ -115,7 +116,7 @@ class NewIndex(Closing):
         names = set(os.listdir(self.path)) - {LOCK_FILE}
         try:
             source = local_source(self.path)
-            self.directory.start_from(source.manifest, None, 0)
+            self.directory.start_from(source.manifest, None, START)
             self._old = read_manifest(source)
             self._old_files = files_of(self._old, source.backend)
         except UnsupportedFormatError:  # its segments cannot be told from leftovers

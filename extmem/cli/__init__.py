@@ -9,10 +9,10 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import extmem
-from extmem.cli.output import Output, note
+from extmem.cli.output import Output, discard, note
 from extmem_storage.errors import without_credentials
 
 _ERROR = 2
@@ -28,7 +28,23 @@ _TAKE_ANY_VALUE = ("--regexp", "--file", "--glob", "--range", "--include", "--ex
 _SHORT_FORMS = {"e": "--regexp", "f": "--file", "g": "--glob"}
 
 
+class _Formatter(argparse.RawDescriptionHelpFormatter):
+    """Since Python 3.14, each formatter imports the colours of a help that is seldom printed."""
+
+    def _set_color(self, *arguments: Any, **keywords: Any) -> None:
+        self._colouring = arguments, keywords
+
+    def __getattr__(self, name: str) -> Any:
+        if (colouring := vars(self).pop("_colouring", None)) is None:
+            raise AttributeError(name)
+        super()._set_color(*colouring[0], **colouring[1])  # type: ignore[misc]
+        return getattr(self, name)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords, formatter_class=_Formatter)
+
     def error(self, message: str) -> NoReturn:
         raise extmem.UsageError(f"{message}; see `{self.prog} --help`")
 
@@ -44,7 +60,7 @@ def make_parser(command: str = "") -> argparse.ArgumentParser:
     """Setting up every command takes longer than a search, so a frequent one gets few others."""
     parser = _Parser(prog="extmem", description=extmem.__doc__)
     parser.add_argument("--version", action="version", version=f"extmem {extmem.__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", prog="extmem")
     for group in [_GROUP_OF[command]] if command in _GROUP_OF else _GROUPS:
         import_module(f"extmem.cli.{group}").add_commands(commands)
     return parser
@@ -62,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         status: int = arguments.run(arguments, output)
         output.flush()
     except BrokenPipeError:
-        _discard_output()
+        discard(sys.stdout)
         return 0
     except KeyboardInterrupt:
         note("extmem: interrupted")
@@ -77,9 +93,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         note("extmem: out of memory; lower --memory or --cache")
         return _ERROR
     except OSError as error:
-        _discard_output()
+        discard(sys.stdout)
         note(f"extmem: {error.filename or 'standard output'}: {error.strerror or error}")
         return _ERROR
+    except Exception:  # Python would exit with 1, which says that nothing matched
+        sys.excepthook(*sys.exc_info())
+        return _ERROR
+    finally:
+        note("", end="")  # a warning that could not be written would change the exit status
     return status
 
 
@@ -128,8 +149,3 @@ def _restored(arguments: argparse.Namespace) -> argparse.Namespace:
         elif value == _DASHES:
             setattr(arguments, name, "--")
     return arguments
-
-
-def _discard_output() -> None:
-    """Python flushes standard output as it exits, and would complain of the same failure."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

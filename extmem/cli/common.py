@@ -24,7 +24,6 @@ _NORMAL_FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
 def add_command(commands: Commands, name: str, summary: str, run: Run) -> argparse.ArgumentParser:
     """The docstring of `run` ends the command's help."""
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = "\n  ".join(map(str.strip, (run.__doc__ or "").strip().splitlines()))
     parser.add_argument("index", metavar="INDEX", help="a directory; or a URL, if it is only read")
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
@@ -71,12 +70,21 @@ def traced(
     if (path := arguments.trace) is None:
         yield None
         return
-    with open(outside_the_index(path, arguments, "--trace"), "w", encoding="utf-8") as file:
-        import csv
+    import csv
 
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["query", "round", "segment", "page", "component", "phase", "cached"])
-        yield lambda query, access: writer.writerow([query, *access[:-1], int(access.cached)])
+    def save(step: Callable[..., object], *row: object) -> None:
+        try:
+            step(*row)
+        except OSError as error:
+            raise extmem.StorageError(f"{path}: cannot save the trace: {error.strerror}") from None
+
+    file = open(outside_the_index(path, arguments, "--trace"), "w", encoding="utf-8")  # noqa: SIM115
+    try:
+        add = csv.writer(file, lineterminator="\n").writerow
+        save(add, ["query", "round", "segment", "page", "component", "phase", "cached"])
+        yield lambda query, access: save(add, [query, *access[:-1], int(access.cached)])
+    finally:
+        save(file.close)
 
 
 def outside_the_index(path: str, arguments: argparse.Namespace, flag: str) -> str:

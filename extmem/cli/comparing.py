@@ -126,8 +126,8 @@ def _contamination(index: extmem.Index, arguments: argparse.Namespace, output: O
         rows = index.contamination(records, progress=progress, **how)
     if len(rows) == 1 and rows[0].record in arguments.inputs and arguments.format is None:
         note("extmem: the whole file was one record; for a record a line, give --format lines")
-    if empty := sum(not row.windows for row in rows):
-        note(f"extmem: {counted(empty, 'record')} without any text, counted as clean")
+    if empty := sum(not row.windows and row.verdict == "clean" for row in rows):
+        note(f"extmem: {counted(empty, 'record')} without any word, counted as clean")
     shares = (f"{n:,} {name} ({n / (len(rows) or 1):.1%})" for name, n in rows.totals.items())
     summary = [f"{counted(len(rows), 'record')}: {', '.join(shares)}", rows.rule]
     if not (output.as_json or arguments.csv):

@@ -18,7 +18,13 @@ from extmem.cli.common import (
     suggest_normal_form,
 )
 from extmem.cli.grep_output import GrepPrinter, print_json
-from extmem.cli.matching import add_distances, add_where, telling_of_scans
+from extmem.cli.matching import (
+    add_distances,
+    add_where,
+    tell_of_slips,
+    tell_of_units,
+    telling_of_scans,
+)
 from extmem.cli.output import Output, note
 
 if TYPE_CHECKING:
@@ -71,6 +77,7 @@ _NAMING = (
     ("-H --with-filename", "with_names", True, "print names even if the one PATH is a file"),
     ("-I --no-filename", "with_names", False, "print no names before lines"),
 )
+_AS_FOR_COUNT = ("where", "mismatches", "edits", "characters")
 SWITCH_LETTERS = "".join(
     flag[1]
     for flags, *_ in (*_SWITCHES, *_MODES, *_PRINTING, *_NAMING)
@@ -139,7 +146,7 @@ def selection(
         "before": before,
         "after": after,
         "line_numbers": arguments.line_number and not summed,
-        **{name: getattr(arguments, name) for name in ("where", "mismatches", "edits")},
+        **{name: getattr(arguments, name) for name in _AS_FOR_COUNT},
     }
 
 
@@ -165,6 +172,7 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     printer = GrepPrinter(arguments, output, matching["before"] + matching["after"] > 0)
     every_match = output.as_json or printer.shows_matches
     lines = index.grep(patterns, **matching, every_match=every_match, relative=arguments.relative)
+    tell_of_units(arguments, patterns)
     if lines.scans and not arguments.quiet and not arguments.invert_match:
         note("extmem: the pattern has no literal that is rare enough, so all the text is scanned")
     with _seldom_collecting(), telling_of_scans(index, arguments):
@@ -173,6 +181,7 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     require_documents_at(paths, lines, found)
     if not arguments.quiet and not arguments.files_without_match:
         _advise(index, patterns, matching, found, found or lines.scans, output)
+        tell_of_slips(index, arguments, found)
     return 0 if found else 1
 
 

@@ -10,6 +10,10 @@ from extmem.printable import printable
 from extmem.sizes import format_size
 from extmem_storage.scheduler import DIRECTORY
 
+# The component `metadata` is the manifest, Zarr's own files and the ledger. The documents' metadata
+# lies in `records`.
+_LABELS = {"metadata": "bookkeeping"}
+
 
 def add_commands(commands: Commands) -> None:
     extract = add_query(commands, "extract", "print a document, or part of it", _extract)
@@ -105,10 +109,11 @@ def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
         "index": format_size(size) + (f", {size / text:.2f} times the text" if text else ""),
     }
     for name, component in info["components"].items():
+        label = f"  {_LABELS.get(name, name)}"
         if component:
-            rows[f"  {name}"] = f"{format_size(component):>10} {component / size:6.1%}"
+            rows[label] = f"{format_size(component):>10} {component / size:6.1%}"
         if name in info["page_fill"]:
-            rows[f"  {name}"] += f"  pages {info['page_fill'][name]:.1%} full"
+            rows[label] += f"  pages {info['page_fill'][name]:.1%} full"
     if DIRECTORY in info["page_fill"]:
         rows[f"  {DIRECTORY}"] += f", {counted(info['directory_pages'], 'page')}"
     for label, value in rows.items():

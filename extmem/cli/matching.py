@@ -1,7 +1,7 @@
 """The flags that say what counts as a match, and in which documents."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,6 +27,7 @@ def add_distances(parser: argparse._ActionsContainer) -> None:
         ("--edits", "allow K bytes to be changed, inserted or deleted"),
     ):
         parser.add_argument(flag, type=not_negative, default=0, metavar="K", help=summary)
+    parser.add_argument("--characters", action="store_true", help="K counts characters, not bytes")
 
 
 def add_dna(parser: argparse._ActionsContainer) -> None:
@@ -35,7 +36,7 @@ def add_dna(parser: argparse._ActionsContainer) -> None:
 
 def matching(arguments: argparse.Namespace) -> dict[str, Any]:
     """The library's keywords for those of the flags that were given."""
-    names = "ignore_case", "prefix", "where", *_NEARNESS
+    names = "ignore_case", "prefix", "where", "characters", *_NEARNESS
     return {name: value for name in names if (value := getattr(arguments, name, None))}
 
 
@@ -45,6 +46,25 @@ def is_approximate(arguments: argparse.Namespace) -> bool:
 
 def is_plain(arguments: argparse.Namespace) -> bool:
     return not (arguments.where or is_approximate(arguments))
+
+
+def tell_of_units(arguments: argparse.Namespace, patterns: Iterable[bytes]) -> None:
+    if not (arguments.mismatches or arguments.edits):
+        if arguments.characters:
+            note("extmem: --characters has no effect without --mismatches or --edits")
+    elif not arguments.characters and not all(map(bytes.isascii, patterns)):
+        note(
+            "extmem: differences are counted in bytes, and a character beyond ASCII has several; "
+            "to count characters, give --characters"
+        )
+
+
+def tell_of_slips(index: extmem.Index, arguments: argparse.Namespace, has_hits: bool) -> None:
+    if arguments.where:
+        from extmem.query.slips import notes_on
+
+        for message in notes_on(index._snapshot, arguments.where, has_hits):
+            note(f"extmem: {message}")
 
 
 @contextmanager

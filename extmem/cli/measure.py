@@ -20,7 +20,7 @@ from extmem.cli.common import (
     positive,
     traced,
 )
-from extmem.cli.matching import add_dna
+from extmem.cli.matching import add_dna, tell_of_units
 from extmem.cli.output import Output
 from extmem.query.matchers import finds_any_bytes
 from extmem.searchable import DEFAULT_CACHE
@@ -40,7 +40,7 @@ def add_commands(commands: Commands) -> None:
     explain.add_argument("--prefix", action="store_true", help="as for count and locate")
     explain.add_argument("--limit", type=not_negative, metavar="N", help="as for locate")
     add_dna(explain)
-    title = "with --operation grep; but -i, --where, --mismatches and --edits with any"
+    title = "with --operation grep; but -i, --where and the distances with any"
     grep.add_selection(explain.add_argument_group(title))
 
     bench = add_command(commands, "bench", "measure pages, rounds and time of many queries", _bench)
@@ -73,6 +73,7 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     extmem explain corpus.idx 'kvm_\\w+_fpu' --operation grep -i -n --plot reads.png
     """
     pattern = pattern_of(arguments)
+    tell_of_units(arguments, [pattern])
     explanation = index.explain(pattern, arguments.operation, **_keywords(arguments, pattern))
     if paths := arguments.paths:
         with index._snapshot.pager.unmeasured():
@@ -91,7 +92,7 @@ def _keywords(arguments: argparse.Namespace, pattern: bytes) -> dict[str, Any]:
     """Those of the query. A flag that belongs to another operation is an error."""
     of_grep = grep.selection(arguments, [pattern], arguments.paths)
     given = of_grep | {name: getattr(arguments, name) for name in ("prefix", "limit", "dna")}
-    of_count = ["ignore_case", "prefix", "where", "mismatches", "edits", "dna"]
+    of_count = ["ignore_case", "prefix", "where", "mismatches", "edits", "dna", "characters"]
     taken = {"count": of_count, "locate": [*of_count, "limit"], "grep": list(of_grep)}[
         arguments.operation
     ]

@@ -2,8 +2,10 @@
 
 import codecs
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator
+from typing import TextIO
 
 from extmem.errors import UsageError
 from extmem.nesting import at_any_depth
@@ -51,9 +53,18 @@ class Output:
             self._stream.flush()
 
 
-def note(message: str) -> None:
+def note(message: str, end: str = "\n") -> None:
+    """A note that cannot be written changes neither the results nor the exit status."""
     if sys.stderr is not None:
-        print(printable(message), file=sys.stderr)
+        try:
+            print(printable(message), end=end, file=sys.stderr, flush=True)
+        except OSError:
+            discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Python flushes its streams as it exits, and would complain of the same failure."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def counted(number: int, noun: str) -> str:

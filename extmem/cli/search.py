@@ -25,6 +25,8 @@ from extmem.cli.matching import (
     is_approximate,
     is_plain,
     matching,
+    tell_of_slips,
+    tell_of_units,
     telling_of_scans,
 )
 from extmem.cli.output import Output, note
@@ -109,6 +111,7 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
     extmem count corpus.idx 'a needle' --where meta.lang=en --by meta.source
     """
     patterns = patterns_of(arguments)
+    tell_of_units(arguments, (given.pattern for given in patterns))
     with telling_of_scans(index, arguments):
         if arguments.by is not None:
             return _count_by(index, patterns, arguments, output)
@@ -120,6 +123,7 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
             counts = _one_by_one(index.count, patterns, arguments)
     absent = [given.pattern for given, count in zip(patterns, counts, strict=True) if not count]
     _mind_normal_forms(index, arguments, absent)
+    tell_of_slips(index, arguments, any(counts))
     for given, count in zip(patterns, counts, strict=True):
         if output.as_json:
             output.record({"pattern": given.label, "count": count})
@@ -134,6 +138,7 @@ def _count_by(
     import json
 
     each = _one_by_one(partial(index.count_by, field=arguments.by), patterns, arguments)
+    tell_of_slips(index, arguments, any(each))
     for given, counts in zip(patterns, each, strict=True):
         end = "" if arguments.file is None else f"\t{printable(given.label)}"
         others = {json.dumps(value) for value in counts if not isinstance(value, str)}
@@ -165,6 +170,7 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
         else HitPrinter(index, output, is_approximate(arguments))
     )
     patterns, absent = patterns_of(arguments), []
+    tell_of_units(arguments, (given.pattern for given in patterns))
     may_occur, firsts = set(patterns), dict[tuple[bytes, str], tuple[int, Given]]()
     if arguments.file is not None and not is_approximate(arguments):
         # Most of a long list is often absent, which one pass can tell.
@@ -185,6 +191,7 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
             if not sum(printer.print(hits, label) for hits in batches):
                 absent.append(given.pattern)
     _mind_normal_forms(index, arguments, absent)
+    tell_of_slips(index, arguments, len(absent) < len(firsts))
     return 0 if len(absent) < len(firsts) else 1
 
 
@@ -205,12 +212,14 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     extmem display corpus.idx 'a quotation, more or less' --edits 3
     """
     pattern = pattern_of(arguments)
+    tell_of_units(arguments, [pattern])
     how = {
         name: getattr(arguments, name) for name in ("limit", "ordered", "after", "sample", "seed")
     }
     with telling_of_scans(index, arguments):
         snippets = index.display(pattern, arguments.context, **how, **matching(arguments))
     _mind_normal_forms(index, arguments, [] if snippets else [pattern])
+    tell_of_slips(index, arguments, bool(snippets))
     coloured = output.is_terminal and not os.environ.get("NO_COLOR")
     for snippet, (*_, cost, strand) in zip(snippets, rows_of(snippets.hits), strict=True):
         before, match, after = snippet.as_text()
@@ -247,6 +256,7 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
             p for p in every + some if not index.contains(p, ignore_case=arguments.ignore_case)
         ]
         _mind_normal_forms(index, arguments, absent)
+    tell_of_slips(index, arguments, bool(found))
     return 0 if found else 1
 
 

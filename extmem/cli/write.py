@@ -12,7 +12,7 @@ from extmem.cli.output import Output, counted, note
 from extmem.cli.progress import progress_bar
 from extmem.kinds import KINDS
 from extmem.kinds.classic import VARIANTS
-from extmem.options import AUTO, FORMATS, PER_INDEX, BuildOptions
+from extmem.options import AUTO, FORMATS, PER_INDEX, BuildOptions, given_options
 from extmem.printable import printable
 from extmem.sizes import format_size
 from extmem_storage.backends.local import TARGETS
@@ -173,7 +173,9 @@ def _copy(arguments: argparse.Namespace, output: Output) -> int:
 
 
 def _inputs(arguments: argparse.Namespace) -> list[str]:
-    if not arguments.inputs and not arguments.files_from:
+    if not arguments.inputs and not (
+        arguments.files_from or given_options(arguments.config, {}).get("files_from")
+    ):
         arguments.parser.error("give an INPUT, or --files-from FILE")
     return list(arguments.inputs)
 

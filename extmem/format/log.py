@@ -3,14 +3,18 @@
 A record is one transaction:
 
     u32 size | JSON: [[name and size of each new document], [id and size of each deleted one],
-    [the ids of the deleted ones whose texts follow]] | the new texts | those deleted texts
+    [the ids of the deleted ones whose texts follow]] | the new texts | those deleted texts | nonce
 
 A new document that has metadata has a third item: its extras, as the text of a JSON object.
 New documents take the next ids, from the manifest's `next_document` on. A deleted text is there so
 that a count can subtract its matches without reading a page. Format 1 lacks the third list.
+
+The nonce is random. So a record that a reader knows is found only in a log that has had the same
+history, and not in a backup that was restored and written to. Older records have none.
 """
 
 import json
+import os
 from array import array
 from bisect import bisect_left
 from typing import NamedTuple, Self
@@ -18,6 +22,9 @@ from typing import NamedTuple, Self
 from extmem.ingest.document import exact_json
 from extmem.nesting import at_any_depth
 from extmem_storage.errors import MalformedData
+from extmem_storage.record_log import START, Position
+
+_NONCE_BYTES = 8
 
 
 class Mark(NamedTuple):
@@ -25,7 +32,7 @@ class Mark(NamedTuple):
 
     documents: int = 0
     deletions: int = 0
-    records: int = 0
+    log: Position = START
 
 
 class Writes:
@@ -52,7 +59,7 @@ class Writes:
 
     @property
     def mark(self) -> Mark:
-        return Mark(len(self.starts) - 1, len(self.deleted), len(self.marks) - 1)
+        return Mark(len(self.starts) - 1, len(self.deleted), self.marks[-1].log)
 
     def put(self, name: str, text: bytes, extras: str = "") -> None:
         start, stop = self.starts[-1], self.starts[-1] + len(text)
@@ -85,8 +92,8 @@ class Writes:
     def text_of(self, number: int) -> bytes:
         return bytes(memoryview(self.text)[self.starts[number] : self.starts[number + 1] - 1])
 
-    def end_record(self) -> None:
-        self.marks.append(self.mark._replace(records=len(self.marks)))
+    def end_record(self, record: bytes) -> None:
+        self.marks.append(self.mark._replace(log=self.marks[-1].log.after(record)))
 
     def record(self, start: Mark, stop: Mark, sealed: int = 0) -> bytes:
         """The writes between two marks, for a log that starts after `sealed` of these documents."""
@@ -103,7 +110,8 @@ class Writes:
             elif 0 <= document - self.first_document < sealed:
                 spelled[document] = self.text_of(document - self.first_document)
         header = exact_json([new, deleted, list(spelled)])
-        return b"".join([len(header).to_bytes(4, "little"), header, *texts, *spelled.values()])
+        size, nonce = len(header).to_bytes(4, "little"), os.urandom(_NONCE_BYTES)
+        return b"".join([size, header, *texts, *spelled.values(), nonce])
 
     def replay(self, record: bytes) -> None:
         at = 4 + int.from_bytes(record[:4], "little")
@@ -126,12 +134,12 @@ class Writes:
             if document in spelled:
                 self.deleted_texts[document], at = record[at : at + size], at + size
             self.delete(document, size)
-        self.end_record()
+        self.end_record(record)
 
     def truncate(self, mark: Mark) -> None:
         """Drop the later writes, which no snapshot may still see. It can be repeated."""
         del self.starts[mark.documents + 1 :], self.name_bytes[mark.documents + 1 :]
-        del self.deleted[mark.deletions :], self.marks[mark.records + 1 :]
+        del self.deleted[mark.deletions :], self.marks[mark.log.records + 1 :]
         del self.deleted_bytes[mark.deletions + 1 :], self.extras[mark.documents :]
         while len(self.names) > mark.documents:
             versions = self._versions.get(self.names[-1], [])
@@ -147,7 +155,7 @@ class Writes:
         for document, size in self.deleted[: mark.deletions]:
             earlier.delete(document, size)
         earlier.deleted_texts = self.deleted_texts
-        earlier.marks = self.marks[: mark.records + 1]
+        earlier.marks = self.marks[: mark.log.records + 1]
         return earlier
 
 

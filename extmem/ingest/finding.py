@@ -15,7 +15,7 @@ from extmem.ingest.listed import FileList
 from extmem.ingest.names import PathSet
 from extmem.ingest.places import UNREMEMBERED, Place, Places, absolute
 from extmem.ingest.reading import Reading
-from extmem.ingest.walk import status_of, walk
+from extmem.ingest.walk import index_around, status_of, walk
 
 STANDARD_INPUT = "-"
 _FILES_AHEAD, _BYTES_AHEAD = 32, 1 << 20
@@ -107,6 +107,14 @@ class Finder:
             self._done.add(place.path)
         if os.path.samestat(status, self._index_status):
             raise InputError(f"{path}: this is the index itself; give the index another path")
+        if place.options.get("format") != "bytes" and (index := index_around(path, status)):
+            if is_named:
+                raise InputError(
+                    f"{index}: it is an extmem index, and no text; `extmem export` writes its "
+                    "documents out as files, and `extmem copy` copies it"
+                )
+            self._reading.skipped["other indexes"] += 1
+            return
         if not stat.S_ISDIR(status.st_mode):
             if self._seen is None or self._is_first(
                 place.path, place.path if place.above else os.path.realpath(path)

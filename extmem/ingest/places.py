@@ -181,11 +181,15 @@ class Places:
         return None
 
     def names_for(self, given: str) -> list[str]:
-        """What the document of a file could be called, the likeliest first."""
+        """What the document of the file at a path could be called, the likeliest first.
+
+        The path itself is among them, unless as a name it would stand for another of the files.
+        """
         path = absolute(given)
         place, relative = self.covering(path), os.path.relpath(path)
         listed = [os.path.relpath(path, place.base) for place in self if place.base]
-        names = [given, *([place.name] if place else []), *listed, *(f"./{n}" for n in listed)]
+        names = [given] * (not self._misleads(given)) + ([place.name] if place else [])
+        names += [*listed, *(f"./{name}" for name in listed)]
         # An index that remembers no inputs is taken to have been built from here.
         guesses = [] if self._places else [relative, f"./{relative}"]
         return list(dict.fromkeys([*names, *guesses, path]))
@@ -193,9 +197,21 @@ class Places:
     def names_at(self, given: str) -> list[str]:
         """What the names of the documents at or below a path can start with. Empty is any."""
         names, path = self.names_for(given), absolute(given)
-        names += [place.name for place in self.inside(Place(UNREMEMBERED, given, path, {}))]
+        names += [place.name for place in self._below_path(path)]
         bases = [place.base for place in self if place.base] if self._places else [os.getcwd()]
         return names + [""] * any(path in ancestors(base) for base in bases)
+
+    def _misleads(self, given: str) -> bool:
+        """Whether it leads to the inputs as a path, and to another part of them as a name."""
+        path, named = absolute(given), self.path_of(given)
+        if named is None or os.path.normpath(named) == path:
+            return False
+        bases = [place.base for place in self if place.base]
+        is_listed = any(base in ancestors(path) or path in ancestors(base) for base in bases)
+        return is_listed or self.covering(path) is not None or bool(self._below_path(path))
+
+    def _below_path(self, path: str) -> list[Place]:
+        return self.inside(Place(UNREMEMBERED, path, path, {}))
 
     def path_of(self, name: str) -> str | None:
         """Where the file lies that a name starts with."""

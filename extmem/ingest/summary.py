@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from extmem.named_tuples import WithLaterFields
+
 
 class _Counts(NamedTuple):
     renamed: int
@@ -16,7 +18,7 @@ class _Counts(NamedTuple):
     choice: str = ""
 
 
-class BuildSummary(_Counts):
+class BuildSummary(WithLaterFields, _Counts):
     """What a build, an `add` or a `sync` did.
 
     Attributes
@@ -50,8 +52,28 @@ class BuildSummary(_Counts):
     1
     """
 
-    # A named tuple keeps its length between releases, so later counts are plain attributes.
+    _later_fields = (
+        "replaced_from_other_files",
+        "removed",
+        "grown",
+        "differences",
+        "formats",
+        "notes",
+    )
     replaced_from_other_files = removed = grown = 0
     differences: Mapping[str, str] = MappingProxyType({})
     formats: Mapping[str, int] = MappingProxyType({})
     notes: tuple[str, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, BuildSummary) and self._later() != other._later():
+            return False
+        return tuple.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __repr__(self) -> str:
+        fields = self._asdict() | self._later()
+        plain = {name: dict(v) if isinstance(v, Mapping) else v for name, v in fields.items()}
+        return f"BuildSummary({', '.join(f'{name}={v!r}' for name, v in plain.items())})"

@@ -1,6 +1,7 @@
 """List the files of a directory tree, in an order that depends only on their names."""
 
 import os
+import re
 import stat
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -17,6 +18,7 @@ from extmem_storage.errors import ExtmemError
 
 _NAMES_IN_MEMORY = 50_000
 _GIT_HINT = "--gitignore leaves out what git ignores"
+_PART_OF_AN_INDEX = re.compile(r"(^|/)([a-z]+-[0-9a-f]{16}(/|\.mdb$|$)|zarr\.json$|data\.mdb$)")
 
 
 def status_of(path: str) -> os.stat_result:
@@ -87,6 +89,17 @@ def walk(
                 break
         else:
             listings.pop()
+
+
+def index_around(path: str, status: os.stat_result) -> str | None:
+    """The index that a path is, or is a part of, as `INDEX/*` and `find` give them."""
+    if part := _PART_OF_AN_INDEX.search(path):
+        directory = path[: part.start()] or "."
+    elif stat.S_ISDIR(status.st_mode):
+        directory = path
+    else:
+        return None
+    return directory if is_an_index(directory) else None
 
 
 def is_an_index(directory: str) -> bool:

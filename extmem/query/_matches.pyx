@@ -18,8 +18,8 @@ cdef enum:
 
 cdef column(size_t count):
     if count >> 17:  # NumPy asks for huge pages, which spare most of the time in page faults
-        import numpy
-        return memoryview(numpy.empty(count, numpy.int64)).cast("B").cast("q")
+        from extmem.whole_numpy import np
+        return memoryview(np.empty(count, np.int64)).cast("B").cast("q")
     return memoryview(PyByteArray_FromStringAndSize(NULL, 8 * count)).cast("q")
 
 

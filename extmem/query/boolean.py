@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
 from extmem.query.hits import Hits, Int64s, joined
 from extmem.reading.snapshot import Snapshot
+from extmem.whole_numpy import np
 
 Locate = Callable[[bytes], Iterator[Hits]]
 

@@ -1,53 +1,55 @@
-"""Conditions on a document's metadata, as `where` gives them."""
+"""Conditions on a document's metadata, as `where` gives them. `values.py` does the comparing."""
 
 import json
-import operator
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from math import isfinite
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from extmem.errors import UsageError
+from extmem.query.values import Bound, Choices, Plain, as_number, plain
 
 Where: TypeAlias = Mapping[str, Any] | str | Iterable[str]
 
-_ORDERS: dict[str, Callable[[Any, Any], bool]] = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
+# The places that a value may have beside the bound.
+_ORDERS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
 _WRITTEN = re.compile(r'\s*("(?:[^"\\]|\\.)*"|.+?)\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*', re.DOTALL)
 _RUNS_ON = re.compile(r"^=|[<>]|([,;]|\s(and|or|&&?|\|\|?)\s)\s*[\w.]+\s*!?=", re.IGNORECASE)
+_FURTHER_FIELD = re.compile(r"[\s&|]+([\w.-]+)\s*!?=")
 _PADDED = re.compile(r"[+-]?0\d")  # a code such as 007 is no number
-_DATE = re.compile(r"\d{4}-\d\d", re.ASCII)
-_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
-_PLAIN = (str, int, float, type(None))
+_QUOTED = re.compile("'(.*)'|\"(.*)\"|\u2018(.*)\u2019|\u201c(.*)\u201d", re.DOTALL)
+_LISTED = re.compile(r"\[(.*)\]|\((.*)\)", re.DOTALL)
+_WORDS: dict[str, Plain] = {
+    **dict.fromkeys(("true", "True", "TRUE"), True),
+    **dict.fromkeys(("false", "False", "FALSE"), False),
+    "null": None,
+}
 
 
-class Condition(NamedTuple):
-    field: str
-    relation: str  # = or !=, or an order
-    values: list[Any]  # for an order, only the bound
+class Condition:
+    def __init__(
+        self, field: str, relation: str, meanings: list[list[Plain]], exact: bool = False
+    ) -> None:
+        """`meanings` has, for each value that was given, all that it may stand for."""
+        self.field, self.relation, self.meanings, self.exact = field, relation, meanings, exact
+        self.bare_value = ""
+        """As it was written, if that was without JSON's quotes."""
+        self.bound = Bound(meanings[0][0]) if relation in _ORDERS else None  # type: ignore[arg-type]
+        self._choices = Choices((value for some in meanings for value in some), exact)
 
-    def holds(self, found: list[Any]) -> bool:
+    def holds(self, found: list[Plain]) -> bool:
         """`found` are the values that a document has in this field."""
-        if self.relation in _ORDERS:
-            return any(map(self._is_in_order, found))
-        is_equal = any(
-            value == wanted and isinstance(value, bool) == isinstance(wanted, bool)
-            for value in found or [None]
-            for wanted in self.values
-        )
-        return is_equal == (self.relation == "=")
+        if self.bound is not None:
+            return any(self.bound.place_of(value) in _ORDERS[self.relation] for value in found)
+        return any(value in self._choices for value in found or [None]) == (self.relation == "=")
 
-    def _is_in_order(self, value: Any) -> bool:
-        (bound,) = self.values
-        if isinstance(bound, str):
-            return isinstance(value, str) and _ORDERS[self.relation](value, bound)
-        number = _as_number(value[:4] if isinstance(value, str) and _DATE.match(value) else value)
-        return number is not None and _ORDERS[self.relation](number, bound)
+    def further_fields(self) -> dict[str, list[str]]:
+        """Those that would start another condition in the value, each with the two as meant."""
+        value = self.bare_value
+        return {
+            found[1]: [self.field + self.relation + value[: found.start()], value[found.start(1) :]]
+            for found in reversed(list(_FURTHER_FIELD.finditer(value)))
+        }
 
 
 def conditions_of(where: Where) -> list[Condition]:
@@ -60,7 +62,7 @@ def conditions_of(where: Where) -> list[Condition]:
     ]
 
 
-def _checked(field: object, relation: str, given: Any) -> Condition:
+def _checked(field: object, relation: str, given: Any, exact: bool = False) -> Condition:
     if not isinstance(field, str):
         raise TypeError(f"a field's name must be a str, not {type(field).__name__}")
     relation = "=" if relation == "==" else relation
@@ -70,16 +72,18 @@ def _checked(field: object, relation: str, given: Any) -> Condition:
             f"for a nested field, write {f'{field}.{relation}'!r}"
         )
     is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes)
-    values = [v.item() if hasattr(v, "dtype") else v for v in (given if is_list else [given])]
-    if not all(isinstance(value, _PLAIN) for value in values):
-        raise TypeError(f"where: {field} can be compared only with a str, a number, a bool or None")
+    try:
+        values = list(map(plain, given if is_list else [given]))
+    except TypeError:
+        raise TypeError(
+            f"where: {field} can be compared only with a str, a number, a time, a bool or None"
+        ) from None
     if relation in _ORDERS and (is_list or values[0] is None or isinstance(values[0], bool)):
-        raise UsageError(f"where: {field} {relation} needs one number or str")
-    return Condition(field, relation, values)
+        raise UsageError(f"where: {field} {relation} needs one number, time or str")
+    return Condition(field, relation, [[value] for value in values], exact)
 
 
 def _parsed(text: object) -> Condition:
-    """A bare value stands for its text, and for the number or the word of JSON that it spells."""
     if not isinstance(text, str):
         raise TypeError(f"a condition must be a str, not {type(text).__name__}")
     if (written := _WRITTEN.fullmatch(text)) is None:
@@ -92,24 +96,35 @@ def _parsed(text: object) -> Condition:
             field = json.loads(field)
     if value.startswith(('"', "[")):
         with suppress(ValueError, TypeError, RecursionError):
-            return _checked(field, relation, json.loads(value))
+            return _checked(field, relation, json.loads(value), exact=True)
     if _RUNS_ON.search(value):
         raise UsageError(
             f"where: {text!r} is not one condition; give each by itself, "
             "or put a value that has such signs in double quotes"
         )
     if relation in _ORDERS:
-        return Condition(field, relation, [value if (n := _as_number(value)) is None else n])
-    parts = [value, *map(str.strip, value.split(","))]
-    words = {"true": True, "false": False, "null": None}
-    numbers = [n for p in parts if not _PADDED.match(p) and (n := _as_number(p)) is not None]
-    return _checked(field, relation, [*parts, *numbers, *(words[p] for p in parts if p in words)])
+        if not (bound := _inside(_QUOTED, value)):
+            raise UsageError(
+                f"where: {text!r} lacks its bound; write one after it, as in '{field}{relation}10'"
+            )
+        condition = _checked(field, relation, bound if (n := as_number(bound)) is None else n)
+    else:
+        # Brackets are a list's only around quotes or commas, since a value may be "(none)".
+        listed = _inside(_LISTED, value) if re.search("[,']", value) else value
+        parts = map(str.strip, listed.split(","))
+        meanings = [[*_meanings_of(part), value, _inside(_QUOTED, value)] for part in parts]
+        condition = Condition(field, "=" if relation == "==" else relation, meanings)
+    condition.bare_value = value
+    return condition
 
 
-def _as_number(value: Any) -> float | None:
-    """A table's cells are text, even where they spell numbers."""
-    if isinstance(value, str) and len(value) < 400 and _NUMBER.fullmatch(value):
-        with suppress(ValueError):
-            return int(value)
-        return number if isfinite(number := float(value)) else None
-    return value if type(value) in (int, float) else None
+def _meanings_of(part: str) -> list[Plain]:
+    """A bare value stands for its text, and for the number or the word that it spells."""
+    text = _inside(_QUOTED, part)
+    number = None if _PADDED.match(text) else as_number(text)
+    word = [_WORDS[text]] if part in _WORDS else []
+    return [text, part, *[number] * (number is not None), *word]
+
+
+def _inside(marks: re.Pattern[str], text: str) -> str:
+    return found[found.lastindex or 0] if (found := marks.fullmatch(text)) else text

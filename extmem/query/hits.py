@@ -12,8 +12,9 @@ from extmem.query._matches import narrow, widen
 from extmem.query.tables import Columns, Tabular
 
 if TYPE_CHECKING:
-    import numpy as np
     from numpy.typing import NDArray
+
+    from extmem.whole_numpy import np
 
 Int64s: TypeAlias = "NDArray[np.int64]"
 # Python sorts this many numbers in a fraction of the time that importing NumPy takes.
@@ -31,7 +32,7 @@ class _Column:
         if hits is None:
             return self  # type: ignore[return-value]
         if isinstance(column := hits._columns[self._place], memoryview):
-            import numpy as np
+            from extmem.whole_numpy import np
 
             column = hits._columns[self._place] = np.frombuffer(column, np.int64)
         return column
@@ -91,7 +92,7 @@ class Hits(Tabular):
             return Hits(*(column[which] for column in self._columns))
         if not isinstance(which, slice | list) and not getattr(which, "ndim", 0):
             return int(self._columns[0][which]), int(self._columns[1][which])
-        import numpy as np
+        from extmem.whole_numpy import np
 
         return Hits(*(np.ascontiguousarray(np.asarray(c)[which]) for c in self._columns))
 
@@ -127,7 +128,7 @@ class Hits(Tabular):
 
     @property
     def _tags(self) -> Int64s:
-        import numpy as np
+        from extmem.whole_numpy import np
 
         return np.asarray(self._columns[3]) if self._columns[3:] else np.zeros(len(self), np.int64)
 
@@ -206,7 +207,7 @@ def in_order(hits: Hits) -> Hits:
     if _are_few(len(hits)):
         rows = sorted(zip(*hits._columns, strict=True))
         return Hits(*(memoryview(array("q", column)) for column in zip(*rows, strict=True)))
-    import numpy as np
+    from extmem.whole_numpy import np
 
     return hits[np.lexsort([np.asarray(column) for column in reversed(hits._columns)])]
 
@@ -216,7 +217,7 @@ def sort_numbers(data: bytearray) -> None:
     if _are_few(len(data) // 8):
         data[:] = array("Q", sorted(array("Q", data))).tobytes()
         return
-    import numpy as np
+    from extmem.whole_numpy import np
 
     numbers = np.frombuffer(data, np.uint64)
     if len(numbers) > _FEW_TO_NARROW and narrow(numbers):

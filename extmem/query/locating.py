@@ -32,7 +32,7 @@ class Least:
         self.high: int | None = None
 
     def add(self, batch: bytes) -> Search[None]:
-        import numpy as np
+        from extmem.whole_numpy import np
 
         new = np.frombuffer(batch, np.uint64)
         new = new[new >= self._low]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from extmem.errors import UsageError
 from extmem.format.fields import fields_of
-from extmem.query.conditions import Where, conditions_of
+from extmem.query.conditions import Condition, Where, conditions_of
 from extmem.query.hits import Hits, Int64s
 from extmem.query.results import Counts
 from extmem.reading.listing import metadata_of
@@ -23,11 +23,15 @@ _UNKNOWN, _KEPT, _DROPPED = range(3)
 class Filter:
     """Each document's metadata is read once. That takes a byte for each id that is met."""
 
-    def __init__(self, snapshot: Snapshot, where: Where) -> None:
-        import numpy as np
+    def __init__(self, snapshot: Snapshot, where: Where, awaits_fields: bool) -> None:
+        """With `awaits_fields`, a field that no document has is taken for one that is to come."""
+        from extmem.whole_numpy import np
 
         self._snapshot, self._conditions = snapshot, conditions_of(where)
-        require_fields(snapshot, [condition.field for condition in self._conditions])
+        if not awaits_fields:
+            require_fields(snapshot, [condition.field for condition in self._conditions])
+        for condition in self._conditions:
+            _refuse_run_on(snapshot, condition)
         self._verdicts = np.zeros(_id_limit(snapshot), np.int8)
 
     def keep(self, hits: Hits) -> Hits:
@@ -36,7 +40,7 @@ class Filter:
 
     def kept(self, documents: Iterable[int]) -> Iterator[int]:
         """It reads no further ahead than it must, to share rounds."""
-        import numpy as np
+        from extmem.whole_numpy import np
 
         for part in in_parts(documents, 1024, first=16):
             ids = np.array(part, np.int64)
@@ -48,23 +52,22 @@ class Filter:
     def _keeps(self, documents: Int64s) -> "NDArray[Any]":
         new = sorted(set(documents[self._verdicts[documents] == _UNKNOWN].tolist()))
         for document, metadata in metadata_of(self._snapshot, new):
-            fits = all(c.holds(_values(metadata, c.field)) for c in self._conditions)
+            fits = all(c.holds(values_in(metadata, c.field)) for c in self._conditions)
             self._verdicts[document] = _KEPT if fits else _DROPPED
         keeps: NDArray[Any] = self._verdicts[documents] == _KEPT
         return keeps
 
 
 def count_by(snapshot: Snapshot, batches: Iterator[Hits], field: str) -> Counts:
-    import numpy as np
+    from extmem.whole_numpy import np
 
-    require_fields(snapshot, [field])
     hits_in, totals = np.zeros(_id_limit(snapshot), np.int64), Counter[Any]()
     for hits in batches:
         np.add.at(hits_in, hits.documents, 1)
     for start in range(0, len(hits_in), 1 << 16):
         ids = (start + np.flatnonzero(hits_in[start : start + (1 << 16)])).tolist()
         for document, metadata in metadata_of(snapshot, ids):
-            values = _values(metadata, field) or [None]
+            values = values_in(metadata, field) or [None]
             for key in dict.fromkeys((value, isinstance(value, bool)) for value in values):
                 totals[key] += int(hits_in[document])
     # A dict cannot hold both True and 1, so then the former goes by its name in JSON.
@@ -89,6 +92,18 @@ def require_fields(snapshot: Snapshot, wanted: list[str]) -> None:
         raise UsageError(f"{snapshot.path}: no document has the field {min(missing)!r}; {known}")
 
 
+def _refuse_run_on(snapshot: Snapshot, condition: Condition) -> None:
+    """A value may hold `word=`, so only a field's name there makes it a second condition."""
+    further = condition.further_fields()
+    for field in all_fields(snapshot) if further else ():
+        if field in further:
+            first, second = further[field]
+            raise UsageError(
+                f"where: {first!r} and {second!r} are two conditions; give each by itself, "
+                "or put a value that has such signs in double quotes"
+            )
+
+
 def all_fields(snapshot: Snapshot) -> Iterator[str]:
     """They repeat. A segment that lists none has its documents read, after all the others."""
     yield from listed_fields(snapshot)
@@ -104,7 +119,7 @@ def listed_fields(snapshot: Snapshot) -> Iterator[str]:
     return (field for segment in snapshot.in_order for field in segment.documents.fields or ())
 
 
-def _values(metadata: dict[str, Any], field: str) -> list[Any]:
+def values_in(metadata: dict[str, Any], field: str) -> list[Any]:
     own = {key: value for key, value in metadata.items() if field.startswith(key)}
     return [value for name, value in fields_of(own) if name == field]
 

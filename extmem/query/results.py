@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from extmem.named_tuples import WithLaterFields
 from extmem.query.tables import Columns, Tabular, as_html, escaped, of_rows, shown
 
 VERDICTS = ("clean", "suspicious", "dirty")
+SHORT = "short"
 
 
 class Counts(dict[Any, int], Tabular):
@@ -90,7 +92,7 @@ class _Covered(NamedTuple):
     covered_words: int
 
 
-class Overlap(_Covered, Tabular):
+class Overlap(WithLaterFields, _Covered, Tabular):
     """How much of a given text occurs in the index.
 
     Attributes
@@ -111,7 +113,7 @@ class Overlap(_Covered, Tabular):
     (4, 6, 0.67)
     """
 
-    # A named tuple keeps its length between releases, so these are plain attributes.
+    _later_fields = ("size", "covered_bytes", "unit")
     size = covered_bytes = 0
     unit = "words"
 
@@ -135,7 +137,8 @@ class Assessment(NamedTuple):
     windows, found : int
         The record's windows, and how many of them occur. A blank record has none.
     share : float
-    verdict : {"clean", "suspicious", "dirty"}
+    verdict : {"clean", "suspicious", "dirty", "short"}
+        A text of under 10 characters is too short to judge.
     longest : str
         The longest stretch that starts with a window and occurs; empty if no window does.
     document, name, offset
@@ -169,7 +172,7 @@ class Contamination(list[Assessment], Tabular):
 
     Examples
     --------
-    >>> plays.contamination(["not to be", "Who is there?"]).totals
+    >>> plays.contamination(["or not to be", "Who is there?"]).totals
     {'clean': 1, 'suspicious': 0, 'dirty': 1}
     """
 
@@ -177,9 +180,9 @@ class Contamination(list[Assessment], Tabular):
 
     @property
     def totals(self) -> dict[str, int]:
-        """The number of records with each verdict."""
+        """The number of records with each verdict. It has "short" only if there is one."""
         counts = Counter(row.verdict for row in self)
-        return {verdict: counts[verdict] for verdict in VERDICTS}
+        return {verdict: counts[verdict] for verdict in (*VERDICTS, *counts)}
 
     def _table(self) -> Columns:
         kinds = dict.fromkeys(Assessment._fields, "int64") | {"record": "", "share": "double"}

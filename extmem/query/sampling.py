@@ -66,7 +66,7 @@ def _by_draws(
 
 def _of_all(batches: Iterator[Hits], size: int, rng: Random) -> Hits:
     """Give each hit a random key, and keep those with the least."""
-    import numpy as np
+    from extmem.whole_numpy import np
 
     keys_for = np.random.default_rng(rng.getrandbits(128)).random
     parts: list[Hits] = []

@@ -63,8 +63,9 @@ class Tabular:
         >>> plays.display("be", context=2).to_pandas()["before"].tolist()
         ['o ', 'o ', 't ']
         """
-        frame: pandas.DataFrame = require("pandas", "tables").DataFrame(
-            {name: _plain(values) for name, (_, values) in self._table().items()}
+        library = require("pandas", "tables")
+        frame: pandas.DataFrame = library.DataFrame(
+            {name: _for_pandas(library, *column) for name, column in self._table().items()}
         )
         return frame
 
@@ -101,6 +102,16 @@ def _plain(values: Any) -> Any:
     if not isinstance(values, list):
         return values
     return [without_surrogates(value) if isinstance(value, str) else value for value in values]
+
+
+def _for_pandas(library: Any, kind: str, values: Any) -> Any:
+    """Beside a missing value or a float, pandas would make floats of integers, and round them."""
+    types = set(map(type, values)) if isinstance(values, list) else set()
+    if (int not in types and kind != "int64") or not types - {int}:
+        return _plain(values)
+    if types <= {int, type(None)} and all(abs(value or 0) < 1 << 63 for value in values):
+        return library.array(values, "Int64")
+    return library.Series(_plain(values), dtype=object)
 
 
 def _as_one_type(values: Any) -> Any:

@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, count
+from typing import Any
 
 from extmem.errors import StorageError, UsageError
 from extmem.ingest.document import to_bytes
@@ -28,7 +30,8 @@ def export(snapshot: Snapshot, directory: str) -> int:
             _write(snapshot, snapshot.pager.run(snapshot.fragments(document)), paths)
     except OSError as error:
         raise StorageError(
-            f"{error.filename or directory}: cannot export: {error.strerror}"
+            f"{os.fsdecode(error.filename or directory)}: cannot export: {error.strerror}; "
+            "the files that were written before it are whole"
         ) from error
     return snapshot.document_count
 
@@ -41,13 +44,33 @@ def _write(snapshot: Snapshot, fragments: list[Fragment], paths: "_FreePaths") -
         run(snapshot.read(fragments, at, at + _CHUNK_BYTES)) for at in starts
     )
     path = paths.claim(_parts(COMPRESSED_ENDING.sub("", name) if "compression" in extras else name))
+    if "encoding" in extras:
+        chunks = _encoded(snapshot, row.id, chunks, extras["encoding"])
+    _write_whole(path, chunks)
+
+
+def _encoded(
+    snapshot: Snapshot, document: int, chunks: Iterator[bytes], how: Any
+) -> Iterator[bytes]:
     try:
-        with open(path, "xb") as file:
-            file.writelines(
-                Encoding(*extras["encoding"]).from_utf8(chunks) if "encoding" in extras else chunks
-            )
+        yield from Encoding(*how).from_utf8(chunks)
     except (LookupError, TypeError, UnicodeError):
-        raise damaged(snapshot.path, f"document {row.id} does not fit its encoding") from None
+        raise damaged(snapshot.path, f"document {document} does not fit its encoding") from None
+
+
+def _write_whole(path: bytes, chunks: Iterator[bytes]) -> None:
+    """A file gets its name only once it is whole, so not even a kill leaves a cut one under it."""
+    unfinished = os.path.join(os.path.dirname(path), b".unfinished-" + os.urandom(8).hex().encode())
+    try:
+        with open(unfinished, "xb") as file:
+            file.writelines(chunks)
+        os.rename(unfinished, path)
+    except BaseException as error:
+        with suppress(OSError):
+            os.unlink(unfinished)
+        if isinstance(error, OSError):
+            error.filename = path
+        raise
 
 
 def _parts(name: str) -> list[bytes]:

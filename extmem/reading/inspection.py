@@ -9,6 +9,7 @@ from extmem.errors import CorruptIndexError, StorageError
 from extmem.format.manifest import read_manifest
 from extmem.reading.segment import Segment
 from extmem.reading.snapshot import Snapshot
+from extmem_storage.record_log import START
 from extmem_storage.scheduler import DIRECTORY, Search, in_parts
 
 
@@ -91,7 +92,7 @@ def _verify_files(snapshot: Snapshot) -> None:
         for _ in Ledger(source, manifest.ledger).records():
             pass
         if manifest.log:
-            source.read_log(manifest.log, 0)
+            source.read_log(manifest.log, START)
     except CorruptIndexError:
         if read_manifest(location.source()) == manifest:
             raise

@@ -42,15 +42,21 @@ def open_snapshot(
 
 
 def reopen_snapshot(
-    location: Location, cache_bytes: int, identity: tuple[int, int], records: int
+    location: Location,
+    cache_bytes: int,
+    identity: tuple[int, int],
+    records: int,
+    checksum: int | None,
 ) -> Snapshot:
+    """The arguments are a snapshot's `address`. Older pickles lack the last record's checksum."""
     latest = open_snapshot(location, cache_bytes)
-    if latest.manifest.identity != identity or latest.mark.records < records:
+    marks = latest.writes.marks[records : records + 1]
+    if latest.manifest.identity != identity or not marks or checksum not in (None, marks[0].log[1]):
         raise NotAnIndexError(
             f"{latest.path}: it has changed since generation {identity[0]} was opened; "
             "open it again"
         )
-    return Snapshot(latest.sealed, latest.writes, latest.writes.marks[records])
+    return Snapshot(latest.sealed, latest.writes, marks[0])
 
 
 def _with_later_writes(earlier: Snapshot) -> Snapshot | None:
@@ -58,7 +64,7 @@ def _with_later_writes(earlier: Snapshot) -> Snapshot | None:
     with suppress(CorruptIndexError):  # a commit may just have removed the log
         if earlier.sealed.source.is_current():
             writes = _read_writes(earlier.sealed.source, earlier.manifest, earlier)
-            is_same = writes.mark == earlier.mark
+            is_same = writes.mark == earlier.mark == earlier.writes.mark
             return earlier if is_same else Snapshot(earlier.sealed, writes, writes.mark)
     return None
 
@@ -110,8 +116,10 @@ def _read_writes(source: Source, manifest: Manifest, earlier: Snapshot | None) -
     same = earlier is not None and earlier.manifest.log == manifest.log
     writes = earlier.writes if earlier and same else Writes(manifest.next_document)
     writes.truncate(writes.marks[-1])  # an earlier replay may have been interrupted
+    if (records := source.read_log(manifest.log, writes.mark.log)) is None:
+        return _read_writes(source, manifest, None)  # a backup has taken the log's place
     try:
-        for record in source.read_log(manifest.log, writes.mark.records):
+        for record in records:
             writes.replay(record)
     except MalformedData as error:
         raise damaged(f"{source.name}/{manifest.log}", str(error)) from None

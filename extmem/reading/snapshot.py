@@ -11,6 +11,7 @@ from extmem.format.documents import id_length, source_of, without_record_number
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
 from extmem.format.tails import Seam
+from extmem.named_tuples import WithLaterFields
 from extmem.reading.deleted import Buried, Deleted, Loose
 from extmem.reading.fragments import AnySegment, Fragment, Grown, fit_together, size_of, spans_of
 from extmem.reading.segment import Segment
@@ -27,7 +28,7 @@ _REQUEST_BYTES = 8 << 20
 _PLAN_PAGES = 32
 _NAMES_AT_ONCE = 64
 
-Address: TypeAlias = tuple[Location, int, tuple[int, int], int]
+Address: TypeAlias = tuple[Location, int, tuple[int, int], int, int]
 
 
 class _Described(NamedTuple):
@@ -37,7 +38,7 @@ class _Described(NamedTuple):
     metadata: dict[str, Any]
 
 
-class DocumentInfo(_Described):
+class DocumentInfo(WithLaterFields, _Described):
     """What an index knows of a document, besides its text.
 
     Attributes
@@ -58,7 +59,7 @@ class DocumentInfo(_Described):
     ('hamlet', 41)
     """
 
-    # A named tuple keeps its length between releases, so this is a plain attribute.
+    _later_fields = ("source",)
     source: str | None = None
 
 
@@ -172,7 +173,7 @@ class Snapshot:
             self.sealed.location,
             self.sealed.cache_bytes,
             self.manifest.identity,
-            self.mark.records,
+            *self.mark.log,
         )
 
     @property

@@ -3,59 +3,30 @@
 import os
 from collections.abc import Iterable
 from operator import index as as_integer
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from extmem.cores import cores
 from extmem.errors import UsageError
 from extmem.ingest.document import to_bytes
-from extmem.query.matchers import Nearness, approximate_matcher, matcher_for, require_words
-from extmem.query.question import Question
+from extmem.query.matchers import Nearness
 from extmem.reading.snapshot import Snapshot
-
-if TYPE_CHECKING:
-    from extmem.query.conditions import Where
-    from extmem.query.metadata import Filter
 
 Path: TypeAlias = str | os.PathLike[str]
 Pattern: TypeAlias = str | bytes | bytearray | memoryview
 
 
-def question(
-    snapshot: Snapshot,
-    pattern: Pattern,
-    ignore_case: bool = False,
-    prefix: bool = False,
-    where: "Where | None" = None,
-    mismatches: int = 0,
-    edits: int = 0,
-    dna: bool = False,
-) -> Question:
-    if near := nearness(mismatches, edits, dna):
-        if prefix:
-            require_words(snapshot, "prefix")
-        matcher = approximate_matcher(snapshot, to_bytes(pattern), ignore_case, near)
-    else:
-        matcher = matcher_for(snapshot, to_bytes(pattern), ignore_case, prefix)
-    return Question(snapshot, matcher, filter_of(snapshot, where))
-
-
-def nearness(mismatches: int, edits: int, dna: bool = False) -> Nearness | None:
+def nearness(mismatches: int, edits: int, dna: bool, characters: bool) -> Nearness | None:
     """None for an exact search."""
     if not (mismatches or edits or dna):
         return None
     if mismatches and edits:
         raise UsageError("give either mismatches or edits; an edit may be a mismatch")
-    return Nearness(
-        not_negative(mismatches or 0, "mismatches"), not_negative(edits or 0, "edits"), dna
-    )
-
-
-def filter_of(snapshot: Snapshot, where: "Where | None") -> "Filter | None":
-    if not where and where != "":
-        return None
-    from extmem.query.metadata import Filter
-
-    return Filter(located(snapshot), where)
+    if dna and characters:
+        raise UsageError(
+            "give either dna or characters; with dna, differences are counted in bases"
+        )
+    distances = not_negative(mismatches or 0, "mismatches"), not_negative(edits or 0, "edits")
+    return Nearness(*distances, dna, characters)
 
 
 def located(snapshot: Snapshot) -> Snapshot:

@@ -99,7 +99,9 @@ class Comparing(Opened):
 
         A window starts at each word of a text, and a shorter text is one window. A record is clean
         if under 20% of its windows occur, suspicious if under 80% do, and otherwise dirty. That is
-        the rule of infini-gram mini (Xu et al., 2025).
+        the rule of infini-gram mini (Xu et al., 2025). In text without spaces, a window starts at
+        each character. White space around a text does not count, and a text of under 10 characters
+        is "short".
 
         Parameters
         ----------

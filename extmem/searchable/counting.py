@@ -7,7 +7,7 @@ from extmem.errors import UsageError
 from extmem.ingest.document import to_bytes
 from extmem.query.results import Counts
 from extmem.reading.snapshot import Snapshot
-from extmem.searchable.arguments import Pattern, cores_for, question
+from extmem.searchable.arguments import Pattern, cores_for
 from extmem.searchable.base import Opened
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ class Counting(Opened):
         mismatches: int = 0,
         edits: int = 0,
         dna: bool = False,
+        characters: bool = False,
     ) -> int:
         """Count the occurrences of a pattern, overlapping ones included.
 
@@ -48,6 +49,8 @@ class Counting(Opened):
             Allow insertions and deletions too, and count each locally best match.
         dna : bool
             Search both strands, in either case. The pattern may have IUPAC codes.
+        characters : bool
+            Count mismatches and edits in characters of UTF-8, and not in bytes.
 
         Returns
         -------
@@ -56,8 +59,8 @@ class Counting(Opened):
         Raises
         ------
         UsageError
-            If the pattern is empty or would match everywhere, no document has a field of `where`,
-            or this kind of index cannot take an option.
+            If the pattern is empty or would match everywhere, or this kind of index cannot take an
+            option. Also if no document has a field of `where`, unless this is a `Store`.
 
         Examples
         --------
@@ -66,8 +69,8 @@ class Counting(Opened):
         >>> plays.count("be", where={"act": 3}), plays.count("qestion", edits=1)
         (2, 1)
         """
-        how = ignore_case, prefix, where, mismatches, edits, dna
-        return question(self._snapshot, pattern, *how).total()
+        how = ignore_case, prefix, where, mismatches, edits, dna, characters
+        return self._question(self._snapshot, pattern, *how).total()
 
     def contains(
         self,
@@ -79,6 +82,7 @@ class Counting(Opened):
         mismatches: int = 0,
         edits: int = 0,
         dna: bool = False,
+        characters: bool = False,
     ) -> bool:
         """Say whether a pattern occurs. It stops at the first segments that have it.
 
@@ -86,7 +90,7 @@ class Counting(Opened):
         ----------
         pattern : str or bytes
             What to find. A `str` stands for its UTF-8.
-        ignore_case, prefix, where, mismatches, edits, dna
+        ignore_case, prefix, where, mismatches, edits, dna, characters
             As for `count`.
 
         Returns
@@ -103,8 +107,8 @@ class Counting(Opened):
         >>> plays.contains("question"), plays.contains("answer")
         (True, False)
         """
-        how = ignore_case, prefix, where, mismatches, edits, dna
-        return question(self._snapshot, pattern, *how).has_hits()
+        how = ignore_case, prefix, where, mismatches, edits, dna, characters
+        return self._question(self._snapshot, pattern, *how).has_hits()
 
     def count_by(
         self,
@@ -117,6 +121,7 @@ class Counting(Opened):
         mismatches: int = 0,
         edits: int = 0,
         dna: bool = False,
+        characters: bool = False,
     ) -> Counts:
         """Count the occurrences by the value that a field has in their documents.
 
@@ -125,7 +130,7 @@ class Counting(Opened):
         pattern : str or bytes
         field : str
             A key of the metadata, or a path such as `"meta.source"`.
-        ignore_case, prefix, where, mismatches, edits, dna
+        ignore_case, prefix, where, mismatches, edits, dna, characters
             As for `count`.
 
         Returns
@@ -137,18 +142,21 @@ class Counting(Opened):
         Raises
         ------
         UsageError
-            As for `count`; or if no document has the field. The message lists those there are.
+            As for `count`, and likewise if no document has the field. The message lists the fields.
 
         Examples
         --------
         >>> plays.count_by("be", "act")
         {3: 2, None: 1}
         """
-        from extmem.query.metadata import count_by
+        from extmem.query.metadata import count_by, require_fields
 
         if not isinstance(field, str):
             raise TypeError(f"a field's name must be a str, not {type(field).__name__}")
-        asked = question(self._located, pattern, ignore_case, prefix, where, mismatches, edits, dna)
+        how = ignore_case, prefix, where, mismatches, edits, dna, characters
+        asked = self._question(self._located, pattern, *how)
+        if not self._awaits_fields:
+            require_fields(asked.snapshot, [field])
         return count_by(asked.snapshot, asked.batches(), field)
 
     def count_many(

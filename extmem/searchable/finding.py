@@ -11,15 +11,7 @@ from extmem.query.hits import Hits
 from extmem.query.matchers import matcher_for
 from extmem.query.question import Question
 from extmem.query.snippets import Snippets, snippets_of
-from extmem.searchable.arguments import (
-    Pattern,
-    filter_of,
-    if_given,
-    not_negative,
-    pattern_bytes,
-    question,
-    several,
-)
+from extmem.searchable.arguments import Pattern, if_given, not_negative, pattern_bytes, several
 from extmem.searchable.base import Opened
 
 if TYPE_CHECKING:
@@ -40,6 +32,7 @@ class Finding(Opened):
         mismatches: int = 0,
         edits: int = 0,
         dna: bool = False,
+        characters: bool = False,
     ) -> Hits:
         """Find where a pattern occurs.
 
@@ -54,7 +47,7 @@ class Finding(Opened):
             Make them the first. Approximate hits at one place stay together, even past the limit.
         after : tuple of two int, optional
             A document's id and an offset, such as the last hit of a page. It implies `ordered`.
-        ignore_case, prefix, where, mismatches, edits, dna
+        ignore_case, prefix, where, mismatches, edits, dna, characters
             As for `count`.
 
         Returns
@@ -75,8 +68,8 @@ class Finding(Opened):
         >>> list(plays.locate("be", 2, after=page[-1]))
         [(1, 24)]
         """
-        how = ignore_case, prefix, where, mismatches, edits, dna
-        return _hits(question(self._located, pattern, *how), limit, ordered, after)
+        how = ignore_case, prefix, where, mismatches, edits, dna, characters
+        return _hits(self._question(self._located, pattern, *how), limit, ordered, after)
 
     def locate_batches(
         self,
@@ -89,6 +82,7 @@ class Finding(Opened):
         mismatches: int = 0,
         edits: int = 0,
         dna: bool = False,
+        characters: bool = False,
     ) -> Iterator[Hits]:
         """Find all occurrences in bounded memory, however many there are.
 
@@ -98,7 +92,7 @@ class Finding(Opened):
             What to find. A `str` stands for its UTF-8.
         ordered : bool
             Whether the batches must follow each other in order. Each is in order in itself.
-        ignore_case, prefix, where, mismatches, edits, dna
+        ignore_case, prefix, where, mismatches, edits, dna, characters
             As for `count`.
 
         Returns
@@ -115,8 +109,8 @@ class Finding(Opened):
         >>> sum(len(hits) for hits in plays.locate_batches("be"))
         3
         """
-        how = ignore_case, prefix, where, mismatches, edits, dna
-        return question(self._located, pattern, *how).batches(ordered)
+        how = ignore_case, prefix, where, mismatches, edits, dna, characters
+        return self._question(self._located, pattern, *how).batches(ordered)
 
     def locate_many(
         self,
@@ -128,13 +122,14 @@ class Finding(Opened):
         mismatches: int = 0,
         edits: int = 0,
         dna: bool = False,
+        characters: bool = False,
     ) -> list[Hits]:
         """Find where each of many patterns occurs. Approximate ones that need a scan share it.
 
         Parameters
         ----------
         patterns : iterable of str or bytes
-        ignore_case, prefix, where, mismatches, edits, dna
+        ignore_case, prefix, where, mismatches, edits, dna, characters
             As for `count`.
 
         Returns
@@ -157,11 +152,11 @@ class Finding(Opened):
         if isinstance(patterns, str | bytes):
             raise TypeError("a batch is an iterable of patterns; for one, use locate")
         snapshot, questions = self._located, list[Question]()
-        chosen = filter_of(snapshot, where)
+        chosen = self._filter(snapshot, where)
         for place, pattern in enumerate(patterns):
             try:
-                asked = question(
-                    snapshot, pattern, ignore_case, prefix, None, mismatches, edits, dna
+                asked = self._question(
+                    snapshot, pattern, ignore_case, prefix, None, mismatches, edits, dna, characters
                 )
             except UsageError as error:
                 raise PatternError(place, str(error)) from None
@@ -180,6 +175,7 @@ class Finding(Opened):
         mismatches: int = 0,
         edits: int = 0,
         dna: bool = False,
+        characters: bool = False,
     ) -> Hits:
         """Draw occurrences at random, each with the same chance and none twice.
 
@@ -190,7 +186,7 @@ class Finding(Opened):
             How many. If there are no more than that, all are given.
         seed : int, optional
             The same seed gives the same hits, as long as the index is unchanged.
-        ignore_case, prefix, where, mismatches, edits, dna
+        ignore_case, prefix, where, mismatches, edits, dna, characters
             As for `count`.
 
         Returns
@@ -208,8 +204,8 @@ class Finding(Opened):
         >>> set(plays.sample("be", 2, seed=1)) < set(plays.locate("be"))
         True
         """
-        how = ignore_case, prefix, where, mismatches, edits, dna
-        return _sample(question(self._located, pattern, *how), n, seed)
+        how = ignore_case, prefix, where, mismatches, edits, dna, characters
+        return _sample(self._question(self._located, pattern, *how), n, seed)
 
     def display(
         self,
@@ -227,6 +223,7 @@ class Finding(Opened):
         mismatches: int = 0,
         edits: int = 0,
         dna: bool = False,
+        characters: bool = False,
     ) -> Snippets:
         """Find occurrences, with the text around them.
 
@@ -242,7 +239,7 @@ class Finding(Opened):
             Give so many that are drawn at random, instead.
         seed : int, optional
             As for `sample`.
-        ignore_case, prefix, where, mismatches, edits, dna
+        ignore_case, prefix, where, mismatches, edits, dna, characters
             As for `count`.
 
         Returns
@@ -261,7 +258,8 @@ class Finding(Opened):
         e, or not to be
         """
         context = not_negative(context, "context")
-        asked = question(self._located, pattern, ignore_case, prefix, where, mismatches, edits, dna)
+        how = ignore_case, prefix, where, mismatches, edits, dna, characters
+        asked = self._question(self._located, pattern, *how)
         if sample is None and seed is not None:
             raise UsageError("seed has no effect without sample")
         if sample is not None and (limit != 10 or ordered or after is not None):
@@ -320,13 +318,13 @@ class Finding(Opened):
         if len(every := list(dict.fromkeys(every))) > 1:
             counts = count_many(snapshot, (matcher_for(snapshot, pattern) for pattern in every))
             every.sort(key=dict(zip(every, counts, strict=True)).__getitem__)
-        chosen = filter_of(snapshot, where)
+        chosen = self._filter(snapshot, where)
         found = search(
             snapshot,
             [[pattern] for pattern in every] + [some] * bool(some),
             unwanted,
             if_given(within, "within"),
-            lambda pattern: question(snapshot, pattern, ignore_case).batches(),
+            lambda pattern: self._question(snapshot, pattern, ignore_case).batches(),
         )
         return found[:limit] if chosen is None else list(islice(chosen.kept(found), limit))
 

@@ -8,7 +8,6 @@ from extmem.ingest.document import to_bytes
 from extmem.searchable.arguments import (
     Path,
     Pattern,
-    filter_of,
     if_given,
     nearness,
     not_negative,
@@ -46,6 +45,7 @@ class Grepping(Opened):
         where: "Where | None" = None,
         mismatches: int = 0,
         edits: int = 0,
+        characters: bool = False,
     ) -> "Lines":
         r"""Find the lines that match a regular expression.
 
@@ -81,8 +81,8 @@ class Grepping(Opened):
             Search only files of these types, such as `"py"`; or none of them.
         relative : bool
             Give each file's name as a path that opens from the working directory.
-        where, mismatches, edits
-            As for `count`. The last two need `fixed`.
+        where, mismatches, edits, characters
+            As for `count`. Mismatches and edits need `fixed`.
 
         Returns
         -------
@@ -105,7 +105,7 @@ class Grepping(Opened):
         from extmem.query.grep.modes import Inverted, WithCrlf
 
         snapshot, given, seeds = self._located, list(map(to_bytes, several(patterns))), None
-        if (near := nearness(mismatches, edits)) is None:
+        if (near := nearness(mismatches, edits, False, characters)) is None:
             expression = compiled(given, fixed, ignore_case, word, whole_line)
         elif not fixed or word or whole_line:
             raise UsageError(
@@ -120,7 +120,7 @@ class Grepping(Opened):
         expression = Inverted(expression) if invert else expression
         context = not_negative(before, "before"), not_negative(after, "after")
         names = texts_of(globs), texts_of(paths), texts_of(types), texts_of(not_types)
-        chosen = filter_of(snapshot, where)
+        chosen = self._filter(snapshot, where)
         scope = Scope(*names, relative, chosen.takes if chosen else None)
         most = if_given(max_count, "max_count")
         selection = Selection(*context, most, scope, line_numbers, every_match, seeds)

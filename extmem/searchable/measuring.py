@@ -7,7 +7,7 @@ from typing import Any
 from extmem.errors import UsageError
 from extmem.query.counting import count_by_type
 from extmem.query.explaining import Explanation, explain
-from extmem.searchable.arguments import Pattern, if_given, question
+from extmem.searchable.arguments import Pattern, if_given
 from extmem.searchable.counting import Counting
 from extmem.searchable.finding import Finding
 from extmem.searchable.grepping import Grepping
@@ -133,7 +133,7 @@ class Measuring(Counting, Finding, Grepping):
             if operation not in ("count", "locate") or not is_whole:
                 return found
             given.pop("ordered", None)
-            matcher = question(snapshot, pattern, **given).matcher
+            matcher = self._question(snapshot, pattern, **given).matcher
             return found if matcher.is_inexact else count_by_type(snapshot, matcher)
 
         return explain(snapshot, query, hits_by_type)

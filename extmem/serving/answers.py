@@ -9,6 +9,7 @@ from extmem.query.grep.line import Line
 from extmem.query.hits import rows_of
 from extmem.query.matchers import finds_any_bytes
 from extmem.query.metadata import listed_fields
+from extmem.query.slips import notes_on
 from extmem.query.snippets import character_around
 from extmem.serving import questions
 from extmem.serving.settings import LIMITS
@@ -32,6 +33,8 @@ def count(index: Index, asked: questions.Count) -> Answer:
         counts = index.count_by(pattern, asked.by, **asked.matching)
         groups = [{"value": value, "count": n} for value, n in islice(counts.items(), _MOST)]
         answer |= {"groups": groups, "more": len(counts) > _MOST}
+    if asked.where and (notes := notes_on(index._snapshot, asked.where, answer["count"] > 0)):
+        answer["notes"] = notes
     return answer
 
 
@@ -69,7 +72,7 @@ def grep(index: Index, asked: questions.Grep) -> Answer:
     """Give the lines that match a regular expression."""
     how = asked.keywords(
         "fixed ignore_case word whole_line invert crlf line_numbers before after max_count "
-        "globs types not_types where mismatches edits"
+        "globs types not_types where mismatches edits characters"
     )
     how["line_numbers"] &= asked.limit > 0
     lines, total, has_more = list[Answer](), 0, False

@@ -46,6 +46,7 @@ class _Filtered(Common, _Encoded):
 class _Near(_Filtered):
     mismatches: Number = 0
     edits: Number = 0
+    characters: bool = Field(False, description="Count those in characters, and not in bytes.")
 
 
 class Pattern(_Near):
@@ -55,7 +56,7 @@ class Pattern(_Near):
 
     @property
     def matching(self) -> dict[str, Any]:
-        return self.keywords("ignore_case prefix where mismatches edits dna")
+        return self.keywords("ignore_case prefix where mismatches edits dna characters")
 
     @property
     def is_plain(self) -> bool:

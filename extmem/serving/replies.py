@@ -46,6 +46,7 @@ class Group(BaseModel):
 class CountReply(_Reply):
     count: int
     groups: list[Group] | None = Field(None, description="With `by`: the largest first.")
+    notes: list[str] | None = Field(None, description="On values of `where` that no document has.")
     more: bool | None = None
 
 

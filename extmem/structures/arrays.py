@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-import numpy as np
-from numpy.typing import DTypeLike, NDArray
-
+from extmem.whole_numpy import DTypeLike, NDArray, np
 from extmem_storage.scratch import ScratchFile, zeroed
 
 Array: TypeAlias = NDArray[Any]

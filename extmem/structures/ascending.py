@@ -8,11 +8,11 @@ fact NAME is how many numbers there are.
 
 from collections.abc import Callable
 
-import numpy as np
 import zstandard
 
 from extmem.structures.arrays import Array, runs
 from extmem.structures.parts import NewParts, StoredParts
+from extmem.whole_numpy import np
 from extmem_storage.scheduler import Search, together
 
 _RUN = 4096

@@ -1,5 +1,6 @@
 """`add`, `remove` and `compact`, on any local index."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from functools import partial
@@ -8,12 +9,12 @@ from typing import Any
 
 from extmem.building.build import Progress, unwatched
 from extmem.building.directory import LockedDirectory, writing
-from extmem.errors import DocumentNotFoundError
+from extmem.errors import DocumentNotFoundError, UsageError
 from extmem.format.ledger import Heading, Ledger
 from extmem.globs import Globs
 from extmem.ingest.feed import Feed
 from extmem.ingest.inputs import Input, Inputs
-from extmem.ingest.places import Places
+from extmem.ingest.places import Places, absolute
 from extmem.ingest.summary import BuildSummary
 from extmem.options import BuildOptions
 from extmem.reading.snapshot import Snapshot
@@ -82,31 +83,50 @@ def remove_documents(
         updater.tidy()
 
 
-def _find(snapshot: Snapshot, places: Places, document: int | str) -> Iterator[Stored]:
-    """A name that is not there may be another spelling of a file's path, or a file of records."""
-    if stored := Stored.find(snapshot, document):
+def _find(snapshot: Snapshot, places: Places, given: int | str) -> Iterator[Stored]:
+    """It is a document's id or name; a file's path, however spelled; or a sequence's id."""
+    named = Stored.find(snapshot, given)
+    names = places.names_for(given) if isinstance(given, str) and given else []
+    names = [name for name in names if not named or name != given or name == named.source]
+    of_file = _of_file(snapshot, names)
+    if named and of_file is None and os.path.isfile(given) and any(map(places.path_of, names)):
+        of_file = next(_records_of(snapshot, names), None)
+    if named and of_file and of_file.source != named.source:
+        raise _ambiguity(snapshot, places, str(given), named)
+    if stored := named or of_file:
         yield stored
         return
-    names = places.names_for(document) if isinstance(document, str) and document else []
-    for stored in (Stored.find(snapshot, name) for name in names):
-        if stored and stored.source:
-            yield stored
-            return
     try:
-        yield Stored(snapshot, snapshot.pager.run(snapshot.fragments(document, by_id_too=True)))
+        yield Stored(snapshot, snapshot.pager.run(snapshot.fragments(given, by_id_too=True)))
     except DocumentNotFoundError:
-        records = (
-            n for n, name in snapshot.names() if names and snapshot.file_of(n, name) in names
-        )
         sources = set[str | None]()
-        for stored in filter(None, map(partial(Stored.find, snapshot), records)):
-            if stored.source in names:
-                sources.add(stored.source)
-                yield stored
+        for stored in _records_of(snapshot, names):
+            sources.add(stored.source)
+            yield stored
         if not sources:
             raise
         for name in filter(None, sources):
             places.forget_file(name)
+
+
+def _of_file(snapshot: Snapshot, names: list[str]) -> Stored | None:
+    found = (Stored.find(snapshot, name) for name in names)
+    return next((stored for stored in found if stored and stored.source), None)
+
+
+def _records_of(snapshot: Snapshot, files: list[str]) -> Iterator[Stored]:
+    likely = (n for n, name in snapshot.names() if files and snapshot.file_of(n, name) in files)
+    found = (Stored.find(snapshot, document) for document in likely)
+    return (stored for stored in found if stored and stored.source in files)
+
+
+def _ambiguity(snapshot: Snapshot, places: Places, given: str, named: Stored) -> UsageError:
+    own_path = named.source == given and (path := places.path_of(given)) and absolute(path)
+    return UsageError(
+        f"{snapshot.path}: {given} is one document's name and the path of another, so nothing was "
+        f"removed; for the one of that name give {f'{own_path} or ' if own_path else ''}"
+        f"--id {named.id}, and for the file here give {absolute(given)}"
+    )
 
 
 def _matching(snapshot: Snapshot, globs: Iterable[str]) -> Iterator[Stored]:

@@ -169,4 +169,4 @@ class Updater:
     def _note_state(self) -> None:
         snapshot = self.snapshot
         manifest = snapshot.sealed.source.manifest
-        self.directory.start_from(manifest, snapshot.manifest.log, snapshot.mark.records)
+        self.directory.start_from(manifest, snapshot.manifest.log, snapshot.mark.log)

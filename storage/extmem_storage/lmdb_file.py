@@ -6,6 +6,9 @@ only the few lines below, which check every bound and need no lock, so also no r
 
 A commit rewrites the tree's rightmost path, and later commits reuse its pages. A reader starts with
 that path, and checks what it finds; if that is wrong and a commit has happened, it starts again.
+
+The file has two headers, for the last two commits, and the one with the higher transaction number
+counts. They have no checksum, so the reader confirms that choice by the trees that they lead to.
 """
 
 import os
@@ -20,12 +23,26 @@ from extmem_storage.scheduler import T
 
 # The 64-bit layout of LMDB 0.9.
 _HEADER = struct.Struct("<Q2xHH2x")  # page number, kind, end of the node offsets
-_META = struct.Struct("<16xII16xI44x32xQQQQ")  # magic, version, page size; entries, root, last, txn
+_META = struct.Struct("<16xII16xIH34xQ32xQQQQ")  # the fields of a `_Meta`
 _NODE = struct.Struct("<IHH")  # size, or a branch's page number; flags, or more of it; key size
 _MAGIC = (0xBEEFC0DE, 1)
+_PAGE_SIZES = {1 << bits for bits in range(9, 17)}
 _BRANCH, _LEAF, _ON_OVERFLOW_PAGES = 1, 2, 1
+_NO_PAGE = (1 << 64) - 1
 _DEEPEST = 32
 _ATTEMPTS = 100
+
+
+class _Meta(NamedTuple):
+    magic: int
+    version: int
+    page_size: int
+    flags: int  # the library aborts the process on some wrong ones
+    free_root: int  # of the tree in which each transaction lists the pages that it has freed
+    entries: int
+    root: int
+    last_page: int
+    transaction: int
 
 
 class Value(NamedTuple):
@@ -41,26 +58,27 @@ class Tree:
         self.metas = self._read_metas()
 
     def open(self) -> None:
-        newest = max(self.metas, key=lambda meta: meta[-1])
-        _, _, self._page_size, self.entries, self._root, last, _ = newest
-        self.size = (last + 1) * self._page_size
-        if len({meta[:3] for meta in self.metas}) > 1:
+        newer, older = sorted(self.metas, key=lambda meta: -meta.transaction)
+        self._page_size, self.entries, self._root = newer.page_size, newer.entries, newer.root
+        self.size = (newer.last_page + 1) * self._page_size
+        if newer[:4] != older[:4]:
             raise self.damaged("its two headers disagree")
         if (found := os.fstat(self.descriptor).st_size) < self.size:
             raise self.damaged(f"it is cut short: it has {found} bytes instead of {self.size}")
+        # Entries are never deleted, so more of them prove a later commit without a further read.
+        if newer.entries <= older.entries and not all(map(self._is_numbered_truly, self.metas)):
+            raise self.damaged("a header has the wrong transaction number")
 
     def values(self) -> Iterator[Value]:
         """From the last key to the first."""
-        try:
-            if self.entries or self._root != (1 << 64) - 1:
-                yield from self._below(self._root, _DEEPEST, set())
-        except struct.error:
-            raise self.damaged("a page of its tree is malformed") from None
+        return self._values(self._root) if self.entries or self._root != _NO_PAGE else iter(())
 
-    def read(self, value: Value) -> bytes:
+    def read(self, value: Value, last: int | None = None) -> bytes:
+        """All of a value, or only its `last` bytes."""
+        start = 0 if last is None else max(value.size - last, 0)
         if value.inline is not None:
-            return value.inline
-        return os.pread(self.descriptor, value.size, value.offset)
+            return value.inline[start:]
+        return os.pread(self.descriptor, value.size - start, value.offset + start)
 
     def has_changed(self) -> bool:
         return self._read_metas() != self.metas
@@ -68,14 +86,29 @@ class Tree:
     def damaged(self, cause: str) -> CorruptIndexError:
         return damaged(self._path, cause)
 
-    def _read_metas(self) -> list[tuple[int, ...]]:
+    def _read_metas(self) -> list[_Meta]:
+        def at(offset: int) -> _Meta:
+            return _Meta._make(_META.unpack(os.pread(self.descriptor, _META.size, offset)))
+
         try:
-            first = _META.unpack(os.pread(self.descriptor, _META.size, 0))
-            if first[:2] == _MAGIC and first[2] in {1 << bits for bits in range(9, 17)}:
-                return [first, _META.unpack(os.pread(self.descriptor, _META.size, first[2]))]
+            if (first := at(0))[:2] == _MAGIC and first.page_size in _PAGE_SIZES:
+                return [first, at(first.page_size)]
         except struct.error:
             pass
         raise self.damaged("it is cut short, or is not an LMDB file")
+
+    def _is_numbered_truly(self, meta: _Meta) -> bool:
+        """Each commit but the first frees pages, and lists them under its own number."""
+        if meta.free_root == _NO_PAGE:
+            return meta.transaction == (meta.root != _NO_PAGE)
+        latest = next(self._values(meta.free_root), None)
+        return latest is not None and int.from_bytes(latest.key, "little") == meta.transaction
+
+    def _values(self, root: int) -> Iterator[Value]:
+        try:
+            yield from self._below(root, _DEEPEST, set())
+        except struct.error:
+            raise self.damaged("a page of its tree is malformed") from None
 
     def _below(self, number: int, depth: int, seen: set[int]) -> Iterator[Value]:
         if not depth or number in seen or number * self._page_size >= self.size:
@@ -85,7 +118,9 @@ class Tree:
         found, kind, end = _HEADER.unpack_from(page)
         if found != number or kind not in (_BRANCH, _LEAF):
             raise struct.error
-        for (at,) in reversed(list(struct.iter_unpack("<H", page[_HEADER.size : end]))):
+        for at in reversed(
+            struct.unpack_from(f"<{(end - _HEADER.size) // 2}H", page, _HEADER.size)
+        ):
             size, flags, key_size = _NODE.unpack_from(page, at)
             if kind == _BRANCH:
                 yield from self._below(flags << 32 | size, depth - 1, seen)
@@ -129,12 +164,13 @@ class Appender:
 
         self._path, self._process = path, os.getpid()
         self._environment: lmdb.Environment | None = None
+        self._file: tuple[int, int] | None = None
         # The library refuses to open a file twice. Another appender of this one was inherited
         # through a fork, is held by the traceback of an interrupted write, or has had its turn.
         for other in filter(None, (held() for held in _appenders.valuerefs())):
             if other._process != self._process or _same_file(other._path, path):
                 other.close()
-        if os.path.exists(path):
+        if before := _identity(path):
             try:
                 problems = lmdb.verify.verify(path, subdir=False)
             except lmdb.verify.VerifyError as error:
@@ -145,24 +181,27 @@ class Appender:
         self._environment = self._attempt(
             lambda: lmdb.open(path, subdir=False, lock=False, mode=0o666, lib_version=0)
         )
+        self._file = before or _identity(path)
 
     def put(self, items: Iterable[tuple[bytes, bytes]], replace: bool = True) -> bool:
         """One transaction, durable on return.
 
-        It returns False, and has stored nothing that counts, if another writer has removed the
-        file, or without `replace` has used one of the keys.
+        It returns False, and has stored nothing that counts, if the path no longer leads to this
+        file, or if without `replace` another writer has used one of the keys.
         """
         items, environment = list(items), self._environment
-        if environment is None or not os.path.exists(self._path):
+        if environment is None or not self.is_open_on(self._path):
             return False
         needed = os.path.getsize(self._path) + 2 * sum(len(value) + (1 << 16) for _, value in items)
         if environment.info()["map_size"] < needed + (1 << 20):
             self._attempt(lambda: environment.set_mapsize(2 * needed + (2 << 20) >> 20 << 20))
         stored = self._attempt(lambda: disk.commit_to_lmdb(environment, items, replace))
-        return stored and os.path.exists(self._path)
+        return stored and self.is_open_on(self._path)
 
     def is_open_on(self, path: str) -> bool:
-        return self._environment is not None and path == self._path
+        """While this file is open, no other can have its inode."""
+        is_open = self._environment is not None and self._file is not None
+        return is_open and _identity(path) == self._file
 
     def close(self) -> None:
         if (environment := self._environment) is not None:
@@ -184,6 +223,14 @@ class Appender:
 
 # Unlike a weak set, this can be listed while another thread changes it.
 _appenders: WeakValueDictionary[int, Appender] = WeakValueDictionary()
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return status.st_dev, status.st_ino
 
 
 def _same_file(path: str, other: str) -> bool:

@@ -27,7 +27,7 @@ def test_spellings_are_all_the_characters_that_re2_folds_alike():
         alike = re2.compile(rb"(?i)\x{%x}" % ord(character)).findall(everything)
         assert spellings(character) == [other.decode() for other in alike]
     assert all(spellings(other) == spellings(c) for c in cased for other in spellings(c))
-    assert [spellings(c) for c in "kßı"] == [["K", "k", "\u212a"], ["ß", "ẞ"], ["ı"]]  # noqa: RUF001
+    assert [spellings(c) for c in "kßı"] == [["K", "k", "\u212a"], ["ß", "ẞ"], ["ı"]]
 
 
 def test_the_index_and_a_scan_fold_alike(build):
@@ -61,7 +61,7 @@ def test_ignore_case_against_a_folded_scan(build, monkeypatch, limits):
     monkeypatch.setattr(scanning, "_SCAN_BYTES", 500)
     monkeypatch.setattr(locating, "MOST_SORTED", 400)
     rng = random.Random(0)
-    texts = cut_up("".join(rng.choices("kK\u212asSſσΣς1\udcff", k=5000)), 9)  # noqa: RUF001
+    texts = cut_up("".join(rng.choices("kK\u212asSſσΣς1\udcff", k=5000)), 9)
     index = build(texts, segment_memory=200)
     folded = ["".join(map(fold, text)) for text in texts]
 

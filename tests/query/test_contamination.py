@@ -32,7 +32,9 @@ def questions(rng):
     yield from ("", " ", "\udcff" * 40, " " * 40 + "a")
 
 
-def verdict(found, windows):
+def verdict(text, found, windows):
+    if len(text.strip()) < 10:
+        return "short"
     return (
         "clean"
         if not found or found / windows < 0.2
@@ -62,11 +64,11 @@ def test_windows_of_characters(corpus, monkeypatch, in_one_pass):
         return any(part.encode(errors="surrogateescape") in text for text in texts.values())
 
     rows = index.contamination(asked, window=size)
-    for number, (text, row) in enumerate(zip(asked, rows, strict=True)):
+    for number, (text, row) in enumerate(zip(map(str.strip, asked), rows, strict=True)):
         starts = [
             at
             for at in range(len(text) - size + 1)
-            if not text[at].isspace() and (not at or text[at - 1].isspace())
+            if not text[at].isspace() and (not at or text[at - 1].isspace() or " " not in text)
         ] or [0] * bool(text.strip())
         found = [at for at in starts if occurs(text[at : at + size])]
         stretches = (text[at:stop] for at in found for stop in range(at, len(text) + 1))
@@ -77,7 +79,7 @@ def test_windows_of_characters(corpus, monkeypatch, in_one_pass):
             len(starts),
             len(found),
             share,
-            verdict(len(found), len(starts)),
+            verdict(text, len(found), len(starts)),
             longest,
         )
         if found:
@@ -96,7 +98,7 @@ def test_windows_of_words(tmp_path, monkeypatch):
         assert (row.windows, row.found, row.verdict) == (
             len(windows),
             found,
-            verdict(found, len(windows)),
+            verdict(text, found, len(windows)),
         )
         if found:
             assert row[6::2] in [
@@ -125,7 +127,7 @@ def test_a_length_in_the_wrong_unit_is_refused(build):
 
 
 def test_a_table_is_not_taken_for_its_column_names(build):
-    index, frame = build([b"some text"]), pd.DataFrame({"question": ["some text"]})
+    index, frame = build([b"some more text"]), pd.DataFrame({"question": ["some more text"]})
     for table in (frame, {"q1": "some text"}):
         with pytest.raises(TypeError, match="give its column"):
             index.contamination(table)
@@ -187,6 +189,6 @@ def test_plain_text_on_the_command_line(here):
     extmem.build("i", extmem.Document("d", "one two three four"))
     Path("q.txt").write_text("two three\nfive\n")
     assert b"give --format lines" in run("contamination", "i", "q.txt").stderr
-    assert b"1 dirty" in run("contamination", "i", "q.txt", "--format", "lines").stdout
+    assert b"2 short" in run("contamination", "i", "q.txt", "--format", "lines").stdout
     shown = run("overlap", "i", "q.txt", "--min-bytes", 5).stdout
     assert shown == b"0:9\t1\td\t4\ttwo three\n60.0% covered: 9 of 15 bytes\n"

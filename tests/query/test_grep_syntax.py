@@ -9,11 +9,11 @@ import extmem
 from extmem.query.grep import expression
 from terminal import run
 
-ALPHABET = "aabkK\u212aé\u0390\u1fd3’-.,/_ 7٣\t[]^\\+@"  # noqa: RUF001
+ALPHABET = "aabkK\u212aé\u0390\u1fd3’-.,/_ 7٣\t[]^\\+@"
 # The same classes, written out for this alphabet, and closed at both ends as a class is.
 SPELLED = {r"\w": r"\wé\x{212a}\x{390}\x{1fd3}٣\w", r"\d": r"\d٣\d", r"\s": r"\s"}
-MEMBERS = [*"ab’é-.,/+k^[", *SPELLED, "-", "-", r"\-", r"\]", r"\\", r"\pL", "[:digit:]", r"\x2d"]  # noqa: RUF001
-ATOMS = [*"abké\u0390’-@. ]{", *SPELLED, r"\.", r"\x{e9}", r"\141", r"\Qa.\E", "(?i)", "^", "$"]  # noqa: RUF001
+MEMBERS = [*"ab’é-.,/+k^[", *SPELLED, "-", "-", r"\-", r"\]", r"\\", r"\pL", "[:digit:]", r"\x2d"]
+ATOMS = [*"abké\u0390’-@. ]{", *SPELLED, r"\.", r"\x{e9}", r"\141", r"\Qa.\E", "(?i)", "^", "$"]
 rng = random.Random(0)
 LINES = ["".join(rng.choices(ALPHABET, k=rng.randrange(7))) for _ in range(400)]
 
@@ -63,7 +63,7 @@ def test_against_re2_on_unicode_classes_and_dashes(build):
 def test_a_dash_after_a_class_is_a_dash(build):
     index = build(["well-known\nme.too@here\nnot this\n"])
     assert [line.number for line in index.grep(r"[\w-.]+@")] == [2]
-    assert [line.number for line in index.grep(r"^[\w-’]+$")] == [1]  # noqa: RUF001
+    assert [line.number for line in index.grep(r"^[\w-’]+$")] == [1]
 
 
 @pytest.mark.parametrize("ignore_case", [False, True])

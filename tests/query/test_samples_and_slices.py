@@ -159,7 +159,7 @@ def test_values_of_every_type(tmp_path):
 
     assert kept("y>2021") == kept({"y": {">": 2021}}) == ["2022-03-01", 2022.5]
     assert kept("y<2000") == ["999", 1, "007", 7]
-    assert (kept("y>=2022-03"), kept("y=007")) == (["n/a", "999", "2022-03-01", "a<b"], ["007"])
+    assert (kept("y>=2022-03"), kept("y=007")) == (["2022-03-01"], ["007"])
     assert (kept('y="a<b"'), kept('"a=b"=1'), kept("y=2020")) == (["a<b"], ["n/a"], [2020, "2020"])
     for malformed in ("y>1 and y<3", "y>1,y<3", "y<>1", "y=>1", "y=1 or y=2", "y=1,z!=2"):
         with pytest.raises(extmem.UsageError, match="not one condition"):

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from extmem.kinds.classic.navigation import Navigation
 from extmem.kinds.classic.trie import Node
 from extmem.kinds.spec import Sink
 from extmem.structures.arrays import Array, doubling, expanded, numbers
+from extmem.whole_numpy import np
 from extmem_storage.scheduler import Search, together
 
 # Larger batches visit a page of a mapping fewer times, and take more memory.

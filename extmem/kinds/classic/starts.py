@@ -7,12 +7,12 @@ The paper finds the lengths between two samples by visiting the phrases' nodes, 
 they take about 4 bits a phrase.
 """
 
-import numpy as np
 import zstandard
 
 from extmem.structures.arrays import Array, runs
 from extmem.structures.btree import BTree, write_btree
 from extmem.structures.parts import NewParts, StoredParts
+from extmem.whole_numpy import np
 from extmem_storage.scheduler import Search, together
 
 _RUN = 2048

@@ -4,8 +4,6 @@ import zlib
 from array import array
 from collections.abc import Callable
 
-import numpy as np
-
 from extmem.kinds.lz77.pages.sources_writer import write_sources
 from extmem.kinds.lz77.pages.text_writer import write_phrases, write_starts_and_grammar
 from extmem.kinds.lz77.pages.tries_writer import TriesWriter
@@ -14,6 +12,7 @@ from extmem.kinds.spec import Settings
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.line_samples_writer import LineSamplesWriter
 from extmem.structures.tables.table_writer import TableWriter
+from extmem.whole_numpy import np
 
 # The suffix array has signed 32-bit entries.
 _MOST_POSITIONS = (1 << 31) - 1024

@@ -3,8 +3,6 @@
 from array import array
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from extmem.kinds.spec import Settings
 from extmem.kinds.words.building._lexicon import Lexicon
 from extmem.kinds.words.building._text_writer import TextWriter
@@ -13,6 +11,7 @@ from extmem.kinds.words.building.vocabulary_writer import NO_TERM, write_vocabul
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.line_samples_writer import LineSamplesWriter
+from extmem.whole_numpy import np
 from extmem_storage._buckets import release_free_memory
 
 _MOST_POSITIONS = (1 << 32) - 1024

@@ -1,12 +1,14 @@
 """Some patterns, compiled as one expression that never matches across a line end."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any, Protocol
 
 import re2
 
 from extmem.errors import UsageError
-from extmem.query.grep import syntax
+from extmem.query.grep import syntax, word_edges
 from extmem.query.grep.line import Bounds, MatchingLine
 from extmem_storage.budget import spend
 
@@ -15,6 +17,7 @@ _MOST_MEMORY = 64 << 20
 MOST_PLAIN_BYTES = 256
 # A scan looks no further this soon after a match, since the lines there are read anyway.
 _SUSPECT_BYTES = 4096
+_BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
 
 
 class LinePatterns(Protocol):
@@ -79,43 +82,50 @@ class Expression:
             texts = [re2.escape(text.encode(self.encoding)).decode(self.encoding) for text in texts]
         else:
             for text in texts:
+                if found := syntax.set_with_operations(text):
+                    raise UsageError(
+                        f"the expression cannot be used: RE2 has no &&, --, ~~ or nested sets, as "
+                        f"in {found}; list the members, or put a backslash before such a sign"
+                    )
                 self._compile(text)
             self.need = _need_of_any(texts)
             texts = [syntax.for_lines(text, unicode) for text in texts]
 
         whole = "|".join(f"(?:{text})" for text in texts) or r"[^\s\S]"
-        self._finder = self._compile(f"(?m)^(?:{whole})$" if whole_line else f"(?m){whole}")
+        finder = f"(?m)^(?:{whole})$" if whole_line else f"(?m){whole}"
         other = f"[^{syntax.WORD}]" if unicode else r"\W"
-        self._words = self._compile(f"(?m)(?:^|{other})({whole})(?:{other}|$)") if word else None
+        matcher = f"(?m)(?:^|{other})({whole})(?:{other}|$)" if word else finder
+        self._finder, self._group = self._compile(finder), int(word)
+        self._matcher = self._compile(matcher) if word else self._finder
+        # These two are for lines beyond ASCII, if the expression has word edges.
+        self._rough_finder = self._marked_matcher = None
+        if unicode and not fixed and any(map(syntax.has_word_edges, texts)):
+            self._rough_finder = self._compile(syntax.without_word_edges(finder))
+            self._marked_matcher = cache(
+                lambda: self._compile(word_edges.for_marked_lines(matcher))
+            )
 
     def suspects(self, text: bytes) -> Iterator[Bounds]:
-        at = 0
-        while line := self._next_line(text, at):
+        at, next_line = 0, self._line_finder(text)
+        while line := next_line(at):
             stop = min(line[0] + _SUSPECT_BYTES, len(text))
             yield line[0], stop
             at = text.find(b"\n", stop - 1) + 1 or len(text)
 
     def matching_lines(self, text: bytes, start: int, every_match: bool) -> Iterator[MatchingLine]:
-        while line := self._next_line(text, start):
+        next_line = self._line_finder(text)
+        while line := next_line(start):
             if spans := self.spans(text[line[0] : line[1]], every_match):
                 yield *line, spans
             start = line[1] + 1
 
-    def _next_line(self, text: bytes, start: int) -> Bounds | None:
-        """The first line from `start` on that may match, without its line end."""
-        match = self._finder.search(text, start) if start < len(text) else None
-        if match is None or (match.start() == len(text) and text.endswith(b"\n")):
-            return None
-        end = text.find(b"\n", match.start())
-        return text.rfind(b"\n", 0, match.start()) + 1, len(text) if end < 0 else end
-
     def spans(self, line: bytes, every_match: bool = True) -> list[Bounds]:
         found: list[Bounds] = []
-        at = 0
-        while at <= len(line) and (match := (self._words or self._finder).search(line, at)):
-            start, stop = match.span(1 if self._words else 0)
+        at, search = 0, self._searcher(line)
+        while at <= len(line) and (match := search(at)):
+            start, stop = match
             if start < stop or not found or found[-1][1] < start:
-                found.append((start, stop))
+                found.append(match)
             if not every_match:
                 break
             spend()  # one line may have millions of matches
@@ -127,6 +137,31 @@ class Expression:
             ):
                 at += 1
         return found
+
+    def _searcher(self, line: bytes) -> Callable[[int], Bounds | None]:
+        if self._marked_matcher and not line.isascii():
+            return word_edges.searcher(self._marked_matcher(), line, self._group)
+        search, group = self._matcher.search, self._group
+        return lambda at: (match := search(line, at)) and match.span(group)
+
+    def _line_finder(self, text: bytes) -> Callable[[int], Bounds | None]:
+        """Give a function for the first line that may match, from ascending starts of lines on."""
+        if self._rough_finder is None or text.isascii():
+            return partial(_next_line, self._finder, text, len(text))
+        plain_until = 0
+
+        def next_line(start: int) -> Bounds | None:
+            nonlocal plain_until
+            while True:
+                if line := _next_line(self._finder, text, plain_until, start):
+                    return line
+                line = _next_line(self._rough_finder, text, len(text), max(start, plain_until))
+                if line is None or not text[line[0] : line[1]].isascii():
+                    return line
+                other = _BEYOND_ASCII.search(text, start := line[0])
+                plain_until = text.rfind(b"\n", 0, other.start()) + 1 if other else len(text)
+
+        return next_line
 
     def _compile(self, text: str) -> Any:
         try:
@@ -140,6 +175,15 @@ class Expression:
             raise UsageError(
                 f"the expression cannot be used: {cause}; escape it, or give -F for plain text"
             ) from None
+
+
+def _next_line(finder: Any, text: bytes, stop: int, start: int) -> Bounds | None:
+    """The first line between two starts of lines that has a match, without its line end."""
+    match = finder.search(text, start, stop) if start < stop else None
+    if match is None or (match.start() == stop and text.endswith(b"\n", 0, stop)):
+        return None
+    end = text.find(b"\n", match.start())
+    return text.rfind(b"\n", 0, match.start()) + 1, len(text) if end < 0 else end
 
 
 def _need_of_any(expressions: list[str]) -> syntax.Need:

@@ -4,6 +4,7 @@ The expression has already compiled. Whatever is not understood here is taken to
 """
 
 import re
+import sys
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple, TypeAlias
@@ -26,6 +27,11 @@ WORD = r"\pL\x{200c}\x{200d}\pM\p{Nd}\p{Nl}\p{Pc}"
 _CLASSES = {"w": WORD, "d": r"\p{Nd}", "s": r"\p{Zs}\t-\r\x{85}\pZ"}
 _LINE_ANCHORS = {"^": "(?m:^)", r"\A": "(?m:^)", "$": "(?m:$)", r"\z": "(?m:$)"}
 _EMPTY = ("^", "$", r"\b", r"\B", r"\A", r"\z")
+_WORD_EDGE = (r"\b", r"\B")
+# After a set's opening bracket: an operator between members, or a set in it and then its own end.
+_SET_OPERATION = re.compile(
+    r"\^?+(?:.[^\]]*?(?:&&|~~|--)[^\]]|\]?[^\[\]]*\[[^\]]+\](?:[^\[\]]|\[[^\]]+\])*\])"
+)
 _CONTROLS = {"a": "\a", "f": "\f", "t": "\t", "n": "\n", "r": "\r", "v": "\v"}
 _MOST_STRINGS = 16
 # A longer run of plain characters is needed as several, which keeps the work linear.
@@ -106,7 +112,9 @@ def for_lines(expression: str, unicode: bool) -> str:
     """RE2's \\w, \\d and \\s know only ASCII, and its anchors need not know lines."""
 
     def in_set(escape: re.Match[str]) -> str:
-        return _CLASSES.get(escape[1], r"\P{Nd}" if escape[1] == "D" else escape[0])
+        if escape[1] in "DSW":
+            return r"\P{Nd}" if escape[1] == "D" else _all_but(escape[1].lower())
+        return _CLASSES.get(escape[1], escape[0])
 
     def rewritten(token: re.Match[str]) -> str:
         text = token[0]
@@ -119,6 +127,51 @@ def for_lines(expression: str, unicode: bool) -> str:
         return _LINE_ANCHORS.get(text, text)
 
     return _tokens().sub(rewritten, expression)
+
+
+def has_word_edges(expression: str) -> bool:
+    return any(token[0] in _WORD_EDGE for token in _tokens().finditer(expression))
+
+
+def without_word_edges(expression: str) -> str:
+    """It matches every line that the expression does."""
+    return _tokens().sub(lambda token: "(?:)" if token[0] in _WORD_EDGE else token[0], expression)
+
+
+def with_each_character(expression: str, before: str, after: str) -> str:
+    """Put whatever matches one character between two expressions."""
+
+    def rewritten(token: re.Match[str]) -> str:
+        kind, text = token.lastgroup, token[0]
+        if kind in ("flags", "open", "repeat") or text in (*_EMPTY, "|", ")"):
+            return text
+        quoted = [rf"\x{{{ord(character):x}}}" for character in text[2:].removesuffix(r"\E")]
+        return "".join(
+            f"(?:{before}{one}{after})" for one in (quoted if kind == "quoted" else [text])
+        )
+
+    return _tokens().sub(rewritten, expression)
+
+
+def set_with_operations(expression: str) -> str | None:
+    """A set that ripgrep reads as a union, an intersection or a difference. RE2 has none."""
+    for token in _tokens().finditer(expression) if "[" in expression else ():
+        if token.lastgroup == "set":
+            rest = re.sub(r"\\.|\[:\^?[a-z]+:\]", "a", expression[token.start() + 1 :])
+            if _SET_OPERATION.match(rest):
+                return token[0]
+    return None
+
+
+@cache
+def _all_but(letter: str) -> str:
+    """The members of `\\W` or `\\S` as ranges. A set cannot hold the complement of a union."""
+    import re2
+
+    every = "".join(map(chr, range(sys.maxunicode + 1))).encode(errors="ignore")
+    runs = (run.decode() for run in re2.findall(f"[^{_CLASSES[letter]}]+".encode(), every))
+    named = r"\p{Nd}" if letter == "s" else r"\p{Zs}"
+    return named + "".join(rf"\x{{{ord(run[0]):x}}}-\x{{{ord(run[-1]):x}}}" for run in runs) + named
 
 
 def _alternatives(tokens: list[tuple[str, str]]) -> _Piece:

@@ -14,6 +14,7 @@ class Nearness(NamedTuple):
     mismatches: int = 0
     edits: int = 0
     dna: bool = False
+    characters: bool = False
 
 
 def matcher_for(
@@ -38,7 +39,7 @@ def matcher_for(
 def approximate_matcher(
     snapshot: Snapshot, pattern: bytes, ignore_case: bool, near: Nearness, barrier: int = -1
 ) -> Matcher:
-    from extmem.query.matchers.alphabets import Alphabet, Dna, EitherCase
+    from extmem.query.matchers.alphabets import Alphabet, Characters, Dna, EitherCase
     from extmem.query.matchers.approximate import Approximate
 
     if not pattern:
@@ -48,7 +49,10 @@ def approximate_matcher(
             f"{snapshot.path}: mismatches, edits and dna need an index of bytes that can locate; "
             "build it with --kind lz78"
         )
-    alphabet = (Dna if near.dna else EitherCase if ignore_case else Alphabet)(pattern)
+    if near.characters:
+        alphabet: Alphabet = Characters(pattern, ignore_case)
+    else:
+        alphabet = (Dna if near.dna else EitherCase if ignore_case else Alphabet)(pattern)
     most = near.edits or near.mismatches or 0
     return Approximate([alphabet], most, bool(near.edits), snapshot.manifest, barrier)
 

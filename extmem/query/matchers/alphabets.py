@@ -1,7 +1,8 @@
-"""What an approximate pattern's bytes stand for: themselves, either case, or bases of DNA."""
+"""What an approximate pattern's places are: bytes, bytes in either case, characters or bases."""
 
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import cache
 from math import prod
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from extmem.errors import UsageError
 from extmem.query.folding import Folder, spellings
 from extmem.query.matchers.spelling import Choices
 from extmem.structures._near import translated
+from extmem.structures._utf8 import character_starts, numbered_characters
 
 # A bit for each of A, C, G and T, and the IUPAC codes by the bits of the bases that they allow.
 _CODES = b"-ACMGRSVTWYHKDBN"
@@ -18,6 +20,9 @@ _AS_BITS = bytes(
     next((bit for bit, letters in _BASES.items() if byte in letters), _NO_BASE)
     for byte in range(256)
 )
+# A line feed keeps its own number, since it can be a barrier. 0 is for what a pattern lacks.
+_LINE_FEED = ord("\n")
+_NUMBERS = [number for number in range(1, 256) if number != _LINE_FEED]
 
 
 class Strand(NamedTuple):
@@ -63,6 +68,39 @@ class EitherCase(Alphabet):
     def prepared(self, text: bytes) -> tuple[bytes, Callable[[int], int] | None]:
         folded, ends, shifts = self._folder.fold(text)
         return folded, (lambda at: at + shifts[bisect_right(ends, at)]) if ends else None
+
+
+class Characters(Alphabet):
+    """The kernel sees a byte for each character. All those that the pattern lacks are alike to it.
+
+    A byte that is no part of any character of UTF-8 is a character of its own.
+    """
+
+    stretch = 4
+
+    def __init__(self, pattern: bytes, ignore_case: bool) -> None:
+        text = pattern.decode(errors="surrogateescape")
+        places = [spellings(character) if ignore_case else [character] for character in text]
+        distinct = {place[0]: place for place in places if place != ["\n"]}.values()
+        if len(distinct) > len(_NUMBERS):
+            raise UsageError(
+                f"the pattern has {len(distinct):,} different characters, and with characters it "
+                f"can have {len(_NUMBERS)}; give a part of it, or count bytes"
+            )
+        numbers = {ord(c): n for n, place in zip(_NUMBERS, distinct, strict=False) for c in place}
+        numbers[_LINE_FEED] = _LINE_FEED
+        table = bytearray(max(numbers) + 1)
+        for code, number in numbers.items():
+            table[code] = number
+        self._table = bytes(table)
+        super().__init__(bytes(numbers[ord(character)] for character in text))
+        choices = [[each.encode(errors="surrogateescape") for each in place] for place in places]
+        self.strands = [self.strands[0]._replace(choices=choices)]
+
+    def prepared(self, text: bytes) -> tuple[bytes, Callable[[int], int] | None]:
+        numbered = numbered_characters(text, self._table)
+        starts = cache(lambda: memoryview(character_starts(text)).cast("q"))  # few texts need them
+        return numbered, None if len(numbered) == len(text) else lambda at: starts()[at]
 
 
 class Dna(Alphabet):

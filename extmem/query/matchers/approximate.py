@@ -73,7 +73,7 @@ class Approximate(Matcher):
 
     @property
     def can_share(self) -> bool:
-        """Folding a text's case depends on the pattern."""
+        """How a text's case is folded, or its characters are numbered, depends on the pattern."""
         return self._alphabet.stretch == 1
 
     def scans(self, segment: AnySegment) -> Search[bool]:
@@ -181,7 +181,7 @@ def _checked_length(alphabet: Alphabet, most: int, with_gaps: bool) -> int:
     if length > LONGEST_PATTERN or most > LARGEST_DISTANCE:
         raise UsageError(
             f"{option}: it can be at most {LARGEST_DISTANCE}, "
-            f"for a pattern of at most {LONGEST_PATTERN:,} bytes"
+            f"for a pattern of at most {LONGEST_PATTERN:,} bytes or characters"
         )
     if most >= alphabet.telling:
         remedy = f"give fewer than {alphabet.telling}, or " * (most > 0) + "a longer pattern"

@@ -27,6 +27,7 @@ class Record(NamedTuple):
     starts: Sequence[int]  # of the windows
     size: int  # of each window
     part: Callable[[int, int], bytes]
+    is_short: bool = False  # too short to judge
 
 
 class Match(NamedTuple):

@@ -16,7 +16,7 @@ export function showSearch(client, state, info, answer) {
   if (state.mode === "expression") {
     return [lineCount(client, asked, place()), lines(client, asked, state, place())];
   }
-  Object.assign(asked, { [state.by_way_of ? "mismatches" : "edits"]: state.k, dna: state.dna });
+  Object.assign(asked, { [state.by_way_of ? "mismatches" : "edits"]: state.k, dna: state.dna, characters: state.k && !state.dna });
   return [
     count(client, asked, state, place()),
     !info.finds_bytes && nextWords(client, state, place()),
@@ -28,6 +28,7 @@ async function count(client, asked, state, place) {
   const reply = await client.measure("The count", "count", { ...asked, by: state.by });
   place.append(html("h2", {}, reply.count ? counted(reply.count, "occurrence") : "No occurrences"));
   if (!reply.count) place.append(html("p", { class: "faint" }, "Try a shorter text, or another mode."));
+  for (const note of reply.notes ?? []) place.append(html("p", {}, visible(`${note[0].toUpperCase()}${note.slice(1)}.`)));
   if (reply.scanned) place.append(html("p", { class: "faint" }, "The text had to be scanned for this."));
   if (!reply.groups?.length) return;
   const rows = reply.groups.slice(0, GROUPS).map(({ value, count }) => {

@@ -2,11 +2,10 @@
 
 from array import array
 
-import numpy as np
-
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.line_samples import SPACING
 from extmem.structures.tables.table_writer import TableWriter, steps
+from extmem.whole_numpy import np
 
 
 class LineSamplesWriter:

@@ -65,10 +65,16 @@ class Transaction(Turn):
 
     def __call__(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """As a decorator, it makes each call of the function a transaction."""
+        from inspect import iscoroutinefunction
 
         @wraps(function)
         def in_transaction(*arguments: Any, **keywords: Any) -> Any:
             with Transaction(self._writer, self._for_user):
                 return function(*arguments, **keywords)
 
-        return in_transaction
+        @wraps(function)
+        async def awaited_in_transaction(*arguments: Any, **keywords: Any) -> Any:
+            with Transaction(self._writer, self._for_user):
+                return await function(*arguments, **keywords)
+
+        return awaited_in_transaction if iscoroutinefunction(function) else in_transaction

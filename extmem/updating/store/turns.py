@@ -1,9 +1,11 @@
 """Threads take turns to write. No exception, wherever it lands, can leave a turn taken.
 
 A turn belongs to a `with` statement, and is over when that is. Nothing has to be released: a thread
-waits until every statement that came before its own is over.
+waits until every statement that came before its own is over. A statement that runs in a task
+belongs to that task, and the thread's other tasks can neither see its writes nor add to them.
 """
 
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,7 +22,7 @@ class Block:
     """One `with` statement that writes: a transaction, or a single change."""
 
     def __init__(self, statement: object) -> None:
-        self.thread = threading.get_ident()
+        self.thread, self.task = threading.get_ident(), _current_task()
         self.start = Mark()
         """The writes that were there when it began."""
         self.is_busy = True
@@ -70,9 +72,18 @@ class Turns:
         return None
 
     @property
-    def is_mine(self) -> bool:
+    def is_on_this_thread(self) -> bool:
+        """Then waiting for the turn would never end."""
         holder = self.holder
         return holder is not None and holder.thread == threading.get_ident()
+
+    @property
+    def is_mine(self) -> bool:
+        """A block that began outside any task owns those that its body runs."""
+        holder = self.holder
+        if holder is None or holder.thread != threading.get_ident():
+            return False
+        return holder.task is None or holder.task == _current_task()
 
     @property
     def has_me_busy(self) -> bool:
@@ -86,3 +97,14 @@ class Turns:
         while (holder := self.holder) is not block and holder is not None:
             check()
             holder.wait_briefly()
+
+
+def _current_task() -> int | None:
+    """An id, since a reference would keep a dropped task and its transaction alive."""
+    for module in ("asyncio.tasks", "trio.lowlevel"):  # one that is not imported runs no task
+        if find := getattr(sys.modules.get(module), "current_task", None):
+            try:
+                return None if (task := find()) is None else id(task)
+            except RuntimeError:  # its loop is not running
+                continue
+    return None

@@ -16,7 +16,7 @@ import shutil
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Protocol
 
 from extmem.building.directory import WORK, writing
@@ -250,7 +250,9 @@ def _new_folder(parent: str) -> Iterator[str]:
     shutil.rmtree(parent, ignore_errors=True)  # a holder that was killed may have left it full
     path = os.path.join(parent, os.urandom(8).hex())
     try:
-        os.makedirs(path)
+        with suppress(FileExistsError):  # `makedirs` would bring back a store that was deleted
+            os.mkdir(parent)
+        os.mkdir(path)
         yield path
     finally:
         shutil.rmtree(path, ignore_errors=True)

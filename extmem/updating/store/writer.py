@@ -20,7 +20,7 @@ from contextlib import suppress
 from functools import partial
 from weakref import proxy, ref
 
-from extmem.building.directory import UNCOMMITTED, WORK, LockedDirectory, writing
+from extmem.building.directory import WORK, LockedDirectory, is_vacant, writing
 from extmem.building.new_index import NewIndex
 from extmem.errors import IndexExistsError, IndexLockedError, UsageError
 from extmem.format.log import Mark, Writes
@@ -48,7 +48,7 @@ class StoreWriter:
         self.path, self.is_shared, self._wait = path, shared, wait
         self.upkeep = Upkeep(proxy(self), seal_at)  # a cycle would keep the lock and the cache
         self._directory, self._turns = LockedDirectory(path, [WORK]), Turns()
-        self._blocks: list[Block] = []  # those of the thread whose turn it is, outermost first
+        self._blocks: list[Block] = []  # those of the holder of the turn, outermost first
         self._log: Appender | None = None
         self._suspect = False
         self._marked_by: Block | None = None
@@ -75,7 +75,7 @@ class StoreWriter:
                 self._updater.remove_leftovers()
 
     def snapshot(self) -> Snapshot:
-        """What the calling thread may see. It is made only when it is asked for."""
+        """What the calling thread or task may see. It is made only when it is asked for."""
         is_mine = self._turns.is_mine and self._directory.is_held
         if self.is_shared and not (is_mine and self._blocks and not self._suspect):
             return self._follower.latest()
@@ -115,7 +115,7 @@ class StoreWriter:
 
     def seal(self, compact: bool = False) -> None:
         self._check_may_begin()
-        if self._turns.is_mine:
+        if self._turns.is_on_this_thread:
             raise UsageError("a store cannot be sealed or compacted inside a transaction")
         self.upkeep.do_now(compact)
 
@@ -139,12 +139,12 @@ class StoreWriter:
         """
         failure = None
         try:
-            if self._directory.is_held and not self._turns.is_mine:
+            if self._directory.is_held and not self._turns.is_on_this_thread:
                 failure = self.upkeep.finish()
         finally:
             self.upkeep.abandon()
             # After a fork, the turn may be that of a thread that is gone.
-            if self._directory.is_held and not self._turns.is_mine:
+            if self._directory.is_held and not self._turns.is_on_this_thread:
                 with Turn(self, settles=False):
                     self._release()
             else:
@@ -157,7 +157,7 @@ class StoreWriter:
             self.upkeep.admit()
 
     def after_a_write(self) -> None:
-        if self._directory.is_held and not self._turns.is_mine:
+        if self._directory.is_held and not self._turns.is_on_this_thread:
             self.upkeep.start_what_is_due()
 
     def begin(self, block: Block, settles: bool, check: Callable[[], None] | None) -> None:
@@ -168,6 +168,9 @@ class StoreWriter:
         if not settles:
             return
         self._check_lock()
+        if is_outermost:
+            with writing(self.path):
+                self._directory.check_place()
         if is_outermost and self.is_shared:
             self._wait_for_processes(block, check)
         if self._suspect:
@@ -181,10 +184,10 @@ class StoreWriter:
     def finish(self, block: Block) -> None:
         """Keep the writes of a block whose body came to its end."""
         orphaned = block in self._blocks and self._blocks[0].is_over and not self._blocks[0].is_kept
-        if block.was_undone or orphaned:  # a generator or coroutine outlived the outer block
+        if block.was_undone or orphaned:  # a generator outlived the outer block
             raise UsageError(
                 f"{self.path}: the transaction around this one failed first, "
-                "so these writes are not stored; do not await or yield inside a transaction"
+                "so these writes are not stored; do not yield inside a transaction"
             )
         if block not in self._blocks or self._blocks[0].is_kept:
             return
@@ -224,7 +227,13 @@ class StoreWriter:
     def _check_may_begin(self, needs_lock: bool = True) -> None:
         if needs_lock:
             self._check_lock()
-        innermost = self._blocks[-1:] if self._turns.is_mine else []
+        is_here = self._turns.is_on_this_thread
+        if is_here and not self._turns.is_mine:  # waiting would stop the task that has the turn
+            raise UsageError(
+                f"{self.path}: another task of this thread is inside a transaction, so this write "
+                "is not stored; write in that task, or give each write to asyncio.to_thread"
+            )
+        innermost = self._blocks[-1:] if is_here else []
         if self._turns.has_me_busy or any(b.is_busy and not b.is_over for b in innermost):
             raise UsageError(
                 f"{self.path}: a signal handler or a finalizer cannot write in the "
@@ -275,6 +284,7 @@ class StoreWriter:
         is_old = updater.snapshot.manifest.format_version < FORMAT_VERSION
         self._mark_suspect()
         with writing(self.path):
+            self._directory.check_state()
             if is_old or size >= min(self.upkeep.backlog, _LARGEST_RECORD):
                 latest = Snapshot(updater.snapshot.sealed, writes, mark)
                 self.upkeep.seal_at_once(latest, partial(updater.seal, latest, keep_logging=True))
@@ -292,17 +302,18 @@ class StoreWriter:
         if self._log is None or not self._log.is_open_on(path):
             self._close_log()
             if not os.path.exists(path):  # opening would make a log that no manifest names
-                raise self._directory.overtaken()
+                raise self._directory.refusal()
             self._log = Appender(path)
         base = updater.snapshot
         for document, size in writes.deleted[start.deletions : mark.deletions]:
             if document < writes.first_document and not base.is_cut(document):
                 fragments = base.pager.run(base.fragments(document))
                 writes.deleted_texts[document] = base.pager.run(base.read(fragments, 0, size))
-        if not append_record(self._log, start.records, writes.record(start, mark)):
-            raise self._directory.overtaken()
-        self._directory.records = start.records + 1
-        writes.end_record()
+        record = writes.record(start, mark)
+        if not append_record(self._log, start.log.records, record):
+            raise self._directory.refusal()
+        writes.end_record(record)
+        self._directory.position = writes.mark.log
         self._committed = updater.snapshot.sealed, writes, writes.mark
         self.upkeep.note(*self._committed)
 
@@ -354,8 +365,6 @@ class StoreWriter:
 
 
 def _create_if_absent(path: str, options: BuildOptions) -> None:
-    """Anything else that is there, even an unfinished build, may be the only copy of something."""
-    if os.path.isdir(path) and not set(os.listdir(path)) <= UNCOMMITTED:
-        return
-    with suppress(IndexExistsError), NewIndex(path, options.with_memory(0)) as new_index:
-        new_index.commit()
+    if is_vacant(path):
+        with suppress(IndexExistsError), NewIndex(path, options.with_memory(0)) as new_index:
+            new_index.commit()

@@ -63,7 +63,7 @@ def sync_index(order: Order, check: bool, progress: "Progress") -> BuildSummary:
 
 
 def _state_of(snapshot: Snapshot) -> object:
-    return snapshot.manifest.identity, snapshot.mark.records
+    return snapshot.manifest.identity, snapshot.mark.log
 
 
 class _Plan:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from extmem_storage.checksums import CHECKSUM_BYTES, is_intact
 from extmem_storage.errors import damaged
+from extmem_storage.record_log import Position
 from extmem_storage.scheduler import Page
 
 
@@ -69,8 +70,8 @@ class Source(Protocol):
     def verify(self, group: Group) -> None:
         """Check whatever reading the blob and every page would not."""
 
-    def read_log(self, name: str, after: int) -> list[bytes]:
-        """The records of a `record_log`, but for the first `after`."""
+    def read_log(self, name: str, known: Position) -> list[bytes] | None:
+        """The further records of a `record_log`; or None if it does not have the known ones."""
 
     def size(self, groups: Sequence[Group]) -> int:
         """The bytes that the manifest and these groups take."""

@@ -21,7 +21,7 @@ from extmem_storage.backends.mapped import read_blob, reading
 from extmem_storage.checksums import CHECKSUM_BYTES, checked
 from extmem_storage.errors import damaged
 from extmem_storage.lmdb_file import Appender, Tree, Value, read_tree
-from extmem_storage.record_log import read_records
+from extmem_storage.record_log import Position, read_records
 from extmem_storage.scheduler import Page
 
 DATA_FILE = "data.mdb"
@@ -62,8 +62,8 @@ class LmdbEnvironment:
     def verify(self, group: Group) -> None:
         self._blob(group)
 
-    def read_log(self, name: str, after: int) -> list[bytes]:
-        return read_records(os.path.join(self.name, name), after)
+    def read_log(self, name: str, known: Position) -> list[bytes] | None:
+        return read_records(os.path.join(self.name, name), known)
 
     def size(self, groups: Sequence[Group]) -> int:
         return self.mapping.size

@@ -10,7 +10,7 @@ from extmem_storage._mapping import Mapping
 from extmem_storage.backends import Blob, Group, PageFile, zarr_layout
 from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.errors import damaged
-from extmem_storage.record_log import read_records
+from extmem_storage.record_log import Position, read_records
 from extmem_storage.scheduler import Page, T
 
 # The kernel shortens a longer read-ahead request on devices with small settings.
@@ -36,8 +36,8 @@ class ZarrDirectory:
     def verify(self, group: Group) -> None:
         self._open(group)[0].verify_shard_index()
 
-    def read_log(self, name: str, after: int) -> list[bytes]:
-        return read_records(os.path.join(self.name, name), after)
+    def read_log(self, name: str, known: Position) -> list[bytes] | None:
+        return read_records(os.path.join(self.name, name), known)
 
     def size(self, groups: Sequence[Group]) -> int:
         return len(self.manifest or b"") + sum(map(zarr_layout.group_bytes, groups))

@@ -10,7 +10,7 @@ from typing import Protocol
 from extmem_storage.backends import Blob, Group, PageFile, zarr_layout
 from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.errors import CorruptIndexError, StorageError, damaged
-from extmem_storage.record_log import read_records
+from extmem_storage.record_log import Position, read_records
 from extmem_storage.scheduler import Page
 
 CONNECTIONS = 64
@@ -67,12 +67,12 @@ class RemoteGroup:
     def verify(self, group: Group) -> None:
         self.open([group])
 
-    def read_log(self, name: str, after: int) -> list[bytes]:
+    def read_log(self, name: str, known: Position) -> list[bytes] | None:
         with tempfile.NamedTemporaryFile() as copy:
             copy.write(self.ask(name, None, _LARGEST_SMALL_FILE).result())
             copy.flush()
             try:
-                return read_records(copy.name, after)
+                return read_records(copy.name, known)
             except CorruptIndexError as error:
                 raise CorruptIndexError(
                     str(error).replace(copy.name, f"{self.name}/{name}")

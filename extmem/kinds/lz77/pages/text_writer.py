@@ -1,12 +1,11 @@
 """Write the phrases, and the grammar."""
 
-import numpy as np
-
 from extmem.kinds.lz77.pages._pairing import Pairing
 from extmem.kinds.lz77.parsing.parses import Parse
 from extmem.structures.arrays import Array, large_array, loaded
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.table_writer import TableWriter, steps
+from extmem.whole_numpy import np
 from extmem_storage.scratch import ScratchFile
 
 _BYTES = 256

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from extmem.kinds.lz77.parsing import _lz77, _lzend
 from extmem.structures.arrays import Array, large_array, loaded
+from extmem.whole_numpy import np
 from extmem_storage.scratch import Scratch, ScratchFile
 
 _WINDOWS = 5

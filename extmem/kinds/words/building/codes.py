@@ -1,10 +1,9 @@
 """Prefix codes. A code is 56 bits, of which the leading ones count, over 8 bits of length."""
 
-import numpy as np
-
 from extmem.kinds.words.building import _codes
 from extmem.kinds.words.reading._vocabulary import LONGEST_CODE
 from extmem.structures.arrays import Array
+from extmem.whole_numpy import np
 
 
 def huffman_lengths(weights: Array) -> Array:

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
-import numpy as np
-
 from extmem.kinds.words.building._suffixes import KEY_BITS, RECORD_BYTES, Merger, sorted_block
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.table_writer import TableWriter, write_separators
+from extmem.whole_numpy import np
 from extmem_storage.scratch import ScratchFile
 
 # Of a block that is being sorted, and of one that waits to be written.

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from extmem.kinds.words.building._lexicon import IRREGULAR, Lexicon, joined, number_terms
 from extmem.kinds.words.building.codes import ascending_codes, hu_tucker_lengths, huffman_lengths
 from extmem.kinds.words.characters import LETTER, SEPARATOR
@@ -11,6 +9,7 @@ from extmem.kinds.words.reading._vocabulary import LONGEST_CODE, SAMPLING, SPACE
 from extmem.structures._packed import pack_rows
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
+from extmem.whole_numpy import np
 
 NO_TERM = (1 << 32) - 1
 
