@@ -126,6 +126,9 @@ def build(
         Several are joined by a newline. Once it is given, tables are read as records too.
     name_field : str
         The field or path that names a record.
+    quoting : str, default "auto"
+        In a table, `"csv"` lets quotes enclose a cell, and `"none"` takes them as plain text.
+        `"auto"` is `"csv"`, but for TSV that is evidently written without quoting.
     skip_bad : bool, default False
         Whether to count a bad record and go on.
     max_record : int or str, default "1GiB"

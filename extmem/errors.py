@@ -82,6 +82,14 @@ class CutShortError(InputError):
     """A packed file ends early, as one does that is still being written. `sync` waits for it."""
 
 
+class ChangedError(InputError):
+    """A file was rewritten or removed while it was read. `sync` reads it again."""
+
+    def __init__(self, message: str, path: str = "") -> None:
+        super().__init__(message)
+        self.path = path
+
+
 class IndexExistsError(ExtmemError):
     """A build would replace an index, and `overwrite` is not set.
 

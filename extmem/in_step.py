@@ -1,12 +1,12 @@
 """Keep an index in step with its files."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Unpack
 
 from extmem.api import options_for_inputs, with_summary
-from extmem.errors import ExtmemError, IndexLockedError, InputError
+from extmem.errors import ChangedError, ExtmemError, IndexLockedError, InputError
 from extmem.index import Index
 from extmem.options import given_options
 from extmem.reading.sources import Location, writable_path
@@ -14,6 +14,7 @@ from extmem.searchable import Path
 
 if TYPE_CHECKING:
     from extmem.building.build import Progress
+    from extmem.ingest.summary import BuildSummary
     from extmem.keywords import AddKeywords
     from extmem.updating.syncing.operation import Order
 
@@ -33,7 +34,8 @@ def sync(
     """Make an index hold what a new build of its inputs would, all or nothing, and open it.
 
     It reads only the files that have changed, and of one that has grown indexes only the new end.
-    Documents that came from elsewhere stay. What is half written waits for the next sync.
+    Documents that came from elsewhere stay. What is half written, or changes while it is read,
+    waits for the next sync.
 
     Parameters
     ----------
@@ -47,7 +49,8 @@ def sync(
     config, progress : optional
         As for `build`.
     **options
-        As for `add`. One that says how to read the inputs is remembered for them all.
+        As for `add`. One that says how to read the inputs is remembered for them all. With
+        `skip_bad`, a file that cannot be read keeps its old documents, and the summary names it.
 
     Returns
     -------
@@ -75,7 +78,7 @@ def sync(
     from extmem.updating.syncing.operation import sync_index
 
     order = _order(path, inputs, force, config, options)
-    summary = sync_index(order, check, progress or (lambda *_: None))
+    summary, _ = sync_index(order, check, progress or (lambda *_: None))
     return with_summary(order.path, summary, given_options(config, options))
 
 
@@ -97,8 +100,9 @@ def watch(
     path, inputs, force, config, **options
         As for `sync`. `force` holds only for the first.
     on_error : callable, optional
-        Is called with the `InputError` of a later sync, such as for a file that was rewritten
-        while it was read; and then the watch goes on. Without it, that error is raised.
+        Is called with the `InputError` of a bad file or a missing input, when that is first met.
+        The index keeps what it had of it, and the watch goes on with the others. Without
+        `on_error`, the error is raised once the others have been brought up to date.
 
     Yields
     ------
@@ -125,18 +129,31 @@ def watch(
     from extmem.updating.syncing.watching import ticks
 
     require("watchfiles", "watch")
-    order = _order(path, inputs, force, config, options)
-    yield with_summary(
-        order.path, sync_index(order, False, lambda *_: None), given_options(config, options)
-    )
-    order = _order(
-        path,
-        None,
-        False,
-        None,
-        {"memory": order.options.memory or None, "jobs": order.options.jobs},
-    )
-    location, retry, told = Location(order.path, {}), 0, ""
+    reported: dict[str, str] = {}  # by a file's path
+    retry = 0  # the ticks until another try, though nothing has changed
+
+    def synced(order: "Order") -> "BuildSummary":
+        summary, left = sync_index(order._replace(doubted=[*reported]), False, lambda *_: None)
+        report(left)
+        return summary
+
+    def report(left: Mapping[str, InputError]) -> None:
+        nonlocal retry
+        retry = _TICKS_A_RETRY * any(isinstance(error, ChangedError) for error in left.values())
+        bad = {path: error for path, error in left.items() if not isinstance(error, ChangedError)}
+        for path, error in bad.items():
+            if reported.get(path) != str(error):
+                if on_error is None:
+                    raise error
+                on_error(error)
+        reported.clear()
+        reported.update({path: str(error) for path, error in bad.items()})
+
+    order = _order(path, inputs, force, config, options)._replace(goes_on=True)
+    yield with_summary(order.path, synced(order), given_options(config, options))
+    resources = {"memory": order.options.memory or None, "jobs": order.options.jobs}
+    order = _order(path, None, False, None, resources)._replace(goes_on=True)
+    location = Location(order.path, {})
     while True:
         places = list(latest_places(location.source()))
         with closing(ticks(order.path, places)) as moments:
@@ -145,15 +162,12 @@ def watch(
                 if not has_changed and retry:
                     continue
                 try:
-                    summary, told = sync_index(order, False, lambda *_: None), ""
-                except (InputError, IndexLockedError) as error:
-                    if isinstance(error, InputError) and str(error) != told:
-                        if on_error is None:
-                            raise
-                        on_error(error)
-                    # What fails twice in the same way is not a race, and waits for a change.
-                    is_race = isinstance(error, IndexLockedError) or str(error) != told
-                    retry, told = _TICKS_A_RETRY * is_race, str(error)
+                    summary = synced(order)
+                except IndexLockedError:
+                    retry = _TICKS_A_RETRY
+                    continue
+                except InputError as error:  # it is no one file's, so nothing could be done
+                    report({"": error})
                     continue
                 if summary.differences:
                     yield with_summary(order.path, summary, {})

@@ -38,6 +38,7 @@ class AddKeywords(_Resources, total=False):
     encoding: str | None
     text_field: str | Sequence[str] | None
     name_field: str | None
+    quoting: str | None
     skip_bad: bool | None
     max_record: int | str | None
 

@@ -27,13 +27,14 @@ FORMATS = (
     "fasta",
     "fastq",
 )
+QUOTINGS = ("auto", "csv", "none")
 # The options that shape an index, and all that only a new one takes.
 SHAPE = ("kind", "variant", "epsilon", "tau", "splits", "page_size", "compression_level", "backend")
 PER_INDEX = (*SHAPE, "overwrite", "resume", "scheduler")
 # The options that say how to read an input. An index remembers them for each.
 READING = (
     *("format", "include", "exclude", "follow_links", "gitignore", "encoding"),
-    *("text_field", "name_field", "skip_bad", "max_record"),
+    *("text_field", "name_field", "quoting", "skip_bad", "max_record"),
 )
 _SETTINGS = {
     "variant": "--kind classic",
@@ -73,6 +74,7 @@ class BuildOptions(NamedTuple):
     encoding: str = ""
     text_field: str | tuple[str, ...] = "text"  # a tuple once it is given
     name_field: str = ""
+    quoting: str = "auto"
     skip_bad: bool = False
     max_record: int = 1 << 30
     page_size: int = 32 << 10
@@ -250,6 +252,8 @@ def _checked(name: str, value: Any) -> Any:
             fits, wanted = isinstance(value, str), "a path, or - for standard input"
         case "name_field":
             fits, wanted = isinstance(value, str) and value != "", "a field's name"
+        case "quoting":
+            fits, wanted = value in QUOTINGS, f"one of {', '.join(QUOTINGS)}"
         case "encoding":
             fits, wanted = _is_encoding(value), "a text encoding, such as cp1252 or shift_jis"
             value = codecs.lookup(value).name if fits else value

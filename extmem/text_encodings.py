@@ -86,7 +86,11 @@ def as_utf8(data: bytes, name: str) -> bytes:
 
 
 def _reads_as(head: bytes, name: str) -> bool:
-    """Text has no control characters, and has spaces or line ends or is mostly ASCII."""
+    """Text has no control characters, and is mostly ASCII or has spaces or line ends.
+
+    Any two bytes of ASCII are also a Chinese character of UTF-16. So text with a stray zero byte
+    would pass, if it were not told by reading well as it is, or by the spaces among those pairs.
+    """
     try:
         text = codecs.getincrementaldecoder(name)().decode(head)
     except UnicodeError:
@@ -94,4 +98,9 @@ def _reads_as(head: bytes, name: str) -> bool:
     plain = len(text.encode("ascii", "ignore"))
     if len(text) < 4 or _CONTROL.search(text):
         return False
-    return 2 * plain > len(text) or " " in text or "\n" in text
+    if 2 * plain > len(text):
+        return True
+    paired_spaces = head.count(b" ") - text.count(" ")
+    if is_plainly_utf8(head.replace(b"\0", b"")) or paired_spaces > max(plain, len(text) / 8):
+        return False
+    return " " in text or "\n" in text

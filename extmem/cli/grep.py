@@ -26,6 +26,7 @@ from extmem.cli.matching import (
     telling_of_scans,
 )
 from extmem.cli.output import Output, note
+from extmem.cli.staleness import noting, tell_of_changes
 
 if TYPE_CHECKING:
     from extmem.query.grep.lines import Lines
@@ -70,17 +71,26 @@ _PRINTING = (
     ("-q --quiet", "print nothing, and stop at the first match"),
     ("-0 --null", "end each name with a zero byte"),
     ("--relative", "print names that open from the current directory"),
-    ("-E --extended-regexp", "accepted, since it is always so"),
-    ("-r -R --recursive", "accepted, since it is always so"),
+)
+# Editors and scripts give these to grep or ripgrep.
+_ACCEPTED = (
+    ("-E --extended-regexp -r -R --recursive -a --text", "accepted, since it is always so"),
+    ("--no-heading --no-config --no-messages --hidden --no-require-git --no-follow", "the same"),
+    (
+        "--no-ignore --no-ignore-vcs --no-ignore-parent --no-ignore-global --no-ignore-dot",
+        "accepted; the build has decided that, by --gitignore",
+    ),
+    ("--follow", "accepted; the build has decided that, by --follow-links"),
 )
 _NAMING = (
     ("-H --with-filename", "with_names", True, "print names even if the one PATH is a file"),
     ("-I --no-filename", "with_names", False, "print no names before lines"),
+    ("-N --no-line-number", "line_number", False, "print no line numbers"),
 )
 _AS_FOR_COUNT = ("where", "mismatches", "edits", "characters")
 SWITCH_LETTERS = "".join(
     flag[1]
-    for flags, *_ in (*_SWITCHES, *_MODES, *_PRINTING, *_NAMING)
+    for flags, *_ in (*_SWITCHES, *_MODES, *_PRINTING, *_ACCEPTED, *_NAMING)
     for flag in flags.split()
     if len(flag) == 2
 )
@@ -93,12 +103,12 @@ def add_commands(commands: Commands) -> None:
     add("-e", "--regexp", action="append", default=[], metavar="PATTERN", help="repeat it for more")
     add("-f", "--file", action="append", default=[], help="a pattern a line")
     add_selection(parser)
-    for flags, summary in _PRINTING:
+    for flags, summary in (*_PRINTING, *_ACCEPTED):
         add(*flags.split(), action="store_true", help=summary)
     for flags, setting, value, summary in _NAMING:
         add(*flags.split(), action="store_const", dest=setting, const=value, help=summary)
     add("-M", "--max-columns", type=not_negative, metavar="N", help="omit lines of over N bytes")
-    add("--color", choices=("auto", "always", "never"), default="auto")
+    add("--color", choices=("auto", "always", "ansi", "never"), default="auto")
     parser._has_negative_number_optionals.clear()  # or -0 would make a flag of the pattern -1
 
 
@@ -176,9 +186,11 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     if lines.scans and not arguments.quiet and not arguments.invert_match:
         note("extmem: the pattern has no literal that is rare enough, so all the text is scanned")
     with _seldom_collecting(), telling_of_scans(index, arguments):
-        found = _print(lines, printer, arguments, output)
+        found = _print(lines, printer, arguments, output, shown := list[int]())
     output.flush()
     require_documents_at(paths, lines, found)
+    tell_of_changes(index, shown)
+    _tell_of_walking(index, arguments)
     if not arguments.quiet and not arguments.files_without_match:
         _advise(index, patterns, matching, found, found or lines.scans, output)
         tell_of_slips(index, arguments, found)
@@ -191,6 +203,19 @@ def require_documents_at(paths: list[str], lines: "Lines", has_found: bool) -> N
         raise extmem.UsageError(
             f"{empty[0]}: the index has no document there; `--files` lists them"
         )
+
+
+def _tell_of_walking(index: extmem.Index, arguments: argparse.Namespace) -> None:
+    """These flags would add files to a search, which only a build can do."""
+    if arguments.no_ignore or arguments.follow:
+        from extmem.format.ledger import latest_places
+
+        places = latest_places(index._snapshot.sealed.location.source())
+        trees = [place.options for place in places if os.path.isdir(place.path)]
+        if arguments.no_ignore and any(options.get("gitignore") for options in trees):
+            note("extmem: --no-ignore has no effect: the index was built with --gitignore")
+        if arguments.follow and not all(options.get("follow_links") for options in trees):
+            note("extmem: --follow has no effect: the index was built without --follow-links")
 
 
 def _patterns_and_paths(arguments: argparse.Namespace) -> tuple[list[bytes], list[str]]:
@@ -208,16 +233,20 @@ def _patterns_and_paths(arguments: argparse.Namespace) -> tuple[list[bytes], lis
 
 
 def _print(
-    lines: "Lines", printer: GrepPrinter, arguments: argparse.Namespace, output: Output
+    lines: "Lines",
+    printer: GrepPrinter,
+    arguments: argparse.Namespace,
+    output: Output,
+    shown: list[int],
 ) -> bool:
-    """Return whether there was anything to print."""
+    """Return whether there was anything to print. `shown` gets the documents of the lines."""
     if arguments.files or arguments.files_without_match:
         matching = {line.document for line in lines}
         names = (name for document, name in lines.searched() if document not in matching)
         return any(True for _ in names) if arguments.quiet else printer.print_names(names)
     if arguments.quiet:
         return next(lines, None) is not None
-    documents = (group for _, group in groupby(lines, itemgetter(0)))
+    documents = noting(groupby(lines, itemgetter(0)), shown)
     if output.as_json:
         return print_json(documents, output, arguments.invert_match)
     if (with_names := arguments.with_names) is None:

@@ -24,7 +24,7 @@ class GrepPrinter:
     def __init__(self, arguments: argparse.Namespace, output: Output, has_context: bool) -> None:
         self._arguments, self._output, self._has_context = arguments, output, has_context
         automatic = output.is_terminal and not os.environ.get("NO_COLOR")
-        self._coloured = {"always": True, "never": False}.get(arguments.color, automatic)
+        self._coloured = automatic if arguments.color == "auto" else arguments.color != "never"
         self._end: tuple[int, int] | None = None  # of the last line printed
         self._has_columns = (arguments.column or arguments.vimgrep) and not arguments.invert_match
         self._only_matches = arguments.only_matching and not arguments.invert_match

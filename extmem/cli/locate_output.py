@@ -2,11 +2,13 @@
 
 import json
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterable
 from functools import lru_cache
 
 import extmem
 from extmem.cli.output import Output
+from extmem.cli.staleness import MOST_DOCUMENTS
 from extmem.printable import printable
 from extmem.query.hits import columns_of, rows_of
 
@@ -16,6 +18,7 @@ _WITH_COST = '{}, "length": {}, "cost": {}, "strand": {}'
 class HitPrinter:
     def __init__(self, index: extmem.Index, output: Output, with_costs: bool) -> None:
         self._index, self._output, self._with_costs = index, output, with_costs
+        self.documents: deque[int] = deque(maxlen=MOST_DOCUMENTS)
         self._before_offset = lru_cache(maxsize=4096)(self._start_of_line)
 
     def print(self, hits: extmem.Hits, label: str | None) -> int:
@@ -40,6 +43,7 @@ class HitPrinter:
         return len(hits)
 
     def _start_of_line(self, document: int) -> str:
+        self.documents.append(document)
         info = self._index.document(document)
         if self._output.as_json:
             fields = {"document": document, "name": info.name, "source": info.source}
@@ -52,6 +56,7 @@ class BedPrinter:
 
     def __init__(self, index: extmem.Index, output: Output) -> None:
         self._index, self._output = index, output
+        self.documents: deque[int] = deque(maxlen=MOST_DOCUMENTS)
         self._id_of = lru_cache(maxsize=4096)(self._sequence_id)
 
     def print(self, hits: extmem.Hits, label: str | None) -> int:
@@ -62,5 +67,6 @@ class BedPrinter:
         return len(hits)
 
     def _sequence_id(self, document: int) -> str:
+        self.documents.append(document)
         snapshot = self._index._snapshot
         return printable(snapshot.pager.run(snapshot.sequence_id(document)))

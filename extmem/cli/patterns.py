@@ -1,7 +1,8 @@
-"""The patterns of count and locate: one, a list of them, or a FASTA file of primers."""
+"""The patterns of count and locate: one, a list of them, or a FASTA or FASTQ file."""
 
 import argparse
 import re
+from codecs import BOM_UTF8
 from typing import NamedTuple
 
 import extmem
@@ -9,6 +10,8 @@ from extmem.cli.common import from_hex, pattern_of, read_pattern_lines
 from extmem.cli.output import note
 
 _FASTA_NAME = re.compile(r"\.(fa|fasta|fna|fas|faa)(\.(gz|zst|xz|bz2|lz4))?\Z", re.IGNORECASE)
+_FASTQ_NAME = re.compile(r"\.(fq|fastq)(\.\w+)?\Z", re.IGNORECASE)
+_FIRST_READ = re.compile(rb"\s*@.*\n\s*(?:[ACGTUNacgtun]+\s+)+\+")
 
 
 class Given(NamedTuple):
@@ -30,6 +33,10 @@ def patterns_of(arguments: argparse.Namespace) -> list[Given]:
     first = next((line for line in map(bytes.strip, lines) if line[:1] not in b";"), b"")
     if may_be_fasta and first.startswith(b">") and not arguments.hex:
         return _sequences(lines, path)
+    if first.startswith(b"@") and not arguments.hex:
+        data = b"\n".join([*lines, b""])
+        if arguments.dna or _FASTQ_NAME.search(path) or _FIRST_READ.match(data):
+            return _reads(data, path)
     lines = list(map(bytes.strip, lines)) if arguments.dna else lines
     while lines and not lines[-1]:
         lines.pop()
@@ -54,12 +61,26 @@ def _labelled(pattern: bytes, line: int, as_hex: bool) -> Given:
 def _sequences(lines: list[bytes], path: str) -> list[Given]:
     records: list[tuple[str, int, list[bytes]]] = []
     for number, line in enumerate(map(bytes.strip, lines), 1):
-        if line.startswith(b">"):
-            name = b"".join(line[1:].split()[:1]).decode(errors="surrogateescape")
-            records.append((name, number, []))
-        elif line[:1] not in b";":
-            records[-1][2].extend(line.split())
+        if line[:1] not in b";":
+            row, is_header, header = line.partition(b">")  # `cat` may have glued them together
+            if row := row.removesuffix(BOM_UTF8):
+                records[-1][2].extend(row.split())
+            if is_header:
+                records.append((_id_in(header.decode(errors="surrogateescape")), number, []))
     for _, number, parts in records:
         if not parts:
             raise extmem.InputError(f"{path}: line {number}: no sequence follows this header")
     return [Given(b"".join(p), name or f"line{number}", number) for name, number, p in records]
+
+
+def _reads(data: bytes, path: str) -> list[Given]:
+    from extmem.ingest.readers.sequences import reads_in
+
+    return [
+        Given(bases, _id_in(header) or f"line{line}", line)
+        for line, header, bases in reads_in(path, data)
+    ]
+
+
+def _id_in(header: str) -> str:
+    return "".join(header.split()[:1])

@@ -32,6 +32,7 @@ from extmem.cli.matching import (
 from extmem.cli.output import Output, note
 from extmem.cli.patterns import Given, blamed, patterns_of
 from extmem.cli.progress import progress_bar
+from extmem.cli.staleness import MOST_DOCUMENTS, tell_of_changes
 from extmem.errors import PatternError
 from extmem.printable import printable
 from extmem.query.hits import rows_of
@@ -74,7 +75,7 @@ def add_commands(commands: Commands) -> None:
     count.set_defaults(bed=False)
     count.add_argument("-f", "--file", help="a pattern a line, or - for stdin; a count a line")
     locate.add_argument(
-        "-f", "--file", help="a pattern a line, FASTA, or -; a hit ends in <tab>PATTERN"
+        "-f", "--file", help="a pattern a line, FASTA, FASTQ or -; a hit ends in <tab>PATTERN"
     )
     for parser in (count, locate):
         parser.add_argument(
@@ -191,6 +192,8 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
             if not sum(printer.print(hits, label) for hits in batches):
                 absent.append(given.pattern)
     _mind_normal_forms(index, arguments, absent)
+    output.flush()
+    tell_of_changes(index, printer.documents)
     tell_of_slips(index, arguments, len(absent) < len(firsts))
     return 0 if len(absent) < len(firsts) else 1
 
@@ -233,6 +236,8 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
         match = _HIGHLIGHT.format(printable(match)) if coloured else printable(match)
         place = f"{printable(snippet.name)}\t{snippet.offset}"
         output.line(f"{place}\t{printable(before)}{match}{printable(after)}")
+    output.flush()
+    tell_of_changes(index, (snippet.document for snippet in snippets))
     return 0 if snippets else 1
 
 
@@ -256,6 +261,8 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
             p for p in every + some if not index.contains(p, ignore_case=arguments.ignore_case)
         ]
         _mind_normal_forms(index, arguments, absent)
+    output.flush()
+    tell_of_changes(index, found[:MOST_DOCUMENTS])
     tell_of_slips(index, arguments, bool(found))
     return 0 if found else 1
 

@@ -12,12 +12,12 @@ from extmem.cli.output import Output, counted, note
 from extmem.cli.progress import progress_bar
 from extmem.kinds import KINDS
 from extmem.kinds.classic import VARIANTS
-from extmem.options import AUTO, FORMATS, PER_INDEX, BuildOptions, given_options
+from extmem.options import AUTO, FORMATS, PER_INDEX, QUOTINGS, BuildOptions, given_options
 from extmem.printable import printable
 from extmem.sizes import format_size
 from extmem_storage.backends.local import TARGETS
 
-_HELD_BACK = "Every change waits until then; the watch goes on"
+_HELD_BACK = "Until then the index keeps what it had of that, and the watch goes on"
 _OF_A_SYNC = ("grown", "removed", "differences")
 _SWITCH = {"action": "store_true", "default": None}
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -50,6 +50,10 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         {"action": "append", "metavar": "FIELD"},
     ),
     "name_field": ("the field that names a record (default: FILE:LINE)", {"metavar": "FIELD"}),
+    "quoting": (
+        "of tables: none takes quotes as plain text (default: auto)",
+        {"choices": QUOTINGS},
+    ),
     "skip_bad": ("count bad records, and go on", _SWITCH),
     "max_record": ("the largest record (default: 1GiB)", {"metavar": "SIZE"}),
     "page_size": ("4KiB to 1MiB (default: 32KiB)", {"metavar": "SIZE"}),

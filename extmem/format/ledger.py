@@ -6,7 +6,7 @@ frame, of lines that are each a JSON array of `FileRecord`s.
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing
 from itertools import islice
 from typing import Any, NamedTuple
@@ -31,6 +31,8 @@ from extmem_storage.writer import PageWriter, finish_group
 
 _PAYLOAD = LEDGER_PAGE - STAMP_BYTES - CHECKSUM_BYTES
 _PAGES_AT_ONCE, _RECORDS_A_LINE = 32, 1024
+_FEW_NAMES = 16
+_MALFORMED = "the list of files is malformed"
 
 
 class Heading(NamedTuple):
@@ -62,18 +64,33 @@ class Ledger:
 
     def records(self) -> Iterator[list[Any]]:
         """The fields of each `FileRecord`. Most are only compared, and so need not be made one."""
+        return (record for line in self._lines() for record in self._parsed(line))
+
+    def stamps_of(self, names: Collection[str]) -> Iterator[tuple[str, list[int]]]:
+        """Of the files with these names. A line that cannot have one is not parsed."""
+        spelled = [json.dumps(name).encode() for name in names if len(names) <= _FEW_NAMES]
+        for line in self._lines():
+            if not spelled or any(name in line for name in spelled):
+                yield from ((r[1], r[2]) for r in self._parsed(line) if r[1] in names)
+
+    def _lines(self) -> Iterator[bytes]:
         if self._group is None:
             return
         unpacker, rest = zstandard.ZstdDecompressor().decompressobj(), b""
         try:
             for packed in self.packed():
                 *lines, rest = (rest + unpacker.decompress(packed)).split(b"\n")
-                for line in lines:
-                    yield from json.loads(line)
-        except (zstandard.ZstdError, ValueError, TypeError, RecursionError):
+                yield from lines
+        except zstandard.ZstdError:
             rest = b"?"
         if rest or not unpacker.eof:
-            raise damaged(self._pages.name, "the list of files is malformed")
+            raise damaged(self._pages.name, _MALFORMED)
+
+    def _parsed(self, line: bytes) -> list[list[Any]]:
+        try:
+            return list(json.loads(line))
+        except (ValueError, TypeError, RecursionError):
+            raise damaged(self._pages.name, _MALFORMED) from None
 
     def packed(self) -> Iterator[bytes]:
         left = self.heading.packed_bytes

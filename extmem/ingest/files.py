@@ -9,7 +9,7 @@ import os
 import time
 from typing import IO, NamedTuple
 
-from extmem.errors import InputError
+from extmem.errors import ChangedError, InputError
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, chunks_of
 from extmem_storage.checksums import checksum
 
@@ -59,9 +59,10 @@ class FileContent(NamedTuple):
         return (now.st_size, now.st_ctime_ns) == (self.size, self.changed)
 
     def rewritten(self) -> InputError:
-        return InputError(
+        return ChangedError(
             f"{self.path}: it was rewritten, replaced or cut short during the build; "
-            "try again, build from a copy, or pipe it in"
+            "try again, build from a copy, or pipe it in",
+            self.path,
         )
 
 
@@ -109,9 +110,9 @@ def streamed(file: IO[bytes], listed: FileContent) -> Chunks:
 
 
 def unreadable(path: str, error: OSError) -> InputError:
-    return InputError(
-        f"{path}: {error.strerror or error}; correct it or leave it out of the inputs"
-    )
+    message = f"{path}: {error.strerror or error}; correct it or leave it out of the inputs"
+    has_gone = isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError)
+    return ChangedError(message, path) if has_gone else InputError(message)
 
 
 def stamp_of(status: os.stat_result) -> list[int] | None:

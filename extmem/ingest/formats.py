@@ -10,6 +10,7 @@ from extmem.ingest.readers import compression, jsonl, sequences, tables
 from extmem.ingest.readers.lines import read_lines
 from extmem.ingest.readers.text import read_text
 from extmem.ingest.reading import Incoming, Reading
+from extmem.text_encodings import encoding_of
 
 Recogniser: TypeAlias = Callable[[IncomingFile, Reading], bool | Resemblance]
 # A reader gives documents, or the files inside its own; and None before it takes more memory.
@@ -56,12 +57,24 @@ def _is_tar(file: IncomingFile, _: Reading) -> bool:
     return stated is not None and int(stated[1], 8) == sum(header[:148] + b" " * 8 + header[156:])
 
 
-def _is_sidecar(file: IncomingFile, _: Reading) -> bool:
-    return file.head.startswith(b"\0\5\x16\7") and file.name.rpartition("/")[2].startswith("._")
+# What programs put beside the data. Each kind is known by its name and its first bytes.
+_SIDECARS = {
+    "macOS sidecar files (._*)": (r"\._.*", rb"\0\x05\x16\x07"),
+    "summaries of Parquet folders": (r"_(common_)?metadata", rb"PAR1"),
+    "Spark's markers and checksums": (r"_SUCCESS|\..+\.crc", rb"\Z|crc\0"),
+}
 
 
-def _skip_sidecar(_: IncomingFile, reading: Reading) -> Iterator[None]:
-    reading.skipped["macOS sidecar files (._*)"] += 1
+def _sidecar_kind(file: IncomingFile) -> str | None:
+    name = file.name.rpartition("/")[2]
+    for kind, (names, magic) in _SIDECARS.items() if name.startswith((".", "_")) else ():
+        if re.fullmatch(names, name, re.DOTALL) and re.match(magic, file.head):
+            return kind
+    return None
+
+
+def _skip_sidecar(file: IncomingFile, reading: Reading) -> Iterator[None]:
+    reading.skipped[str(_sidecar_kind(file))] += 1
     yield None
 
 
@@ -78,6 +91,7 @@ _FOREIGN = {
     "Avro data": rb"Obj\x01",
     "ORC data": rb"ORC[\0-\x08\x0e-\x1f\x80-\xff]",
     "BAM or CRAM data": rb"BAM\x01|CRAM[\x02-\x04]",
+    "an ARC of version 2": rb"filedesc://[^\n]*\n2 ",
     "a PDF": rb"%PDF-\d",
 }
 _ANY_FOREIGN = re.compile(b"|".join(b"(%s)" % magic for magic in _FOREIGN.values()), re.DOTALL)
@@ -111,7 +125,7 @@ FORMATS = {
             seeks=True,
             is_sealed=True,
         ),
-        Format("sidecar", _skip_sidecar, _is_sidecar, is_wrapping=True),
+        Format("sidecar", _skip_sidecar, lambda f, _: bool(_sidecar_kind(f)), is_wrapping=True),
         Format("foreign", read_text, _foreign, is_wrapping=True),
         Format(
             "parquet",
@@ -121,7 +135,12 @@ FORMATS = {
             seeks=True,
             is_sealed=True,
         ),
-        Format("warc", _late("warc", "read_warc"), _magic(rb"WARC/\d\.\d+\r?\n"), is_sealed=True),
+        Format(
+            "warc",
+            _late("warc", "read_warc"),
+            _magic(rb"WARC/\d\.\d+\r?\n|filedesc://[^\n]*\n1 "),
+            is_sealed=True,
+        ),
         Format("jsonl", jsonl.read_jsonl, jsonl.is_jsonl, (".jsonl", ".ndjson"), resumes=True),
         Format("json", jsonl.read_json, jsonl.is_json),
         Format("fastq", sequences.read_fastq, sequences.is_fastq, (".fastq",)),
@@ -132,20 +151,39 @@ FORMATS = {
         BYTES,
     )
 }
+_LOG = re.compile(
+    r"\.(log|out|err)([.-][\d-]+)?(\.\w{2,4})?$|/(syslog|messages)[^/]*$", re.IGNORECASE
+)
 _BY_ENDING = {ending: entry for entry in FORMATS.values() for ending in entry.endings}
 
 
 def format_of(file: IncomingFile, reading: Reading) -> Format:
-    """The content decides before the ending does. A likeness that decides nothing is noted."""
-    chosen, likeness = reading.options.format, None
-    if chosen == BYTES.name:
+    """The content decides before the ending does. A likeness that decides nothing is noted.
+
+    A log that is emptied under its writer, as by `copytruncate`, goes on after as many zero bytes
+    as it had. Those are skipped.
+    """
+    if reading.options.format == BYTES.name:
         return BYTES
-    for entry in FORMATS.values():
-        if entry.is_wrapping or chosen == "auto":
-            if (verdict := entry.recognise(file, reading)) is True:
-                return entry
-            likeness = likeness or verdict
-    found = FORMATS[chosen] if chosen != "auto" else _BY_ENDING.get(file.ending, TEXT)
+    if file.head.startswith(b"\0") and not encoding_of(file.head):
+        file.skip_zeros()
+        found = None if b"\0" in file.head else _judged(file, reading)[0]
+        if found and (found.resumes or (found is TEXT and _LOG.search(file.name))):
+            zeros = f"{file.skipped_zeros:,} zero bytes"
+            reading.note("zeros", f"{file.name} starts with {zeros}, which were skipped")
+        else:
+            file.restore_zeros()
+    found, likeness = _judged(file, reading)
     if found is TEXT and likeness:
         reading.note_likeness(file.name, *likeness)
     return found
+
+
+def _judged(file: IncomingFile, reading: Reading) -> tuple[Format, Resemblance | None]:
+    chosen, likeness = reading.options.format, None
+    for entry in FORMATS.values():
+        if entry.is_wrapping or chosen == "auto":
+            if (verdict := entry.recognise(file, reading)) is True:
+                return entry, None
+            likeness = likeness or verdict or None
+    return FORMATS[chosen] if chosen != "auto" else _BY_ENDING.get(file.ending, TEXT), likeness

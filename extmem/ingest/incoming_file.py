@@ -4,9 +4,10 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import IO, Any, NamedTuple
 
-from extmem.ingest.streams import HEAD_BYTES, Chunks, Spool, peek
+from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks, Spool, after_zeros, peek
 
 COMPRESSED_ENDING = re.compile(r"\.(t?gz|bgzf?|t?zst|zstd|t?xz|t?bz2|lz4|lzma)$", re.IGNORECASE)
 # A file that says it is plain text is read as anything else only if an option asks for that.
@@ -32,6 +33,8 @@ class IncomingFile:
     """Gives the same chunks once more, if that can be done."""
     first_line: int = 1
     """The chunks start at this line, if what comes before has been read another time."""
+    skipped_zeros: int = 0
+    """The zero bytes that came before the chunks."""
 
     def __post_init__(self) -> None:
         self.head = self.start(HEAD_BYTES)
@@ -41,6 +44,16 @@ class IncomingFile:
         """So many bytes from the start, which stay among the chunks."""
         start, self.chunks = peek(self.chunks, size)
         return start
+
+    def skip_zeros(self) -> None:
+        self.skipped_zeros, self.chunks = after_zeros(self.chunks)
+        self.head = self.start(HEAD_BYTES)
+
+    def restore_zeros(self) -> None:
+        zeros, self.skipped_zeros = range(self.skipped_zeros), 0
+        again = (bytes(len(zeros[at : at + CHUNK_BYTES])) for at in zeros[::CHUNK_BYTES])
+        self.chunks = chain(again, self.chunks)
+        self.head = self.start(HEAD_BYTES)
 
     def as_file(self, directory: str) -> IO[bytes]:
         """For a reader that has to seek."""

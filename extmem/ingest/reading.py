@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import IO, Any, NamedTuple, TypeAlias
 
-from extmem.errors import InputError
+from extmem.errors import ChangedError, InputError
 from extmem.globs import Globs
 from extmem.ingest.files import FileContent
 from extmem.ingest.streams import Chunks, Spool
@@ -16,6 +16,7 @@ from extmem.sizes import format_size
 
 UNKNOWN_ORIGIN = 0
 HALF_WRITTEN = "half-written files and records"
+KEPT = "The index keeps what it had of that file"
 # Readers may take this much without asking: the part of the budget that is fixed has room for it.
 FREE_BYTES = 8 << 20
 # The rest of what segments could have is left to them.
@@ -68,7 +69,7 @@ class Reading:
         self.skipped: Counter[str] = Counter()
         self.formats: Counter[str] = Counter()
         self.good_records = 0
-        self.has_used_fields = False
+        self.has_used_fields = self.has_read_tables = False
         self.reserved = 0
         """The most memory that readers have asked for at once, which segments must leave free."""
         self.path: str | None = None
@@ -81,6 +82,10 @@ class Reading:
         """That of the latest file, if it has one."""
         self.file: IO[bytes] | None = None
         """The same, while it is open. Its position shows the progress."""
+        self.left: dict[str, InputError] | None = None
+        """For a sync: by their paths, the files that it leaves as the index has them."""
+        self.goes_on = False
+        """Whether it does so with any bad file, as a watch does, and without --skip-bad."""
         self._notes: dict[str, str] = {}
         self._noted: Counter[str] = Counter()
         self._first_bad = ""
@@ -131,6 +136,8 @@ class Reading:
             self.note(
                 kind, f"--{kind}-field had no effect: no file was read as records with fields"
             )
+        if self._given.quoting != "auto" and not self.has_read_tables:
+            self.note("quoting", "--quoting had no effect: no file was read as a table")
 
     def origin_of(self, name: str) -> int:
         """The same for a file, or a member of an archive, however its path is spelled."""
@@ -182,6 +189,18 @@ class Reading:
             self.wait_for(f"{place} is half written")
         else:
             self.bad_record(place, cause, remedy)
+
+    def bad_file(self, path: str, error: InputError) -> None:
+        """Raise the error, unless this is a sync that leaves the file as the index has it."""
+        is_racing = isinstance(error, ChangedError)
+        if self.left is None or not (is_racing or self.goes_on or self.options.skip_bad):
+            raise error
+        self.left[path] = error
+        if is_racing:
+            self.skipped["files that were changing"] += 1
+            self.note("changing", f"{path} changed while it was read, and waits for the next sync")
+        else:
+            self.skipped["bad files"] += 1
 
     def wait_for(self, what: str) -> None:
         self.skipped[HALF_WRITTEN] += 1

@@ -27,6 +27,17 @@ def peek(chunks: Chunks, size: int = HEAD_BYTES) -> tuple[bytes, Chunks]:
     return b"".join(taken)[:size], chain(taken, chunks)
 
 
+def after_zeros(chunks: Chunks) -> tuple[int, Chunks]:
+    """How many zero bytes there are at the start, and the rest."""
+    count = 0
+    for chunk in chunks:
+        rest = b"" if chunk == bytes(len(chunk)) else chunk.lstrip(b"\0")
+        count += len(chunk) - len(rest)
+        if rest:
+            return count, chain([rest], chunks)
+    return count, iter(())
+
+
 def with_plain_newlines(chunks: Chunks) -> Chunks:
     after_return = False
     for chunk in filter(None, chunks):

@@ -14,7 +14,7 @@ from extmem.ingest.formats import BYTES, TEXT, Format, format_of
 from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.readers.text import UTF8_WITH_MARK, suspected_encoding
 from extmem.ingest.reading import Arrivals, Bookmark, Incoming, Reading
-from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks, chunks_of
+from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks, after_zeros, chunks_of
 from extmem_storage.checksums import checksum
 
 _MOST_LAYERS = 8
@@ -68,10 +68,10 @@ def _in_regular_file(
     if entry in (TEXT, BYTES) and encoding in (None, UTF8_WITH_MARK):
         reading.formats[entry.name] += 1
         is_text, mark = entry is TEXT and b"\0" not in head, encoding.mark if encoding else b""
-        yield Incoming(
-            name, content, extras | {"encoding": encoding}, is_text, len(mark), file=name
-        )
+        first = glimpse.skipped_zeros + len(mark)
+        yield Incoming(name, content, extras | {"encoding": encoding}, is_text, first, file=name)
         return
+    has_zeros = glimpse.skipped_zeros and not (start and start.size)
     del glimpse
     start = start or Bookmark(entry.name)
     with _opened(path) as file:
@@ -83,6 +83,7 @@ def _in_regular_file(
 
         try:
             chunks = _marked(again(), start, reading) if entry.resumes and not encoding else again()
+            chunks = after_zeros(chunks)[1] if has_zeros else chunks
             whole = IncomingFile(name, chunks, extras, is_named, file, again, start.lines + 1)
             whole.head = head if start.size else whole.head
             yield from _unwrapped(whole, reading, entry)

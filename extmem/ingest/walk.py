@@ -8,6 +8,7 @@ from itertools import chain, islice
 from operator import attrgetter
 from typing import NamedTuple
 
+from extmem.errors import ChangedError, InputError
 from extmem.ingest.files import unreadable
 from extmem.ingest.names import PathSet, sorted_on_disk
 from extmem.ingest.reading import Reading
@@ -56,11 +57,9 @@ def walk(
             path = top + (relative := directory + name)
             try:
                 status = os.lstat(path)
-            except FileNotFoundError:
-                skipped["files that vanished"] += 1
-                continue
             except OSError as error:
-                raise unreadable(path, error) from None
+                _pass_over(path, unreadable(path, error), reading)
+                continue
             if (kind := stat.S_IFMT(status.st_mode)) == stat.S_IFLNK:
                 if not reading.options.follow_links:
                     skipped["symbolic links (see --follow-links)"] += 1
@@ -81,7 +80,9 @@ def walk(
                 skipped["the index itself"] += 1
             elif any(os.path.samestat(status, open_.status) for open_ in listings):
                 skipped["links that loop"] += 1
-            elif (listing := _listing(path))[1] and is_an_index(path):
+            elif (listing := _inner_listing(path, reading)) is None:
+                continue
+            elif listing[1] and is_an_index(path):
                 skipped["other indexes"] += 1
             else:
                 inside = f"{relative}/", status, listing[0], kept, f"{in_git}{name}/"
@@ -124,6 +125,21 @@ def _opened(
 
         kept, in_git = kept_by_git(path), ""
     return _Open(relative, status, names, kept, in_git)
+
+
+def _inner_listing(directory: str, reading: Reading) -> tuple[Iterator[str], bool] | None:
+    try:
+        return _listing(directory)
+    except InputError as error:
+        _pass_over(directory, error, reading)
+        return None
+
+
+def _pass_over(path: str, error: InputError, reading: Reading) -> None:
+    if isinstance(error, ChangedError):
+        reading.skipped["files that vanished"] += 1
+    else:
+        reading.bad_file(path, error)
 
 
 def _listing(directory: str) -> tuple[Iterator[str], bool]:

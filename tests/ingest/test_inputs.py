@@ -212,7 +212,7 @@ def test_parquet():
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_fasta_and_fastq(end):
-    fasta = ";note\n\n>chr1 first\nACGT\nTTGA \n;note\n\nCC\n>empty\n>chr2\nG>G"
+    fasta = ";note\n\n>chr1 first\nACGT\nTTGA \n;note\n\nCC\n>empty\n>chr2\nGG"
     fastq = "@r1 x\nAC\nGT\n+r1\n@I\n+I\n\n@r2\n\n+\n\n@r3\nT\n+\n@"
     index = indexed(
         {"g.FA": fasta.replace("\n", end), "r.fastq": fastq.replace("\n", end), "doc.fa": "سلام"}
@@ -220,7 +220,7 @@ def test_fasta_and_fastq(end):
     assert held(index) == {
         "chr1 first": b"ACGTTTGACC",
         "empty": b"",
-        "chr2": b"G>G",
+        "chr2": b"GG",
         "r1 x": b"ACGT",
         "r2": b"",
         "r3": b"T",

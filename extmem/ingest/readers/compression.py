@@ -7,6 +7,7 @@ truncated frame. So one loop drives all the decompressors.
 import bz2
 import lzma
 from collections.abc import Callable, Generator, Iterator
+from functools import partial
 from typing import Any
 
 import zstandard
@@ -15,10 +16,15 @@ from zlib_ng import zlib_ng  # over twice as fast as the system's zlib
 from extmem.errors import CutShortError, InputError
 from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.reading import Reading
-from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks
+from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks, peek
 
 # zstd has no limit on a step's output, and this much input makes at most 8 MiB.
 _ZSTD_STEP = 256
+_ZSTD_FRAME, _DICTIONARY_FRAME, _DICTIONARY = (
+    b"\x28\xb5\x2f\xfd",
+    b"\x5d\x2a\x4d\x18",
+    b"\x37\xa4\x30\xec",
+)
 
 
 def reader_of(compression: str) -> Callable[[IncomingFile, Reading], Iterator[IncomingFile | None]]:
@@ -66,15 +72,23 @@ def memory_needed(compression: str, head: bytes) -> int:
 
 
 def decompressed(
-    name: str, compression: str, chunks: Chunks, reading: Reading, held: int
+    name: str, compression: str, chunks: Chunks, reading: Reading, held: int, goes_on: bytes = b""
 ) -> Chunks:
-    """`held` is the memory that the caller has reserved, for the first member."""
+    """`held` is the memory that the caller has reserved, for the first member.
+
+    It ends before a member that does not start with `goes_on`.
+    """
     new, step = _DECOMPRESSORS[compression]
     member = None
     try:
+        if compression == "zstd":
+            dictionary, chunks = _zstd_dictionary(name, chunks, reading)
+            new = partial(_zstd, dictionary=dictionary)
         for data in chunks:
             while data := data if member else data.lstrip(b"\0"):  # zeros may pad a member
                 if member is None:
+                    if not goes_on.startswith(data[: len(goes_on)]):
+                        return
                     reading.reserve(name, memory_needed(compression, data[:HEAD_BYTES]) - held)
                     member = new(held + reading.spare_bytes)
                 data = yield from step(member, data)
@@ -83,6 +97,11 @@ def decompressed(
         if "memory" in str(error).lower():  # a window that no header at hand had announced
             raise InputError(
                 f"{name}: a later part of it takes more to unpack; raise --memory"
+            ) from None
+        if "dictionary mismatch" in str(error).lower():
+            raise InputError(
+                f"{name}: it was packed with a dictionary that it does not hold; "
+                "unpack it first, with zstd -D"
             ) from None
         raise InputError(
             f"{name}: its {compression} data is damaged ({error}); get it again, "
@@ -99,7 +118,7 @@ class _Damaged(Exception):
 _DAMAGE: tuple[Any, ...] = (zlib_ng.error, lzma.LZMAError, zstandard.ZstdError, _Damaged)
 
 
-def _inflate(member: Any, data: bytes) -> Generator[bytes, None, bytes]:
+def inflate(member: Any, data: bytes) -> Generator[bytes, None, bytes]:
     """Each of these yields the output, and returns the input that follows the member."""
     while not member.eof and (output := member.decompress(data, CHUNK_BYTES)):
         yield output
@@ -139,8 +158,25 @@ def _xz_fits(head: bytes, dictionary_bytes: int) -> bool:
     return True
 
 
-def _zstd(most: int) -> Any:
-    return zstandard.ZstdDecompressor(max_window_size=min(most, 1 << 31)).decompressobj()
+def _zstd(most: int, dictionary: Any = None) -> Any:
+    return zstandard.ZstdDecompressor(dictionary, min(most, 1 << 31)).decompressobj()
+
+
+def _zstd_dictionary(name: str, chunks: Chunks, reading: Reading) -> tuple[Any, Chunks]:
+    """A WARC may start with its dictionary, perhaps packed, in a frame that zstd passes over."""
+    head, chunks = peek(chunks, 12)
+    if not head.startswith(_DICTIONARY_FRAME) or head[8:] not in (_DICTIONARY, _ZSTD_FRAME):
+        return None, chunks
+    size = int.from_bytes(head[4:8], "little")
+    reading.reserve(name, 3 * size)
+    frame, chunks = peek(chunks, 8 + size)
+    data = bytearray(frame[8:])
+    if head[8:] == _ZSTD_FRAME:
+        data.clear()
+        for part in _unzstd(_zstd(reading.spare_bytes), frame[8:]):
+            data += part
+            reading.reserve(name, 2 * size + 3 * len(data))
+    return zstandard.ZstdCompressionDict(bytes(data)), chunks
 
 
 def _lz4(_: int) -> Any:
@@ -151,7 +187,7 @@ def _lz4(_: int) -> Any:
 
 # How to make a decompressor that takes at most so much memory, and how to drive it.
 _DECOMPRESSORS: dict[str, tuple[Callable[[int], Any], Callable[[Any, bytes], Any]]] = {
-    "gzip": (lambda _: zlib_ng.decompressobj(31), _inflate),
+    "gzip": (lambda _: zlib_ng.decompressobj(31), inflate),
     "zstd": (_zstd, _unzstd),
     "xz": (lambda most: lzma.LZMADecompressor(lzma.FORMAT_XZ, most), _unpack),
     "lzma": (lambda most: lzma.LZMADecompressor(lzma.FORMAT_ALONE, most), _unpack),

@@ -12,8 +12,6 @@ def take(value: Any, path: str, found: list[Any]) -> Any:
 
     A field whose own name has a dot comes first. An empty list counts as a value.
     """
-    if isinstance(value, list) and value and all(isinstance(pair, tuple) for pair in value):
-        value = dict(value)  # one of Parquet's maps
     if isinstance(value, list):
         found += [] if value else [[]]
         return [take(item, path, found) for item in value]

@@ -129,7 +129,11 @@ def _records(file: IncomingFile, chunks: Chunks, unit: str, reading: Reading) ->
         except UnicodeDecodeError:
             text, legacy = found[1].decode(errors="surrogateescape"), True
         del found
-        if not (text := text.lstrip("\ufeff").strip()):  # files joined by `cat` keep their marks
+        if text.startswith("\0"):  # a crash leaves them where a block was never written
+            reading.note(
+                "zeros", f"{records.place(number)} starts with zero bytes, which were skipped"
+            )
+        if not (text := text.lstrip("\0\ufeff").strip()):  # files joined by `cat` keep their marks
             continue
         try:
             fields = _DECODER.decode(text)

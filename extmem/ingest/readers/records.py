@@ -69,9 +69,9 @@ class Records:
                 raise _Bad(
                     f"its field {name_field!r} has {len(names)} values", "give one that has one"
                 )
-            if not isinstance(names[0], str | int | float):
+            if not isinstance(names[0], str | int | float | bytes):
                 raise _not_text(name_field, names[0])
-            title = str(names[0])
+            title = names[0].hex() if isinstance(names[0], bytes) else str(names[0])
         for path in filter(None, [*taken, name_field]):
             rest = take(rest, path, [])
         return title, _joined(taken), _checked(rest)

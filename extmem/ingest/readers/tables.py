@@ -2,10 +2,14 @@
 
 The header is the first row that has the fields asked for. That one rule finds the separator too,
 and passes over a title.
+
+Many programs write TSV without any quoting, so a quote in it may be plain text. `--quoting` says
+which. Without that, the lines decide: in such a file each has as many cells as the header.
 """
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -22,6 +26,7 @@ _SEPARATORS = ",\t;|"
 _JUDGED_BYTES, _JUDGED_ROWS = 64 << 10, 40
 # The parser takes 4 bytes a character, in a buffer that doubles; then come strings and metadata.
 _MEMORY_A_CHARACTER = 32
+_AS_IF_QUOTED = re.compile(r' *"(?:[^"]|"")*+" *|[^"]*')
 
 
 class _Layout(NamedTuple):
@@ -45,12 +50,13 @@ def is_table(file: IncomingFile, reading: Reading) -> bool | Resemblance:
 
 
 def read_table(file: IncomingFile, reading: Reading) -> Arrivals:
-    records = Records(file.name, "line", reading)
+    records, reading.has_read_tables = Records(file.name, "line", reading), True
     if (layout := _layout(file, reading)) is None:
         if file.head:
             reading.bad_record(file.name, *_why_no_header(file, reading))
         return
-    rows, names = _Rows(file.name, decoded(file, reading)[0], layout, reading), _names(layout)
+    is_unquoted, names = _is_unquoted(file, reading, layout), _names(layout)
+    rows = _Rows(file.name, decoded(file, reading)[0], layout, reading, is_unquoted)
     for path in (*reading.options.text_fields, reading.options.name_field):
         if path and layout.columns.count(path) > 1:
             raise InputError(f"{file.name}: several columns are called {path!r}; rename them")
@@ -75,12 +81,28 @@ def read_table(file: IncomingFile, reading: Reading) -> Arrivals:
                 yield document._replace(unknown_encoding=True)
 
 
-def _first_rows(file: IncomingFile, reading: Reading, separator: str) -> list[list[str]]:
+def _first_rows(
+    file: IncomingFile, reading: Reading, separator: str, quoting: str = ""
+) -> list[list[str]]:
     text = start_as_utf8(file, reading, _JUDGED_BYTES).decode(errors="surrogateescape")
-    rows = list(
-        islice(csv.reader(io.StringIO(text, newline=""), delimiter=separator), _JUDGED_ROWS)
+    parser = csv.reader(
+        io.StringIO(text, newline=""),
+        delimiter=separator,
+        quotechar=None if (quoting or reading.options.quoting) == "none" else '"',
     )
+    rows = list(parser if quoting else islice(parser, _JUDGED_ROWS))
     return rows[:-1] if len(rows) > 1 and len(file.start(_JUDGED_BYTES)) == _JUDGED_BYTES else rows
+
+
+def _is_unquoted(file: IncomingFile, reading: Reading, layout: _Layout) -> bool:
+    """Whether a TSV starts with lines that all fit, and has a whole cell that no quoting gives."""
+    if layout.separator != "\t" or reading.options.quoting != "auto":
+        return False
+    rows = list(filter(None, _first_rows(file, reading, "\t", "none")[layout.above :]))
+    cells = (cell for row in rows for cell in row if cell.count('"') > 1)
+    return all(len(row) == len(layout.columns) for row in rows) and any(
+        not _AS_IF_QUOTED.fullmatch(cell) and '""' not in cell for cell in cells
+    )
 
 
 def _layout(file: IncomingFile, reading: Reading) -> _Layout | None:
@@ -134,8 +156,13 @@ class _Rows:
     stopped, and read again once more memory has been reserved.
     """
 
-    def __init__(self, name: str, chunks: Chunks, layout: _Layout, reading: Reading) -> None:
+    def __init__(
+        self, name: str, chunks: Chunks, layout: _Layout, reading: Reading, is_unquoted: bool
+    ) -> None:
         self._name, self._layout, self._reading = name, layout, reading
+        self._quotes = None if reading.options.quoting == "none" else '"'
+        self._may_be_unquoted = layout.separator == "\t" and reading.options.quoting == "auto"
+        self._is_unquoted = is_unquoted
         stream = io.BufferedReader(ChunkReader(chunks))
         self._file = io.TextIOWrapper(stream, "utf-8", "surrogateescape", newline="")
         self._again = io.StringIO(newline="")  # lines that were read, and put back
@@ -151,7 +178,7 @@ class _Rows:
         line, above = 1, self._layout.above + 1
         while True:
             try:
-                cells = self._next_row(is_strict=not above)
+                cells = self._next_row(line, is_strict=not above)
             except _TooLong:
                 self._grow(f"{self._name}: line {line}")
                 yield None
@@ -161,7 +188,8 @@ class _Rows:
                 if self._has_ended and self._reading.is_patient:
                     self._reading.cut_record(f"{self._name}: line {line}", cause)
                     return
-                self._reading.bad_record(f"{self._name}: line {line}", cause)
+                remedy = "correct it, or give --quoting none if they are plain text"
+                self._reading.bad_record(f"{self._name}: line {line}", cause, remedy)
                 self._put_back(1)
                 cells = []
             if not self._lines:
@@ -172,22 +200,50 @@ class _Rows:
                 self._reading.skipped["rows above a header"] += 1
             line, above = line + len(self._lines), max(above - 1, 0)
 
-    def _next_row(self, is_strict: bool) -> list[str]:
-        self._lines, self._size, separator = [], 0, self._layout.separator
-        lines, padded = iter(self._next_line, ""), self._layout.is_padded
-        parser = csv.reader(lines, delimiter=separator, strict=is_strict, skipinitialspace=padded)
+    def _next_row(self, line: int, is_strict: bool) -> list[str]:
+        self._lines, self._size, layout = [], 0, self._layout
+        parser = csv.reader(
+            iter(self._next_line, ""),
+            delimiter=layout.separator,
+            quotechar=self._quotes,
+            strict=is_strict,
+            skipinitialspace=layout.is_padded,
+        )
         limit = csv.field_size_limit(1 << 30)  # it is the whole program's, so it is put back
         try:
-            return next(parser, [])
+            cells = next(parser, [])
+            if not (is_strict and self._may_be_unquoted and self._has_plain_quotes(line)):
+                return cells
         except csv.Error:
-            # Many programs write TSV without any quoting, so a quote in it is then plain text.
-            cells = self._lines[0].rstrip("\r\n").split("\t")
-            if separator != "\t" or len(cells) != len(self._layout.columns):
+            if not self._may_be_unquoted or not self._fits(self._lines[0]):
                 raise
-            self._put_back(1)
-            return cells
         finally:
             csv.field_size_limit(limit)
+        self._put_back(1)
+        return self._lines[0].rstrip("\r\n").split("\t")
+
+    def _has_plain_quotes(self, line: int) -> bool:
+        """Whether the row that was parsed with quoting is better taken as the lines that it has."""
+        if len(self._lines) < 2:
+            return self._is_unquoted and any('"' in t and self._fits(t) for t in self._lines)
+        first, *later = lines = list(filter(str.strip, self._lines))
+        if len(self._layout.columns) < 2 or not self._fits(first):
+            return False
+        if 10 * sum(map(self._fits, lines)) < 9 * len(lines):
+            return False
+        # Both readings fit. Indented lines and doubled quotes are what a quoted cell would have.
+        is_quoted = any(text.startswith("\t") for text in later) or any('""' in t for t in lines)
+        is_quoted &= not self._is_unquoted
+        taken, other = ("one quoted cell", "none") if is_quoted else ("plain text", "csv")
+        self._reading.note(
+            f"quoting, {other}",
+            f"{self._name}: the quotes of lines {line} and {line + len(self._lines) - 1} were "
+            f"taken as {taken}; if that is wrong, give --quoting {other}",
+        )
+        return not is_quoted
+
+    def _fits(self, line: str) -> bool:
+        return line.count("\t") + 1 == len(self._layout.columns)
 
     def _next_line(self) -> str:
         line = self._again.readline()

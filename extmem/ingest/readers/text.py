@@ -56,16 +56,21 @@ def decoded(
         return encoding.to_utf8(chunks), encoding
     spool = Spool(reading.directory, chunks)
     try:
-        already = extends_ascii(encoding.name) and _is_utf8(spool.chunks())
+        already = extends_ascii(encoding.name) and is_utf8(spool.chunks())
         again = encoding.from_utf8(encoding.to_utf8(spool.chunks()))
         if not already and _digest(again) == _digest(spool.chunks()):
             return encoding.to_utf8(spool.chunks()), encoding
     except UnicodeError:
         pass
+    if not named and encoding.name.startswith(("iso2022", "hz", "utf-7")):  # it passes for UTF-8
+        reading.note(
+            "not converted",
+            f"{file.name} was kept as bytes, since {encoding.name} would not give them back",
+        )
     return spool.chunks(), None
 
 
-def _is_utf8(chunks: Chunks) -> bool:
+def is_utf8(chunks: Chunks) -> bool:
     check = Utf8Check()
     return all(check.accepts(chunk, False) for chunk in chunks) and check.accepts(b"", True)
 

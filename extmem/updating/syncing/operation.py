@@ -3,26 +3,27 @@
 import os
 import tempfile
 from collections import deque
-from collections.abc import Iterator, Mapping
-from contextlib import closing
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import closing, contextmanager
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from extmem.errors import InputError, UsageError
+from extmem.errors import ChangedError, InputError, UsageError
 from extmem.format.ledger import Heading, Ledger, LedgerWriter
 from extmem.ingest.feed import Feed
 from extmem.ingest.finding import STANDARD_INPUT, is_lasting
 from extmem.ingest.inputs import Inputs
 from extmem.ingest.places import MOST_PLACES, Places, absolute
-from extmem.ingest.reading import Reading
+from extmem.ingest.reading import KEPT, Reading
 from extmem.ingest.summary import BuildSummary
 from extmem.ingest.walk import status_of
 from extmem.options import BuildOptions
 from extmem.reading.opening import open_snapshot
 from extmem.reading.snapshot import Snapshot
 from extmem.reading.sources import Location
-from extmem.updating.syncing.reconciling import Reconciler
+from extmem.updating.syncing.copies import notes_on_copies
+from extmem.updating.syncing.reconciling import Caution, Reconciler
 from extmem.updating.syncing.survey import Survey, ever_deleted
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from extmem.updating.updater import Updater
 
 _CACHE_BYTES = 4 << 20
+_MOST_NOTES = 20
 
 
 class Order(NamedTuple):
@@ -40,15 +42,50 @@ class Order(NamedTuple):
     options: BuildOptions
     chosen: Mapping[str, Any]  # the options for reading that were given
     force: bool
+    goes_on: bool = False  # past a bad file, as a watch does
+    doubted: Collection[str] = ()  # the paths of files that were bad the last time
 
 
-def sync_index(order: Order, check: bool, progress: "Progress") -> BuildSummary:
+class Outcome(NamedTuple):
+    summary: BuildSummary
+    left: dict[str, InputError]  # by their paths, the files that stay as the index had them
+
+
+def sync_index(order: Order, check: bool, progress: "Progress") -> Outcome:
+    """A file can turn out bad, or change, when part of it is in a segment already. Then all is
+    done again, and each file is read to its end before any of it is used."""
+    caution, notes = Caution(staged=order.doubted), tuple[str, ...]()
+    while True:
+        try:
+            outcome = _attempt(order, check, progress, caution)
+        except _Unread as unread:
+            error = unread.args[0]
+            if not caution.stages_all:
+                caution = caution._replace(stages_all=True)
+                if isinstance(error, ChangedError):
+                    notes = (f"{error.path} changed while it was read, so the sync began again",)
+            elif isinstance(error, ChangedError) and error.path not in caution.changing:
+                caution = caution._replace(changing={**caution.changing, error.path: error})
+            else:
+                raise error from None
+        else:
+            outcome.summary.notes += notes
+            return outcome
+
+
+class _Unread(Exception):
+    """Its argument is the `InputError` of a file that another attempt may get past."""
+
+
+def _attempt(order: Order, check: bool, progress: "Progress", caution: Caution) -> Outcome:
     with tempfile.TemporaryDirectory() as scratch:  # the index may be one that cannot be written
-        plan = _Plan(order, open_snapshot(Location(order.path, {}), _CACHE_BYTES), scratch)
+        snapshot = open_snapshot(Location(order.path, {}), _CACHE_BYTES)
+        plan = _Plan(order, snapshot, scratch, caution)
         if plan.survey.is_in_step and plan.heading().places == plan.ledger.heading.places:
-            return plan.summary_of_nothing()
+            return plan.outcome(plan.summary_of_nothing())
         if check:
-            return plan.rehearse(scratch)
+            with plan.reading_files():
+                return plan.outcome(plan.rehearse(scratch))
 
         from extmem.building.directory import LockedDirectory, writing
         from extmem.updating.operations import updater_for_inputs
@@ -56,10 +93,11 @@ def sync_index(order: Order, check: bool, progress: "Progress") -> BuildSummary:
         with writing(order.path), LockedDirectory(order.path) as directory:
             updater = updater_for_inputs(directory, order.options)
             if _state_of(updater.snapshot) != _state_of(plan.snapshot):
-                plan = _Plan(order, updater.snapshot, scratch)
-            summary = plan.carry_out(updater, progress)
+                plan = _Plan(order, updater.snapshot, scratch, caution)
+            with plan.reading_files():
+                summary = plan.carry_out(updater, progress)
             updater.tidy()
-        return summary
+        return plan.outcome(summary)
 
 
 def _state_of(snapshot: Snapshot) -> object:
@@ -67,15 +105,34 @@ def _state_of(snapshot: Snapshot) -> object:
 
 
 class _Plan:
-    def __init__(self, order: Order, snapshot: Snapshot, scratch: str) -> None:
-        self._order, self.snapshot = order, snapshot
+    def __init__(self, order: Order, snapshot: Snapshot, scratch: str, caution: Caution) -> None:
+        self._order, self.snapshot, self._caution = order, snapshot, caution
         self.ledger = Ledger(snapshot.sealed.source, snapshot.manifest.ledger)
         self._places = _places_for(order, self.ledger)
         self._walking = Reading(order.options.with_memory(0), scratch)
+        self._left: dict[str, InputError] = {}
+        self._walking.left, self._walking.goes_on = self._left, order.goes_on
         self.survey = Survey(snapshot, self.ledger, self._places, self._walking, order.force)
 
     def heading(self) -> Heading:
         return Heading([place._replace(is_surveyed=True) for place in self._places], [])
+
+    @contextmanager
+    def reading_files(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            skips = any(place.options.get("skip_bad") for place in self._places)
+            if isinstance(error, ChangedError) or self._order.goes_on or skips:
+                raise _Unread(error) from None
+            raise
+
+    def outcome(self, summary: BuildSummary) -> Outcome:
+        if not self._order.goes_on:  # a watch reports them by itself
+            bad = (error for error in self._left.values() if not isinstance(error, ChangedError))
+            summary.notes += tuple(f"{error}. {KEPT}" for error in islice(bad, _MOST_NOTES))
+        summary.notes += tuple(notes_on_copies(self._order.path, self.ledger, self._places))
+        return Outcome(summary, self._left)
 
     def summary_of_nothing(self) -> BuildSummary:
         return BuildSummary(
@@ -121,9 +178,10 @@ class _Plan:
         self, snapshot: Snapshot, directory: str, options: BuildOptions
     ) -> tuple[Inputs, Reconciler]:
         sources = Inputs([], directory, options._replace(files_from=""), self._places, {})
-        sources.reading.is_patient = True
+        reading = sources.reading
+        reading.is_patient, reading.left, reading.goes_on = True, self._left, self._order.goes_on
         adopts = not all(place.is_surveyed for place in self._places)
-        return sources, Reconciler(snapshot, self.survey, sources, adopts)
+        return sources, Reconciler(snapshot, self.survey, sources, adopts, self._caution)
 
     def _new_ledger(self, directory: str, reconciler: Reconciler) -> LedgerWriter:
         """It stays in the order of the files, which keeps the next survey small."""

@@ -9,12 +9,14 @@ can make a later one due, though that has not changed.
 
 from bisect import bisect_right
 from collections import Counter, deque
-from collections.abc import Generator, Iterator
+from collections.abc import Collection, Generator, Iterator, Mapping
 from contextlib import closing
 from functools import lru_cache, partial
 from itertools import chain
+from types import MappingProxyType
+from typing import NamedTuple
 
-from extmem.errors import CutShortError
+from extmem.errors import CutShortError, InputError
 from extmem.format.tails import SEAM_BYTES
 from extmem.format.tails_writer import tail_pieces
 from extmem.id_ranges import IdSet, count_of, first_of, ranges_in
@@ -24,19 +26,31 @@ from extmem.ingest.finding import Found
 from extmem.ingest.inputs import Inputs, pieces_of
 from extmem.ingest.names import UniqueNames
 from extmem.ingest.pieces import Piece
-from extmem.ingest.reading import Bookmark, Incoming, Reading
+from extmem.ingest.reading import Arrivals, Bookmark, Incoming, Reading
 from extmem.ingest.streams import Spool
 from extmem.ingest.unwrapping import can_resume, documents_in, format_on_disk
 from extmem.reading.snapshot import Snapshot
 from extmem.updating.comparing import Stored, chunks_in, length_of
 from extmem.updating.syncing.adopting import is_of_format_1
+from extmem.updating.syncing.staging import staged
 from extmem.updating.syncing.survey import FileState, Survey
 from extmem_storage.checksums import checksum
 
 
+class Caution(NamedTuple):
+    """What earlier attempts have shown of the files. A first attempt trusts them all."""
+
+    stages_all: bool = False
+    staged: Collection[str] = ()  # the paths of files that were bad
+    changing: Mapping[str, InputError] = MappingProxyType({})  # those that are not to be read
+
+
 class Reconciler:
-    def __init__(self, snapshot: Snapshot, survey: Survey, sources: Inputs, adopts: bool) -> None:
+    def __init__(
+        self, snapshot: Snapshot, survey: Survey, sources: Inputs, adopts: bool, caution: Caution
+    ) -> None:
         """With `adopts`, a document of no known file is kept for a file that has the very same."""
+        self._caution = caution
         self._snapshot, self._survey, self._sources = snapshot, survey, sources
         self._reading, self._adopts = sources.reading, adopts
         self._find = lru_cache(maxsize=1)(partial(Stored.find, snapshot))
@@ -50,6 +64,7 @@ class Reconciler:
         self._tail_text, self._tails = Spool(self._reading.directory), list[tuple[Stored, range]]()
         self._checksum: int | None = None  # of the latest document that was compared
         self._resumed: dict[int, IdSet] = {}  # by position: the ids that were kept unread
+        self._gone = {record.name: record for record in survey.gone}
         self._files = [file for file in survey.files if not file.is_due or self._is_whole(file)]
         gone = (ids for record in survey.gone for ids in ranges_in(record.ids))
         self._unowned = IdSet(chain(gone, *survey.claims.values()))
@@ -83,6 +98,7 @@ class Reconciler:
                     file.is_due = file.from_start = True
                 if file.is_due:
                     yield from self._read(file)
+                if file.is_due:
                     new = IdSet(ranges_in(self.records[file.position].ids))
                     if old and old.has_free_names and not all(map(new.covers, ranges_in(old.ids))):
                         names_were_freed = True
@@ -104,13 +120,19 @@ class Reconciler:
         """What has gone into a segment cannot be taken back, so a packed file is tried first."""
         trial = self._trial(file.found)
         try:
+            if error := self._caution.changing.get(file.found.path):
+                raise error
             if format_on_disk(file.found, trial).is_sealed:
                 for document in filter(None, documents_in(file.found, trial)):
                     deque(document.content if length_of(document) is None else (), 0)  # type: ignore[arg-type]
         except CutShortError as error:
             self._reading.wait_for(str(error).partition(";")[0])
-            return False
-        return True
+        except InputError as error:
+            self._reading.bad_file(file.found.path, error)
+        else:
+            return True
+        self._leave(file)
+        return False
 
     def _trial(self, found: Found) -> Reading:
         """For a look at a file that leaves no trace in the summary."""
@@ -120,8 +142,15 @@ class Reconciler:
 
     def _read(self, file: FileState) -> Iterator[Piece | None]:
         tally, name, before = FileTally(file.found), file.found.name, self.counts.copy()
-        start, self._checksum = self._start_of(file, tally), None
-        for document in self._sources.read(file.found, start):
+        try:
+            start, self._checksum = self._start_of(file, tally), None
+            documents: Arrivals = self._sources.read(file.found, start)
+            if self._caution.stages_all or file.found.path in self._caution.staged:
+                documents = yield from staged(documents, self._reading)
+        except InputError as error:
+            self._reading.bad_file(file.found.path, error)
+            return self._leave(file)
+        for document in documents:
             if document is None:
                 yield None
             else:
@@ -133,6 +162,16 @@ class Reconciler:
             has_grown = start is not None or done.keys() == {"grown"}
             is_new = done["added"] == count_of(tally.record.ids)
             self.differences[name] = "grown" if has_grown else "new" if is_new else "changed"
+
+    def _leave(self, file: FileState) -> None:
+        """Its documents stay, but for any whose names an earlier file has taken meanwhile."""
+        self._resumed.pop(file.position, None)
+        file.is_due, old = False, file.record or self._gone.get(file.found.name)
+        # Then, or if its options have changed, the next sync has to read it from the start.
+        if old and (file.from_start or not file.record):
+            more = {key: value for key, value in old.more.items() if key != "bookmark"}
+            place = FileTally(file.found).record.place
+            self.records[file.position] = FileRecord(place, old.name, old.stamp[:1], old.ids, more)
 
     def _start_of(self, file: FileState, tally: FileTally) -> Bookmark | None:
         """If reading can go on from where it ended, the documents before that stay as they are."""

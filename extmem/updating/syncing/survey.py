@@ -12,7 +12,7 @@ from extmem.id_ranges import IdSet, ranges_in
 from extmem.ingest.file_records import FileRecord
 from extmem.ingest.finding import Finder, Found
 from extmem.ingest.listed import FileList
-from extmem.ingest.places import Places
+from extmem.ingest.places import Places, absolute, ancestors
 from extmem.ingest.reading import Reading
 from extmem.reading.snapshot import Snapshot
 from extmem.updating.syncing.adopting import adopted, live_ids
@@ -47,6 +47,7 @@ class Survey:
         self._live = None if is_as_recorded else live_ids(snapshot)
         self._match(ledger.records(), self._all_files())
         self.files.sort()
+        self._keep_what_is_out_of_reach()
         self.claims = self._claims()
         """By place: the ids that came from it, and that no record has."""
         self._give_up_places()
@@ -121,6 +122,13 @@ class Survey:
                     FileState(position, found, record, has_changed or has_lost, has_lost)
                 )
 
+    def _keep_what_is_out_of_reach(self) -> None:
+        """The files in a directory that cannot be listed have not gone."""
+        if unlisted := set(map(absolute, self._reading.left or ())):
+            paths = (absolute(self._places.path_of(record.name) or "") for record in self.gone)
+            pairs = zip(self.gone, paths, strict=True)
+            self.gone = [record for record, path in pairs if unlisted.isdisjoint(ancestors(path))]
+
     def _claims(self) -> dict[int, list[range]]:
         claims = dict[int, list[range]]()
         for number, start, stop in self._ledger.heading.claims:
@@ -171,10 +179,13 @@ class Survey:
                     places.forget(place.path)
             elif place.number in had and not self._sizes[place.number] and not self._force:
                 state = "empty" if os.path.exists(place.path) else "missing"
-                raise InputError(
-                    f"{place.shown}: this input is {state}, so nothing was changed; bring it back, "
-                    "or give --force to delete its documents"
-                )
+                problem = f"{place.shown}: this input is {state}"
+                remedy = "bring it back, or give --force to delete its documents"
+                if not self._reading.goes_on or place.number in self.claims:
+                    raise InputError(f"{problem}, so nothing was changed; {remedy}")
+                self._reading.bad_file(place.shown, InputError(f"{problem}; {remedy}"))
+                self.gone = [record for record in self.gone if record.place != place.number]
+                self.files = [file for file in self.files if file.found.place != place]
 
 
 def ever_deleted(snapshot: Snapshot) -> int:

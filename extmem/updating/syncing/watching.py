@@ -3,8 +3,8 @@
 import os
 import stat
 import time
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Generator
+from math import inf
 
 from extmem.errors import StorageError
 from extmem.extras import require
@@ -13,6 +13,8 @@ from extmem.ingest.places import Place
 _TICK_SECONDS = 0.5
 # The system reports no change on another host's disk, nor one of a file that a list names.
 _LONGEST_SECONDS, _LONGEST_WITH_A_LIST = 60, 5
+# For a while after the library has failed, the trees are surveyed this often instead.
+_POLLING_SECONDS = 2
 
 
 def ticks(index: str, places: list[Place]) -> Generator[bool, None, None]:
@@ -22,11 +24,14 @@ def ticks(index: str, places: list[Place]) -> Generator[bool, None, None]:
     """
     watchfiles, own = require("watchfiles", "watch"), os.path.join(os.path.realpath(index), "")
     longest = _LONGEST_WITH_A_LIST if any(place.base for place in places) else _LONGEST_SECONDS
+    has_failed = False
     while True:
         marks = _marks(places)
         trees = [os.path.realpath(place.path) for place in places if os.path.isdir(place.path)]
-        events = _quiet()
-        if trees:
+        events, pause = _quiet(), longest
+        if has_failed:
+            events, pause = _quiet(_LONGEST_SECONDS), _POLLING_SECONDS
+        elif trees:
             events = watchfiles.watch(
                 *trees,
                 watch_filter=lambda _, path: not f"{path}/".startswith(own),
@@ -34,32 +39,32 @@ def ticks(index: str, places: list[Place]) -> Generator[bool, None, None]:
                 yield_on_timeout=True,
                 ignore_permission_denied=True,
             )
-        with closing(events), _explained():
+        has_failed = False
+        try:
             due = 0.0  # the first sync comes after the watch has begun, so that nothing is missed
             for changes in events:
                 before, marks = marks, _marks(places)
                 if [mark[:2] for mark in marks if mark[0]] != [m[:2] for m in before if m[0]]:
                     break  # a tree has come, gone or been replaced
                 if has_changed := bool(changes) or marks != before or time.monotonic() >= due:
-                    due = time.monotonic() + longest
+                    due = time.monotonic() + pause
                 yield has_changed
+        except FileNotFoundError:
+            pass  # a tree went just as its watch began, and the next round leaves it out
+        except OSError as error:
+            raise StorageError(
+                f"the inputs cannot be watched ({error}); raise fs.inotify.max_user_watches, "
+                "or set WATCHFILES_FORCE_POLLING=1"
+            ) from None
+        except (RuntimeError, UnicodeError):  # the library's answer to a name that is not UTF-8
+            has_failed = True
+        finally:
+            events.close()
 
 
-@contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError:
-        pass  # a tree went just as its watch began, and the next round leaves it out
-    except OSError as error:
-        raise StorageError(
-            f"the inputs cannot be watched ({error}); raise fs.inotify.max_user_watches, "
-            "or set WATCHFILES_FORCE_POLLING=1"
-        ) from None
-
-
-def _quiet() -> Generator[set[object], None, None]:
-    while True:
+def _quiet(seconds: float = inf) -> Generator[set[object], None, None]:
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
         time.sleep(_TICK_SECONDS)
         yield set()
 

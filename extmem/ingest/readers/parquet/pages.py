@@ -6,7 +6,9 @@ page however large they are, so one page can be larger than the budget.
 
 import os
 from collections.abc import Iterator
+from functools import reduce
 from typing import IO, Any, NamedTuple
+from zlib import crc32
 
 from extmem.ingest.readers.parquet._snappy import whole_elements
 from extmem.ingest.streams import CHUNK_BYTES, ChunkReader, Chunks, chunks_of
@@ -26,6 +28,7 @@ class Page(NamedTuple):
     stored: range  # its bytes in the file
     level_bytes: int  # a page of version 2 starts with so many, which are not packed
     is_packed: bool
+    checksum: int | None  # the CRC32 of what is stored, if the writer gave one
 
 
 def pages_of(file: IO[bytes], chunk: Any) -> Iterator[Page]:
@@ -50,6 +53,7 @@ def pages_of(file: IO[bytes], chunk: Any) -> Iterator[Page]:
                 range(start, start + header[3]),
                 levels,
                 bool(packed),
+                header[4] & 0xFFFF_FFFF if 4 in header else None,
             )
             if min(page.values, page.size, header[3], levels) < 0:
                 raise ValueError("a page has a negative size")
@@ -61,6 +65,8 @@ def pages_of(file: IO[bytes], chunk: Any) -> Iterator[Page]:
 
 
 def unpacked(file: IO[bytes], page: Page, codec: str, arrow: Any) -> Chunks:
+    if page.checksum is not None and page.checksum != _checksum_of(_stored(file, page.stored)):
+        raise ValueError("a page fails its checksum")
     yield from _stored(file, page.stored[: page.level_bytes])
     chunks = _stored(file, page.stored[page.level_bytes :])
     if codec == "UNCOMPRESSED" or not page.is_packed:
@@ -79,6 +85,10 @@ def varint(file: IO[bytes]) -> int:
         if byte < 128:
             return value
     raise ValueError("a number has no end")
+
+
+def _checksum_of(chunks: Chunks) -> int:
+    return reduce(lambda running, chunk: crc32(chunk, running), chunks, 0)
 
 
 def _stored(file: IO[bytes], span: range) -> Chunks:

@@ -2,14 +2,18 @@
 
 import errno
 import json
-from collections.abc import Iterator
-from itertools import repeat
-from typing import IO, Any
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain, repeat
+from typing import IO, Any, TypeAlias
+from urllib.parse import unquote
 
 from extmem.errors import CutShortError
 from extmem.extras import require
 from extmem.ingest.incoming_file import IncomingFile
-from extmem.ingest.readers.parquet.columns import Column
+from extmem.ingest.readers.parquet.columns import Column, Stored
+from extmem.ingest.readers.parquet.values import Values, as_uuid, most_exact
 from extmem.ingest.readers.records import Records
 from extmem.ingest.reading import Arrivals, Reading
 
@@ -20,6 +24,9 @@ _HUGE_PAGE = 8 << 20
 # A value is held by Arrow, as a Python string of up to four bytes a character, and as bytes.
 _COPIES = 6
 _FOOTER_COPIES = 12
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+_Row: TypeAlias = dict[str, Any]
 
 
 def read_parquet(incoming: IncomingFile, reading: Reading) -> Arrivals:
@@ -30,9 +37,9 @@ def read_parquet(incoming: IncomingFile, reading: Reading) -> Arrivals:
         yield None
         arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
         try:
-            table = parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
-            reader = _Rows(name, file, table, reading, arrow)
-            for group in range(table.num_row_groups):
+            how = {"buffer_size": 1 << 20, "pre_buffer": False, "page_checksum_verification": True}
+            reader = _Rows(name, file, partial(parquet.ParquetFile, file, **how), reading, arrow)
+            for group in range(reader.table.num_row_groups):
                 yield from reader.read_group(group)
         except (arrow.ArrowException, OSError, ValueError, OverflowError) as error:
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):  # of a temporary file
@@ -44,15 +51,21 @@ def read_parquet(incoming: IncomingFile, reading: Reading) -> Arrivals:
 
 class _Rows:
     def __init__(
-        self, name: str, file: IO[bytes], table: Any, reading: Reading, arrow: Any
+        self, name: str, file: IO[bytes], opened: Callable[..., Any], reading: Reading, arrow: Any
     ) -> None:
-        self._name, self._file, self._table = name, file, table
-        self._reading, self._arrow = reading, arrow
+        self._name, self._file, self.table = name, file, opened()
+        self._reading, self._arrow, self._values = reading, arrow, Values(arrow)
         self._records, self._number = Records(name, "row", reading), 0
-        self._fields: list[str] = table.schema_arrow.names
+        self._fields: list[str] = self.table.schema_arrow.names
+        self._partition = {k: v for k, v in _partition_of(name) if k not in self._fields}
+        leaves = [self.table.schema.column(n) for n in range(len(self.table.schema))]
+        self._uuids = [leaf.path for leaf in leaves if leaf.logical_type.type == "UUID"]
+        old_times = [f"{leaf.path}." for leaf in leaves if leaf.physical_type == "INT96"]
+        self._old_times = [f for f in self._fields if any(p.startswith(f"{f}.") for p in old_times)]
+        self._in_microseconds = self._old_times and opened(coerce_int96_timestamp_unit="us")
 
     def read_group(self, group: int) -> Arrivals:
-        reading, described = self._reading, self._table.metadata.row_group(group)
+        reading, described = self._reading, self.table.metadata.row_group(group)
         rows: int = described.num_rows
         if described.total_byte_size > rows * (reading.options.max_record + 1024) > 0:
             for _ in range(rows):
@@ -63,7 +76,7 @@ class _Rows:
             Column(
                 self._file,
                 described.column(n),
-                self._table.schema.column(n),
+                self.table.schema.column(n),
                 reading.directory,
                 self._arrow,
             )
@@ -86,7 +99,7 @@ class _Rows:
         ):
             yield None
             names = [name for name in self._fields if name not in {column.name for column in huge}]
-            small = (
+            small: Iterator[_Row | None] = (
                 self._through_pyarrow(group, batch_rows, names if huge else None)
                 if others
                 else repeat({}, rows)
@@ -101,15 +114,24 @@ class _Rows:
                     if not reading.has_room_for_record(place, _COPIES * size):
                         continue
                     yield None
-                    fields = dict.fromkeys(self._fields) | fields
-                    for column, value in zip(huge, stored, strict=True):
-                        if value is not None:
-                            fields[column.name] = (
-                                value.read().decode() if column.is_text else value.read()
-                            )
-                if document := self._records.document(self._number, fields):
+                    fields = fields if fields is None else self._with_huge(fields, huge, stored)
+                if fields is None:
+                    reading.bad_record(self._records.place(self._number), "a string is not UTF-8")
+                elif document := self._records.document(self._number, fields | self._partition):
                     metadata = json.loads(json.dumps(document.extras["metadata"], default=_as_json))
                     yield document._replace(extras={"metadata": metadata})
+
+    def _with_huge(
+        self, fields: _Row, huge: list[Column], stored: list[Stored | None]
+    ) -> _Row | None:
+        fields = dict.fromkeys(self._fields) | fields
+        try:
+            for column, value in zip(huge, stored, strict=True):
+                if value is not None:
+                    fields[column.name] = value.read().decode() if column.is_text else value.read()
+        except UnicodeDecodeError:
+            return None
+        return fields
 
     def _is_alone(self, name: str) -> bool:
         """pyarrow picks columns by name, and takes a name with a dot for a path."""
@@ -117,37 +139,44 @@ class _Rows:
 
     def _through_pyarrow(
         self, group: int, batch_rows: int, names: list[str] | None
-    ) -> Iterator[dict[str, Any]]:
-        for batch in self._table.iter_batches(batch_rows, [group], names, use_threads=False):
-            columns = [_as_python(column, self._arrow) for column in batch.columns]
-            yield from (
-                dict(zip(batch.schema.names, row, strict=True))
-                for row in zip(*columns, strict=True)
+    ) -> Iterator[_Row | None]:
+        """None stands for a row with a string that is not UTF-8."""
+
+        def rows_of(table: Any, names: list[str] | None) -> Iterator[_Row | None]:
+            batches = table.iter_batches(batch_rows, [group], names, use_threads=False)
+            return chain.from_iterable(map(self._rows_in, batches))
+
+        rows = rows_of(self.table, names)
+        if not self._old_times:
+            return rows
+        return (
+            row and times and row | {name: most_exact(row[name], times[name]) for name in times}
+            for row, times in zip(
+                rows, rows_of(self._in_microseconds, self._old_times), strict=True
             )
+        )
+
+    def _rows_in(self, batch: Any) -> Iterator[_Row | None]:
+        names = batch.schema.names
+        try:
+            columns = [
+                map(as_uuid, values) if name in self._uuids else values
+                for name, values in zip(names, map(self._values.of, batch.columns), strict=True)
+            ]
+        except UnicodeDecodeError:
+            if (half := len(batch) // 2) == 0:
+                return iter([None])
+            return chain(self._rows_in(batch.slice(0, half)), self._rows_in(batch.slice(half)))
+        return (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
 
 
-def _as_python(column: Any, arrow: Any) -> list[Any]:
-    """Python's own times have no nanoseconds and end with the year 9999, and JSON has no times."""
-    return list(column.cast(_without_times(column.type, arrow)).to_pylist())
-
-
-def _without_times(kind: Any, arrow: Any) -> Any:
-    """The same type, with a string for each date or time at any depth."""
-    types = arrow.types
-
-    def inner(field: Any) -> Any:
-        return field.with_type(_without_times(field.type, arrow))
-
-    if types.is_struct(kind):
-        return arrow.struct(list(map(inner, kind)))
-    if types.is_map(kind):
-        return arrow.map_(inner(kind.key_field), inner(kind.item_field))
-    if types.is_fixed_size_list(kind):
-        return arrow.list_(inner(kind.value_field), kind.list_size)
-    if types.is_list(kind) or types.is_large_list(kind):
-        return (arrow.list_ if types.is_list(kind) else arrow.large_list)(inner(kind.value_field))
-    is_time = types.is_timestamp(kind) or types.is_time(kind) or types.is_date(kind)
-    return arrow.string() if is_time or kind == arrow.duration("ns") else kind
+def _partition_of(path: str) -> Iterator[tuple[str, str | int | None]]:
+    """Hive, Spark and pyarrow keep a column's value in a directory's name, as in `lang=en/`."""
+    for directory in path.split("/")[:-1]:
+        key, _, value = (unquote(part) for part in directory.partition("="))
+        if key and "=" in directory:
+            is_number = re.fullmatch(r"0|-?[1-9][0-9]{0,17}", value)
+            yield key, int(value) if is_number else None if value == _NULL_PARTITION else value
 
 
 def _as_json(value: object) -> str:
