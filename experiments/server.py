@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 
@@ -21,8 +22,8 @@ class Server(ThreadingHTTPServer):
         self.requests: list[tuple[str, str | None]] = []  # each one's path and range
         self.faults: list[str | int] = []  # for the next ranges: a status, or a fault's name
         self.headers: list[dict[str, str]] = []  # each request's, with names in lower case
-        self.answer: Callable[[str], tuple[int, dict[str, str]] | None] = lambda path: None
-        """It may give a status and headers to send for a path, in place of the file."""
+        self.answer: Callable[[str], tuple[Any, ...] | None] = lambda path: None
+        """It may give a status, headers and perhaps a body, to send in place of a path's file."""
 
     def handle_error(self, *_: object) -> None:
         """A client that hangs up is no news."""
@@ -37,7 +38,7 @@ class _Handler(BaseHTTPRequestHandler):
         server.requests.append((self.path, wanted))
         server.headers.append({name.lower(): value for name, value in self.headers.items()})
         if answer := server.answer(self.path):
-            self._reply(answer[0], b"", answer[1])
+            self._reply(answer[0], b"".join(answer[2:]), answer[1])
             return
         fault = server.faults.pop(0) if server.faults and wanted else None
         time.sleep(0.5 if fault == "stall" else server.delay)

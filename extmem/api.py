@@ -16,7 +16,7 @@ from extmem.options import (
     update_options,
 )
 from extmem.reading.opening import open_snapshot
-from extmem.reading.sources import locate_index, writable_path
+from extmem.reading.sources import Location, locate_index, writable_path
 from extmem.searchable import DEFAULT_CACHE, Path, Pattern, id_or_name
 from extmem.sizes import parse_size
 
@@ -278,7 +278,7 @@ def remove(
     chosen = list(map(id_or_name, documents if several else [documents]))  # type: ignore[arg-type]
     globs = [globs] if isinstance(globs, str) else globs
     remove_documents(directory, chosen, globs, update_options(None, {"memory": memory}))
-    return open(directory)
+    return _written(directory)
 
 
 def compact(
@@ -319,7 +319,7 @@ def compact(
     directory = writable_path(path)
     settings = update_options(None, {"memory": memory, "jobs": jobs})
     compact_index(directory, settings, progress or unwatched)
-    return open(directory)
+    return _written(directory)
 
 
 def copy(
@@ -367,7 +367,7 @@ def copy(
     settings = resolve_options(None, {"backend": backend, "overwrite": overwrite})
     snapshot = open_snapshot(locate_index(source, storage_options), 0)
     copy_snapshot(snapshot, directory, settings, progress or unwatched)
-    return open(directory)
+    return _written(directory)
 
 
 def options_for_inputs(
@@ -383,9 +383,14 @@ def options_for_inputs(
 
 def with_summary(directory: str, summary: "BuildSummary", given: Mapping[str, Any]) -> Index:
     """Open what was written. The summary names those of the options given that it does not have."""
-    index = open(directory)
+    index = _written(directory)
     idle = idle_options(given, index.info()) if given.keys() & SHAPE else {}
     for name, reason in idle.items():
         summary.notes += (f"--{name.replace('_', '-')} had no effect: the index {reason}",)
     index.summary = summary
     return index
+
+
+def _written(directory: str) -> Index:
+    """Opening what a call has written is still a part of that call, and so of its budget."""
+    return Index(open_snapshot(Location.of_a_writer(directory), parse_size(DEFAULT_CACHE, "cache")))

@@ -29,12 +29,22 @@ def connected(address: str) -> Iterator["Client"]:
 
 
 def workers_of(client: "Client") -> list[str]:
-    """It waits a while for one, since a worker that has died may be started again."""
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-    except TimeoutError:
-        raise ClusterError("the Dask cluster has no worker; start one with `dask worker`") from None
-    return sorted(client.nthreads())
+    """It waits for one, since a worker that has died may be started again.
+
+    An adaptive cluster starts one only once it has a task, and may have to queue for a machine.
+    """
+    patience = None if getattr(client.cluster, "_adaptive", None) else _WORKER_WAIT_SECONDS
+    while not (workers := sorted(client.nthreads())):
+        demand = client.submit(int, pure=False)
+        try:
+            client.wait_for_workers(1, timeout=patience)
+        except TimeoutError:
+            raise ClusterError(
+                "the Dask cluster has no worker; start one with `dask worker`"
+            ) from None
+        finally:
+            demand.cancel()
+    return workers
 
 
 @contextmanager

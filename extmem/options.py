@@ -49,6 +49,8 @@ LEAST_MEMORY = 128 << 20
 SMALLEST_PAGE, LARGEST_PAGE = 4 << 10, 1 << 20
 # What a build takes besides its large arrays: the interpreter, blocks in flight, the list of names.
 _FIXED_MEMORY = 76 << 20
+# It has room for pages of the usual size. The entries of one being packed take many times its size.
+_USUAL_PAGE, _MEMORY_A_PAGE_BYTE = 32 << 10, 20
 _MEMORY_A_JOB = 6 << 20
 # Past the first two, a thread is started only for each so much of the budget.
 _BUDGET_A_JOB = 128 << 20
@@ -77,7 +79,7 @@ class BuildOptions(NamedTuple):
     quoting: str = "auto"
     skip_bad: bool = False
     max_record: int = 1 << 30
-    page_size: int = 32 << 10
+    page_size: int = _USUAL_PAGE
     compression_level: int = 3  # 5 saves 1% of the index, for a sixth more processor time
     backend: str = "zarr"
     overwrite: bool = False
@@ -120,7 +122,7 @@ class BuildOptions(NamedTuple):
 
         It leaves room for as many threads as the budget allows, so that `jobs` changes no segment.
         """
-        return self.memory - _FIXED_MEMORY - _MEMORY_A_JOB * _most_jobs(self.memory)
+        return self.memory - self._fixed_memory - _MEMORY_A_JOB * _most_jobs(self.memory)
 
     @property
     def segment_capacity(self) -> int:
@@ -138,8 +140,12 @@ class BuildOptions(NamedTuple):
 
     def memory_for(self, segment_memory: int) -> int:
         """A budget that leaves a builder so much."""
-        least = segment_memory + _FIXED_MEMORY
+        least = segment_memory + self._fixed_memory
         return least + _MEMORY_A_JOB * _most_jobs(least + least // 16)
+
+    @property
+    def _fixed_memory(self) -> int:
+        return _FIXED_MEMORY + _MEMORY_A_PAGE_BYTE * max(self.page_size - _USUAL_PAGE, 0)
 
 
 def _most_jobs(memory: int) -> int:

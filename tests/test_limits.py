@@ -1,5 +1,6 @@
 """Memory and open files stay within their promises, in real processes."""
 
+import base64
 import random
 import resource
 from pathlib import Path
@@ -31,6 +32,33 @@ def test_a_build_keeps_to_the_least_budget(tmp_path, inputs):
     text = prose(1_000_000) * 130 if inputs == "'-'" else b""
     code = f"extmem.build('index', {inputs}, memory={LEAST_MEMORY}, jobs=8)\n{PEAK}"
     (peak,) = python(code, tmp_path, input=text)
+    assert int(peak) << 10 <= LEAST_MEMORY
+
+
+@linux_only
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("prose", "page_size='1MiB'"),
+        ("random bytes", "page_size='1MiB'"),
+        ("base64", "kind='words'"),
+        ("random bytes", "kind='words'"),
+    ],
+)
+def test_the_budget_holds_for_large_pages_and_large_vocabularies(tmp_path, text, options):
+    noise = random.Random(0).randbytes
+    made = {
+        "prose": lambda: prose(8_000_000, vocabulary=200_000) * 8,
+        "random bytes": lambda: noise(100_000_000),
+        "base64": lambda: base64.encodebytes(noise(45_000_000)),
+    }
+    (tmp_path / "text").write_bytes(made[text]())
+    code = f"""
+extmem.build('index', 'text', memory={LEAST_MEMORY}, {options}).close()
+extmem.add('index', extmem.Document('more', 'a few more words'))
+{PEAK}"""
+    (peak,) = python(code, tmp_path)
     assert int(peak) << 10 <= LEAST_MEMORY
 
 

@@ -77,7 +77,8 @@ def build_on_cluster(
                     yield Checkpoint(segments, tasks[0].receipt)
                     os.unlink(tasks[0].share)
                     progress(tasks.popleft().bytes_taken)
-                elif len(busy) < len(workers) and feed.peek():
+                elif len(busy) <= len(workers) and feed.peek():
+                    # The share that has to wait is what makes an adaptive cluster grow.
                     tasks.append(_submit(client, directory, feed, options, size))
                 elif busy:
                     with client.as_current(), suppress(TimeoutError):  # workers come and go

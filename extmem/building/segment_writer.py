@@ -148,6 +148,7 @@ class _SegmentWriter:
         pages.finish()
         resident["stamps"] = bytes(pages.stamps)
         blob = pack_resident(facts, pages.extents, resident)
+        resident.clear()  # writing the blob copies it, and a vocabulary can be large
         finish_group(self._path, blob)
         self._report(length, 1)
         return SegmentEntry(

@@ -210,7 +210,8 @@ def _tell_of_walking(index: extmem.Index, arguments: argparse.Namespace) -> None
     if arguments.no_ignore or arguments.follow:
         from extmem.format.ledger import latest_places
 
-        places = latest_places(index._snapshot.sealed.location.source())
+        sealed = index._snapshot.sealed
+        places = latest_places(sealed.location.source(sealed.source))
         trees = [place.options for place in places if os.path.isdir(place.path)]
         if arguments.no_ignore and any(options.get("gitignore") for options in trees):
             note("extmem: --no-ignore has no effect: the index was built with --gitignore")

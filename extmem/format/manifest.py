@@ -109,7 +109,7 @@ class Manifest(NamedTuple):
 def read_manifest(source: Source) -> Manifest:
     directory, path = source.name, source.manifest_name
     if source.manifest is None:
-        raise _no_manifest(source, "the manifest is missing")
+        raise _no_manifest(source, f"the manifest is missing{source.absence}")
     try:
         group = json.loads(source.manifest)
         attributes = group["attributes"]

@@ -28,7 +28,7 @@ def pack_resident(
     sizes = {name: len(section) for name, section in sections.items()}
     header = json.dumps({"facts": facts, "extents": extents, "sections": sizes}).encode()
     parts = [len(header).to_bytes(4, "little") + header, *sections.values()]
-    return b"".join(part + bytes(-len(part) % 8) for part in parts)
+    return b"".join(piece for part in parts for piece in (part, bytes(-len(part) % 8)))
 
 
 def open_resident(blob: memoryview) -> Resident:

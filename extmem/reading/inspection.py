@@ -94,7 +94,7 @@ def _verify_files(snapshot: Snapshot) -> None:
         if manifest.log:
             source.read_log(manifest.log, START)
     except CorruptIndexError:
-        if read_manifest(location.source()) == manifest:
+        if read_manifest(location.source(source)) == manifest:
             raise
 
 

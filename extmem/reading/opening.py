@@ -1,30 +1,33 @@
 """Take a snapshot of an index that a writer may be changing."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 from extmem.errors import CorruptIndexError, NotAnIndexError, StorageError
 from extmem.format.log import Mark, Writes
-from extmem.format.manifest import Manifest, read_manifest
+from extmem.format.manifest import Manifest, SegmentEntry, read_manifest
 from extmem.reading.deleted import Buried
 from extmem.reading.fragments import Grown
 from extmem.reading.segment import Segment
 from extmem.reading.snapshot import Sealed, Snapshot
 from extmem.reading.sources import Location
-from extmem_storage.backends import Source
+from extmem_storage.backends import Blob, Group, PageFile, Source
 from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.pager import Pager
+
+_SMALL_BLOB = 64 << 10
 
 
 def open_snapshot(
     location: Location, cache_bytes: int, earlier: Snapshot | None = None
 ) -> Snapshot:
     """The latest state. It keeps what has not changed of an `earlier` one, and its cache."""
-    stale = None
+    stale, source = None, earlier.sealed.source if earlier is not None else None
     try:
         if earlier is not None and (latest := _with_later_writes(earlier)):
             return latest
         while True:
-            source = location.source()
+            source = location.source(source)
             manifest = read_manifest(source)
             try:
                 sealed = _open_sealed(location, source, manifest, cache_bytes, earlier)
@@ -84,7 +87,7 @@ def _open_sealed(
         opened = {segment.entry: segment for segment in earlier.sealed.stored}
     pairs = zip(manifest.entries, manifest.groups, strict=False)  # only `sync` reads the ledger
     new = {entry: group for entry, group in pairs if entry not in opened}
-    for entry, (file, blob) in zip(new, source.open(list(new.values())), strict=True):
+    for entry, (file, blob) in zip(new, _groups(location, source, manifest, new), strict=True):
         opened[entry] = Segment(entry, file, blob, manifest.spec, pager)
     segments = [opened[entry] for entry in manifest.segments]
     tails = [opened[entry] for entry in manifest.tails]
@@ -108,6 +111,21 @@ def _open_sealed(
         buried=Buried(dead),
         grown=Grown(tails),
     )
+
+
+def _groups(
+    location: Location, source: Source, manifest: Manifest, wanted: dict[SegmentEntry, Group]
+) -> Iterator[tuple[PageFile, Blob]]:
+    """Vocabularies, above all, can add up to more than the budget that made each of them."""
+    most = location.most_resident
+    if most is None or sum(entry.resident_bytes for entry in manifest.entries) <= most:
+        yield from source.open(list(wanted.values()))
+        return
+    for group in wanted.values():
+        ((file, blob),) = source.open([group])
+        blob = blob.off_the_heap(source.name) if group.blob_bytes > _SMALL_BLOB else blob
+        yield file, blob
+        blob.release()
 
 
 def _read_writes(source: Source, manifest: Manifest, earlier: Snapshot | None) -> Writes:

@@ -12,7 +12,11 @@ from extmem_storage.backends.local import local_source
 from extmem_storage.errors import without_credentials
 
 if TYPE_CHECKING:
-    from extmem_storage.backends.remote import Transport
+    from extmem_storage.backends.link import Transport
+
+# The part of a budget that is fixed has room for so much.
+_MOST_RESIDENT = 8 << 20
+_SCHEME = "[A-Za-z][A-Za-z0-9+]+"
 
 
 class Location(NamedTuple):
@@ -20,14 +24,23 @@ class Location(NamedTuple):
 
     where: Any
     options: Mapping[str, Any]
+    most_resident: int | None = None
+    """For a writer, which has a budget: further resident data stays off the heap."""
 
-    def source(self) -> Source:
-        """A fresh look at what is there."""
+    @classmethod
+    def of_a_writer(cls, directory: str) -> "Location":
+        return cls(directory, {}, _MOST_RESIDENT)
+
+    def source(self, earlier: Source | None = None) -> Source:
+        """A fresh look at what is there, through the connections of an earlier one."""
+        if earlier is not None and (again := earlier.again()):
+            return again
         if isinstance(self.where, str) and not _is_url(self.where):
             return local_source(self.where)
+        from extmem_storage.backends.link import Link
         from extmem_storage.backends.remote import RemoteGroup
 
-        return RemoteGroup(_transport(self.where, self.options))
+        return RemoteGroup(Link(lambda: _transport(self.where, self.options)))
 
 
 def _transport(where: Any, options: Mapping[str, Any]) -> "Transport":
@@ -35,7 +48,7 @@ def _transport(where: Any, options: Mapping[str, Any]) -> "Transport":
 
     if not isinstance(where, str):
         return stores.ZarrStore(where, options)
-    scheme, shown = where.partition(":")[0].lower(), without_credentials(where)
+    scheme, shown = where.partition("://")[0].lower(), without_credentials(where)
     try:
         if scheme in ("http", "https", "hf"):
             require("requests", "remote")
@@ -50,7 +63,8 @@ def _transport(where: Any, options: Mapping[str, Any]) -> "Transport":
     except ValueError:
         raise UsageError(f"{shown}: the URL is malformed") from None
     try:
-        require("fsspec", "remote").get_filesystem_class(scheme)
+        for link in re.findall(rf"(?:^|::)({_SCHEME})(?=://|::)", where):
+            require("fsspec", "remote").get_filesystem_class(link.lower())
     except ImportError as error:  # fsspec's own words name the package to install
         raise UsageError(f"{shown}: {error}") from None
     except UsageError:
@@ -81,4 +95,5 @@ def writable_path(where: object) -> str:
 
 
 def _is_url(name: str) -> bool:
-    return re.match(r"[A-Za-z][A-Za-z0-9+]+://", name) is not None
+    """fsspec puts a cache or an archive before a URL, as in `simplecache::s3://bucket/index`."""
+    return re.match(rf"({_SCHEME}::)*{_SCHEME}://", name) is not None

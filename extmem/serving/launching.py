@@ -17,12 +17,12 @@ import uvicorn
 
 from extmem.errors import UsageError
 from extmem.serving.app import make_app
+from extmem.serving.connection import Connection
 from extmem.serving.settings import LIMITS, Settings
 from extmem.serving.shelf import Shelf
 
 # A short query waits so long for its turn, each time that a long one holds the interpreter.
 _SWITCH_SECONDS = 0.0002
-_MOST_CONNECTIONS = 1000
 _SHORTEST_LIFE = 5  # a worker that dies sooner would only die again
 
 
@@ -46,7 +46,7 @@ def _listeners(host: str, port: int, count: int, stack: ExitStack) -> list[socke
 
     def listener(is_one_of_several: bool) -> socket.socket:
         made = socket.create_server(
-            (host, port), family=family, backlog=_MOST_CONNECTIONS, reuse_port=is_one_of_several
+            (host, port), family=family, backlog=LIMITS["connections"], reuse_port=is_one_of_several
         )
         made.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return stack.enter_context(made)
@@ -114,9 +114,8 @@ def _work(settings: Settings, listener: socket.socket) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     config = uvicorn.Config(
         make_app(settings, lambda: server.should_exit),
-        http="h11",  # the faster parser has no limit on the size of a request's head
+        http=Connection,
         h11_max_incomplete_event_size=2 * LIMITS["address_bytes"],
-        limit_concurrency=_MOST_CONNECTIONS,
         timeout_graceful_shutdown=2,
         log_level="warning",
         ws="none",

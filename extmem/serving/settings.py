@@ -16,6 +16,7 @@ LIMITS = {
     "range_bytes": 1 << 20,
     "running": 8,  # for each worker and lane
     "waiting": 64,
+    "connections": 1000,  # for each worker
 }
 
 

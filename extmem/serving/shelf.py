@@ -1,6 +1,7 @@
 """The indexes that a server offers, under names that tell nothing of where they are."""
 
 import os
+import threading
 import time
 from itertools import count
 
@@ -40,13 +41,14 @@ class _Followed:
         with open_index(path, cache) as index:
             self._snapshot = index._snapshot
         self._follower, self._due = Follower(self._snapshot), 0.0
-        self._pause = _REMOTE_SECONDS * ("://" in path)
+        self._pause, self._refreshing = _REMOTE_SECONDS * ("://" in path), threading.Lock()
 
     def latest(self) -> Index:
-        snapshot = self._snapshot
-        if time.monotonic() >= self._due:
-            snapshot = self._snapshot = self._follower.latest()
-            self._due = time.monotonic() + self._pause
-            pager = snapshot.pager
-            pager.cold_capacity = min(pager.capacity, _COLD_BYTES // pager.page_size)
+        with self._refreshing:  # those who wait here share the answer of the one who asks
+            if time.monotonic() >= self._due:
+                self._snapshot = self._follower.latest()
+                self._due = time.monotonic() + self._pause
+                pager = self._snapshot.pager
+                pager.cold_capacity = min(pager.capacity, _COLD_BYTES // pager.page_size)
+            snapshot = self._snapshot
         return lent(snapshot)

@@ -46,6 +46,8 @@ def live_pieces(
                 last = place + len(chunk) == size_of(added)
                 yield Piece(*heading, place, len(chunk), last, chunk, 0, *ending)
                 place += len(chunk)
+        if isinstance(segment, Segment):
+            segment.blob.release()
 
 
 def live_tails(snapshot: Snapshot, segments: Sequence[AnySegment]) -> Iterator[Piece]:
@@ -73,3 +75,4 @@ def dead_pieces(snapshot: Snapshot, segment: Segment, ids: Iterable[int]) -> Ite
             stop = min(offset + _STRETCH, row.length)
             text = run(segment.read(row.position + offset, row.position + stop))
             yield Piece(document, "", "", offset, len(text), stop == row.length, text, 0)
+    segment.blob.release()

@@ -51,7 +51,7 @@ class Updater:
     ) -> None:
         """The caller calls `remove_leftovers` before the first change."""
         self.directory, self._progress = directory, progress
-        self._location, self._cache_bytes = Location(directory.path, {}), cache_bytes
+        self._location, self._cache_bytes = Location.of_a_writer(directory.path), cache_bytes
         self.snapshot = open_snapshot(self._location, cache_bytes)
         manifest = self.snapshot.manifest
         self.options = options.for_index(manifest.kind, manifest.page_size, manifest.settings)

@@ -36,14 +36,23 @@ class MalformedData(Exception):
 
 def without_credentials(url: str) -> str:
     """Drop the user, the password and the query, even if they are not escaped as they should be."""
+    if "://" not in url:
+        return url
+    # fsspec chains its file systems with `::`, which the address of an IPv6 host may have too.
+    return "::".join(map(_one_without_credentials, re.split(r"::(?=[A-Za-z][\w+]*://)", url)))
+
+
+def _one_without_credentials(url: str) -> str:
     scheme, separator, rest = url.partition("://")
-    if not separator:
+    if not separator or scheme in ("tar", "zip"):  # these name a path within a file
         return url
     authority = re.split("[/?#]", rest)[0]
     if "@" in authority or not re.fullmatch(r"[^:]*(:\d+)?|\[.*\](:\d+)?", authority):
         place = re.split("[?#]", rest)[0]
         rest = place.rpartition("@")[2] if "@" in place else "..."
-    return scheme + separator + re.split("[?#]", rest)[0]
+    # In a bucket these signs are letters of a key, but what looks like a query is still hidden.
+    end = r"[?#](?=.*=)" if scheme.lower() in ("s3", "gs") else "[?#]"
+    return scheme + separator + re.split(end, rest)[0]
 
 
 def damaged(file: str, cause: str) -> CorruptIndexError:

@@ -154,3 +154,17 @@ def test_the_only_worker_dies_and_its_nanny_starts_another(nursed, tmp_path):
         )
     )
     assert while_it_dies(lambda: index.count_many(["e t"], client=nursed)) == [text.count(b"e t")]
+
+
+def test_an_adaptive_cluster_without_a_worker_starts_one(tmp_path):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **local) as cluster:
+        cluster.adapt(minimum=0, maximum=2, interval="100ms")
+        with Client(cluster) as client:
+            text = prose(50_000)
+            index = extmem.build(
+                tmp_path / "i", Document("a", text), client=client, memory="128MiB"
+            )
+            while client.nthreads():
+                time.sleep(0.1)
+            assert index.count_many(["e t"], client=client) == [text.count(b"e t")]

@@ -17,7 +17,7 @@ from moto.server import ThreadedMotoServer
 
 import extmem
 from experiments.server import serving
-from extmem_storage.backends import lmdb_environment, remote
+from extmem_storage.backends import link, lmdb_environment
 from extmem_storage.errors import without_credentials
 from oracle import check_every_query, occurrences, patterns_for
 from terminal import run
@@ -29,7 +29,7 @@ PATTERN = TEXTS[7][:12]
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    monkeypatch.setattr(remote, "PAUSES", (0, 0))
+    monkeypatch.setattr(link, "PAUSES", (0, 0))
 
 
 @pytest.fixture
@@ -288,6 +288,8 @@ class TestRemote:
         ("http://host:80/a@1/i?user=a@b.c&sig=SE CRET", "http://host:80/a@1/i"),
         ("https://me:SE CR/ET@host/i#SECRET", "https://host/i"),
         ("https://me:SEC?RET@host/i", "https://..."),
+        ("zip://i::https://me:SECRET@[::1]:80/a.zip?sig=SECRET", "zip://i::https://[::1]:80/a.zip"),
+        ("simplecache::s3://bucket/i?X-Amz-Signature=SECRET", "simplecache::s3://bucket/i"),
         ("a plain/path?", "a plain/path?"),
     ],
 )

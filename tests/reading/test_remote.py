@@ -2,14 +2,19 @@
 
 import email.utils
 import shutil
+import signal
 import socket
 import ssl
+import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import quote
 
 import botocore.config
+import botocore.session
 import fsspec
 import pytest
 import trustme
@@ -17,7 +22,9 @@ import zarr
 
 import extmem
 from experiments.server import serving
-from extmem_storage.backends import remote
+from extmem.serving import shelf
+from extmem_storage.backends import link
+from terminal import COMMAND
 from texts import prose
 
 TEXT = prose(200_000)
@@ -28,7 +35,7 @@ PATTERNS = [TEXT[at : at + 12] for at in range(0, 200_000, 20_000)]
 def pauses(monkeypatch):
     """The pauses that were asked for, none of which is made."""
     asked = []
-    monkeypatch.setattr(remote, "time", type("Clock", (), {"sleep": asked.append}))
+    monkeypatch.setattr(link, "pause", lambda _, seconds: asked.append(seconds))
     return asked
 
 
@@ -95,6 +102,108 @@ def test_retry_after_is_obeyed(server, pauses, opened, as_date):
     answers.append((503, {"Retry-After": "3600"}))
     with pytest.raises(extmem.StorageError, match="pause of 3600 s"):
         opened(server)
+
+
+def error(status, code):
+    body = f"<Error><Code>{code}</Code><Message>key SECRET</Message></Error>"
+    return status, {}, body.encode()
+
+
+def answer_first_with(server, *answers):
+    left = list(answers)
+    server.answer = lambda path: left.pop() if left else None
+
+
+@pytest.mark.parametrize(
+    ("headers", "seconds"),
+    [
+        ({"RateLimit": '"resolvers";r=0;t=280'}, 281),
+        ({"RateLimit": '"day";r=70;t=80000, "minute";r=0;t=20'}, 21),
+        ({"RateLimit-Reset": "33"}, 33),
+        ({"RateLimit": '"api";r=0;t=280', "Retry-After": "15"}, 15),
+    ],
+)
+def test_a_rate_limit_is_waited_for(server, pauses, caplog, headers, seconds):
+    answer_first_with(server, (429, headers))
+    check(http(server))
+    assert pauses == [seconds]
+    assert f"answered 429; waiting {seconds} s" in caplog.text
+
+
+@pytest.mark.parametrize("opened", [http, s3])
+def test_failures_that_pass_are_tried_again(server, pauses, opened):
+    for failure in (error(400, "RequestTimeout"), (522, {}), (503, {"RateLimit": '"a";r=0;t=99'})):
+        answer_first_with(server, failure, failure)
+        check(opened(server))
+    assert len(pauses) == 6 and max(pauses) < 1
+    pauses.clear()
+    answer_first_with(server, *[error(503, "SlowDown")] * 6)
+    check(opened(server))
+    assert pauses == sorted(pauses) and 30 < sum(pauses) < 50
+    server.answer = lambda path: error(503, "SlowDown")
+    with pytest.raises(extmem.StorageError, match=r"503 \(SlowDown\), in 7 attempts; try later"):
+        opened(server)
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_a_long_pause(server):
+    server.answer = lambda path: None if "zarr.json" in path else (429, {"Retry-After": "300"})
+    command = [*COMMAND, "count", f"{server.url}/bucket/i", "e"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+        assert b"waiting 300 s" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 128 + signal.SIGINT
+
+
+@pytest.mark.parametrize("opened", [http, s3])
+@pytest.mark.parametrize(
+    ("status", "code", "raised"),
+    [
+        (404, "NoSuchBucket", extmem.NotAnIndexError),
+        (403, "InvalidObjectState", extmem.StorageError),
+        (400, "ExpiredToken", extmem.StorageError),
+        (500, "InternalError", extmem.StorageError),
+    ],
+)
+def test_a_message_has_the_servers_code_and_no_more(server, opened, status, code, raised):
+    server.answer = lambda path: error(status, code)
+    with pytest.raises(raised, match=rf"\({code}\)") as caught:
+        opened(server)
+    assert "SECRET" not in str(caught.value)
+    server.answer = lambda path: (status, {"X-Error-Code": "\x1b[2J"})
+    with pytest.raises(raised, match=r"^[^(\x1b]*$"):
+        opened(server)
+
+
+@pytest.mark.parametrize("key", ["run#2", "what?", "100%25", "a+b"])
+def test_every_sign_in_a_key_is_a_letter(root, server, key):
+    shutil.copytree(root / "bucket/i", root / "bucket" / quote(key))  # the server does not unquote
+    index = extmem.open(f"s3://bucket/{key}", storage_options={"endpoint_url": server.url})
+    check(index)
+    assert index.path == f"s3://bucket/{key}"
+
+
+def test_a_server_refreshes_over_the_connections_that_it_has(root, server, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", server.url)
+    offered = shelf.Shelf(["s3://bucket/i"], "1MiB")
+    extmem.add(root / "bucket/i", extmem.Document("b", "NEWER"))
+    monkeypatch.setattr(botocore.session, "Session", None)
+    monkeypatch.setattr(offered._followed["i"], "_pause", 3600)
+    server.requests.clear()
+    server.delay = 0.05
+    with ThreadPoolExecutor(8) as pool:
+        assert {index.count("NEWER") for index in pool.map(offered.latest, [None] * 8)} == {1}
+    assert [path for path, _ in server.requests].count("/bucket/i/zarr.json") == 1
+
+
+def test_a_refresh_finds_credentials_that_were_replaced(server, monkeypatch):
+    index = extmem.open("s3://bucket/i", cache=0, storage_options={"endpoint_url": server.url})
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "later")
+    server.answer = lambda path: (
+        None if "=later/" in server.headers[-1]["authorization"] else error(400, "ExpiredToken")
+    )
+    assert not index.refresh()
+    check(index)
 
 
 @pytest.fixture
@@ -215,6 +324,31 @@ def test_any_file_system_of_fsspec(root):
         extmem.open(f"memory://{root.name}")
     with pytest.raises(extmem.UsageError, match="such as https"):
         extmem.open("unheard://of")
+
+
+@pytest.mark.parametrize(
+    ("url", "packing"),
+    [
+        ("tar://i::file://{archive}", "tar"),
+        ("tar://i::{archive}", "gztar"),
+        ("zip://i::file://{archive}", "zip"),
+        ("simplecache::file://{root}/bucket/i", "tar"),
+        ("simplecache::tar://i::file://{archive}", "tar"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # fsspec keeps an archive open
+def test_archives_and_caches_of_fsspec(root, url, packing):
+    archive = shutil.make_archive(root / "packed", packing, root / "bucket", "i")
+    index = extmem.open(url.format(archive=archive, root=root), cache=0)
+    check(index)
+    index.verify()
+    assert index.extract(0) == TEXT
+
+
+def test_a_chain_names_the_package_that_it_needs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gcsfs", None)
+    with pytest.raises(extmem.UsageError, match="gcsfs"):
+        extmem.open("simplecache::gs://bucket/i")
 
 
 @pytest.mark.parametrize(("scheme", "package"), [("gs", "gcsfs"), ("az", "adlfs")])

@@ -32,7 +32,7 @@ class Choice:
         if scope.paths or scope.relative:
             from extmem.format.ledger import latest_places
 
-            self._places = latest_places(snapshot.sealed.location.source())
+            self._places = latest_places(snapshot.sealed.location.source(snapshot.sealed.source))
             if scope.relative and not list(self._places):
                 raise UsageError(
                     f"{snapshot.path}: it does not know where its files are; leave out --relative, "

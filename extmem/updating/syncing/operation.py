@@ -79,7 +79,7 @@ class _Unread(Exception):
 
 def _attempt(order: Order, check: bool, progress: "Progress", caution: Caution) -> Outcome:
     with tempfile.TemporaryDirectory() as scratch:  # the index may be one that cannot be written
-        snapshot = open_snapshot(Location(order.path, {}), _CACHE_BYTES)
+        snapshot = open_snapshot(Location.of_a_writer(order.path), _CACHE_BYTES)
         plan = _Plan(order, snapshot, scratch, caution)
         if plan.survey.is_in_step and plan.heading().places == plan.ledger.heading.places:
             return plan.outcome(plan.summary_of_nothing())

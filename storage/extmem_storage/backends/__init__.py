@@ -1,8 +1,10 @@
 """Where an index is kept. A backend is a `Source` and, if it can be written, a `Target`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple, Protocol
 
+from extmem_storage._mapping import Mapping
 from extmem_storage.checksums import CHECKSUM_BYTES, is_intact
 from extmem_storage.errors import damaged
 from extmem_storage.record_log import Position
@@ -34,6 +36,21 @@ class Blob(NamedTuple):
         data, checksum = memoryview(stored)[:-CHECKSUM_BYTES], stored[-CHECKSUM_BYTES:]
         return cls(name, data, int.from_bytes(checksum, "little"))
 
+    def off_the_heap(self, directory: str) -> "Blob":
+        """The same in a file without a name, so that only the parts in use take memory."""
+        from tempfile import TemporaryFile
+
+        with suppress(OSError), TemporaryFile(dir=directory) as file:  # it may be read-only or full
+            file.write(self.data)
+            file.flush()
+            return self._replace(data=Mapping(file.fileno(), len(self.data)).view())
+        return self
+
+    def release(self) -> None:
+        """Give back the memory of the parts that have been used, if it is off the heap."""
+        if isinstance(mapping := self.data.obj, Mapping):
+            mapping.release()
+
 
 class Group(NamedTuple):
     """A page file and a blob under one name."""
@@ -61,6 +78,11 @@ class Source(Protocol):
     """Tells apart the files of a backend that has all its groups in one; otherwise 0."""
     manifest_name: str
     manifest: bytes | None
+    absence: str
+    """What a server said of a manifest that is missing, for the end of a message."""
+
+    def again(self) -> "Source | None":
+        """Another look, if this one has connections to share with it."""
 
     def is_current(self) -> bool:
         """Whether there has certainly been no commit since. It costs far less than another look."""

@@ -16,7 +16,7 @@ import requests
 import requests.adapters
 
 from extmem_storage.backends import replies
-from extmem_storage.backends.remote import CONNECTIONS, Transient
+from extmem_storage.backends.link import CONNECTIONS, Transient
 from extmem_storage.errors import StorageError, without_credentials
 
 _MOST_REDIRECTS = 10
@@ -47,12 +47,13 @@ class Http:
         self._targets: dict[str, str] = {}  # where each key was last redirected to
         self._connections: dict[int, _Connections] = {}  # by process
 
-    def get(self, key: str, span: range | None, size: int) -> bytes | None:
+    def get(self, key: str, span: range | None, size: int) -> bytes:
         try:
             with self._reply(key, span) as reply:
-                if reply.status_code == 404:
-                    return None
-                replies.check(f"{self.name}/{key}", reply.status_code, reply.headers, span, size)
+                name, status = f"{self.name}/{key}", reply.status_code
+                if status not in (200, 206):
+                    raise replies.refusal(name, status, reply.headers, _error_code(reply))
+                replies.check(name, status, reply.headers, span, size)
                 return replies.body(reply.iter_content(1 << 16), span, size, self._timeout)
         except requests.exceptions.SSLError as error:
             raise tls_failure(self.name, error, "REQUESTS_CA_BUNDLE") from None
@@ -149,6 +150,14 @@ class HuggingFace(Http):
             token = _saved_token()
         if token:
             self._headers.setdefault("Authorization", f"Bearer {token}")
+
+
+def _error_code(reply: requests.Response) -> str:
+    """A bucket that is read over plain HTTP names the error in a small XML body."""
+    with suppress(requests.RequestException):
+        if found := re.search(rb"<Code>([\w.]+)</Code>", next(reply.iter_content(4096), b"")):
+            return found[1].decode()
+    return ""
 
 
 def _saved_token() -> str:

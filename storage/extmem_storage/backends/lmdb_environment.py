@@ -36,6 +36,7 @@ class LmdbEnvironment:
     """The `Source` of an index in one LMDB file."""
 
     backend = "lmdb"
+    absence = ""
 
     def __init__(self, directory: str) -> None:
         self.name, self.manifest_name = directory, os.path.join(directory, DATA_FILE)
@@ -50,6 +51,9 @@ class LmdbEnvironment:
             raise tree.damaged("its number of values is wrong")
         self.mapping = Mapping(tree.descriptor, tree.size)
         self.file_id, self._metas = os.fstat(tree.descriptor).st_ino, tree.metas
+
+    def again(self) -> None:
+        return None
 
     def is_current(self) -> bool:
         """The mapping keeps this file's inode from being given to another."""

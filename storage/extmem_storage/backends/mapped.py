@@ -21,11 +21,15 @@ class ZarrDirectory:
     """The `Source` of an index that is a local Zarr group."""
 
     backend = "zarr"
+    absence = ""
     file_id = 0
 
     def __init__(self, directory: str) -> None:
         self.name, self.manifest_name = directory, os.path.join(directory, zarr_layout.METADATA)
         self.manifest = self._read_manifest()
+
+    def again(self) -> None:
+        return None
 
     def is_current(self) -> bool:
         return self._read_manifest() == self.manifest

@@ -1,43 +1,19 @@
 """A copy of a Zarr group that is read by ranges, a round's requests all at once."""
 
-import os
 import tempfile
-import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from extmem_storage.backends import Blob, Group, PageFile, zarr_layout
+from extmem_storage.backends.link import Absent, Denied, Link, Request
 from extmem_storage.checksums import CHECKSUM_BYTES
-from extmem_storage.errors import CorruptIndexError, StorageError, damaged
+from extmem_storage.errors import CorruptIndexError, damaged
 from extmem_storage.record_log import Position, read_records
 from extmem_storage.scheduler import Page
 
-CONNECTIONS = 64
-PAUSES = (0.1, 0.4, 1.6)  # in seconds, between attempts
-_LONGEST_WAIT = 60  # in seconds; a server that asks for more is given up on
 _LONGEST_REQUEST = 4 << 20
 _LARGEST_SMALL_FILE = 1 << 30
-
-
-class Transient(Exception):
-    """A failure that another attempt may not meet. It says what happened, without credentials."""
-
-    def __init__(self, cause: str, wait: float = 0) -> None:
-        super().__init__(cause)
-        self.wait = wait
-        """The seconds that the server has asked to be left alone."""
-
-
-class Denied(StorageError):
-    """A refusal. Without the right to list a bucket, a missing object is refused too."""
-
-
-class Transport(Protocol):
-    name: str
-
-    def get(self, key: str, span: range | None, size: int) -> bytes | None:
-        """Part of an object of `size` bytes, or all of one up to that; None if it is absent."""
+_MANIFEST = Request(zarr_layout.METADATA, None, _LARGEST_SMALL_FILE)
 
 
 class RemoteGroup:
@@ -46,11 +22,17 @@ class RemoteGroup:
     backend = "remote"
     file_id = 0
 
-    def __init__(self, transport: Transport) -> None:
-        self.name, self._transport = transport.name, transport
+    def __init__(self, link: Link) -> None:
+        self.name, self._link = link.name, link
         self.manifest_name = f"{self.name}/{zarr_layout.METADATA}"
-        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads do not survive a fork
-        self.manifest = self._attempts(zarr_layout.METADATA, None, _LARGEST_SMALL_FILE)
+        self.manifest, self.absence = self._latest_manifest(threading.Event())
+
+    def again(self) -> "RemoteGroup":
+        try:
+            return RemoteGroup(self._link)
+        except Denied:
+            self._link.renew()
+            return RemoteGroup(self._link)
 
     def is_current(self) -> bool:
         return False
@@ -58,10 +40,10 @@ class RemoteGroup:
     def open(self, groups: Sequence[Group]) -> list[tuple[PageFile, Blob]]:
         keys = [f"{group.name}/{zarr_layout.BLOB}/{zarr_layout.BLOB_CHUNK}" for group in groups]
         sizes = [group.blob_bytes + CHECKSUM_BYTES for group in groups]
-        replies = [self.ask(key, range(size), size) for key, size in zip(keys, sizes, strict=True)]
+        blobs = self.ask(map(Request, keys, map(range, sizes), sizes))()
         return [
-            (_Pages(self, group), Blob.checked(f"{self.name}/{key}", reply.result()))
-            for group, key, reply in zip(groups, keys, replies, strict=True)
+            (_Pages(self, group), Blob.checked(f"{self.name}/{key}", blob))
+            for group, key, blob in zip(groups, keys, blobs, strict=True)
         ]
 
     def verify(self, group: Group) -> None:
@@ -69,7 +51,7 @@ class RemoteGroup:
 
     def read_log(self, name: str, known: Position) -> list[bytes] | None:
         with tempfile.NamedTemporaryFile() as copy:
-            copy.write(self.ask(name, None, _LARGEST_SMALL_FILE).result())
+            copy.write(self.ask([Request(name, None, _LARGEST_SMALL_FILE)])()[0])
             copy.flush()
             try:
                 return read_records(copy.name, known)
@@ -81,44 +63,41 @@ class RemoteGroup:
     def size(self, groups: Sequence[Group]) -> int:
         return len(self.manifest or b"") + sum(map(zarr_layout.group_bytes, groups))
 
-    def ask(self, key: str, span: range | None, size: int) -> Future[bytes]:
-        if os.getpid() not in self._pools:
-            self._pools[os.getpid()] = ThreadPoolExecutor(CONNECTIONS, "extmem-remote")
-        return self._pools[os.getpid()].submit(self._get, key, span, size)
+    def ask(self, requests: Iterable[Request]) -> Callable[[], list[bytes]]:
+        """Send them all at once. The function returned waits for the replies."""
+        abandoned = threading.Event()
+        replies = [self._link.threads.submit(self._get, request, abandoned) for request in requests]
 
-    def _get(self, key: str, span: range | None, size: int) -> bytes:
-        failure: Exception = damaged(f"{self.name}/{key}", "the file is missing")
+        def wait() -> list[bytes]:
+            try:
+                return [reply.result() for reply in replies]
+            finally:
+                abandoned.set()
+                for reply in replies:
+                    reply.cancel()
+
+        return wait
+
+    def _get(self, request: Request, abandoned: threading.Event) -> bytes:
+        failure: Exception
         try:
-            if (data := self._attempts(key, span, size)) is not None:
-                return data
+            return self._link.get(request, abandoned)
+        except Absent as absent:
+            failure = damaged(f"{self.name}/{request.key}", f"the file is missing{absent}")
         except Denied as denied:
             failure = denied
         # Names are never used twice, so a replaced index can only be missing, never different.
-        if self._attempts(zarr_layout.METADATA, None, _LARGEST_SMALL_FILE) != self.manifest:
+        if self._latest_manifest(abandoned)[0] != self.manifest:
             raise CorruptIndexError(
                 f"{self.name}: the index was replaced while it was open; refresh or open it again"
             )
         raise failure
 
-    def _attempts(self, key: str, span: range | None, size: int) -> bytes | None:
-        for pause in (*PAUSES, None):
-            try:
-                data = self._transport.get(key, span, size)
-                if data is None or span is None or len(data) == len(span):
-                    return data
-                cause, wait = f"the reply had {len(data)} bytes instead of {len(span)}", 0.0
-            except Transient as failure:
-                cause, wait = str(failure), failure.wait
-            if wait > _LONGEST_WAIT:
-                raise StorageError(
-                    f"{self.name}/{key}: {cause}, and asks for a pause of {wait:.0f} s; try later"
-                )
-            if pause is not None:
-                time.sleep(max(pause, wait))
-        raise StorageError(
-            f"{self.name}/{key}: {cause}, in {len(PAUSES) + 1} attempts; "
-            "check the server and the copy"
-        )
+    def _latest_manifest(self, abandoned: threading.Event) -> tuple[bytes | None, str]:
+        try:
+            return self._link.get(_MANIFEST, abandoned), ""
+        except Absent as absent:
+            return None, str(absent)
 
 
 class _Pages:
@@ -131,17 +110,8 @@ class _Pages:
 
     def fetch(self, numbers: Sequence[int]) -> Callable[[], Sequence[Page]]:
         size, total = self._page_size, zarr_layout.shard_bytes(self.page_count, self._page_size)
-        replies = [self._source.ask(self._key, span, total) for span in self._spans(numbers)]
-
-        def wait() -> list[Page]:
-            try:
-                runs = [reply.result() for reply in replies]
-            finally:
-                for reply in replies:
-                    reply.cancel()
-            return [run[at : at + size] for run in runs for at in range(0, len(run), size)]
-
-        return wait
+        runs = self._source.ask(Request(self._key, span, total) for span in self._spans(numbers))
+        return lambda: [run[at : at + size] for run in runs() for at in range(0, len(run), size)]
 
     def _spans(self, numbers: Sequence[int]) -> Iterator[range]:
         """Neighbours share a request."""

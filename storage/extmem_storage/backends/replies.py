@@ -6,11 +6,16 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from extmem_storage.backends.remote import Denied, Transient
+from extmem_storage.backends.link import Absent, Denied, Transient
 from extmem_storage.errors import StorageError, damaged
 
 TIMEOUT = 30.0  # in seconds: for a connection, and for each MiB of a reply
-_WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
+# Cloudflare, which fronts many buckets, answers 520 to 524 when it cannot reach what is behind it.
+_WORTH_RETRYING = (408, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524)
+# These are the codes of S3 and its kin that say more than their status, which may be 400.
+_PASSING = ("RequestTimeout", "RequestTimeoutException", "InternalError", "PriorRequestNotComplete")
+_THROTTLED = ("SlowDown", "Throttling", "ThrottlingException", "RequestLimitExceeded", "ServerBusy")
+_EXPIRED = ("ExpiredToken", "InvalidToken", "TokenRefreshRequired")
 
 
 def timeout_of(options: Mapping[str, Any]) -> float:
@@ -26,25 +31,35 @@ def range_header(span: range) -> str:
     return f"bytes={span.start}-{span.stop - 1}"
 
 
+def refusal(name: str, status: int, headers: Mapping[str, str], code: str) -> Exception:
+    """What a status other than 200 and 206 means. `headers` are looked up in lower case.
+
+    `code` is the server's name for the error. The rest of a body may quote credentials.
+    """
+    code = code or headers.get("x-error-code") or headers.get("x-ms-error-code") or ""
+    said = f" ({code})" if re.fullmatch(r"[A-Za-z][A-Za-z0-9.]{0,63}", code) else ""
+    answer, is_throttled = (
+        f"the server answered {status}{said}",
+        status == 429 or code in _THROTTLED,
+    )
+    if is_throttled or status in _WORTH_RETRYING or code in _PASSING:
+        return Transient(answer, _seconds_to_wait(headers, is_throttled), is_throttled)
+    if status == 404:
+        return Absent(said)
+    if status == 416:
+        return damaged(name, "the file is cut short")
+    region = headers.get("x-amz-bucket-region", "")
+    hint = f", and set AWS_DEFAULT_REGION={region}" if re.fullmatch(r"[a-z0-9-]+", region) else ""
+    if status == 403:
+        hint = f", and that the file is there, since S3 says the same of a missing one{hint}"
+    kind = Denied if status in (401, 403) or code in _EXPIRED else StorageError
+    return kind(f"{name}: {answer}; check the credentials{hint}")
+
+
 def check(
     name: str, status: int, headers: Mapping[str, str], span: range | None, size: int
 ) -> None:
-    """Raise unless this is the reply that was asked for. `headers` are looked up in lower case."""
-    if status in _WORTH_RETRYING:
-        raise Transient(f"the server answered {status}", _seconds(headers.get("retry-after", "")))
-    if status == 416:
-        raise damaged(name, "the file is cut short")
-    if status not in (200, 206):
-        region = headers.get("x-amz-bucket-region", "")
-        hint = (
-            f", and set AWS_DEFAULT_REGION={region}" if re.fullmatch(r"[a-z0-9-]+", region) else ""
-        )
-        if status == 403:
-            raise Denied(
-                f"{name}: the server answered 403; check the credentials, and that the file is "
-                f"there, since S3 says the same of a missing one{hint}"
-            )
-        raise StorageError(f"{name}: the server answered {status}; check the credentials{hint}")
+    """Raise unless a reply that is no refusal has the range that was asked for."""
     if span is None or (status == 200 and len(span) == size):
         return
     found = re.fullmatch(r"bytes (\d+)-\d+/(\d+|\*)", headers.get("content-range", ""))
@@ -63,6 +78,21 @@ def body(chunks: Iterable[bytes], span: range | None, size: int, timeout: float)
         if time.monotonic() - started > timeout * (1 + len(held) / (1 << 20)):
             raise Transient("the reply was too slow")
     return bytes(held)
+
+
+def _seconds_to_wait(headers: Mapping[str, str], is_throttled: bool) -> float:
+    """`RateLimit` has each policy's remaining requests, and the seconds until there are more.
+
+    It also comes with replies that failed for other reasons.
+    """
+    if "retry-after" in headers or not is_throttled:
+        return _seconds(headers.get("retry-after", ""))
+    waits = [_seconds(headers.get("ratelimit-reset", ""))]
+    for policy in headers.get("ratelimit", "").split(","):
+        given = dict(re.findall(r";\s*([rt])=([0-9]{1,9})", policy))
+        if "t" in given and not int(given.get("r", 0)):
+            waits.append(int(given["t"]) + 1)  # the seconds may have been rounded down
+    return max(waits)
 
 
 def _seconds(retry_after: str) -> float:

@@ -7,7 +7,6 @@ import os
 from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
-from urllib.parse import urlsplit
 
 import botocore.config
 import botocore.session
@@ -15,7 +14,7 @@ from botocore import exceptions
 
 from extmem_storage.backends import replies
 from extmem_storage.backends.http import tls_failure
-from extmem_storage.backends.remote import CONNECTIONS, Transient
+from extmem_storage.backends.link import CONNECTIONS, Transient
 from extmem_storage.errors import StorageError, without_credentials
 
 _OURS = ("timeout", "headers", "anonymous", "profile", "config")
@@ -29,26 +28,26 @@ class S3:
 
     def __init__(self, url: str, options: Mapping[str, Any]) -> None:
         self.name = without_credentials(url).rstrip("/")
-        self._url, self._options, self._timeout = (
-            urlsplit(url),
-            options,
-            replies.timeout_of(options),
-        )
+        self._options, self._timeout = options, replies.timeout_of(options)
+        # This is no URL in the web's sense: `#`, `?` and `%` are letters of a key.
+        self._bucket, _, self._prefix = url.partition("://")[2].partition("/")
         self._clients = {os.getpid(): self._new_client()}  # a fork must share no socket
 
-    def get(self, key: str, span: range | None, size: int) -> bytes | None:
-        name, path = f"{self.name}/{key}", f"{self._url.path.strip('/')}/{key}".lstrip("/")
+    def get(self, key: str, span: range | None, size: int) -> bytes:
+        name, path = f"{self.name}/{key}", f"{self._prefix.strip('/')}/{key}".lstrip("/")
         client = self._clients.get(os.getpid()) or self._clients.setdefault(
             os.getpid(), self._new_client()
         )
         part = {"Range": replies.range_header(span)} if span else {}
         try:
-            reply = client.get_object(Bucket=self._url.netloc, Key=path, **part)
+            reply = client.get_object(Bucket=self._bucket, Key=path, **part)
             with closing(reply["Body"]) as stream:
                 replies.check(name, *_status_and_headers(reply), span, size)
                 return replies.body(stream.iter_chunks(1 << 16), span, size, self._timeout)
         except exceptions.ClientError as error:
-            refusal = _status_and_headers(error.response)
+            code = error.response.get("Error", {}).get("Code") or ""
+            code = "" if code.isdigit() else code  # without a body, botocore repeats the status
+            raise replies.refusal(name, *_status_and_headers(error.response), code) from None
         except exceptions.SSLError as error:
             raise tls_failure(self.name, error, "AWS_CA_BUNDLE") from None
         except (exceptions.ConnectTimeoutError, exceptions.ReadTimeoutError):
@@ -59,9 +58,6 @@ class S3:
             raise Transient("the connection failed") from None
         except (exceptions.BotoCoreError, ValueError) as error:
             raise self._unusable(error) from None
-        if refusal[0] != 404:
-            replies.check(name, *refusal, span, size)
-        return None
 
     def _new_client(self) -> Any:
         options = self._options

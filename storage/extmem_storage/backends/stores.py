@@ -4,12 +4,17 @@ A library's own message may hold a URL with its credentials, so none is ever pas
 """
 
 import os
+import threading
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from extmem_storage.backends import replies
-from extmem_storage.backends.remote import Denied, Transient
+from extmem_storage.backends.link import Absent, Denied, Transient
 from extmem_storage.errors import StorageError, without_credentials
+
+# fsspec hands one file system to all who name it, so its lock cannot belong to one index.
+_turns: dict[tuple[int, type], threading.Lock] = {}
 
 
 class ZarrStore:
@@ -22,7 +27,7 @@ class ZarrStore:
         if not getattr(store, "_is_open", True):
             self._open()
 
-    def get(self, key: str, span: range | None, size: int) -> bytes | None:
+    def get(self, key: str, span: range | None, size: int) -> bytes:
         from zarr.abc.store import RangeByteRequest
         from zarr.core.buffer import default_buffer_prototype
         from zarr.core.sync import sync
@@ -34,7 +39,9 @@ class ZarrStore:
             )
         except Exception as error:  # a store may raise anything
             raise _failure(f"{self.name}/{key}", error) from None
-        return None if found is None else bytes(found.to_bytes())
+        if found is None:
+            raise Absent
+        return bytes(found.to_bytes())
 
     def _open(self) -> None:
         """Zarr's own functions open a store that they are given, and some stores rely on that."""
@@ -59,29 +66,36 @@ class FileSystem:
         self.name, self._url, self._options = without_credentials(url).rstrip("/"), url, options
         self._opened = {os.getpid(): self._open()}  # fsspec's file systems do not survive a fork
 
-    def get(self, key: str, span: range | None, size: int) -> bytes | None:
-        system, path = self._opened.get(os.getpid()) or self._opened.setdefault(
+    def get(self, key: str, span: range | None, size: int) -> bytes:
+        system, path, turn = self._opened.get(os.getpid()) or self._opened.setdefault(
             os.getpid(), self._open()
         )
         part = {"start": span.start, "end": span.stop} if span else {}
         try:
-            return bytes(system.cat_file(f"{path.rstrip('/')}/{key}", **part))
+            with turn:
+                return bytes(system.cat_file(f"{path.rstrip('/')}/{key}", **part))
         except FileNotFoundError:
-            return None
+            raise Absent from None
         except Exception as error:  # a file system may raise anything
             raise _failure(f"{self.name}/{key}", error) from None
 
-    def _open(self) -> tuple[Any, str]:
+    def _open(self) -> tuple[Any, str, AbstractContextManager[Any]]:
         from fsspec.core import url_to_fs
+        from fsspec.implementations.cached import CachingFileSystem
 
         try:
             system, path = url_to_fs(self._url, **self._options)
+        except ImportError as error:  # fsspec's own words name the package to install
+            raise StorageError(f"{self.name}: {error}") from None
         except Exception as error:
             raise StorageError(
                 f"{self.name}: it cannot be opened ({type(error).__name__}); "
                 "check the URL, the credentials and storage_options"
             ) from None
-        return system, path
+        # An archive's readers share one position in its file, and a cache is read while it fills.
+        if getattr(system, "async_impl", False) and not isinstance(system, CachingFileSystem):
+            return system, path, nullcontext()
+        return system, path, _turns.setdefault((os.getpid(), type(system)), threading.Lock())
 
 
 def _failure(name: str, error: Exception) -> Exception:

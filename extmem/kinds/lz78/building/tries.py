@@ -83,9 +83,13 @@ class TrieWriter:
             with fillers.one() as filler:
                 return batch.pack(filler, self._group_pages)
 
-        share = shop.budget.share_of_tasks(8 * max(map(nodes.size, range(nodes.count))))
+        def share(batch: PageBatch) -> float:
+            """A large page gathers its entries from many buckets, and packing it joins them."""
+            return shop.budget.share_of_tasks(8 * largest + 2 * batch.begun_bytes)
+
+        largest = max(map(nodes.size, range(nodes.count)))
         with shop.workers.lane() as later:
-            for pages, columns in shop.workers.map(pack, batches(), lambda _: share):
+            for pages, columns in shop.workers.map(pack, batches(), share):
                 later(grid.add_columns, columns)
                 parts.pages.add_pages(pages)
         fillers.finish()

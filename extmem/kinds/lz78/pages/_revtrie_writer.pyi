@@ -3,6 +3,7 @@ from extmem.kinds.lz78.pages.shape import Shape
 from extmem_storage._buckets import Filler
 
 class PageBatch:
+    begun_bytes: int
     def pack(self, ranks: Filler, group_pages: int) -> tuple[list[bytes], list[bytes]]: ...
 
 class RevTrieCutter:

@@ -7,8 +7,6 @@ cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from array import array
-
 from extmem.kinds.lz78.building._records cimport LOW_BITS, Entry, String, read_string
 from extmem.kinds.lz78.pages._flags cimport flag_bits, write_flags
 from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
@@ -22,6 +20,8 @@ from extmem.structures._bits cimport (
     write_bits,
 )
 from extmem_storage._buckets cimport Filler, reserve
+
+from extmem_storage.scratch import zeroed
 
 
 cdef inline bint is_phrase(const Entry* entry) noexcept nogil:
@@ -52,20 +52,22 @@ cdef class PageBatch:
     cdef Widths widths
     cdef size_t payload_size
     cdef uint64_t first_rank
-    cdef object begun, entries
-    cdef list counts
+    cdef object entries
+    cdef list begun, counts  # `begun` has the first page's entries from each earlier bucket
+    cdef readonly size_t begun_bytes
 
     def pack(self, Filler ranks not None, uint32_t group_pages):
         """Return the pages, and each one's RL values as u32. It files the phrases' ranks."""
         cdef const Entry* entries = <const Entry*>view_of(self.entries).data
-        cdef size_t count, earlier = len(self.begun) // sizeof(Entry)
+        cdef size_t count, earlier = self.begun_bytes // sizeof(Entry)
         cdef const Entry* own
         cdef uint64_t rank = self.first_rank
         pages, columns = [], []
         for count in self.counts:
             own = entries
             if earlier:
-                joined = self.begun + (<char*>entries)[: (count - earlier) * sizeof(Entry)]
+                self.begun.append((<char*>entries)[: (count - earlier) * sizeof(Entry)])
+                joined, self.begun = b"".join(self.begun), []
                 own = <const Entry*>view_of(joined).data
             page, column = self.pack_page(own, count, rank, ranks, group_pages)
             pages.append(page)
@@ -132,7 +134,7 @@ cdef class RevTrieCutter:
     cdef RootBlockWriter root
     # The page being filled. `totals` are the subtree sizes of all the entries before each.
     cdef uint64_t first_rank
-    cdef bytes begun
+    cdef list begun
     cdef size_t count, varying_bits, full
     cdef uint32_t least_shared, most_shared
     cdef uint32_t[::1] shared, shared_bits
@@ -141,10 +143,10 @@ cdef class RevTrieCutter:
     def __cinit__(self, shape, RootBlockWriter root not None):
         self.widths, self.root = revtrie_widths(shape, lztrie_layout(shape)), root
         self.payload_size, self.labels = shape.payload_size, shape.labels
-        self.last_string, self.begun = bytes(8), b""
+        self.last_string, self.begun = bytes(8), []
         room = min(self.payload_size, shape.ranks) + 2
-        self.shared, self.totals = array("I", [0]) * room, array("Q", [0]) * room
-        self.shared_bits = array("I", [0]) * room
+        self.shared, self.shared_bits = zeroed(4 * room).cast("I"), zeroed(4 * room).cast("I")
+        self.totals = zeroed(8 * room).cast("Q")  # only what a page fills takes memory
 
     @property
     def total(self):
@@ -168,10 +170,10 @@ cdef class RevTrieCutter:
                 done = self.fill_page(entries, done, count)
             if done == count:
                 break
-            batch.counts.append(self.count)
+            self.end_page(batch)
             self.cross_edge(&entries[done], strings)
-            self.begun, first = b"", done
-        self.begun += (<char*>&entries[first])[: (count - first) * sizeof(Entry)]
+            first = done
+        self.begun.append((<char*>&entries[first])[: (count - first) * sizeof(Entry)])
         string = read_string(strings.data + entries[count - 1].record)
         self.last_string = string.data[: string.length + 8]
         return batch
@@ -180,7 +182,7 @@ cdef class RevTrieCutter:
         """Return the last page, unless the RevTrie is empty."""
         cdef PageBatch batch = self.new_batch(b"")
         if self.count:
-            batch.counts.append(self.count)
+            self.end_page(batch)
         self.shared[self.count] = 0
         self.root.cross_edge(&self.shared[0], &self.totals[0], self.count, False)
         return batch
@@ -189,8 +191,15 @@ cdef class RevTrieCutter:
         cdef PageBatch batch = PageBatch()
         batch.widths, batch.payload_size = self.widths, self.payload_size
         batch.first_rank, batch.counts = self.first_rank, []
-        batch.begun, batch.entries = self.begun, entries
+        batch.entries = entries
         return batch
+
+    cdef int end_page(self, PageBatch batch) except -1:
+        if not batch.counts:
+            batch.begun, batch.begun_bytes = self.begun, sum(map(len, self.begun))
+        batch.counts.append(self.count)
+        self.begun = []
+        return 0
 
     cdef size_t fill_page(self, const Entry* entries, size_t done, size_t stop) noexcept nogil:
         cdef size_t room = 8 * (self.payload_size - SPARE_BYTES - HEADER_BYTES)

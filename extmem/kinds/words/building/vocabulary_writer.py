@@ -36,12 +36,15 @@ def write_vocabulary(parts: NewParts, lexicon: Lexicon) -> Coding:
     # The strings are the terms, then the irregular words, then the separators.
     irregular = np.flatnonzero(is_word & (cases == IRREGULAR)).astype(np.uint32)
     spelled_out = np.concatenate([irregular, np.flatnonzero(~is_word).astype(np.uint32)])
-    strings = joined(folded, starts, examples) + joined(lexicon.spellings, offsets, spelled_out)
-    parts.resident["strings"] = strings + bytes(8)
+    strings = [joined(folded, starts, examples)]
+    del folded  # where every word is irregular, each of these has all the bytes of the vocabulary
+    strings += joined(lexicon.spellings, offsets, spelled_out), bytes(8)
+    parts.resident["strings"] = b"".join(strings)
+    del strings
     sizes = [np.zeros(1, np.uint32), np.diff(starts)[examples], np.diff(offsets)[spelled_out]]
     _write_numbers(parts, "string_starts", np.cumsum(np.concatenate(sizes)))
     _write_numbers(parts, "irregular_terms", terms[irregular])
-    del folded, view, starts, strings, sizes
+    del view, starts, sizes
 
     entries = terms.astype(np.int64)
     entries[spelled_out] = np.arange(len(examples), len(examples) + len(spelled_out))
