@@ -15,7 +15,7 @@ from extmem.ingest.listed import FileList
 from extmem.ingest.names import PathSet
 from extmem.ingest.places import UNREMEMBERED, Place, Places, absolute
 from extmem.ingest.reading import Reading
-from extmem.ingest.walk import index_around, status_of, walk
+from extmem.ingest.walk import index_around, status_of, status_of_named, walk
 
 STANDARD_INPUT = "-"
 _FILES_AHEAD, _BYTES_AHEAD = 32, 1 << 20
@@ -65,14 +65,14 @@ class Finder:
                 raise InputError("standard input cannot be both a document and the list of files")
             elif given == STANDARD_INPUT:
                 yield Found(None, STANDARD_INPUT, STANDARD_INPUT, None, True)
-            elif is_lasting(path := os.fsdecode(given), status := status_of(path)):
+            elif is_lasting(path := os.fsdecode(given), status := status_of_named(path)):
                 yield from self._at(path, chosen)
             else:
                 yield Found(None, path, path, status, True)
         if listed is not None:
             piped = Place(UNREMEMBERED, "", "", dict(chosen), base=os.getcwd())
             lasts = listed.path != STANDARD_INPUT and is_lasting(
-                listed.path, status_of(listed.path)
+                listed.path, status_of_named(listed.path)
             )
             place = self._places.take_list(listed.path, chosen) if lasts else piped
             yield from self.in_list(place, listed, chosen)

@@ -22,6 +22,14 @@ _GIT_HINT = "--gitignore leaves out what git ignores"
 _PART_OF_AN_INDEX = re.compile(r"(^|/)([a-z]+-[0-9a-f]{16}(/|\.mdb$|$)|zarr\.json$|data\.mdb$)")
 
 
+def status_of_named(path: str) -> os.stat_result:
+    """A path that a user names and that is not there is a slip, and no change to wait out."""
+    try:
+        return status_of(path)
+    except ChangedError as error:
+        raise InputError(str(error)) from None
+
+
 def status_of(path: str) -> os.stat_result:
     try:
         return os.stat(path)

@@ -48,6 +48,7 @@ def check_no_leftovers(path):
 
 
 @pytest.mark.parametrize("old", [None, OLD], ids=["first build", "overwrite"])
+@pytest.mark.slow
 def test_power_loss_at_every_step(tmp_path, monkeypatch, small_segments, old):
     (tmp_path / "disk").mkdir()
     path, crashes = tmp_path / "disk" / "index", []

@@ -107,3 +107,13 @@ def test_zeros_before_a_log_are_skipped_and_those_of_other_files_stay(zeros, pac
         assert f"starts with {zeros:,} zero bytes, which were skipped" in found.summary.notes[0]
     for name, rest in {"image": "some text", "a.log": "bin\0ary\0\0\1"}.items():
         assert read(name, pack(bytes(zeros) + rest.encode())).texts == ["\0" * zeros + rest]
+
+
+def test_a_header_in_capitals(tmp_path):
+    (tmp_path / "a.csv").write_text("ID,TEXT,Year\nx,one,2020\n")
+    index = extmem.build(tmp_path / "i", tmp_path / "a.csv", text_field="text", name_field="id")
+    (only,) = index.documents()
+    assert (only.name, index.extract(0), only.metadata) == ("x", b"one", {"Year": "2020"})
+    (tmp_path / "a.csv").write_text("Text,TEXT\none,two\n")
+    with pytest.raises(extmem.InputError, match="no column 'text'"):
+        extmem.build(tmp_path / "j", tmp_path / "a.csv", text_field="text")

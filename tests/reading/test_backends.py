@@ -158,6 +158,7 @@ class TestLmdb:
         with pytest.raises(extmem.CorruptIndexError, match="cut short"):
             extmem.open(data.parent)
 
+    @pytest.mark.slow
     def test_damage_is_an_error_or_harmless_for_readers_and_writers(self, data):
         whole, rng, noticed = data.read_bytes(), random.Random(0), 0
         trees = [

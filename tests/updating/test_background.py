@@ -276,6 +276,7 @@ def test_a_failure_is_a_warning_at_the_interpreters_end_too(tmp_path):
     assert ended.returncode == 0 and b"Traceback" not in ended.stderr
 
 
+@pytest.mark.slow
 def test_a_copy_made_beside_a_writer_is_one_state(store, tmp_path):
     def write():
         for number in range(150):

@@ -31,6 +31,7 @@ def cost_of(index, pattern):
     return io
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("a fifth deleted")
 class TestAFifthDeleted:
     """4,000 of 20,000 documents, in pages and documents an eighth of the usual size."""

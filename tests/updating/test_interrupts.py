@@ -81,8 +81,8 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "backend"),
     [
-        *((name, "zarr") for name in ("put", "delete", "nested")),
-        *(pytest.param(name, "zarr", marks=slow) for name in ("seal", "compact")),
+        ("put", "zarr"),
+        *(pytest.param(n, "zarr", marks=slow) for n in ("delete", "nested", "seal", "compact")),
         pytest.param("compact", "lmdb", marks=slow),
     ],
 )

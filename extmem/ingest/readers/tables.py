@@ -56,6 +56,7 @@ def read_table(file: IncomingFile, reading: Reading) -> Arrivals:
             reading.bad_record(file.name, *_why_no_header(file, reading))
         return
     is_unquoted, names = _is_unquoted(file, reading, layout), _names(layout)
+    names = _as_asked(names, {*reading.options.text_fields, reading.options.name_field or ""})
     rows = _Rows(file.name, decoded(file, reading)[0], layout, reading, is_unquoted)
     for path in (*reading.options.text_fields, reading.options.name_field):
         if path and layout.columns.count(path) > 1:
@@ -111,7 +112,9 @@ def _layout(file: IncomingFile, reading: Reading) -> _Layout | None:
     for separator in _SEPARATORS if file.ending != ".tsv" else "\t,;|":
         rows = _first_rows(file, reading, separator)
         for above, row in enumerate(rows):
-            if wanted <= set(columns := [cell.strip() for cell in row]):
+            columns = [cell.strip() for cell in row]
+            may_differ_in_case = not above and file.ending in _ENDINGS
+            if wanted <= set(_as_asked(columns, wanted) if may_differ_in_case else columns):
                 fits = [len(other) == len(row) for other in rows[above + 1 :] if other]
                 fit = sum(fits) / len(fits) if fits else -1
                 is_padded = len(row) > 1 and all(cell.startswith(" ") for cell in row[1:])
@@ -121,6 +124,16 @@ def _layout(file: IncomingFile, reading: Reading) -> _Layout | None:
     # A row of data can have a field's name as a cell, so an earlier row comes before a wider one.
     wide = [layout for layout in layouts if sum(map(bool, layout.columns)) > 1 and layout.fit]
     return max(wide or layouts, key=lambda it: (-it.above, len(it.columns), it.fit), default=None)
+
+
+def _as_asked(columns: list[str], wanted: set[str]) -> list[str]:
+    """A field that no column has stands for the only one that differs from it just in case."""
+    folded = [column.casefold() for column in columns]
+    asked = {n.casefold(): n for n in wanted - set(columns) if folded.count(n.casefold()) == 1}
+    return [
+        column if column in wanted else asked.get(key, column)
+        for column, key in zip(columns, folded, strict=True)
+    ]
 
 
 def _names(layout: _Layout) -> list[str]:

@@ -17,7 +17,7 @@ from extmem.ingest.inputs import Inputs
 from extmem.ingest.places import MOST_PLACES, Places, absolute
 from extmem.ingest.reading import KEPT, Reading
 from extmem.ingest.summary import BuildSummary
-from extmem.ingest.walk import status_of
+from extmem.ingest.walk import status_of_named
 from extmem.options import BuildOptions
 from extmem.reading.opening import open_snapshot
 from extmem.reading.snapshot import Snapshot
@@ -226,7 +226,7 @@ def _places_for(order: Order, ledger: Ledger) -> Places:
         return places
     for path in (*(order.inputs or ()), *filter(None, [listed])):
         is_known = places.has(absolute(path)) and not os.path.lexists(path)
-        if not is_known and (path == STANDARD_INPUT or not is_lasting(path, status_of(path))):
+        if not is_known and (path == STANDARD_INPUT or not is_lasting(path, status_of_named(path))):
             raise InputError(
                 f"{path}: a pipe cannot be read again, so `sync` cannot follow it; use `add`"
             )
