@@ -11,7 +11,8 @@ from extmem.building.directory import writing
 from extmem.building.new_index import Checkpoint, NewIndex
 from extmem.building.segment_writer import write_segments
 from extmem.errors import InputError
-from extmem.format.ledger import Heading, LedgerWriter
+from extmem.format.ledger import Heading
+from extmem.format.ledger_writer import LedgerWriter
 from extmem.ingest.feed import Feed
 from extmem.ingest.inputs import Input, Inputs
 from extmem.ingest.pieces import Piece

@@ -10,6 +10,7 @@ from extmem.building.directory import writing
 from extmem.building.new_index import NewIndex
 from extmem.errors import UsageError
 from extmem.format.ledger import Ledger
+from extmem.format.ledger_writer import copy_ledger
 from extmem.format.manifest import SegmentEntry, new_log_name, new_name_like
 from extmem.options import BuildOptions
 from extmem.reading.snapshot import Snapshot
@@ -54,6 +55,6 @@ def copy_snapshot(snapshot: Snapshot, path: str, options: BuildOptions, progress
             tails=tuple(renamed(manifest.tails)),
             dead=dead,
             log=log,
-            ledger=ledger.copy_to(path),
+            ledger=copy_ledger(ledger, path, ledger.heading),
         )
         new_index.commit(copied)

@@ -1,36 +1,28 @@
-"""The ledger: an index's inputs, and a record for each of their files. No search reads it.
+"""The ledger: an index's inputs, and a record for each of their files.
 
 It is a group like a segment's. The blob is a JSON object with the inputs. The pages are one zstd
 frame, of lines that are each a JSON array of `FileRecord`s.
 """
 
 import json
-import os
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import closing
-from itertools import islice
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import zstandard
 
 from extmem.errors import OptionError
 from extmem.format.manifest import LEDGER_PAGE, read_manifest
-from extmem.id_ranges import count_of
 from extmem.ingest.places import Place, Places
-from extmem.ingest.streams import Spool
 from extmem.options import READING, given_options
 from extmem.structures.parts import are_counts
-from extmem_storage import disk
 from extmem_storage.backends import Group, Source
-from extmem_storage.backends.zarr_layout import PAGES
 from extmem_storage.checksums import CHECKSUM_BYTES, checked
 from extmem_storage.errors import damaged
 from extmem_storage.scheduler import in_parts
 from extmem_storage.stamps import STAMP_BYTES
-from extmem_storage.writer import PageWriter, finish_group
 
 _PAYLOAD = LEDGER_PAGE - STAMP_BYTES - CHECKSUM_BYTES
-_PAGES_AT_ONCE, _RECORDS_A_LINE = 32, 1024
+_PAGES_AT_ONCE = 32
 _FEW_NAMES = 16
 _MALFORMED = "the list of files is malformed"
 
@@ -47,7 +39,7 @@ class Ledger:
     """An index that has none reads as if it had an empty one."""
 
     def __init__(self, source: Source, group: Group | None) -> None:
-        self.heading, self._group = Heading([], []), group
+        self.heading, self.group = Heading([], []), group
         if group is not None:
             ((self._pages, blob),) = source.open([group])
             try:
@@ -74,7 +66,7 @@ class Ledger:
                 yield from ((r[1], r[2]) for r in self._parsed(line) if r[1] in names)
 
     def _lines(self) -> Iterator[bytes]:
-        if self._group is None:
+        if self.group is None:
             return
         unpacker, rest = zstandard.ZstdDecompressor().decompressobj(), b""
         try:
@@ -94,67 +86,10 @@ class Ledger:
 
     def packed(self) -> Iterator[bytes]:
         left = self.heading.packed_bytes
-        for numbers in in_parts(
-            range(self._group.page_count if self._group else 0), _PAGES_AT_ONCE
-        ):
+        for numbers in in_parts(range(self.group.page_count if self.group else 0), _PAGES_AT_ONCE):
             pages = checked(self._pages.name, numbers, self._pages.fetch(numbers)())
             yield (data := b"".join(bytes(page)[:_PAYLOAD] for page in pages)[:left])
             left -= len(data)
-
-    def copy_to(self, directory: str, heading: Heading | None = None) -> Group | None:
-        """Write it again as a new group, perhaps with another heading."""
-        heading = heading or self.heading
-        if self._group is None:
-            return LedgerWriter(directory).finish(heading) if heading.places else None
-        return _written(directory, self.packed(), heading)
-
-
-class LedgerWriter:
-    """Nothing but a nameless file is in the directory before `finish`."""
-
-    def __init__(self, directory: str) -> None:
-        self._directory, self._packed = directory, Spool(directory)
-        self._packer = zstandard.ZstdCompressor(1, write_checksum=True).compressobj()
-        self._line: list[Any] = []
-        self.documents = 0
-
-    def add(self, record: Any) -> None:
-        self._line.append(record)
-        if len(self._line) == _RECORDS_A_LINE:
-            self._end_line()
-
-    def extend(self, records: Iterator[Any]) -> None:
-        while more := list(islice(records, _RECORDS_A_LINE - len(self._line))):
-            self._line += more[:-1]
-            self.add(more[-1])
-
-    def count(self) -> int:
-        self._end_line()
-        return self.documents
-
-    def finish(self, heading: Heading) -> Group:
-        heading = heading._replace(documents=self.count())
-        self._packed.add(self._packer.flush())
-        return _written(self._directory, self._packed.chunks(), heading)
-
-    def _end_line(self) -> None:
-        self.documents += count_of([bound for record in self._line for bound in record[3]])
-        line, self._line = json.dumps(self._line, separators=(",", ":")), []
-        self._packed.add(self._packer.compress(f"{line}\n".encode()))
-
-
-def _written(directory: str, chunks: Iterable[bytes], heading: Heading) -> Group:
-    name, size = f"files-{os.urandom(8).hex()}", 0
-    disk.make_directory(path := os.path.join(directory, name))
-    with closing(PageWriter(os.path.join(path, PAGES), LEDGER_PAGE)) as pages:
-        for chunk in chunks:
-            pages.add_bytes(chunk)
-            size += len(chunk)
-        pages.end_component("files")
-        pages.finish()
-    blob = json.dumps(heading._replace(packed_bytes=size)._asdict(), separators=(",", ":")).encode()
-    finish_group(path, blob)
-    return Group(name, pages.page_count, LEDGER_PAGE, len(blob))
 
 
 def _parsed(fields: dict[str, Any]) -> Heading:

@@ -11,6 +11,7 @@ from extmem.building.build import Progress, unwatched
 from extmem.building.directory import LockedDirectory, writing
 from extmem.errors import DocumentNotFoundError, UsageError
 from extmem.format.ledger import Heading, Ledger
+from extmem.format.ledger_writer import copy_ledger
 from extmem.globs import Globs
 from extmem.ingest.feed import Feed
 from extmem.ingest.inputs import Input, Inputs
@@ -146,7 +147,7 @@ def _ledger_of(snapshot: Snapshot) -> Ledger:
 
 
 def _besides(ledger: Ledger, path: str, heading: Heading) -> Besides:
-    return Besides(ledger=ledger.copy_to(path, heading) if heading != ledger.heading else None)
+    return Besides(ledger=copy_ledger(ledger, path, heading) if heading != ledger.heading else None)
 
 
 def compact_index(path: str, options: BuildOptions, progress: Progress) -> None:

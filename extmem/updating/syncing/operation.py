@@ -10,7 +10,8 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from extmem.errors import ChangedError, InputError, UsageError
-from extmem.format.ledger import Heading, Ledger, LedgerWriter
+from extmem.format.ledger import Heading, Ledger
+from extmem.format.ledger_writer import LedgerWriter
 from extmem.ingest.feed import Feed
 from extmem.ingest.finding import STANDARD_INPUT, is_lasting
 from extmem.ingest.inputs import Inputs
