@@ -40,7 +40,7 @@ fuzz: $(VENV)/tools
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0:max_allocation_size_mb=512 PYTHONMALLOC=malloc \
 	FUZZ_EXAMPLES=$(FUZZ_EXAMPLES) $(BIN)/pytest -q --capture=sys \
-		-o "pythonpath=build/fuzz/sanitized tests" tests/reading/test_fuzz.py
+		-o "pythonpath=build/fuzz/sanitized tests" tests/snapshot/test_fuzz.py
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

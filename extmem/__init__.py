@@ -1,7 +1,5 @@
 """Exact substring search over corpora larger than RAM."""
 
-import sys
-
 from extmem.api import add, build, compact, copy, open, remove
 from extmem.errors import (
     BudgetExceededError,
@@ -22,25 +20,15 @@ from extmem.in_step import sync, watch
 from extmem.index import Index
 from extmem.ingest.document import Document
 from extmem.ingest.summary import BuildSummary
-from extmem.query.explaining import Explanation, Read
-from extmem.query.grep.line import Line
-from extmem.query.hits import Hits
-from extmem.query.results import Assessment, Contamination, Counts, NextWords, Overlap, Span
-from extmem.query.snippets import Snippet, Snippets
-from extmem.reading.snapshot import DocumentInfo
+from extmem.results.explanation import Explanation, Read
+from extmem.results.hits import Hits
+from extmem.results.line import Line
+from extmem.results.reports import Assessment, Contamination, Counts, NextWords, Overlap, Span
+from extmem.results.snippets import Snippet, Snippets
+from extmem.snapshot.snapshot import DocumentInfo
 from extmem.store import Store
 from extmem_storage.budget import Budget
 from extmem_storage.pager import Access, IOStats
-
-# Pickles that release 0.1 made name these modules. Importing one imports its parent first.
-for _old, _new in {
-    "collection": "reading",
-    "collection.snapshot": "reading.snapshot",
-    "collection.sources": "reading.sources",
-    "query.words": "query",
-    "query.words.results": "query.results",
-}.items():
-    sys.modules[f"extmem.{_old}"] = sys.modules[f"extmem.{_new}"]
 
 __version__ = "0.1.0"
 __all__ = [

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
+from extmem._util.sizes import parse_size
 from extmem.errors import OptionError
 from extmem.index import Index
 from extmem.options import (
@@ -15,19 +16,18 @@ from extmem.options import (
     resolve_options,
     update_options,
 )
-from extmem.reading.opening import open_snapshot
-from extmem.reading.sources import Location, locate_index, writable_path
 from extmem.searchable import DEFAULT_CACHE, Path, Pattern, id_or_name
-from extmem.sizes import parse_size
+from extmem.snapshot.location import Location, locate_index, writable_path
+from extmem.snapshot.opener import open_snapshot
 
 if TYPE_CHECKING:
     from distributed import Client
     from zarr.abc.store import Store as ZarrStore
 
-    from extmem.building.build import Progress
     from extmem.ingest.inputs import Input
     from extmem.ingest.summary import BuildSummary
     from extmem.keywords import AddKeywords, BuildKeywords
+    from extmem.write.build import Progress
 
 
 def open(
@@ -178,7 +178,7 @@ def build(
     >>> index.count("compare")
     1
     """
-    from extmem.building.build import build_index, unwatched
+    from extmem.write.build import build_index, unwatched
 
     directory, settings = writable_path(path), resolve_options(config, options)
     summary = build_index(directory, inputs, settings, progress or unwatched, client)
@@ -226,8 +226,8 @@ def add(
     >>> extmem.add("plays.idx", extmem.Document("lear", "Let it be so")).count("be")
     4
     """
-    from extmem.building.build import unwatched
-    from extmem.updating.operations import add_documents
+    from extmem.write.build import unwatched
+    from extmem.write.updates import add_documents
 
     directory, settings = writable_path(path), options_for_inputs(config, options)
     summary = add_documents(directory, inputs, *settings, progress or unwatched)
@@ -271,7 +271,7 @@ def remove(
     >>> extmem.remove("plays.idx", "hamlet").count("be")
     1
     """
-    from extmem.updating.operations import remove_documents
+    from extmem.write.updates import remove_documents
 
     directory = writable_path(path)
     several = isinstance(documents, Iterable) and not isinstance(documents, Pattern)
@@ -313,8 +313,8 @@ def compact(
     >>> extmem.compact("plays.idx").info()["segments"]
     1
     """
-    from extmem.building.build import unwatched
-    from extmem.updating.operations import compact_index
+    from extmem.write.build import unwatched
+    from extmem.write.updates import compact_index
 
     directory = writable_path(path)
     settings = update_options(None, {"memory": memory, "jobs": jobs})
@@ -360,8 +360,8 @@ def copy(
     >>> extmem.copy("plays.idx", "copy.idx", backend="lmdb").count("be")
     3
     """
-    from extmem.building.build import unwatched
-    from extmem.building.copying import copy_snapshot
+    from extmem.write.build import unwatched
+    from extmem.write.copy import copy_snapshot
 
     directory = writable_path(target)
     settings = resolve_options(None, {"backend": backend, "overwrite": overwrite})

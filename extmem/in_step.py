@@ -9,14 +9,14 @@ from extmem.api import options_for_inputs, with_summary
 from extmem.errors import ChangedError, ExtmemError, IndexLockedError, InputError
 from extmem.index import Index
 from extmem.options import given_options
-from extmem.reading.sources import Location, writable_path
 from extmem.searchable import Path
+from extmem.snapshot.location import Location, writable_path
 
 if TYPE_CHECKING:
-    from extmem.building.build import Progress
     from extmem.ingest.summary import BuildSummary
     from extmem.keywords import AddKeywords
-    from extmem.updating.syncing.operation import Order
+    from extmem.write.build import Progress
+    from extmem.write.sync.sync import Order
 
 _TICKS_A_RETRY = 4
 
@@ -75,7 +75,7 @@ def sync(
     >>> extmem.sync("diary.idx").summary.differences
     {'diary.txt': 'changed'}
     """
-    from extmem.updating.syncing.operation import sync_index
+    from extmem.write.sync.sync import sync_index
 
     order = _order(path, inputs, force, config, options)
     summary, _ = sync_index(order, check, progress or (lambda *_: None))
@@ -123,10 +123,10 @@ def watch(
     >>> index.count("Rain")
     1
     """
-    from extmem.extras import require
+    from extmem._util.extras import require
     from extmem.format.ledger import latest_places
-    from extmem.updating.syncing.operation import sync_index
-    from extmem.updating.syncing.watching import ticks
+    from extmem.write.sync.sync import sync_index
+    from extmem.write.sync.ticks import ticks
 
     require("watchfiles", "watch")
     reported: dict[str, str] = {}  # by a file's path
@@ -177,7 +177,7 @@ def watch(
 
 def _order(path: Path, inputs: Any, force: bool, config: Path | None, options: Any) -> "Order":
     from extmem.ingest.inputs import as_several
-    from extmem.updating.syncing.operation import Order
+    from extmem.write.sync.sync import Order
 
     if inputs is not None:
         inputs = list(as_several(inputs))

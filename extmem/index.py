@@ -4,9 +4,9 @@ import threading
 from typing import TYPE_CHECKING, Any
 
 from extmem.errors import UsageError
-from extmem.reading.opening import open_snapshot, reopen_snapshot
-from extmem.reading.snapshot import Snapshot
 from extmem.searchable import Searchable
+from extmem.snapshot.opener import open_snapshot, reopen_snapshot
+from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from extmem.ingest.summary import BuildSummary

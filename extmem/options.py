@@ -5,12 +5,12 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from extmem.cores import cores
+from extmem._util.cores import cores
+from extmem._util.sizes import format_size, parse_size
+from extmem._util.text_encodings import as_utf8
 from extmem.errors import OptionError
 from extmem.kinds import KINDS
 from extmem.kinds.classic import VARIANTS
-from extmem.sizes import format_size, parse_size
-from extmem.text_encodings import as_utf8
 from extmem_storage.backends.local import TARGETS
 
 AUTO = "auto"  # for a build, which then picks a kind

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
+from extmem._util.sizes import parse_size
 from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.index import Index, lent
 from extmem.ingest.document import Document, to_bytes
@@ -21,17 +22,16 @@ from extmem.options import (
     resolve_options,
     update_options,
 )
-from extmem.reading.following import Follower
-from extmem.reading.fragments import size_of
-from extmem.reading.opening import open_snapshot
-from extmem.reading.snapshot import Snapshot
-from extmem.reading.sources import Location, writable_path
 from extmem.searchable import DEFAULT_CACHE, Searchable
-from extmem.sizes import parse_size
+from extmem.snapshot.follower import Follower
+from extmem.snapshot.fragments import size_of
+from extmem.snapshot.location import Location, writable_path
+from extmem.snapshot.opener import open_snapshot
+from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from extmem.keywords import StoreKeywords
-    from extmem.updating.store.writer import StoreWriter
+    from extmem.write.store.store_writer import StoreWriter
 
 
 class _Opening(NamedTuple):
@@ -269,7 +269,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         >>> list(notes)
         ['tuesday']
         """
-        from extmem.updating.store.transactions import Transaction
+        from extmem.write.store.transactions import Transaction
 
         return Transaction(self._writer, for_user=True)
 
@@ -429,7 +429,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
     def __del__(self) -> None:
         """A program that drops its store expects the lock to be free, and no job to hold it."""
         if self._is_open and any(w.upkeep.holds_the_writer for w in self._writers.values()):
-            from extmem.workers import this_thread
+            from extmem._util.workers import this_thread
 
             start_new_thread(self.close, ()) if this_thread.is_ours else self.close()
 
@@ -468,7 +468,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         return os.getpid() if self._opening.shared else 0
 
     def _open_writer(self) -> "StoreWriter":
-        from extmem.updating.store.writer import StoreWriter
+        from extmem.write.store.store_writer import StoreWriter
 
         seal_at, shared, wait, options, cache_bytes = self._opening
         writer = StoreWriter(self.path, seal_at, shared, wait)
@@ -499,7 +499,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
 
 
 def _is_new(path: str) -> bool:
-    from extmem.building.directory import is_vacant
+    from extmem.write.commit import is_vacant
 
     return is_vacant(path)
 

@@ -13,8 +13,8 @@ import extmem
 from extmem.cli import make_parser
 from extmem.format.manifest import FORMAT_VERSION
 from extmem.options import KINDS, BuildOptions
-from naive_words import naive_hits
-from oracle import occurrences, only_counts, patterns_for
+from support.naive_words import naive_hits
+from support.oracle import occurrences, only_counts, patterns_for
 
 FROZEN = Path(__file__).parent / "frozen"
 INDEXES = sorted(path for path in FROZEN.glob("format-*/*") if path.is_dir())

@@ -14,7 +14,7 @@ import pytest
 import extmem
 from extmem.cli import make_parser
 from extmem.options import BuildOptions
-from terminal import run
+from support.terminal import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

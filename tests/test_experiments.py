@@ -13,8 +13,8 @@ import pytest
 
 from experiments.baselines import TwoLevelSuffixArray
 from experiments.limited import StoppedError, each_within
-from oracle import occurrences, patterns_for
-from texts import prose
+from support.oracle import occurrences, patterns_for
+from support.texts import prose
 
 ROOT = Path(__file__).parents[1]
 CONFIGS = sorted(ROOT.glob("configs/experiments/*.toml"))

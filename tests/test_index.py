@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import extmem
 from extmem import Document
-from oracle import occurrences
-from texts import prose
+from support.oracle import occurrences
+from support.texts import prose
 
 
 def test_text_and_bytes_patterns_agree(build):

@@ -10,10 +10,10 @@ import pytest
 import extmem
 from extmem.ingest import walk
 from extmem.options import LEAST_MEMORY
-from oracle import occurrences
-from processes import PEAK, linux_only, python
-from terminal import on_terminal
-from texts import prose
+from support.oracle import occurrences
+from support.processes import PEAK, linux_only, python
+from support.terminal import on_terminal
+from support.texts import prose
 
 
 @linux_only

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from extmem import cores
+from extmem._util import cores
 
 
 @pytest.mark.parametrize(

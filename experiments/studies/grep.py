@@ -10,7 +10,7 @@ from statistics import median
 import extmem
 from experiments import corpora
 from experiments.lab import Lab, Row, timed
-from extmem.bench.running import evict_files
+from extmem.bench.runs import evict_files
 
 _RIPGREP = ("rg", "-uuu", "-a", "--no-config", "--no-heading")
 

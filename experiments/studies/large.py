@@ -12,7 +12,7 @@ from typing import Any
 
 import extmem
 from experiments.lab import MIB, Lab, Row, bytes_read, files_of, isolated, mapped, sample, timed
-from extmem.bench.running import evict_files
+from extmem.bench.runs import evict_files
 
 _LENGTH = 15
 _MOST_HITS = 1_000_000  # of a pattern that is checked against a scan

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from experiments.lab import Lab, Row, bytes_read, peak_bytes, sample, size_of, timed
 from experiments.limited import StoppedError, each_within
 from experiments.peers import PEERS, is_installed
-from extmem.bench.running import evict_files
+from extmem.bench.runs import evict_files
 
 _PASSAGE = 200
 # A slow peer is asked fewer queries: as many as it answers in this time, but at least so many.

@@ -6,7 +6,7 @@ from pathlib import Path
 import extmem
 from experiments.figures import draw, logarithmic, panels
 from experiments.lab import Lab, Row, sample
-from extmem.bench.running import run_queries
+from extmem.bench.runs import run_queries
 
 PHASES = ("total", "tries", "type 1", "type 2", "type 3")
 LENGTH, PAGES = "pattern length m (bytes)", "pages a locate"

@@ -7,7 +7,7 @@ from unittest.mock import patch
 import extmem
 from experiments.figures import distinct, draw, logarithmic, panels
 from experiments.lab import MIB, Lab, Row, sample
-from extmem.bench.running import run_queries
+from extmem.bench.runs import run_queries
 from extmem.options import BuildOptions
 
 

@@ -10,7 +10,7 @@ import extmem
 from experiments import baselines
 from experiments.figures import distinct, draw, logarithmic, panels
 from experiments.lab import Lab, Row, sample
-from extmem.bench.running import run_queries
+from extmem.bench.runs import run_queries
 
 SIZE, COUNT, LOCATE, YIELD = "size over text", "pages a count", "pages a locate", "hits a page"
 

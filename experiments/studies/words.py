@@ -15,12 +15,12 @@ import pydivsufsort
 
 import extmem
 from experiments.lab import MIB, Lab, Row, isolated, size_of, timed
-from extmem.bench.running import run_queries
-from extmem.kinds.words._tokens import word_bounds
-from extmem.kinds.words.building._lexicon import Lexicon
-from extmem.kinds.words.building.codes import hu_tucker_lengths, huffman_lengths
-from extmem.kinds.words.characters import SEPARATOR
+from extmem.bench.runs import run_queries
+from extmem.kinds.words.stages._lexicon import Lexicon
+from extmem.kinds.words.stages.codes import hu_tucker_lengths, huffman_lengths
 from extmem.structures.arrays import Array
+from extmem.structures.words._tokens import word_bounds
+from extmem.structures.words.characters import SEPARATOR
 
 _ROW_BYTES = 4096
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import TypeAlias
 
+from extmem._util.text_encodings import as_utf8
 from extmem.errors import InputError, UsageError
 from extmem.index import Index
-from extmem.query.matchers import finds_any_bytes
-from extmem.text_encodings import as_utf8
+from extmem.search.matchers import finds_any_bytes
 
 Passage: TypeAlias = list[tuple[int, int, int]]  # a document, start and stop for each of its parts
 _WORD_MARGIN = 100
@@ -82,7 +82,7 @@ class Text:
 
 def _whole_words(text: bytes, start: int, stop: int) -> bytes:
     """Those that a passage touches, or else the nearest; empty if there is none."""
-    from extmem.kinds.words._tokens import word_bounds
+    from extmem.structures.words._tokens import word_bounds
 
     if not (bounds := word_bounds(text)):
         return b""

@@ -16,7 +16,7 @@ from extmem.cli.output import Output, discard, note
 from extmem_storage.errors import without_credentials
 
 _ERROR = 2
-_GROUPS = ("write", "search", "grep", "comparing", "inspect", "measure", "serve")
+_GROUPS = ("write", "search", "grep", "spans", "inspect", "measure", "serve")
 _GROUP_OF = {
     "grep": "grep",
     "sync": "write",

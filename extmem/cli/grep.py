@@ -10,7 +10,8 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import extmem
-from extmem.cli.common import (
+from extmem.cli.change_notes import noting, tell_of_changes
+from extmem.cli.command import (
     Commands,
     add_query,
     not_negative,
@@ -18,18 +19,17 @@ from extmem.cli.common import (
     suggest_normal_form,
 )
 from extmem.cli.grep_output import GrepPrinter, print_json
-from extmem.cli.matching import (
+from extmem.cli.output import Output, note
+from extmem.cli.query_flags import (
     add_distances,
     add_where,
     tell_of_slips,
     tell_of_units,
     telling_of_scans,
 )
-from extmem.cli.output import Output, note
-from extmem.cli.staleness import noting, tell_of_changes
 
 if TYPE_CHECKING:
-    from extmem.query.grep.lines import Lines
+    from extmem.search.grep.lines import Lines
 
 
 # The flags that decide what is read. `explain` takes these too.
@@ -131,7 +131,7 @@ def selection(
     arguments: argparse.Namespace, patterns: list[bytes], paths: list[str]
 ) -> dict[str, Any]:
     """The keywords of `Index.grep` that those flags stand for."""
-    from extmem.query.grep.syntax import has_only_lower_case
+    from extmem.search.grep.syntax import has_only_lower_case
 
     is_lower = arguments.case == "smart" and has_only_lower_case(
         list(map(os.fsdecode, patterns)), arguments.fixed_strings
@@ -265,7 +265,7 @@ def _advise(
 ) -> None:
     """Say where GNU grep would read a pattern otherwise, and where another normal form occurs."""
     if not matching["fixed"]:
-        from extmem.query.grep.syntax import misreadings
+        from extmem.search.grep.syntax import misreadings
 
         output.flush()
         texts = (

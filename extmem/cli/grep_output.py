@@ -9,9 +9,9 @@ from itertools import chain
 from operator import attrgetter
 
 import extmem
+from extmem._util.printable import printable
 from extmem.cli.output import Output
 from extmem.ingest.document import to_bytes
-from extmem.printable import printable
 from extmem_storage.scheduler import in_parts
 
 _NAME, _NUMBER, _MATCH = b"35", b"32", b"1;31"

@@ -4,10 +4,10 @@ import argparse
 import re
 
 import extmem
-from extmem.cli.common import Commands, add_query, described, document_of
+from extmem._util.printable import printable
+from extmem._util.sizes import format_size
+from extmem.cli.command import Commands, add_query, described, document_of
 from extmem.cli.output import Output, counted, note
-from extmem.printable import printable
-from extmem.sizes import format_size
 from extmem_storage.scheduler import DIRECTORY
 
 # The component `metadata` is the manifest, Zarr's own files and the ledger. The documents' metadata

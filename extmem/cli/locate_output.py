@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import extmem
+from extmem._util.printable import printable
+from extmem.cli.change_notes import MOST_DOCUMENTS
 from extmem.cli.output import Output
-from extmem.cli.staleness import MOST_DOCUMENTS
-from extmem.printable import printable
-from extmem.query.hits import columns_of, rows_of
+from extmem.results.hits import columns_of, rows_of
 
 _WITH_COST = '{}, "length": {}, "cost": {}, "strand": {}'
 

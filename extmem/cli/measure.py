@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import extmem
 from extmem.bench.devices import DEVICES
 from extmem.cli import grep
-from extmem.cli.common import (
+from extmem.cli.command import (
     Commands,
     add_command,
     add_pattern,
@@ -20,9 +20,9 @@ from extmem.cli.common import (
     positive,
     traced,
 )
-from extmem.cli.matching import add_dna, tell_of_units
 from extmem.cli.output import Output
-from extmem.query.matchers import finds_any_bytes
+from extmem.cli.query_flags import add_dna, tell_of_units
+from extmem.search.matchers import finds_any_bytes
 from extmem.searchable import DEFAULT_CACHE
 from extmem_storage.errors import without_credentials
 
@@ -108,7 +108,7 @@ def _bench(arguments: argparse.Namespace, output: Output) -> int:
     extmem bench corpus.idx --length 5,15 --number 200 --csv
     extmem bench small.idx fast.idx --patterns wanted.txt --per-query --device hdd
     """
-    from extmem.bench import tables
+    from extmem.bench import printouts
 
     if arguments.csv and output.as_json:
         raise extmem.UsageError("give either --csv or --json")
@@ -120,16 +120,18 @@ def _bench(arguments: argparse.Namespace, output: Output) -> int:
         for row in rows:
             output.record(row)
     elif arguments.csv:
-        output.text(tables.as_csv(rows))
+        output.text(printouts.as_csv(rows))
     else:
-        as_table = tables.queries_as_table if arguments.per_query else tables.summaries_as_table
+        as_table = (
+            printouts.queries_as_table if arguments.per_query else printouts.summaries_as_table
+        )
         output.text(as_table(rows))
     return 0
 
 
 def _rows(operation: str, arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """Each workload is put to each index in turn, so that their rows stand side by side."""
-    from extmem.bench.running import costs_of, summed_up
+    from extmem.bench.runs import costs_of, summed_up
 
     device, done = DEVICES.get(arguments.device), 0
     how: dict[str, Any] = {

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import TextIO
 
+from extmem._util.deep_json import at_any_depth
+from extmem._util.printable import printable
 from extmem.errors import UsageError
-from extmem.nesting import at_any_depth
-from extmem.printable import printable
 
 
 class Output:

@@ -6,7 +6,7 @@ from codecs import BOM_UTF8
 from typing import NamedTuple
 
 import extmem
-from extmem.cli.common import from_hex, pattern_of, read_pattern_lines
+from extmem.cli.command import from_hex, pattern_of, read_pattern_lines
 from extmem.cli.output import note
 
 _FASTA_NAME = re.compile(r"\.(fa|fasta|fna|fas|faa)(\.(gz|zst|xz|bz2|lz4))?\Z", re.IGNORECASE)

@@ -8,7 +8,9 @@ from functools import partial
 from itertools import compress
 
 import extmem
-from extmem.cli.common import (
+from extmem._util.printable import printable
+from extmem.cli.change_notes import MOST_DOCUMENTS, tell_of_changes
+from extmem.cli.command import (
     Commands,
     add_pattern,
     add_query,
@@ -18,7 +20,10 @@ from extmem.cli.common import (
     suggest_normal_form,
 )
 from extmem.cli.locate_output import BedPrinter, HitPrinter
-from extmem.cli.matching import (
+from extmem.cli.output import Output, note
+from extmem.cli.patterns import Given, blamed, patterns_of
+from extmem.cli.progress import progress_bar
+from extmem.cli.query_flags import (
     add_distances,
     add_dna,
     add_where,
@@ -29,13 +34,8 @@ from extmem.cli.matching import (
     tell_of_units,
     telling_of_scans,
 )
-from extmem.cli.output import Output, note
-from extmem.cli.patterns import Given, blamed, patterns_of
-from extmem.cli.progress import progress_bar
-from extmem.cli.staleness import MOST_DOCUMENTS, tell_of_changes
 from extmem.errors import PatternError
-from extmem.printable import printable
-from extmem.query.hits import rows_of
+from extmem.results.hits import rows_of
 from extmem_storage.scheduler import T
 
 _LOCATED_AT_ONCE = 64

@@ -3,11 +3,11 @@
 import argparse
 
 import extmem
-from extmem.cli.common import Commands, add_command, not_negative, positive, read_text
+from extmem._util.extras import require
+from extmem.cli.command import Commands, add_command, not_negative, positive, read_text
 from extmem.cli.output import Output
-from extmem.extras import require
 from extmem.searchable import DEFAULT_CACHE
-from extmem.serving.settings import Settings
+from extmem.server.settings import Settings
 
 
 def add_commands(commands: Commands) -> None:
@@ -42,8 +42,8 @@ def _serve(arguments: argparse.Namespace, output: Output) -> int:
     """
     for module in ("fastapi", "uvicorn"):
         require(module, "serve")
-    from extmem.serving.guard import is_loopback, name_in
-    from extmem.serving.launching import serve
+    from extmem.server.guard import is_loopback, name_in
+    from extmem.server.processes import serve
 
     def announce(address: str) -> None:
         if output.as_json:

@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any
 
 import extmem
-from extmem.cli.common import Commands, add_command, document_of
+from extmem._util.printable import printable
+from extmem._util.sizes import format_size
+from extmem.cli.command import Commands, add_command, document_of
 from extmem.cli.output import Output, counted, note
 from extmem.cli.progress import progress_bar
 from extmem.kinds import KINDS
 from extmem.kinds.classic import VARIANTS
 from extmem.options import AUTO, FORMATS, PER_INDEX, QUOTINGS, BuildOptions, given_options
-from extmem.printable import printable
-from extmem.sizes import format_size
 from extmem_storage.backends.local import TARGETS
 
 _HELD_BACK = "Until then the index keeps what it had of that, and the watch goes on"

@@ -19,8 +19,8 @@ from contextlib import suppress
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
+from extmem._util.deep_json import at_any_depth
 from extmem.format import fields, origins, sorted_names, tails
-from extmem.nesting import at_any_depth
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.checksums import checksum

@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from extmem.nesting import at_any_depth
+from extmem._util.deep_json import at_any_depth
 from extmem_storage.errors import MalformedData
 
 SECTION = "fields"

@@ -9,9 +9,9 @@ from typing import Any
 
 import zstandard
 
+from extmem._util.id_ranges import count_of
 from extmem.format.ledger import Heading, Ledger
 from extmem.format.manifest import LEDGER_PAGE
-from extmem.id_ranges import count_of
 from extmem.ingest.streams import Spool
 from extmem_storage import disk
 from extmem_storage.backends import Group

@@ -19,8 +19,8 @@ from array import array
 from bisect import bisect_left
 from typing import NamedTuple, Self
 
+from extmem._util.deep_json import at_any_depth
 from extmem.ingest.document import exact_json
-from extmem.nesting import at_any_depth
 from extmem_storage.errors import MalformedData
 from extmem_storage.record_log import START, Position
 

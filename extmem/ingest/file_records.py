@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from extmem.id_ranges import count_of, extend
+from extmem._util.id_ranges import count_of, extend
+from extmem.ingest.file_finder import Found
 from extmem.ingest.files import stamp_of
-from extmem.ingest.finding import Found
-from extmem.ingest.reading import Bookmark, Incoming
+from extmem.ingest.reader_context import Bookmark, Incoming
 
 # A smaller file that grows is read again whole. That takes no longer, and leaves no seam.
 LEAST_GROWING = 64 << 10

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 from typing import NamedTuple, TypeAlias
 
+from extmem._util.text_encodings import encoding_of
 from extmem.ingest.incoming_file import IncomingFile, Resemblance
-from extmem.ingest.readers import compression, jsonl, sequences, tables
-from extmem.ingest.readers.lines import read_lines
-from extmem.ingest.readers.text import read_text
-from extmem.ingest.reading import Incoming, Reading
-from extmem.text_encodings import encoding_of
+from extmem.ingest.reader_context import Incoming, Reading
+from extmem.ingest.readers import compression, delimited, jsonl, sequences
+from extmem.ingest.readers.line_cutter import read_lines
+from extmem.ingest.readers.plain_text import read_text
 
 Recogniser: TypeAlias = Callable[[IncomingFile, Reading], bool | Resemblance]
 # A reader gives documents, or the files inside its own; and None before it takes more memory.
@@ -145,7 +145,7 @@ FORMATS = {
         Format("json", jsonl.read_json, jsonl.is_json),
         Format("fastq", sequences.read_fastq, sequences.is_fastq, (".fastq",)),
         Format("fasta", sequences.read_fasta, sequences.is_fasta, sequences.FASTA_ENDINGS),
-        Format("csv", tables.read_table, tables.is_table),
+        Format("csv", delimited.read_table, delimited.is_table),
         Format("lines", read_lines, resumes=True),
         TEXT,
         BYTES,

@@ -7,22 +7,22 @@ from contextlib import closing
 from itertools import count
 from typing import Any, TypeAlias, TypeGuard
 
+from extmem._util.deep_json import is_too_deep
 from extmem.errors import InputError
 from extmem.ingest.document import Document, to_bytes
 from extmem.ingest.feed import Feed
+from extmem.ingest.file_finder import Finder, Found, read_ahead
+from extmem.ingest.file_list import FileList
 from extmem.ingest.file_records import FileRecord, FileTally
 from extmem.ingest.files import FileContent, unreadable
-from extmem.ingest.finding import Finder, Found, read_ahead
-from extmem.ingest.listed import FileList
-from extmem.ingest.names import UniqueNames
+from extmem.ingest.layers import documents_in
+from extmem.ingest.name_sets import UniqueNames
 from extmem.ingest.pieces import Piece, extras_of
 from extmem.ingest.places import MOST_PLACES, UNREMEMBERED, Places
+from extmem.ingest.reader_context import Arrivals, Bookmark, Incoming, Reading
 from extmem.ingest.readers.records import TOO_DEEP
-from extmem.ingest.reading import Arrivals, Bookmark, Incoming, Reading
 from extmem.ingest.streams import Spool
 from extmem.ingest.summary import BuildSummary
-from extmem.ingest.unwrapping import documents_in
-from extmem.nesting import is_too_deep
 from extmem.options import BuildOptions, for_reading
 
 Input: TypeAlias = str | os.PathLike[str] | Document

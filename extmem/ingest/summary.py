@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-from extmem.named_tuples import WithLaterFields
+from extmem._util.named_tuples import WithLaterFields
 
 
 class _Counts(NamedTuple):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from extmem.errors import ChangedError, InputError
 from extmem.ingest.files import unreadable
-from extmem.ingest.names import PathSet, sorted_on_disk
-from extmem.ingest.reading import Reading
+from extmem.ingest.name_sets import PathSet, sorted_on_disk
+from extmem.ingest.reader_context import Reading
 from extmem_storage.backends.lmdb_environment import DATA_FILE
 from extmem_storage.backends.local import local_source
 from extmem_storage.backends.zarr_layout import METADATA
@@ -129,7 +129,7 @@ def _opened(
 ) -> _Open:
     """Git lists a repository inside another, or a link, as one path. So it is asked again there."""
     if reading.options.gitignore and (kept is None or not kept.has_below(in_git[:-1])):
-        from extmem.ingest.ignoring import kept_by_git
+        from extmem.ingest.gitignore import kept_by_git
 
         kept, in_git = kept_by_git(path), ""
     return _Open(relative, status, names, kept, in_git)

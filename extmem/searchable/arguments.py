@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from operator import index as as_integer
 from typing import Any, TypeAlias
 
-from extmem.cores import cores
+from extmem._util.cores import cores
 from extmem.errors import UsageError
 from extmem.ingest.document import to_bytes
-from extmem.query.matchers import Nearness
-from extmem.reading.snapshot import Snapshot
+from extmem.search.matchers import Nearness
+from extmem.snapshot.snapshot import Snapshot
 
 Path: TypeAlias = str | os.PathLike[str]
 Pattern: TypeAlias = str | bytes | bytearray | memoryview

@@ -3,16 +3,16 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
+from extmem._util.interrupts import Closing
 from extmem.ingest.document import to_bytes
-from extmem.interrupts import Closing
-from extmem.query.matchers import approximate_matcher, matcher_for, require_words
-from extmem.query.question import Question
-from extmem.reading.snapshot import Snapshot
+from extmem.search.engine import Question
+from extmem.search.matchers import approximate_matcher, matcher_for, require_words
 from extmem.searchable.arguments import Pattern, located, nearness
+from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from extmem.query.conditions import Where
-    from extmem.query.metadata import Filter
+    from extmem.search.conditions import Where
+    from extmem.search.metadata_filter import Filter
 
 
 class Opened(Closing, ABC):
@@ -55,6 +55,6 @@ class Opened(Closing, ABC):
     def _filter(self, snapshot: Snapshot, where: "Where | None") -> "Filter | None":
         if not where and where != "":
             return None
-        from extmem.query.metadata import Filter
+        from extmem.search.metadata_filter import Filter
 
         return Filter(located(snapshot), where, self._awaits_fields)

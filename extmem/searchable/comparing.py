@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 from extmem.errors import UsageError
 from extmem.ingest.document import Document, to_bytes
-from extmem.query.matchers import finds_any_bytes, require_words
-from extmem.query.results import Contamination, NextWords, Overlap
-from extmem.reading.snapshot import Snapshot
+from extmem.results.reports import Contamination, NextWords, Overlap
+from extmem.search.matchers import finds_any_bytes, require_words
 from extmem.searchable.arguments import Pattern, cores_for, not_negative, pattern_bytes, positive
 from extmem.searchable.base import Opened
+from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from extmem.query.batches.choosing import Progress
+    from extmem.search.batches.planner import Progress
 
 MIN_WORDS, MIN_BYTES = 8, 50
 WINDOW, NGRAM = 50, 13
@@ -46,7 +46,7 @@ class Comparing(Opened):
         [('dog', 2), ('brown', 1)]
         """
         snapshot = require_words(self._snapshot, "next_words")
-        from extmem.query.following import next_words
+        from extmem.search.next_words import next_words
 
         return next_words(snapshot, pattern_bytes(phrase), not_negative(top, "top"), back_off)
 
@@ -80,7 +80,7 @@ class Comparing(Opened):
         >>> [span[:2] for span in plays.overlap("So that is the plan", min_bytes=8).spans]
         [(2, 15)]
         """
-        from extmem.query.spans.overlapping import overlap
+        from extmem.search.spans.overlap import overlap
 
         snapshot, words = self._located, None if min_words == MIN_WORDS else min_words
         lengths = ("min_bytes", min_bytes, MIN_BYTES), ("min_words", words, MIN_WORDS)
@@ -130,7 +130,7 @@ class Comparing(Opened):
         >>> [(row.found, row.windows, row.verdict) for row in rows]
         [(4, 5, 'dirty'), (0, 1, 'clean')]
         """
-        from extmem.query.spans.contamination import contamination
+        from extmem.search.spans.contamination import contamination
 
         if isinstance(texts, str | bytes | Document):
             raise TypeError("texts is an iterable of texts; put a single one in a list")

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 from extmem.errors import UsageError
 from extmem.ingest.document import to_bytes
-from extmem.query.results import Counts
-from extmem.reading.snapshot import Snapshot
+from extmem.results.reports import Counts
 from extmem.searchable.arguments import Pattern, cores_for
 from extmem.searchable.base import Opened
+from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from extmem.query.batches.choosing import Progress
-    from extmem.query.conditions import Where
+    from extmem.search.batches.planner import Progress
+    from extmem.search.conditions import Where
 
 
 class Counting(Opened):
@@ -149,7 +149,7 @@ class Counting(Opened):
         >>> plays.count_by("be", "act")
         {3: 2, None: 1}
         """
-        from extmem.query.metadata import count_by, require_fields
+        from extmem.search.metadata_filter import count_by, require_fields
 
         if not isinstance(field, str):
             raise TypeError(f"a field's name must be a str, not {type(field).__name__}")
@@ -250,17 +250,17 @@ def _batch(
     progress: "Progress | None",
     client: "Client | None",
 ) -> list[int]:
-    from extmem.query.batches import choosing
-    from extmem.query.batches.batch import Batch
+    from extmem.search.batches import planner
+    from extmem.search.batches.batch import Batch
 
     if isinstance(patterns, str | bytes):
         raise TypeError("a batch is an iterable of patterns; for one, use count or contains")
     wanted, batch = list(map(to_bytes, patterns)), Batch(ignore_case, prefix, enough)
-    choosing.check(snapshot, wanted, batch)
+    planner.check(snapshot, wanted, batch)
     if client is None:
-        return choosing.count_batch(snapshot, wanted, batch, cores_for(jobs), progress)
+        return planner.count_batch(snapshot, wanted, batch, cores_for(jobs), progress)
     if jobs or progress:
         raise UsageError("jobs and progress have no effect with a client; leave them out")
-    from extmem.query.batches.cluster import count_on_cluster
+    from extmem.cluster.batch_counts import count_on_cluster
 
     return count_on_cluster(client, snapshot, wanted, batch)

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from operator import index as as_integer
 from typing import Any
 
-from extmem.reading import inspection
-from extmem.reading.fragments import Fragment, size_of
-from extmem.reading.snapshot import DocumentInfo, Snapshot
 from extmem.searchable.arguments import id_or_name
 from extmem.searchable.base import Opened
+from extmem.snapshot import info
+from extmem.snapshot.fragments import Fragment, size_of
+from extmem.snapshot.snapshot import DocumentInfo, Snapshot
 
 _CHUNK_BYTES = 1 << 20
 
@@ -99,7 +99,7 @@ class Documents(Opened):
         >>> plays.export("plays")
         2
         """
-        from extmem.reading.exporting import export
+        from extmem.snapshot.export import export
 
         return export(self._located, os.fspath(directory))
 
@@ -161,7 +161,7 @@ class Documents(Opened):
         >>> list(plays.names()), list(plays.names("mac"))
         (['hamlet', 'macbeth'], ['macbeth'])
         """
-        from extmem.reading.listing import sorted_names
+        from extmem.snapshot.names import sorted_names
 
         if not isinstance(prefix, str):
             raise TypeError(f"a prefix must be a str, not {type(prefix).__name__}")
@@ -190,7 +190,7 @@ class Documents(Opened):
         >>> plays.names_of(plays.locate("be").documents)
         ['hamlet', 'hamlet', 'macbeth']
         """
-        from extmem.reading.listing import names_of
+        from extmem.snapshot.names import names_of
 
         return names_of(self._snapshot, list(map(as_integer, ids)))
 
@@ -208,7 +208,7 @@ class Documents(Opened):
         >>> plays.info()["documents"], plays.info()["kind"]
         (2, 'lz78')
         """
-        return inspection.describe(self._snapshot)
+        return info.describe(self._snapshot)
 
     def verify(self) -> None:
         """Read and check every byte of the index.
@@ -222,7 +222,7 @@ class Documents(Opened):
         --------
         >>> plays.verify()
         """
-        inspection.verify(self._snapshot)
+        info.verify(self._snapshot)
 
 
 def _fragments(snapshot: Snapshot, document: int | str) -> list[Fragment]:

@@ -6,16 +6,16 @@ from operator import index as as_integer
 from typing import TYPE_CHECKING
 
 from extmem.errors import PatternError, UsageError
-from extmem.query.counting import count_many
-from extmem.query.hits import Hits
-from extmem.query.matchers import matcher_for
-from extmem.query.question import Question
-from extmem.query.snippets import Snippets, snippets_of
+from extmem.results.hits import Hits
+from extmem.results.snippets import Snippets, snippets_of
+from extmem.search.counts import count_many
+from extmem.search.engine import Question
+from extmem.search.matchers import matcher_for
 from extmem.searchable.arguments import Pattern, if_given, not_negative, pattern_bytes, several
 from extmem.searchable.base import Opened
 
 if TYPE_CHECKING:
-    from extmem.query.conditions import Where
+    from extmem.search.conditions import Where
 
 
 class Finding(Opened):
@@ -147,7 +147,7 @@ class Finding(Opened):
         >>> [list(hits) for hits in plays.locate_many(["or nut", "qestion"], edits=1)]
         [[(0, 7)], [(0, 33)]]
         """
-        from extmem.query.batches.approximate import locate_many
+        from extmem.search.batches.shared_scans import locate_many
 
         if isinstance(patterns, str | bytes):
             raise TypeError("a batch is an iterable of patterns; for one, use locate")
@@ -309,7 +309,7 @@ class Finding(Opened):
         >>> plays.search(all="be", none="question")
         [1]
         """
-        from extmem.query.boolean import search
+        from extmem.search.boolean import search
 
         snapshot, limit = self._located, if_given(limit, "limit")
         every, some, unwanted = (list(map(pattern_bytes, several(p))) for p in (all, any, none))

@@ -17,8 +17,8 @@ from extmem.searchable.arguments import (
 from extmem.searchable.base import Opened
 
 if TYPE_CHECKING:
-    from extmem.query.conditions import Where
-    from extmem.query.grep.lines import Lines
+    from extmem.search.conditions import Where
+    from extmem.search.grep.lines import Lines
 
 
 class Grepping(Opened):
@@ -99,10 +99,10 @@ class Grepping(Opened):
         >>> [(line.name, line.spans) for line in plays.grep(r"qu\w+")]
         [('hamlet', [(33, 41)])]
         """
-        from extmem.query.grep.choosing import Scope
-        from extmem.query.grep.expression import compiled
-        from extmem.query.grep.lines import Lines, Selection
-        from extmem.query.grep.modes import Inverted, WithCrlf
+        from extmem.search.grep.expression import compiled
+        from extmem.search.grep.lines import Lines, Selection
+        from extmem.search.grep.modes import Inverted, WithCrlf
+        from extmem.search.grep.scope import Scope
 
         snapshot, given, seeds = self._located, list(map(to_bytes, several(patterns))), None
         if (near := nearness(mismatches, edits, False, characters)) is None:
@@ -112,7 +112,7 @@ class Grepping(Opened):
                 "mismatches and edits take plain text anywhere in a line; give -F, and no -w or -x"
             )
         else:
-            from extmem.query.grep.near import Near
+            from extmem.search.grep.near import Near
 
             expression = close = Near(snapshot, given, ignore_case, near)
             seeds = None if invert else close.matchers

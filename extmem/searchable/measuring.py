@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from extmem.errors import UsageError
-from extmem.query.counting import count_by_type
-from extmem.query.explaining import Explanation, explain
+from extmem.results.explanation import Explanation, explain
+from extmem.search.counts import count_by_type
 from extmem.searchable.arguments import Pattern, if_given
 from extmem.searchable.counting import Counting
 from extmem.searchable.finding import Finding

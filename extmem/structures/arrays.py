@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-from extmem.whole_numpy import DTypeLike, NDArray, np
+from extmem._util.whole_numpy import DTypeLike, NDArray, np
 from extmem_storage.scratch import ScratchFile, zeroed
 
 Array: TypeAlias = NDArray[Any]

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import zstandard
 
+from extmem._util.whole_numpy import np
 from extmem.structures.arrays import Array, runs
 from extmem.structures.parts import NewParts, StoredParts
-from extmem.whole_numpy import np
 from extmem_storage.scheduler import Search, together
 
 _RUN = 4096

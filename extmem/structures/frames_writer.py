@@ -7,10 +7,10 @@ from collections import deque
 import zstandard
 from zstandard import ZstdCompressionDict
 
+from extmem._util.workers import Task
 from extmem.structures.btree import write_btree
 from extmem.structures.frames import HEADER, SAMPLE
 from extmem.structures.parts import NewParts
-from extmem.workers import Task
 
 # Larger frames compress better; each check against the text decompresses a whole one.
 FRAME_SIZE = 16 << 10

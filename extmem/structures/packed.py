@@ -6,10 +6,10 @@ Its fact is the number of rows and then each field's width.
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+from extmem._util.whole_numpy import np
 from extmem.structures import _packed
 from extmem.structures.arrays import PAGES_A_ROUND, Array, runs
 from extmem.structures.parts import NewParts, StoredParts
-from extmem.whole_numpy import np
 from extmem_storage.scheduler import Page, Search, in_parts
 
 _WIDEST = 56

@@ -7,7 +7,7 @@ from extmem_storage.errors import MalformedData
 from extmem_storage.extent import Extent
 
 if TYPE_CHECKING:
-    from extmem.workers import Workers
+    from extmem._util.workers import Workers
     from extmem_storage.scratch import Scratch
     from extmem_storage.writer import PageWriter
 

@@ -7,11 +7,11 @@ element's predecessor is t + 1 steps away at most: on to a mark, back, and on ag
     NAME_shortcuts  a row for each mark; the resident section NAME has the marks before each page
 """
 
+from extmem._util.whole_numpy import np
 from extmem.structures import _packed
 from extmem.structures.arrays import Array
 from extmem.structures.packed import PackedArray, page_rows, write_packed
 from extmem.structures.parts import NewParts, StoredParts
-from extmem.whole_numpy import np
 from extmem_storage.scheduler import Search
 
 _MARK = 1

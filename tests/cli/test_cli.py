@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import extmem
-from terminal import COMMAND, on_terminal, run
+from support.terminal import COMMAND, on_terminal, run
 
 CONFIGS = sorted(Path(__file__).parents[2].glob("configs/*.toml"))
 

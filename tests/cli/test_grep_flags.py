@@ -10,8 +10,8 @@ import pytest
 
 import extmem
 from extmem.cli import main
-from extmem.query import costs
-from extmem.query.grep import candidates, expression, modes
+from extmem.search import costs
+from extmem.search.grep import candidates, expression, modes
 
 FILES = {
     "a.txt": b"foo bar foo\r\nbaz\r\n\r\n0123456789 Foo\nfoo",

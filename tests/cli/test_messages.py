@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import extmem
-from processes import linux_only, python
-from terminal import COMMAND, run
+from support.processes import linux_only, python
+from support.terminal import COMMAND, run
 
 pytestmark = pytest.mark.usefixtures("here")
 TEXT = extmem.Document("a", "a needle\n")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import extmem
-from terminal import run
+from support.terminal import run
 
 
 @pytest.fixture(params=["tree", "list"])

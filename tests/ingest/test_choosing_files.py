@@ -7,8 +7,8 @@ import sys
 import pytest
 
 import extmem
-from published import read
-from terminal import run
+from support.published import read
+from support.terminal import run
 
 pytestmark = pytest.mark.usefixtures("here")
 

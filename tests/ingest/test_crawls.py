@@ -8,7 +8,7 @@ import pytest
 import zstandard
 
 import extmem
-from published import read, warc_record
+from support.published import read, warc_record
 
 pytestmark = pytest.mark.usefixtures("here")
 TEXT = "<p>café " * 300

@@ -15,8 +15,8 @@ import zstandard
 import extmem
 from extmem import options
 from extmem.ingest.formats import FORMATS
-from published import PACKERS, SAVED, lines_of, read, tar_of, warc_record, zip_of
-from terminal import run
+from support.published import PACKERS, SAVED, lines_of, read, tar_of, warc_record, zip_of
+from support.terminal import run
 
 pytestmark = pytest.mark.usefixtures("here")
 

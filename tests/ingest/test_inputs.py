@@ -20,8 +20,8 @@ import zstandard
 import extmem
 from extmem import Document
 from extmem.ingest import streams
-from terminal import run
-from texts import prose
+from support.terminal import run
+from support.texts import prose
 
 PACKERS = {"gz": gzip.compress, "zst": zstandard.compress, "xz": lzma.compress, "bz2": bz2.compress}
 GREETING = "Grüße aus Köln, €5\r\nthe second line\n"

@@ -7,8 +7,8 @@ import pytest
 
 import extmem
 from extmem.ingest import streams
-from published import lines_of, read
-from terminal import run
+from support.published import lines_of, read
+from support.terminal import run
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -117,3 +117,28 @@ def test_a_header_in_capitals(tmp_path):
     (tmp_path / "a.csv").write_text("Text,TEXT\none,two\n")
     with pytest.raises(extmem.InputError, match="no column 'text'"):
         extmem.build(tmp_path / "j", tmp_path / "a.csv", text_field="text")
+
+
+def test_a_quoted_header_shows_that_a_tsv_has_quoting():
+    table = '"id"\t"text"\n"1"\t"plain"\n"2"\t"he said \\"hi\\" ok"\n'
+    assert read("t.tsv", table, text_field="text").texts[0] == "plain"
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        'id\ttext\n1\t"Totals:\napples\t3\npears\t4"\n',
+        'id\ttext\n1\t"Hello\n2\tplain\textra\n3\tit is 12"\n',
+        'text\n"Hello\nplain\nit is 12"\n',
+    ],
+)
+def test_lines_that_may_be_rows_stay_one_cell_with_a_note(table):
+    found = read("t.tsv", table, text_field="text")
+    assert found.texts == [table.split('"')[1]]
+    assert "--quoting none" in found.summary.notes[0]
+
+
+@pytest.mark.parametrize(("header", "bases"), [("read2", "AC.T"), ("s", "MKVL"), ("read2", "ACGT")])
+def test_short_qualities_cost_only_their_own_read(header, bases):
+    reads = f"@r\nACGTACGTAC\n+\nIII\n@{header}\n{bases}\n+\nIIII\n@t\nACGT\n+\nIIII\n"
+    assert read("r.fq", reads, skip_bad=True).names == [header, "t"]

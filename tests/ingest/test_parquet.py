@@ -11,7 +11,7 @@ import pytest
 
 import extmem
 from extmem.ingest.readers.parquet import rows
-from published import read
+from support.published import read
 
 pytestmark = pytest.mark.usefixtures("here")
 

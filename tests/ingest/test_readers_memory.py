@@ -16,12 +16,13 @@ import pytest
 import zstandard
 
 import extmem
-from extmem import Document, nesting
+from extmem import Document
+from extmem._util import deep_json
 from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.readers.parquet import rows
-from processes import PEAK, linux_only, python
-from terminal import run
-from texts import prose
+from support.processes import PEAK, linux_only, python
+from support.terminal import run
+from support.texts import prose
 
 MIB = 1 << 20
 
@@ -72,7 +73,7 @@ def test_huge_pages_read_as_pyarrow_reads_them(tmp_path, monkeypatch, codec, ver
     found = []
     for huge in (0, 1 << 30):
         monkeypatch.setattr(rows, "_HUGE_PAGE", huge)
-        reading = extmem.ingest.reading.Reading(extmem.options.BuildOptions(), str(tmp_path))
+        reading = extmem.ingest.reader_context.Reading(extmem.options.BuildOptions(), str(tmp_path))
         with (tmp_path / "t.parquet").open("rb") as file:
             found.append(
                 list(
@@ -188,7 +189,7 @@ def test_deep_metadata_is_read_back_or_refused_at_the_stated_depth(tmp_path):
 def test_deeper_metadata_from_the_first_release_still_reads(tmp_path):
     (tmp_path / "t.jsonl").write_text(nested(975) + "\n" + nested(2))
     python(
-        f"import {nesting.__name__} as n; n.DEEPEST = 2000; extmem.build('index', 't.jsonl')",
+        f"import {deep_json.__name__} as n; n.DEEPEST = 2000; extmem.build('index', 't.jsonl')",
         tmp_path,
     )
     extmem.add(tmp_path / "index", Document("more", "text"))

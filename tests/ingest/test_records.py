@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import extmem
 from extmem.ingest.readers._json_values import RecordSplitter
-from published import SAVED, lines_of, read
-from terminal import run
+from support.published import SAVED, lines_of, read
+from support.terminal import run
 
 pytestmark = pytest.mark.usefixtures("here")
 

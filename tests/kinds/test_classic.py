@@ -7,8 +7,8 @@ import pytest
 
 import extmem
 from extmem.options import VARIANTS
-from terminal import run
-from texts import prose
+from support.terminal import run
+from support.texts import prose
 
 TEXT = prose(120_000)
 COMMON = {"lztrie", "revtrie", "lengths", "records", "resident", "metadata"}

@@ -10,17 +10,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import extmem
-from extmem.building import new_index
-from extmem.building.choosing import choose_kind
 from extmem.ingest.inputs import Inputs
 from extmem.kinds.lz77 import builder, primary
 from extmem.kinds.lz77.pages import tries_writer
-from extmem.kinds.lz77.parsing.parses import parse_lz77, parse_lzend
+from extmem.kinds.lz77.phrases.parses import parse_lz77, parse_lzend
 from extmem.options import BuildOptions
+from extmem.write import new_index
+from extmem.write.kind_choice import choose_kind
 from extmem_storage.scratch import Scratch
-from oracle import check_search, occurrences, patterns_for
-from terminal import run
-from texts import fibonacci, letters, prose, thue_morse, versions
+from support.oracle import check_search, occurrences, patterns_for
+from support.terminal import run
+from support.texts import fibonacci, letters, prose, thue_morse, versions
 
 KINDS = [{"kind": "lz77"}, {"kind": "lzend"}, {"kind": "lz77", "tau": 4}]
 each_kind = pytest.mark.parametrize("kind", KINDS, ids=str)

@@ -8,8 +8,8 @@ import pytest
 
 import extmem
 from extmem.kinds.lz78 import cost, plan
-from oracle import check_search, occurrences, patterns_for
-from texts import COLLECTIONS, letters, prose
+from support.oracle import check_search, occurrences, patterns_for
+from support.texts import COLLECTIONS, letters, prose
 
 
 def io_of(index, query, *arguments):

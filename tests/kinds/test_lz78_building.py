@@ -9,12 +9,12 @@ import pytest
 
 import extmem
 from extmem.kinds.lz78.builder import Builder
-from extmem.kinds.lz78.building import budget, parse
-from extmem.kinds.lz78.building._parse import PhraseFilter
+from extmem.kinds.lz78.stages import memory_limits, parse
+from extmem.kinds.lz78.stages._parse import PhraseFilter
 from extmem.options import BuildOptions
-from oracle import check_search, patterns_for
-from shapes import with_many_buckets, with_many_ghosts, with_paged_directory
-from texts import cut_up, letters, prose
+from support.oracle import check_search, patterns_for
+from support.shapes import with_many_buckets, with_many_ghosts, with_paged_directory
+from support.texts import cut_up, letters, prose
 
 
 def naive_phrase_count(texts):
@@ -45,7 +45,7 @@ def check(index, texts):
 
 @pytest.mark.parametrize("texts", [[b"alabar_a_la_alabarda"], [b""] * 9, cut_up(prose(9000), 70)])
 def test_with_a_large_filter_the_phrases_are_those_of_lz78(build, monkeypatch, texts):
-    monkeypatch.setattr(budget, "WANTED_BITS", 100_000)
+    monkeypatch.setattr(memory_limits, "WANTED_BITS", 100_000)
     facts = facts_of(build(texts))
     assert facts["phrases"] == facts["nodes"] == naive_phrase_count(texts)
 
@@ -79,7 +79,7 @@ def test_the_files_depend_on_neither_jobs_nor_buckets(build, monkeypatch, text, 
     with_paged_directory(monkeypatch)
     texts, files = [*cut_up(text, documents), *[b"same"] * 3000, *[b""] * 3000], []
     for jobs, weight in ((1, 8000), (3, 8000), (2, 1 << 30)):
-        monkeypatch.setattr(budget, "BUCKET_WEIGHT", weight)
+        monkeypatch.setattr(memory_limits, "BUCKET_WEIGHT", weight)
         index = build(texts, page_size=512, jobs=jobs)
         files.append(sorted(file.read_bytes() for file in Path(index.path).rglob("c.0*")))
     assert files[0] == files[1] == files[2]
@@ -126,7 +126,7 @@ def test_text_of_unknown_size_is_parsed_once_while_its_filter_grows(tmp_path, mo
 
 def test_a_segment_ends_at_the_most_phrases_that_the_format_allows(build, monkeypatch):
     assert BuildOptions(memory=64 << 30).segment_capacity == 9 * ((1 << 32) - 1)
-    monkeypatch.setattr(budget, "MOST_PHRASES", 5000)
+    monkeypatch.setattr(memory_limits, "MOST_PHRASES", 5000)
     texts = [prose(100_000)]
     index = build(texts)
     sizes = [segment.parts.facts["phrases"] for segment in index._snapshot.segments]
@@ -136,7 +136,7 @@ def test_a_segment_ends_at_the_most_phrases_that_the_format_allows(build, monkey
 
 def test_memory_beyond_the_largest_segment_builds_others_at_the_same_time(build, monkeypatch):
     assert [BuildOptions(memory=n << 30).segments_at_once for n in (1, 8, 12, 64)] == [1, 1, 2, 4]
-    monkeypatch.setattr(budget, "MOST_PHRASES", 5000)
+    monkeypatch.setattr(memory_limits, "MOST_PHRASES", 5000)
     texts, finish, second_filled = [prose(100_000)], Builder.finish, threading.Event()
     alone = build(texts, jobs=1)
 
@@ -160,7 +160,7 @@ def test_memory_beyond_the_largest_segment_builds_others_at_the_same_time(build,
 def test_a_failure_among_segments_built_at_once_keeps_the_earlier_ones(
     tmp_path, monkeypatch, failing
 ):
-    monkeypatch.setattr(budget, "MOST_PHRASES", 5000)
+    monkeypatch.setattr(memory_limits, "MOST_PHRASES", 5000)
     document, finish, made = extmem.Document("0", prose(150_000)), Builder.finish, []
     start = Builder.__init__
 

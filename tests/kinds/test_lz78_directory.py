@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 import extmem
-from extmem.kinds.lz78.building import tries
-from extmem.query import costs, locating
-from oracle import occurrences, patterns_for
-from terminal import run
-from texts import letters, prose
+from extmem.kinds.lz78.stages import tries
+from extmem.search import costs, locator
+from support.oracle import occurrences, patterns_for
+from support.terminal import run
+from support.texts import letters, prose
 
 pytestmark = pytest.mark.xdist_group("directory")
 
@@ -99,7 +99,7 @@ def test_ordered_hits_come_in_stretches_where_that_costs_less_than_a_scan(
     indexes, text, monkeypatch
 ):
     index, expected = indexes[1], occurrences([text], b"e t")
-    monkeypatch.setattr(locating, "MOST_SORTED", len(expected) // 3)
+    monkeypatch.setattr(locator, "MOST_SORTED", len(expected) // 3)
     for hit_cost, scans in ((1, False), (10**9, True)):
         monkeypatch.setattr(costs, "_HIT", hit_cost)
         with index.measure() as io:

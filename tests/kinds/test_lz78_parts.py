@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from oracle import occurrences
+from support.oracle import occurrences
 
 
 def check(index, text, patterns):

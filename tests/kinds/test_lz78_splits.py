@@ -8,11 +8,11 @@ import pytest
 
 import extmem
 from extmem.kinds.lz78 import builder
-from extmem.kinds.lz78.building import contexts
-from extmem.kinds.lz78.building._contexts import Runs
-from oracle import check_search, patterns_for
-from terminal import run
-from texts import cut_up, letters, prose
+from extmem.kinds.lz78.stages import contexts
+from extmem.kinds.lz78.stages._contexts import Runs
+from support.oracle import check_search, patterns_for
+from support.terminal import run
+from support.texts import cut_up, letters, prose
 
 TEXT = prose(1_500_000, vocabulary=20_000)
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from extmem.kinds.lz78 import cost
 from extmem.options import VARIANTS
-from extmem.query import locating
-from oracle import check_every_query, check_search, patterns_for
-from shapes import SHAPES
-from texts import COLLECTIONS, prose
+from extmem.search import locator
+from support.oracle import check_every_query, check_search, patterns_for
+from support.shapes import SHAPES
+from support.texts import COLLECTIONS, prose
 
 KINDS = {
     **{
@@ -77,8 +77,8 @@ def test_many_segments_through_a_cache_of_four_pages(build, kind, effort, name):
 
 
 def test_answers_too_large_to_hold(build, kind, monkeypatch):
-    monkeypatch.setattr(locating, "BATCH", 7)
-    monkeypatch.setattr(locating, "MOST_SORTED", 300)
+    monkeypatch.setattr(locator, "BATCH", 7)
+    monkeypatch.setattr(locator, "MOST_SORTED", 300)
     texts, rng = [prose(6000), b"", prose(9000, seed=1)], random.Random(2)
     for segment_memory in (None, 400):
         index = build(texts, page_size=256, segment_memory=segment_memory, **kind)

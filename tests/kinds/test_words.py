@@ -14,16 +14,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import extmem
+from extmem.kinds.words import matcher as words_matcher
 from extmem.kinds.words.builder import Builder
-from extmem.kinds.words.building import suffixes_writer
-from extmem.kinds.words.building.codes import ascending_codes, hu_tucker_lengths, huffman_lengths
-from extmem.kinds.words.characters import folded
-from extmem.kinds.words.unicode import is_letter_or_digit, is_mark
-from extmem.query import locating, scanning
-from extmem.query.matchers import words as words_matcher
-from naive_words import encoded, naive_hits, naive_words, terms_in
-from terminal import run
-from texts import COLLECTIONS, cut_up, prose, versions
+from extmem.kinds.words.stages import suffixes_writer
+from extmem.kinds.words.stages.codes import ascending_codes, hu_tucker_lengths, huffman_lengths
+from extmem.search import locator, scan
+from extmem.structures.words.characters import folded
+from extmem.structures.words.unicode import is_letter_or_digit, is_mark
+from support.naive_words import encoded, naive_hits, naive_words, terms_in
+from support.terminal import run
+from support.texts import COLLECTIONS, cut_up, prose, versions
 
 PIECES = [
     *["the", "The", "THE", "tHe", "then", "a", "A", "7", "é", "e\u0301", "É", "Straße", "STRASSE"],
@@ -161,9 +161,9 @@ def test_any_small_collection(build, texts, seed):
 
 
 def test_answers_too_large_to_hold(build, monkeypatch):
-    monkeypatch.setattr(locating, "BATCH", 7)
-    monkeypatch.setattr(locating, "MOST_SORTED", 20)
-    monkeypatch.setattr(scanning, "_SCAN_BYTES", 50)
+    monkeypatch.setattr(locator, "BATCH", 7)
+    monkeypatch.setattr(locator, "MOST_SORTED", 20)
+    monkeypatch.setattr(scan, "_SCAN_BYTES", 50)
     texts = [mixed(3000), prose(4000, vocabulary=9)]
     index = build(texts, kind="words", page_size=256, segment_memory=400)
     check_every_query(index, dict(enumerate(texts)), random.Random(0))

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from extmem.query.hits import sort_numbers
+from extmem.results.hits import sort_numbers
 from extmem.structures import _parentheses
 from extmem.structures._finder import Finder
 from extmem.structures._string_sort import sorted_strings
-from oracle import occurrences
+from support.oracle import occurrences
 
 alike = st.lists(st.sampled_from([b"\0", b"a", b"b", b"\xff", b"a" * 7, b"b" * 70])).map(b"".join)
 

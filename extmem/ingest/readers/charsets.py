@@ -7,11 +7,11 @@ from functools import lru_cache
 
 import webencodings
 
+from extmem._util.text_encodings import Encoding, extends_ascii
 from extmem.ingest.incoming_file import IncomingFile
-from extmem.ingest.readers.text import decoded, is_utf8, suspected_encoding
-from extmem.ingest.reading import Reading
+from extmem.ingest.reader_context import Reading
+from extmem.ingest.readers.plain_text import decoded, is_utf8, suspected_encoding
 from extmem.ingest.streams import Chunks, Spool
-from extmem.text_encodings import Encoding, extends_ascii
 
 _LABEL = r"""\s*=\s*["']?\s*([\w.:-]{1,40})"""
 _IN_HEADER = re.compile(rf";\s*charset{_LABEL}", re.IGNORECASE)

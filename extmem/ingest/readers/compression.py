@@ -15,7 +15,7 @@ from zlib_ng import zlib_ng  # over twice as fast as the system's zlib
 
 from extmem.errors import CutShortError, InputError
 from extmem.ingest.incoming_file import IncomingFile
-from extmem.ingest.reading import Reading
+from extmem.ingest.reader_context import Reading
 from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks, peek
 
 # zstd has no limit on a step's output, and this much input makes at most 8 MiB.

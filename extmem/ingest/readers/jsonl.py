@@ -7,12 +7,12 @@ from contextlib import suppress
 from typing import Any
 
 from extmem.ingest.incoming_file import PLAIN_ENDINGS, IncomingFile, Resemblance
+from extmem.ingest.reader_context import HALF_WRITTEN, Arrivals, Reading
 from extmem.ingest.readers._json_values import RecordSplitter
-from extmem.ingest.readers.fields import take
-from extmem.ingest.readers.lines import numbered_lines
+from extmem.ingest.readers.dotted_paths import take
+from extmem.ingest.readers.line_cutter import numbered_lines
+from extmem.ingest.readers.plain_text import decoded, start_as_utf8
 from extmem.ingest.readers.records import AS_IT_IS, TOO_DEEP, Records, fields_shown
-from extmem.ingest.readers.text import decoded, start_as_utf8
-from extmem.ingest.reading import HALF_WRITTEN, Arrivals, Reading
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool
 
 # A file is judged by at most so many of its records, as far as they start within so many bytes.

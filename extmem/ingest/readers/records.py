@@ -4,10 +4,10 @@ import json
 from itertools import islice
 from typing import Any
 
+from extmem._util.deep_json import DEEPEST, is_too_deep
 from extmem.ingest.document import to_bytes
-from extmem.ingest.readers.fields import paths_in, take
-from extmem.ingest.reading import UNKNOWN_ORIGIN, Incoming, Reading
-from extmem.nesting import DEEPEST, is_too_deep
+from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Incoming, Reading
+from extmem.ingest.readers.dotted_paths import paths_in, take
 
 _FIELDS_SHOWN = 30
 TOO_DEEP = f"its metadata is nested more than {DEEPEST} levels deep"

@@ -8,10 +8,10 @@ from tempfile import gettempdir
 
 from extmem.errors import InputError
 from extmem.ingest.incoming_file import PLAIN_ENDINGS, IncomingFile, Resemblance
-from extmem.ingest.readers.lines import numbered_lines
+from extmem.ingest.reader_context import Arrivals, Incoming, Reading
+from extmem.ingest.readers.line_cutter import numbered_lines
+from extmem.ingest.readers.plain_text import decoded, start_as_utf8
 from extmem.ingest.readers.records import AS_IT_IS
-from extmem.ingest.readers.text import decoded, start_as_utf8
-from extmem.ingest.reading import Arrivals, Incoming, Reading
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool, with_plain_newlines
 from extmem.options import BuildOptions
 
@@ -20,6 +20,7 @@ _FIRST_HEADER = re.compile(rb"\s*(?:[;#!].*[\r\n]+){0,20}>")
 _ANY_HEADER = re.compile(rb"(?:^|[\r\n])([>@])")
 # Nucleotides in either case, or any residues in capitals. Few lines of prose are either.
 _RESIDUES = re.compile(rb"[ACGTUNacgtunRYKMSWBDHV.*-]+|[A-Z.*-]+")
+_RESIDUES = re.compile(rb"[A-Za-z.*-]+")
 _BASES = re.compile(rb"[ACGTUNacgtun]+")
 _FIRST_READ = re.compile(rb"\s*@.*[\r\n]+(?:[A-Za-z.*-]+[\r\n]+)+\+.*[\r\n]+[!-~]")
 _LEAST_RESIDUES, _LONGEST_JUDGED_ROW = 8, 200
@@ -136,11 +137,16 @@ def _numbered_reads(file: IncomingFile, reading: Reading) -> Iterator[tuple[int,
     lines = numbered_lines(name, chunks, reading, lambda line: _BYTES_A_BASE * line.size)
     ahead: list[tuple[int, bytes]] = []
 
-    def bases_follow() -> bool:
-        ahead.extend(islice(filter(None, lines), 1))
-        return any(_BASES.fullmatch(row.strip()) for _, row in ahead)
+    def is_a_header(row: bytes) -> bool:
+        """For a row where qualities are due. One as wide as the first is taken for more of them."""
+        if not row.startswith(b"@") or len(row) == width:
+            return False
+        ahead.extend(islice(filter(None, lines), 2 - len(ahead)))
+        first, second = [*(text.strip() for _, text in ahead), b"", b""][:2]
+        is_read = _RESIDUES.fullmatch(first) and second.startswith(b"+")
+        return bool(is_read or (len(row) > width and _BASES.fullmatch(first)))
 
-    while (found := ahead.pop() if ahead else next(lines, ())) != ():
+    while (found := ahead.pop(0) if ahead else next(lines, ())) != ():
         if not found:
             yield None
             continue
@@ -150,10 +156,7 @@ def _numbered_reads(file: IncomingFile, reading: Reading) -> Iterator[tuple[int,
         if (
             header
             and qualities
-            and (
-                len(line) > len(sequence) - len(qualities)
-                or (len(line) > width and line.startswith(b"@") and bases_follow())
-            )
+            and (len(line) > len(sequence) - len(qualities) or is_a_header(line))
         ):
             reading.bad_record(place, _MISFIT)
             header, lost = b"", True

@@ -12,8 +12,8 @@ from typing import Any, Self
 
 from extmem.errors import InputError
 from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.reader_context import Reading
 from extmem.ingest.readers.archives import LINKS, Members, content_of, naming
-from extmem.ingest.reading import Reading
 from extmem.ingest.streams import Chunks, ForwardFile, PastAllowance, Spool
 
 # For all that comes before a member's bytes: long names, attributes and the map of its holes.

@@ -8,10 +8,10 @@ from warcio.timeutils import timestamp_to_iso_date
 
 from extmem.errors import InputError
 from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.reader_context import Arrivals, Incoming, Reading
 from extmem.ingest.readers.archives import naming
 from extmem.ingest.readers.charsets import in_utf8
 from extmem.ingest.readers.http_replies import MOST_HEADER_BYTES, BadReply, Reply, reply_in
-from extmem.ingest.reading import Arrivals, Incoming, Reading
 from extmem.ingest.streams import CHUNK_BYTES, ForwardFile, PastAllowance, Spool, chunks_of
 
 _WITH_CONTENT = ("response", "resource", "conversion")

@@ -8,13 +8,13 @@ from contextlib import suppress
 from itertools import chain
 from typing import IO
 
+from extmem._util.text_encodings import extends_ascii
 from extmem.errors import InputError
 from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.reader_context import Reading
 from extmem.ingest.readers import compression
 from extmem.ingest.readers.archives import LINKS, Members, content_of, naming
-from extmem.ingest.reading import Reading
 from extmem.ingest.streams import Chunks, PastAllowance, peek
-from extmem.text_encodings import extends_ascii
 
 # Python holds each entry of a zip's list of members, of 46 bytes or more, as an object.
 _MEMORY_A_LISTED_BYTE = 12

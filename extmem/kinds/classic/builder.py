@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.classic.links_writer import write_links
 from extmem.kinds.classic.phrase_arrays import PhraseArrays
 from extmem.kinds.classic.phrases.parse import Parser
@@ -13,7 +14,6 @@ from extmem.structures.arrays import Array
 from extmem.structures.packed import write_packed
 from extmem.structures.parts import NewParts
 from extmem.structures.permutation import write_permutation
-from extmem.whole_numpy import np
 
 _MEMORY_A_PHRASE = 88
 _FEWEST_PHRASES = 900

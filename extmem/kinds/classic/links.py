@@ -11,12 +11,12 @@ A phrase that holds a separator is ranked by what follows that alone, so it does
 It is a sample too, and repeats the key before it. There is at most one for each document.
 """
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.classic.trie import BlockTrie, Nodes
 from extmem.structures.arrays import Array
 from extmem.structures.ascending import Ascending
 from extmem.structures.packed import PackedArray
 from extmem.structures.parts import StoredParts
-from extmem.whole_numpy import np
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search
 

@@ -1,11 +1,11 @@
 """Write what `links.py` describes."""
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.classic.phrase_arrays import PhraseArrays
 from extmem.structures.arrays import Array
 from extmem.structures.ascending import write_ascending
 from extmem.structures.packed import write_packed
 from extmem.structures.parts import NewParts
-from extmem.whole_numpy import np
 
 _AT_ONCE = 1 << 16
 

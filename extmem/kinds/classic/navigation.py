@@ -5,6 +5,7 @@ A phrase has an *id*, its number in the text; a *preorder* and an *address* in t
 from the basic mappings, and a variant overrides whatever it stores. All of them map batches.
 """
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.classic.links import Links
 from extmem.kinds.classic.starts import PhraseStarts
 from extmem.kinds.classic.trie import BlockTrie, Nodes
@@ -12,7 +13,6 @@ from extmem.structures.arrays import Array, numbers
 from extmem.structures.packed import PackedArray
 from extmem.structures.parts import StoredParts
 from extmem.structures.permutation import Permutation
-from extmem.whole_numpy import np
 from extmem_storage.scheduler import Search
 
 

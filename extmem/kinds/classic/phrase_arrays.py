@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.classic._patricia import fill_nodes
 from extmem.kinds.classic.phrases import reversed_order
 from extmem.kinds.classic.phrases.parse import Parse
@@ -9,7 +10,6 @@ from extmem.kinds.classic.phrases.preorder import Numbering
 from extmem.kinds.classic.trie_writer import Trie
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
-from extmem.whole_numpy import np
 
 _SYMBOL_BITS = 9
 _STEP = 1 << 16

@@ -1,10 +1,10 @@
 """Answer a query on one segment. There is no text but the LZTrie."""
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.classic.navigation import NAVIGATIONS
-from extmem.kinds.classic.search import Query
+from extmem.kinds.classic.occurrences import Query
 from extmem.kinds.spec import Pace, Sink
 from extmem.structures.parts import StoredParts
-from extmem.whole_numpy import np
 from extmem_storage.scheduler import Search, at_once
 
 

@@ -9,10 +9,10 @@ they take about 4 bits a phrase.
 
 import zstandard
 
+from extmem._util.whole_numpy import np
 from extmem.structures.arrays import Array, runs
 from extmem.structures.btree import BTree, write_btree
 from extmem.structures.parts import NewParts, StoredParts
-from extmem.whole_numpy import np
 from extmem_storage.scheduler import Search, together
 
 _RUN = 2048

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.classic._blocks import Blocks
 from extmem.structures.arrays import PAGES_A_ROUND, Array, runs
 from extmem.structures.parts import StoredParts
-from extmem.whole_numpy import np
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Page, Search, in_parts
 

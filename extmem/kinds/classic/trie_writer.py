@@ -3,10 +3,10 @@
 from bisect import bisect_left, insort
 from typing import TYPE_CHECKING, NamedTuple
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.classic._blocks_writer import HEADER_BITS, BlockWriter
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
-from extmem.whole_numpy import np
 
 if TYPE_CHECKING:
     from extmem.kinds.classic._blocks_writer import Block

@@ -4,15 +4,15 @@ import zlib
 from array import array
 from collections.abc import Callable
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.lz77.pages.sources_writer import write_sources
 from extmem.kinds.lz77.pages.text_writer import write_phrases, write_starts_and_grammar
 from extmem.kinds.lz77.pages.tries_writer import TriesWriter
-from extmem.kinds.lz77.parsing.parses import parse_lz77
+from extmem.kinds.lz77.phrases.parses import parse_lz77
 from extmem.kinds.spec import Settings
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.line_samples_writer import LineSamplesWriter
 from extmem.structures.tables.table_writer import TableWriter
-from extmem.whole_numpy import np
 
 # The suffix array has signed 32-bit entries.
 _MOST_POSITIONS = (1 << 31) - 1024

@@ -13,13 +13,13 @@ From the second stage on, records pass through buckets on the disk, and a bucket
 from array import array
 from collections.abc import Callable
 
-from extmem.kinds.lz78.building.backlog import Backlog
-from extmem.kinds.lz78.building.budget import Budget
-from extmem.kinds.lz78.building.contexts import NO_CONTEXTS, learn
-from extmem.kinds.lz78.building.numbering import number_nodes
-from extmem.kinds.lz78.building.parse import Parser
-from extmem.kinds.lz78.building.tries import TrieWriter
-from extmem.kinds.lz78.building.workshop import Workshop
+from extmem.kinds.lz78.stages.backlog import Backlog
+from extmem.kinds.lz78.stages.contexts import NO_CONTEXTS, learn
+from extmem.kinds.lz78.stages.memory_limits import Budget
+from extmem.kinds.lz78.stages.parse import Parser
+from extmem.kinds.lz78.stages.preorders import number_nodes
+from extmem.kinds.lz78.stages.tries import TrieWriter
+from extmem.kinds.lz78.stages.workshop import Workshop
 from extmem.kinds.spec import Settings
 from extmem.structures.frames_writer import FramesWriter
 from extmem.structures.parts import NewParts

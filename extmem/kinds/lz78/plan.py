@@ -22,8 +22,8 @@ from typing import Any, TypeAlias
 from extmem.kinds.lz78 import cost
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.pages._chains import Chains
+from extmem.kinds.lz78.pages._ending_nodes import prove
 from extmem.kinds.lz78.pages._lztrie import Beginning
-from extmem.kinds.lz78.pages._parts import prove
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.pages._splits import allowed_splits
 from extmem.kinds.spec import ScanIsCheaper

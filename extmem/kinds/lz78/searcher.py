@@ -4,8 +4,8 @@ from array import array
 
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
-from extmem.kinds.lz78.filtering import by_rarest_suffix
 from extmem.kinds.lz78.locate import Locate
+from extmem.kinds.lz78.long_patterns import by_rarest_suffix
 from extmem.kinds.spec import Pace, Pool, Sink, pool_of
 from extmem.structures.parts import StoredParts
 from extmem_storage.scheduler import Search

@@ -1,7 +1,7 @@
 """Build one `lzend` segment."""
 
 from extmem.kinds.lz77 import builder
-from extmem.kinds.lz77.parsing.parses import parse_lzend
+from extmem.kinds.lz77.phrases.parses import parse_lzend
 
 
 class Builder(builder.Builder):

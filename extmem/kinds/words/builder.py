@@ -3,15 +3,15 @@
 from array import array
 from collections.abc import Callable, Iterator
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.spec import Settings
-from extmem.kinds.words.building._lexicon import Lexicon
-from extmem.kinds.words.building._text_writer import TextWriter
-from extmem.kinds.words.building.suffixes_writer import most_words, write_suffixes
-from extmem.kinds.words.building.vocabulary_writer import NO_TERM, write_vocabulary
+from extmem.kinds.words.stages._lexicon import Lexicon
+from extmem.kinds.words.stages._text_writer import TextWriter
+from extmem.kinds.words.stages.suffixes_writer import most_words, write_suffixes
+from extmem.kinds.words.stages.vocabulary_writer import NO_TERM, write_vocabulary
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.line_samples_writer import LineSamplesWriter
-from extmem.whole_numpy import np
 from extmem_storage._buckets import release_free_memory
 
 _MOST_POSITIONS = (1 << 32) - 1024

@@ -4,8 +4,8 @@ from math import inf
 from typing import NamedTuple
 
 from extmem.errors import UsageError
-from extmem.kinds.words._tokens import matches, word_bounds
-from extmem.kinds.words.characters import folded
+from extmem.structures.words._tokens import matches, word_bounds
+from extmem.structures.words.characters import folded
 
 LENGTH_BITS = 32
 """The low bits of a match hold its length, and the others its position."""

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from extmem.kinds.spec import Pace, Pool, Sink
+from extmem.kinds.words.pages._vocabulary import LONGEST_CODE, LONGEST_KEY
+from extmem.kinds.words.pages.text import Text
 from extmem.kinds.words.phrase import Phrase
-from extmem.kinds.words.reading._vocabulary import LONGEST_CODE, LONGEST_KEY
-from extmem.kinds.words.reading.text import Text
 from extmem.structures.parts import StoredParts
 from extmem.structures.tables.line_samples import LineSamples
 from extmem.structures.tables.patricia import Patricia, Route

@@ -2,10 +2,10 @@
 
 from array import array
 
+from extmem._util.whole_numpy import np
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.line_samples import SPACING
 from extmem.structures.tables.table_writer import TableWriter, steps
-from extmem.whole_numpy import np
 
 
 class LineSamplesWriter:

@@ -3,10 +3,10 @@
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 
+from extmem._util.whole_numpy import np
 from extmem.structures.arrays import Array
 from extmem.structures.parts import NewParts
 from extmem.structures.tables._table_writer import pack_page
-from extmem.whole_numpy import np
 
 _ROWS_A_STEP = 1 << 16
 

@@ -9,13 +9,13 @@ from itertools import chain, repeat
 from typing import IO, Any, TypeAlias
 from urllib.parse import unquote
 
+from extmem._util.extras import require
 from extmem.errors import CutShortError
-from extmem.extras import require
 from extmem.ingest.incoming_file import IncomingFile
-from extmem.ingest.readers.parquet.columns import Column, Stored
-from extmem.ingest.readers.parquet.values import Values, as_uuid, most_exact
+from extmem.ingest.reader_context import Arrivals, Reading
+from extmem.ingest.readers.parquet.arrow_values import Values, as_uuid, most_exact
+from extmem.ingest.readers.parquet.column_chunk import Column, Stored
 from extmem.ingest.readers.records import Records
-from extmem.ingest.reading import Arrivals, Reading
 
 # The library itself, and what its allocator keeps.
 _PYARROW_BYTES = 128 << 20

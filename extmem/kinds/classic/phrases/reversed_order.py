@@ -7,11 +7,11 @@ anything else.
 from array import array
 from collections.abc import Iterator
 
+from extmem._util.workers import Workers
 from extmem.kinds.classic.phrases import _reversed
 from extmem.kinds.classic.phrases.parse import Parse
 from extmem.kinds.classic.phrases.spill import MOST_BUCKETS, make_buckets
 from extmem.structures.parts import NewParts
-from extmem.workers import Workers
 from extmem_storage._buckets import Buckets, Filler
 
 _BUCKET_BYTES = 512 << 10

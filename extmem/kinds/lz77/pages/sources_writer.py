@@ -2,12 +2,12 @@
 
 from array import array
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.lz77.pages.columns import LENGTH, START
-from extmem.kinds.lz77.parsing.parses import Parse
+from extmem.kinds.lz77.phrases.parses import Parse
 from extmem.structures.arrays import Array, large_array
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.table_writer import TableWriter, steps
-from extmem.whole_numpy import np
 
 # A class's longest sources are this many times its shortest. More means more rows to pass over.
 _CLASS_RATIO = 4

@@ -1,11 +1,11 @@
 """Write the phrases, and the grammar."""
 
-from extmem.kinds.lz77.pages._pairing import Pairing
-from extmem.kinds.lz77.parsing.parses import Parse
+from extmem._util.whole_numpy import np
+from extmem.kinds.lz77.pages._pairs import Pairing
+from extmem.kinds.lz77.phrases.parses import Parse
 from extmem.structures.arrays import Array, large_array, loaded
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.table_writer import TableWriter, steps
-from extmem.whole_numpy import np
 from extmem_storage.scratch import ScratchFile
 
 _BYTES = 256

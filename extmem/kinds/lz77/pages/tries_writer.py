@@ -3,11 +3,11 @@
 import random
 from collections.abc import Callable
 
+from extmem._util.whole_numpy import np
 from extmem.kinds.lz77.pages._strings import LONGEST_STRING, Strings
 from extmem.structures.arrays import Array, large_array, loaded
 from extmem.structures.parts import NewParts
 from extmem.structures.tables.table_writer import TableWriter, steps, write_separators
-from extmem.whole_numpy import np
 from extmem_storage.scratch import ScratchFile
 
 _SORTING_BYTES = 38

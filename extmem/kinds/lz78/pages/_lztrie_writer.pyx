@@ -7,7 +7,7 @@ from libc.stdlib cimport free, malloc
 
 from array import array
 
-from extmem.kinds.lz78.building._records cimport LOW_BITS, NODE_BYTES, WIDE_BITS
+from extmem.kinds.lz78.stages._records cimport LOW_BITS, NODE_BYTES, WIDE_BITS
 from extmem.kinds.lz78.pages._flags cimport flag_bits, write_flags
 from extmem.kinds.lz78.pages._lztrie_page cimport HEADER_BYTES, Layout, lztrie_layout
 from extmem.kinds.lz78.pages._root_block cimport LABEL, SECOND_VALUE, START, VALUE

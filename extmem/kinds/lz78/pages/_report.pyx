@@ -17,7 +17,7 @@ from extmem.kinds.lz78.pages._lztrie cimport (
 )
 from extmem.kinds.lz78.pages._lztrie_page cimport MOST_PART_NODES, Layout
 from extmem.kinds.lz78.pages._marks cimport Marked, Marks
-from extmem.kinds.lz78.pages._parts cimport Sought, find_endings
+from extmem.kinds.lz78.pages._ending_nodes cimport Sought, find_endings
 from extmem.kinds.lz78.pages._root_block cimport Nodes, Route
 from extmem.structures._bits cimport (
     View, load64, low_bits, out_of_bounds, prefetch, prefetch_bits, trailing_zeros, view_of,

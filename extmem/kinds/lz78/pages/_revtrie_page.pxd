@@ -24,7 +24,7 @@ occur, which share one bit more than they have.
 
 from libc.stdint cimport uint8_t
 
-from extmem.kinds.lz78.building._records cimport Entry, String
+from extmem.kinds.lz78.stages._records cimport Entry, String
 from extmem.kinds.lz78.pages._lztrie_page cimport Layout
 from extmem.structures._bits cimport bit_length, padded_common_prefix
 

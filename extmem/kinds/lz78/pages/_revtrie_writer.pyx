@@ -7,7 +7,7 @@ cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from extmem.kinds.lz78.building._records cimport LOW_BITS, Entry, String, read_string
+from extmem.kinds.lz78.stages._records cimport LOW_BITS, Entry, String, read_string
 from extmem.kinds.lz78.pages._flags cimport flag_bits, write_flags
 from extmem.kinds.lz78.pages._lztrie_page cimport lztrie_layout
 from extmem.kinds.lz78.pages._revtrie_page cimport (

@@ -1,0 +1,15 @@
+"""Heavy libraries are extras, imported when they are first needed."""
+
+from typing import Any
+
+from extmem._util.whole_imports import import_whole
+from extmem.errors import UsageError
+
+
+def require(module: str, extra: str) -> Any:
+    try:
+        return import_whole(module)
+    except ImportError as error:
+        raise UsageError(
+            f"this needs {error.name or module}; install extmem with its extra, extmem[{extra}]"
+        ) from None

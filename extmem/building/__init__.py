@@ -1,1 +1,0 @@
-"""Make a new index: fill segments, and commit them to a directory."""

@@ -1,0 +1,174 @@
+"""What the commands share."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from itertools import compress
+from typing import Literal, TypeAlias
+
+import extmem
+from extmem._util.text_encodings import as_utf8
+from extmem.cli.output import Output, counted, note
+from extmem.searchable import DEFAULT_CACHE
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+Run: TypeAlias = Callable[[argparse.Namespace, Output], int]
+Query: TypeAlias = Callable[[extmem.Index, argparse.Namespace, Output], int]
+
+_NORMAL_FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
+
+
+def add_command(commands: Commands, name: str, summary: str, run: Run) -> argparse.ArgumentParser:
+    """The docstring of `run` ends the command's help."""
+    parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    parser.epilog = "\n  ".join(map(str.strip, (run.__doc__ or "").strip().splitlines()))
+    parser.add_argument("index", metavar="INDEX", help="a directory; or a URL, if it is only read")
+    parser.add_argument("--json", action="store_true", help="print JSON Lines")
+    parser.set_defaults(run=run, parser=parser)
+    return parser
+
+
+def add_query(commands: Commands, name: str, summary: str, query: Query) -> argparse.ArgumentParser:
+    """A command that opens the index, and can report what it read."""
+
+    @wraps(query)
+    def run(arguments: argparse.Namespace, output: Output) -> int:
+        with (
+            extmem.open(arguments.index, arguments.cache) as index,
+            traced(arguments) as trace,
+            index.measure(False, trace=trace and (lambda page: trace(arguments.query, page))) as io,
+        ):
+            status = query(index, arguments, output)
+        if arguments.io:
+            output.flush()
+            parts = ", ".join(f"{name} {pages}" for name, pages in io.by_component.items())
+            read = f"{counted(io.pages, 'page')} in {counted(io.rounds, 'round')}"
+            note(f"{read} ({parts})" if parts else read)
+        return status
+
+    parser = add_command(commands, name, summary, run)
+    parser.add_argument(
+        "--cache",
+        default=DEFAULT_CACHE,
+        metavar="SIZE",
+        help="memory for pages (default: %(default)s)",
+    )
+    parser.add_argument("--io", action="store_true", help="report pages and rounds on stderr")
+    parser.add_argument("--trace", metavar="FILE", help="save every page access as CSV")
+    parser.set_defaults(query=0)  # the number of the pattern that is being searched, for a trace
+    return parser
+
+
+@contextmanager
+def traced(
+    arguments: argparse.Namespace,
+) -> Iterator[Callable[[int, extmem.Access], object] | None]:
+    """Give a function that saves an access, with the number of its query."""
+    if (path := arguments.trace) is None:
+        yield None
+        return
+    import csv
+
+    def save(step: Callable[..., object], *row: object) -> None:
+        try:
+            step(*row)
+        except OSError as error:
+            raise extmem.StorageError(f"{path}: cannot save the trace: {error.strerror}") from None
+
+    file = open(outside_the_index(path, arguments, "--trace"), "w", encoding="utf-8")  # noqa: SIM115
+    try:
+        add = csv.writer(file, lineterminator="\n").writerow
+        save(add, ["query", "round", "segment", "page", "component", "phase", "cached"])
+        yield lambda query, access: save(add, [query, *access[:-1], int(access.cached)])
+    finally:
+        save(file.close)
+
+
+def outside_the_index(path: str, arguments: argparse.Namespace, flag: str) -> str:
+    for index in (arguments.index, *getattr(arguments, "others", ())):
+        if os.path.realpath(path).startswith(os.path.join(os.path.realpath(index), "")):
+            raise extmem.UsageError(f"{path}: it lies in the index; give {flag} another place")
+    return path
+
+
+def add_pattern(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument(
+        "pattern",
+        nargs="?" if optional else None,
+        metavar="PATTERN",
+        help="the text to find; put -- before one that starts with a dash",
+    )
+    parser.add_argument("--hex", action="store_true", help="patterns are hexadecimal bytes")
+
+
+def pattern_of(arguments: argparse.Namespace) -> bytes:
+    pattern = os.fsencode(arguments.pattern)
+    return from_hex(pattern, "the pattern") if arguments.hex else pattern
+
+
+def from_hex(digits: bytes, where: str) -> bytes:
+    try:
+        return bytes.fromhex(digits.decode())
+    except ValueError:
+        raise extmem.UsageError(f"{where} is not hexadecimal; give two digits a byte") from None
+
+
+def document_of(name: str, is_id: bool) -> int | str:
+    if is_id and not (name.isdecimal() and len(name) < 30):
+        raise extmem.UsageError(f"{name!r} is not an id; leave out --id for a name")
+    return int(name) if is_id else name
+
+
+def described(document: extmem.DocumentInfo) -> dict[str, object]:
+    return {**document._asdict(), "source": document.source}
+
+
+def not_negative(text: str) -> int:
+    if not text.isdecimal() or len(text) > 18:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at most 18 digits")
+    return int(text)
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def read_text(path: str, what: str) -> bytes:
+    """A file or `-`: unpacked, and as UTF-8 if it is in another form of Unicode."""
+    try:
+        with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
+            data = file.read()
+    except OSError as error:
+        raise extmem.InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
+    # Every compressed form has a byte that is no ASCII text among its first 16. Most files have
+    # none, and are spared the import of all the readers.
+    if not all(byte in b"\t\r\n" or 32 <= byte < 127 for byte in data[:16]):
+        from extmem.ingest.whole_file import unpacked
+
+        data = unpacked(path, data)
+    return as_utf8(data, path)
+
+
+def read_pattern_lines(path: str) -> list[bytes]:
+    data = read_text(path, "patterns")
+    if data.decode(errors="ignore").encode() != data:
+        note(f"extmem: {path} is not UTF-8, so its patterns are searched as they are, as bytes")
+    return data.splitlines()
+
+
+def suggest_normal_form(
+    patterns: Iterable[bytes], occur: Callable[[list[str]], Iterable[bool]]
+) -> None:
+    """For patterns without a hit: é is one character in NFC, and two in NFD."""
+    if texts := [p.decode(errors="surrogateescape") for p in patterns if not p.isascii()]:
+        from unicodedata import normalize
+
+        forms = [(text, form, normalize(form, text)) for text in texts for form in _NORMAL_FORMS]
+        forms = [(text, form, other) for text, form, other in forms if other != text]
+        for text, form, other in compress(forms, occur([other for _, _, other in forms])):
+            note(f"extmem: {text} has no hit, but its Unicode normal form {form} has: {other}")

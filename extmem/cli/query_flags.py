@@ -1,0 +1,75 @@
+"""The flags that say what counts as a match, and in which documents."""
+
+import argparse
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import extmem
+from extmem.cli.command import not_negative
+from extmem.cli.output import note
+
+_NEARNESS = ("mismatches", "edits", "dna")
+
+
+def add_where(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--where",
+        action="append",
+        metavar="CONDITION",
+        help="only documents whose metadata fits, such as meta.lang=en,de or 'year>2019'",
+    )
+
+
+def add_distances(parser: argparse._ActionsContainer) -> None:
+    for flag, summary in (
+        ("--mismatches", "allow K bytes to differ"),
+        ("--edits", "allow K bytes to be changed, inserted or deleted"),
+    ):
+        parser.add_argument(flag, type=not_negative, default=0, metavar="K", help=summary)
+    parser.add_argument("--characters", action="store_true", help="K counts characters, not bytes")
+
+
+def add_dna(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--dna", action="store_true", help="both strands, and IUPAC codes")
+
+
+def matching(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The library's keywords for those of the flags that were given."""
+    names = "ignore_case", "prefix", "where", "characters", *_NEARNESS
+    return {name: value for name in names if (value := getattr(arguments, name, None))}
+
+
+def is_approximate(arguments: argparse.Namespace) -> bool:
+    return any(getattr(arguments, name, None) for name in _NEARNESS)
+
+
+def is_plain(arguments: argparse.Namespace) -> bool:
+    return not (arguments.where or is_approximate(arguments))
+
+
+def tell_of_units(arguments: argparse.Namespace, patterns: Iterable[bytes]) -> None:
+    if not (arguments.mismatches or arguments.edits):
+        if arguments.characters:
+            note("extmem: --characters has no effect without --mismatches or --edits")
+    elif not arguments.characters and not all(map(bytes.isascii, patterns)):
+        note(
+            "extmem: differences are counted in bytes, and a character beyond ASCII has several; "
+            "to count characters, give --characters"
+        )
+
+
+def tell_of_slips(index: extmem.Index, arguments: argparse.Namespace, has_hits: bool) -> None:
+    if arguments.where:
+        from extmem.search.slips import notes_on
+
+        for message in notes_on(index._snapshot, arguments.where, has_hits):
+            note(f"extmem: {message}")
+
+
+@contextmanager
+def telling_of_scans(index: extmem.Index, arguments: argparse.Namespace) -> Iterator[None]:
+    with index.measure(cold=False) as io:
+        yield
+    if is_approximate(arguments) and "scan" in io.by_phase:
+        note("extmem: the pieces of a pattern are too frequent to look up, so the text was scanned")

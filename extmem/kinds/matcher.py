@@ -1,0 +1,67 @@
+"""A matcher answers three questions, and knows nothing of documents, cuts or deletions.
+
+1. What does one segment's index hold of the pattern? `count_in` and `locate_in`.
+2. What does some plain text hold of it? `find`.
+3. How far can a match reach? `reach`, and as a short cut `may_cross`.
+
+A match is a u64: its position << `length_bits` | what its length has over `shortest`. So matches
+sort by position, and those of one fixed length are plain positions. An approximate match has a tag
+below that length: its cost << 1 | whether it is on the reverse strand.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeAlias
+
+from extmem.format.tails import Seam
+from extmem.kinds.spec import Pace, Pool, Sink
+from extmem.snapshot.fragments import AnySegment
+from extmem_storage.scheduler import Search, at_once
+
+Reader: TypeAlias = Callable[[int, int], Search[bytes]]  # takes a start and a stop
+
+
+class Matcher(ABC):
+    shortest = 0
+    length_bits = 0
+    tag_bits = 0
+    """How many of the `length_bits` are the tag."""
+    is_inexact = False
+    """Whether it counts by locating, and `find` is slow."""
+    goes_by_document = False
+    """Whether `find` must be given one document at a time."""
+    spans_zeros = True
+    """Whether a match can hold a zero byte, which is what a separator looks like to `find`."""
+    needs_context = False
+    """Whether the text before and after a match can decide that it is none."""
+    bytes_a_hit = 64 << 10
+    """How much text `find` gets through in the time that the index takes to locate one hit."""
+    only_type = ""
+    """If set, `explain` gives all the hits under this name."""
+
+    @abstractmethod
+    def count_in(self, segment: AnySegment) -> Search[dict[str, int]]:
+        """The matches, by the way in which they are found. It may raise `ScanIsCheaper`."""
+
+    @abstractmethod
+    def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
+        """Give `sink` the matches in any order, or raise `ScanIsCheaper` before the first."""
+
+    @abstractmethod
+    def find(self, text: bytes, position: int) -> bytes:
+        """The matches, ascending, in a text that starts at this position."""
+
+    @abstractmethod
+    def reach(self, read: Reader, at: int, size: int) -> Search[tuple[int, int]]:
+        """A stretch of a text of `size` bytes that holds each match that a cut at `at` changes.
+
+        `find` must give the same matches in that stretch as it would in the whole text.
+        """
+
+    def pools_in(self, segment: AnySegment) -> Search[list[Pool] | None]:
+        """The matches, if they can be drawn at random. It may raise `ScanIsCheaper`."""
+        return at_once(None)
+
+    def may_cross(self, seam: Seam) -> bool:
+        """False only if a cut with this text around it changes no match, which spares a read."""
+        return True

@@ -1,0 +1,1 @@
+"""What queries return. Nothing here reads an index."""

@@ -1,0 +1,71 @@
+"""Rough costs, in nanoseconds, by which a query chooses between the index and a scan.
+
+Only their ratios matter.
+"""
+
+from collections.abc import Iterable
+
+from extmem.snapshot.fragments import AnySegment
+from extmem.snapshot.snapshot import Snapshot
+
+# Below this either way is instant, and the index reads fewer pages of any text but a tiny one.
+NEGLIGIBLE = 50_000_000
+_COUNT, _COUNTED_BYTE = 200_000, 3_000
+_LOOK = 50_000
+# grep looks at the line of each hit. Neighbours share a look, and a scan pays for each line too.
+HIT_LOOKED_AT = 5_000
+_HIT, _HITS_A_PAGE = 50, 8
+_SCANNED_BYTE, _SCANNED_DOCUMENT = 5, 20_000
+_PAGE, _PAGES_A_COUNT = 20_000, 15
+# About so many counts find the spellings of a pattern that occur.
+COUNTS_A_CASELESS = 20
+# Counting edits takes so long a byte, for each 64 bytes of the pattern.
+EDITS_A_WORD = 4
+MISMATCHES = 0.3  # the same, however long the pattern
+# In a pass with many patterns: each of them, each byte, and what more a byte can take.
+_TALLIED_PATTERN, _TALLIED_BYTE, _NEAR_A_SHORT_PATTERN, _FOLDED_BYTE = 3_000, 2, 12, 4
+
+
+def of_counts(patterns: Iterable[bytes]) -> int:
+    """Counting these in one segment."""
+    return sum(_COUNT + _COUNTED_BYTE * len(p) for p in patterns)
+
+
+def of_locating(hits: int) -> int:
+    return _HIT * hits
+
+
+def of_finding_all(hits: int, pages: int) -> int:
+    """The same with its reads, in a segment of so many pages."""
+    return _HIT * hits + min(_PAGE * hits // _HITS_A_PAGE, _PAGE * pages)
+
+
+def of_a_look(length: int) -> int:
+    """Reading so much text at one place."""
+    return _LOOK + _SCANNED_BYTE * length
+
+
+def of_a_scan(segment: AnySegment) -> int:
+    table = segment.documents
+    return _SCANNED_BYTE * segment.length + _SCANNED_DOCUMENT * (table.last.id - table.first.id + 1)
+
+
+def of_lookups(snapshot: Snapshot, segments: list[AnySegment], count: int, caseless: bool) -> int:
+    """Counting so many patterns by the index, with the pages that the cache cannot keep."""
+    counts = count * len(segments) * (COUNTS_A_CASELESS if caseless else 1)
+    stored, asked = (
+        sum(entry.pages for entry in snapshot.manifest.segments),
+        _PAGES_A_COUNT * counts,
+    )
+    kept = min(snapshot.pager.capacity, stored)
+    read = max(min(asked, kept), asked - asked * kept // max(stored, 1))
+    return snapshot.manifest.spec.count_cost * counts + _PAGE * read
+
+
+def of_a_pass(
+    snapshot: Snapshot, segments: list[AnySegment], count: int, has_short: bool, caseless: bool
+) -> int:
+    """Counting so many patterns in one pass over the text."""
+    a_byte = snapshot.manifest.spec.read_cost + _TALLIED_BYTE
+    a_byte += _NEAR_A_SHORT_PATTERN * has_short + _FOLDED_BYTE * caseless
+    return _TALLIED_PATTERN * count + a_byte * sum(segment.length for segment in segments)

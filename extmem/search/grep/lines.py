@@ -1,0 +1,235 @@
+"""Turn windows into matching lines and their context, in order."""
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import chain, groupby, islice, starmap
+from operator import itemgetter
+from typing import NamedTuple
+
+from extmem._util.id_ranges import IdSet
+from extmem.kinds.matcher import Matcher
+from extmem.results.line import Line, MatchingLine
+from extmem.results.tabular import Columns, Tabular, of_rows
+from extmem.search.grep import candidates
+from extmem.search.grep._lines import as_lines
+from extmem.search.grep.candidates import Window
+from extmem.search.grep.expression import LinePatterns
+from extmem.search.grep.scope import Choice, Scope
+from extmem.snapshot.fragments import Fragment, size_of
+from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.scheduler import Search, both, in_parts
+
+# What is read on each side of a window for each line wanted there. Longer lines take more reads.
+_MARGIN = 160
+_WINDOWS_AT_ONCE = 64
+
+
+class Selection(NamedTuple):
+    before: int
+    after: int
+    max_count: int | None
+    scope: Scope
+    line_numbers: bool
+    every_match: bool
+    seeds: list[Matcher] | None = None  # of which each matching line has a hit, if they are known
+
+
+class _Passage(NamedTuple):
+    window: Window
+    fragments: list[Fragment]
+    name: str
+    start: int
+    text: bytes
+    newlines: int  # since the document's passage before it; once widened, since its start
+
+
+class Lines(Tabular):
+    """An iterator over lines. `scans` says whether it has to read all the text to find them."""
+
+    def __init__(self, snapshot: Snapshot, expression: LinePatterns, selection: Selection) -> None:
+        self._snapshot, self._expression, self._selection = snapshot, expression, selection
+        self._choice = Choice(snapshot, selection.scope)
+        self._is_chosen: Callable[[int], bool] = lru_cache(maxsize=4096)(self._has_a_chosen_name)
+        self._done = (-1, 0)  # no line before this document and offset is looked at again
+        literals = selection.seeds or candidates.rarest_literals(snapshot, expression)
+        self.scans = literals is None
+        if literals is None and not self._choice.takes_all:  # a scan asks about every document
+            chosen = (n for n, name in snapshot.names() if self._choice.takes(n, name))
+            self._is_chosen = IdSet(range(n, n + 1) for n in chosen).__contains__
+        if literals is None:
+            windows = candidates.by_scan(snapshot, expression, self._wanted)
+        else:
+            windows = candidates.around_hits(snapshot, literals)
+        self._lines = chain.from_iterable(self._by_document(windows))
+
+    def __iter__(self) -> Iterator[Line]:
+        return self._lines  # a loop is then spared a call of `__next__` for each line
+
+    def __next__(self) -> Line:
+        return next(self._lines)
+
+    def searched(self) -> Iterator[tuple[int, str]]:
+        """The id and name of each document that is searched, whether it matches or not."""
+        choice, names = self._choice, self._snapshot.names()
+        return (
+            (document, choice.shown(name))
+            for document, name in names
+            if choice.takes(document, name)
+        )
+
+    @property
+    def is_of_one_file(self) -> bool:
+        """Whether one path was given, and that is a document."""
+        snapshot, names = self._snapshot, self._choice.names_of_the_only_path()
+        return any(snapshot.pager.run(snapshot.find(name)) for name in names if name)
+
+    def every_span(self, line: Line) -> list[tuple[int, int]]:
+        """For a line that was found without `every_match`."""
+        return line.spans and self._expression.spans(line.text.removesuffix(b"\n"))
+
+    def empty_paths(self) -> list[str]:
+        """Those of the paths given at which the index has no document."""
+        left = dict.fromkeys(self._selection.scope.paths)
+        for document, name in self._snapshot.names() if left else ():
+            for path in self._choice.paths_with(document, name):
+                left.pop(path, None)
+            if not left:
+                break
+        return list(left)
+
+    def _table(self) -> Columns:
+        rows = (
+            (*line[:4], line.text.decode(errors="surrogateescape"), bool(line.spans))
+            for line in self
+        )
+        numbers = {"number": "int64", "offset": "int64"}
+        return of_rows(
+            rows, document="int64", name="string", **numbers, text="string", is_match="bool"
+        )
+
+    def _wanted(self, document: int) -> bool:
+        """Whether a document is still to be read. `max_count` can be done with one early."""
+        return document >= self._done[0] and self._is_chosen(document)
+
+    def _has_a_chosen_name(self, document: int) -> bool:
+        snapshot = self._snapshot
+        return self._choice.takes_all or self._choice.takes(
+            document, snapshot.pager.run(snapshot.name(document))
+        )
+
+    def _by_document(self, windows: Iterator[Window]) -> Iterator[Iterator[Line]]:
+        selection = self._selection
+        plain = selection.max_count is None and not selection.before and not selection.after
+        found = starmap(self._lines_in, self._whole_lines(self._passages(windows)))
+        for _, parts in groupby(found, itemgetter(0)):
+            lines = chain.from_iterable(map(itemgetter(1), parts))
+            yield lines if plain else self._limited(lines)
+
+    def _limited(self, lines: Iterator[Line]) -> Iterator[Line]:
+        """One document's lines, each once, up to the last match that is wanted and its context."""
+        most, shown, matches, trailing = self._selection.max_count, -1, 0, self._selection.after
+        for line in lines if most != 0 else ():
+            if line.offset <= shown:  # as the context of an earlier window
+                continue
+            if matches == most:
+                line, trailing = line._replace(spans=[]), trailing - 1
+            shown, matches = line.offset, matches + bool(line.spans)
+            yield line
+            if matches == most and not trailing:
+                self._done = (line.document + 1, 0)
+                break
+
+    def _passages(self, windows: Iterator[Window]) -> Iterator[_Passage]:
+        """Read many windows in shared rounds."""
+        snapshot, previous = self._snapshot, (-1, 0)
+        first = None if self._selection.max_count is None else 1  # the first few may be enough
+        unseen = (
+            w for w in windows if (w.document, w.stop) > self._done and self._wanted(w.document)
+        )
+        for part in in_parts(unseen, _WINDOWS_AT_ONCE, first):
+            reads = []
+            for window in part:
+                start = max(window.start - _MARGIN * min(self._selection.before + 1, 100), 0)
+                reads.append(
+                    self._read(window, start, previous[1] * (previous[0] == window.document))
+                )
+                previous = window.document, start
+            yield from snapshot.pager.run(snapshot.together(iter(reads)))
+
+    def _read(self, window: Window, start: int, counted_to: int) -> Search[_Passage]:
+        snapshot, selection = self._snapshot, self._selection
+        fragments = yield from snapshot.fragments(window.document)
+        text = snapshot.read(
+            fragments, start, window.stop + _MARGIN * min(selection.after + 1, 100)
+        )
+        newlines = snapshot.newlines(fragments, counted_to, start if selection.line_numbers else 0)
+        segment, row, _ = fragments[0]
+        name, found = yield from both(segment.documents.name(row), both(text, newlines))
+        return _Passage(window, fragments, self._choice.shown(name), start, *found)
+
+    def _whole_lines(self, passages: Iterator[_Passage]) -> Iterator[tuple[_Passage, int, int]]:
+        """Each passage widened, with the start and stop of the lines that are still to be seen."""
+        previous, newlines = -1, 0
+        for passage in passages:
+            document, low, high = passage.window
+            previous, newlines = document, newlines * (document == previous) + passage.newlines
+            if (document, high) <= self._done:
+                continue
+            start, text = self._widened(passage)
+            first = text.rfind(b"\n", 0, low - start) + 1
+            if self._done[0] == document:
+                first = max(first, self._done[1] - start)
+            end = text.find(b"\n", high - start - 1) + 1 or len(text)
+            self._done = document, start + end
+            earlier = newlines - text.count(b"\n", 0, passage.start - start)
+            yield passage._replace(start=start, text=text, newlines=earlier), first, end
+
+    def _lines_in(self, passage: _Passage, first: int, end: int) -> tuple[int, list[Line]]:
+        selection, (window, _, name, start, text, newlines) = self._selection, passage
+        lines = iter(self._expression.matching_lines(text[:end], first, selection.every_match))
+        if selection.max_count is not None:
+            lines = islice(lines, min(selection.max_count, end + 1))
+        if selection.before or selection.after:
+            lines = self._with_context(text, lines)
+        number = newlines + 1 if selection.line_numbers else None
+        return window.document, as_lines(Line, lines, text, start, window.document, name, number)
+
+    def _with_context(self, text: bytes, lines: Iterator[MatchingLine]) -> Iterator[MatchingLine]:
+        shown = 0
+        for start, stop, spans in lines:
+            first, last = start, stop + 1
+            for _ in range(self._selection.before):
+                if first <= shown:
+                    break
+                first = text.rfind(b"\n", 0, first - 1) + 1
+            for _ in range(self._selection.after):
+                if last >= len(text):
+                    break
+                last = text.find(b"\n", last) + 1 or len(text)
+            shown = max(shown, first)
+            while shown < min(last, len(text)):
+                end = found if (found := text.find(b"\n", shown)) >= 0 else len(text)
+                yield (
+                    shown,
+                    end,
+                    spans if shown == start else self._expression.spans(text[shown:end]),
+                )
+                shown = end + 1
+
+    def _widened(self, passage: _Passage) -> tuple[int, bytes]:
+        """Read on in both directions until the window's lines and their context are whole."""
+        (_, low, high), fragments, _, start, text, _ = passage
+        snapshot, selection, size = self._snapshot, self._selection, size_of(fragments)
+        while start and text.count(b"\n", 0, low - start) <= selection.before:
+            earlier = max(start - 4 * (low - start) - _MARGIN, 0)
+            start, text = (
+                earlier,
+                snapshot.pager.run(snapshot.read(fragments, earlier, start)) + text,
+            )
+        while (stop := start + len(text)) < size and text.count(
+            b"\n", high - start - 1
+        ) <= selection.after:
+            text += snapshot.pager.run(
+                snapshot.read(fragments, stop, stop + 4 * (stop - high) + _MARGIN)
+            )
+        return start, text

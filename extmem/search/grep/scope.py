@@ -1,0 +1,85 @@
+"""Which documents a grep searches, and what it calls them."""
+
+import os
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from extmem._util.globs import Globs
+from extmem.errors import UsageError
+from extmem.snapshot.snapshot import Snapshot
+
+
+class Scope(NamedTuple):
+    globs: Sequence[str] = ()
+    paths: Sequence[str] = ()
+    types: Sequence[str] = ()
+    not_types: Sequence[str] = ()
+    relative: bool = False
+    where: Callable[[int], bool] | None = None  # takes a document's id
+
+
+class Choice:
+    """As in ripgrep: a file that is named is searched; then globs decide, and then types."""
+
+    def __init__(self, snapshot: Snapshot, scope: Scope) -> None:
+        self._snapshot, self._scope = snapshot, scope
+        self._globs = [(not g.startswith("!"), Globs([g.removeprefix("!")])) for g in scope.globs]
+        self.takes_all = not any(scope[:4]) and scope.where is None
+        if scope.types or scope.not_types:
+            from extmem.search.grep.file_types import names_of
+
+            self._types, self._not_types = names_of(scope.types), names_of(scope.not_types)
+        if scope.paths or scope.relative:
+            from extmem.format.ledger import latest_places
+
+            self._places = latest_places(snapshot.sealed.location.source(snapshot.sealed.source))
+            if scope.relative and not list(self._places):
+                raise UsageError(
+                    f"{snapshot.path}: it does not know where its files are; leave out --relative, "
+                    "or name them once, as in `sync INDEX INPUT...`"
+                )
+        self._spellings = {path: self._places.names_at(path) for path in scope.paths}
+        self._named = {name for names in self._spellings.values() for name in names}
+        self._starts = _starts_below(self._named)
+
+    def takes(self, document: int, name: str) -> bool:
+        where = self._scope.where
+        return self._takes_name(document, name) and (where is None or where(document))
+
+    def _takes_name(self, document: int, name: str) -> bool:
+        needs_file = self._named or self._scope.types or self._scope.not_types
+        file = self._snapshot.file_of(document, name) if needs_file else name
+        if name in self._named or file in self._named:
+            return True
+        if self._named and not file.startswith(self._starts):
+            return False
+        # The last glob that matches decides. With none, it is chosen unless some were asked for.
+        for is_chosen, glob in reversed(self._globs):
+            if glob.match(name):
+                return is_chosen
+        if any(is_chosen for is_chosen, _ in self._globs):
+            return False
+        last = file.rpartition("/")[2]
+        if self._scope.not_types and self._not_types.match(last):
+            return False
+        return not self._scope.types or self._types.match(last) is not None
+
+    def paths_with(self, document: int, name: str) -> list[str]:
+        """Those of the paths given that have this document."""
+        file = self._snapshot.file_of(document, name)
+        return [
+            path
+            for path, names in self._spellings.items()
+            if name in names or file in names or file.startswith(_starts_below(names))
+        ]
+
+    def names_of_the_only_path(self) -> Sequence[str]:
+        return next(iter(self._spellings.values())) if len(self._scope.paths) == 1 else ()
+
+    def shown(self, name: str) -> str:
+        path = self._places.path_of(name) if self._scope.relative else None
+        return name if path is None else os.path.relpath(path)
+
+
+def _starts_below(names: Collection[str]) -> tuple[str, ...]:
+    return tuple(name and name.rstrip("/") + "/" for name in names)

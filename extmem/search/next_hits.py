@@ -1,0 +1,111 @@
+"""The hits in order from some place on, for a caller that wants only the next few.
+
+A frequent pattern's next hits are near, so the text is read from there. A rare one's are all found
+by the index. A count says which it is; and if the reading has cost as much as the index would, the
+index takes over.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from math import isqrt
+from typing import TypeAlias
+
+from extmem.kinds.matcher import Matcher
+from extmem.results.hits import Hits, interleaved, joined, sort_numbers
+from extmem.search import costs
+from extmem.search.locator import BATCH, Least, pace_for
+from extmem.search.segment_view import SegmentSearch
+from extmem.snapshot.fragments import AnySegment
+from extmem.snapshot.segment import Segment
+from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.scheduler import in_parts
+
+Place: TypeAlias = tuple[int, int]  # a document and an offset
+BEFORE_ALL = (-1, -1)
+_FIRST_STEP, _LONGEST_STEP = 16 << 10, 1 << 20
+_SEGMENTS_COUNTED = 16
+
+
+def hits_after(snapshot: Snapshot, matcher: Matcher, after: Place, wanted: int) -> Iterator[Hits]:
+    """All of them, as they are asked for. `wanted` only decides how they are found."""
+    paging = _Paging(snapshot, matcher, after, wanted)
+    groups = [snapshot.in_order]
+    groups += ([tails] for tails in snapshot.sealed.grown.segments)
+    for hits in interleaved(list(map(paging.in_segments, groups))):
+        if hits := hits[bisect_right(range(len(hits)), after, key=hits.__getitem__) :]:
+            yield hits
+
+
+def first_page(batches: Iterator[Hits], limit: int, may_share_places: bool) -> Hits:
+    """Hits that start at one place stay together, or the next page would pass over some."""
+    parts: list[Hits] = []
+    while (limit or (parts and may_share_places)) and (hits := next(batches, None)) is not None:
+        last = hits[min(limit, len(hits)) - 1] if limit else parts[-1][-1]
+        stop = bisect_right(range(len(hits)), last, key=hits.__getitem__)
+        parts += filter(None, [hits[:stop]])
+        limit = max(limit - stop, 0)
+        if stop < len(hits):
+            break
+    return joined(parts)
+
+
+class _Paging:
+    def __init__(self, snapshot: Snapshot, matcher: Matcher, after: Place, wanted: int) -> None:
+        self._snapshot, self._matcher, self._after, self._wanted = snapshot, matcher, after, wanted
+        self._run, self._cost_a_byte = snapshot.pager.run, snapshot.manifest.spec.read_cost + 1
+
+    def in_segments(self, segments: list[AnySegment]) -> Iterator[Hits]:
+        later = [segment for segment in segments if segment.documents.last.id >= self._after[0]]
+        for part in in_parts(later, _SEGMENTS_COUNTED, first=1):
+            searches = [SegmentSearch(self._snapshot, s, self._matcher) for s in part]
+            for segment, search, allowed in zip(
+                part, searches, self._bytes_allowed(part, searches), strict=True
+            ):
+                if allowed is not None:
+                    yield from self._in_segment(segment, search, allowed)
+
+    def _bytes_allowed(
+        self, segments: list[AnySegment], searches: list[SegmentSearch]
+    ) -> Iterator[int | None]:
+        """How much of each segment to read before asking its index; None if it has no hit."""
+        if self._matcher.is_inexact:  # its count would take as long as finding all the hits
+            yield from (_LONGEST_STEP // self._cost_a_byte for _ in segments)
+            return
+        text = sum(segment.length for segment in segments)
+        enough = (
+            8 * isqrt(self._wanted * text * self._cost_a_byte // costs.of_finding_all(1, 1)) + 1
+        )
+        counts = self._run(self._snapshot.together(search.count(enough) for search in searches))
+        for segment, count in zip(segments, counts, strict=True):
+            pages = segment.entry.pages if isinstance(segment, Segment) else 0
+            allowed = costs.of_finding_all(count, pages) // self._cost_a_byte
+            is_near = self._wanted * segment.length <= allowed * count
+            yield (allowed * is_near if pages else segment.length) if count else None
+
+    def _in_segment(self, segment: AnySegment, search: SegmentSearch, most: int) -> Iterator[Hits]:
+        at, step = self._start_in(segment), _FIRST_STEP
+        stop = min(at + most, segment.length)
+        while at < stop:
+            span = range(at, min(at + step, stop))
+            yield self._run(search.hits(self._run(search.scan(span))))
+            at, step = span.stop, min(2 * step, _LONGEST_STEP)
+        low = at << self._matcher.length_bits if at < segment.length else None
+        while low is not None:
+            self._run(search.locate((least := Least(low)).add, pace_for(self._snapshot, 1)))
+            sort_numbers(matches := least.matches)
+            done, size, low = 0, max(self._wanted, 1), least.high
+            while done < len(matches):
+                yield self._run(search.hits(matches[done : done + 8 * size]))
+                done, size = done + 8 * size, min(4 * size, BATCH)
+
+    def _start_in(self, segment: AnySegment) -> int:
+        """No hit before this position comes after the place."""
+        table, (document, offset) = segment.documents, self._after
+        rows, following = [table.first], document
+        if document > table.first.id:
+            rows, following = self._run(table.rows_from(document))
+        while not rows:
+            rows, following = self._run(table.rows_from(following))
+        row = rows[0]
+        inside = offset + 1 - table.offsets.get(row.id, 0) if row.id == document else 0
+        return row.position + min(max(inside, 0), row.length)

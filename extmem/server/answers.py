@@ -1,0 +1,176 @@
+"""Put each question to the library. A function's docstring describes its route."""
+
+from itertools import islice
+from typing import Any, TypeAlias
+
+from extmem.errors import UsageError
+from extmem.index import Index
+from extmem.results.hits import rows_of
+from extmem.results.line import Line
+from extmem.results.snippets import character_around
+from extmem.search.matchers import finds_any_bytes
+from extmem.search.metadata_filter import listed_fields
+from extmem.search.slips import notes_on
+from extmem.server import parameters
+from extmem.server.settings import LIMITS
+from extmem_storage.budget import spend
+
+Answer: TypeAlias = dict[str, Any]
+_MOST = LIMITS["results"]
+_USUAL_RANGE = 64 << 10
+
+
+def info(index: Index) -> Answer:
+    fields = sorted(set(listed_fields(index._snapshot)))[:_MOST]
+    return index.info() | {"finds_bytes": finds_any_bytes(index._snapshot), "fields": fields}
+
+
+def count(index: Index, asked: parameters.Count) -> Answer:
+    """Count the occurrences of a pattern."""
+    pattern = asked.as_bytes(asked.q)
+    answer: Answer = {"count": index.count(pattern, **asked.matching)}
+    if asked.by is not None:
+        counts = index.count_by(pattern, asked.by, **asked.matching)
+        groups = [{"value": value, "count": n} for value, n in islice(counts.items(), _MOST)]
+        answer |= {"groups": groups, "more": len(counts) > _MOST}
+    if asked.where and (notes := notes_on(index._snapshot, asked.where, answer["count"] > 0)):
+        answer["notes"] = notes
+    return answer
+
+
+def counts(index: Index, asked: parameters.Batch) -> Answer:
+    """Count many patterns."""
+    patterns = map(asked.as_bytes, asked.patterns)
+    return {"counts": index.count_many(patterns, **asked.keywords("ignore_case prefix"))}
+
+
+def snippets(index: Index, asked: parameters.Snippets) -> Answer:
+    """Give occurrences with the text around them: a page of them in order, or a sample."""
+    pattern, following = asked.as_bytes(asked.q), None
+    limit = 10 if asked.limit is None else asked.limit
+    how = asked.matching | asked.keywords("sample seed")
+    if asked.after is not None:
+        how["after"] = tuple(map(int, asked.after.split(":")))
+    if asked.sample is not None:
+        found = index.display(pattern, asked.context, limit, **how)
+        limit = len(found)
+    else:  # one more tells whether a page follows
+        found = index.display(pattern, asked.context, limit + 1, ordered=True, **how)
+        if 0 < limit < len(found):
+            last = found.hits[limit - 1]
+            limit = sum(hit <= last for hit in found.hits)  # hits at one place stay together
+            following = "{}:{}".format(*last)
+    rows = [
+        dict(zip(("document", "offset", "length", "cost", "strand"), row, strict=True))
+        | dict(zip(("name", "before", "match", "after"), (s.name, *s.as_text()), strict=True))
+        for s, row in zip(found[:limit], rows_of(found.hits), strict=False)
+    ]
+    return {"snippets": rows, "next": following}
+
+
+def grep(index: Index, asked: parameters.Grep) -> Answer:
+    """Give the lines that match a regular expression."""
+    how = asked.keywords(
+        "fixed ignore_case word whole_line invert crlf line_numbers before after max_count "
+        "globs types not_types where mismatches edits characters"
+    )
+    how["line_numbers"] &= asked.limit > 0
+    lines, total, has_more = list[Answer](), 0, False
+    found = index.grep(map(asked.as_bytes, asked.q), **how, every_match=False)
+    for number, line in enumerate(found):
+        spend()
+        total += bool(line.spans)
+        if (has_more := number >= asked.skip + asked.limit) and not asked.total:
+            break
+        if number >= asked.skip and not has_more:
+            is_short = len(line.text) <= LIMITS["context_bytes"]
+            lines.append(
+                _shortened(
+                    line._replace(spans=found.every_span(line) if is_short else line.spans[:1])
+                )
+            )
+    return {"lines": lines, "more": has_more, "total": total if asked.total else None}
+
+
+def _shortened(line: Line) -> Answer:
+    text, room, start = line.text, LIMITS["context_bytes"], 0
+    if len(text) > room and line.spans:
+        start = character_around(text, max(line.spans[0][0] - room // 20, 0))[0]
+    stop = min(start + room, len(text))
+    stop = character_around(text, stop)[0] if stop < len(text) else stop
+    spans = [(a - start, min(b, stop) - start) for a, b in line.spans if a <= stop]
+    shown = {"text": _decoded(text[start:stop]), "spans": spans, "offset": line.offset + start}
+    return line._asdict() | shown | {"is_cut": stop - start < len(text)}
+
+
+def search(index: Index, asked: parameters.Search) -> Answer:
+    """Give the documents that hold all of some patterns, any of others, and none of the rest."""
+    every, some, none = ([*map(asked.as_bytes, p)] for p in (asked.all, asked.any, asked.none))
+    counts = (index.count(pattern, ignore_case=asked.ignore_case) for pattern in every + some)
+    if asked.within is not None and sum(counts) > LIMITS["hits_within"]:
+        raise UsageError(
+            f"within takes patterns with at most {LIMITS['hits_within']:,} hits in all"
+        )
+    how = asked.keywords("within ignore_case where")
+    found = index.search(every, some, none, limit=asked.limit + 1, **how)
+    names = index.names_of(found[: asked.limit])
+    documents = [{"id": n, "name": name} for n, name in zip(found, names, strict=False)]
+    return {"documents": documents, "more": len(found) > asked.limit}
+
+
+def document(index: Index, asked: parameters.Range) -> Answer:
+    """Give a range of a document's text, with its name and metadata."""
+    given = [which for which in (asked.id, asked.name) if which is not None]
+    if len(given) != 1:
+        raise UsageError("give either id or name")
+    found, most = index.document(*given), LIMITS["range_bytes"]
+    stop = min(asked.start + _USUAL_RANGE if asked.stop is None else asked.stop, found.size)
+    start = min(asked.start, stop)
+    if stop - start > most:
+        raise UsageError(f"a range has at most {most:,} bytes; ask for it in parts")
+    first = max(start - 3, 0)
+    text = index.extract(found.id, first, stop + 1)
+    if asked.whole:
+        start = first + character_around(text, start - first)[0] if start < found.size else start
+        stop = first + character_around(text, stop - first)[0] if stop < found.size else stop
+    part = text[start - first : stop - first]
+    shown = part.hex() if asked.hex else _decoded(part)
+    return found._asdict() | {"start": start, "stop": stop, "text": shown}
+
+
+def next_words(index: Index, asked: parameters.Next) -> Answer:
+    """Give the words that most often follow a phrase, in an index of words."""
+    found = index.next_words(asked.q, asked.top, back_off=asked.back_off)
+    words = [{"word": word, "count": n} for word, n in found]
+    return {"context": found.context, "total": found.total, "words": words}
+
+
+def overlap(index: Index, asked: parameters.Overlap) -> Answer:
+    """Give the spans of a text that occur in the index."""
+    found = index.overlap(asked.text, asked.min_words, min_bytes=asked.min_bytes)
+    totals = "words", "covered_words", "size", "covered_bytes", "unit", "share"
+    spans = [span._asdict() for span in found.spans[:_MOST]]
+    more = len(found.spans) > _MOST
+    return {name: getattr(found, name) for name in totals} | {"spans": spans, "more": more}
+
+
+def contamination(index: Index, asked: parameters.Contamination) -> Answer:
+    """Say of each text of a benchmark how much of it occurs in the index."""
+    rows = index.contamination(asked.texts, window=asked.window, ngram=asked.ngram)
+    return {"rows": [row._asdict() for row in rows], "totals": rows.totals, "rule": rows.rule}
+
+
+def explain(index: Index, asked: parameters.Explain) -> Answer:
+    """Show what a query reads from an empty cache."""
+    given = asked.matching | asked.keywords("limit fixed")
+    given = {name: v for name, v in given.items() if v or (name == "limit" and v is not None)}
+    foreign = {"count": "limit fixed", "locate": "fixed", "grep": "limit prefix dna"}
+    for name in given.keys() & foreign[asked.operation].split():
+        raise UsageError(f"{name} has no meaning with the operation {asked.operation}")
+    found = index.explain(asked.as_bytes(asked.q), asked.operation, **given)
+    reads = [read._asdict() for read in found.reads[:_MOST]]
+    return found._asdict() | {"reads": reads, "meanings": found.meanings}
+
+
+def _decoded(data: bytes) -> str:
+    return data.decode(errors="surrogateescape")

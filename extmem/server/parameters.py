@@ -1,0 +1,157 @@
+"""What a request may ask. `/openapi.json` is made from these, and from `replies.py`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from extmem.errors import UsageError
+from extmem.ingest.document import to_bytes
+from extmem.server.settings import LIMITS
+
+Text = Annotated[str, Field(max_length=LIMITS["pattern_characters"])]
+Terms = Annotated[list[Text], Field(max_length=LIMITS["terms"])]
+Number = Annotated[int, Field(ge=0, lt=1 << 53)]
+Size = Annotated[int, Field(ge=0, le=LIMITS["results"])]
+Length = Annotated[int, Field(ge=1, lt=1 << 31)]
+Lines = Annotated[int, Field(ge=0, le=100)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    def keywords(self, names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names.split()}
+
+
+class Common(_Strict):
+    index: Text | None = Field(None, description="One of the names in /api/info; else the first.")
+    reads: bool = Field(False, description="Start from an empty cache, and list the reads.")
+
+
+class _Encoded(_Strict):
+    hex: bool = Field(False, description="Patterns are given as hexadecimal bytes.")
+    ignore_case: bool = False
+
+    def as_bytes(self, pattern: str) -> bytes:
+        try:
+            return bytes.fromhex(pattern) if self.hex else to_bytes(pattern)
+        except ValueError:
+            raise UsageError("a pattern is not hexadecimal; give two digits a byte") from None
+
+
+class _Filtered(Common, _Encoded):
+    where: Terms = Field([], description="Conditions on metadata, such as meta.lang=en.")
+
+
+class _Near(_Filtered):
+    mismatches: Number = 0
+    edits: Number = 0
+    characters: bool = Field(False, description="Count those in characters, and not in bytes.")
+
+
+class Pattern(_Near):
+    q: Text = Field(description="The text to find.")
+    prefix: bool = Field(False, description="In an index of words, the last may be incomplete.")
+    dna: bool = Field(False, description="Both strands, and IUPAC codes.")
+
+    @property
+    def matching(self) -> dict[str, Any]:
+        return self.keywords("ignore_case prefix where mismatches edits dna characters")
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.ignore_case or self.where or self.mismatches or self.edits or self.dna)
+
+
+class Count(Pattern):
+    by: Text | None = Field(None, description="Also count by the values of this field.")
+
+
+class Snippets(Pattern):
+    context: int = Field(80, ge=0, le=LIMITS["context_bytes"])
+    limit: Size | None = Field(None, description="The next so many in order; 10 by default.")
+    after: str | None = Field(
+        None, pattern=r"^[0-9]{1,18}:[0-9]{1,18}$", description="The `next` of the page before."
+    )
+    sample: Size | None = Field(None, description="So many that are drawn at random, instead.")
+    seed: Number | None = None
+
+
+class Explain(Pattern):
+    operation: Literal["count", "locate", "grep"] = "count"
+    limit: Size | None = Field(None, description="Of a locate.")
+    fixed: bool = Field(False, description="Of a grep.")
+
+
+class Grep(_Near):
+    q: Terms = Field(description="Regular expressions in RE2's syntax. Any of them may match.")
+    fixed: bool = False
+    word: bool = False
+    whole_line: bool = False
+    invert: bool = False
+    crlf: bool = False
+    line_numbers: bool = True
+    before: Lines = 0
+    after: Lines = 0
+    max_count: Number | None = None
+    globs: Terms = Field([], description="Of documents' names.")
+    types: Terms = Field([])
+    not_types: Terms = Field([])
+    skip: Number = Field(0, description="Leave out so many lines first.")
+    limit: Size = 100
+    total: bool = Field(False, description="Go on to the end, to count the matching lines.")
+
+
+class Search(_Filtered):
+    all: Terms = Field([])
+    any: Terms = Field([])
+    none: Terms = Field([])
+    within: Number | None = None
+    limit: Size = 100
+
+
+class Range(Common):
+    id: Number | None = Field(None, description="Give either this or `name`.")
+    name: Text | None = None
+    start: Number = 0
+    stop: Number | None = Field(None, description="By default 64 KiB after `start`.")
+    whole: bool = Field(False, description="Move each end back to the start of its character.")
+    hex: bool = Field(False, description="Give the text as hexadecimal bytes.")
+
+
+class Next(Common):
+    q: Text
+    top: Size = 10
+    back_off: bool = False
+
+
+def _at_most(limit: str) -> AfterValidator:
+    """`max_length` would refuse the lone surrogates by which JSON gives other bytes."""
+
+    def checked(text: str) -> str:
+        if len(text) > LIMITS[limit]:
+            raise ValueError(f"it can have at most {LIMITS[limit]:,} characters")
+        return text
+
+    return AfterValidator(checked)
+
+
+AnyPattern = Annotated[str, _at_most("pattern_characters")]
+AnyText = Annotated[str, _at_most("text_characters")]
+
+
+class Batch(_Encoded):
+    patterns: list[AnyPattern] = Field(max_length=LIMITS["patterns"])
+    prefix: bool = False
+
+
+class Overlap(_Strict):
+    text: AnyText
+    min_words: Length = 8
+    min_bytes: Length | None = None
+
+
+class Contamination(_Strict):
+    texts: list[AnyText] = Field(max_length=LIMITS["patterns"])
+    window: Length | None = None
+    ngram: Length | None = None

@@ -1,0 +1,26 @@
+"""Every reply is JSON. One that is no answer has the single field `error`."""
+
+import json
+from collections.abc import Mapping
+
+from starlette.responses import Response
+
+from extmem._util.deep_json import at_any_depth
+
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+_LONGEST_MESSAGE = 4000
+
+
+class Refusal(Exception):
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+    def response(self, headers: Mapping[str, str] | None = None) -> Response:
+        body = encoded({"error": str(self)[:_LONGEST_MESSAGE]})
+        return Response(body, self.status, headers or _HEADERS.get(self.status), "application/json")
+
+
+def encoded(reply: object) -> bytes:
+    """As with `--json`, a byte that is not UTF-8 is an escaped lone surrogate."""
+    return at_any_depth(json.dumps, reply).encode() + b"\n"

@@ -1,0 +1,54 @@
+"""The indexes that a server offers, under names that tell nothing of where they are."""
+
+import os
+import threading
+import time
+from itertools import count
+
+from extmem.api import open as open_index
+from extmem.index import Index, lent
+from extmem.server.refusals import Refusal
+from extmem.snapshot.follower import Follower
+from extmem_storage.errors import without_credentials
+
+# Asking a server for its latest state takes a round trip, and a local index only a `stat`.
+_REMOTE_SECONDS = 2
+# A request that shows its reads starts from an empty cache of its own, of this size.
+_COLD_BYTES = 16 << 20
+
+
+class Shelf:
+    def __init__(self, paths: list[str], cache: str) -> None:
+        self._followed: dict[str, _Followed] = {}
+        for path in paths:
+            place = without_credentials(path) if "://" in path else os.path.abspath(path)
+            name = place.rstrip("/").rpartition("/")[2]
+            choices = (name if n == 1 else f"{name}-{n}" for n in count(1))
+            self._followed[next(c for c in choices if c not in self._followed)] = _Followed(
+                path, cache
+            )
+        self.names = list(self._followed)
+
+    def latest(self, name: str | None) -> Index:
+        """It stays as it is, so that the parts of one reply agree."""
+        if (followed := self._followed.get(self.names[0] if name is None else name)) is None:
+            raise Refusal(404, f"there is no such index; there are {', '.join(self.names)}")
+        return followed.latest()
+
+
+class _Followed:
+    def __init__(self, path: str, cache: str) -> None:
+        with open_index(path, cache) as index:
+            self._snapshot = index._snapshot
+        self._follower, self._due = Follower(self._snapshot), 0.0
+        self._pause, self._refreshing = _REMOTE_SECONDS * ("://" in path), threading.Lock()
+
+    def latest(self) -> Index:
+        with self._refreshing:  # those who wait here share the answer of the one who asks
+            if time.monotonic() >= self._due:
+                self._snapshot = self._follower.latest()
+                self._due = time.monotonic() + self._pause
+                pager = self._snapshot.pager
+                pager.cold_capacity = min(pager.capacity, _COLD_BYTES // pager.page_size)
+            snapshot = self._snapshot
+        return lent(snapshot)

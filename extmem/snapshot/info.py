@@ -1,0 +1,107 @@
+"""What an index holds, and whether it is whole."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+from extmem.errors import CorruptIndexError, StorageError
+from extmem.format.manifest import read_manifest
+from extmem.snapshot.segment import Segment
+from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.record_log import START
+from extmem_storage.scheduler import DIRECTORY, Search, in_parts
+
+
+def describe(snapshot: Snapshot) -> dict[str, Any]:
+    """Reads nothing. The components add up to `index_bytes`, the size of the index's files."""
+    manifest = snapshot.manifest
+    page_size = manifest.page_size
+    source = snapshot.sealed.source
+    components: Counter[str] = Counter()
+    used: Counter[str] = Counter()
+    for segment in snapshot.sealed.indexed:
+        for name, extent in segment.parts.extents.items():
+            components[name] += extent.page_count * page_size
+            used[name] += extent.used + extent.page_count * (page_size - extent.payload_size)
+    components["resident"] = sum(s.entry.resident_bytes for s in snapshot.sealed.indexed)
+    if dead := manifest.dead_entries:
+        components["deleted"] = sum(e.pages * page_size + e.resident_bytes for e in dead)
+    for name in manifest.spec.resident_components:
+        components[name] = sum(s.resident_sizes[name] for s in snapshot.sealed.indexed)
+        components["resident"] -= components[name]
+    components["metadata"] = source.size(manifest.groups) - components.total()
+    unsealed = snapshot.unsealed.text_bytes if snapshot.unsealed else 0
+    if manifest.log:
+        components["unsealed"] = unsealed
+    stored = sum(segment.entry.text_bytes for segment in snapshot.sealed.indexed) + unsealed
+    resident = sum(entry.resident_bytes for entry in manifest.entries)
+    resident += sum(map(len, snapshot.writes.deleted_texts.copy().values()))
+    extents = (segment.parts.extents for segment in snapshot.sealed.stored)
+    directories = [found[DIRECTORY] for found in extents if DIRECTORY in found]
+    return {
+        "kind": manifest.kind,
+        **manifest.settings,
+        **manifest.spec.findings([segment.parts.facts for segment in snapshot.sealed.segments]),
+        "backend": source.backend,
+        "format_version": manifest.format_version,
+        "generation": manifest.generation,
+        "page_size": page_size,
+        "documents": snapshot.document_count,
+        "deleted_documents": len(snapshot.deleted),
+        "segments": len(snapshot.sealed.indexed),
+        "text_bytes": stored - snapshot.deleted.text_bytes,
+        "index_bytes": components.total(),
+        "resident_bytes": resident + unsealed + page_size * sum(len(e.held) for e in directories),
+        "directory_pages": sum(extent.page_count for extent in directories),
+        "memory": manifest.memory or None,
+        "components": dict(components),
+        "page_fill": {name: size / components[name] for name, size in used.items() if size},
+    }
+
+
+def verify(snapshot: Snapshot) -> None:
+    """Check every byte of the files, whatever the cache holds, and decode all text and names."""
+    try:
+        _verify_files(snapshot)
+    except OSError as error:
+        raise StorageError(f"{error.filename}: cannot be read: {error.strerror}") from error
+    with snapshot.pager.measure(cold=True):
+        for segment in snapshot.sealed.stored:
+            snapshot.pager.run(_read_all(segment, snapshot.request_pages))
+        for _ in chain(snapshot.documents(), *_sorted_names(snapshot)):
+            pass
+
+
+def _sorted_names(snapshot: Snapshot) -> list[Iterator[object]]:
+    trees = (segment.documents.sorted_names for segment in snapshot.sealed.segments)
+    return [tree.starting_with("", snapshot.pager.run) for tree in trees if tree]
+
+
+def _verify_files(snapshot: Snapshot) -> None:
+    """Once a writer has moved on, the files are gone, and only what is mapped can be checked."""
+    from extmem.format.ledger import Ledger
+
+    manifest, location = snapshot.manifest, snapshot.sealed.location
+    source = location.source()
+    if read_manifest(source) != manifest:
+        return
+    try:
+        for group in manifest.groups:
+            source.verify(group)
+        for _ in Ledger(source, manifest.ledger).records():
+            pass
+        if manifest.log:
+            source.read_log(manifest.log, START)
+    except CorruptIndexError:
+        if read_manifest(location.source(source)) == manifest:
+            raise
+
+
+def _read_all(segment: Segment, request_pages: int, step: int = 1 << 20) -> Search[None]:
+    last = segment.documents.last
+    for start in range(0, last.position + last.length, step):
+        yield from segment.searcher.read(start, min(start + step, last.position + last.length))
+    for extent in segment.parts.extents.values():
+        for part in in_parts(extent.page_ids, request_pages):
+            yield {"verify": part}

@@ -1,0 +1,1 @@
+"""Cut text into words, by rules that do not change with Python's version of Unicode."""

@@ -1,1 +1,0 @@
-"""Change an index that exists: add, remove, compact, and the writes of a `Store`."""

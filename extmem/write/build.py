@@ -1,0 +1,98 @@
+"""A whole build: from inputs to a committed index."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, nullcontext
+from functools import partial
+from tempfile import TemporaryFile
+from typing import TYPE_CHECKING, TypeAlias
+
+from extmem.errors import InputError
+from extmem.format.ledger import Heading
+from extmem.format.ledger_writer import LedgerWriter
+from extmem.ingest.feed import Feed
+from extmem.ingest.inputs import Input, Inputs
+from extmem.ingest.pieces import Piece
+from extmem.ingest.summary import BuildSummary
+from extmem.options import AUTO, BuildOptions
+from extmem.write.commit import writing
+from extmem.write.kind_choice import choose_kind
+from extmem.write.new_index import Checkpoint, NewIndex
+from extmem.write.segment_writer import write_segments
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, and their total if known
+
+
+def unwatched(done: int, total: int | None) -> None:
+    pass
+
+
+def build_index(
+    path: str,
+    inputs: Input | Iterable[Input],
+    options: BuildOptions,
+    progress: Progress,
+    client: "Client | None" = None,
+) -> BuildSummary:
+    remedy = "mend that and build again, with --resume to keep any finished segments"
+    with writing(path, remedy), NewIndex(path, options) as new_index:
+        sources = Inputs(inputs, path, options)
+        total, ledger = sources.total_bytes(), LedgerWriter(path)
+        with closing(sources.pieces(ledger.add)) as given, ExitStack() as held:
+            pieces, choice = _with_kind_settled(new_index, given, held)
+            feed, options = sources.feed(pieces), new_index.options
+            resumed = _skip_finished(new_index, feed)
+            new_index.begin()
+            report = partial(sources.report, progress, feed)
+            report(feed.bytes_taken)
+            with closing(_checkpoints(path, feed, options, total, report, client)) as built:
+                for checkpoint in built:
+                    new_index.add(checkpoint)
+        if total is not None:
+            progress(total, total)
+        places = [place._replace(is_surveyed=True) for place in sources.places]
+        new_index.commit(ledger=ledger.finish(Heading(places, [])) if places else None)
+    return sources.summary(
+        feed, resumed_segments=resumed, added=feed.receipt.document, choice=choice
+    )
+
+
+def _with_kind_settled(
+    new_index: NewIndex, pieces: Iterator[Piece | None], held: ExitStack
+) -> tuple[Iterator[Piece | None], str]:
+    if new_index.options.kind != AUTO:
+        return pieces, ""
+    file = held.enter_context(TemporaryFile(dir=new_index.path))  # noqa: SIM115
+    kind, reason, pieces = choose_kind(pieces, new_index.options, file)
+    new_index.options = new_index.options._replace(kind=kind)
+    return pieces, reason
+
+
+def _skip_finished(new_index: NewIndex, feed: Feed) -> int:
+    if new_index.checkpoints and not feed.skip_to(new_index.checkpoints[-1].receipt):
+        raise InputError(
+            f"{new_index.path}: the inputs are not those of the interrupted build; "
+            "give the same ones, or start again without --resume"
+        )
+    return sum(len(checkpoint.segments) for checkpoint in new_index.checkpoints)
+
+
+def _checkpoints(
+    path: str,
+    feed: Feed,
+    options: BuildOptions,
+    total: int | None,
+    report: Callable[[int], None],
+    client: "Client | None",
+) -> Generator[Checkpoint, None, None]:
+    if client is None and not options.scheduler:
+        for entry, receipt in write_segments(path, feed, options, total, report):
+            yield Checkpoint([entry], receipt)
+        return
+    from extmem.cluster.client import connected
+    from extmem.cluster.shares import build_on_cluster
+
+    with nullcontext(client) if client else connected(options.scheduler) as cluster:
+        yield from build_on_cluster(cluster, path, feed, options, total, report)

@@ -1,0 +1,140 @@
+"""Sort the documents that `add` is given into new ones, replacements, and those already there.
+
+A document replaces the one of its name, with two exceptions where the name says too little. Text
+from a pipe replaces nothing. A sequence replaces only one from the same file, since nearly every
+assembly has a `chr1`.
+"""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from itertools import chain, count
+
+from extmem.ingest.files import FileContent
+from extmem.ingest.inputs import Inputs, is_remembered, pieces_of
+from extmem.ingest.name_sets import NameQueues, UniqueNames
+from extmem.ingest.pieces import Piece
+from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Incoming
+from extmem.ingest.streams import CHUNK_BYTES, Spool
+from extmem.snapshot.fragments import Fragment
+from extmem.snapshot.snapshot import Snapshot
+from extmem.write.same_document import Stored
+
+_COMPARED_BYTES = 1 << 20
+
+
+class Changes:
+    def __init__(self, snapshot: Snapshot, sources: Inputs) -> None:
+        self._snapshot, self._run, self._sources = snapshot, snapshot.pager.run, sources
+        self.replaced: dict[int, int] = {}
+        """The id and size of each document that is replaced."""
+        self.claims: list[list[int]] = []
+        """For the ledger: a place's number, and the bounds of some ids that came from it."""
+        self.added = self.unchanged = self.renamed = self.from_other_files = 0
+        self._listed: set[int] = set()  # the files whose sequences are in `_sequences`
+        self._next_twin: dict[str, int] = {}
+
+    def pieces(self) -> Generator[Piece | None, None, None]:
+        """Yield the pieces of the documents that have to be written."""
+        number = self._snapshot.manifest.next_document
+        with closing(UniqueNames()) as self._names, closing(NameQueues()) as self._sequences:
+            for document in self._sources.documents():
+                if document is None:
+                    yield None
+                    continue
+                document = _with_small_stream_read(document)
+                place = self._place_sequence if document.is_sequence else self._place
+                if (placed := place(document, number)) is None:
+                    self.unchanged += 1
+                    continue
+                name, old = placed
+                if old:
+                    self.replaced[old.id] = old.size
+                    self.from_other_files += old.origin not in (UNKNOWN_ORIGIN, document.origin)
+                self.added += not old
+                self._claim(number)
+                yield from pieces_of(number, name, document)
+                number += 1
+
+    def _claim(self, number: int) -> None:
+        if is_remembered(file := self._sources.current) and file.place:
+            if self.claims and self.claims[-1][::2] == [file.place.number, number]:
+                self.claims[-1][2] += 1
+            else:
+                self.claims.append([file.place.number, number, number + 1])
+
+    def _place(self, document: Incoming, number: int) -> tuple[str, Stored | None] | None:
+        """The name to give a document, and what it replaces; or None if it is there already."""
+        name = self._names.claim(document.name)
+        self.renamed += name != document.name
+        old = self._find(name)
+        while old and self._sources.is_nameless(document):  # the old text may exist nowhere else
+            name += f"@{number}"
+            old = self._find(name)
+        if old and (old.is_same(document) or self._has_a_twin(document, name)):
+            return None
+        return name, old
+
+    def _place_sequence(self, sequence: Incoming, _: int) -> tuple[str, Stored | None] | None:
+        if old := self._from_same_file(sequence):
+            name = self._names.claim(old.record[0])
+            return None if old.is_same(sequence) else (name, old)
+        # Where either file is not known, only the very same bytes count as the same sequence.
+        namesake = self._find(sequence.name)
+        if (
+            namesake
+            and UNKNOWN_ORIGIN in (sequence.origin, namesake.origin)
+            and (namesake.is_same(sequence) or self._has_a_twin(sequence, sequence.name))
+        ):
+            return None
+        name = self._names.claim(sequence.name, lambda name: bool(self._find(name)))
+        self.renamed += name != sequence.name
+        return name, None
+
+    def _from_same_file(self, sequence: Incoming) -> Stored | None:
+        """The first stored sequence of this file and header that no other has been matched with."""
+        if sequence.origin == UNKNOWN_ORIGIN:
+            return None
+        if sequence.origin not in self._listed:
+            self._listed.add(sequence.origin)
+            for fragment in self._stored_from(sequence.origin):
+                name, extras = self._run(fragment.segment.documents.record(fragment.row))
+                header = name.rpartition("#")[0] if "renamed" in extras else name
+                self._sequences.push(f"{sequence.origin} {header}", fragment.row.id)
+        found = self._sequences.pop(f"{sequence.origin} {sequence.name}")
+        return None if found is None else self._find(found)
+
+    def _stored_from(self, origin: int) -> Iterator[Fragment]:
+        for segment in self._snapshot.sealed.segments:
+            for ids in segment.documents.origins.runs_of(origin):
+                for fragment in self._snapshot.fragments_in(segment, ids.start):
+                    if fragment.row.id not in ids:
+                        break
+                    if not fragment.offset:
+                        yield fragment
+
+    def _has_a_twin(self, document: Incoming, name: str) -> bool:
+        """Whether it is there with a suffix, since another document had taken its name."""
+        first = self._next_twin.get(name, 2)  # inputs mostly come in the order in which they came
+        for numbers in (count(first), range(2, first)):
+            for number in numbers:
+                if not (twin := self._find(f"{name}#{number}")):
+                    break
+                if "renamed" in twin.record[1] and twin.is_same(document):
+                    self._next_twin[name] = number + 1
+                    return True
+        return False
+
+    def _find(self, document: int | str) -> Stored | None:
+        return Stored.find(self._snapshot, document)
+
+
+def _with_small_stream_read(document: Incoming) -> Incoming:
+    """A stream can be read only once, so only one that fits in memory can be compared."""
+    if isinstance(document.content, bytes | FileContent | Spool):
+        return document
+    held = bytearray()
+    for chunk in document.content:
+        held += chunk
+        if len(held) > _COMPARED_BYTES + CHUNK_BYTES:
+            return document._replace(content=chain([bytes(held)], document.content))
+    return document._replace(content=bytes(held))

@@ -1,0 +1,261 @@
+"""Read the files that a survey found due, and work out the least that has to be written.
+
+Their old documents are *released*. Each is kept if a file still has it under the same name, gets a
+tail if it has only grown, and is deleted otherwise.
+
+Where two files want one name, a build gives it to the first. So a file that takes or frees a name
+can make a later one due, though that has not changed.
+"""
+
+from bisect import bisect_right
+from collections import Counter, deque
+from collections.abc import Collection, Generator, Iterator, Mapping
+from contextlib import closing
+from functools import lru_cache, partial
+from itertools import chain
+from types import MappingProxyType
+from typing import NamedTuple
+
+from extmem._util.id_ranges import IdSet, count_of, first_of, ranges_in
+from extmem.errors import CutShortError, InputError
+from extmem.format.tails import SEAM_BYTES
+from extmem.format.tails_writer import tail_pieces
+from extmem.ingest import file_records
+from extmem.ingest.file_finder import Found
+from extmem.ingest.file_records import FileRecord, FileTally
+from extmem.ingest.inputs import Inputs, pieces_of
+from extmem.ingest.layers import can_resume, documents_in, format_on_disk
+from extmem.ingest.name_sets import UniqueNames
+from extmem.ingest.pieces import Piece
+from extmem.ingest.reader_context import Arrivals, Bookmark, Incoming, Reading
+from extmem.ingest.streams import Spool
+from extmem.snapshot.snapshot import Snapshot
+from extmem.write.same_document import Stored, chunks_in, length_of
+from extmem.write.sync.earlier_documents import is_of_format_1
+from extmem.write.sync.staged_files import staged
+from extmem.write.sync.survey import FileState, Survey
+from extmem_storage.checksums import checksum
+
+
+class Caution(NamedTuple):
+    """What earlier attempts have shown of the files. A first attempt trusts them all."""
+
+    stages_all: bool = False
+    staged: Collection[str] = ()  # the paths of files that were bad
+    changing: Mapping[str, InputError] = MappingProxyType({})  # those that are not to be read
+
+
+class Reconciler:
+    def __init__(
+        self, snapshot: Snapshot, survey: Survey, sources: Inputs, adopts: bool, caution: Caution
+    ) -> None:
+        """With `adopts`, a document of no known file is kept for a file that has the very same."""
+        self._caution = caution
+        self._snapshot, self._survey, self._sources = snapshot, survey, sources
+        self._reading, self._adopts = sources.reading, adopts
+        self._find = lru_cache(maxsize=1)(partial(Stored.find, snapshot))
+        self.records: dict[int, FileRecord] = {}
+        """The new record of each file that was read, by its position."""
+        self.deleted: dict[int, int] = {}
+        """The id and size of each. It is whole once all the pieces have been taken."""
+        self.differences: dict[str, str] = {}
+        self.counts = Counter[str]()
+        self._next_id = snapshot.manifest.next_document + snapshot.mark.documents
+        self._tail_text, self._tails = Spool(self._reading.directory), list[tuple[Stored, range]]()
+        self._checksum: int | None = None  # of the latest document that was compared
+        self._resumed: dict[int, IdSet] = {}  # by position: the ids that were kept unread
+        self._gone = {record.name: record for record in survey.gone}
+        self._files = [file for file in survey.files if not file.is_due or self._is_whole(file)]
+        gone = (ids for record in survey.gone for ids in ranges_in(record.ids))
+        self._unowned = IdSet(chain(gone, *survey.claims.values()))
+        owned = (
+            (ids.start, ids.stop, file)
+            for file in self._files
+            for ids in ranges_in(file.record.ids if file.record else ())
+        )
+        self._owners = sorted(owned)
+
+    @property
+    def due_bytes(self) -> tuple[int, int]:
+        """The size of the files that are due, and a guess at how much of that is new."""
+        total = new = 0
+        for file in (file for file in self._files if file.is_due):
+            size, record = file.found.status.st_size, file.record  # type: ignore[union-attr]
+            may_grow = record and (record.checksum is not None or record.bookmark)
+            before = record.stamp[0] if record and may_grow and record.stamp[0] <= size else 0
+            total, new = total + size, new + size - before
+        return total, new
+
+    def pieces(self) -> Generator[Piece | None, None, None]:
+        """Yield the pieces of the new documents."""
+        names_were_freed = bool(self._survey.claims) or any(
+            record.has_free_names for record in self._survey.gone
+        )
+        with closing(UniqueNames()) as self._names:
+            for file in self._files:
+                old = file.record
+                if names_were_freed and old and old.has_free_names and old.has_renamed:
+                    file.is_due = file.from_start = True
+                if file.is_due:
+                    yield from self._read(file)
+                if file.is_due:
+                    new = IdSet(ranges_in(self.records[file.position].ids))
+                    if old and old.has_free_names and not all(map(new.covers, ranges_in(old.ids))):
+                        names_were_freed = True
+        self._delete_the_rest()
+        if len(self.records) == self._survey.file_count and not self._resumed:
+            self._reading.finish()  # only all the records can show that an option is wrong
+
+    def tails(self) -> tuple[Iterator[Piece], int]:
+        """The pieces of the new tails, and their size."""
+
+        def of(old: Stored, part: range) -> Iterator[Piece]:
+            before = old.read(old.size - SEAM_BYTES, old.size)
+            return tail_pieces(old.id, old.size, before, self._tail_text.chunks_in(part))
+
+        ordered = sorted(self._tails, key=lambda tail: tail[0].id)
+        return chain.from_iterable(of(*tail) for tail in ordered), self._tail_text.size
+
+    def _is_whole(self, file: FileState) -> bool:
+        """What has gone into a segment cannot be taken back, so a packed file is tried first."""
+        trial = self._trial(file.found)
+        try:
+            if error := self._caution.changing.get(file.found.path):
+                raise error
+            if format_on_disk(file.found, trial).is_sealed:
+                for document in filter(None, documents_in(file.found, trial)):
+                    deque(document.content if length_of(document) is None else (), 0)  # type: ignore[arg-type]
+        except CutShortError as error:
+            self._reading.wait_for(str(error).partition(";")[0])
+        except InputError as error:
+            self._reading.bad_file(file.found.path, error)
+        else:
+            return True
+        self._leave(file)
+        return False
+
+    def _trial(self, found: Found) -> Reading:
+        """For a look at a file that leaves no trace in the summary."""
+        assert found.place is not None
+        self._reading.use(found.place.options)
+        return Reading(self._reading.options, self._reading.directory, is_patient=True)
+
+    def _read(self, file: FileState) -> Iterator[Piece | None]:
+        tally, name, before = FileTally(file.found), file.found.name, self.counts.copy()
+        try:
+            start, self._checksum = self._start_of(file, tally), None
+            documents: Arrivals = self._sources.read(file.found, start)
+            if self._caution.stages_all or file.found.path in self._caution.staged:
+                documents = yield from staged(documents, self._reading)
+        except InputError as error:
+            self._reading.bad_file(file.found.path, error)
+            return self._leave(file)
+        for document in documents:
+            if document is None:
+                yield None
+            else:
+                yield from self._place(file, document, tally)
+            del document
+        known = self._sources.checksum_as_fed() if self._checksum is None else self._checksum
+        self.records[file.position] = tally.finish(self._reading.bookmark, known)
+        if done := self.counts - before:
+            has_grown = start is not None or done.keys() == {"grown"}
+            is_new = done["added"] == count_of(tally.record.ids)
+            self.differences[name] = "grown" if has_grown else "new" if is_new else "changed"
+
+    def _leave(self, file: FileState) -> None:
+        """Its documents stay, but for any whose names an earlier file has taken meanwhile."""
+        self._resumed.pop(file.position, None)
+        file.is_due, old = False, file.record or self._gone.get(file.found.name)
+        # Then, or if its options have changed, the next sync has to read it from the start.
+        if old and (file.from_start or not file.record):
+            more = {key: value for key, value in old.more.items() if key != "bookmark"}
+            place = FileTally(file.found).record.place
+            self.records[file.position] = FileRecord(place, old.name, old.stamp[:1], old.ids, more)
+
+    def _start_of(self, file: FileState, tally: FileTally) -> Bookmark | None:
+        """If reading can go on from where it ended, the documents before that stay as they are."""
+        old = file.record
+        if old is None or file.from_start or (mark := old.bookmark) is None:
+            return None
+        if not can_resume(file.found, mark, self._trial(file.found)):
+            return None
+        tally.record.ids.extend(first_of(old.ids, mark.documents))
+        tally.record.more.update({key: old.more[key] for key in old.more.keys() - {"bookmark"}})
+        self._resumed[file.position] = IdSet(ranges_in(tally.record.ids))
+        return mark
+
+    def _place(self, file: FileState, document: Incoming, tally: FileTally) -> Iterator[Piece]:
+        name = self._names.claim(document.name, partial(self._is_taken, file, document))
+        is_open_ended, self._checksum = self._reading.is_at_open_end, None
+        if old := self._find(name):
+            if (owner := self._owner_of(old.id)) and owner.position > file.position:
+                owner.is_due = owner.from_start = True
+            if old.has_the_extras_of(document):
+                known = file.record.checksum if file.record and owner is file else None
+                if (rest := self._unless_kept(old, document, known)) is None:
+                    tally.add(old.id, name, document, is_open_ended)
+                    return
+                document = rest
+            self.deleted[old.id] = old.size
+        self.counts.update(["replaced" if old else "added", *["renamed"] * (name != document.name)])
+        tally.add(self._next_id, name, document, is_open_ended)
+        self._next_id += 1
+        yield from pieces_of(self._next_id - 1, name, document)
+
+    def _unless_kept(self, old: Stored, document: Incoming, known: int | None) -> Incoming | None:
+        """Keep the old document, with a tail if it has grown; or else give the new one back."""
+        if old.has_the_fingerprint_of(document):
+            return None
+        if length_of(document) is None:
+            document = document._replace(content=Spool(self._reading.directory, document.content))  # type: ignore[arg-type]
+        length = length_of(document) or 0
+        if length != old.size and not file_records.LEAST_GROWING <= old.size < length:
+            return document
+        if (running := old.checksum_if_start_of(document, known)) is None:
+            return document
+        if length > old.size:
+            start = self._tail_text.size
+            for chunk in chunks_in(document, old.size, length):
+                self._tail_text.add(chunk)
+                running = checksum(chunk, running)
+            self._tails.append((old, range(start, self._tail_text.size)))
+            self.counts["grown"] += 1
+        self._checksum = running
+        return None
+
+    def _is_taken(self, file: FileState, document: Incoming, name: str) -> bool:
+        """Whether a document that stays has this name, besides those that were named just now."""
+        if (old := self._find(name)) is None or old.id in self._unowned:
+            return False
+        if (owner := self._owner_of(old.id)) is not None:
+            if not owner.is_due:
+                return owner.position < file.position
+            return old.id in self._resumed.get(owner.position, ())
+        if old.source is not None:
+            return True
+        # It is a `Document`, or a record of format 1. `add` too would replace one of a file's name.
+        if name.startswith(file.found.name) or (is_of_format_1(old) and not document.is_sequence):
+            return False
+        return not (self._adopts and old.is_same(document))
+
+    def _owner_of(self, document: int) -> FileState | None:
+        place = bisect_right(self._owners, document, key=lambda owned: owned[0]) - 1
+        return self._owners[place][2] if place >= 0 and document < self._owners[place][1] else None
+
+    def _delete_the_rest(self) -> None:
+        kept = IdSet(ids for record in self.records.values() for ids in ranges_in(record.ids))
+        read = {record.name for record in self.records.values()}
+        released = [(record.name, record.ids) for record in self._survey.gone]
+        released += ((f.record.name, f.record.ids) for f in self._files if f.is_due and f.record)
+        claimed = (ids for ranges in self._survey.claims.values() for ids in ranges)
+        for name, ranges in (*((name, ranges_in(ids)) for name, ids in released), ("", claimed)):
+            for document in chain.from_iterable(ids for ids in ranges if not kept.covers(ids)):
+                if document not in kept and (old := self._find(document)):
+                    self.counts["removed"] += document not in self.deleted
+                    self.deleted[document] = old.size
+                    file = name or old.source or old.record[0]
+                    if file not in read:
+                        self.differences[file] = "deleted"
+                    elif self.differences.get(file) != "grown":
+                        self.differences[file] = "changed"

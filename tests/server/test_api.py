@@ -1,0 +1,177 @@
+"""Each route of the real server answers as the library does."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import extmem
+from extmem.results.hits import rows_of
+from support.running_server import MARKUP, QUOTATION, serving
+
+pytestmark = pytest.mark.xdist_group("api")
+
+MATCHING = [
+    ("needle", {}),
+    ("NEEDLE", {"ignore_case": True}),
+    ("needle", {"where": ["meta.lang=en"]}),
+    ("nedle", {"edits": 1}),
+    ("ACGGATCART", {"dna": True, "mismatches": 1}),
+    ("GAATTC", {"dna": True}),
+    ("é😀", {}),
+    ("absent!", {}),
+]
+
+
+def test_info(server, indexes):
+    for name, index in zip(("corpus.idx", "words.idx"), indexes, strict=True):
+        reply = server.ask("info", index=name)
+        assert index.info().items() <= reply.items()
+    assert (reply["indexes"], reply["fields"]) == (["corpus.idx", "words.idx"], ["meta.lang"])
+    assert "there are corpus.idx, words.idx" in server.ask(
+        "info", index=indexes[0].path, status=404
+    )
+
+
+@pytest.mark.parametrize(("pattern", "how"), MATCHING)
+def test_counts_and_snippets(server, indexes, pattern, how):
+    index, reply = indexes[0], server.ask("count", q=pattern, by="meta.lang", **how)
+    assert reply["count"] == index.count(pattern, **how)
+    assert {g["value"]: g["count"] for g in reply["groups"]} == index.count_by(
+        pattern, "meta.lang", **how
+    )
+    assert reply.keys() >= {"pages", "rounds", "milliseconds"}
+
+    def rows(snippets):
+        return [
+            dict(zip(("document", "offset", "length", "cost", "strand"), row, strict=True))
+            | dict(zip(("name", "before", "match", "after"), (s.name, *s.as_text()), strict=True))
+            for s, row in zip(snippets, rows_of(snippets.hits), strict=True)
+        ]
+
+    pages = [server.ask("snippets", q=pattern, limit=3, **how)]
+    while after := pages[-1]["next"]:
+        pages.append(server.ask("snippets", q=pattern, limit=3, after=after, **how))
+    assert [s for page in pages for s in page["snippets"]] == rows(
+        index.display(pattern, 80, None, **how)
+    )
+    drawn = server.ask("snippets", q=pattern, sample=2, seed=5, context=9, **how)["snippets"]
+    assert drawn == rows(index.display(pattern, 9, sample=2, seed=5, **how))
+
+
+def test_batches_and_other_bytes(server, indexes):
+    patterns = ["needle", "caf\udce9", "no!"]
+    assert server.ask("counts", {"patterns": patterns})["counts"] == [25, 1, 0]
+    assert server.ask("count", q="e920ff", hex=True)["count"] == 1
+    assert server.ask("count", q="Need", prefix=True, index="words.idx")["count"] == 25
+    assert b"hex=true" in server.fetch("/api/count?q=caf%E9")[1]
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {},
+        {"before": 1, "globs": ["doc 1*"]},
+        {"where": ["meta.lang=de"], "ignore_case": True},
+        {"fixed": True, "edits": 3},
+    ],
+)
+def test_grep(server, indexes, how):
+    lines = list(indexes[0].grep(r"needle \d", **how))
+    reply = server.ask("grep", q=r"needle \d", skip=1, limit=4, total=True, **how)
+    assert [
+        (
+            row["document"],
+            row["name"],
+            row["number"],
+            row["offset"],
+            row["text"].encode(),
+            row["spans"],
+        )
+        for row in reply["lines"]
+    ] == [(*line[:5], list(map(list, line.spans))) for line in lines[1:5]]
+    assert (reply["more"], reply["total"]) == (True, sum(bool(line.spans) for line in lines))
+
+
+def test_a_long_line_is_cut_around_its_match(server, indexes):
+    (line,) = server.ask("grep", q="wisdom")["lines"]
+    text, ((start, stop),) = line["text"].encode(), line["spans"]
+    assert line["is_cut"] and len(text) <= 2000 and text[start:stop] == b"wisdom"
+    assert indexes[0].extract("long", line["offset"]).startswith(text)
+
+
+def test_search(server, indexes):
+    how = {"all": ["needle"], "any": ["e 1", "e 2"], "none": ["e 11"], "where": ["meta.lang=en"]}
+    reply, found = server.ask("search", limit=3, **how), indexes[0].search(**how)
+    assert reply["documents"] == [{"id": n, "name": f"doc {n}"} for n in found[:3]]
+    assert reply["more"]
+
+
+def test_ranges_of_a_document(server, indexes):
+    text, reply = indexes[0].extract(MARKUP), server.ask("document", name=MARKUP)
+    assert reply["text"].encode(errors="surrogateescape") == text
+    assert indexes[0].document(24)._asdict().items() <= reply.items()
+    assert server.ask("document", id=24, start=3, stop=80, hex=True)["text"] == text[3:80].hex()
+    steps = range(0, len(text) + 3, 3)
+    parts = [server.ask("document", id=24, start=at, stop=at + 3, whole=True) for at in steps]
+    assert "".join(part["text"] for part in parts) == reply["text"]
+    assert "no document 99" in server.ask("document", id=99, status=404)
+    assert "no document" in server.ask("document", name="/etc/passwd", status=404)
+
+
+def test_next_overlap_and_contamination(server, indexes):
+    reply = server.ask("next", q="it was the", index="words.idx")
+    assert [(w["word"], w["count"]) for w in reply["words"]] == indexes[1].next_words("it was the")
+    text = f"He said: {QUOTATION}. Or not."
+    for index in indexes:
+        name, found = Path(index.path).name, index.overlap(text)
+        reply = server.ask("overlap", {"text": text}, index=name)
+        assert reply["spans"] == [span._asdict() for span in found.spans] != []
+        assert reply["share"] == found.share
+        reply = server.ask("contamination", {"texts": [text, "x y"]}, index=name)
+        assert reply["rows"] == [row._asdict() for row in index.contamination([text, "x y"])]
+    assert server.ask("next", q="a", status=422).startswith("next_words needs an index of words")
+
+
+@pytest.mark.parametrize("operation", ["count", "locate", "grep"])
+def test_explain(server, indexes, operation):
+    found, reply = (
+        indexes[0].explain("needle", operation),
+        server.ask("explain", q="needle", operation=operation),
+    )
+    assert (reply["hits"], reply["pages"], reply["rounds"]) == (25, found.pages, found.rounds)
+    assert reply["reads"] == [read._asdict() for read in found.reads]
+    if operation == "count":
+        assert server.ask("count", q="needle", reads=True)["reads"] == reply["reads"]
+
+
+def test_it_follows_commits_and_unsealed_writes(tmp_path):
+    path = extmem.build(tmp_path / "i", extmem.Document("a", "one")).path
+    with serving(path) as server:
+        assert server.ask("count", q="one")["count"] == 1
+        extmem.add(path, extmem.Document("b", "one"))
+        assert server.ask("count", q="one")["count"] == 2
+        with extmem.Store(path) as store:
+            store["c"] = "one"
+            assert server.ask("count", q="one")["count"] == 3
+        extmem.build(path, extmem.Document("z", "none"), overwrite=True)
+        assert server.ask("count", q="one")["count"] == 1
+
+
+@pytest.mark.slow
+def test_schemathesis_finds_no_fault(server, tmp_path):
+    checks = "not_a_server_error,status_code_conformance,response_schema_conformance"
+    command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}openapi.json"]
+    options = [
+        "--checks",
+        checks,
+        "--max-examples",
+        "40",
+        "--seed",
+        "1",
+        "--phases",
+        "coverage,fuzzing",
+    ]
+    done = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-6000:]

@@ -1,0 +1,1 @@
+"""What the tests share: texts, naive oracles, and ways to run, stop and damage things."""

@@ -1,0 +1,65 @@
+"""Make a format version's fixtures: `python tests/freeze.py`. Released ones never change."""
+
+import contextlib
+import json
+import tempfile
+from pathlib import Path
+
+import extmem
+from extmem.format.manifest import FORMAT_VERSION
+from extmem.ingest import file_records
+from extmem.kinds.lz78.stages import tries
+from extmem.options import VARIANTS, BuildOptions
+from support.texts import letters, prose, versions
+
+INDEXES = {
+    "lz78": {},
+    "lz78-paged": {},
+    "lz78-lmdb": {"backend": "lmdb"},
+    **{f"classic-{variant}": {"kind": "classic", "variant": variant} for variant in VARIANTS},
+    "lz77": {"kind": "lz77"},
+    "lz77-tau": {"kind": "lz77", "tau": 2},
+    "lzend": {"kind": "lzend"},
+    "words": {"kind": "words"},
+}
+
+
+def freeze(home):
+    """Each has several segments, a document that is cut, a deleted one, and metadata."""
+    home.mkdir()
+    texts = [*versions(prose(700), 3), "Grüße, 日本語\r\n\0".encode(), b"", letters(9000, b"ab ")]
+    documents = [extmem.Document(f"text {n}", text, {"n": n}) for n, text in enumerate(texts)]
+    BuildOptions.segment_memory = 450
+    extmem.options.SMALLEST_PAGE = 256
+    resident = tries.MOST_RESIDENT
+    for name, options in INDEXES.items():
+        tries.MOST_RESIDENT = 0 if name == "lz78-paged" else resident
+        extmem.build(home / name, documents, page_size=256, **options)
+        extmem.remove(home / name, "text 1")
+    expected = {n: document for n, document in enumerate(documents) if n != 1}
+    with extmem.Store(extmem.copy(home / "lz78", home / "store").path) as store:
+        store["unsealed"] = b"written last"
+        del store["text 2"]
+    freeze_grown(home, documents)
+    listed = [
+        [n, name, text.decode("latin-1"), extra] for n, (name, text, extra) in expected.items()
+    ]
+    (home / "documents.json").write_text(json.dumps(listed))
+
+
+def freeze_grown(home, documents):
+    """It has a ledger and tails. Its files are gone, and lay where no test looks for them."""
+    file_records.LEAST_GROWING = 1
+    with tempfile.TemporaryDirectory(prefix="frozen") as files, contextlib.chdir(files):
+        for share in (4, 2, 1):
+            for name, text, _ in documents:
+                Path(name).write_bytes(text[: len(text) // share])
+            if share == 4:
+                names = [document.name for document in documents]
+                extmem.build(home / "grown", names, format="bytes", page_size=256)
+            extmem.sync(home / "grown")
+        extmem.remove(home / "grown", "text 1")
+
+
+if __name__ == "__main__":
+    freeze(Path(__file__).resolve().parents[1] / "frozen" / f"format-{FORMAT_VERSION}")
