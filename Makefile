@@ -6,13 +6,16 @@ KERNELS = $(shell find extmem storage -name '*.pyx' -o -name '*.pxd' -o -name '*
 COMPILED = $(wildcard $(patsubst %.pxd,%.py,$(filter %.pxd,$(KERNELS))))
 KERNEL_TESTS = tests/storage tests/structures tests/kinds
 
-.PHONY: demo test test-slow test-checked bench fuzz lint clean
+.PHONY: demo test test-quick test-slow test-checked docs wheel option-types bench fuzz lint clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/tools
 	$(BIN)/pytest -q -n 2 --dist loadgroup -rfEs -m "not slow"
+
+test-quick: $(VENV)/tools
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow" @tests/quick.txt
 
 test-slow: $(VENV)/tools
 	$(BIN)/pytest -q -n 2 --dist loadgroup -m slow
@@ -41,6 +44,19 @@ fuzz: $(VENV)/tools
 	ASAN_OPTIONS=detect_leaks=0:max_allocation_size_mb=512 PYTHONMALLOC=malloc \
 	FUZZ_EXAMPLES=$(FUZZ_EXAMPLES) $(BIN)/pytest -q --capture=sys \
 		-o "pythonpath=build/fuzz/sanitized tests" tests/snapshot/test_fuzz.py
+
+docs: $(VENV)/tools
+	$(BIN)/python -m sphinx -q -W --keep-going -E docs build/docs
+
+# It is built from the sdist. auditwheel checks which systems it runs on, and tags it for those.
+wheel: $(VENV)/tools
+	rm -rf build/unrepaired dist && mkdir -p build/unrepaired
+	$(BIN)/python -m build --outdir build/unrepaired . >build/unrepaired/log 2>&1 \
+		|| { tail -n 40 build/unrepaired/log; false; }
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist build/unrepaired/*.whl
+
+option-types: $(VENV)/tools
+	$(BIN)/python -m tools.option_types >extmem/options/_types.pyi
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -1,22 +1,23 @@
 """The functions that give an `Index`."""
 
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
+from extmem._util.arguments import Path, Pattern, id_or_name
 from extmem._util.sizes import parse_size
-from extmem.errors import OptionError
+from extmem.errors import ExtmemError
 from extmem.index import Index
 from extmem.options import (
-    PER_INDEX,
-    READING,
+    OPTIONS,
     SHAPE,
-    BuildOptions,
     given_options,
     idle_options,
+    options_for_inputs,
     resolve_options,
     update_options,
 )
-from extmem.searchable import DEFAULT_CACHE, Path, Pattern, id_or_name
+from extmem.searchable import DEFAULT_CACHE
 from extmem.snapshot.location import Location, locate_index, writable_path
 from extmem.snapshot.opener import open_snapshot
 
@@ -26,8 +27,11 @@ if TYPE_CHECKING:
 
     from extmem.ingest.inputs import Input
     from extmem.ingest.summary import BuildSummary
-    from extmem.keywords import AddKeywords, BuildKeywords
+    from extmem.options._types import AddKeywords, BuildKeywords
     from extmem.write.build import Progress
+
+# Since Python 3.13, a docstring is kept without its indentation.
+_INDENT = "    " * (sys.version_info < (3, 13))
 
 
 def open(
@@ -36,6 +40,7 @@ def open(
     *,
     storage_options: Mapping[str, Any] | None = None,
     preload: bool = False,
+    cold_cache: int | str | None = None,
 ) -> Index:
     """Open an index for searching.
 
@@ -51,6 +56,9 @@ def open(
     preload : bool
         Read the directory pages of large segments now, and hold them beside the cache. It suits a
         server: opening takes longer, and each query waits for a round or two less.
+    cold_cache : int or str, optional
+        The most memory for the empty cache that each `measure` and `explain` starts from, if that
+        is to be less than `cache`.
 
     Returns
     -------
@@ -73,7 +81,8 @@ def open(
     3
     """
     location = locate_index(path, storage_options)
-    return Index(open_snapshot(location, parse_size(cache, "cache")), bool(preload))
+    cold_bytes = None if cold_cache is None else parse_size(cold_cache, "cold_cache")
+    return Index(open_snapshot(location, parse_size(cache, "cache")), bool(preload), cold_bytes)
 
 
 def build(
@@ -101,60 +110,8 @@ def build(
         A connection to a Dask cluster to build on.
     progress : callable, optional
         Is called with the bytes done and their total, or None if that is not known.
-    kind : str, default "lz78"
-        `"lz77"` and `"lzend"` are for repetitive text, and `"auto"` picks `"lz78"` or `"lz77"`.
-        `"words"` finds phrases of whole words. `"classic"` is `"lz78"` as published.
-    memory : int or str, default "1GiB"
-        The most memory that the build may take. More makes fewer, larger segments.
-    jobs : int, default one for each core
-        The number of threads.
-    format : str, default "auto"
-        `"bytes"` takes each file as it is. `"text"`, `"lines"`, `"jsonl"`, `"json"`, `"csv"`,
-        `"parquet"`, `"warc"`, `"fasta"` and `"fastq"` read every file in that way.
-    include, exclude : str or list of str
-        Globs that choose among the files of trees and archives.
-    follow_links : bool, default False
-        Whether to follow symbolic links in trees.
-    gitignore : bool, default False
-        Whether to leave out of trees `.git` and what git would ignore. It needs git.
-    files_from : str or path
-        A file that lists further inputs, by lines or by zero bytes.
-    encoding : str
-        The encoding of text that is not Unicode, such as `"cp1252"`.
-    text_field : str or list of str, default "text"
-        What to index of each record: a field, or a dotted path such as `"messages.content"`.
-        Several are joined by a newline. Once it is given, tables are read as records too.
-    name_field : str
-        The field or path that names a record.
-    quoting : str, default "auto"
-        In a table, `"csv"` lets quotes enclose a cell, and `"none"` takes them as plain text.
-        `"auto"` is `"csv"`, but for TSV that is evidently written without quoting.
-    skip_bad : bool, default False
-        Whether to count a bad record and go on.
-    max_record : int or str, default "1GiB"
-        The size past which a record is bad.
-    page_size : int or str, default "32KiB"
-        A power of two from 4 KiB to 1 MiB.
-    compression_level : int, default 3
-        For `lz78`: the level at which zstd compresses the text.
-    splits : float or "auto", default "auto"
-        For `lz78`: the share of a pattern's splits that a search must try. Fewer read fewer
-        pages, of a larger index. 1 is plain LZ78, and `"auto"` spends at most 8% of the size.
-    tau : int
-        For `lz77`: speeds up long patterns about so many times, for an index up to so many
-        times as large.
-    variant : str, default "full"
-        For `classic`: or `"count-only"`, `"scheme2"`, `"scheme3"`, `"scheme4"` or `"minimal"`.
-    epsilon : float or str, default "1/15"
-        For the last three variants: the share of an inverse permutation to store.
-    backend : str, default "zarr"
-        Or `"lmdb"`, for the whole index in one LMDB environment.
-    overwrite : bool, default False
-        Whether to replace an index at `path`. Nothing else is ever replaced.
-    resume : bool, default False
-        Whether to keep the finished segments of an interrupted build of the same inputs.
-    scheduler : str
-        The address of a Dask scheduler to build on.
+    **options
+        Those that follow.
 
     Returns
     -------
@@ -181,8 +138,24 @@ def build(
     from extmem.write.build import build_index, unwatched
 
     directory, settings = writable_path(path), resolve_options(config, options)
-    summary = build_index(directory, inputs, settings, progress or unwatched, client)
-    return with_summary(directory, summary, given_options(config, options))
+    builder = None
+    if client is not None or settings.scheduler:
+        from extmem.cluster.shares import cluster_builder
+
+        builder = cluster_builder(client)
+    summary = build_index(directory, inputs, settings, progress or unwatched, builder)
+    return _with_summary(directory, summary, given_options(config, options))
+
+
+if build.__doc__:  # which `python -OO` drops
+    build.__doc__ = build.__doc__.replace(
+        "Those that follow.",
+        "Those that follow."
+        + "".join(
+            f"\n{_INDENT}{name} : {option.values.given_type}\n{_INDENT}    {option.description}"
+            for name, option in OPTIONS.items()
+        ),
+    )
 
 
 def add(
@@ -231,7 +204,118 @@ def add(
 
     directory, settings = writable_path(path), options_for_inputs(config, options)
     summary = add_documents(directory, inputs, *settings, progress or unwatched)
-    return with_summary(directory, summary, given_options(config, options))
+    return _with_summary(directory, summary, given_options(config, options))
+
+
+def sync(
+    path: Path,
+    inputs: Path | Iterable[Path] | None = None,
+    *,
+    check: bool = False,
+    force: bool = False,
+    config: Path | None = None,
+    progress: "Progress | None" = None,
+    **options: "Unpack[AddKeywords]",
+) -> Index:
+    """Make an index hold what a new build of its inputs would, all or nothing, and open it.
+
+    It reads only the files that have changed, and of one that has grown indexes only the new end.
+    Documents that came from elsewhere stay. What is half written, or changes while it is read,
+    waits for the next sync.
+
+    Parameters
+    ----------
+    path : str or path
+    inputs : str or path, or an iterable of them, optional
+        The files and trees to follow from now on. The default is those that the index remembers.
+    check : bool, default False
+        Only find out what differs, and change nothing.
+    force : bool, default False
+        Delete the documents of an input that is missing, empty, or no longer among `inputs`.
+    config, progress : optional
+        As for `build`.
+    **options
+        As for `add`. One that says how to read the inputs is remembered for them all. With
+        `skip_bad`, a file that cannot be read keeps its old documents, and the summary names it.
+
+    Returns
+    -------
+    Index
+        Its `summary` has the `differences`, and counts the documents.
+
+    Raises
+    ------
+    UsageError
+        If the index remembers no inputs, and none are given.
+    InputError
+        If an input is missing or has become empty, or a file is malformed.
+    IndexLockedError
+        If there is something to write, and another process is writing the index.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> _ = pathlib.Path("diary.txt").write_text("Rain.")
+    >>> _ = extmem.build("diary.idx", "diary.txt")
+    >>> _ = pathlib.Path("diary.txt").write_text("Sun.")
+    >>> extmem.sync("diary.idx").summary.differences
+    {'diary.txt': 'changed'}
+    """
+    from extmem.write.sync.sync import order_of, sync_index
+
+    order = order_of(path, inputs, force, config, options)
+    summary, _ = sync_index(order, check, progress or (lambda *_: None))
+    return _with_summary(order.path, summary, given_options(config, options))
+
+
+def watch(
+    path: Path,
+    inputs: Path | Iterable[Path] | None = None,
+    *,
+    force: bool = False,
+    on_error: Callable[[ExtmemError], object] | None = None,
+    config: Path | None = None,
+    **options: "Unpack[AddKeywords]",
+) -> Iterator[Index]:
+    """Sync now, and again whenever a file changes. It needs the extra `watch`.
+
+    The lock is held only while something is written. If another writer has it, this tries again.
+
+    Parameters
+    ----------
+    path, inputs, force, config, **options
+        As for `sync`. `force` holds only for the first.
+    on_error : callable, optional
+        Is called with the `InputError` of a bad file or a missing input, when that is first met.
+        The index keeps what it had of it, and the watch goes on with the others. Without
+        `on_error`, the error is raised once the others have been brought up to date.
+
+    Yields
+    ------
+    Index
+        After the first sync, and after each later one that changed something.
+
+    Raises
+    ------
+    UsageError, InputError
+        As for `sync`.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> _ = pathlib.Path("diary.txt").write_text("Rain.")
+    >>> for index in extmem.watch("plays.idx", "diary.txt"):
+    ...     break
+    >>> index.count("Rain")
+    1
+    """
+    from extmem.write.sync.sync import order_of
+    from extmem.write.sync.watch import summaries
+
+    order, given = order_of(path, inputs, force, config, options), given_options(config, options)
+    for summary in summaries(order, on_error):
+        yield _with_summary(order.path, summary, given)
+        given = {}
 
 
 def remove(
@@ -370,18 +454,7 @@ def copy(
     return _written(directory)
 
 
-def options_for_inputs(
-    config: Path | None, given: Mapping[str, Any]
-) -> tuple[BuildOptions, dict[str, Any]]:
-    """For an index that exists: all the options, and those for reading that were given."""
-    for name in PER_INDEX:
-        if given.get(name) is not None:
-            raise OptionError(f"{name}: only a new index takes it; leave it out, or build one")
-    values = given_options(config, given)
-    return update_options(config, given), {n: values[n] for n in READING if n in values}
-
-
-def with_summary(directory: str, summary: "BuildSummary", given: Mapping[str, Any]) -> Index:
+def _with_summary(directory: str, summary: "BuildSummary", given: Mapping[str, Any]) -> Index:
     """Open what was written. The summary names those of the options given that it does not have."""
     index = _written(directory)
     idle = idle_options(given, index.info()) if given.keys() & SHAPE else {}

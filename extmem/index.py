@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from extmem.errors import UsageError
 from extmem.searchable import Searchable
+from extmem.snapshot.follower import Follower
+from extmem.snapshot.location import Location
 from extmem.snapshot.opener import open_snapshot, reopen_snapshot
 from extmem.snapshot.snapshot import Snapshot
 
@@ -31,8 +33,11 @@ class Index(Searchable):
     3
     """
 
-    def __init__(self, snapshot: Snapshot, preload: bool = False) -> None:
-        self.path, self._preload = snapshot.path, preload
+    def __init__(
+        self, snapshot: Snapshot, preload: bool = False, cold_bytes: int | None = None
+    ) -> None:
+        self.path, self._preload, self._cold_bytes = snapshot.path, preload, cold_bytes
+        self._follower: Follower | None = None  # shared by all that `latest` has given
         self._has_own_writes = True  # unless a store has lent them, and goes on adding to them
         self.summary: BuildSummary | None = None
         """What was done, if this object came from `extmem.build` or `extmem.add`."""
@@ -69,6 +74,33 @@ class Index(Searchable):
                 self._open = None
         return (new.manifest, new.mark) != (old.manifest, old.mark)
 
+    def latest(self) -> "Index":
+        """Give the latest state as another `Index` with the same cache. This one stays as it is.
+
+        It suits a server, whose requests must each see one state.
+
+        Returns
+        -------
+        Index
+
+        Raises
+        ------
+        NotAnIndexError
+            If the index has been removed.
+
+        Examples
+        --------
+        >>> _ = extmem.add("plays.idx", extmem.Document("lear", "Let it be so"))
+        >>> plays.latest().count("be"), plays.count("be")
+        (4, 3)
+        """
+        snapshot = self._snapshot
+        self._follower = self._follower or Follower(snapshot.without_writes())
+        index = Index(self._follower.latest(), self._preload, self._cold_bytes)
+        index._has_own_writes, index._awaits_fields = False, self._awaits_fields
+        index._follower = self._follower
+        return index
+
     def close(self) -> None:
         """Give back the cache and the mappings, once the queries under way have ended.
 
@@ -79,16 +111,33 @@ class Index(Searchable):
         <extmem.Index '...plays.idx', closed>
         """
         self._closed = True
-        self._open = None
+        self._open = self._follower = None
 
     def __repr__(self) -> str:
         return f"<extmem.Index {self.path!r}{'' if self._open else ', closed'}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        *address, checksum = self._snapshot.address
-        return _reopen, (*address, self._preload, checksum)
+        location, *state = self._snapshot.address
+        return Index._reopened, (tuple(location), *state[:-1], self._preload, state[-1])
+
+    @classmethod
+    def _reopened(
+        cls,
+        location: tuple[Any, ...],
+        cache_bytes: int,
+        identity: tuple[int, int],
+        records: int,
+        preload: bool = False,
+        checksum: int | None = None,
+    ) -> "Index":
+        """Pickles name this, so its parameters must stay."""
+        place = Location(*location)
+        return cls(reopen_snapshot(place, cache_bytes, identity, records, checksum), preload)
 
     def _prepared(self, snapshot: Snapshot) -> Snapshot:
+        if (cold := self._cold_bytes) is not None:
+            pager = snapshot.pager
+            pager.cold_capacity = min(pager.capacity, cold // pager.page_size)
         if self._preload:
             with snapshot.pager.unmeasured(capacity=1):
                 reads = (s.preload(snapshot.request_pages) for s in snapshot.sealed.stored)
@@ -108,14 +157,3 @@ def lent(snapshot: Snapshot) -> Index:
     index = Index(snapshot)
     index._has_own_writes = False
     return index
-
-
-def _reopen(
-    location: Any,
-    cache_bytes: int,
-    identity: tuple[int, int],
-    records: int,
-    preload: bool = False,
-    checksum: int | None = None,
-) -> Index:
-    return Index(reopen_snapshot(location, cache_bytes, identity, records, checksum), preload)

@@ -8,13 +8,17 @@ from contextlib import AbstractContextManager
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
+from extmem._util.public import public
 from extmem._util.sizes import parse_size
+from extmem._util.text_encodings import to_bytes
 from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.index import Index, lent
-from extmem.ingest.document import Document, to_bytes
+from extmem.ingest.document import Document
 from extmem.kinds import KINDS
 from extmem.options import (
     AUTO,
+    OPTIONS,
+    RESOURCES,
     SHAPE,
     BuildOptions,
     given_options,
@@ -30,7 +34,7 @@ from extmem.snapshot.opener import open_snapshot
 from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from extmem.keywords import StoreKeywords
+    from extmem.options._types import StoreKeywords
     from extmem.write.store.store_writer import StoreWriter
 
 
@@ -42,6 +46,7 @@ class _Opening(NamedTuple):
     cache_bytes: int
 
 
+@public
 class Store(Searchable, MutableMapping[str, bytes]):
     """A durable mapping from names to texts, which is searchable at once.
 
@@ -108,14 +113,14 @@ class Store(Searchable, MutableMapping[str, bytes]):
         **options: "Unpack[StoreKeywords]",
     ) -> None:
         self.path = writable_path(path)
-        if refused := set(options) & set(BuildOptions._fields) - {*SHAPE, "memory", "jobs"}:
+        if refused := set(options) & OPTIONS.keys() - {*SHAPE, *RESOURCES}:
             raise UsageError(f"{refused.pop()}: only `extmem.build` takes it")
         if not isinstance(wait, int | float) or not wait >= 0:
             raise OptionError(f"wait: it must be a number of seconds, not {wait!r}")
         cache_bytes, seal_bytes = parse_size(cache, "cache"), parse_size(seal_at, "seal_at")
         for_writers: dict[str, object] = {"shared": shared, "wait": wait}
         for_writers["seal_at"] = seal_at != "4MiB"
-        for_writers |= {name: options.get(name) for name in ("memory", "jobs")}
+        for_writers |= {name: options.get(name) for name in RESOURCES}
         if readonly and (idle := [name for name, value in for_writers.items() if value]):
             raise OptionError(f"{idle[0]}: it has no effect with readonly; leave it out")
         config = options.pop("config", None)

@@ -38,7 +38,7 @@ def build(tmp_path, monkeypatch):
     Pages may be as small as 256 bytes, so that a small text crosses many page edges, and
     `segment_memory` makes segments smaller than any real budget would.
     """
-    monkeypatch.setattr(options, "SMALLEST_PAGE", 256)
+    monkeypatch.setattr("extmem.options.table.SMALLEST_PAGE", 256)
     monkeypatch.setattr(disk, "sync", lambda descriptor: None)
     numbers = itertools.count()
 

@@ -3,8 +3,14 @@
 import argparse
 import inspect
 import json
+import os
+import pickle
 import random
+import re
 import shutil
+import subprocess
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import pytest
@@ -12,8 +18,10 @@ import pytest
 import extmem
 from extmem.cli import make_parser
 from extmem.format.manifest import FORMAT_VERSION
-from extmem.options import KINDS, BuildOptions
+from extmem.kinds import KINDS
+from extmem.options import BuildOptions
 from support.naive_words import naive_hits
+from support.old_pickles import moved, objects
 from support.oracle import occurrences, only_counts, patterns_for
 
 FROZEN = Path(__file__).parent / "frozen"
@@ -99,6 +107,32 @@ def test_the_current_format_is_frozen_for_every_kind_and_backend():
     assert {info["kind"] for info in infos} == set(KINDS)
     assert {info["backend"] for info in infos} == {"zarr", "lmdb"}
     assert any(info["components"].get("unsealed") for info in infos)
+
+
+def described(value):
+    return repr(list(value)) if isinstance(value, Iterable) else str(value)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_pickles_of_each_release_load(version, here):
+    frozen, today = pickle.loads((FROZEN / f"pickles/format-{version}").read_bytes()), objects()
+    shutil.copytree(FROZEN / f"format-{version}/lz78", "index")
+    index = pickle.loads(moved(frozen.pop("Index"), "/index", os.path.abspath("index")))
+    check_holds(index, stored_documents(FROZEN / f"format-{version}/lz78"))
+    for name, data in frozen.items():
+        assert type(loaded := pickle.loads(data)) is getattr(extmem, name)
+        if name not in ("Access", "BuildSummary", "Explanation", "IOStats"):  # these tell of pages
+            assert described(loaded) == described(today[name])
+    code = "import pickle, sys; print(len(pickle.loads(sys.stdin.buffer.read())))"
+    done = subprocess.run([sys.executable, "-c", code], input=frozen["Hits"], capture_output=True)
+    assert done.stdout == b"3\n"
+
+
+def test_a_pickle_names_only_what_is_promised(here):
+    for value in (*objects().values(), extmem.open("plays.idx")):
+        named = re.findall(rb"c(extmem\S*)\n(\w+)\n", pickle.dumps(value, 2))
+        assert named and all(m == b"extmem" and n.decode() in extmem.__all__ for m, n in named)
+        assert type(pickle.loads(pickle.dumps(value))) is type(value)
 
 
 def parameters_of(name, function):

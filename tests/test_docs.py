@@ -13,14 +13,19 @@ import pytest
 
 import extmem
 from extmem.cli import make_parser
-from extmem.options import BuildOptions
+from extmem.options import OPTIONS
+from extmem.searchable import QUERY_KEYWORDS
 from support.terminal import run
+from tools import reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted(p for p in ROOT.glob("docs/**/*.md") if p.parent.name != "generated"),
+]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
@@ -28,18 +33,34 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
         assert (page.parent / target).exists(), target
 
 
-def test_every_command_and_build_flag_is_documented():
-    manual = (ROOT / "docs/cli.md").read_text() + (ROOT / "docs/inputs.md").read_text()
+def test_the_reference_has_every_command_option_and_name():
     commands = re.findall(r"^    (\w+)", run("--help").stdout.decode(), re.MULTILINE)
-    assert len(commands) > 10
-    assert [name for name in commands if f"`{name} " not in manual] == []
-    assert [
-        name for name in BuildOptions._fields if f"--{name.replace('_', '-')}" not in manual
-    ] == []
+    assert re.findall(r"(?m)^## (\w+)", reference.commands()) == commands != []
+    assert re.findall(r"(?m)^\| `--([\w-]+)`", reference.options()) == [
+        name.replace("_", "-") for name in OPTIONS
+    ]
+    assert {*re.findall(r":: extmem\.(\w+)\n", reference.library())} == {*extmem.__all__}
+
+
+def test_the_first_page_leads_to_every_other():
+    linked = re.findall(r"\]\((.+?\.md)\)", (ROOT / "docs/index.md").read_text())
+    assert {ROOT / "docs" / name for name in (*linked, "index.md")} == set(PAGES[1:])
+
+
+def test_the_files_that_the_tour_names_are_there():
+    sources = [
+        str(path) for top in ("extmem", "storage", "tests") for path in (ROOT / top).rglob("*")
+    ]
+    pages = [ROOT / "docs/architecture.md", *ROOT.glob("docs/internals/*.md")]
+    named = {name for page in pages for name in re.findall(r"`([\w/]+\.pyx?)`", page.read_text())}
+    assert len(named) > 50
+    assert {name for name in named if not any(s.endswith(f"/{name}") for s in sources)} == set()
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```console" in p.read_text()], ids=lambda page: page.name
+    "page",
+    [p for p in PAGES if "```console" in p.read_text()],
+    ids=lambda page: str(page.relative_to(ROOT)),
 )
 def test_commands_print_what_the_page_shows(page, tmp_path):
     """Three dots in the page stand for what varies, such as a time."""
@@ -72,11 +93,13 @@ PUBLIC = dict(public_names())
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
-    """The examples use the indexes that docs/library.md makes in its first block."""
+    """The examples use the indexes that docs/reference/library.md makes in its first block."""
     monkeypatch.chdir(tmp_path)
     thing = PUBLIC[name]
     text, parser, names = inspect.getdoc(thing), doctest.DocTestParser(), {}
-    for example in parser.get_examples((ROOT / "docs/library.md").read_text().split("\n## ")[0]):
+    for example in parser.get_examples(
+        (ROOT / "docs/reference/library.md").read_text().split("\n## ")[0]
+    ):
         if re.match(r"\w+", example.source)[0] in f"import {text}":  # only those that it uses
             exec(example.source, names)
     examples = parser.get_doctest(text, names, name, None, None)
@@ -84,7 +107,8 @@ def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     assert doctest.DocTestRunner().run(examples, clear_globs=False).failed == 0
     if inspect.isfunction(thing):
         documented = re.findall(r"\w+", text.partition("Parameters")[2].partition("Examples")[0])
-        assert set(inspect.signature(thing).parameters) - {*documented, "self", "options"} == set()
+        shared = ["self", "options", *QUERY_KEYWORDS * ("how" in documented)]
+        assert set(inspect.signature(thing).parameters) - {*documented, *shared} == set()
 
 
 def test_the_help_of_each_command_ends_with_examples_that_parse():

@@ -9,7 +9,7 @@ import pytest
 
 import extmem
 from extmem.ingest import walk
-from extmem.options import LEAST_MEMORY
+from extmem.options.table import LEAST_MEMORY
 from support.oracle import occurrences
 from support.processes import PEAK, linux_only, python
 from support.terminal import on_terminal

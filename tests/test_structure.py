@@ -4,13 +4,16 @@ import re
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
 import pytest
 
 import extmem
 from extmem.kinds import KINDS
-from extmem.options import PER_INDEX, SHAPE, BuildOptions
+from extmem.search.query import Query, QueryKeywords
+from tools import option_types
 
 ROOT = Path(__file__).parents[1]
 
@@ -21,19 +24,41 @@ def test_imports_point_down():
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_only_kinds_and_matchers_ask_which_kind_they_have():
+def sources_that(pattern, under="extmem", besides=None):
+    paths = (path for path in (ROOT / under).rglob("*.py") if besides not in path.parts)
+    return [path.name for path in paths if re.search(pattern, path.read_text())]
+
+
+def test_there_is_no_circle_of_imports():
+    graph = grimp.build_graph("extmem", "extmem_storage", cache_dir=None)
+    imports = {
+        name: graph.find_modules_directly_imported_by(name) - {name} for name in graph.modules
+    }
+    assert len(list(TopologicalSorter(imports).static_order())) > 300
+
+
+def test_nothing_outside_kinds_asks_which_kind_it_has():
     names = "|".join(KINDS)
-    asks = re.compile(rf"""kind\w* (==|!=|in) \(?["']({names})|finds_words|kinds\.\w+\.searcher""")
-    sources = [p for p in ROOT.glob("extmem/**/*.py") if not {"kinds", "matchers"} & set(p.parts)]
-    assert [path for path in sources if asks.search(path.read_text())] == []
+    assert sources_that(rf"""kind\w*"?]? (==|!=|in) \(?["']({names})""", besides="kinds") == []
 
 
-def test_the_typed_keywords_are_the_options():
-    from extmem.keywords import AddKeywords, BuildKeywords, StoreKeywords
+def test_the_front_ends_use_no_private_part_of_an_index():
+    for folder in ("bench", "cli", "server"):
+        assert sources_that(r"\._(snapshot|located|open)\b", f"extmem/{folder}") == []
 
-    assert BuildKeywords.__optional_keys__ == set(BuildOptions._fields)
-    assert AddKeywords.__optional_keys__ == set(BuildOptions._fields) - set(PER_INDEX)
-    assert StoreKeywords.__optional_keys__ == {*SHAPE, "memory", "jobs", "config"}
+
+def test_queries_see_a_snapshot_only_through_views():
+    hidden = "sealed|segments|in_order|unsealed|writes|deleted|loose_in|cut_in|has_cuts|part_in"
+    assert sources_that(rf"snapshot\.({hidden})\b", "extmem/search", besides="views") == []
+
+
+def test_the_options_types_are_those_of_the_table():
+    """`make option-types` writes the file again."""
+    assert (ROOT / "extmem/options/_types.pyi").read_text() == option_types.stub()
+
+
+def test_the_typed_keywords_of_a_query_are_its_fields():
+    assert tuple(QueryKeywords.__annotations__) == Query._fields[1:]
 
 
 def test_an_uncompiled_checkout_says_what_to_do(tmp_path):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
-from extmem.errors import InputError
+from extmem.errors import InputError, UsageError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _UNICODE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
@@ -17,7 +17,7 @@ _MARKS = (
     codecs.BOM_UTF16_BE,
     codecs.BOM_UTF8,
 )
-_CONTROL = re.compile("[\0-\x08\x0e-\x1a\x1c-\x1f\x7f-\x9f\ufffe\uffff]")
+_CONTROL = "[\0-\x08\x0e-\x1a\x1c-\x1f\x7f-\x9f\ufffe\uffff]"  # compiling it would slow every start
 
 
 class Encoding(NamedTuple):
@@ -66,7 +66,7 @@ def extends_ascii(name: str) -> bool:
 def is_plainly_utf8(head: bytes) -> bool:
     """Text in UTF-16, UTF-32 or EBCDIC is either no UTF-8, or has control characters as such."""
     try:
-        return not _CONTROL.search(codecs.getincrementaldecoder("utf-8")().decode(head))
+        return not re.search(_CONTROL, codecs.getincrementaldecoder("utf-8")().decode(head))
     except UnicodeError:
         return False
 
@@ -96,7 +96,7 @@ def _reads_as(head: bytes, name: str) -> bool:
     except UnicodeError:
         return False
     plain = len(text.encode("ascii", "ignore"))
-    if len(text) < 4 or _CONTROL.search(text):
+    if len(text) < 4 or re.search(_CONTROL, text):
         return False
     if 2 * plain > len(text):
         return True
@@ -104,3 +104,24 @@ def _reads_as(head: bytes, name: str) -> bool:
     if is_plainly_utf8(head.replace(b"\0", b"")) or paired_spaces > max(plain, len(text) / 8):
         return False
     return " " in text or "\n" in text
+
+
+def to_bytes(text: object) -> bytes:
+    """The bytes of a text or a pattern, which must agree on what a `str` means."""
+    if isinstance(text, bytes):
+        return text
+    if isinstance(text, str):
+        try:
+            return text.encode(errors="surrogateescape")  # as Python decodes undecodable bytes
+        except UnicodeEncodeError:
+            return text.encode(errors="surrogatepass")
+    if isinstance(text, bytearray | memoryview):
+        return bytes(text)
+    raise TypeError(f"expected str or bytes, not {type(text).__name__}")
+
+
+def from_hex(digits: bytes, where: str) -> bytes:
+    try:
+        return bytes.fromhex(digits.decode())
+    except ValueError:
+        raise UsageError(f"{where} is not hexadecimal; give two digits a byte") from None

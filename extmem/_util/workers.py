@@ -100,6 +100,9 @@ class Workers(Closing):
         `share` is the part of the memory that an item's task takes. Those under way add up to at
         most 1, unless one alone is more.
         """
+        if self.count == 1:
+            yield from map(call, items)
+            return
         pending: deque[Task[U]] = deque()
         shares: deque[float] = deque()
         for item in items:
@@ -108,9 +111,6 @@ class Workers(Closing):
                 yield pending.popleft().result()
                 shares.popleft()
             pending.append(self.submit(call, item))
-            if self.count == 1:
-                yield pending.popleft().result()
-                shares.popleft()
         while pending:
             yield pending.popleft().result()
 

@@ -37,8 +37,8 @@ def costs_of(
     first_number: int = 0,
 ) -> Iterator[Cost]:
     """`cold` empties the index's cache before each query, and `evict` the operating system's."""
-    ask, pager = _OPERATIONS[operation], index._snapshot.pager
-    with pager.unmeasured():  # whatever a first query imports is not its cost
+    ask, page_size = _OPERATIONS[operation], index.info()["page_size"]
+    with index.unmeasured():  # whatever a first query imports is not its cost
         ask(index, queries[0])
     for number, query in enumerate(queries, first_number):
         if evict:
@@ -49,7 +49,7 @@ def costs_of(
             seconds = time.perf_counter() - start
         measures = {"pages": io.pages, "rounds": io.rounds, "microseconds": 1e6 * seconds}
         if device is not None:
-            measures[MODELLED] = 1e6 * device.seconds(io, pager.page_size)
+            measures[MODELLED] = 1e6 * device.seconds(io, page_size)
         yield Cost(results, measures, io.by_phase)
 
 

@@ -2,7 +2,7 @@
 
 import random
 import re
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import TypeAlias
@@ -10,10 +10,8 @@ from typing import TypeAlias
 from extmem._util.text_encodings import as_utf8
 from extmem.errors import InputError, UsageError
 from extmem.index import Index
-from extmem.search.matchers import finds_any_bytes
 
 Passage: TypeAlias = list[tuple[int, int, int]]  # a document, start and stop for each of its parts
-_WORD_MARGIN = 100
 
 
 class Text:
@@ -42,15 +40,8 @@ class Text:
         return passages
 
     def pattern(self, passage: Passage) -> bytes:
-        """Read a passage from the snapshot itself, since a count-only index refuses `extract`."""
-        ((document, start, stop),) = passage
-        snapshot = self._index._snapshot
-        margin = 0 if finds_any_bytes(snapshot) else _WORD_MARGIN
-        with snapshot.pager.unmeasured():
-            fragments = snapshot.pager.run(snapshot.fragments(document))
-            first = max(start - margin, 0)
-            text = snapshot.pager.run(snapshot.read(fragments, first, stop + margin))
-        return _whole_words(text, start - first, stop - first) if margin else text
+        with self._index.unmeasured():
+            return self._index.pattern_at(*passage[0])
 
     def intervals(self, path: str) -> list[Passage]:
         """A header, then `from,to` lines with both ends included."""
@@ -78,17 +69,6 @@ class Text:
             (document, size), end = self._documents[at], self._ends[at]
             yield document, start - end + size, min(stop, end) - end + size
             start = end
-
-
-def _whole_words(text: bytes, start: int, stop: int) -> bytes:
-    """Those that a passage touches, or else the nearest; empty if there is none."""
-    from extmem.structures.words._tokens import word_bounds
-
-    if not (bounds := word_bounds(text)):
-        return b""
-    first = min(bisect_right(bounds[1::2], start), len(bounds) // 2 - 1)
-    last = max(bisect_left(bounds[::2], stop) - 1, first)
-    return text[bounds[2 * first] : bounds[2 * last + 1]]
 
 
 def read_patterns(path: str) -> list[bytes]:

@@ -16,6 +16,7 @@ from extmem.cli.output import Output, discard, note
 from extmem_storage.errors import without_credentials
 
 _ERROR = 2
+_OBJECTS_A_COLLECTION = 20_000
 _GROUPS = ("write", "search", "grep", "spans", "inspect", "measure", "serve")
 _GROUP_OF = {
     "grep": "grep",
@@ -30,6 +31,14 @@ _SHORT_FORMS = {"e": "--regexp", "f": "--file", "g": "--glob"}
 
 class _Formatter(argparse.RawDescriptionHelpFormatter):
     """Since Python 3.14, each formatter imports the colours of a help that is seldom printed."""
+
+    def __init__(self, prog: str, **keywords: Any) -> None:
+        """argparse would import `shutil`, and three kinds of compression with it, for the width."""
+        columns = os.environ.get("COLUMNS", "")
+        width = int(columns) if columns.isdecimal() else 0
+        if not width and os.isatty(1):
+            width = os.get_terminal_size(1).columns
+        super().__init__(prog, **{"width": (width or 80) - 2, **keywords})
 
     def _set_color(self, *arguments: Any, **keywords: Any) -> None:
         self._colouring = arguments, keywords
@@ -70,6 +79,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # NumPy would start a thread for each core, which costs time and is never used.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # looking for cycles at the exit takes a tenth of a short command
+    if argv is None:  # and looking for them while modules are imported takes a twentieth
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
     given = sys.argv[1:] if argv is None else argv
     try:
         arguments, unknown = make_parser(*given[:1]).parse_known_args(_protected(given))

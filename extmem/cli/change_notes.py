@@ -5,7 +5,6 @@ from itertools import islice
 
 import extmem
 from extmem.cli.output import note
-from extmem.snapshot.changed_files import changed_files
 from extmem_storage.scheduler import T
 
 # Only the files of so many documents are looked at.
@@ -14,7 +13,7 @@ MOST_DOCUMENTS = 1000
 
 def tell_of_changes(index: extmem.Index, documents: Iterable[int]) -> None:
     ids = list(islice(dict.fromkeys(documents), MOST_DOCUMENTS))
-    if changed := changed_files(index._snapshot, ids):
+    if changed := index.changed_files(ids):
         more = f" and {len(changed) - 1:,} more have" if changed[1:] else " has"
         note(f"extmem: {changed[0]}{more} changed since the last sync; run `extmem sync`")
 

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
@@ -10,7 +9,7 @@ from itertools import compress
 from typing import Literal, TypeAlias
 
 import extmem
-from extmem._util.text_encodings import as_utf8
+from extmem._util.text_encodings import from_hex
 from extmem.cli.output import Output, counted, note
 from extmem.searchable import DEFAULT_CACHE
 
@@ -109,13 +108,6 @@ def pattern_of(arguments: argparse.Namespace) -> bytes:
     return from_hex(pattern, "the pattern") if arguments.hex else pattern
 
 
-def from_hex(digits: bytes, where: str) -> bytes:
-    try:
-        return bytes.fromhex(digits.decode())
-    except ValueError:
-        raise extmem.UsageError(f"{where} is not hexadecimal; give two digits a byte") from None
-
-
 def document_of(name: str, is_id: bool) -> int | str:
     if is_id and not (name.isdecimal() and len(name) < 30):
         raise extmem.UsageError(f"{name!r} is not an id; leave out --id for a name")
@@ -136,29 +128,6 @@ def positive(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
-
-
-def read_text(path: str, what: str) -> bytes:
-    """A file or `-`: unpacked, and as UTF-8 if it is in another form of Unicode."""
-    try:
-        with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
-            data = file.read()
-    except OSError as error:
-        raise extmem.InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
-    # Every compressed form has a byte that is no ASCII text among its first 16. Most files have
-    # none, and are spared the import of all the readers.
-    if not all(byte in b"\t\r\n" or 32 <= byte < 127 for byte in data[:16]):
-        from extmem.ingest.whole_file import unpacked
-
-        data = unpacked(path, data)
-    return as_utf8(data, path)
-
-
-def read_pattern_lines(path: str) -> list[bytes]:
-    data = read_text(path, "patterns")
-    if data.decode(errors="ignore").encode() != data:
-        note(f"extmem: {path} is not UTF-8, so its patterns are searched as they are, as bytes")
-    return data.splitlines()
 
 
 def suggest_normal_form(

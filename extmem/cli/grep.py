@@ -11,13 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import extmem
 from extmem.cli.change_notes import noting, tell_of_changes
-from extmem.cli.command import (
-    Commands,
-    add_query,
-    not_negative,
-    read_pattern_lines,
-    suggest_normal_form,
-)
+from extmem.cli.command import Commands, add_query, not_negative, suggest_normal_form
+from extmem.cli.expressions import has_only_lower_case, misreadings
 from extmem.cli.grep_output import GrepPrinter, print_json
 from extmem.cli.output import Output, note
 from extmem.cli.query_flags import (
@@ -29,7 +24,7 @@ from extmem.cli.query_flags import (
 )
 
 if TYPE_CHECKING:
-    from extmem.search.grep.lines import Lines
+    from extmem.searchable import Lines
 
 
 # The flags that decide what is read. `explain` takes these too.
@@ -131,8 +126,6 @@ def selection(
     arguments: argparse.Namespace, patterns: list[bytes], paths: list[str]
 ) -> dict[str, Any]:
     """The keywords of `Index.grep` that those flags stand for."""
-    from extmem.search.grep.syntax import has_only_lower_case
-
     is_lower = arguments.case == "smart" and has_only_lower_case(
         list(map(os.fsdecode, patterns)), arguments.fixed_strings
     )
@@ -208,11 +201,7 @@ def require_documents_at(paths: list[str], lines: "Lines", has_found: bool) -> N
 def _tell_of_walking(index: extmem.Index, arguments: argparse.Namespace) -> None:
     """These flags would add files to a search, which only a build can do."""
     if arguments.no_ignore or arguments.follow:
-        from extmem.format.ledger import latest_places
-
-        sealed = index._snapshot.sealed
-        places = latest_places(sealed.location.source(sealed.source))
-        trees = [place.options for place in places if os.path.isdir(place.path)]
+        trees = [each["options"] for each in index.inputs() if os.path.isdir(each["path"])]
         if arguments.no_ignore and any(options.get("gitignore") for options in trees):
             note("extmem: --no-ignore has no effect: the index was built with --gitignore")
         if arguments.follow and not all(options.get("follow_links") for options in trees):
@@ -228,9 +217,11 @@ def _patterns_and_paths(arguments: argparse.Namespace) -> tuple[list[bytes], lis
             raise extmem.UsageError("give either a PATTERN, or -e and -f")
         given = [operands.pop(0)]
     patterns = [line for pattern in given for line in os.fsencode(pattern).split(b"\n")]
-    return patterns + [
-        line for path in arguments.file for line in read_pattern_lines(path)
-    ], operands
+    for path in arguments.file:
+        if (data := extmem.read_text(path)).decode(errors="ignore").encode() != data:
+            note(f"extmem: {path} is not UTF-8, so its patterns are searched as they are, as bytes")
+        patterns += data.splitlines()
+    return patterns, operands
 
 
 def _print(
@@ -265,8 +256,6 @@ def _advise(
 ) -> None:
     """Say where GNU grep would read a pattern otherwise, and where another normal form occurs."""
     if not matching["fixed"]:
-        from extmem.search.grep.syntax import misreadings
-
         output.flush()
         texts = (
             os.fsdecode(pattern) for pattern in patterns if b"\\" in pattern or b"[:" in pattern

@@ -10,8 +10,8 @@ from operator import attrgetter
 
 import extmem
 from extmem._util.printable import printable
+from extmem._util.text_encodings import to_bytes
 from extmem.cli.output import Output
-from extmem.ingest.document import to_bytes
 from extmem_storage.scheduler import in_parts
 
 _NAME, _NUMBER, _MATCH = b"35", b"32", b"1;31"

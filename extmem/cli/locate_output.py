@@ -68,5 +68,5 @@ class BedPrinter:
 
     def _sequence_id(self, document: int) -> str:
         self.documents.append(document)
-        snapshot = self._index._snapshot
-        return printable(snapshot.pager.run(snapshot.sequence_id(document)))
+        info = self._index.document(document)
+        return printable(info.sequence_id or info.name)

@@ -22,8 +22,7 @@ from extmem.cli.command import (
 )
 from extmem.cli.output import Output
 from extmem.cli.query_flags import add_dna, tell_of_units
-from extmem.search.matchers import finds_any_bytes
-from extmem.searchable import DEFAULT_CACHE
+from extmem.searchable import DEFAULT_CACHE, QUERY_KEYWORDS
 from extmem_storage.errors import without_credentials
 
 if TYPE_CHECKING:
@@ -76,7 +75,7 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     tell_of_units(arguments, [pattern])
     explanation = index.explain(pattern, arguments.operation, **_keywords(arguments, pattern))
     if paths := arguments.paths:
-        with index._snapshot.pager.unmeasured():
+        with index.unmeasured():
             grep.require_documents_at(paths, index.grep([], paths=paths), explanation.hits > 0)
     if arguments.plot is not None:
         explanation.plot(outside_the_index(arguments.plot, arguments, "--plot"))
@@ -92,7 +91,7 @@ def _keywords(arguments: argparse.Namespace, pattern: bytes) -> dict[str, Any]:
     """Those of the query. A flag that belongs to another operation is an error."""
     of_grep = grep.selection(arguments, [pattern], arguments.paths)
     given = of_grep | {name: getattr(arguments, name) for name in ("prefix", "limit", "dna")}
-    of_count = ["ignore_case", "prefix", "where", "mismatches", "edits", "dna", "characters"]
+    of_count = list(QUERY_KEYWORDS)
     taken = {"count": of_count, "locate": [*of_count, "limit"], "grep": list(of_grep)}[
         arguments.operation
     ]
@@ -173,7 +172,7 @@ def _workloads(
     from extmem.bench.workloads import Text, read_patterns
 
     # Whole words are patterns for every kind, so an index that needs them is the one to sample.
-    index = min(indexes, key=lambda each: finds_any_bytes(each._snapshot))
+    index = min(indexes, key=lambda each: each.unit == "bytes")
     if operation == "extract" and any(Text(other) != Text(indexes[0]) for other in indexes[1:]):
         raise extmem.UsageError("to extract the same passages, the indexes need the same documents")
     if arguments.patterns:

@@ -8,8 +8,20 @@ from typing import Any
 import extmem
 from extmem.cli.command import not_negative
 from extmem.cli.output import note
+from extmem.searchable import QUERY_KEYWORDS
 
 _NEARNESS = ("mismatches", "edits", "dna")
+
+
+def add_query_flags(parser: argparse._ActionsContainer) -> None:
+    """One for each of the library's `QUERY_KEYWORDS`."""
+    parser.add_argument("-i", "--ignore-case", action="store_true", help="by simple case folding")
+    parser.add_argument(
+        "--prefix", action="store_true", help="of --kind words: the last word may go on"
+    )
+    add_where(parser)
+    add_distances(parser)
+    add_dna(parser)
 
 
 def add_where(parser: argparse._ActionsContainer) -> None:
@@ -36,8 +48,7 @@ def add_dna(parser: argparse._ActionsContainer) -> None:
 
 def matching(arguments: argparse.Namespace) -> dict[str, Any]:
     """The library's keywords for those of the flags that were given."""
-    names = "ignore_case", "prefix", "where", "characters", *_NEARNESS
-    return {name: value for name in names if (value := getattr(arguments, name, None))}
+    return {name: value for name in QUERY_KEYWORDS if (value := getattr(arguments, name, None))}
 
 
 def is_approximate(arguments: argparse.Namespace) -> bool:
@@ -61,9 +72,7 @@ def tell_of_units(arguments: argparse.Namespace, patterns: Iterable[bytes]) -> N
 
 def tell_of_slips(index: extmem.Index, arguments: argparse.Namespace, has_hits: bool) -> None:
     if arguments.where:
-        from extmem.search.slips import notes_on
-
-        for message in notes_on(index._snapshot, arguments.where, has_hits):
+        for message in index.check_where(arguments.where, has_hits):
             note(f"extmem: {message}")
 
 

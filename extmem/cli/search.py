@@ -24,9 +24,7 @@ from extmem.cli.output import Output, note
 from extmem.cli.patterns import Given, blamed, patterns_of
 from extmem.cli.progress import progress_bar
 from extmem.cli.query_flags import (
-    add_distances,
-    add_dna,
-    add_where,
+    add_query_flags,
     is_approximate,
     is_plain,
     matching,
@@ -48,11 +46,6 @@ def add_commands(commands: Commands) -> None:
     display = add_query(commands, "display", "print occurrences in their context", _display)
     for parser in (count, locate, display):
         add_pattern(parser, optional=parser is not display)
-        parser.add_argument(
-            "--prefix", action="store_true", help="of --kind words: the last word may go on"
-        )
-        add_distances(parser)
-        add_dna(parser)
     search = add_query(commands, "search", "print the documents that hold some patterns", _search)
     for flag, summary in (
         ("all", "each of these"),
@@ -66,10 +59,7 @@ def add_commands(commands: Commands) -> None:
         "--within", type=not_negative, metavar="BYTES", help="at most this far apart"
     )
     for parser in (count, locate, display, search):
-        parser.add_argument(
-            "-i", "--ignore-case", action="store_true", help="by simple case folding"
-        )
-        add_where(parser)
+        add_query_flags(parser)
     search.add_argument("--limit", type=not_negative, metavar="N", help="only the first N")
     count.add_argument("--by", metavar="FIELD", help="print COUNT<tab>VALUE for each of its values")
     count.set_defaults(bed=False)
@@ -116,12 +106,7 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
     with telling_of_scans(index, arguments):
         if arguments.by is not None:
             return _count_by(index, patterns, arguments, output)
-        if is_plain(arguments):
-            counts = _in_a_batch(index.count_many, patterns, arguments)
-        elif _may_share_scans(patterns, arguments):
-            counts = list(map(len, _located_together(index, patterns, arguments)))
-        else:
-            counts = _one_by_one(index.count, patterns, arguments)
+        counts = _in_a_batch(index.count_many, patterns, arguments)
     absent = [given.pattern for given, count in zip(patterns, counts, strict=True) if not count]
     _mind_normal_forms(index, arguments, absent)
     tell_of_slips(index, arguments, any(counts))
@@ -173,7 +158,7 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     patterns, absent = patterns_of(arguments), []
     tell_of_units(arguments, (given.pattern for given in patterns))
     may_occur, firsts = set(patterns), dict[tuple[bytes, str], tuple[int, Given]]()
-    if arguments.file is not None and not is_approximate(arguments):
+    if arguments.file is not None and is_plain(arguments):
         # Most of a long list is often absent, which one pass can tell.
         may_occur = set(compress(patterns, _in_a_batch(index.contains_many, patterns, arguments)))
     for number, given in enumerate(patterns):
@@ -248,6 +233,7 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     every, some, none = (
         list(map(os.fsencode, p)) for p in (arguments.all, arguments.any, arguments.none)
     )
+    tell_of_units(arguments, every + some + none)
     found = index.search(
         every, some, none, arguments.within, limit=arguments.limit, **matching(arguments)
     )
@@ -257,10 +243,10 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
         else:
             output.line(printable(document.name))
     if not found:
-        absent = [
-            p for p in every + some if not index.contains(p, ignore_case=arguments.ignore_case)
-        ]
-        _mind_normal_forms(index, arguments, absent)
+        how = {name: value for name, value in matching(arguments).items() if name != "where"}
+        _mind_normal_forms(
+            index, arguments, [p for p in every + some if not index.contains(p, **how)]
+        )
     output.flush()
     tell_of_changes(index, found[:MOST_DOCUMENTS])
     tell_of_slips(index, arguments, bool(found))
@@ -277,7 +263,7 @@ def _in_a_batch(
         note("extmem: for --trace the patterns are searched one by one, and share no rounds")
     try:
         with progress_bar(of_bytes=False) as progress:
-            how = {name: getattr(arguments, name) for name in ("ignore_case", "prefix", "jobs")}
+            how = matching(arguments) | {"jobs": arguments.jobs}
             for batch in [[pattern] for pattern in patterns] if is_apart else [patterns]:
                 arguments.query = len(found)
                 found += query(batch, progress=None if is_apart else progress, **how)

@@ -4,7 +4,7 @@ import argparse
 
 import extmem
 from extmem._util.extras import require
-from extmem.cli.command import Commands, add_command, not_negative, positive, read_text
+from extmem.cli.command import Commands, add_command, not_negative, positive
 from extmem.cli.output import Output
 from extmem.searchable import DEFAULT_CACHE
 from extmem.server.settings import Settings
@@ -75,7 +75,7 @@ def _serve(arguments: argparse.Namespace, output: Output) -> int:
 
 
 def _token(path: str) -> bytes:
-    token = read_text(path, "token").strip()
+    token = extmem.read_text(path).strip()
     if not token or not all(0x20 <= byte < 0x7F for byte in token):
         raise extmem.InputError(f"{path}: a token is one line of printable ASCII, and not empty")
     return token

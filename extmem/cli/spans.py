@@ -7,13 +7,12 @@ from typing import Any
 
 import extmem
 from extmem._util.printable import as_cell, printable
-from extmem.cli.command import Commands, add_query, not_negative, positive, read_text
+from extmem.cli.command import Commands, add_query, not_negative, positive
 from extmem.cli.output import Output, counted, note
 from extmem.cli.progress import progress_bar
 from extmem.cli.write import add_flags
 from extmem.options import READING
-from extmem.search.matchers import finds_any_bytes
-from extmem.searchable.comparing import MIN_BYTES, MIN_WORDS, NGRAM, WINDOW
+from extmem.searchable import MIN_BYTES, MIN_WORDS, NGRAM, WINDOW
 
 _LONGEST_SHOWN = 60
 
@@ -74,8 +73,8 @@ def _overlap(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     extmem overlap corpus.idx essay.txt --min-bytes 80
     extmem overlap words.idx essay.txt --min-words 6
     """
-    text = read_text(arguments.file, "text")
-    of_bytes = finds_any_bytes(index._snapshot)
+    text = extmem.read_text(arguments.file)
+    of_bytes = index.unit == "bytes"
     if text.decode(errors="ignore").encode() != text:
         effect = "it is searched as bytes" if of_bytes else "its other bytes separate words"
         note(f"extmem: {arguments.file} is not UTF-8, so {effect}")
@@ -115,12 +114,10 @@ def _contamination(index: extmem.Index, arguments: argparse.Namespace, output: O
     extmem contamination corpus.idx test.jsonl --text-field question
     extmem contamination words.idx questions.txt --format lines --ngram 8 --csv
     """
-    from extmem.ingest.in_memory import documents_of
-
     if arguments.csv and output.as_json:
         raise extmem.UsageError("give either --csv or --json")
     reading = {name: getattr(arguments, name) for name in READING}
-    records = documents_of(arguments.inputs, reading, note)
+    records = extmem.read_documents(arguments.inputs, on_note=note, **reading)
     how = {name: getattr(arguments, name) for name in ("window", "ngram", "jobs")}
     with progress_bar(of_bytes=False) as progress:
         rows = index.contamination(records, progress=progress, **how)

@@ -12,58 +12,10 @@ from extmem._util.sizes import format_size
 from extmem.cli.command import Commands, add_command, document_of
 from extmem.cli.output import Output, counted, note
 from extmem.cli.progress import progress_bar
-from extmem.kinds import KINDS
-from extmem.kinds.classic import VARIANTS
-from extmem.options import AUTO, FORMATS, PER_INDEX, QUOTINGS, BuildOptions, given_options
-from extmem_storage.backends.local import TARGETS
+from extmem.options import OPTIONS, PER_INDEX, given_options
 
 _HELD_BACK = "Until then the index keeps what it had of that, and the watch goes on"
 _OF_A_SYNC = ("grown", "removed", "differences")
-_SWITCH = {"action": "store_true", "default": None}
-_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
-    "kind": ("the kind of index (default: lz78)", {"choices": (*KINDS, AUTO)}),
-    "variant": ("of the classic kind (default: full)", {"choices": VARIANTS}),
-    "epsilon": ("of scheme3, scheme4 and minimal (default: 1/15)", {"metavar": "FRACTION"}),
-    "tau": (
-        "of lz77: speeds up long patterns about N times, at up to N times the size",
-        {"type": int, "metavar": "N"},
-    ),
-    "splits": (
-        "of lz78: the share of a pattern's splits that a search must try. Fewer read fewer pages, "
-        "of a larger index; 1 is plain LZ78 (default: auto, as few as 8%% more space allows)",
-        {"metavar": "SHARE"},
-    ),
-    "memory": ("the peak memory allowed (default: 1GiB, or the index's own)", {"metavar": "SIZE"}),
-    "jobs": ("threads (default: one for each core)", {"type": int, "metavar": "N"}),
-    "format": (
-        "bytes takes each file as it is (default: auto)",
-        {"choices": (*FORMATS, "tsv", "wet")},
-    ),
-    "include": ("only such files of trees and archives", {"action": "append", "metavar": "GLOB"}),
-    "exclude": ("no such files or directories", {"action": "append", "metavar": "GLOB"}),
-    "follow_links": ("follow symbolic links in trees", _SWITCH),
-    "gitignore": ("leave out .git and what git would ignore", _SWITCH),
-    "files_from": ("a list of inputs, by lines or NULs; - for stdin", {"metavar": "FILE"}),
-    "encoding": ("of text that is not Unicode, such as cp1252", {"metavar": "NAME"}),
-    "text_field": (
-        "what to index of each record, such as messages.content; repeatable (default: text)",
-        {"action": "append", "metavar": "FIELD"},
-    ),
-    "name_field": ("the field that names a record (default: FILE:LINE)", {"metavar": "FIELD"}),
-    "quoting": (
-        "of tables: none takes quotes as plain text (default: auto)",
-        {"choices": QUOTINGS},
-    ),
-    "skip_bad": ("count bad records, and go on", _SWITCH),
-    "max_record": ("the largest record (default: 1GiB)", {"metavar": "SIZE"}),
-    "page_size": ("4KiB to 1MiB (default: 32KiB)", {"metavar": "SIZE"}),
-    "compression_level": ("of lz78: zstd's (default: 3)", {"type": int, "metavar": "N"}),
-    "backend": ("how the index is stored (default: zarr)", {"choices": list(TARGETS)}),
-    "overwrite": ("replace an index that is there", _SWITCH),
-    "resume": ("go on with an interrupted build", _SWITCH),
-    "scheduler": ("build on the Dask cluster at tcp://HOST:PORT", {"metavar": "ADDRESS"}),
-    "config": ("a TOML file of these options; flags win over it", {"metavar": "FILE"}),
-}
 
 
 def add_commands(commands: Commands) -> None:
@@ -72,7 +24,7 @@ def add_commands(commands: Commands) -> None:
     sync = add_command(commands, "sync", "bring the index in step with its files", _sync)
     for parser in (build, add, sync):
         parser.add_argument("inputs", nargs="*", metavar="INPUT", help="a file, a directory, or -")
-    add_flags(build, *BuildOptions._fields, "config")
+    add_flags(build, *OPTIONS, "config")
     for flag, summary in (
         ("--check", "change nothing; list the files that differ, and exit with 1 if any do"),
         ("--force", "delete the documents of an input that is missing, empty or given up"),
@@ -80,9 +32,7 @@ def add_commands(commands: Commands) -> None:
     ):
         sync.add_argument(flag, action="store_true", help=summary)
     for parser in (add, sync):
-        add_flags(
-            parser, *(name for name in BuildOptions._fields if name not in PER_INDEX), "config"
-        )
+        add_flags(parser, *(name for name in OPTIONS if name not in PER_INDEX), "config")
     remove = add_command(commands, "remove", "delete documents", _remove)
     remove.add_argument("names", nargs="*", metavar="NAME", help="a document's name, or its file")
     remove.add_argument("--glob", action="append", default=[], help="all with such a name")
@@ -96,8 +46,12 @@ def add_commands(commands: Commands) -> None:
 
 
 def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
-    for name in names:
-        parser.add_argument(f"--{name.replace('_', '-')}", help=_FLAGS[name][0], **_FLAGS[name][1])
+    for option in (OPTIONS[name] for name in names if name != "config"):
+        summary = option.description.replace("%", "%%").replace("`", "")
+        parser.add_argument(option.flag, help=summary, **option.values.flag)
+    if "config" in names:
+        summary = "A TOML file of these options. Flags win over it."
+        parser.add_argument("--config", metavar="FILE", help=summary)
 
 
 def _build(arguments: argparse.Namespace, output: Output) -> int:
@@ -199,7 +153,7 @@ def _write(
 
 
 def _options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name, value in vars(arguments).items() if name in _FLAGS}
+    return {name: value for name, value in vars(arguments).items() if name in (*OPTIONS, "config")}
 
 
 def _report(

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from extmem._util.extras import require
 from extmem.cluster.client import POLL_SECONDS, cluster_errors, workers_of
-from extmem.search.batches.batch import Batch
 from extmem.search.batches.planner import count_batch
+from extmem.search.batches.task import Task
 from extmem.snapshot.opener import reopen_snapshot
 from extmem.snapshot.snapshot import Snapshot
 
@@ -18,15 +18,16 @@ if TYPE_CHECKING:
 
 
 def count_on_cluster(
-    client: "Client", snapshot: Snapshot, patterns: Sequence[bytes], batch: Batch
+    client: "Client", snapshot: Snapshot, patterns: Sequence[bytes], task: Task
 ) -> list[int]:
-    segments = len(snapshot.segments)
-    if not segments or not patterns:
+    # A query that has to find each hit needs all the segments, so the workers share its patterns.
+    size = len(snapshot.segments) if task.query.is_plain else len(patterns)
+    if not snapshot.segments or not patterns:
         return [0] * len(patterns)
     with cluster_errors():
-        workers = workers_of(client)[:segments]
-        bounds = [segments * number // len(workers) for number in range(len(workers) + 1)]
-        job = _Job(snapshot, patterns, batch)
+        workers = workers_of(client)[:size]
+        bounds = [size * number // len(workers) for number in range(len(workers) + 1)]
+        job = _Job(snapshot, patterns, task)
         runs = dict(zip(workers, pairwise(bounds), strict=True))
         futures = {
             worker: client.submit(job, *run, workers=[worker], allow_other_workers=True, pure=False)
@@ -51,12 +52,15 @@ def _are_done(client: "Client", futures: "list[Future[list[int]]]") -> bool:
 class _Job:
     """An object, because Dask would look through a list of patterns for its own keys."""
 
-    def __init__(self, snapshot: Snapshot, patterns: Sequence[bytes], batch: Batch) -> None:
-        self._address, self._patterns, self._batch = pickle.dumps(snapshot.address), patterns, batch
+    def __init__(self, snapshot: Snapshot, patterns: Sequence[bytes], task: Task) -> None:
+        self._address, self._patterns, self._task = pickle.dumps(snapshot.address), patterns, task
 
     def __call__(self, start: int, stop: int) -> list[int]:
-        batch = self._batch._replace(part=slice(start, stop))
-        return count_batch(_opened(self._address), self._patterns, batch, jobs=1)
+        snapshot, patterns, task = _opened(self._address), self._patterns, self._task
+        if task.query.is_plain:
+            return count_batch(snapshot, patterns, task._replace(part=slice(start, stop)), jobs=1)
+        counts = count_batch(snapshot, patterns[start:stop], task, jobs=1)
+        return [0] * start + counts + [0] * (len(patterns) - stop)
 
 
 @lru_cache(maxsize=2)

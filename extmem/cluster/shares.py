@@ -8,21 +8,21 @@ leave nothing worse than files that the commit removes.
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, nullcontext, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.extras import require
 from extmem._util.sizes import format_size
-from extmem.cluster.client import POLL_SECONDS, cluster_errors, workers_of
+from extmem.cluster.client import POLL_SECONDS, cluster_errors, connected, workers_of
 from extmem.errors import ClusterError
 from extmem.format.manifest import SegmentEntry
 from extmem.ingest.feed import Feed, Receipt
 from extmem.ingest.files import Excerpt, FileContent
 from extmem.ingest.share_file import read_share, write_share
 from extmem.options import BuildOptions
-from extmem.write.new_index import Checkpoint
-from extmem.write.segment_writer import write_segments
+from extmem.write.build import Builder
+from extmem.write.segment_writer import Checkpoint, write_segments
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -46,7 +46,23 @@ class _Task(NamedTuple):
     bytes_taken: int
 
 
-def build_on_cluster(
+def cluster_builder(client: "Client | None") -> Builder:
+    """Without a client, it connects to the scheduler that the options name."""
+
+    def build(
+        path: str,
+        feed: Feed,
+        options: BuildOptions,
+        total: int | None,
+        report: Callable[[int], None],
+    ) -> Generator[Checkpoint, None, None]:
+        with nullcontext(client) if client else connected(options.scheduler) as cluster:
+            yield from _build_on(cluster, path, feed, options, total, report)
+
+    return build
+
+
+def _build_on(
     client: "Client",
     directory: str,
     feed: Feed,
@@ -141,4 +157,5 @@ def _build_share(share: str, size: int, options: dict[str, object]) -> _Built:
             settings = BuildOptions(**options)  # type: ignore[arg-type]
             directory, feed = os.path.dirname(share), Feed(pieces)
             written = write_segments(directory, feed, settings, size, still_wanted)
-            return _Built([entry for entry, _ in written], feed.not_utf8, feed.excerpts)
+            entries = [entry for each in written for entry in each.segments]
+            return _Built(entries, feed.not_utf8, feed.excerpts)

@@ -12,9 +12,6 @@ from typing import Any, NamedTuple
 from extmem.structures.parts import Facts, Sections, are_counts
 from extmem_storage.errors import MalformedData
 
-# This much of each end of the text is resident, so that most cuts are searched without a read.
-END_BYTES = 128
-
 
 class Resident(NamedTuple):
     facts: Facts

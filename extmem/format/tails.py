@@ -7,20 +7,12 @@ from the seam that no match crosses it, and so read nothing for it.
 
 import struct
 from collections.abc import Iterator
-from typing import NamedTuple
 
+from extmem.kinds.matcher import SEAM_BYTES, Seam
 from extmem_storage.errors import MalformedData
 
 SECTION = "tails"
-SEAM_BYTES = 64  # on each side
 ENTRY = struct.Struct(f"<6Q{SEAM_BYTES + 1}p{SEAM_BYTES + 1}p")
-
-
-class Seam(NamedTuple):
-    """Each side is shorter only if it is all there is. Both are empty if they are not known."""
-
-    before: bytes
-    after: bytes
 
 
 def entries_in(section: bytes | memoryview) -> Iterator[tuple[list[int], int, Seam]]:

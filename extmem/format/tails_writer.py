@@ -3,8 +3,9 @@
 import json
 from collections.abc import Iterable, Iterator
 
-from extmem.format.tails import ENTRY, SEAM_BYTES
+from extmem.format.tails import ENTRY
 from extmem.ingest.pieces import Piece, extras_of
+from extmem.kinds.matcher import SEAM_BYTES
 
 
 def tail_pieces(

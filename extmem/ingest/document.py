@@ -28,20 +28,6 @@ class Document(NamedTuple):
     metadata: Mapping[str, Any] | None = None
 
 
-def to_bytes(text: object) -> bytes:
-    """The bytes of a text or a pattern, which must agree on what a `str` means."""
-    if isinstance(text, bytes):
-        return text
-    if isinstance(text, str):
-        try:
-            return text.encode(errors="surrogateescape")  # as Python decodes undecodable bytes
-        except UnicodeEncodeError:
-            return text.encode(errors="surrogatepass")
-    if isinstance(text, bytearray | memoryview):
-        return bytes(text)
-    raise TypeError(f"expected str or bytes, not {type(text).__name__}")
-
-
 def exact_json(value: object) -> bytes:
     """Escapes would join two lone surrogates into one character, and so change a name."""
     return json.dumps(value, ensure_ascii=False).encode(errors="surrogatepass")

@@ -11,7 +11,7 @@ from extmem.options import resolve_options
 
 
 def documents_of(
-    paths: Sequence[str], given: Mapping[str, Any], note: Callable[[str], None]
+    paths: Sequence[str], given: Mapping[str, Any], note: Callable[[str], object]
 ) -> Iterator[Document]:
     """At the end, `note` is told what was skipped, and what may have been misread."""
     not_utf8 = 0

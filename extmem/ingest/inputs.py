@@ -8,8 +8,9 @@ from itertools import count
 from typing import Any, TypeAlias, TypeGuard
 
 from extmem._util.deep_json import is_too_deep
+from extmem._util.text_encodings import to_bytes
 from extmem.errors import InputError
-from extmem.ingest.document import Document, to_bytes
+from extmem.ingest.document import Document
 from extmem.ingest.feed import Feed
 from extmem.ingest.file_finder import Finder, Found, read_ahead
 from extmem.ingest.file_list import FileList

@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from extmem._util.named_tuples import WithLaterFields
+from extmem._util.public import public
 
 
 class _Counts(NamedTuple):
@@ -18,6 +19,7 @@ class _Counts(NamedTuple):
     choice: str = ""
 
 
+@public
 class BuildSummary(WithLaterFields, _Counts):
     """What a build, an `add` or a `sync` did.
 

@@ -11,14 +11,43 @@ below that length: its cost << 1 | whether it is on the reverse strand.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
-from extmem.format.tails import Seam
-from extmem.kinds.spec import Pace, Pool, Sink
-from extmem.snapshot.fragments import AnySegment
+from extmem.kinds.searcher import Pace, Pool, Searcher, Sink
 from extmem_storage.scheduler import Search, at_once
 
 Reader: TypeAlias = Callable[[int, int], Search[bytes]]  # takes a start and a stop
+
+# This much of each end of the text is resident, so that most cuts are searched without a read.
+END_BYTES = 128
+SEAM_BYTES = 64  # on each side
+
+
+class Seam(NamedTuple):
+    """The text around a cut.
+
+    Each side is shorter only if it is all there is. Both are empty if they are not known.
+    """
+
+    before: bytes
+    after: bytes
+
+
+class SegmentText(Protocol):
+    """What a matcher may use of a segment."""
+
+    length: int
+
+    @property
+    def searcher(self) -> Searcher:
+        """Where the text has no index, it raises `ScanIsCheaper`."""
+
+    @property
+    def documents(self) -> Any: ...
+
+    def read(self, start: int, stop: int) -> Search[bytes]: ...
+
+    def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]: ...
 
 
 class Matcher(ABC):
@@ -40,11 +69,11 @@ class Matcher(ABC):
     """If set, `explain` gives all the hits under this name."""
 
     @abstractmethod
-    def count_in(self, segment: AnySegment) -> Search[dict[str, int]]:
+    def count_in(self, segment: SegmentText) -> Search[dict[str, int]]:
         """The matches, by the way in which they are found. It may raise `ScanIsCheaper`."""
 
     @abstractmethod
-    def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
+    def locate_in(self, segment: SegmentText, sink: Sink, pace: Pace) -> Search[None]:
         """Give `sink` the matches in any order, or raise `ScanIsCheaper` before the first."""
 
     @abstractmethod
@@ -58,10 +87,24 @@ class Matcher(ABC):
         `find` must give the same matches in that stretch as it would in the whole text.
         """
 
-    def pools_in(self, segment: AnySegment) -> Search[list[Pool] | None]:
+    def pools_in(self, segment: SegmentText) -> Search[list[Pool] | None]:
         """The matches, if they can be drawn at random. It may raise `ScanIsCheaper`."""
         return at_once(None)
 
     def may_cross(self, seam: Seam) -> bool:
         """False only if a cut with this text around it changes no match, which spares a read."""
         return True
+
+
+class PhraseMatcher(Matcher):
+    """The matcher of a kind that finds whole words, and so knows which follow each other."""
+
+    def __init__(self, terms: tuple[bytes, ...], prefix: bool = False) -> None:
+        self.terms, self.prefix = terms, prefix
+
+    def then(self, term: bytes, prefix: bool = False) -> Self:
+        return type(self)((*self.terms, term), prefix)
+
+    @abstractmethod
+    def followers_in(self, segment: SegmentText, top: int) -> Search[list[tuple[bytes, int]]]:
+        """The words that most often follow the phrase in a segment's index, with their counts."""

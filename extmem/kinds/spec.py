@@ -5,39 +5,17 @@ nothing. Kinds speak in those positions and know nothing else of documents.
 """
 
 from array import array
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
+from extmem._util.option import Option
+from extmem.kinds.searcher import Searcher
 from extmem.structures.parts import Facts, NewParts, StoredParts
-from extmem_storage.scheduler import Search, at_once
 
 if TYPE_CHECKING:
-    from random import Random
-
-    from extmem.structures.frames import Frames
+    from extmem.kinds.matcher import PhraseMatcher
 
 Settings: TypeAlias = Mapping[str, Any]  # the options of a build that only some kinds take
-Sink: TypeAlias = Callable[[bytes], Search[None]]  # takes a batch of matches, each a u64
-
-
-class ScanIsCheaper(Exception):
-    """A searcher raises this, before it has reported anything, to have the text scanned instead."""
-
-
-class Pace(NamedTuple):
-    """How much a locate may hold at once."""
-
-    positions: int  # it hands over a batch once it has this many
-    pages: int  # in one request
-    first_pages: int  # requests double from this size, for a caller that may stop early
-
-
-class Pool(NamedTuple):
-    """Occurrences that can be drawn at random, without finding them all."""
-
-    size: int
-    draw: "Callable[[int, Random], Search[bytes]]"
-    """Make so many independent, uniform draws. It gives u64s, and may leave out repeats."""
 
 
 class SegmentBuilder(Protocol):
@@ -61,48 +39,17 @@ class SegmentBuilder(Protocol):
         """Write the rest, reporting the share of it that is done."""
 
 
-class LineNumbers(Protocol):
-    def newlines_before(self, position: int) -> Search[int]: ...
-
-
-class Searcher(Protocol):
-    """Answers queries on one segment. A query is bytes, or a `Phrase` if the kind finds words."""
-
-    @property
-    def frames(self) -> "Frames | None":
-        """The text, if the kind keeps it in frames."""
-
-    @property
-    def lines(self) -> LineNumbers | None:
-        """Samples of line numbers, if the kind keeps any."""
-
-    def read(self, start: int, stop: int) -> Search[bytes]: ...
-
-    def count(self, query: Any, /) -> Search[dict[str, int]]:
-        """The number of occurrences, by the way in which they are found."""
-
-    def locate(self, query: Any, sink: Sink, pace: Pace, /) -> Search[None]:
-        """Give `sink` every occurrence, in any order."""
-
-    def pools(self, query: Any, /) -> Search[list[Pool] | None]:
-        """Each occurrence is in one of them. None if drawing is no cheaper than finding all."""
-
-
-def pool_of(matches: Sequence[int]) -> Pool:
-    def draw(count: int, rng: "Random") -> Search[bytes]:
-        return at_once(array("Q", rng.choices(matches, k=count)).tobytes())
-
-    return Pool(len(matches), draw)
-
-
 class KindSpec:
     """The facts of one kind. Its code is imported only when it is used, to keep start-up short."""
 
     name: str
-    settings: tuple[str, ...] = ()
-    """The options that shape its segments."""
-    finds_words = False
-    """Whether it is searched for phrases of words, and not for bytes."""
+    options: tuple[Option, ...] = ()
+    """Its own options, which shape its segments. Each becomes a keyword and a flag."""
+    unit = "bytes"
+    """What its patterns are made of. With any other unit, it finds only what `phrases` matches."""
+    components: Mapping[str, str] = {}
+    phases: Mapping[str, str] = {}
+    """What `explain` says of the parts of its index, and of the steps of its search."""
     counts_by_locating = False
     """Whether a count takes as long as finding every occurrence, so that stopping early pays."""
     count_cost, read_cost = 100_000, 1
@@ -116,8 +63,12 @@ class KindSpec:
     def searcher(self, parts: StoredParts) -> Searcher:
         raise NotImplementedError
 
+    def phrases(self) -> "type[PhraseMatcher] | None":
+        """Its own matcher, unless the matchers of bytes serve it."""
+        return None
+
     def settings_among(self, options: Settings) -> dict[str, Any]:
-        return {name: options[name] for name in self.settings}
+        return {option.name: options[option.name] for option in self.options}
 
     def findings(self, segments: list[Facts]) -> dict[str, Any]:
         """What `info` says, besides the settings, of an index whose segments have these facts."""

@@ -2,13 +2,14 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from extmem.snapshot.snapshot import Snapshot
+from extmem._util.public import public
 from extmem_storage.pager import Access
 
 
+@public
 class Read(NamedTuple):
     """The pages of one component that one phase of a search read in one round.
 
@@ -31,6 +32,7 @@ class Read(NamedTuple):
     pages: int
 
 
+@public
 class Explanation(NamedTuple):
     """What a query reads from an empty cache. Printing it gives a table.
 
@@ -129,14 +131,3 @@ def meanings_of(components: Iterable[str], phases: Iterable[str]) -> dict[str, d
         "components": {name: COMPONENTS.get(name, "") for name in components},
         "phases": {name: PHASES.get(name, "") for name in phases},
     }
-
-
-def explain(
-    snapshot: Snapshot, query: Callable[[], object], count_by_type: Callable[[], dict[str, int]]
-) -> Explanation:
-    with snapshot.pager.measure(True, recorder := Recorder()) as io:
-        query()
-    with snapshot.pager.unmeasured():
-        types = count_by_type()
-    cost = io.pages, io.rounds, recorder.reads(), io.by_component, io.by_phase
-    return Explanation(sum(types.values()), types, *cost)

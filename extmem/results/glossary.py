@@ -1,6 +1,7 @@
-"""What the names of components and phases mean, for `explain`."""
+"""What the names of components and phases mean, for `explain`. Each kind adds its own."""
 
-_SHORTCUTS = "jumps along its cycles, by which `{}` is inverted"
+from extmem.kinds import KINDS
+
 COMPONENTS = {
     "documents": "the table of documents, by position and by id",
     "records": "the documents' names and metadata",
@@ -9,52 +10,13 @@ COMPONENTS = {
     "text": "the text itself, compressed",
     "samples": "where to start decoding for a position of the text",
     "lines": "samples of line numbers",
-    "directory": "the upper levels of a large segment's tries",
-    "lztrie": "the trie of the text's phrases, which finds those that begin with a string",
-    "revtrie": "the trie of the reversed phrases, which finds those that end with a string",
-    "range": "counts of the pairs of neighbouring phrases, by where each lies in its trie",
-    "lengths": "the lengths of the phrases",
-    "pre_lz": "from a phrase's number to its place in the lztrie",
-    "lr": "from a place in the lztrie to that of the phrase before it in the revtrie",
-    "rl": "from a place in the revtrie to that of the next phrase in the lztrie",
-    "s_r": "how many phrases begin with each phrase",
-    "rev": "from a place in the revtrie to the same phrase's node in the lztrie",
-    "node": "from a phrase's number to its node in the lztrie",
-    "ids": "from a place in the lztrie to the phrase's number",
-    "rids": "from a place in the revtrie to the phrase's number",
-    "ranks": "from a phrase's number to its place in the revtrie",
-    "r": "from a place in the revtrie to the same phrase's place in the lztrie",
-    **{f"{name}_shortcuts": _SHORTCUTS.format(name) for name in ("ids", "rids", "r")},
-    "links": "from a place in the revtrie to that of the same phrase without its last byte",
-    "sampled_ranks": "the places in the revtrie at which a chain of links ends",
-    "sample_addresses": "the nodes of those samples in the lztrie",
-    "sampled_nodes": "the same samples, by their places in the lztrie",
-    "sample_ranks": "the places of those in the revtrie",
-    "phrases": "where each phrase starts, and what it is a copy of",
-    "sources": "the stretches that phrases copy, in the order of the text",
-    "endings": "the ends of phrases, sorted by the text before them",
     "suffixes": "places in the text, sorted by the text after them",
-    "separators": "where the documents end",
-    "grammar": "the text itself, as rules that each join two symbols",
-    "words": "the text itself, a code for each word",
-}
+} | {name: text for kind in KINDS.values() for name, text in kind.components.items()}
 PHASES = {
-    "tries": "find the phrases that begin or end with parts of the pattern",
-    "type 1": "the hits that lie inside one phrase",
-    "type 2": "the hits that span two phrases",
-    "type 3": "the hits that span three phrases or more",
-    "primary": "the hits that hold the end of a phrase",
-    "secondary": "the hits that are copies of earlier ones",
     "suffixes": "find the range of sorted places that start with the pattern",
-    "endings": "find the phrase ends that a part of the pattern comes before",
-    "range": "keep the phrase ends that fit both parts of the pattern",
-    "extents": "find where each hit starts and stops in the text",
-    "phrase": "find the places at which the words occur",
-    "directory": "find which page of a trie to read",
     "documents": "turn positions into documents and names",
     "text": "read the text at a place",
     "lines": "work out line numbers",
-    "separators": "drop the hits that run from one document into the next",
     "scan": "read all the text, since the index would cost more",
     "verify": "check candidates against the text",
-}
+} | {name: text for kind in KINDS.values() for name, text in kind.phases.items()}

@@ -162,6 +162,13 @@ def by_pattern(hits: Hits, count: int, tag_bits: int) -> list[Hits]:
     return [Hits(*(memoryview(column) for column in each)) for each in columns]
 
 
+def counts_by_pattern(hits: Hits, tag_bits: int) -> list[int]:
+    """How many hits each of those patterns has, up to the last that has any."""
+    from extmem._util.whole_numpy import np
+
+    return list(np.bincount(hits._tags >> tag_bits).tolist())
+
+
 def joined(parts: Sequence[Hits]) -> Hits:
     if len(parts) == 1:
         return parts[0]

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple, TypeAlias
 
+from extmem._util.public import public
 
+
+@public
 class Line(NamedTuple):
     """A line that `grep` gives: one that matches, or one of context.
 

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from extmem._util.named_tuples import WithLaterFields
+from extmem._util.public import public
 from extmem.results.tabular import Columns, Tabular, as_html, escaped, of_rows, shown
 
 VERDICTS = ("clean", "suspicious", "dirty")
 SHORT = "short"
 
 
+@public
 class Counts(dict[Any, int], Tabular):
     """A dict from each value of a field to the hits in the documents that have it.
 
@@ -32,6 +34,7 @@ class Counts(dict[Any, int], Tabular):
         return of_rows(self.items(), value="", count="int64")
 
 
+@public
 class NextWords(list[tuple[str, int]], Tabular):
     """A list of pairs of a word and its count: the most frequent first, equal ones in order.
 
@@ -60,6 +63,7 @@ class NextWords(list[tuple[str, int]], Tabular):
         return of_rows(self, word="string", count="int64")
 
 
+@public
 class Span(NamedTuple):
     """A stretch of a given text that occurs in the index, and would not if it were longer.
 
@@ -92,6 +96,7 @@ class _Covered(NamedTuple):
     covered_words: int
 
 
+@public
 class Overlap(WithLaterFields, _Covered, Tabular):
     """How much of a given text occurs in the index.
 
@@ -128,6 +133,7 @@ class Overlap(WithLaterFields, _Covered, Tabular):
         return of_rows(self.spans, **dict.fromkeys(Span._fields, "int64") | {"name": "string"})
 
 
+@public
 class Assessment(NamedTuple):
     """How much of one record of a benchmark occurs in the index.
 
@@ -162,6 +168,7 @@ longest='that is the ', document=0, name='hamlet', offset=21)
     offset: int | None
 
 
+@public
 class Contamination(list[Assessment], Tabular):
     """A list with an `Assessment` for each record of a benchmark.
 

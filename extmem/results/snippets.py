@@ -3,14 +3,14 @@
 from typing import Any, NamedTuple
 
 from extmem._util.printable import printable
-from extmem.results.hits import Hits, columns_of
+from extmem._util.public import public
+from extmem.results.hits import Hits
 from extmem.results.tabular import Columns, Tabular, as_html, escaped, of_rows, shown
-from extmem.snapshot.snapshot import Snapshot
-from extmem_storage.scheduler import Search, both
 
 _LONGEST_CHARACTER = 4
 
 
+@public
 class Snippet(NamedTuple):
     """An occurrence with the text around it. Its `str` is one line that is safe to print.
 
@@ -68,8 +68,9 @@ class Snippet(NamedTuple):
         return printable("".join(self.as_text()))
 
 
+@public
 class Snippets(list[Snippet], Tabular):
-    """A list of `Snippet`s. A notebook shows it as a table, with each match marked.
+    """A list of `Snippet`. A notebook shows it as a table, with each match marked.
 
     Attributes
     ----------
@@ -110,24 +111,6 @@ class Snippets(list[Snippet], Tabular):
             for s in shown(self)
         ]
         return as_html(["name", "offset", "text"], rows, len(self))
-
-
-def snippets_of(snapshot: Snapshot, hits: Hits, context: int) -> Snippets:
-    def snippet(document: int, offset: int, length: int) -> Search[Snippet]:
-        fragments = yield from snapshot.fragments(document)
-        start = max(offset - context, 0)
-        name, text = yield from both(
-            snapshot.name(document), snapshot.read(fragments, start, offset + length + context)
-        )
-        at = offset - start
-        return Snippet(
-            document, name, offset, text[:at], text[at : at + length], text[at + length :]
-        )
-
-    columns = (column.tolist() for column in columns_of(hits))
-    found = Snippets(snapshot.pager.run(snapshot.together(map(snippet, *columns))))
-    found.hits = hits
-    return found
 
 
 def _continues(byte: int) -> bool:

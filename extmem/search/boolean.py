@@ -1,15 +1,46 @@
 """Which documents hold all of some patterns, any of others, and none of a third kind."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
 from extmem._util.whole_numpy import np
+from extmem.errors import UsageError
 from extmem.results.hits import Hits, Int64s, joined
+from extmem.search.counts import count_many
+from extmem.search.engine import Engine, filter_for
+from extmem.search.matchers import matcher_for
+from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
 
 Locate = Callable[[bytes], Iterator[Hits]]
 
 
 def search(
+    snapshot: Snapshot,
+    query: Query,
+    every: list[bytes],
+    some: list[bytes],
+    none: list[bytes],
+    within: int | None,
+    limit: int | None,
+) -> list[int]:
+    def locate(pattern: bytes) -> Iterator[Hits]:
+        return Engine(snapshot, matcher_for(snapshot, query.of(pattern))).batches()
+
+    if not (every or some or none):
+        raise UsageError("the search is empty; give a pattern in all, any or none")
+    if len(every := list(dict.fromkeys(every))) > 1:  # exact counts are enough to order them
+        counts = count_many(snapshot, (matcher_for(snapshot, Query(pattern)) for pattern in every))
+        every.sort(key=dict(zip(every, counts, strict=True)).__getitem__)
+    chosen, groups = (
+        filter_for(snapshot, query),
+        [[pattern] for pattern in every] + [some] * bool(some),
+    )
+    found = _documents(snapshot, groups, none, within, locate)
+    return found[:limit] if chosen is None else list(islice(chosen.kept(found), limit))
+
+
+def _documents(
     snapshot: Snapshot,
     groups: Sequence[Sequence[bytes]],
     none: Sequence[bytes],

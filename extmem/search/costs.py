@@ -5,7 +5,8 @@ Only their ratios matter.
 
 from collections.abc import Iterable
 
-from extmem.snapshot.fragments import AnySegment
+from extmem.kinds.matcher import SegmentText
+from extmem.search.views import SegmentView
 from extmem.snapshot.snapshot import Snapshot
 
 # Below this either way is instant, and the index reads fewer pages of any text but a tiny one.
@@ -45,14 +46,14 @@ def of_a_look(length: int) -> int:
     return _LOOK + _SCANNED_BYTE * length
 
 
-def of_a_scan(segment: AnySegment) -> int:
-    table = segment.documents
-    return _SCANNED_BYTE * segment.length + _SCANNED_DOCUMENT * (table.last.id - table.first.id + 1)
+def of_a_scan(text: SegmentText) -> int:
+    table = text.documents
+    return _SCANNED_BYTE * text.length + _SCANNED_DOCUMENT * int(table.last.id - table.first.id + 1)
 
 
-def of_lookups(snapshot: Snapshot, segments: list[AnySegment], count: int, caseless: bool) -> int:
+def of_lookups(snapshot: Snapshot, views: list[SegmentView], count: int, caseless: bool) -> int:
     """Counting so many patterns by the index, with the pages that the cache cannot keep."""
-    counts = count * len(segments) * (COUNTS_A_CASELESS if caseless else 1)
+    counts = count * len(views) * (COUNTS_A_CASELESS if caseless else 1)
     stored, asked = (
         sum(entry.pages for entry in snapshot.manifest.segments),
         _PAGES_A_COUNT * counts,
@@ -63,9 +64,9 @@ def of_lookups(snapshot: Snapshot, segments: list[AnySegment], count: int, casel
 
 
 def of_a_pass(
-    snapshot: Snapshot, segments: list[AnySegment], count: int, has_short: bool, caseless: bool
+    snapshot: Snapshot, views: list[SegmentView], count: int, has_short: bool, caseless: bool
 ) -> int:
     """Counting so many patterns in one pass over the text."""
     a_byte = snapshot.manifest.spec.read_cost + _TALLIED_BYTE
     a_byte += _NEAR_A_SHORT_PATTERN * has_short + _FOLDED_BYTE * caseless
-    return _TALLIED_PATTERN * count + a_byte * sum(segment.length for segment in segments)
+    return _TALLIED_PATTERN * count + a_byte * sum(view.length for view in views)

@@ -1,12 +1,16 @@
-"""One pattern put to one snapshot, perhaps only for some of its documents."""
+"""One query put to one snapshot. Every way to ask for its hits starts here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from operator import index as as_integer
 from typing import TYPE_CHECKING, NamedTuple
 
+from extmem.errors import PatternError, UsageError
 from extmem.kinds.matcher import Matcher
 from extmem.results.hits import Hits, first_of, in_order, joined
 from extmem.search import counts
-from extmem.search.locator import Locating
+from extmem.search.locator import Locator
+from extmem.search.matchers import matcher_for
+from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -15,7 +19,34 @@ if TYPE_CHECKING:
 _MANY = 1 << 40
 
 
-class Question(NamedTuple):
+def engine_for(snapshot: Snapshot, query: Query) -> "Engine":
+    return Engine(snapshot, matcher_for(snapshot, query), filter_for(snapshot, query))
+
+
+def engines_for(snapshot: Snapshot, query: Query, patterns: Iterable[bytes]) -> Iterator["Engine"]:
+    """They share one filter, so that no document's metadata is read twice."""
+    chosen = filter_for(snapshot, query)
+    return (Engine(snapshot, each, chosen) for each in matchers_for(snapshot, query, patterns))
+
+
+def matchers_for(snapshot: Snapshot, query: Query, patterns: Iterable[bytes]) -> Iterator[Matcher]:
+    for place, pattern in enumerate(patterns):
+        try:
+            matcher = matcher_for(snapshot, query.of(pattern))
+        except UsageError as error:
+            raise PatternError(place, str(error)) from None
+        yield matcher
+
+
+def filter_for(snapshot: Snapshot, query: Query) -> "Filter | None":
+    if query.where is None:
+        return None
+    from extmem.search.metadata_filter import Filter
+
+    return Filter(snapshot.located(), query.where)
+
+
+class Engine(NamedTuple):
     snapshot: Snapshot
     matcher: Matcher
     filter: "Filter | None" = None
@@ -31,18 +62,22 @@ class Question(NamedTuple):
         return any(self.batches())
 
     def batches(self, ordered: bool = False) -> Iterator[Hits]:
-        locating = Locating(self.snapshot, self.matcher)
-        return self._kept(locating.ordered_batches() if ordered else locating.batches())
+        locator = Locator(self.snapshot, self.matcher)
+        return self._kept(locator.ordered_batches() if ordered else locator.batches())
+
+    def hits(self, limit: int | None, ordered: bool, after: tuple[int, int] | None) -> Hits:
+        is_a_page = after is not None or (ordered and limit)
+        return self._page(limit, after) if is_a_page else self.any_hits(limit)
 
     def any_hits(self, limit: int | None) -> Hits:
         if self.filter is None:
-            locating = Locating(self.snapshot, self.matcher)
-            return locating.all() if limit is None else locating.first(limit)
+            locator = Locator(self.snapshot, self.matcher)
+            return locator.all() if limit is None else locator.first(limit)
         if limit is None:
             return in_order(joined(list(self.batches())))
-        return first_of(self._kept(Locating(self.snapshot, self.matcher).early_batches(64)), limit)
+        return first_of(self._kept(Locator(self.snapshot, self.matcher).early_batches(64)), limit)
 
-    def page(self, limit: int | None, after: tuple[int, int] | None) -> Hits:
+    def _page(self, limit: int | None, after: tuple[int, int] | None) -> Hits:
         from extmem.search.next_hits import BEFORE_ALL, first_page, hits_after
 
         wanted = _MANY if limit is None else limit
@@ -55,7 +90,7 @@ class Question(NamedTuple):
         from extmem.search.sample import sample
 
         keep = self.filter.keep if self.filter else lambda hits: hits
-        return sample(self.snapshot, self.matcher, size, Random(seed), keep)
+        return sample(self.snapshot, self.matcher, size, Random(seed and as_integer(seed)), keep)
 
     def _kept(self, batches: Iterator[Hits]) -> Iterator[Hits]:
         return batches if self.filter is None else filter(None, map(self.filter.keep, batches))

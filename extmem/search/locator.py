@@ -6,11 +6,11 @@ from functools import partial
 from math import isqrt
 
 from extmem.kinds.matcher import Matcher
-from extmem.kinds.spec import Pace
+from extmem.kinds.searcher import Pace
 from extmem.results.hits import Hits, first_of, interleaved, joined, sort_numbers
 from extmem.search import costs
-from extmem.search.segment_view import SegmentSearch
-from extmem.snapshot.fragments import AnySegment
+from extmem.search.views import SegmentView, runs_of
+from extmem.search.views.segment_search import SegmentSearch
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, T, together
 
@@ -50,12 +50,14 @@ def pace_for(snapshot: Snapshot, segments_at_once: int) -> Pace:
     return Pace(BATCH, pages, pages)
 
 
-class Locating:
+class Locator:
     """One locate. Call only one of its public methods, once."""
 
     def __init__(self, snapshot: Snapshot, matcher: Matcher) -> None:
         self._snapshot, self._matcher = snapshot, matcher
-        self._pace = pace_for(snapshot, min(len(snapshot.segments), _SEGMENTS_AT_ONCE))
+        self._runs = runs_of(snapshot)
+        self._views = [view for run in self._runs for view in run]
+        self._pace = pace_for(snapshot, min(len(self._views), _SEGMENTS_AT_ONCE))
         self._sortable = float("inf")
         self._outbox: deque[Hits] = deque()
 
@@ -64,7 +66,7 @@ class Locating:
             return (yield from search.hits((yield from self._matches(search))))
 
         parts = list(filter(None, self._snapshot.pager.run(self._in_each(in_segment))))
-        if self._snapshot.sealed.grown.segments:
+        if len(self._runs) > 1:
             parts = list(interleaved([iter([part]) for part in parts]))
         return joined(parts)
 
@@ -81,36 +83,31 @@ class Locating:
         return self._stream(self._in_each(lambda s: s.locate(partial(self._send, s), self._pace)))
 
     def ordered_batches(self) -> Iterator[Hits]:
-        snapshot = self._snapshot
-        streams = [self._in_order(snapshot.in_order)]
-        for tails in snapshot.sealed.grown.segments:
-            streams.append(Locating(snapshot, self._matcher)._in_order([tails]))
+        streams = [self._in_order(self._runs[0])]
+        streams += (Locator(self._snapshot, self._matcher)._in_order(run) for run in self._runs[1:])
         return interleaved(streams) if len(streams) > 1 else streams[0]
 
-    def _in_order(self, segments: list[AnySegment]) -> Iterator[Hits]:
+    def _in_order(self, views: list[SegmentView]) -> Iterator[Hits]:
         """Sort all segments' hits if they are few, and else take a segment at a time."""
-        found = self._try_to_gather(segments)
-        for segment in segments:
-            if found is None and len(segments) > 1:
-                own = self._try_to_gather([segment])
+        found = self._try_to_gather(views)
+        for view in views:
+            if found is None and len(views) > 1:
+                own = self._try_to_gather([view])
             else:
                 own = found and [found.pop(0)]
-            for matches in [own.pop()] if own else self._stretches(segment):
+            for matches in [own.pop()] if own else self._stretches(view):
                 send = partial(self._send_in_order, matches)
-                yield from self._stream(self._in_each(send, [segment]))
+                yield from self._stream(self._in_each(send, [view]))
                 del send, matches
 
-    def _stretches(self, segment: AnySegment) -> Iterator[bytearray | None]:
+    def _stretches(self, view: SegmentView) -> Iterator[bytearray | None]:
         """The matches of one stretch of the text after another; or None if a scan costs less.
 
         Each stretch takes a whole locate, which drops what lies elsewhere.
         """
-        run, search = (
-            self._snapshot.pager.run,
-            SegmentSearch(self._snapshot, segment, self._matcher),
-        )
+        run, search = (self._snapshot.pager.run, view.search(self._matcher))
         # The time grows with the square of the hits, since the stretches grow in number too.
-        most = isqrt(costs.of_a_scan(segment) * MOST_SORTED // costs.of_locating(4))
+        most = isqrt(costs.of_a_scan(view.text) * MOST_SORTED // costs.of_locating(4))
         if most <= MOST_SORTED or self._matcher.is_inexact or run(search.count(most)) >= most:
             yield None
             return
@@ -122,13 +119,10 @@ class Locating:
             low = least.high
 
     def _in_each(
-        self, search: Callable[[SegmentSearch], Search[T]], segments: list[AnySegment] | None = None
+        self, search: Callable[[SegmentSearch], Search[T]], views: list[SegmentView] | None = None
     ) -> Search[list[T]]:
         snapshot = self._snapshot
-        searches = (
-            search(SegmentSearch(snapshot, segment, self._matcher))
-            for segment in segments or snapshot.segments
-        )
+        searches = (search(view.search(self._matcher)) for view in views or self._views)
         return together(searches, _SEGMENTS_AT_ONCE, snapshot.request_pages)
 
     def _matches(self, search: SegmentSearch) -> Search[bytearray]:
@@ -144,10 +138,10 @@ class Locating:
         yield from search.locate(keep, self._pace)
         return found
 
-    def _try_to_gather(self, segments: list[AnySegment]) -> list[bytearray] | None:
+    def _try_to_gather(self, views: list[SegmentView]) -> list[bytearray] | None:
         self._sortable = MOST_SORTED
         try:
-            return self._snapshot.pager.run(self._in_each(self._matches, segments))
+            return self._snapshot.pager.run(self._in_each(self._matches, views))
         except _TooMany:
             return None
 

@@ -9,6 +9,7 @@ from extmem.format.fields import fields_of
 from extmem.results.hits import Hits, Int64s
 from extmem.results.reports import Counts
 from extmem.search.conditions import Condition, Where, conditions_of
+from extmem.snapshot.field_names import all_fields
 from extmem.snapshot.names import metadata_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import in_parts
@@ -23,16 +24,13 @@ _UNKNOWN, _KEPT, _DROPPED = range(3)
 class Filter:
     """Each document's metadata is read once. That takes a byte for each id that is met."""
 
-    def __init__(self, snapshot: Snapshot, where: Where, awaits_fields: bool) -> None:
-        """With `awaits_fields`, a field that no document has is taken for one that is to come."""
+    def __init__(self, snapshot: Snapshot, where: Where) -> None:
         from extmem._util.whole_numpy import np
 
         self._snapshot, self._conditions = snapshot, conditions_of(where)
-        if not awaits_fields:
-            require_fields(snapshot, [condition.field for condition in self._conditions])
         for condition in self._conditions:
             _refuse_run_on(snapshot, condition)
-        self._verdicts = np.zeros(_id_limit(snapshot), np.int8)
+        self._verdicts = np.zeros(snapshot.ids.stop, np.int8)
 
     def keep(self, hits: Hits) -> Hits:
         kept: Hits = hits[self._keeps(hits.documents)]
@@ -61,7 +59,7 @@ class Filter:
 def count_by(snapshot: Snapshot, batches: Iterator[Hits], field: str) -> Counts:
     from extmem._util.whole_numpy import np
 
-    hits_in, totals = np.zeros(_id_limit(snapshot), np.int64), Counter[Any]()
+    hits_in, totals = np.zeros(snapshot.ids.stop, np.int64), Counter[Any]()
     for hits in batches:
         np.add.at(hits_in, hits.documents, 1)
     for start in range(0, len(hits_in), 1 << 16):
@@ -75,6 +73,10 @@ def count_by(snapshot: Snapshot, batches: Iterator[Hits], field: str) -> Counts:
     for (value, is_bool), count in totals.items():
         merged[str(value).lower() if is_bool and (value, False) in totals else value] += count
     return Counts(merged.most_common(), field)
+
+
+def require_fields_of(snapshot: Snapshot, where: Where) -> None:
+    require_fields(snapshot, [condition.field for condition in conditions_of(where)])
 
 
 def require_fields(snapshot: Snapshot, wanted: list[str]) -> None:
@@ -104,25 +106,6 @@ def _refuse_run_on(snapshot: Snapshot, condition: Condition) -> None:
             )
 
 
-def all_fields(snapshot: Snapshot) -> Iterator[str]:
-    """They repeat. A segment that lists none has its documents read, after all the others."""
-    yield from listed_fields(snapshot)
-    for segment in snapshot.in_order:
-        if segment.documents.fields is None:
-            ids = (row.id for _, row, offset in snapshot.fragments_in(segment) if not offset)
-            for part in in_parts(ids, 1024, first=1):
-                for _, metadata in metadata_of(snapshot, part):
-                    yield from (field for field, _ in fields_of(metadata))
-
-
-def listed_fields(snapshot: Snapshot) -> Iterator[str]:
-    return (field for segment in snapshot.in_order for field in segment.documents.fields or ())
-
-
 def values_in(metadata: dict[str, Any], field: str) -> list[Any]:
     own = {key: value for key, value in metadata.items() if field.startswith(key)}
     return [value for name, value in fields_of(own) if name == field]
-
-
-def _id_limit(snapshot: Snapshot) -> int:
-    return snapshot.in_order[-1].documents.last.id + 1 if snapshot.in_order else 0

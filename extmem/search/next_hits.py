@@ -14,9 +14,8 @@ from extmem.kinds.matcher import Matcher
 from extmem.results.hits import Hits, interleaved, joined, sort_numbers
 from extmem.search import costs
 from extmem.search.locator import BATCH, Least, pace_for
-from extmem.search.segment_view import SegmentSearch
-from extmem.snapshot.fragments import AnySegment
-from extmem.snapshot.segment import Segment
+from extmem.search.views import SegmentView, runs_of
+from extmem.search.views.segment_search import SegmentSearch
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import in_parts
 
@@ -28,10 +27,8 @@ _SEGMENTS_COUNTED = 16
 
 def hits_after(snapshot: Snapshot, matcher: Matcher, after: Place, wanted: int) -> Iterator[Hits]:
     """All of them, as they are asked for. `wanted` only decides how they are found."""
-    paging = _Paging(snapshot, matcher, after, wanted)
-    groups = [snapshot.in_order]
-    groups += ([tails] for tails in snapshot.sealed.grown.segments)
-    for hits in interleaved(list(map(paging.in_segments, groups))):
+    finder = _Finder(snapshot, matcher, after, wanted)
+    for hits in interleaved(list(map(finder.in_segments, runs_of(snapshot)))):
         if hits := hits[bisect_right(range(len(hits)), after, key=hits.__getitem__) :]:
             yield hits
 
@@ -49,47 +46,47 @@ def first_page(batches: Iterator[Hits], limit: int, may_share_places: bool) -> H
     return joined(parts)
 
 
-class _Paging:
+class _Finder:
     def __init__(self, snapshot: Snapshot, matcher: Matcher, after: Place, wanted: int) -> None:
         self._snapshot, self._matcher, self._after, self._wanted = snapshot, matcher, after, wanted
         self._run, self._cost_a_byte = snapshot.pager.run, snapshot.manifest.spec.read_cost + 1
 
-    def in_segments(self, segments: list[AnySegment]) -> Iterator[Hits]:
-        later = [segment for segment in segments if segment.documents.last.id >= self._after[0]]
+    def in_segments(self, views: list[SegmentView]) -> Iterator[Hits]:
+        later = [view for view in views if view.ids.stop > self._after[0]]
         for part in in_parts(later, _SEGMENTS_COUNTED, first=1):
-            searches = [SegmentSearch(self._snapshot, s, self._matcher) for s in part]
-            for segment, search, allowed in zip(
+            searches = [s.search(self._matcher) for s in part]
+            for view, search, allowed in zip(
                 part, searches, self._bytes_allowed(part, searches), strict=True
             ):
                 if allowed is not None:
-                    yield from self._in_segment(segment, search, allowed)
+                    yield from self._in_segment(view, search, allowed)
 
     def _bytes_allowed(
-        self, segments: list[AnySegment], searches: list[SegmentSearch]
+        self, views: list[SegmentView], searches: list[SegmentSearch]
     ) -> Iterator[int | None]:
         """How much of each segment to read before asking its index; None if it has no hit."""
         if self._matcher.is_inexact:  # its count would take as long as finding all the hits
-            yield from (_LONGEST_STEP // self._cost_a_byte for _ in segments)
+            yield from (_LONGEST_STEP // self._cost_a_byte for _ in views)
             return
-        text = sum(segment.length for segment in segments)
+        text = sum(view.length for view in views)
         enough = (
             8 * isqrt(self._wanted * text * self._cost_a_byte // costs.of_finding_all(1, 1)) + 1
         )
         counts = self._run(self._snapshot.together(search.count(enough) for search in searches))
-        for segment, count in zip(segments, counts, strict=True):
-            pages = segment.entry.pages if isinstance(segment, Segment) else 0
+        for view, count in zip(views, counts, strict=True):
+            pages = view.pages
             allowed = costs.of_finding_all(count, pages) // self._cost_a_byte
-            is_near = self._wanted * segment.length <= allowed * count
-            yield (allowed * is_near if pages else segment.length) if count else None
+            is_near = self._wanted * view.length <= allowed * count
+            yield (allowed * is_near if pages else view.length) if count else None
 
-    def _in_segment(self, segment: AnySegment, search: SegmentSearch, most: int) -> Iterator[Hits]:
-        at, step = self._start_in(segment), _FIRST_STEP
-        stop = min(at + most, segment.length)
+    def _in_segment(self, view: SegmentView, search: SegmentSearch, most: int) -> Iterator[Hits]:
+        at, step = self._run(view.position_after(*self._after)), _FIRST_STEP
+        stop = min(at + most, view.length)
         while at < stop:
             span = range(at, min(at + step, stop))
             yield self._run(search.hits(self._run(search.scan(span))))
             at, step = span.stop, min(2 * step, _LONGEST_STEP)
-        low = at << self._matcher.length_bits if at < segment.length else None
+        low = at << self._matcher.length_bits if at < view.length else None
         while low is not None:
             self._run(search.locate((least := Least(low)).add, pace_for(self._snapshot, 1)))
             sort_numbers(matches := least.matches)
@@ -97,15 +94,3 @@ class _Paging:
             while done < len(matches):
                 yield self._run(search.hits(matches[done : done + 8 * size]))
                 done, size = done + 8 * size, min(4 * size, BATCH)
-
-    def _start_in(self, segment: AnySegment) -> int:
-        """No hit before this position comes after the place."""
-        table, (document, offset) = segment.documents, self._after
-        rows, following = [table.first], document
-        if document > table.first.id:
-            rows, following = self._run(table.rows_from(document))
-        while not rows:
-            rows, following = self._run(table.rows_from(following))
-        row = rows[0]
-        inside = offset + 1 - table.offsets.get(row.id, 0) if row.id == document else 0
-        return row.position + min(max(inside, 0), row.length)

@@ -1,6 +1,6 @@
 """A uniform sample of the hits, without replacement.
 
-Each draw picks a match of any segment with the same chance. One that is deleted, false, unwanted or
+Each draw picks a match of any view with the same chance. One that is deleted, false, unwanted or
 drawn before is rejected, which leaves the others equally likely. If too many draws would be needed,
 all the hits are found instead. That does not depend on which were drawn, so it adds no bias.
 """
@@ -12,10 +12,11 @@ from itertools import accumulate
 from random import Random
 
 from extmem.kinds.matcher import Matcher
-from extmem.kinds.spec import Pool, ScanIsCheaper
+from extmem.kinds.searcher import Pool, ScanIsCheaper
 from extmem.results.hits import Hits, in_order, joined
-from extmem.search.locator import Locating
-from extmem.search.segment_view import SegmentSearch
+from extmem.search.locator import Locator
+from extmem.search.views import views_of
+from extmem.search.views.segment_search import SegmentSearch
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search
 
@@ -31,7 +32,7 @@ def sample(
         if found is None and not matcher.is_inexact:
             found = _by_draws(snapshot, matcher, size, rng, keep)
     if found is None:
-        found = _of_all(map(keep, Locating(snapshot, matcher).batches()), size, rng)
+        found = _of_all(map(keep, Locator(snapshot, matcher).batches()), size, rng)
     return in_order(found)
 
 
@@ -42,7 +43,7 @@ def _by_draws(
         matches = bytearray((yield from pool.draw(count, rng)))
         return (yield from search.hits(search.without_false(matches)))
 
-    searches = [SegmentSearch(snapshot, segment, matcher) for segment in snapshot.segments]
+    searches = [view.search(matcher) for view in views_of(snapshot)]
     each = snapshot.pager.run(snapshot.together(search.pools() for search in searches))
     if None in each:
         return None

@@ -6,18 +6,15 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import starmap
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from extmem._util.cores import cores
-from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
+from extmem.kinds.matcher import Matcher, SegmentText
+from extmem.kinds.searcher import Pace, ScanIsCheaper, Sink
 from extmem.results._matches import Placer
-from extmem.snapshot.fragments import AnySegment
 from extmem_storage.budget import spend
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search, T, in_parts
-
-if TYPE_CHECKING:
-    from extmem.kinds.matcher import Matcher
 
 COUNTING = Pace(1 << 15, 32, 32)
 _SCAN_BYTES = 1 << 20
@@ -52,15 +49,15 @@ def collector(found: bytearray) -> Sink:
     return keep
 
 
-def locate_or_scan(segment: AnySegment, matcher: "Matcher", sink: Sink, pace: Pace) -> Search[None]:
+def locate_or_scan(segment: SegmentText, matcher: Matcher, sink: Sink, pace: Pace) -> Search[None]:
     with suppress(ScanIsCheaper):
         return (yield from matcher.locate_in(segment, sink, pace))
     yield from scan_segment(segment, matcher, sink)
 
 
 def scan_segment(
-    segment: AnySegment,
-    matcher: "Matcher",
+    segment: SegmentText,
+    matcher: Matcher,
     sink: Sink,
     span: range | None = None,
     is_a_look: bool = False,
@@ -78,17 +75,15 @@ def scan_segment(
     return _Scan(segment, matcher, whole, is_a_look).run(whole if span is None else span, to)
 
 
-def scan(
-    segment: AnySegment, matcher: "Matcher", first: int, size: int, sink: Sink
-) -> Search[None]:
+def scan(segment: SegmentText, matcher: Matcher, first: int, size: int, sink: Sink) -> Search[None]:
     """Give `sink`, in order, the matches in `size` positions, taken as a text of their own."""
     whole = range(first, first + size)
     return _Scan(segment, matcher, whole, False).run(whole, sink)
 
 
 class _Scan(NamedTuple):
-    segment: AnySegment
-    matcher: "Matcher"
+    segment: SegmentText
+    matcher: Matcher
     whole: range
     is_a_look: bool  # which only decides what its reads are called
 

@@ -85,7 +85,7 @@ def _some_documents(snapshot: Snapshot) -> Iterator[list[int]]:
     if snapshot.document_count <= _RUNS * _RUN:
         yield from in_parts((document for document, _ in snapshot.names()), _RUN)
         return
-    first, last = snapshot.in_order[0].documents.first.id, snapshot.in_order[-1].documents.last.id
+    first, last = snapshot.ids[0], snapshot.ids[-1]
     done = first
     for run in range(_RUNS):
         start = max(first + (last - first) * run // _RUNS, done)

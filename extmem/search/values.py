@@ -28,6 +28,7 @@ _TIME = re.compile(
 )
 _LIKE_A_DATE = re.compile(r"\d{4}-\d\d-\d\d(?!\d)", re.ASCII)
 _LOOSE_DATE = re.compile(r"\s*(\d{4})([-/])(\d\d?)\2(\d\d?)(?![\d/-])", re.ASCII)
+_STARTS_LIKE_A_TIME = re.compile(r"\d{4}[-/.]|\d+:\d", re.ASCII)
 _CLOCK = re.compile(r"\s*\d\d:\d\d(:\d\d([.,]\d+)?)?\s*", re.ASCII)
 # Outside these, what looks like a year and a month is more likely a code, such as 1234-05.
 _LIKELY_YEARS = range(1800, 2200)
@@ -94,7 +95,7 @@ class Bound:
         if _is_like_a_date(value):  # no calendar has it
             return _order(value[: len(bound)], bound)
         # A season such as 2012-13 is in order as text, and a word such as "unknown" is not.
-        return _order(value, bound) if value[:1].isdigit() or bound.isdigit() else None
+        return _order(value, bound) if _STARTS_LIKE_A_TIME.match(value) or bound.isdigit() else None
 
 
 class Choices:

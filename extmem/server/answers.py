@@ -8,9 +8,6 @@ from extmem.index import Index
 from extmem.results.hits import rows_of
 from extmem.results.line import Line
 from extmem.results.snippets import character_around
-from extmem.search.matchers import finds_any_bytes
-from extmem.search.metadata_filter import listed_fields
-from extmem.search.slips import notes_on
 from extmem.server import parameters
 from extmem.server.settings import LIMITS
 from extmem_storage.budget import spend
@@ -21,8 +18,7 @@ _USUAL_RANGE = 64 << 10
 
 
 def info(index: Index) -> Answer:
-    fields = sorted(set(listed_fields(index._snapshot)))[:_MOST]
-    return index.info() | {"finds_bytes": finds_any_bytes(index._snapshot), "fields": fields}
+    return index.info() | {"finds_bytes": index.unit == "bytes", "fields": index.fields()[:_MOST]}
 
 
 def count(index: Index, asked: parameters.Count) -> Answer:
@@ -33,7 +29,7 @@ def count(index: Index, asked: parameters.Count) -> Answer:
         counts = index.count_by(pattern, asked.by, **asked.matching)
         groups = [{"value": value, "count": n} for value, n in islice(counts.items(), _MOST)]
         answer |= {"groups": groups, "more": len(counts) > _MOST}
-    if asked.where and (notes := notes_on(index._snapshot, asked.where, answer["count"] > 0)):
+    if asked.where and (notes := index.check_where(asked.where, answer["count"] > 0)):
         answer["notes"] = notes
     return answer
 
@@ -41,7 +37,7 @@ def count(index: Index, asked: parameters.Count) -> Answer:
 def counts(index: Index, asked: parameters.Batch) -> Answer:
     """Count many patterns."""
     patterns = map(asked.as_bytes, asked.patterns)
-    return {"counts": index.count_many(patterns, **asked.keywords("ignore_case prefix"))}
+    return {"counts": index.count_many(patterns, **asked.matching)}
 
 
 def snippets(index: Index, asked: parameters.Snippets) -> Answer:
@@ -71,9 +67,10 @@ def snippets(index: Index, asked: parameters.Snippets) -> Answer:
 def grep(index: Index, asked: parameters.Grep) -> Answer:
     """Give the lines that match a regular expression."""
     how = asked.keywords(
-        "fixed ignore_case word whole_line invert crlf line_numbers before after max_count "
-        "globs types not_types where mismatches edits characters"
+        "fixed word whole_line invert crlf line_numbers before after max_count "
+        "globs types not_types"
     )
+    how |= asked.matching
     how["line_numbers"] &= asked.limit > 0
     lines, total, has_more = list[Answer](), 0, False
     found = index.grep(map(asked.as_bytes, asked.q), **how, every_match=False)
@@ -106,13 +103,13 @@ def _shortened(line: Line) -> Answer:
 def search(index: Index, asked: parameters.Search) -> Answer:
     """Give the documents that hold all of some patterns, any of others, and none of the rest."""
     every, some, none = ([*map(asked.as_bytes, p)] for p in (asked.all, asked.any, asked.none))
-    counts = (index.count(pattern, ignore_case=asked.ignore_case) for pattern in every + some)
+    anywhere: dict[str, Any] = {**asked.matching, "where": None}
+    counts = (index.count(pattern, **anywhere) for pattern in every + some)
     if asked.within is not None and sum(counts) > LIMITS["hits_within"]:
         raise UsageError(
             f"within takes patterns with at most {LIMITS['hits_within']:,} hits in all"
         )
-    how = asked.keywords("within ignore_case where")
-    found = index.search(every, some, none, limit=asked.limit + 1, **how)
+    found = index.search(every, some, none, asked.within, limit=asked.limit + 1, **asked.matching)
     names = index.names_of(found[: asked.limit])
     documents = [{"id": n, "name": name} for n, name in zip(found, names, strict=False)]
     return {"documents": documents, "more": len(found) > asked.limit}

@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from extmem._util.text_encodings import to_bytes
 from extmem.errors import UsageError
-from extmem.ingest.document import to_bytes
+from extmem.searchable import QUERY_KEYWORDS
 from extmem.server.settings import LIMITS
 
 Text = Annotated[str, Field(max_length=LIMITS["pattern_characters"])]
@@ -28,9 +29,17 @@ class Common(_Strict):
     reads: bool = Field(False, description="Start from an empty cache, and list the reads.")
 
 
-class _Encoded(_Strict):
+class _Matching(_Strict):
+    """The library's keywords for a pattern. It refuses those that a method cannot honour."""
+
     hex: bool = Field(False, description="Patterns are given as hexadecimal bytes.")
     ignore_case: bool = False
+    prefix: bool = Field(False, description="In an index of words, the last may be incomplete.")
+    where: Terms = Field([], description="Conditions on metadata, such as meta.lang=en.")
+    mismatches: Number = 0
+    edits: Number = 0
+    dna: bool = Field(False, description="Both strands, and IUPAC codes.")
+    characters: bool = Field(False, description="Count differences in characters, not in bytes.")
 
     def as_bytes(self, pattern: str) -> bytes:
         try:
@@ -38,29 +47,17 @@ class _Encoded(_Strict):
         except ValueError:
             raise UsageError("a pattern is not hexadecimal; give two digits a byte") from None
 
-
-class _Filtered(Common, _Encoded):
-    where: Terms = Field([], description="Conditions on metadata, such as meta.lang=en.")
-
-
-class _Near(_Filtered):
-    mismatches: Number = 0
-    edits: Number = 0
-    characters: bool = Field(False, description="Count those in characters, and not in bytes.")
-
-
-class Pattern(_Near):
-    q: Text = Field(description="The text to find.")
-    prefix: bool = Field(False, description="In an index of words, the last may be incomplete.")
-    dna: bool = Field(False, description="Both strands, and IUPAC codes.")
-
     @property
     def matching(self) -> dict[str, Any]:
-        return self.keywords("ignore_case prefix where mismatches edits dna characters")
+        return {name: getattr(self, name) for name in QUERY_KEYWORDS}
 
     @property
     def is_plain(self) -> bool:
         return not (self.ignore_case or self.where or self.mismatches or self.edits or self.dna)
+
+
+class Pattern(Common, _Matching):
+    q: Text = Field(description="The text to find.")
 
 
 class Count(Pattern):
@@ -83,7 +80,7 @@ class Explain(Pattern):
     fixed: bool = Field(False, description="Of a grep.")
 
 
-class Grep(_Near):
+class Grep(Common, _Matching):
     q: Terms = Field(description="Regular expressions in RE2's syntax. Any of them may match.")
     fixed: bool = False
     word: bool = False
@@ -102,7 +99,7 @@ class Grep(_Near):
     total: bool = Field(False, description="Go on to the end, to count the matching lines.")
 
 
-class Search(_Filtered):
+class Search(Common, _Matching):
     all: Terms = Field([])
     any: Terms = Field([])
     none: Terms = Field([])
@@ -140,9 +137,8 @@ AnyPattern = Annotated[str, _at_most("pattern_characters")]
 AnyText = Annotated[str, _at_most("text_characters")]
 
 
-class Batch(_Encoded):
+class Batch(_Matching):
     patterns: list[AnyPattern] = Field(max_length=LIMITS["patterns"])
-    prefix: bool = False
 
 
 class Overlap(_Strict):

@@ -5,10 +5,9 @@ import threading
 import time
 from itertools import count
 
-from extmem.api import open as open_index
-from extmem.index import Index, lent
+import extmem
+from extmem import Index
 from extmem.server.refusals import Refusal
-from extmem.snapshot.follower import Follower
 from extmem_storage.errors import without_credentials
 
 # Asking a server for its latest state takes a round trip, and a local index only a `stat`.
@@ -38,17 +37,13 @@ class Shelf:
 
 class _Followed:
     def __init__(self, path: str, cache: str) -> None:
-        with open_index(path, cache) as index:
-            self._snapshot = index._snapshot
-        self._follower, self._due = Follower(self._snapshot), 0.0
-        self._pause, self._refreshing = _REMOTE_SECONDS * ("://" in path), threading.Lock()
+        self._latest = extmem.open(path, cache, cold_cache=_COLD_BYTES)
+        self._due, self._pause = 0.0, _REMOTE_SECONDS * ("://" in path)
+        self._refreshing = threading.Lock()
 
     def latest(self) -> Index:
         with self._refreshing:  # those who wait here share the answer of the one who asks
             if time.monotonic() >= self._due:
-                self._snapshot = self._follower.latest()
+                self._latest = self._latest.latest()
                 self._due = time.monotonic() + self._pause
-                pager = self._snapshot.pager
-                pager.cold_capacity = min(pager.capacity, _COLD_BYTES // pager.page_size)
-            snapshot = self._snapshot
-        return lent(snapshot)
+            return self._latest

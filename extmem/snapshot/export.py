@@ -6,9 +6,8 @@ from contextlib import suppress
 from itertools import chain, count
 from typing import Any
 
-from extmem._util.text_encodings import Encoding
+from extmem._util.text_encodings import Encoding, to_bytes
 from extmem.errors import StorageError, UsageError
-from extmem.ingest.document import to_bytes
 from extmem.ingest.incoming_file import COMPRESSED_ENDING
 from extmem.snapshot.fragments import Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot

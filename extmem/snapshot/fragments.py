@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from extmem.format.documents import Row
-from extmem.format.tails import Seam
+from extmem.kinds.matcher import Seam
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.unsealed import UnsealedSegment
 

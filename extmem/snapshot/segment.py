@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 from extmem.format.documents import DocumentTable
 from extmem.format.manifest import SegmentEntry
-from extmem.format.resident import END_BYTES, open_resident
+from extmem.format.resident import open_resident
+from extmem.kinds.matcher import END_BYTES
 from extmem.kinds.spec import KindSpec
 from extmem.structures.parts import Named, StoredParts
 from extmem_storage.backends import Blob, PageFile

@@ -4,14 +4,14 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import chain
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from extmem._util.named_tuples import WithLaterFields
-from extmem.errors import DocumentNotFoundError
+from extmem.errors import DocumentNotFoundError, UsageError
 from extmem.format.documents import id_length, source_of, without_record_number
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
-from extmem.format.tails import Seam
+from extmem.kinds.matcher import Seam
+from extmem.results.document_info import DocumentInfo
 from extmem.snapshot.deleted import Buried, Deleted, Loose
 from extmem.snapshot.fragments import AnySegment, Fragment, Grown, fit_together, size_of, spans_of
 from extmem.snapshot.location import Location
@@ -22,6 +22,9 @@ from extmem_storage.errors import damaged
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import Search, T, in_parts, together
 
+if TYPE_CHECKING:
+    from extmem.ingest.places import Places
+
 # What one request may hold: enough to keep a disk busy, and a fixed amount beside the cache.
 _REQUEST_BYTES = 8 << 20
 # What a plan holds while it runs, on average.
@@ -29,38 +32,6 @@ _PLAN_PAGES = 32
 _NAMES_AT_ONCE = 64
 
 Address: TypeAlias = tuple[Location, int, tuple[int, int], int, int]
-
-
-class _Described(NamedTuple):
-    id: int
-    name: str
-    size: int
-    metadata: dict[str, Any]
-
-
-class DocumentInfo(WithLaterFields, _Described):
-    """What an index knows of a document, besides its text.
-
-    Attributes
-    ----------
-    id : int
-        Ids count from 0 in the order added, and never change.
-    name : str
-    size : int
-        In bytes.
-    metadata : dict
-    source : str or None
-        The file that it came from, as that was named; `ARCHIVE/MEMBER` for one in an archive.
-        None for a `Document`, and for a record or a sequence indexed by release 0.1.
-
-    Examples
-    --------
-    >>> plays.document(0).name, plays.document(0).size
-    ('hamlet', 41)
-    """
-
-    _later_fields = ("source",)
-    source: str | None = None
 
 
 class Sealed(NamedTuple):
@@ -176,6 +147,28 @@ class Snapshot:
             *self.mark.log,
         )
 
+    def located(self) -> "Snapshot":
+        """Itself, for a query that needs positions or text."""
+        if not self.manifest.locates:
+            raise UsageError(
+                f"{self.path}: a count-only index cannot locate or extract; "
+                "build it with --variant full"
+            )
+        return self
+
+    def latest_places(self) -> "Places":
+        """The inputs that the index follows now."""
+        from extmem.format.ledger import latest_places
+
+        return latest_places(self.sealed.location.source(self.sealed.source))
+
+    @property
+    def ids(self) -> range:
+        """Every document's id lies in it."""
+        if not self.in_order:
+            return range(0)
+        return range(self.in_order[0].documents.first.id, self._last_documents[-1] + 1)
+
     @property
     def document_count(self) -> int:
         sealed = sum(entry.documents for entry in self.manifest.segments)
@@ -229,6 +222,8 @@ class Snapshot:
         name, extras = yield from segment.documents.record(row)
         info = DocumentInfo(row.id, name, size_of(fragments), extras.get("metadata", {}))
         info.source = source_of(name, extras)
+        if length := id_length(extras):
+            info.sequence_id = name[:length]
         return info
 
     def documents(self) -> Iterator[DocumentInfo]:
@@ -251,12 +246,6 @@ class Snapshot:
         """Read a document's name, and none of its metadata, which may be large."""
         segment, row, _ = (yield from self.fragments(document))[0]
         return (yield from segment.documents.name(row))
-
-    def sequence_id(self, document: int) -> Search[str]:
-        """The first word of a sequence's header; and the whole name of any other document."""
-        segment, row, _ = (yield from self.fragments(document))[0]
-        name, extras = yield from segment.documents.record(row)
-        return name[: id_length(extras) or None]
 
     def file_of(self, document: int, name: str) -> str:
         """What a document's file is called. Only one that is named by its content costs a read."""

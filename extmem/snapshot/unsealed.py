@@ -9,7 +9,7 @@ from extmem._util.deep_json import at_any_depth
 from extmem.format.documents import Row
 from extmem.format.log import Writes
 from extmem.format.origins import Origins
-from extmem.kinds.spec import ScanIsCheaper
+from extmem.kinds.searcher import ScanIsCheaper
 from extmem_storage.scheduler import Search, at_once
 
 _ROWS_AT_ONCE = 32
@@ -21,7 +21,7 @@ class UnsealedSegment:
     first_offset = 0
     scan_name = "unsealed"
     origins = Origins()
-    sorted_names = fields = None
+    sorted_names = fields = frames = lines = None
 
     def __init__(self, writes: Writes, count: int) -> None:
         self._writes, self._count = writes, count
@@ -79,7 +79,10 @@ class UnsealedSegment:
     def count(self, *_: object) -> NoReturn:
         raise ScanIsCheaper
 
-    locate = pools = count
+    def locate(self, *_: object) -> NoReturn:
+        raise ScanIsCheaper
+
+    pools = locate
 
     def derived(self, derive: Callable[[bytes], bytes]) -> bytes:
         """What a function makes of each text, joined. Later searches get it without the work."""

@@ -1,10 +1,10 @@
 """A whole build: from inputs to a committed index."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing
 from functools import partial
 from tempfile import TemporaryFile
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from extmem.errors import InputError
 from extmem.format.ledger import Heading
@@ -16,13 +16,14 @@ from extmem.ingest.summary import BuildSummary
 from extmem.options import AUTO, BuildOptions
 from extmem.write.commit import writing
 from extmem.write.kind_choice import choose_kind
-from extmem.write.new_index import Checkpoint, NewIndex
-from extmem.write.segment_writer import write_segments
-
-if TYPE_CHECKING:
-    from distributed import Client
+from extmem.write.new_index import NewIndex
+from extmem.write.segment_writer import Checkpoint, write_segments
 
 Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, and their total if known
+# It writes the segments of a feed into a directory, and reports the bytes that it has done.
+Builder: TypeAlias = Callable[
+    [str, Feed, BuildOptions, int | None, Callable[[int], None]], Generator[Checkpoint, None, None]
+]
 
 
 def unwatched(done: int, total: int | None) -> None:
@@ -34,7 +35,7 @@ def build_index(
     inputs: Input | Iterable[Input],
     options: BuildOptions,
     progress: Progress,
-    client: "Client | None" = None,
+    builder: Builder | None = None,
 ) -> BuildSummary:
     remedy = "mend that and build again, with --resume to keep any finished segments"
     with writing(path, remedy), NewIndex(path, options) as new_index:
@@ -47,7 +48,7 @@ def build_index(
             new_index.begin()
             report = partial(sources.report, progress, feed)
             report(feed.bytes_taken)
-            with closing(_checkpoints(path, feed, options, total, report, client)) as built:
+            with closing((builder or write_segments)(path, feed, options, total, report)) as built:
                 for checkpoint in built:
                     new_index.add(checkpoint)
         if total is not None:
@@ -77,22 +78,3 @@ def _skip_finished(new_index: NewIndex, feed: Feed) -> int:
             "give the same ones, or start again without --resume"
         )
     return sum(len(checkpoint.segments) for checkpoint in new_index.checkpoints)
-
-
-def _checkpoints(
-    path: str,
-    feed: Feed,
-    options: BuildOptions,
-    total: int | None,
-    report: Callable[[int], None],
-    client: "Client | None",
-) -> Generator[Checkpoint, None, None]:
-    if client is None and not options.scheduler:
-        for entry, receipt in write_segments(path, feed, options, total, report):
-            yield Checkpoint([entry], receipt)
-        return
-    from extmem.cluster.client import connected
-    from extmem.cluster.shares import build_on_cluster
-
-    with nullcontext(client) if client else connected(options.scheduler) as cluster:
-        yield from build_on_cluster(cluster, path, feed, options, total, report)

@@ -88,7 +88,7 @@ class Drafter(NamedTuple):
 
         with snapshot.pager.unmeasured(capacity=64):  # which spares the cache, too
             written = write_segments(self.folder, feed, self.options, size, checked_report, role)
-            return [entry for entry, _ in written]
+            return [entry for each in written for entry in each.segments]
 
     def _bury(self, latest: Snapshot, segment: Segment) -> list[SegmentEntry]:
         """The dead segments that a segment has once its loose deletions have joined them."""

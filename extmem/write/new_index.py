@@ -7,7 +7,7 @@ segments for a resumed build, and marks the directory as ours.
 import json
 import os
 from contextlib import suppress
-from typing import NamedTuple, Self
+from typing import Self
 
 from extmem._util.interrupts import Closing
 from extmem.errors import (
@@ -32,18 +32,12 @@ from extmem.kinds import KINDS
 from extmem.options import AUTO, BuildOptions
 from extmem.write.commit import LockedDirectory, files_of, is_ours, not_ours
 from extmem.write.lock import LOCK_FILE
+from extmem.write.segment_writer import Checkpoint
 from extmem_storage import disk
 from extmem_storage.backends import Group
 from extmem_storage.backends.local import local_source
 from extmem_storage.backends.zarr_layout import METADATA
 from extmem_storage.record_log import START
-
-
-class Checkpoint(NamedTuple):
-    """Segments that hold the input from the checkpoint before up to this receipt."""
-
-    segments: list[SegmentEntry]
-    receipt: Receipt
 
 
 class NewIndex(Closing):

@@ -4,17 +4,18 @@ import os
 import shutil
 from array import array
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing, suppress
 from typing import NamedTuple
 
 from extmem._util.workers import Task, Workers
 from extmem.format.documents_writer import DocumentTableWriter
 from extmem.format.manifest import Role, SegmentEntry, new_segment_name
-from extmem.format.resident import END_BYTES, pack_resident
+from extmem.format.resident import pack_resident
 from extmem.ingest.feed import Feed, Receipt
 from extmem.ingest.reader_context import FREE_BYTES
 from extmem.kinds import KINDS
+from extmem.kinds.matcher import END_BYTES
 from extmem.options import BuildOptions
 from extmem.structures.parts import NewParts
 from extmem_storage import disk
@@ -31,9 +32,11 @@ _LAST_ROOM = 1 / 200
 _READING_SHARE = 0.3
 
 
-class Written(NamedTuple):
-    entry: SegmentEntry
-    receipt: Receipt  # for the input up to the segment's end
+class Checkpoint(NamedTuple):
+    """Segments that hold the input from the checkpoint before up to this receipt."""
+
+    segments: list[SegmentEntry]
+    receipt: Receipt
 
 
 class _Abandoned(Exception):
@@ -47,7 +50,7 @@ def write_segments(
     total_bytes: int | None,
     progress: Callable[[int], None],
     role: Role = Role.DOCUMENTS,
-) -> Iterator[Written]:
+) -> Generator[Checkpoint, None, None]:
     """Yield each segment once it is durable. `progress` gets the feed's bytes that are done.
 
     Where the budget is more than the largest segment needs, others finish while one is filled.
@@ -66,10 +69,14 @@ def write_segments(
                     if is_behind := at_once > 1 and feed.peek() is not None:
                         behind.append((writer, finishers.submit(writer.finish, False), receipt))
                     while len(behind) >= (at_once if is_behind else 1):
-                        yield Written(behind[0][1].result()._replace(full=1), behind.popleft()[2])
+                        yield Checkpoint(
+                            [behind[0][1].result()._replace(full=1)], behind.popleft()[2]
+                        )
                     if not is_behind:
                         entry = writer.finish(True)
-                        yield Written(entry._replace(full=int(feed.peek() is not None)), receipt)
+                        yield Checkpoint(
+                            [entry._replace(full=int(feed.peek() is not None))], receipt
+                        )
             finally:
                 for waiting, _, _ in behind:
                     waiting.is_abandoned = True
@@ -131,19 +138,19 @@ class _SegmentWriter:
                 self._fill(feed)
                 length = feed.bytes_taken - self._start
                 yield
-                self._entry = self._complete(parts, length)
+                parts.facts["positions"] = length + self._documents.count
+                parts.resident["ends"] = self._head + self._tail
+                self._builder.finish(
+                    lambda done: self._report(length, _READING_SHARE + (1 - _READING_SHARE) * done)
+                )
+                self._entry = self._store(parts, length)
                 del self._builder, self._documents
         except BaseException:
             shutil.rmtree(self._path, ignore_errors=True)
             raise
 
-    def _complete(self, parts: NewParts, length: int) -> SegmentEntry:
+    def _store(self, parts: NewParts, length: int) -> SegmentEntry:
         (pages, resident, facts), documents = parts[:3], self._documents
-        facts["positions"] = length + documents.count
-        resident["ends"] = self._head + self._tail
-        self._builder.finish(
-            lambda done: self._report(length, _READING_SHARE + (1 - _READING_SHARE) * done)
-        )
         documents.finish()
         pages.finish()
         resident["stamps"] = bytes(pages.stamps)

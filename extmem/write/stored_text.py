@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from extmem._util.deep_json import at_any_depth
 from extmem.format.documents import id_length
-from extmem.format.tails import SEAM_BYTES
 from extmem.format.tails_writer import tail_pieces
 from extmem.ingest.pieces import Piece, extras_of
+from extmem.kinds.matcher import SEAM_BYTES
 from extmem.snapshot.fragments import AnySegment, Fragment, size_of
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.snapshot import Snapshot

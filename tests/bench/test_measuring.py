@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 import pytest
 
 import extmem
-from extmem.options import KINDS, VARIANTS
+from extmem.kinds import KINDS
+from extmem.kinds.classic import VARIANTS
 from extmem.results import glossary
 from support.terminal import run
 from support.texts import prose

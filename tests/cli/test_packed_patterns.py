@@ -9,7 +9,7 @@ import lz4.frame
 import pytest
 import zstandard
 
-from extmem.cli.command import read_text
+from extmem import read_text
 
 PACKERS = {
     "gzip": gzip.compress,
@@ -26,13 +26,13 @@ PACKERS = {
 def test_every_compressed_form_is_unpacked(tmp_path, form, lines):
     text = b"".join(b"word %d\n" % number for number in range(lines, 0, -1))
     (path := tmp_path / "patterns").write_bytes(PACKERS[form](text))
-    assert read_text(str(path), "patterns") == text
+    assert read_text(path) == text
 
 
 def test_a_plain_file_imports_no_reader(tmp_path):
     (path := tmp_path / "patterns").write_bytes(b"one\ttwo\r\nthree\n")
     code = (
-        "import sys; from extmem.cli.command import read_text; read_text(sys.argv[1], '');"
+        "import sys; from extmem import read_text; read_text(sys.argv[1]);"
         "print('extmem.ingest.formats' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code, path]).strip() == b"False"

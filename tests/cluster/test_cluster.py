@@ -168,3 +168,11 @@ def test_an_adaptive_cluster_without_a_worker_starts_one(tmp_path):
             while client.nthreads():
                 time.sleep(0.1)
             assert index.count_many(["e t"], client=client) == [text.count(b"e t")]
+
+
+def test_workers_share_the_patterns_of_a_query_that_finds_each_hit(cluster, tmp_path):
+    documents = [Document(str(n), prose(5000, n), {"odd": n % 2}) for n in range(6)]
+    index, patterns = extmem.build(tmp_path / "i", documents), ["e t", "the", "zzz", "a s", "on"]
+    for how in ({"where": "odd=1"}, {"mismatches": 1}):
+        expected = [index.count(pattern, **how) for pattern in patterns]
+        assert index.count_many(patterns, client=cluster[0], **how) == expected

@@ -13,8 +13,8 @@ import pytest
 import zstandard
 
 import extmem
-from extmem import options
 from extmem.ingest.formats import FORMATS
+from extmem.options import table
 from support.published import PACKERS, SAVED, lines_of, read, tar_of, warc_record, zip_of
 from support.terminal import run
 
@@ -64,7 +64,7 @@ def test_a_published_shard_is_searched_as_text_and_counted_by_format(here):
 
 def test_the_flag_offers_what_the_registry_reads():
     read_as_documents = {name for name, entry in FORMATS.items() if not entry.is_wrapping}
-    assert read_as_documents == set(options.FORMATS) - {"auto"}
+    assert read_as_documents == set(table.FORMATS) - {"auto"}
 
 
 def test_ordinary_json_in_a_tree_stays_whole(here):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import extmem
-from extmem.options import VARIANTS
+from extmem.kinds.classic import VARIANTS
 from support.terminal import run
 from support.texts import prose
 

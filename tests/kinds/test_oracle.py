@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from extmem.kinds.classic import VARIANTS
 from extmem.kinds.lz78 import cost
-from extmem.options import VARIANTS
 from extmem.search import locator
 from support.oracle import check_every_query, check_search, patterns_for
 from support.shapes import SHAPES

@@ -152,7 +152,7 @@ def test_many_patterns_share_one_scan(tmp_path, monkeypatch, how):
     patterns += around_cuts(index, texts, random.Random(0), 9)
     each = [list(rows_of(index.locate(pattern, **how))) for pattern in patterns]
     passes = []
-    monkeypatch.setattr(locator.Locating, "__init__", counted(passes, locator.Locating.__init__))
+    monkeypatch.setattr(locator.Locator, "__init__", counted(passes, locator.Locator.__init__))
     assert [list(rows_of(hits)) for hits in index.locate_many(patterns, **how)] == each
     assert len(passes) < len(patterns) / 2 and any(each)
 

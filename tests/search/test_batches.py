@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import extmem
 from extmem.search import costs
-from extmem.search.batches import helper_processes, one_pass, planner
+from extmem.search.batches import helper_processes, planner
 from extmem.structures._tally import StringSet
 from support.oracle import occurrences, patterns_for
 from support.terminal import run
@@ -21,7 +21,7 @@ from support.texts import COLLECTIONS, cut_up, prose
 def by_a_pass(monkeypatch):
     monkeypatch.setattr(costs, "of_a_pass", lambda *_: 1)
     monkeypatch.setattr(costs, "NEGLIGIBLE", 0)
-    monkeypatch.setattr(one_pass, "_STRETCH", 1500)
+    monkeypatch.setattr("extmem.search.views.stretches._STRETCH", 1500)
 
 
 @pytest.fixture

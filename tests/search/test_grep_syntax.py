@@ -1,6 +1,7 @@
 """grep's own reading of an expression, and its matcher of many patterns, against RE2 itself."""
 
 import random
+import re
 
 import pytest
 import re2
@@ -43,7 +44,7 @@ def random_expression(rng, depth=2):
 @pytest.mark.slow
 def test_against_re2_on_unicode_classes_and_dashes(build):
     index, rng, options = build(["\n".join(LINES) + "\n"]), random.Random(1), re2.Options()
-    options.log_errors, compared, indexed = False, 0, 0
+    options.log_errors, compared, indexed, refused = False, 0, 0, 0
     for _ in range(1200):
         ours, theirs = random_expression(rng)
         options.case_sensitive = rng.random() < 0.7
@@ -53,11 +54,16 @@ def test_against_re2_on_unicode_classes_and_dashes(build):
             with pytest.raises(extmem.UsageError):
                 index.grep(ours)
             continue
-        found = index.grep(ours, ignore_case=not options.case_sensitive)
+        try:
+            found = index.grep(ours, ignore_case=not options.case_sensitive)
+        except extmem.UsageError as error:  # ripgrep would read another set there
+            assert "nested sets" in str(error) and re.search(r"\[.*(\[.*\]|--).*\]", ours), ours
+            refused += 1
+            continue
         expected = [number for number, line in enumerate(LINES, 1) if reference.search(line)]
         assert [line.number for line in found] == expected, ours
         compared, indexed = compared + bool(expected), indexed + (not found.scans)
-    assert compared > 500 and indexed > 200
+    assert compared > 500 and indexed > 200 and refused < 20
 
 
 def test_a_dash_after_a_class_is_a_dash(build):

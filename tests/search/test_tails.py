@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("here")
 
 @pytest.fixture(autouse=True)
 def tiny(monkeypatch):
-    monkeypatch.setattr(options, "SMALLEST_PAGE", 256)
+    monkeypatch.setattr("extmem.options.table.SMALLEST_PAGE", 256)
     monkeypatch.setattr(disk, "sync", lambda descriptor: None)
     monkeypatch.setattr(file_records, "LEAST_GROWING", 1)
 
@@ -84,7 +84,9 @@ def test_against_a_scan(monkeypatch, shape):
 
     for name in "01234":
         append(name, text(2500))
-    extmem.build("index", "logs", page_size=256, kind=shape if shape in options.KINDS else "lz78")
+    extmem.build(
+        "index", "logs", page_size=256, kind=shape if shape in extmem.kinds.KINDS else "lz78"
+    )
     for step in range(14):
         for name in rng.sample("01234", 2):
             append(name, more := text(rng.choice([3, 30, 5000 if shape == "cut" else 300])))

@@ -25,7 +25,7 @@ from extmem.cli.patterns import patterns_of
 from extmem.format.log import Mark, Writes
 from extmem.ingest.file_list import FileList
 from extmem.kinds.lz78 import cost, plan
-from extmem.options import FORMATS
+from extmem.options.table import FORMATS
 from extmem.snapshot import segment
 from extmem.structures.frames import Frames
 from extmem_storage.backends.mapped import MappedPages, ZarrDirectory

@@ -8,8 +8,9 @@ from pathlib import Path
 import extmem
 from extmem.format.manifest import FORMAT_VERSION
 from extmem.ingest import file_records
+from extmem.kinds.classic import VARIANTS
 from extmem.kinds.lz78.stages import tries
-from extmem.options import VARIANTS, BuildOptions
+from extmem.options import BuildOptions, table
 from support.texts import letters, prose, versions
 
 INDEXES = {
@@ -30,7 +31,7 @@ def freeze(home):
     texts = [*versions(prose(700), 3), "Grüße, 日本語\r\n\0".encode(), b"", letters(9000, b"ab ")]
     documents = [extmem.Document(f"text {n}", text, {"n": n}) for n, text in enumerate(texts)]
     BuildOptions.segment_memory = 450
-    extmem.options.SMALLEST_PAGE = 256
+    table.SMALLEST_PAGE = 256
     resident = tries.MOST_RESIDENT
     for name, options in INDEXES.items():
         tries.MOST_RESIDENT = 0 if name == "lz78-paged" else resident

@@ -22,7 +22,7 @@ def metadata_for(number):
 
 def lived_in(path, monkeypatch, texts, segment_memory=400, **keywords):
     """The index, and its texts by id. The last two of `texts` are unsealed."""
-    monkeypatch.setattr(options, "SMALLEST_PAGE", 256)
+    monkeypatch.setattr("extmem.options.table.SMALLEST_PAGE", 256)
     monkeypatch.setattr(disk, "sync", lambda descriptor: None)
     documents = [extmem.Document(str(n), text, metadata_for(n)) for n, text in enumerate(texts)]
     with monkeypatch.context() as patch:

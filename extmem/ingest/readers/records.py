@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from extmem._util.deep_json import DEEPEST, is_too_deep
-from extmem.ingest.document import to_bytes
+from extmem._util.text_encodings import to_bytes
 from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Incoming, Reading
 from extmem.ingest.readers.dotted_paths import paths_in, take
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from extmem._util.whole_numpy import np
 from extmem.kinds.classic.navigation import Navigation
 from extmem.kinds.classic.trie import Node
-from extmem.kinds.spec import Sink
+from extmem.kinds.searcher import Sink
 from extmem.structures.arrays import Array, doubling, expanded, numbers
 from extmem_storage.scheduler import Search, together
 

@@ -3,7 +3,7 @@
 from extmem._util.whole_numpy import np
 from extmem.kinds.classic.navigation import NAVIGATIONS
 from extmem.kinds.classic.occurrences import Query
-from extmem.kinds.spec import Pace, Sink
+from extmem.kinds.searcher import Pace, Sink
 from extmem.structures.parts import StoredParts
 from extmem_storage.scheduler import Search, at_once
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from extmem.kinds.lz77.components import Components
 from extmem.kinds.lz77.pages._strings import BYTE_BITS, LONGEST_STRING, spelled
 from extmem.kinds.lz77.pages.columns import ENDING_PAGE, POINT, START, SUFFIX_RANK
-from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
+from extmem.kinds.searcher import Pace, ScanIsCheaper, Sink
 from extmem_storage.scheduler import Page, Search, in_parts
 
 # A split costs about as much as extracting this many bytes.

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from extmem.kinds.lz77.components import Components
 from extmem.kinds.lz77.pages.sources import Copies
 from extmem.kinds.lz77.primary import Primaries
-from extmem.kinds.spec import Pace, Sink
+from extmem.kinds.searcher import Pace, Sink
 from extmem.structures.parts import StoredParts
 from extmem.structures.tables.line_samples import LineSamples
 from extmem_storage.scheduler import Search, at_once

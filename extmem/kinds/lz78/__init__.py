@@ -2,13 +2,50 @@
 
 from typing import Any
 
-from extmem.kinds.spec import KindSpec, Searcher, SegmentBuilder
+from extmem._util.option import Option, fraction, whole_number
+from extmem.kinds.searcher import Searcher
+from extmem.kinds.spec import KindSpec, SegmentBuilder
 from extmem.structures.parts import Facts, StoredParts
+
+_COMPONENTS = {
+    "directory": "the upper levels of a large segment's tries",
+    "lztrie": "the trie of the text's phrases, which finds those that begin with a string",
+    "revtrie": "the trie of the reversed phrases, which finds those that end with a string",
+    "range": "counts of the pairs of neighbouring phrases, by where each lies in its trie",
+}
+_PHASES = {
+    "directory": "find which page of a trie to read",
+    "tries": "find the phrases that begin or end with parts of the pattern",
+    "type 1": "the hits that lie inside one phrase",
+    "type 2": "the hits that span two phrases",
+    "type 3": "the hits that span three phrases or more",
+}
 
 
 class LZ78(KindSpec):
     name = "lz78"
-    settings = ("compression_level", "splits")
+    options = (
+        Option(
+            "compression_level",
+            3,  # 5 saves 1% of the index, for a sixth more processor time
+            whole_number(range(1, 20), "from 1 to 19"),
+            "For `lz78`: the level at which zstd compresses the text.",
+        ),
+        Option(
+            "splits",
+            0,
+            fraction(
+                lambda share: 0 < share <= 1,
+                "a share such as 0.5, at most 1; or auto",
+                ("auto", "0", "0.0"),
+            ),
+            "For `lz78`: the share of a pattern's splits that a search must try. A smaller share "
+            "reads fewer pages, of a larger index, and 1 is plain LZ78.",
+            "auto, which takes as few as 8% more space allows",
+            needs="--kind lz78",
+        ),
+    )
+    components, phases = _COMPONENTS, _PHASES
 
     def builder(self) -> type[SegmentBuilder]:
         from extmem.kinds.lz78.builder import Builder

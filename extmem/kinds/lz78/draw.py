@@ -14,7 +14,7 @@ from extmem.kinds.lz78.pages._marks import Marks
 from extmem.kinds.lz78.pages._report import Reporter
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Step
-from extmem.kinds.spec import Pool, pool_of
+from extmem.kinds.searcher import Pool, pool_of
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import DIRECTORY, Search, in_parts, together
 

@@ -6,7 +6,7 @@ from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
 from extmem.kinds.lz78.locate import Locate
 from extmem.kinds.lz78.long_patterns import by_rarest_suffix
-from extmem.kinds.spec import Pace, Pool, Sink, pool_of
+from extmem.kinds.searcher import Pace, Pool, Sink, pool_of
 from extmem.structures.parts import StoredParts
 from extmem_storage.scheduler import Search
 

@@ -6,7 +6,7 @@ from extmem.kinds.spec import SegmentBuilder
 
 class LZEnd(LZ77):
     name = "lzend"
-    settings = ()
+    options = ()
 
     def builder(self) -> type[SegmentBuilder]:
         from extmem.kinds.lzend.builder import Builder

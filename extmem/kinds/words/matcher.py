@@ -1,46 +1,52 @@
 """Match a phrase of whole words, in an index of the kind `words`."""
 
 from array import array
+from collections.abc import Callable
+from typing import Protocol, cast
 
-from extmem.format.resident import END_BYTES
-from extmem.format.tails import Seam
-from extmem.kinds.matcher import Matcher, Reader
-from extmem.kinds.spec import Pace, Pool, Sink
+from extmem.kinds.matcher import END_BYTES, PhraseMatcher, Reader, Seam, SegmentText
+from extmem.kinds.searcher import Pace, Pool, Sink
 from extmem.kinds.words.followers import most_following
-from extmem.kinds.words.phrase import LENGTH_BITS, Phrase, phrase_of, terms_of
+from extmem.kinds.words.phrase import LENGTH_BITS, Phrase
 from extmem.kinds.words.searcher import WordsSearcher
-from extmem.snapshot.fragments import AnySegment
-from extmem.snapshot.segment import Segment
 from extmem.structures._finder import Finder
 from extmem.structures.words._tokens import word_bounds
+from extmem.structures.words.terms import terms_of
 from extmem_storage.scheduler import Search, at_once
-
-__all__ = ["Words", "phrase_of"]
 
 _FIRST_REACH = END_BYTES - 1  # what is resident of a segment's ends, less its separator
 
 
-class Words(Matcher):
+class _Unindexed(Protocol):
+    def derived(self, derive: Callable[[bytes], bytes]) -> bytes: ...
+
+
+class WordsMatcher(PhraseMatcher):
     length_bits, needs_context, bytes_a_hit, only_type = LENGTH_BITS, True, 256, "phrase"
 
-    def __init__(self, phrase: Phrase) -> None:
-        self._phrase = phrase
+    def __init__(self, terms: tuple[bytes, ...], prefix: bool = False) -> None:
+        super().__init__(terms, prefix)
+        self._phrase = Phrase(terms, prefix)
 
-    def count_in(self, segment: AnySegment) -> Search[dict[str, int]]:
-        if isinstance(segment, Segment):
+    def count_in(self, segment: SegmentText) -> Search[dict[str, int]]:
+        if isinstance(segment.searcher, WordsSearcher):
             return segment.searcher.count(self._phrase)
         # Unsealed writes have no index, but their words are folded only once for all queries.
         wanted = b" %s%s" % (b" ".join(self._phrase.terms), b"" if self._phrase.prefix else b" ")
-        return at_once({"phrase": len(Finder(wanted).find(segment.derived(_spaced), 0)) // 8})
+        spaced = cast(_Unindexed, segment).derived(_spaced)
+        return at_once({"phrase": len(Finder(wanted).find(spaced, 0)) // 8})
 
-    def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
-        if isinstance(segment, Segment) or (yield from self.count_in(segment))["phrase"]:
+    def locate_in(self, segment: SegmentText, sink: Sink, pace: Pace) -> Search[None]:
+        if (
+            isinstance(segment.searcher, WordsSearcher)
+            or (yield from self.count_in(segment))["phrase"]
+        ):
             yield from segment.searcher.locate(self._phrase, sink, pace)
 
-    def pools_in(self, segment: AnySegment) -> Search[list[Pool] | None]:
+    def pools_in(self, segment: SegmentText) -> Search[list[Pool] | None]:
         return segment.searcher.pools(self._phrase)
 
-    def followers_in(self, segment: Segment, top: int) -> Search[list[tuple[bytes, int]]]:
+    def followers_in(self, segment: SegmentText, top: int) -> Search[list[tuple[bytes, int]]]:
         """The words that most often follow the phrase, with their counts."""
         assert isinstance(segment.searcher, WordsSearcher)
         return most_following(segment.searcher, self._phrase, top)

@@ -3,9 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
-from extmem.errors import UsageError
 from extmem.structures.words._tokens import matches, word_bounds
-from extmem.structures.words.characters import folded
 
 LENGTH_BITS = 32
 """The low bits of a match hold its length, and the others its position."""
@@ -24,20 +22,3 @@ class Phrase(NamedTuple):
     def longest_word(self) -> float:
         """The most bytes that a word of it can have: folding leaves a third of them at least."""
         return inf if self.prefix else 4 * max(map(len, self.terms))
-
-    def and_any_word(self) -> "Phrase":
-        return Phrase((*self.terms, b""), prefix=True)
-
-
-def terms_of(text: bytes) -> list[bytes]:
-    bounds = word_bounds(text)
-    return [folded(text[bounds[at] : bounds[at + 1]]) for at in range(0, len(bounds), 2)]
-
-
-def phrase_of(pattern: bytes, prefix: bool = False) -> Phrase:
-    if terms := terms_of(pattern):
-        return Phrase(tuple(terms), prefix)
-    raise UsageError(
-        "the pattern has no word in it, and an index of the kind words finds only words; "
-        "give letters or digits, or use grep"
-    )

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from extmem.kinds.spec import Pace, Pool, Sink
+from extmem.kinds.searcher import Pace, Pool, Sink
 from extmem.kinds.words.pages._vocabulary import LONGEST_CODE, LONGEST_KEY
 from extmem.kinds.words.pages.text import Text
 from extmem.kinds.words.phrase import Phrase

@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING
 
 from extmem.search import costs
-from extmem.search.batches.batch import Advance, Batch
+from extmem.search.batches.task import Advance, Task
 from extmem.snapshot.opener import reopen_snapshot
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.pager import IOStats
@@ -19,7 +19,8 @@ from extmem_storage.pager import IOStats
 if TYPE_CHECKING:
     from subprocess import Popen
 
-    from extmem._util.workers import Task, Workers
+    from extmem._util.workers import Task as Listening
+    from extmem._util.workers import Workers
 
 # Progress is reported after each part, and a part ends in a few rounds that are not full.
 _PART = 512
@@ -33,12 +34,13 @@ _START = (
 
 
 def by_index(
-    snapshot: Snapshot, patterns: Sequence[bytes], batch: Batch, jobs: int, advance: Advance
+    snapshot: Snapshot, patterns: Sequence[bytes], task: Task, jobs: int, advance: Advance
 ) -> list[int]:
     """The shares are fixed beforehand, so that the pages read do not depend on who is faster."""
-    cost = costs.of_lookups(snapshot, batch.segments(snapshot), len(patterns), batch.ignore_case)
+    cost = costs.of_lookups(snapshot, task.views(snapshot), len(patterns), task.query.ignore_case)
     can_share = not snapshot.pager.is_watched and not hasattr(sys, "frozen")
     jobs = max(min(jobs, cost // WORTH_A_PROCESS, len(patterns)), 1) if can_share else 1
+    count = task.counter(snapshot)
     shares = [_Share(patterns[first::jobs]) for first in range(jobs)]
 
     def report() -> None:
@@ -50,13 +52,13 @@ def by_index(
 
             listeners = stack.enter_context(Workers(jobs))
             for share in shares[1:]:
-                stack.enter_context(closing(share)).hand_over(snapshot, batch, jobs, listeners)
+                stack.enter_context(closing(share)).hand_over(snapshot, task, jobs, listeners)
         for share in shares:
             while share.is_with_a_helper():
                 report()
             snapshot.pager.credit(share.reads)
             while part := share.patterns[len(share.counts) : len(share.counts) + _PART]:
-                share.counts += batch.by_index(snapshot, part)
+                share.counts += count(part)
                 report()
     counts = [0] * len(patterns)
     for first, share in enumerate(shares):
@@ -69,9 +71,9 @@ class _Share:
 
     def __init__(self, patterns: Sequence[bytes]) -> None:
         self.patterns, self.counts, self.reads = patterns, list[int](), IOStats()
-        self._helper: tuple[Popen[bytes], Task[None]] | None = None
+        self._helper: tuple[Popen[bytes], Listening[None]] | None = None
 
-    def hand_over(self, snapshot: Snapshot, batch: Batch, jobs: int, listeners: "Workers") -> None:
+    def hand_over(self, snapshot: Snapshot, task: Task, jobs: int, listeners: "Workers") -> None:
         import pickle
         from subprocess import DEVNULL, PIPE, Popen
 
@@ -87,7 +89,7 @@ class _Share:
         location, cache, *state = snapshot.address
         address = location, max(cache // jobs, min(cache, _LEAST_CACHE)), *state
         with suppress(Exception):  # a Zarr store may not pickle, and a sandbox may allow no process
-            job = pickle.dumps(sys.path) + pickle.dumps((address, batch, self.patterns))
+            job = pickle.dumps(sys.path) + pickle.dumps((address, task, self.patterns))
             command = [sys.executable, "-P", "-c", _START]
             process = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, process_group=0)
             self._helper = process, listeners.submit(listen)
@@ -107,10 +109,11 @@ def serve() -> None:
     """Be a helper. If the caller dies, the next write fails, which ends this process too."""
     import pickle
 
-    address, batch, patterns = pickle.load(sys.stdin.buffer)
+    address, task, patterns = pickle.load(sys.stdin.buffer)
     snapshot = reopen_snapshot(*address)
     with snapshot.pager.measure(cold=False) as reads:
+        count = task.counter(snapshot)
         for start in range(0, len(patterns), _PART):
-            counts = batch.by_index(snapshot, patterns[start : start + _PART])
+            counts = count(patterns[start : start + _PART])
             sys.stdout.buffer.write(pickle.dumps((counts, reads)))
             sys.stdout.flush()

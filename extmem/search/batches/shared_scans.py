@@ -1,29 +1,56 @@
-"""Locate many patterns. The approximate ones that would each scan the text share a pass."""
+"""Many patterns, of which the approximate ones that would each scan the text share a pass."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from extmem.results.hits import Hits, by_pattern
-from extmem.search.engine import Question
+from extmem.results.hits import Hits, by_pattern, counts_by_pattern
+from extmem.search.engine import Engine
 from extmem.search.matchers.approximate import Approximate
+from extmem.search.views import views_of
 from extmem_storage.scheduler import in_parts
 
 # Past this, reading the text once more costs little beside matching it.
 _PATTERNS_A_PASS = 64
 
 
-def locate_many(questions: Sequence[Question]) -> list[Hits]:
-    """They differ only in their patterns."""
-    found, scanning = dict[int, Hits](), dict[int, Approximate]()
-    for number, question in enumerate(questions):
-        snapshot, matcher, _ = question
-        if isinstance(matcher, Approximate) and matcher.can_share and snapshot.sealed.segments:
-            largest = max(snapshot.sealed.segments, key=lambda segment: segment.length)
-            if snapshot.pager.run(matcher.scans(largest)):
-                scanning[number] = matcher
-                continue
-        found[number] = question.any_hits(None)
+def locate_each(engines: Sequence[Engine]) -> list[Hits]:
+    """The engines differ only in their patterns."""
+    found = dict[int, Hits]()
+    for numbers, engine, tag_bits in _passes(engines):
+        hits = engine.any_hits(None)
+        each = by_pattern(hits, len(numbers), tag_bits) if tag_bits else [hits]
+        found.update(zip(numbers, each, strict=True))
+    return [found[number] for number in range(len(engines))]
+
+
+def count_each(engines: Sequence[Engine], enough: int | None) -> list[int]:
+    """A count may stop at `enough`. No more than a batch of hits is held."""
+    counts = [0] * len(engines)
+    for numbers, engine, tag_bits in _passes(engines):
+        if not tag_bits:
+            counts[numbers[0]] = engine.has_hits() if enough == 1 else engine.total()
+            continue
+        for hits in engine.batches():
+            for number, count in zip(numbers, counts_by_pattern(hits, tag_bits), strict=False):
+                counts[number] += count
+    return counts
+
+
+def _passes(engines: Sequence[Engine]) -> Iterator[tuple[Sequence[int], Engine, int]]:
+    """Some patterns' numbers and their engine. A shared one tags each hit above so many bits."""
+    scanning = dict[int, Approximate]()
+    indexed = [view for engine in engines[:1] for view in views_of(engine.snapshot) if view.pages]
+    largest = max(indexed, key=lambda view: view.length, default=None)
+    for number, engine in enumerate(engines):
+        snapshot, matcher, _ = engine
+        if (
+            isinstance(matcher, Approximate)
+            and matcher.can_share
+            and largest is not None
+            and snapshot.pager.run(matcher.scans(largest.text))
+        ):
+            scanning[number] = matcher
+        else:
+            yield [number], engine, 0
     for part in in_parts(scanning, _PATTERNS_A_PASS):
         together = Approximate.of_all([scanning[number] for number in part])
-        hits = questions[0]._replace(matcher=together).any_hits(None)
-        found.update(zip(part, by_pattern(hits, len(part), together.own_tag_bits), strict=True))
-    return [found[number] for number in range(len(questions))]
+        yield part, engines[0]._replace(matcher=together), together.own_tag_bits

@@ -12,9 +12,11 @@ from extmem.search import costs
 from extmem.search.counts import count_many
 from extmem.search.grep.expression import LinePatterns
 from extmem.search.grep.syntax import Need
-from extmem.search.locator import Locating
+from extmem.search.locator import Locator
 from extmem.search.matchers import finds_any_bytes, matcher_for
-from extmem.snapshot.fragments import AnySegment, Fragment
+from extmem.search.query import Query
+from extmem.search.views import SegmentView, runs_of, views_of
+from extmem.snapshot.fragments import Fragment
 from extmem.snapshot.snapshot import Snapshot
 
 # Hits this close are looked at together.
@@ -41,11 +43,11 @@ def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matche
     texts = list(_literals(expression.need))
     literals = [text.encode(expression.encoding, "surrogatepass") for text in texts]
     counts_each = costs.COUNTS_A_CASELESS * ignores_case + 2
-    work = len(snapshot.segments) * costs.of_counts(literals) * counts_each
-    scan = sum(map(costs.of_a_scan, snapshot.segments))
+    work = len(views := views_of(snapshot)) * costs.of_counts(literals) * counts_each
+    scan = sum(costs.of_a_scan(view.text) for view in views)
     if len(literals) > _FEW_LITERALS and work > scan:
         return None
-    matchers = [matcher_for(snapshot, literal, ignores_case) for literal in literals]
+    matchers = [matcher_for(snapshot, Query(literal, ignores_case)) for literal in literals]
     most_hits = max(scan, costs.NEGLIGIBLE) // costs.HIT_LOOKED_AT
     counts = count_many(snapshot, matchers, enough=most_hits + 1)
     found = {text: {m: n} for text, m, n in zip(texts, matchers, counts, strict=True)}
@@ -67,7 +69,7 @@ def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matche
 
 def around_hits(snapshot: Snapshot, literals: list[Matcher]) -> Iterator[Window]:
     def hits_of(literal: Matcher) -> Iterator[tuple[int, int]]:
-        for hits in Locating(snapshot, literal).ordered_batches():
+        for hits in Locator(snapshot, literal).ordered_batches():
             yield from zip(*columns_of(hits)[:2], strict=True)
 
     hits = merge(*map(hits_of, literals))
@@ -95,27 +97,26 @@ def by_scan(
             ]
         return windows
 
-    def windows_in(segments: Sequence[AnySegment]) -> Iterator[Window]:
-        tasks = (task for segment in segments for task in _stretches(snapshot, segment, wanted))
+    def windows_in(views: Sequence[SegmentView]) -> Iterator[Window]:
+        tasks = (task for view in views for task in _stretches(snapshot, view, wanted))
         return chain.from_iterable(workers.map(search, tasks))
 
     with Workers(cores()) as workers:
-        of_tails = (windows_in([segment]) for segment in snapshot.sealed.grown.segments)
-        yield from _merged(merge(windows_in(snapshot.in_order), *of_tails))
+        yield from _merged(merge(*map(windows_in, runs_of(snapshot))))
 
 
 def _stretches(
-    snapshot: Snapshot, segment: AnySegment, wanted: Callable[[int], bool]
+    snapshot: Snapshot, view: SegmentView, wanted: Callable[[int], bool]
 ) -> Iterator[tuple[Callable[[], bytes], int, list[Fragment]]]:
     """Each is a way to get its text, its position, and the documents in it."""
 
     def task(
         start: int, stop: int, parts: list[Fragment]
     ) -> tuple[Callable[[], bytes], int, list[Fragment]]:
-        return (snapshot.pager.run(segment.read_later(start, stop)), start, parts)
+        return (snapshot.pager.run(view.read_later(start, stop)), start, parts)
 
     start, stop, parts = 0, 0, list[Fragment]()
-    for fragment in snapshot.fragments_in(segment):
+    for fragment in view.parts():
         row = fragment.row
         if not row.length or not wanted(row.id):
             continue

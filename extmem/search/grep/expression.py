@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import re2
 
+from extmem._util.re2_tokens import is_plain
 from extmem.errors import UsageError
 from extmem.results.line import Bounds, MatchingLine
 from extmem.search.grep import syntax, word_edges
@@ -46,7 +47,7 @@ def compiled(
         encoding, texts = "utf-8", [pattern.decode() for pattern in patterns]
     except UnicodeDecodeError:
         encoding, texts = "latin-1", [pattern.decode("latin-1") for pattern in patterns]
-    fixed = fixed or all(map(syntax.is_plain, texts))
+    fixed = fixed or all(map(is_plain, texts))
     if any("\n" in text if fixed else syntax.has_line_end(text) for text in texts):
         raise UsageError("grep matches within a line; for text across lines, use locate")
     word = word and not whole_line

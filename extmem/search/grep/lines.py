@@ -7,14 +7,18 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from extmem._util.id_ranges import IdSet
+from extmem.errors import UsageError
 from extmem.kinds.matcher import Matcher
 from extmem.results.line import Line, MatchingLine
 from extmem.results.tabular import Columns, Tabular, of_rows
+from extmem.search.engine import filter_for
 from extmem.search.grep import candidates
 from extmem.search.grep._lines import as_lines
 from extmem.search.grep.candidates import Window
-from extmem.search.grep.expression import LinePatterns
+from extmem.search.grep.expression import LinePatterns, compiled
+from extmem.search.grep.modes import Inverted, WithCrlf
 from extmem.search.grep.scope import Choice, Scope
+from extmem.search.query import Query
 from extmem.snapshot.fragments import Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, in_parts
@@ -22,6 +26,16 @@ from extmem_storage.scheduler import Search, both, in_parts
 # What is read on each side of a window for each line wanted there. Longer lines take more reads.
 _MARGIN = 160
 _WINDOWS_AT_ONCE = 64
+
+
+class Syntax(NamedTuple):
+    """How the patterns are read, and what makes a line match."""
+
+    fixed: bool
+    word: bool
+    whole_line: bool
+    invert: bool
+    crlf: bool
 
 
 class Selection(NamedTuple):
@@ -41,6 +55,29 @@ class _Passage(NamedTuple):
     start: int
     text: bytes
     newlines: int  # since the document's passage before it; once widened, since its start
+
+
+def lines_of(
+    snapshot: Snapshot, query: Query, patterns: list[bytes], syntax: Syntax, selection: Selection
+) -> "Lines":
+    if not query.is_approximate:
+        expression = compiled(
+            patterns, syntax.fixed, query.ignore_case, syntax.word, syntax.whole_line
+        )
+    elif not syntax.fixed or syntax.word or syntax.whole_line:
+        raise UsageError(
+            "mismatches and edits take plain text anywhere in a line; give -F, and no -w or -x"
+        )
+    else:
+        from extmem.search.grep.near import Near
+
+        expression = near = Near(snapshot, patterns, query)
+        selection = selection._replace(seeds=None if syntax.invert else near.matchers)
+    expression = WithCrlf(expression) if syntax.crlf else expression
+    expression = Inverted(expression) if syntax.invert else expression
+    if chosen := filter_for(snapshot, query):
+        selection = selection._replace(scope=selection.scope._replace(where=chosen.takes))
+    return Lines(snapshot, expression, selection)
 
 
 class Lines(Tabular):

@@ -8,7 +8,8 @@ from extmem.errors import UsageError
 from extmem.kinds.matcher import Matcher
 from extmem.results.line import Bounds, MatchingLine
 from extmem.search.grep import syntax
-from extmem.search.matchers import Nearness, approximate_matcher
+from extmem.search.matchers import matcher_for
+from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
 
 
@@ -17,15 +18,12 @@ class Near:
 
     encoding, need = "utf-8", syntax.ANYTHING
 
-    def __init__(
-        self, snapshot: Snapshot, patterns: Sequence[bytes], ignore_case: bool, near: Nearness
-    ) -> None:
+    def __init__(self, snapshot: Snapshot, patterns: Sequence[bytes], query: Query) -> None:
         if any(b"\n" in pattern for pattern in patterns):
             raise UsageError("grep matches within a line; for text across lines, use locate")
-        self.ignores_case = ignore_case
+        self.ignores_case = query.ignore_case
         self.matchers = [
-            approximate_matcher(snapshot, pattern, ignore_case, near, barrier=ord("\n"))
-            for pattern in patterns
+            matcher_for(snapshot, query.of(pattern), barrier=ord("\n")) for pattern in patterns
         ]
 
     def suspects(self, text: bytes) -> Iterator[Bounds]:

@@ -30,9 +30,7 @@ class Choice:
 
             self._types, self._not_types = names_of(scope.types), names_of(scope.not_types)
         if scope.paths or scope.relative:
-            from extmem.format.ledger import latest_places
-
-            self._places = latest_places(snapshot.sealed.location.source(snapshot.sealed.source))
+            self._places = snapshot.latest_places()
             if scope.relative and not list(self._places):
                 raise UsageError(
                     f"{snapshot.path}: it does not know where its files are; leave out --relative, "

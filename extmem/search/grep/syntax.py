@@ -5,22 +5,11 @@ The expression has already compiled. Whatever is not understood here is taken to
 
 import re
 import sys
-from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
-# Inside brackets: a named class, or else a character and perhaps the other end of a range.
-_CHARACTER = r"(?:\\(?:x\{[^}]*\}|x..|[0-7]{1,3}|.)|.)"
-_MEMBER = (
-    rf"\[:\^?[a-z]+:\]|\\[pP](?:\{{[^}}]*\}}|.)|\\[dDsSwW]|{_CHARACTER}(?:-(?!\]){_CHARACTER})?"
-)
-_TOKEN = r"""(?P<quoted>\\Q.*?(?:\\E|\Z))
-    | (?P<set>\[\^?+(?>MEMBER)(?:(?!\])(?>MEMBER))*+\])
-    | (?P<flags>\(\?[a-zA-Z-]*\))
-    | (?P<open>\((?:\?[a-zA-Z-]*:|\?P?<[^>]*>)?)
-    | (?P<repeat>(?:[*+?]|\{(?:0|[1-9]\d*)(?:,(?:0|[1-9]\d*)?)?\})\??)
-    | (?P<escape>\\(?:[pPx]\{[^}]*\}|[pP].|x..|[0-7]{1,3}|.))
-    | (?P<plain>.)""".replace("MEMBER", _MEMBER)
+from extmem._util.re2_tokens import tokenizer
+
 # Each starts and ends with a named class, as what it stands for does. So a dash beside it in
 # brackets stays a dash, and does not become a range.
 WORD = r"\pL\x{200c}\x{200d}\pM\p{Nd}\p{Nl}\p{Pc}"
@@ -29,17 +18,11 @@ _LINE_ANCHORS = {"^": "(?m:^)", r"\A": "(?m:^)", "$": "(?m:$)", r"\z": "(?m:$)"}
 _EMPTY = ("^", "$", r"\b", r"\B", r"\A", r"\z")
 _WORD_EDGE = (r"\b", r"\B")
 # After a set's opening bracket: an operator between members, or a set in it and then its own end.
-_SET_OPERATION = re.compile(
-    r"\^?+(?:.[^\]]*?(?:&&|~~|--)[^\]]|\]?[^\[\]]*\[[^\]]+\](?:[^\[\]]|\[[^\]]+\])*\])"
-)
+_SET_OPERATION = r"\^?+(?:.[^\]]*?(?:&&|~~|--)[^\]]|\]?[^\[\]]*\[[^\]]+\](?:[^\[\]]|\[[^\]]+\])*\])"
 _CONTROLS = {"a": "\a", "f": "\f", "t": "\t", "n": "\n", "r": "\r", "v": "\v"}
 _MOST_STRINGS = 16
 # A longer run of plain characters is needed as several, which keeps the work linear.
 _LONGEST_STRING = 256
-_SPECIAL = re.compile(r"[\\.+*?()|\[\]{}^$]")
-# What grep's own syntaxes read in another way, and what to write for RE2 in its place.
-_WORD_EDGES = {r"\<": r"-w or \b", r"\>": r"-w or \b", r"\`": "^", r"\'": "$"}
-_BASIC_OPERATORS = {rf"\{operator}": operator for operator in "|+?({"}
 
 
 class Need(NamedTuple):
@@ -54,14 +37,8 @@ _Piece: TypeAlias = frozenset[str] | Need
 ANYTHING = Need(True, [])
 
 
-@cache
-def _tokens() -> re.Pattern[str]:
-    """Compiling this takes as long as a search does, and a plain pattern does not need it."""
-    return re.compile(_TOKEN, re.VERBOSE | re.DOTALL | re.ASCII)
-
-
 def need_of(expression: str) -> Need:
-    tokens = [(token.lastgroup or "", token[0]) for token in _tokens().finditer(expression)]
+    tokens = [(token.lastgroup or "", token[0]) for token in tokenizer().finditer(expression)]
     return _as_need(_alternatives(tokens[::-1]))
 
 
@@ -69,43 +46,8 @@ def sets_ignore_case(expression: str) -> bool:
     return re.search(r"\(\?[a-zA-Z]*i", expression) is not None
 
 
-def has_only_lower_case(expressions: Sequence[str], fixed: bool) -> bool:
-    """Whether there is a literal character, and none is a capital. `\\W` is no literal."""
-    literal = ""
-    for expression in expressions:
-        for token in () if fixed else _tokens().finditer(expression):
-            if token.lastgroup == "set":
-                literal += re.sub(r"\[:\^?[a-z]+:\]|\\[pPx](\{[^}]*\}|.)|\\.", "", token[0][1:-1])
-            elif token.lastgroup == "quoted":
-                literal += token[0][2:].removesuffix(r"\E")
-            elif token.lastgroup == "plain" and is_plain(token[0]):
-                literal += token[0]
-        literal += expression * fixed
-    return bool(literal) and not any(map(str.isupper, literal))
-
-
-def is_plain(expression: str) -> bool:
-    return _SPECIAL.search(expression) is None
-
-
-def misreadings(expression: str, has_matched: bool) -> list[str]:
-    """Notes on what someone who is used to grep may have meant otherwise.
-
-    An escaped operator is often meant as it is, so it gets a note only if nothing has matched.
-    """
-    meant = _WORD_EDGES if has_matched else _WORD_EDGES | _BASIC_OPERATORS
-    notes: dict[str, str] = {}
-    for token in (token[0] for token in _tokens().finditer(expression)):
-        if token in meant:
-            note = f"RE2 reads {token} as a plain {token[1]}; for what grep means by it, use "
-            notes.setdefault(meant[token], note + meant[token])
-        elif re.fullmatch(r"\[:[a-z]+:\]", token):
-            notes[token] = f"{token} is a set of those characters; for the class, write [{token}]"
-    return list(notes.values())
-
-
 def has_line_end(expression: str) -> bool:
-    return any(token[0] in (r"\n", "\n") for token in _tokens().finditer(expression))
+    return any(token[0] in (r"\n", "\n") for token in tokenizer().finditer(expression))
 
 
 def for_lines(expression: str, unicode: bool) -> str:
@@ -126,16 +68,16 @@ def for_lines(expression: str, unicode: bool) -> str:
             return f"[{'^' * text.isupper()}{_CLASSES[text[1:].lower()]}]"
         return _LINE_ANCHORS.get(text, text)
 
-    return _tokens().sub(rewritten, expression)
+    return tokenizer().sub(rewritten, expression)
 
 
 def has_word_edges(expression: str) -> bool:
-    return any(token[0] in _WORD_EDGE for token in _tokens().finditer(expression))
+    return any(token[0] in _WORD_EDGE for token in tokenizer().finditer(expression))
 
 
 def without_word_edges(expression: str) -> str:
     """It matches every line that the expression does."""
-    return _tokens().sub(lambda token: "(?:)" if token[0] in _WORD_EDGE else token[0], expression)
+    return tokenizer().sub(lambda token: "(?:)" if token[0] in _WORD_EDGE else token[0], expression)
 
 
 def with_each_character(expression: str, before: str, after: str) -> str:
@@ -150,15 +92,15 @@ def with_each_character(expression: str, before: str, after: str) -> str:
             f"(?:{before}{one}{after})" for one in (quoted if kind == "quoted" else [text])
         )
 
-    return _tokens().sub(rewritten, expression)
+    return tokenizer().sub(rewritten, expression)
 
 
 def set_with_operations(expression: str) -> str | None:
     """A set that ripgrep reads as a union, an intersection or a difference. RE2 has none."""
-    for token in _tokens().finditer(expression) if "[" in expression else ():
+    for token in tokenizer().finditer(expression) if "[" in expression else ():
         if token.lastgroup == "set":
             rest = re.sub(r"\\.|\[:\^?[a-z]+:\]", "a", expression[token.start() + 1 :])
-            if _SET_OPERATION.match(rest):
+            if re.match(_SET_OPERATION, rest):
                 return token[0]
     return None
 

@@ -1,7 +1,7 @@
 """Match with up to k mismatches or k edits. The index finds candidates, and the text decides.
 
-`docs/approximate.md` defines a match. Each candidate is an occurrence of one of k + 1 pieces of the
-pattern. If there are too many, the segment is scanned.
+`docs/reference/matches.md` defines a match. Each candidate is an occurrence of one of k + 1 pieces
+of the pattern. If there are too many, the segment is scanned.
 """
 
 from array import array
@@ -11,8 +11,8 @@ from functools import partial
 from extmem._util.cores import cores
 from extmem.errors import UsageError
 from extmem.format.manifest import Manifest
-from extmem.kinds.matcher import Matcher, Reader
-from extmem.kinds.spec import Pace, ScanIsCheaper, Sink
+from extmem.kinds.matcher import Matcher, Reader, SegmentText
+from extmem.kinds.searcher import Pace, ScanIsCheaper, Sink
 from extmem.results.hits import sort_numbers
 from extmem.search import costs
 from extmem.search.matchers.alphabets import Alphabet
@@ -20,7 +20,6 @@ from extmem.search.matchers.exact import Exact
 from extmem.search.matchers.seeds import Cutter
 from extmem.search.matchers.speller import AT_ONCE, Speller
 from extmem.search.scan import COUNTING, collector, counted, locate_or_scan, scan_segment
-from extmem.snapshot.fragments import AnySegment
 from extmem.structures._near import Probe
 from extmem_storage.scheduler import Search, in_parts, together
 
@@ -76,13 +75,13 @@ class Approximate(Matcher):
         """How a text's case is folded, or its characters are numbered, depends on the pattern."""
         return self._alphabet.stretch == 1
 
-    def scans(self, segment: AnySegment) -> Search[bool]:
+    def scans(self, segment: SegmentText) -> Search[bool]:
         return (yield from self._pieces(segment)) is None
 
-    def count_in(self, segment: AnySegment) -> Search[dict[str, int]]:
+    def count_in(self, segment: SegmentText) -> Search[dict[str, int]]:
         return {"text": (yield from counted(partial(self.locate_in, segment, pace=COUNTING)))}
 
-    def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
+    def locate_in(self, segment: SegmentText, sink: Sink, pace: Pace) -> Search[None]:
         def check(span: range) -> Search[bytes]:
             """Most candidates fail at a glance, even if the ends of documents are ignored."""
             found = bytearray()
@@ -134,7 +133,7 @@ class Approximate(Matcher):
             probe.is_level(prepared, self._reach + margin) for probe in self._probes.values()
         )
 
-    def _pieces(self, segment: AnySegment) -> Search[list[bytes] | None]:
+    def _pieces(self, segment: SegmentText) -> Search[list[bytes] | None]:
         """Strings of which every match holds one; or None if a scan costs less than they do."""
         if len(self._alphabets) > 1:  # they were put together because each would scan
             return None
@@ -152,7 +151,7 @@ class Approximate(Matcher):
             return None
         return list(dict.fromkeys(string for cut in cuts for string in cut.strings))
 
-    def _candidates(self, segment: AnySegment, pace: Pace) -> Search[memoryview]:
+    def _candidates(self, segment: SegmentText, pace: Pace) -> Search[memoryview]:
         """Where the pieces occur, ascending."""
         if (strings := (yield from self._pieces(segment))) is None:
             raise ScanIsCheaper

@@ -8,15 +8,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from extmem.format.manifest import Manifest
-from extmem.format.tails import SEAM_BYTES, Seam
-from extmem.kinds.matcher import Matcher, Reader
-from extmem.kinds.spec import Pace, Pool, Sink
+from extmem.kinds.matcher import SEAM_BYTES, Matcher, Reader, Seam, SegmentText
+from extmem.kinds.searcher import Pace, Pool, Sink
 from extmem.results._matches import with_length
 from extmem.search.case_folder import Folder, spellings
 from extmem.search.matchers.exact import Exact
 from extmem.search.matchers.speller import AT_ONCE, Speller
 from extmem.search.scan import COUNTING, counted, locate_or_scan
-from extmem.snapshot.fragments import AnySegment
 from extmem.structures._finder import Finder
 from extmem_storage.scheduler import Search, at_once, in_parts, together
 
@@ -39,7 +37,7 @@ class Caseless(Matcher):
         self._folder = Folder(self._text)
         self._core = self._folder.fold(core).text
 
-    def count_in(self, segment: AnySegment) -> Search[dict[str, int]]:
+    def count_in(self, segment: SegmentText) -> Search[dict[str, int]]:
         found, are_whole = yield from self._spellings_in(segment)
         if not are_whole:
             locate = partial(self._locate, segment, found, False, COUNTING)
@@ -47,7 +45,7 @@ class Caseless(Matcher):
         counts = yield from together(map(segment.searcher.count, found), AT_ONCE)
         return sum(map(Counter, counts), Counter[str]())
 
-    def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
+    def locate_in(self, segment: SegmentText, sink: Sink, pace: Pace) -> Search[None]:
         yield from self._locate(segment, *(yield from self._spellings_in(segment)), pace, sink)
 
     def find(self, text: bytes, position: int) -> bytes:
@@ -72,7 +70,7 @@ class Caseless(Matcher):
     def reach(self, read: Reader, at: int, size: int) -> Search[tuple[int, int]]:
         return at_once((max(at - self._longest + 1, 0), min(at + self._longest - 1, size)))
 
-    def pools_in(self, segment: AnySegment) -> Search[list[Pool] | None]:
+    def pools_in(self, segment: SegmentText) -> Search[list[Pool] | None]:
         def draw(pool: Pool, length: int, count: int, rng: "Random") -> Search[bytes]:
             positions = yield from pool.draw(count, rng)
             return with_length(positions, self.length_bits, length - self.shortest)
@@ -87,12 +85,12 @@ class Caseless(Matcher):
             for pool in pools or ()
         ]
 
-    def _spellings_in(self, segment: AnySegment) -> Search[tuple[list[bytes], bool]]:
+    def _spellings_in(self, segment: SegmentText) -> Search[tuple[list[bytes], bool]]:
         can_look = self._manifest.locates and not self.spans_zeros
         return Speller(segment, self._manifest).spellings(self._choices, can_look)
 
     def _locate(
-        self, segment: AnySegment, found: list[bytes], are_whole: bool, pace: Pace, sink: Sink
+        self, segment: SegmentText, found: list[bytes], are_whole: bool, pace: Pace, sink: Sink
     ) -> Search[None]:
         def look(position: int) -> Search[bytes]:
             text = yield from segment.read(position, min(position + self._longest, segment.length))

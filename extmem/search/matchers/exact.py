@@ -2,11 +2,8 @@
 
 from functools import cached_property
 
-from extmem.format.resident import END_BYTES
-from extmem.format.tails import SEAM_BYTES, Seam
-from extmem.kinds.matcher import Matcher, Reader
-from extmem.kinds.spec import Pace, Pool, Sink
-from extmem.snapshot.fragments import AnySegment
+from extmem.kinds.matcher import END_BYTES, SEAM_BYTES, Matcher, Reader, Seam, SegmentText
+from extmem.kinds.searcher import Pace, Pool, Sink
 from extmem.structures._finder import Finder
 from extmem_storage.scheduler import Search
 
@@ -18,13 +15,13 @@ class Exact(Matcher):
     def __init__(self, pattern: bytes) -> None:
         self._pattern, self.shortest, self.spans_zeros = pattern, len(pattern), 0 in pattern
 
-    def count_in(self, segment: AnySegment) -> Search[dict[str, int]]:
+    def count_in(self, segment: SegmentText) -> Search[dict[str, int]]:
         return segment.searcher.count(self._pattern)
 
-    def locate_in(self, segment: AnySegment, sink: Sink, pace: Pace) -> Search[None]:
+    def locate_in(self, segment: SegmentText, sink: Sink, pace: Pace) -> Search[None]:
         return segment.searcher.locate(self._pattern, sink, pace)
 
-    def pools_in(self, segment: AnySegment) -> Search[list[Pool] | None]:
+    def pools_in(self, segment: SegmentText) -> Search[list[Pool] | None]:
         return segment.searcher.pools(self._pattern)
 
     def find(self, text: bytes, position: int) -> bytes:

@@ -5,7 +5,7 @@ from itertools import combinations, pairwise
 from math import inf
 from typing import NamedTuple
 
-from extmem.kinds.spec import ScanIsCheaper
+from extmem.kinds.searcher import ScanIsCheaper
 from extmem.search.matchers.speller import AT_ONCE, Choices, Speller
 from extmem_storage.scheduler import Search, together
 

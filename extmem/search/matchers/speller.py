@@ -7,11 +7,11 @@ more than looking at the text would, the text has to settle the rest.
 from typing import NamedTuple, TypeAlias
 
 from extmem.format.manifest import Manifest
-from extmem.kinds.spec import ScanIsCheaper
+from extmem.kinds.matcher import SegmentText
+from extmem.kinds.searcher import ScanIsCheaper
 from extmem.search import costs
 from extmem.search.matchers.exact import Exact
 from extmem.search.scan import COUNTING, counted
-from extmem.snapshot.fragments import AnySegment
 from extmem_storage.scheduler import Search, together
 
 Choices: TypeAlias = list[list[bytes]]  # for each place, what may stand there
@@ -23,7 +23,7 @@ AT_ONCE = 32
 
 
 class Speller(NamedTuple):
-    segment: AnySegment
+    segment: SegmentText
     manifest: Manifest
 
     def spellings(self, choices: Choices, can_look: bool) -> Search[tuple[list[bytes], bool]]:

@@ -4,30 +4,20 @@ The windows of many records make one batch, which a single pass over the text an
 less than looking each up. Only a record with a window that occurs is looked at again.
 """
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from extmem.results.reports import SHORT, VERDICTS, Assessment, Contamination
-from extmem.search.batches.batch import Batch
 from extmem.search.batches.planner import Progress, count_batch
-from extmem.search.matchers import finds_any_bytes
-from extmem.search.spans.longest import Match, Record, longest_match
+from extmem.search.batches.task import Task
+from extmem.search.spans.longest import Match, longest_match
+from extmem.search.spans.units import Record, unit_of
 from extmem.snapshot.snapshot import Snapshot
-from extmem.structures.words._tokens import word_bounds
 from extmem_storage.budget import spend
 
 _SUSPICIOUS_FROM, _DIRTY_FROM = 20, 80  # per cent
 _WINDOWS_A_BATCH = 1 << 20
 _LEAST_CHARACTERS = 10
-# Thai, Lao, Tibetan, Myanmar, Khmer; Chinese and Japanese, with their punctuation.
-_SPACELESS = (
-    "\u0e00-\u109f\u1780-\u17ff\u2e80-\u2fff\u3001-\u312f\u3190-\u9fff\uf900-\ufaff"
-    "\uff01-\uff9f\U00020000-\U0003ffff"
-)
-# Nor is a longer run without white space a word, as in a sequence of bases.
-_LONGEST_WORD = 50
-_WORD = re.compile(rf"[{_SPACELESS}]|[^\s{_SPACELESS}]+")
 
 
 def contamination(
@@ -42,15 +32,15 @@ def contamination(
             progress(done + counted, done + total)
 
     rows, done = Contamination(), 0
-    cut = _by_characters if finds_any_bytes(snapshot) else _by_words
-    for records in _batches(_record(label, text, size, cut) for label, text in texts):
+    unit = unit_of(snapshot)
+    for records in _batches(_record(label, text, size, unit.windows) for label, text in texts):
         windows = [r.part(start, start + r.size) for r in records for start in r.starts]
-        counts = iter(count_batch(snapshot, windows, Batch(enough=1), jobs, advance))
+        counts = iter(count_batch(snapshot, windows, Task(enough=1), jobs, advance))
         for record in records:
             found = list(map(bool, islice(counts, len(record.starts))))
             rows.append(_assessed(snapshot, record, found))
         done += len(windows)
-    rows.rule = _rule(size, finds_any_bytes(snapshot))
+    rows.rule = _rule(size, *unit.rule)
     return rows
 
 
@@ -60,39 +50,6 @@ def _record(
     text = data.decode(errors="surrogateescape").strip()
     record = cut(label, text.encode(errors="surrogateescape"), size)
     return record._replace(is_short=len(text) < _LEAST_CHARACTERS)
-
-
-def _by_characters(label: int | str, data: bytes, size: int) -> Record:
-    def part(start: int, stop: int) -> bytes:
-        return text[start:stop].encode(errors="surrogateescape")
-
-    text = data.decode(errors="surrogateescape")
-    starts = _window_starts(text, size)
-    return Record(label, len(text), starts or [0] * bool(text), min(size, len(text)), part)
-
-
-def _window_starts(text: str, size: int) -> Sequence[int]:
-    """One at each word. Where spaces do not part the words, each character counts as one."""
-    fitting = range(len(text) - size + 1)
-    if len(text.split(maxsplit=1)) == 1:
-        return fitting
-    starts = list[int]()
-    for start, stop in (word.span() for word in _WORD.finditer(text)):
-        if start not in fitting:
-            break
-        starts.append(start)
-        if stop - start > _LONGEST_WORD:
-            starts += range(start + 1, stop - size + 1)
-    return starts
-
-
-def _by_words(label: int | str, data: bytes, size: int) -> Record:
-    def part(start: int, stop: int) -> bytes:
-        return data[bounds[2 * start] : bounds[2 * stop - 1]]
-
-    bounds = word_bounds(data)
-    size = min(size, words := len(bounds) // 2)
-    return Record(label, words, range(words and words - size + 1), size, part)
 
 
 def _batches(records: Iterable[Record]) -> Iterator[list[Record]]:
@@ -115,9 +72,7 @@ def _assessed(snapshot: Snapshot, record: Record, found: list[bool]) -> Assessme
     return Assessment(record.label, windows, hits, share, verdict, text, document, name, offset)
 
 
-def _rule(size: int, of_bytes: bool) -> str:
-    unit = "characters" if of_bytes else "words"
-    matching = "Spacing and case matter" if of_bytes else "Case and punctuation are ignored"
+def _rule(size: int, unit: str, matching: str) -> str:
     return (
         f"Windows of {size} {unit}, one at each word start. Under {_SUSPICIOUS_FROM}% found is "
         f"clean, under {_DIRTY_FROM}% suspicious, the rest dirty. {matching}."

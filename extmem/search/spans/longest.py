@@ -5,29 +5,20 @@ occurrences says how far it goes on, which costs much less than a bisection by c
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from extmem.search.counts import counting
-from extmem.search.locator import Locating
+from extmem.search.locator import Locator
 from extmem.search.matchers import finds_any_bytes, matcher_for
+from extmem.search.query import Query
 from extmem.search.spans.stretches import most, one_place
+from extmem.search.spans.units import Record
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.errors import damaged
 from extmem_storage.scheduler import Search
 
 _FEW = 16
-
-
-class Record(NamedTuple):
-    """Its units are characters, or words."""
-
-    label: int | str
-    length: int
-    starts: Sequence[int]  # of the windows
-    size: int  # of each window
-    part: Callable[[int, int], bytes]
-    is_short: bool = False  # too short to judge
 
 
 class Match(NamedTuple):
@@ -54,7 +45,7 @@ def longest_match(snapshot: Snapshot, record: Record, found: list[bool]) -> Matc
     if place is not None:
         return Match(text, place[0], snapshot.pager.run(snapshot.name(place[0])), place[1])
     if snapshot.manifest.locates:
-        return Match(text, *one_place(snapshot, matcher_for(snapshot, text)))
+        return Match(text, *one_place(snapshot, matcher_for(snapshot, Query(text))))
     return Match(text)
 
 
@@ -73,8 +64,8 @@ def _by_reading(
     snapshot: Snapshot, record: Record, start: int, best: int, room: int, is_likely_whole: bool
 ) -> tuple[int, tuple[int, int] | None]:
     def some_hits(length: int, limit: int) -> list[tuple[int, int]]:
-        matcher = matcher_for(snapshot, record.part(start, start + length))
-        return list(Locating(snapshot, matcher).first(limit))
+        matcher = matcher_for(snapshot, Query(record.part(start, start + length)))
+        return list(Locator(snapshot, matcher).first(limit))
 
     def reach(document: int, offset: int) -> Search[int]:
         fragments = yield from snapshot.fragments(document)
@@ -101,7 +92,9 @@ def _by_reading(
 
 def _by_counts(snapshot: Snapshot, record: Record, start: int, best: int, room: int) -> Search[int]:
     def occurs(more: int) -> Search[int]:
-        return counting(snapshot, matcher_for(snapshot, record.part(start, start + best + more)), 1)
+        return counting(
+            snapshot, matcher_for(snapshot, Query(record.part(start, start + best + more))), 1
+        )
 
     if (yield from occurs(room - best)):
         return room

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 
 from extmem.results.reports import Overlap, Span
 from extmem.search.counts import count_many
-from extmem.search.matchers import finds_any_bytes
-from extmem.search.spans.stretches import OfBytes, OfWords, Stretches, most, one_place
+from extmem.search.spans.stretches import Stretches, most, one_place
+from extmem.search.spans.units import unit_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem.structures.words._tokens import word_bounds
 from extmem_storage.budget import spend
@@ -18,7 +18,7 @@ from extmem_storage.scheduler import Search
 
 
 def overlap(snapshot: Snapshot, text: bytes, least: int) -> Overlap:
-    stretches = (OfBytes if finds_any_bytes(snapshot) else OfWords)(snapshot, text)
+    stretches = (unit := unit_of(snapshot)).stretches(snapshot, text)
     searches = (_maximal(stretches, *region, least) for region in list(stretches.regions(least)))
     found = [span for some in snapshot.pager.run(snapshot.together(searches)) for span in some]
     keys = [stretches.key(*span) for span in found]
@@ -37,7 +37,7 @@ def overlap(snapshot: Snapshot, text: bytes, least: int) -> Overlap:
     ]
     result = Overlap(spans, len(starts), _covered(in_words))
     result.size, result.covered_bytes = len(text), _covered(in_bytes)
-    result.unit = "bytes" if finds_any_bytes(snapshot) else "words"
+    result.unit = unit.name
     return result
 
 

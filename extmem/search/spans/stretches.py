@@ -8,15 +8,14 @@ from itertools import accumulate, groupby
 
 from extmem._util.cores import cores
 from extmem.kinds.matcher import Matcher
-from extmem.kinds.words.matcher import Words
-from extmem.kinds.words.phrase import Phrase, terms_of
-from extmem.search.batches.batch import Batch
 from extmem.search.batches.planner import count_batch
+from extmem.search.batches.task import Task
 from extmem.search.counts import count_many, counting
-from extmem.search.locator import Locating
+from extmem.search.locator import Locator
 from extmem.search.matchers.exact import Exact
 from extmem.snapshot.snapshot import Snapshot
 from extmem.structures.words._tokens import word_bounds
+from extmem.structures.words.terms import terms_of
 from extmem_storage.errors import damaged
 from extmem_storage.scheduler import Search, in_parts
 
@@ -58,6 +57,9 @@ class OfWords(Stretches):
 
     def __init__(self, snapshot: Snapshot, text: bytes) -> None:
         super().__init__(snapshot)
+        phrases = snapshot.manifest.spec.phrases()
+        assert phrases is not None
+        self._phrase_of: Callable[[tuple[bytes, ...]], Matcher] = phrases
         self._bounds, self._terms = word_bounds(text), (terms := terms_of(text))
         base, numbers = int.from_bytes(os.urandom(16)), dict[bytes, int]()
         values = (numbers.setdefault(term, len(numbers) + 1) for term in terms)
@@ -65,7 +67,7 @@ class OfWords(Stretches):
         self._powers = list(accumulate(terms, lambda a, _: a * base % _PRIME, initial=1))
 
     def matcher(self, start: int, stop: int) -> Matcher:
-        return Words(Phrase(tuple(self._terms[start:stop])))
+        return self._phrase_of(tuple(self._terms[start:stop]))
 
     def key(self, start: int, stop: int) -> int:
         return (self._prefixes[stop] - self._prefixes[start] * self._powers[stop - start]) % _PRIME
@@ -106,7 +108,7 @@ class OfBytes(Stretches):
         counts = (
             count
             for part in in_parts(blocks, _BLOCKS_A_BATCH)
-            for count in count_batch(self._snapshot, part, Batch(enough=1), cores())
+            for count in count_batch(self._snapshot, part, Task(enough=1), cores())
         )
         for first, stop in _runs(counts):
             yield max(first * size - size + 1, 0), min(stop * size + size - 1, len(text))
@@ -125,7 +127,7 @@ def most(occurs: Callable[[int], Search[int]], limit: int) -> Search[int]:
 
 def one_place(snapshot: Snapshot, matcher: Matcher) -> tuple[int, str, int]:
     """A document, its name and an offset, for what is known to occur."""
-    if not (hits := Locating(snapshot, matcher).first(1)):
+    if not (hits := Locator(snapshot, matcher).first(1)):
         raise damaged(snapshot.path, "it counts a text that it cannot find")
     document, offset = hits[0]
     return document, snapshot.pager.run(snapshot.name(document)), offset

@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 from extmem._util.id_ranges import IdSet, count_of, first_of, ranges_in
 from extmem.errors import CutShortError, InputError
-from extmem.format.tails import SEAM_BYTES
 from extmem.format.tails_writer import tail_pieces
 from extmem.ingest import file_records
 from extmem.ingest.file_finder import Found
@@ -29,6 +28,7 @@ from extmem.ingest.name_sets import UniqueNames
 from extmem.ingest.pieces import Piece
 from extmem.ingest.reader_context import Arrivals, Bookmark, Incoming, Reading
 from extmem.ingest.streams import Spool
+from extmem.kinds.matcher import SEAM_BYTES
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.same_document import Stored, chunks_in, length_of
 from extmem.write.sync.earlier_documents import is_of_format_1

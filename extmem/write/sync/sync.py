@@ -9,18 +9,19 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from extmem._util.arguments import Path
 from extmem.errors import ChangedError, InputError, UsageError
 from extmem.format.ledger import Heading, Ledger
 from extmem.format.ledger_writer import LedgerWriter
 from extmem.ingest.feed import Feed
 from extmem.ingest.file_finder import STANDARD_INPUT, is_lasting
-from extmem.ingest.inputs import Inputs
+from extmem.ingest.inputs import Inputs, as_several
 from extmem.ingest.places import MOST_PLACES, Places, absolute
 from extmem.ingest.reader_context import KEPT, Reading
 from extmem.ingest.summary import BuildSummary
 from extmem.ingest.walk import status_of_named
-from extmem.options import BuildOptions
-from extmem.snapshot.location import Location
+from extmem.options import BuildOptions, options_for_inputs
+from extmem.snapshot.location import Location, writable_path
 from extmem.snapshot.opener import open_snapshot
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.sync.copied_inputs import notes_on_copies
@@ -50,6 +51,16 @@ class Order(NamedTuple):
 class Outcome(NamedTuple):
     summary: BuildSummary
     left: dict[str, InputError]  # by their paths, the files that stay as the index had them
+
+
+def order_of(path: Path, inputs: Any, force: bool, config: Path | None, options: Any) -> Order:
+    if inputs is not None:
+        inputs = list(as_several(inputs))
+        for given in inputs:
+            if not isinstance(given, str | os.PathLike):
+                raise InputError(f"`sync` follows paths, and no {type(given).__name__}; use `add`")
+        inputs = list(map(os.fsdecode, inputs)) or None
+    return Order(writable_path(path), inputs, *options_for_inputs(config, options), bool(force))
 
 
 def sync_index(order: Order, check: bool, progress: "Progress") -> Outcome:

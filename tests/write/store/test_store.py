@@ -158,7 +158,7 @@ class AgainstADict(RuleBasedStateMachine):
 
 @pytest.mark.parametrize("segment_memory", [pytest.param(150, marks=pytest.mark.slow), 1 << 20])
 def test_against_a_dict_and_a_scan(monkeypatch, segment_memory):
-    monkeypatch.setattr(options, "SMALLEST_PAGE", 256)
+    monkeypatch.setattr("extmem.options.table.SMALLEST_PAGE", 256)
     monkeypatch.setattr(options.BuildOptions, "segment_memory", segment_memory)
     monkeypatch.setattr(disk, "sync", lambda descriptor: None)
     run_state_machine_as_test(

@@ -54,7 +54,7 @@ def count_in_tile(
 
 
 def count_in_format_1_tile(tile, uint64_t width, uint64_t rows, uint64_t columns):
-    """The same, for the tiles that docs/format.md describes under format 1."""
+    """The same, for the tiles that the manual describes under format 1."""
     cdef View view = view_of(tile)
     cdef uint64_t column, points, bit = 32 * (width + 1), total = field(view, 32 * columns, 32)
     with nogil:

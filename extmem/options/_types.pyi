@@ -1,0 +1,88 @@
+# `make option-types` writes this from `table.py`. None stands for an option not given.
+
+import os
+from collections.abc import Sequence
+from typing import NamedTuple, TypedDict
+
+class OptionValues(NamedTuple):
+    kind: str = ...
+    page_size: int = ...
+    backend: str = ...
+    compression_level: int = ...
+    splits: float = ...
+    variant: str = ...
+    epsilon: float = ...
+    tau: int = ...
+    memory: int = ...
+    jobs: int = ...
+    format: str = ...
+    include: tuple[str, ...] = ...
+    exclude: tuple[str, ...] = ...
+    follow_links: bool = ...
+    gitignore: bool = ...
+    encoding: str = ...
+    text_field: str | tuple[str, ...] = ...
+    name_field: str = ...
+    quoting: str = ...
+    skip_bad: bool = ...
+    max_record: int = ...
+    files_from: str = ...
+    overwrite: bool = ...
+    resume: bool = ...
+    scheduler: str = ...
+
+class BuildKeywords(TypedDict, total=False):
+    kind: str | None
+    page_size: int | str | None
+    backend: str | None
+    compression_level: int | None
+    splits: float | str | None
+    variant: str | None
+    epsilon: float | str | None
+    tau: int | None
+    memory: int | str | None
+    jobs: int | None
+    format: str | None
+    include: str | Sequence[str] | None
+    exclude: str | Sequence[str] | None
+    follow_links: bool | None
+    gitignore: bool | None
+    encoding: str | None
+    text_field: str | Sequence[str] | None
+    name_field: str | None
+    quoting: str | None
+    skip_bad: bool | None
+    max_record: int | str | None
+    files_from: str | os.PathLike[str] | None
+    overwrite: bool | None
+    resume: bool | None
+    scheduler: str | None
+
+class AddKeywords(TypedDict, total=False):
+    memory: int | str | None
+    jobs: int | None
+    format: str | None
+    include: str | Sequence[str] | None
+    exclude: str | Sequence[str] | None
+    follow_links: bool | None
+    gitignore: bool | None
+    encoding: str | None
+    text_field: str | Sequence[str] | None
+    name_field: str | None
+    quoting: str | None
+    skip_bad: bool | None
+    max_record: int | str | None
+    files_from: str | os.PathLike[str] | None
+
+class StoreKeywords(TypedDict, total=False):
+    kind: str | None
+    page_size: int | str | None
+    backend: str | None
+    compression_level: int | None
+    splits: float | str | None
+    variant: str | None
+    epsilon: float | str | None
+    tau: int | None
+    memory: int | str | None
+    jobs: int | None
+    config: str | os.PathLike[str] | None

@@ -1,0 +1,24 @@
+"""Read the text around hits."""
+
+from extmem.results.hits import Hits, columns_of
+from extmem.results.snippets import Snippet, Snippets
+from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.scheduler import Search, both
+
+
+def snippets_of(snapshot: Snapshot, hits: Hits, context: int) -> Snippets:
+    def snippet(document: int, offset: int, length: int) -> Search[Snippet]:
+        fragments = yield from snapshot.fragments(document)
+        start = max(offset - context, 0)
+        name, text = yield from both(
+            snapshot.name(document), snapshot.read(fragments, start, offset + length + context)
+        )
+        at = offset - start
+        return Snippet(
+            document, name, offset, text[:at], text[at : at + length], text[at + length :]
+        )
+
+    columns = (column.tolist() for column in columns_of(hits))
+    found = Snippets(snapshot.pager.run(snapshot.together(map(snippet, *columns))))
+    found.hits = hits
+    return found

@@ -1,0 +1,129 @@
+"""What a text is measured in: bytes, or words. A kind names its unit, and the rest follows."""
+
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from extmem.errors import UsageError
+from extmem.search.spans.stretches import OfBytes, OfWords, Stretches
+from extmem.snapshot.snapshot import Snapshot
+from extmem.structures.words._tokens import word_bounds
+
+# Thai, Lao, Tibetan, Myanmar, Khmer; Chinese and Japanese, with their punctuation.
+_SPACELESS = (
+    "\u0e00-\u109f\u1780-\u17ff\u2e80-\u2fff\u3001-\u312f\u3190-\u9fff\uf900-\ufaff"
+    "\uff01-\uff9f\U00020000-\U0003ffff"
+)
+# Nor is a longer run without white space a word, as in a sequence of bases.
+_LONGEST_WORD = 50
+_WORD = re.compile(rf"[{_SPACELESS}]|[^\s{_SPACELESS}]+")
+
+
+class Record(NamedTuple):
+    """Its units are characters, or words."""
+
+    label: int | str
+    length: int
+    starts: Sequence[int]  # of the windows
+    size: int  # of each window
+    part: Callable[[int, int], bytes]
+    is_short: bool = False  # too short to judge
+
+
+class Unit(NamedTuple):
+    name: str
+    stretches: Callable[[Snapshot, bytes], Stretches]
+    windows: Callable[[int | str, bytes, int], Record]
+    rule: tuple[str, str]  # what a window is counted in, and what a match must have alike
+    lengths: tuple[str, str]  # the keywords for the length of a span and of a window
+    margin: int  # the bytes around a passage that its pattern may need
+    pattern: Callable[[bytes, int, int], bytes]  # for a passage of a text
+
+
+def unit_of(snapshot: Snapshot) -> Unit:
+    return _UNITS[snapshot.manifest.spec.unit]
+
+
+def length_among(snapshot: Snapshot, **given: int | None) -> tuple[str, int | None]:
+    """Of a keyword for each unit, the name and value of this index's. The others must be None."""
+    (own,) = given.keys() & unit_of(snapshot).lengths
+    for name in given.keys() - {own}:
+        if given[name] is not None:
+            remedy = ", or build the index with --kind words" * (name in _UNITS["words"].lengths)
+            raise UsageError(
+                f"{snapshot.path}: {name} has no meaning in an index of the kind "
+                f"{snapshot.manifest.kind}; give {own}{remedy}"
+            )
+    return own, given[own]
+
+
+def pattern_at(snapshot: Snapshot, document: int | str, start: int, stop: int) -> bytes:
+    unit, run = unit_of(snapshot), snapshot.pager.run
+    first = max(start - unit.margin, 0)
+    text = run(snapshot.read(run(snapshot.fragments(document)), first, stop + unit.margin))
+    return unit.pattern(text, start - first, stop - first)
+
+
+def _by_characters(label: int | str, data: bytes, size: int) -> Record:
+    def part(start: int, stop: int) -> bytes:
+        return text[start:stop].encode(errors="surrogateescape")
+
+    text = data.decode(errors="surrogateescape")
+    starts = _window_starts(text, size)
+    return Record(label, len(text), starts or [0] * bool(text), min(size, len(text)), part)
+
+
+def _window_starts(text: str, size: int) -> Sequence[int]:
+    """One at each word. Where spaces do not part the words, each character counts as one."""
+    fitting = range(len(text) - size + 1)
+    if len(text.split(maxsplit=1)) == 1:
+        return fitting
+    starts = list[int]()
+    for start, stop in (word.span() for word in _WORD.finditer(text)):
+        if start not in fitting:
+            break
+        starts.append(start)
+        if stop - start > _LONGEST_WORD:
+            starts += range(start + 1, stop - size + 1)
+    return starts
+
+
+def _by_words(label: int | str, data: bytes, size: int) -> Record:
+    def part(start: int, stop: int) -> bytes:
+        return data[bounds[2 * start] : bounds[2 * stop - 1]]
+
+    bounds = word_bounds(data)
+    size = min(size, words := len(bounds) // 2)
+    return Record(label, words, range(words and words - size + 1), size, part)
+
+
+def _whole_words(text: bytes, start: int, stop: int) -> bytes:
+    """Those that a passage touches, or else the nearest; empty if there is none."""
+    if not (bounds := word_bounds(text)):
+        return b""
+    first = min(bisect_right(bounds[1::2], start), len(bounds) // 2 - 1)
+    last = max(bisect_left(bounds[::2], stop) - 1, first)
+    return text[bounds[2 * first] : bounds[2 * last + 1]]
+
+
+_UNITS = {
+    "bytes": Unit(
+        "bytes",
+        OfBytes,
+        _by_characters,
+        ("characters", "Spacing and case matter"),
+        ("min_bytes", "window"),
+        0,
+        lambda text, start, stop: text[start:stop],
+    ),
+    "words": Unit(
+        "words",
+        OfWords,
+        _by_words,
+        ("words", "Case and punctuation are ignored"),
+        ("min_words", "ngram"),
+        100,
+        _whole_words,
+    ),
+}

@@ -1,0 +1,96 @@
+"""What a query sees of a snapshot: a list of segments that count, locate and give text.
+
+A document may be cut between segments, may have grown by tails, may be deleted and still stored, or
+may be a store's write that has no index yet. Only this folder knows that.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from extmem.kinds.matcher import Matcher, PhraseMatcher, SegmentText
+from extmem.search.views.segment_search import SegmentSearch
+from extmem.snapshot.fragments import AnySegment, Fragment
+from extmem.snapshot.segment import Segment
+from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.scheduler import Search, at_once
+
+if TYPE_CHECKING:
+    from extmem.search.views.stretches import Stretch
+
+
+class SegmentView:
+    """A match belongs to the view in which it starts, so the views' answers add up."""
+
+    __slots__ = "_segment", "_snapshot"
+
+    def __init__(self, snapshot: Snapshot, segment: AnySegment) -> None:
+        self._snapshot, self._segment = snapshot, segment
+
+    @property
+    def length(self) -> int:
+        return self._segment.length
+
+    @property
+    def pages(self) -> int:
+        """0 if it has no index, and is searched by reading it."""
+        return self._segment.entry.pages if isinstance(self._segment, Segment) else 0
+
+    @property
+    def ids(self) -> range:
+        """Its documents' ids lie in this."""
+        return range(self._segment.documents.first.id, self._segment.documents.last.id + 1)
+
+    @property
+    def text(self) -> SegmentText:
+        """All that it stores, live or not, by which a matcher judges what a search would cost."""
+        return self._segment
+
+    def search(self, matcher: Matcher) -> SegmentSearch:
+        return SegmentSearch(self._snapshot, self._segment, matcher)
+
+    def parts(self) -> Iterator[Fragment]:
+        """What it holds of each live document, in order."""
+        return self._snapshot.fragments_in(self._segment)
+
+    def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]:
+        return self._segment.read_later(start, stop)
+
+    def stretches(self, overhang: int) -> Iterator["Stretch"]:
+        from extmem.search.views.stretches import stretches_of
+
+        return stretches_of(self._snapshot, self._segment, overhang, 1)
+
+    def position_after(self, document: int, offset: int) -> Search[int]:
+        """No hit before this position comes after that place."""
+        table = self._segment.documents
+        rows, following = [table.first], document
+        if document > table.first.id:
+            rows, following = yield from table.rows_from(document)
+        while not rows:
+            rows, following = yield from table.rows_from(following)
+        row = rows[0]
+        inside = offset + 1 - table.offsets.get(row.id, 0) if row.id == document else 0
+        return row.position + min(max(inside, 0), row.length)
+
+    def followers(self, matcher: PhraseMatcher, top: int) -> Search[list[tuple[bytes, int]]]:
+        """The commonest next words by its index. Their counts are too high unless it `is_whole`."""
+        return matcher.followers_in(self._segment, top) if self.pages else at_once([])
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its index alone answers for the snapshot."""
+        return bool(self.pages) and len(self._snapshot.segments) == 1 and not self._snapshot.deleted
+
+
+def views_of(snapshot: Snapshot) -> list[SegmentView]:
+    return [SegmentView(snapshot, segment) for segment in snapshot.segments]
+
+
+def runs_of(snapshot: Snapshot) -> list[list[SegmentView]]:
+    """The same views, in lists through each of which the hits ascend.
+
+    Of one document, an earlier list has the earlier hits.
+    """
+    runs = [snapshot.in_order]
+    runs += ([tails] for tails in snapshot.sealed.grown.segments)
+    return [[SegmentView(snapshot, segment) for segment in run] for run in runs]

@@ -1,0 +1,1 @@
+"""Scripts that keep derived files in step with their sources."""
