@@ -16,8 +16,9 @@ def run(lab: Lab, corpora: list[str], patterns: int, most_hits: int, repeats: in
         suffixes, drawn = pydivsufsort.divsufsort(data), sample(text, _LENGTH, patterns)
 
         def by_array(pattern: bytes) -> int:
+            """It sorts 64-bit offsets, since those are what extmem gives."""
             count, first = pydivsufsort.sa_search(data, suffixes, pattern)
-            return len(np.sort(suffixes[first : first + count]))
+            return len(np.sort(suffixes[first : first + count].astype(np.int64)))
 
         with extmem.open(lab.build(text)[0], "4GiB") as index:
             counts = zip(drawn, index.count_many(drawn), strict=True)

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import TypeAlias
 
-from extmem._util.text_encodings import as_utf8
+from extmem import Index, read_text
 from extmem.errors import InputError, UsageError
-from extmem.index import Index
 
 Passage: TypeAlias = list[tuple[int, int, int]]  # a document, start and stop for each of its parts
 
@@ -45,7 +44,7 @@ class Text:
 
     def intervals(self, path: str) -> list[Passage]:
         """A header, then `from,to` lines with both ends included."""
-        number, _, body = _with_header(path, _read(path))
+        number, _, body = _with_header(path, read_text(path))
         size, passages = self._ends[-1] if self._ends else 0, []
         for line_number, line in enumerate(body.splitlines(), 2):
             if not line.strip():
@@ -73,7 +72,7 @@ class Text:
 
 def read_patterns(path: str) -> list[bytes]:
     """A pattern a line; or Pizza&Chili's header, and then the patterns with nothing between."""
-    if not re.match(rb"#\s*number=", data := _read(path)):
+    if not re.match(rb"#\s*number=", data := read_text(path)):
         if patterns := list(filter(None, data.splitlines())):
             return patterns
         raise InputError(f"{path}: it has no pattern; give one a line")
@@ -84,14 +83,6 @@ def read_patterns(path: str) -> list[bytes]:
             "bytes follow; copy the file as binary"
         )
     return [body[at : at + length] for at in range(0, number * length, length)]
-
-
-def _read(path: str) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            return as_utf8(file.read(), path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the queries: {error.strerror}") from None
 
 
 def _with_header(path: str, data: bytes) -> tuple[int, int, bytes]:

@@ -158,14 +158,15 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     patterns, absent = patterns_of(arguments), []
     tell_of_units(arguments, (given.pattern for given in patterns))
     may_occur, firsts = set(patterns), dict[tuple[bytes, str], tuple[int, Given]]()
-    if arguments.file is not None and is_plain(arguments):
+    if arguments.file is not None and not is_approximate(arguments):
         # Most of a long list is often absent, which one pass can tell.
-        may_occur = set(compress(patterns, _in_a_batch(index.contains_many, patterns, arguments)))
+        occur = _in_a_batch(index.contains_many, patterns, arguments, where=None)
+        may_occur = set(compress(patterns, occur))
     for number, given in enumerate(patterns):
         firsts.setdefault((given.pattern, given.label), (number, given))
     distinct = [given for _, given in firsts.values()]
     is_whole = arguments.limit is None and arguments.after is None
-    shares = is_whole and _may_share_scans(distinct, arguments)
+    shares = is_whole and is_approximate(arguments) and distinct[1:] and arguments.trace is None
     together = _located_together(index, distinct, arguments) if shares else None
     with telling_of_scans(index, arguments):
         for arguments.query, given in firsts.values():
@@ -234,19 +235,17 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
         list(map(os.fsencode, p)) for p in (arguments.all, arguments.any, arguments.none)
     )
     tell_of_units(arguments, every + some + none)
-    found = index.search(
-        every, some, none, arguments.within, limit=arguments.limit, **matching(arguments)
-    )
+    with telling_of_scans(index, arguments):
+        how = matching(arguments)
+        found = index.search(every, some, none, arguments.within, limit=arguments.limit, **how)
     for document in map(index.document, found):
         if output.as_json:
             output.record(described(document))
         else:
             output.line(printable(document.name))
-    if not found:
-        how = {name: value for name, value in matching(arguments).items() if name != "where"}
-        _mind_normal_forms(
-            index, arguments, [p for p in every + some if not index.contains(p, **how)]
-        )
+    if not found and is_plain(arguments):
+        absent = [pattern for pattern in every + some if not index.contains(pattern, **how)]
+        _mind_normal_forms(index, arguments, absent)
     output.flush()
     tell_of_changes(index, found[:MOST_DOCUMENTS])
     tell_of_slips(index, arguments, bool(found))
@@ -254,7 +253,10 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
 
 
 def _in_a_batch(
-    query: Callable[..., list[T]], given: list[Given], arguments: argparse.Namespace
+    query: Callable[..., list[T]],
+    given: list[Given],
+    arguments: argparse.Namespace,
+    **instead: None,
 ) -> list[T]:
     """Patterns that share their rounds cannot be told apart, so a trace takes them one by one."""
     patterns = [each.pattern for each in given]
@@ -263,17 +265,13 @@ def _in_a_batch(
         note("extmem: for --trace the patterns are searched one by one, and share no rounds")
     try:
         with progress_bar(of_bytes=False) as progress:
-            how = matching(arguments) | {"jobs": arguments.jobs}
+            how = matching(arguments) | {"jobs": arguments.jobs} | instead
             for batch in [[pattern] for pattern in patterns] if is_apart else [patterns]:
                 arguments.query = len(found)
                 found += query(batch, progress=None if is_apart else progress, **how)
         return found
     except PatternError as error:
         raise blamed(error.cause, given[len(found) + error.place], arguments) from None
-
-
-def _may_share_scans(patterns: list[Given], arguments: argparse.Namespace) -> bool:
-    return is_approximate(arguments) and len(patterns) > 1 and arguments.trace is None
 
 
 def _located_together(

@@ -103,15 +103,11 @@ def query_of(method: str, keywords: Mapping[str, Any], pattern: Any = b"") -> Qu
 
 def _lasting(where: Any) -> "Where | None":
     """A copy that can be read many times, and pickled. An empty str stays, to be refused."""
-    if isinstance(where, str):
-        return where
-    if not isinstance(where, Mapping):
-        return tuple(where or ()) or None
-    return {field: _lasting_value(value) for field, value in where.items()} or None
+    return where if isinstance(where, str) else _copied(where or ()) or None
 
 
-def _lasting_value(value: Any) -> Any:
+def _copied(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {relation: _lasting_value(each) for relation, each in value.items()}
+        return {key: _copied(each) for key, each in value.items()}
     is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
     return tuple(value) if is_list else value
