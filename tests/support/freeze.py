@@ -1,4 +1,7 @@
-"""Make a format version's fixtures: `python tests/freeze.py`. Released ones never change."""
+"""Make a format version's fixtures. Released ones never change.
+
+Run it as `PYTHONPATH=tests python -m support.freeze`.
+"""
 
 import contextlib
 import json
