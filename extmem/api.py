@@ -8,6 +8,7 @@ from extmem._util.arguments import Path, Pattern, id_or_name
 from extmem._util.sizes import parse_size
 from extmem.errors import ExtmemError
 from extmem.index import Index
+from extmem.kinds import KINDS
 from extmem.options import (
     OPTIONS,
     SHAPE,
@@ -457,9 +458,10 @@ def copy(
 def _with_summary(directory: str, summary: "BuildSummary", given: Mapping[str, Any]) -> Index:
     """Open what was written. The summary names those of the options given that it does not have."""
     index = _written(directory)
-    idle = idle_options(given, index.info()) if given.keys() & SHAPE else {}
-    for name, reason in idle.items():
-        summary.notes += (f"--{name.replace('_', '-')} had no effect: the index {reason}",)
+    if given.keys() & SHAPE:
+        for name, reason in idle_options(given, info := index.info()).items():
+            summary.notes += (f"{OPTIONS[name].flag} had no effect: the index {reason}",)
+        summary.notes += (*KINDS[info["kind"]].shortfalls(given, info),)
     index.summary = summary
     return index
 

@@ -131,8 +131,8 @@ class Store(Searchable, MutableMapping[str, bytes]):
             raise OptionError(
                 "kind: a store starts empty, so auto has nothing to measure; name one"
             )
-        if not KINDS[settings.kind].locates(settings.settings):
-            raise OptionError(f"variant: {settings.variant} cannot give a store's values back")
+        if reason := KINDS[settings.kind].why_only_counts(settings.settings):
+            raise OptionError(f"a store has to give its values back, and {reason}")
         self._opening = _Opening(seal_bytes, shared, wait, settings, cache_bytes)
         self._writers = {}
         try:
@@ -491,7 +491,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
             if name in keywords and name in info:
                 raise OptionError(f"{name}: {self.path} has {info[name]}; leave the option out")
             if name in keywords:  # which refuses it, if a build would
-                own = {setting: info.get(setting) for setting in ("kind", "variant")}
+                own = {"kind": info["kind"], **self._snapshot.manifest.settings}
                 resolve_options(None, own | {name: values[name]})
             message = f"{name} had no effect: {self.path} {reason}"
             warnings.warn(message, UserWarning, stacklevel=3)

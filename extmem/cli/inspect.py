@@ -95,11 +95,7 @@ def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
         return 0
     text, size, deleted = info["text_bytes"], info["index_bytes"], info["deleted_documents"]
     rows = {
-        "kind": ", ".join(
-            filter(
-                None, [info["kind"], info.get("variant"), info.get("tau") and f"tau {info['tau']}"]
-            )
-        ),
+        "kind": info["title"],
         "backend": info["backend"],
         "format version": info["format_version"],
         "documents": f"{info['documents']:,}" + (f", and {deleted:,} deleted" if deleted else ""),

@@ -187,11 +187,6 @@ def _report(
         )
     if summary.choice:
         note(summary.choice)
-    if (
-        _options(arguments).get("splits")
-        and 0 < info["splits"] < (left := info["splits_left"]) - 0.05
-    ):
-        note(f"--splits {info['splits']:g} could not be reached; {left:.2g} of the splits are left")
     if summary.resumed_segments:
         note(f"kept {counted(summary.resumed_segments, 'segment')} of the interrupted build")
     if summary.renamed:

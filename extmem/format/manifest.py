@@ -85,7 +85,7 @@ class Manifest(NamedTuple):
 
     @property
     def locates(self) -> bool:
-        return self.spec.locates(self.settings)
+        return not self.spec.why_only_counts(self.settings)
 
     @property
     def identity(self) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from extmem.ingest.incoming_file import IncomingFile, Resemblance
 from extmem.ingest.reader_context import Incoming, Reading
 from extmem.ingest.readers import compression, delimited, jsonl, sequences
 from extmem.ingest.readers.line_cutter import read_lines
-from extmem.ingest.readers.plain_text import read_text
+from extmem.ingest.readers.plain_text import read_text, start_as_utf8
 
 Recogniser: TypeAlias = Callable[[IncomingFile, Reading], bool | Resemblance]
 # A reader gives documents, or the files inside its own; and None before it takes more memory.
@@ -181,6 +181,7 @@ def format_of(file: IncomingFile, reading: Reading) -> Format:
 
 def _judged(file: IncomingFile, reading: Reading) -> tuple[Format, Resemblance | None]:
     chosen, likeness = reading.options.format, None
+    file.legible_head = start_as_utf8(file, reading)
     for entry in FORMATS.values():
         if entry.is_wrapping or chosen == "auto":
             if (verdict := entry.recognise(file, reading)) is True:

@@ -36,6 +36,9 @@ class IncomingFile:
     skipped_zeros: int = 0
     """The zero bytes that came before the chunks."""
 
+    legible_head: bytes = b""
+    """Its head as UTF-8, by which formats of text are known. `format_of` sets it."""
+
     def __post_init__(self) -> None:
         self.head = self.start(HEAD_BYTES)
         self.ending = os.path.splitext(COMPRESSED_ENDING.sub("", self.name))[1].lower()

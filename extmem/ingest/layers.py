@@ -4,7 +4,8 @@ import os
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from itertools import chain
 from typing import IO, Any
 
 from extmem.errors import InputError
@@ -22,19 +23,11 @@ _MOST_LAYERS = 8
 
 def documents_in(found: Found, reading: Reading, start: Bookmark | None = None) -> Arrivals:
     """`start` must be one that `can_resume`."""
-    _, name, path, status, is_named = found
-    reading.bookmark = None
-    if status is None:
-        if sys.stdin is None:
-            raise InputError("standard input is closed; name a file instead")
-        chunks = _read(path, chunks_of(sys.stdin.buffer))
-        yield from _unwrapped(IncomingFile(name, chunks, {}, True), reading)
-    elif stat.S_ISREG(status.st_mode) and status.st_size:
-        yield from _in_regular_file(found, status, reading, start)
-    else:  # files in /proc claim to be empty, so an empty file is read like a pipe
-        with _opened(path) as pipe:
-            chunks = _read(path, chunks_of(pipe))
-            yield from _unwrapped(IncomingFile(name, chunks, {}, is_named), reading)
+    status, reading.bookmark = found.status, None
+    # Files in /proc claim to be empty, so an empty file is read like a pipe.
+    if status is not None and stat.S_ISREG(status.st_mode) and status.st_size:
+        return _in_regular_file(found, status, reading, start)
+    return _in_pipe(found, reading)
 
 
 def format_on_disk(found: Found, reading: Reading) -> Format:
@@ -54,7 +47,19 @@ def can_resume(found: Found, bookmark: Bookmark, reading: Reading) -> bool:
 
 
 def _glimpse(found: Found, content: FileContent) -> IncomingFile:
-    return IncomingFile(found.name, _on_demand(content), {}, found.is_named)
+    """Most files are known by their head, so that is read alone."""
+    starts = range(HEAD_BYTES, content.size, CHUNK_BYTES)
+    rest = (content.read(at, min(CHUNK_BYTES, content.size - at)) for at in starts)
+    head = content.read(0, min(HEAD_BYTES, content.size))
+    return IncomingFile(found.name, chain([head], rest), {}, found.is_named)
+
+
+def _in_pipe(found: Found, reading: Reading) -> Arrivals:
+    if found.status is None and sys.stdin is None:
+        raise InputError("standard input is closed; name a file instead")
+    with _opened(found.path) if found.status else nullcontext(sys.stdin.buffer) as pipe:
+        chunks, is_named = _read(found.path, chunks_of(pipe)), found.is_named or not found.status
+        yield from _unwrapped(IncomingFile(found.name, chunks, {}, is_named), reading)
 
 
 def _in_regular_file(
@@ -125,14 +130,6 @@ def _marked(chunks: Chunks, mark: Bookmark, reading: Reading) -> Chunks:
         has_later_line |= b"\r" in chunk[cut:]
         yield chunk
     reading.bookmark = None if has_later_line else mark
-
-
-def _on_demand(content: FileContent) -> Chunks:
-    """Most files are known by their head, so that is read alone."""
-    at, step = 0, HEAD_BYTES
-    while at < content.size:
-        yield content.read(at, min(step, content.size - at))
-        at, step = at + step, CHUNK_BYTES
 
 
 @contextmanager

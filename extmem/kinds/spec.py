@@ -74,6 +74,14 @@ class KindSpec:
         """What `info` says, besides the settings, of an index whose segments have these facts."""
         return {}
 
-    def locates(self, settings: Settings) -> bool:
-        """Whether an index with these settings gives positions and text, as well as counts."""
-        return True
+    def title(self, settings: Settings) -> str:
+        """Its name, with any setting that makes it another structure."""
+        return self.name
+
+    def shortfalls(self, given: Settings, info: Settings) -> list[str]:
+        """Notes on the options that were given, and that a build could not meet."""
+        return []
+
+    def why_only_counts(self, settings: Settings) -> str:
+        """If an index with these settings gives no positions and no text: why, and the remedy."""
+        return ""

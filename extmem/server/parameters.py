@@ -1,4 +1,4 @@
-"""What a request may ask. `/openapi.json` is made from these, and from `replies.py`."""
+"""What a request may ask. `/openapi.json` is made from these, and from `schemas.py`."""
 
 from typing import Annotated, Any, Literal
 

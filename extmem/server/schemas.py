@@ -1,19 +1,26 @@
 """The shapes of the replies, for `/openapi.json`. Offsets and lengths are in bytes."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, create_model
+
+import extmem
+
+
+def _as_object(row: Any) -> Any:
+    """The shape of one of the library's named tuples, as a reply gives it."""
+    fields: Any = {name: (kind, ...) for name, kind in row.__annotations__.items()}
+    return create_model(row.__name__, **fields)
+
+
+if TYPE_CHECKING:
+    from extmem import Assessment, Read, Span
+else:
+    Assessment, Read, Span = map(_as_object, (extmem.Assessment, extmem.Read, extmem.Span))
 
 
 class Error(BaseModel):
     error: str
-
-
-class Read(BaseModel):
-    round: int
-    component: str
-    phase: str
-    pages: int
 
 
 class _Reply(BaseModel):
@@ -118,13 +125,6 @@ class NextReply(_Reply):
     words: list[Word]
 
 
-class Span(_Place):
-    start: int
-    stop: int
-    words: int
-    occurrences: int
-
-
 class OverlapReply(_Reply):
     spans: list[Span]
     more: bool
@@ -134,18 +134,6 @@ class OverlapReply(_Reply):
     covered_bytes: int
     unit: str
     share: float
-
-
-class Assessment(BaseModel):
-    record: int
-    windows: int
-    found: int
-    share: float
-    verdict: str
-    longest: str
-    document: int | None
-    name: str | None
-    offset: int | None
 
 
 class ContaminationReply(_Reply):

@@ -41,6 +41,7 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
     directories = [found[DIRECTORY] for found in extents if DIRECTORY in found]
     return {
         "kind": manifest.kind,
+        "title": manifest.spec.title(manifest.settings),
         **manifest.settings,
         **manifest.spec.findings([segment.parts.facts for segment in snapshot.sealed.segments]),
         "backend": source.backend,

@@ -149,11 +149,8 @@ class Snapshot:
 
     def located(self) -> "Snapshot":
         """Itself, for a query that needs positions or text."""
-        if not self.manifest.locates:
-            raise UsageError(
-                f"{self.path}: a count-only index cannot locate or extract; "
-                "build it with --variant full"
-            )
+        if reason := self.manifest.spec.why_only_counts(self.manifest.settings):
+            raise UsageError(f"{self.path}: {reason}")
         return self
 
     def latest_places(self) -> "Places":

@@ -142,3 +142,9 @@ def test_lines_that_may_be_rows_stay_one_cell_with_a_note(table):
 def test_short_qualities_cost_only_their_own_read(header, bases):
     reads = f"@r\nACGTACGTAC\n+\nIII\n@{header}\n{bases}\n+\nIIII\n@t\nACGT\n+\nIIII\n"
     assert read("r.fq", reads, skip_bad=True).names == [header, "t"]
+
+
+def test_a_quotation_over_single_words_is_no_fasta(tmp_path):
+    text = b"> Which of these do we still need?\napples\noranges\nlemons\n"
+    (tmp_path / "reply").write_bytes(text)
+    assert extmem.build(tmp_path / "idx", tmp_path / "reply").extract(0) == text

@@ -41,9 +41,7 @@ def is_table(file: IncomingFile, reading: Reading) -> bool | Resemblance:
     says_so = file.ending in _ENDINGS
     if not reading.options.wants_records:
         return says_so and Resemblance("a table", "to index a column, give --text-field")
-    layout = (
-        _layout(file, reading) if says_so or b"\0" not in start_as_utf8(file, reading) else None
-    )
+    layout = _layout(file, reading) if says_so or b"\0" not in file.legible_head else None
     if says_so and layout is None and not file.is_singled_out:
         return Resemblance("a table", "it has no column that --text-field names")
     return says_so or (layout is not None and len(layout.columns) > 1 and layout.fit > 0.9)

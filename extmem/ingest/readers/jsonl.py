@@ -28,7 +28,7 @@ _BEYOND_16_BITS = re.compile(rb"[\xf0-\xf7]|\\u[dD][89abAB]")
 
 
 def is_jsonl(file: IncomingFile, reading: Reading) -> bool | Resemblance:
-    if not _OBJECT.match(start_as_utf8(file, reading)):
+    if not _OBJECT.match(file.legible_head):
         return False
     lines = start_as_utf8(file, reading, _JUDGED_BYTES).splitlines()
     records = _first_records(lines, len(file.start(_JUDGED_BYTES)) == _JUDGED_BYTES)
@@ -37,7 +37,7 @@ def is_jsonl(file: IncomingFile, reading: Reading) -> bool | Resemblance:
 
 
 def is_json(file: IncomingFile, reading: Reading) -> bool | Resemblance:
-    head = start_as_utf8(file, reading)
+    head = file.legible_head
     if not (is_array := bool(_ARRAY.match(head))) and not _OBJECT.match(head):
         return False
     lines = RecordSplitter().split(start_as_utf8(file, reading, _JUDGED_BYTES)).splitlines()

@@ -20,7 +20,7 @@ _FIRST_HEADER = re.compile(rb"\s*(?:[;#!].*[\r\n]+){0,20}>")
 _ANY_HEADER = re.compile(rb"(?:^|[\r\n])([>@])")
 # Nucleotides in either case, or any residues in capitals. Few lines of prose are either.
 _RESIDUES = re.compile(rb"[ACGTUNacgtunRYKMSWBDHV.*-]+|[A-Z.*-]+")
-_RESIDUES = re.compile(rb"[A-Za-z.*-]+")
+_LETTERS = re.compile(rb"[A-Za-z.*-]+")
 _BASES = re.compile(rb"[ACGTUNacgtun]+")
 _FIRST_READ = re.compile(rb"\s*@.*[\r\n]+(?:[A-Za-z.*-]+[\r\n]+)+\+.*[\r\n]+[!-~]")
 _LEAST_RESIDUES, _LONGEST_JUDGED_ROW = 8, 200
@@ -35,7 +35,7 @@ _MISFIT = "the record is cut short, or its qualities do not fit its bases"
 
 
 def is_fasta(file: IncomingFile, reading: Reading) -> bool | Resemblance:
-    head = start_as_utf8(file, reading)
+    head = file.legible_head
     if file.ending in (".fa", ".fas"):  # these are also the endings of Persian text
         return b">" in _ANY_HEADER.findall(head)
     if not _FIRST_HEADER.match(head.replace(b"\r", b"\n")):
@@ -48,7 +48,7 @@ def is_fasta(file: IncomingFile, reading: Reading) -> bool | Resemblance:
 
 
 def is_fastq(file: IncomingFile, reading: Reading) -> bool | Resemblance:
-    head = start_as_utf8(file, reading)
+    head = file.legible_head
     if file.ending == ".fq":  # this is also the ending of other programs' files
         return b"@" in _ANY_HEADER.findall(head)
     if not head.lstrip().startswith(b"@"):
@@ -143,7 +143,7 @@ def _numbered_reads(file: IncomingFile, reading: Reading) -> Iterator[tuple[int,
             return False
         ahead.extend(islice(filter(None, lines), 2 - len(ahead)))
         first, second = [*(text.strip() for _, text in ahead), b"", b""][:2]
-        is_read = _RESIDUES.fullmatch(first) and second.startswith(b"+")
+        is_read = _LETTERS.fullmatch(first) and second.startswith(b"+")
         return bool(is_read or (len(row) > width and _BASES.fullmatch(first)))
 
     while (found := ahead.pop(0) if ahead else next(lines, ())) != ():

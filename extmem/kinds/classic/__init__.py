@@ -69,5 +69,9 @@ class Classic(KindSpec):
         is_sampled = options["variant"] in ("scheme3", "scheme4", "minimal")
         return {name: options[name] for name in ("variant", "epsilon")[: 1 + is_sampled]}
 
-    def locates(self, settings: Settings) -> bool:
-        return settings.get("variant") != "count-only"
+    def title(self, settings: Settings) -> str:
+        return f"{self.name}, {settings.get('variant')}"
+
+    def why_only_counts(self, settings: Settings) -> str:
+        reason = "a count-only index cannot locate or extract; build it with --variant full"
+        return reason if settings.get("variant") == "count-only" else ""

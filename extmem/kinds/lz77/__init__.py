@@ -2,7 +2,7 @@
 
 from extmem._util.option import Option, whole_number
 from extmem.kinds.searcher import Searcher
-from extmem.kinds.spec import KindSpec, SegmentBuilder
+from extmem.kinds.spec import KindSpec, SegmentBuilder, Settings
 from extmem.structures.parts import StoredParts
 
 _COMPONENTS = {
@@ -45,3 +45,6 @@ class LZ77(KindSpec):
         from extmem.kinds.lz77.searcher import LZ77Searcher
 
         return LZ77Searcher(parts)
+
+    def title(self, settings: Settings) -> str:
+        return f"{self.name}, tau {tau}" if (tau := settings.get("tau")) else self.name

@@ -4,7 +4,7 @@ from typing import Any
 
 from extmem._util.option import Option, fraction, whole_number
 from extmem.kinds.searcher import Searcher
-from extmem.kinds.spec import KindSpec, SegmentBuilder
+from extmem.kinds.spec import KindSpec, SegmentBuilder, Settings
 from extmem.structures.parts import Facts, StoredParts
 
 _COMPONENTS = {
@@ -61,3 +61,10 @@ class LZ78(KindSpec):
         skipped = sum(f["positions"] * (f.optional("skipped_splits", 1000) or 0) for f in segments)
         positions = sum(facts["positions"] for facts in segments) or 1
         return {"splits_left": round(1 - skipped / positions / 1000, 3)}
+
+    def shortfalls(self, given: Settings, info: Settings) -> list[str]:
+        if not (given.get("splits") and 0 < info["splits"] < (left := info["splits_left"]) - 0.05):
+            return []
+        return [
+            f"--splits {info['splits']:g} could not be reached; {left:.2g} of the splits are left"
+        ]

@@ -21,7 +21,7 @@ from extmem.snapshot.fragments import AnySegment, size_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, together
 
-# Locator so many hits reads about as many pages as a count in a dead segment does.
+# Locating so many hits reads about as many pages as a count in a dead segment does.
 _HITS_A_COUNT = 8
 
 
