@@ -28,7 +28,7 @@ class Incoming(NamedTuple):
 
     name: str
     content: bytes | Chunks | FileContent | Spool
-    extras: dict[str, Any]
+    extras: dict[str, Any]  # `metadata` has its fields; `format/documents.py` lists the other keys
     unknown_encoding: bool = False  # so that the summary can say if it was not UTF-8
     start: int = 0  # of the text, in a file
     origin: int = UNKNOWN_ORIGIN  # a hash of its file's path, if its name does not tell the file

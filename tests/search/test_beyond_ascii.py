@@ -20,7 +20,7 @@ def index_of(*texts, **options):
     ("expression", "line", "matches"),
     [
         (r"\bтест\b", "это тест тут", ["тест"]),
-        (r"\büber\b", "über darüber", ["über"]),
+        (r"\büber\b", "über, über, darüber", ["über", "über"]),
         (r"\bcafé\b", "cafés", []),
         (r"\bcaf\b", "café", []),
         (r"caf\B", "café", ["caf"]),

@@ -1,10 +1,11 @@
-"""Make a format version's fixtures. Released ones never change.
+"""Make those fixtures of the current format that are missing. Released ones never change.
 
 Run it as `PYTHONPATH=tests python -m support.freeze`.
 """
 
 import contextlib
 import json
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -66,4 +67,10 @@ def freeze_grown(home, documents):
 
 
 if __name__ == "__main__":
-    freeze(Path(__file__).resolve().parents[1] / "frozen" / f"format-{FORMAT_VERSION}")
+    frozen = Path(__file__).resolve().parents[1] / "frozen" / f"format-{FORMAT_VERSION}"
+    frozen.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="frozen") as scratch:
+        freeze(Path(scratch, "all"))
+        for made in Path(scratch, "all").iterdir():
+            if not (frozen / made.name).exists():
+                shutil.move(made, frozen)

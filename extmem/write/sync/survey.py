@@ -180,7 +180,10 @@ class Survey:
             elif place.number in had and not self._sizes[place.number] and not self._force:
                 state = "empty" if os.path.exists(place.path) else "missing"
                 problem = f"{place.shown}: this input is {state}"
-                remedy = "bring it back, or give --force to delete its documents"
+                remedy = (
+                    "bring it back, or give --force to delete its documents; "
+                    "if it has moved, give `sync` all the inputs where they are now"
+                )
                 if not self._reading.goes_on or place.number in self.claims:
                     raise InputError(f"{problem}, so nothing was changed; {remedy}")
                 self._reading.bad_file(place.shown, InputError(f"{problem}; {remedy}"))
