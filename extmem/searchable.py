@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from extmem.results.reports import Contamination, Counts, NextWords, Overlap
     from extmem.results.snippets import Snippets
     from extmem.search.batches.planner import Progress
-    from extmem.search.conditions import Where
+    from extmem.search.fields.conditions import Where
     from extmem.search.grep.lines import Lines as Lines
 
 DEFAULT_CACHE = "256MiB"
@@ -164,14 +164,14 @@ class Searchable(Closing, ABC):
         >>> plays.count_by("be", "act")
         {3: 2, None: 1}
         """
-        from extmem.search.metadata_filter import count_by, require_fields
+        from extmem.search.fields.known_fields import require_fields
 
         if not isinstance(field, str):
             raise TypeError(f"a field's name must be a str, not {type(field).__name__}")
         engine = self._engine("count_by", pattern, how, self._located)
         if not self._awaits_fields:
             require_fields(engine.snapshot, [field])
-        return count_by(engine.snapshot, engine.batches(), field)
+        return engine.count_by(field)
 
     @takes_query_keywords
     def count_many(
@@ -842,23 +842,42 @@ class Searchable(Closing, ABC):
         >>> plays.document("hamlet")
         DocumentInfo(id=0, name='hamlet', size=41, metadata={'act': 3})
         """
-        snapshot = self._snapshot
-        return snapshot.pager.run(snapshot.describe(_fragments(snapshot, document)))
+        from extmem.snapshot.records import record_of
 
-    def documents(self) -> Iterator[DocumentInfo]:
-        """Describe every document, in bounded memory.
+        snapshot, which = self._snapshot, id_or_name(document)
+        number = which if isinstance(which, int) else _fragments(snapshot, which)[0].row.id
+        return record_of(snapshot, number).described()
+
+    def documents(self, ids: Iterable[int] | None = None) -> Iterator[DocumentInfo]:
+        """Describe many documents, in bounded memory. This is far quicker than one at a time.
+
+        Parameters
+        ----------
+        ids : iterable of int, optional
+            By default, all of them. Ids that ascend are read together.
 
         Returns
         -------
         iterator of DocumentInfo
-            In the order of their ids.
+            In the order of the ids.
+
+        Raises
+        ------
+        DocumentNotFoundError
+            When it comes to an id that no document has.
 
         Examples
         --------
         >>> [document.name for document in plays.documents()]
         ['hamlet', 'macbeth']
+        >>> [document.name for document in plays.documents(plays.search("question"))]
+        ['hamlet']
         """
-        return self._snapshot.documents()
+        from extmem.snapshot.records import Record, all_records, records_in_turn
+
+        if ids is None:
+            return map(Record.described, all_records(self._snapshot))
+        return map(Record.described, records_in_turn(self._snapshot, map(as_integer, ids)))
 
     def names(self, prefix: str = "") -> Iterator[str]:
         """List the documents' names in sorted order, reading pages in proportion to the answer.
@@ -955,7 +974,7 @@ class Searchable(Closing, ABC):
         >>> plays.check_where("act=4")
         ['no document has the act "4"; the commonest values are 3, null']
         """
-        from extmem.search.slips import notes_on
+        from extmem.search.fields.slips import notes_on
 
         return notes_on(self._snapshot, where, has_hits)
 
@@ -1222,7 +1241,7 @@ class Searchable(Closing, ABC):
     ) -> Query:
         query = query_of(method, how, pattern)
         if query.where is not None and not self._awaits_fields:
-            from extmem.search.metadata_filter import require_fields_of
+            from extmem.search.fields.known_fields import require_fields_of
 
             require_fields_of(snapshot.located(), query.where)
         return query

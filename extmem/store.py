@@ -1,5 +1,6 @@
 """`Store`: a durable mapping that is searchable at once."""
 
+import json
 import os
 import warnings
 from _thread import start_new_thread
@@ -199,9 +200,9 @@ class Store(Searchable, MutableMapping[str, bytes]):
         text, extras = to_bytes(value), ""
         if metadata is not None:
             from extmem.ingest.inputs import checked
-            from extmem.ingest.pieces import extras_of
 
-            extras = extras_of(**checked(Document(key, text, metadata)).extras)
+            given = checked(Document(key, text, metadata)).extras
+            extras = json.dumps(given, separators=(",", ":")) if given["metadata"] else ""
         self._writer.write(key, text, extras)
 
     def items(self) -> ItemsView[str, bytes]:

@@ -1,5 +1,6 @@
 """Deeply nested metadata. Python reads and writes JSON by recursion, which has a limit."""
 
+import json
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ T = TypeVar("T")
 
 # Half of Python's default limit, which leaves the other half to the program that asks.
 DEEPEST = 500
+DECODER = json.JSONDecoder(strict=False)  # records may have raw control characters
 _PLAIN = {str, int, float, bool, type(None)}
 
 

@@ -3,8 +3,7 @@
 import json
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Iterable, Iterator
 
 import extmem
 from extmem._util.printable import printable
@@ -12,43 +11,58 @@ from extmem.cli.change_notes import MOST_DOCUMENTS
 from extmem.cli.output import Output
 from extmem.results.hits import columns_of, rows_of
 
+_DOCUMENTS_AT_ONCE = 1024
 _WITH_COST = '{}, "length": {}, "cost": {}, "strand": {}'
+
+
+def _by_document(hits: extmem.Hits) -> Iterator[tuple[list[int], list[extmem.Hits]]]:
+    """Some documents at a time, each with its hits, so that their names are read together."""
+    documents, start = columns_of(hits)[0], 0
+    while start < len(hits):
+        ids, parts = list[int](), list[extmem.Hits]()
+        while start < len(hits) and len(ids) < _DOCUMENTS_AT_ONCE:
+            stop = bisect_right(documents, documents[start], start)
+            ids.append(int(documents[start]))
+            parts.append(hits[start:stop])
+            start = stop
+        yield ids, parts
 
 
 class HitPrinter:
     def __init__(self, index: extmem.Index, output: Output, with_costs: bool) -> None:
         self._index, self._output, self._with_costs = index, output, with_costs
         self.documents: deque[int] = deque(maxlen=MOST_DOCUMENTS)
-        self._before_offset = lru_cache(maxsize=4096)(self._start_of_line)
 
     def print(self, hits: extmem.Hits, label: str | None) -> int:
         """Print a line for each hit, and return their number."""
-        (documents, offsets, lengths), at, output = columns_of(hits), 0, self._output
-        if output.as_json:
+        if self._output.as_json:
             end = "}" if label is None else f', "pattern": {json.dumps(label)}}}'
         else:
             end = "" if label is None else f"\t{printable(label)}"
-        while at < len(hits):
-            start = self._before_offset(documents[at])
-            # A long name must not multiply a batch.
-            step = max(1, (1 << 20) // (len(start) + len(end) + 40))
-            stop = bisect_right(documents, documents[at], at, min(at + step, len(hits)))
-            middles: Iterable[str] = map(str, offsets[at:stop].tolist())
-            if output.as_json and self._with_costs:
-                middles = (_WITH_COST.format(*row[1:]) for row in rows_of(hits[at:stop]))
-            elif output.as_json:
-                middles = map('{}, "length": {}'.format, middles, lengths[at:stop].tolist())
-            output.line(start + f"{end}\n{start}".join(middles) + end)
-            at = stop
+        for ids, parts in _by_document(hits):
+            self.documents.extend(ids)
+            for start, own in zip(self._starts_of_lines(ids), parts, strict=True):
+                # A long name must not multiply a batch.
+                step = max(1, (1 << 20) // (len(start) + len(end) + 40))
+                for at in range(0, len(own), step):
+                    middles = self._middles(own if len(own) <= step else own[at : at + step])
+                    self._output.line(start + f"{end}\n{start}".join(middles) + end)
         return len(hits)
 
-    def _start_of_line(self, document: int) -> str:
-        self.documents.append(document)
-        info = self._index.document(document)
-        if self._output.as_json:
-            fields = {"document": document, "name": info.name, "source": info.source}
-            return f'{json.dumps(fields)[:-1]}, "offset": '
-        return f"{printable(info.name)}\t"
+    def _starts_of_lines(self, ids: list[int]) -> Iterator[str]:
+        if not self._output.as_json:
+            return (f"{printable(name)}\t" for name in self._index.names_of(ids))
+        infos = self._index.documents(ids)
+        fields = ({"document": i.id, "name": i.name, "source": i.source} for i in infos)
+        return (f'{json.dumps(each)[:-1]}, "offset": ' for each in fields)
+
+    def _middles(self, hits: extmem.Hits) -> Iterable[str]:
+        _, offsets, lengths = columns_of(hits)
+        if not self._output.as_json:
+            return map(str, offsets.tolist())
+        if self._with_costs:
+            return (_WITH_COST.format(*row[1:]) for row in rows_of(hits))
+        return map('{}, "length": {}'.format, offsets.tolist(), lengths.tolist())
 
 
 class BedPrinter:
@@ -57,16 +71,14 @@ class BedPrinter:
     def __init__(self, index: extmem.Index, output: Output) -> None:
         self._index, self._output = index, output
         self.documents: deque[int] = deque(maxlen=MOST_DOCUMENTS)
-        self._id_of = lru_cache(maxsize=4096)(self._sequence_id)
 
     def print(self, hits: extmem.Hits, label: str | None) -> int:
         name = printable(label or ".")
-        for document, offset, length, cost, strand in rows_of(hits):
-            place = f"{self._id_of(document)}\t{offset}\t{offset + length}"
-            self._output.line(f"{place}\t{name}\t{cost}\t{'+' if strand > 0 else '-'}")
+        for ids, parts in _by_document(hits):
+            self.documents.extend(ids)
+            for info, own in zip(self._index.documents(ids), parts, strict=True):
+                sequence = printable(info.sequence_id or info.name)
+                for _, offset, length, cost, strand in rows_of(own):
+                    place = f"{sequence}\t{offset}\t{offset + length}"
+                    self._output.line(f"{place}\t{name}\t{cost}\t{'+' if strand > 0 else '-'}")
         return len(hits)
-
-    def _sequence_id(self, document: int) -> str:
-        self.documents.append(document)
-        info = self._index.document(document)
-        return printable(info.sequence_id or info.name)

@@ -81,7 +81,14 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
         explanation.plot(outside_the_index(arguments.plot, arguments, "--plot"))
     if output.as_json:
         reads = [read._asdict() for read in explanation.reads]
-        output.record({**explanation._asdict(), "reads": reads, "meanings": explanation.meanings})
+        output.record(
+            {
+                **explanation._asdict(),
+                "reads": reads,
+                "meanings": explanation.meanings,
+                "filtering": explanation.filtering,
+            }
+        )
     else:
         output.line(str(explanation))
     return 0

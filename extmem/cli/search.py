@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from itertools import compress
+from itertools import compress, groupby
 
 import extmem
 from extmem._util.printable import printable
@@ -34,9 +34,9 @@ from extmem.cli.query_flags import (
 )
 from extmem.errors import PatternError
 from extmem.results.hits import rows_of
-from extmem_storage.scheduler import T
+from extmem_storage.scheduler import T, in_parts
 
-_LOCATED_AT_ONCE = 64
+_LOCATED_AT_ONCE, _NAMED_AT_ONCE = 64, 4096
 _HIGHLIGHT = "\x1b[1;31m{}\x1b[0m"
 
 
@@ -210,10 +210,11 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     _mind_normal_forms(index, arguments, [] if snippets else [pattern])
     tell_of_slips(index, arguments, bool(snippets))
     coloured = output.is_terminal and not os.environ.get("NO_COLOR")
+    infos, info = index.documents(n for n, _ in groupby(s.document for s in snippets)), None
     for snippet, (*_, cost, strand) in zip(snippets, rows_of(snippets.hits), strict=True):
         before, match, after = snippet.as_text()
         if output.as_json:
-            info = index.document(snippet.document)
+            info = info if info and info.id == snippet.document else next(infos)
             texts = {"before": before, "match": match, "after": after}
             near = {"cost": cost, "strand": strand} if is_approximate(arguments) else {}
             origin = {"source": info.source, "metadata": info.metadata}
@@ -238,11 +239,10 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     with telling_of_scans(index, arguments):
         how = matching(arguments)
         found = index.search(every, some, none, arguments.within, limit=arguments.limit, **how)
-    for document in map(index.document, found):
-        if output.as_json:
-            output.record(described(document))
-        else:
-            output.line(printable(document.name))
+    for document in index.documents(found) if output.as_json else ():
+        output.record(described(document))
+    for ids in () if output.as_json else in_parts(found, _NAMED_AT_ONCE):
+        output.line("\n".join(map(printable, index.names_of(ids))))
     if not found and is_plain(arguments):
         absent = [pattern for pattern in every + some if not index.contains(pattern, **how)]
         _mind_normal_forms(index, arguments, absent)

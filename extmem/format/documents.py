@@ -1,52 +1,47 @@
-"""A segment's document table: paged, and searched by position, id or name.
+"""What a segment knows of its documents: where each lies, its name, and its *extras*.
 
-    documents  a B-tree with a row for each document: position, id, offset of its record
-    records    a stream of JSON arrays: [name], or [name, extras]
-    names      a B-tree of one column: CRC32C of a name << 32 | the document's id less the first's
+The extras are a JSON object. Besides `metadata`, they may have `source`, `file`, `encoding`,
+`compression`, `renamed` and `id`, which the manual's page on the format explains.
 
-A sequence's id, the first word of its name, has a row of its own in `names`. `sorted_names.py` has
-the names in order.
-
+`column_table.py` has the table that is written today, and `row_table.py` that of formats 1 and 2.
 Only the first and the last document of a segment can be cut. Any can have tails in other segments.
 """
 
-import json
 import re
-import struct
+from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from extmem._util.deep_json import at_any_depth
-from extmem.format import fields, origins, sorted_names, tails
+from extmem.format import fields, origins, tails
+from extmem.format.fields import Column, Values, values_in
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
-from extmem_storage.checksums import checksum
 from extmem_storage.errors import MalformedData
-from extmem_storage.scheduler import Search, together
+from extmem_storage.scheduler import Search
 
-ROW = struct.Struct("<QQQ")
-POSITION, ID, RECORD = range(3)
+if TYPE_CHECKING:
+    from extmem.structures.columns.starts import Starts
+
+Extras: TypeAlias = dict[str, Any]
+Visitor: TypeAlias = Callable[[memoryview, int, int], object]
+
+POSITION, ID = range(2)
 PHASE = "documents"
 TOMBSTONES = "tombstones"  # the section in which a segment of deleted text lists its ids
-_NAME = re.compile(rb'\[("(?:[^"\\]++|\\.)*+")')
-_FIRST_NAME_BYTES = 512
-_MOST_NAMESAKES = 5
-_ROWS_AT_ONCE = 32  # a caller may want only the first
+MOST_NAMESAKES = 5
+# A record's *weight* is about the memory that it takes once it is read. A table knows the weights
+# of its heavy records, so that a batch of them can be kept within bounds.
+HEAVY, BATCH_WEIGHT = 4 << 10, 4 << 20
 
 
 class Row(NamedTuple):
     id: int
     position: int
     length: int
-    record_start: int
-    record_stop: int
-
-
-def name_hash(name: str) -> int:
-    return checksum(name.encode(errors="surrogatepass"))
+    record_start: int = 0  # only a table of rows has these two
+    record_stop: int = 0
 
 
 def id_length(extras: dict[str, Any]) -> int:
@@ -69,67 +64,148 @@ def source_of(name: str, extras: dict[str, Any]) -> str | None:
     return name.rpartition("#")[0] if "renamed" in extras else name
 
 
-class DocumentTable:
-    def __init__(self, parts: StoredParts) -> None:
-        extents, resident, facts = parts
-        count, ids = facts["document_rows"], facts.optional("sequence_ids") or 0
-        self._count, self._positions = count, facts["positions"]
-        self._rows = BTree(extents["documents"], resident["documents"], 3, count + 1)
-        self._names = BTree(extents["names"], resident["names"], 1, count + ids + 1)
-        self._records = extents["records"]
-        self.origins = origins.Origins(resident.get(origins.SECTION, b""))
-        # Resident, so that a search across a cut need not look them up.
-        self.first, self.last = (Row(*facts.numbers(n, 5)) for n in ("first_row", "last_row"))
-        self.sorted_names = self.fields = None  # format 1 has neither
-        if sorted_names.COMPONENT in resident:
-            name = self._records.file_name
-            self.sorted_names = sorted_names.SortedNames(parts, self.first.id, name)
-        if fields.SECTION in resident:
-            self.fields = fields.listed_in(resident[fields.SECTION])
-        self.first_offset: int = facts["first_offset"]  # of the first fragment, in its document
-        self.tails = [
-            (Row(*row), offset, seam)
-            for row, offset, seam in tails.entries_in(resident.get(tails.SECTION, b""))
-        ]
-        self.offsets = {row.id: offset for row, offset, _ in self.tails}
-        """Where each fragment starts in its document. One that starts it may be left out."""
-        self.offsets[self.first.id] = self.first_offset
-        if self.tails and not self._fit_together([row for row, _, _ in self.tails], count):
-            raise MalformedData("its tails are not its rows")
+class Documents(ABC):
+    """A segment's documents, or a store's unsealed ones. Ids are always given ascending.
 
-    def _fit_together(self, rows: list[Row], count: int) -> bool:
-        return (rows[0], rows[-1], len(rows)) == (self.first, self.last, count) and all(
-            a.id < b.id and a.position + a.length + 1 == b.position for a, b in pairwise(rows)
-        )
+    What is asked of several ids is answered for those that are here.
+    """
+
+    first: Row
+    last: Row
+    first_offset = 0
+    """Where the first fragment starts in its document."""
+    offsets: dict[int, int]
+    """The same for any fragment, by its id. One that starts its document may be left out."""
+    origins = origins.Origins()
+    fields: list[str] | None = None
+    """Those of the metadata, if they are listed."""
+
+    @abstractmethod
+    def rows(self, ids: Sequence[int]) -> Search[list[Row]]: ...
+
+    @abstractmethod
+    def visit(self, positions: Sequence[int], visitor: Visitor) -> Search[None]:
+        """Call `visitor(cells, start, stop)` with the rows around `positions[start:stop]`.
+
+        A row has three cells, of which the first two are its position and id.
+        """
+
+    @abstractmethod
+    def leaf(self, column: int, key: int) -> Search[memoryview]:
+        """The cells of the last row at most `key`, and of at least one row after it."""
+
+    @abstractmethod
+    def names(self, ids: Sequence[int]) -> Search[dict[int, str]]: ...
+
+    @abstractmethod
+    def extras(self, ids: Sequence[int]) -> Search[dict[int, Extras]]:
+        """The ids must be one of the `batches`."""
+
+    @abstractmethod
+    def find_names(self, names: list[str]) -> Search[dict[str, int]]: ...
+
+    @abstractmethod
+    def _heavy(self, ids: Sequence[int]) -> Search[dict[int, int]]:
+        """The weights of those records that have `HEAVY` or more."""
 
     def row(self, document: int) -> Search[Row | None]:
         for row in (self.first, self.last):
             if row.id == document:
                 return row
-        cells = yield from self._rows.find(ID, document, PHASE)
-        return self._row(cells) if cells is not None and cells[ID] == document else None
+        return next(iter((yield from self.rows([document]))), None)
 
-    def rows(self, documents: Sequence[int]) -> Search[list[Row]]:
-        """The rows of those of these ascending ids that are here, in shared rounds."""
+    def ids_from(self, document: int, most: int) -> Search[tuple[list[int], int]]:
+        """Some ids from this one on, which is at most the last, and the id to go on from."""
+        ids = (yield from self.leaf(ID, document))[ID::3]
+        found = ids[(first := bisect_left(ids, document)) : first + most + 1].tolist()
+        if not found or found[-1] <= document:
+            raise MalformedData("its table lacks a document")
+        return found[:-1], found[-1]
+
+    def position_from(self, document: int) -> Search[int]:
+        """Where the first document from this id on starts; or else the length of the text."""
+        if not self.first.id < document <= self.last.id:
+            return 0 if document <= self.first.id else self.last.position + self.last.length + 1
+        cells = yield from self.leaf(ID, document)
+        return cells[3 * bisect_left(cells[ID::3], document, hi=len(cells) // 3 - 1)]
+
+    def batches(self, ids: Sequence[int]) -> Search[list[Sequence[int]]]:
+        """Cut these ids into batches whose records fit in memory together."""
+        most, heavy = BATCH_WEIGHT // HEAVY, (yield from self._heavy(ids))
+        cuts, weight = {*range(0, len(ids), most), len(ids)}, 0
+        for document, own in heavy.items():
+            if (weight := weight + own) > BATCH_WEIGHT:
+                cuts.add(bisect_left(ids, document))
+                weight = own
+        return [ids[start:stop] for start, stop in pairwise(sorted(cuts))]
+
+    def columns_of(self, field: str) -> list[Column] | None:
+        """Those that have the field's values; or None if whole records have to be read for it."""
+        return None
+
+    def values_of(self, field: str, ids: Sequence[int]) -> Search[list[Values]]:
+        """The ids are 64-bit numbers in a buffer."""
+        places, values = list[int](), list[Any]()
+        for batch in (yield from self.batches(ids)):
+            for document, extras in (yield from self.extras(batch)).items():
+                values += (own := values_in(extras.get("metadata", {}), field))
+                places += [bisect_left(ids, document)] * len(own)
+        return [Values.listed(places, values)]
+
+    def sorted_names(
+        self, prefix: str, run: Callable[[Search[Any]], Any]
+    ) -> Iterator[tuple[str, int]] | None:
+        """The names that start so, each with its id, if the table has them in order."""
+        return None
+
+
+class DocumentTable(Documents):
+    """A table that is stored. Its subclass says what `_rows` is."""
+
+    _rows: "BTree | Starts"
+
+    def __init__(self, parts: StoredParts) -> None:
+        _, resident, facts = self._parts = parts
+        self._count, self._positions = facts["document_rows"], facts["positions"]
+        self.origins = origins.Origins(resident.get(origins.SECTION, b""))
+        # Resident, so that a search across a cut need not look them up.
+        self.first, self.last = (Row(*facts.numbers(n, 5)) for n in ("first_row", "last_row"))
+        if fields.SECTION in resident:
+            self.fields = fields.listed_in(resident[fields.SECTION])
+        self.first_offset = facts["first_offset"]
+        self.tails = [
+            (Row(*row), offset, seam)
+            for row, offset, seam in tails.entries_in(resident.get(tails.SECTION, b""))
+        ]
+        self.offsets = {row.id: offset for row, offset, _ in self.tails}
+        self.offsets[self.first.id] = self.first_offset
+        if self.tails and not self._fit_together([row for row, _, _ in self.tails]):
+            raise MalformedData("its tails are not its rows")
+
+    @abstractmethod
+    def find_id(self, word: str, is_deleted: Callable[[int], bool]) -> Search[dict[int, str]]:
+        """The names of a few sequences that have this id, by document."""
+
+    def rows(self, ids: Sequence[int]) -> Search[list[Row]]:
         found: list[Row] = []
 
         def take(cells: memoryview, start: int, stop: int) -> None:
-            ids = cells[ID::3]
-            for document in documents[start:stop]:
-                if (at := bisect_left(ids, document)) < len(ids) - 1 and ids[at] == document:
-                    found.append(self._row(cells[3 * at : 3 * at + 6].tolist()))
+            present = cells[ID::3]
+            for document in ids[start:stop]:
+                if (at := bisect_left(present, document)) < len(present) - 1 and present[
+                    at
+                ] == document:
+                    found.append(self._row(*cells[3 * at : 3 * at + 6]))
 
-        yield from self._rows.visit(ID, documents, take, PHASE)
+        ids = ids[bisect_left(ids, self.first.id) : bisect_left(ids, self.last.id + 1)]
+        yield from self._rows.visit(ID, ids, take, PHASE)
         return found
 
-    def rows_from(self, document: int) -> Search[tuple[list[Row], int]]:
-        """Some rows from this id on, and the id to go on from."""
-        leaf = yield from self._rows.leaf(ID, document, PHASE)
-        first = 3 * bisect_left(leaf[ID::3], document)
-        cells = leaf[first : first + 3 * _ROWS_AT_ONCE + 3].tolist()
-        if not cells or cells[-3 + ID] <= document:
-            raise self._records.damaged("lacks a document")
-        return [self._row(cells[at : at + 6]) for at in range(0, len(cells) - 3, 3)], cells[-3 + ID]
+    def visit(self, positions: Sequence[int], visitor: Visitor) -> Search[None]:
+        return self._rows.visit(POSITION, positions, visitor, PHASE)
+
+    def leaf(self, column: int, key: int) -> Search[memoryview]:
+        return self._rows.leaf(column, key, PHASE)
 
     def id_runs(self) -> Search[list[range]]:
         """The ids of the rows. It reads nothing if they have no gap."""
@@ -137,93 +213,18 @@ class DocumentTable:
         if self.last.id - document + 1 == self._count:
             return [range(document, self.last.id + 1)]
         while document <= self.last.id:
-            *ids, following = (yield from self._rows.leaf(ID, document, PHASE))[ID::3].tolist()
-            if following <= document:
-                raise self._records.damaged("lacks a document")
+            ids, document = yield from self.ids_from(document, self._count)
             for _, run in groupby(enumerate(ids), lambda pair: pair[1] - pair[0]):
                 pairs = list(run)
                 runs.append(range(pairs[0][1], pairs[-1][1] + 1))
-            document = following
         return runs
 
-    def visit(
-        self, positions: Sequence[int], visitor: Callable[[memoryview, int, int], object]
-    ) -> Search[None]:
-        """Call `visitor(cells, start, stop)` with the rows around `positions[start:stop]`."""
-        return self._rows.visit(POSITION, positions, visitor, PHASE)
+    def _fit_together(self, rows: list[Row]) -> bool:
+        return (rows[0], rows[-1], len(rows)) == (self.first, self.last, self._count) and all(
+            a.id < b.id and a.position + a.length + 1 == b.position for a, b in pairwise(rows)
+        )
 
-    def record(self, row: Row) -> Search[tuple[str, dict[str, Any]]]:
-        """A document's name, and its extras: metadata and what is known of its source."""
-        data = yield from self._records.read(row.record_start, row.record_stop, PHASE)
-        try:
-            match at_any_depth(json.loads, data):
-                case [str(name)]:
-                    return name, {}
-                case [str(name), dict(extras)]:
-                    return name, extras
-        except ValueError:
-            pass
-        raise self._records.damaged("has a malformed record")
-
-    def name(self, row: Row) -> Search[str]:
-        """It reads little past the name, which is the start of the record."""
-        start, stop, size = row.record_start, row.record_start, _FIRST_NAME_BYTES
-        while stop < row.record_stop:
-            stop, size = min(start + size, row.record_stop), 8 * size
-            if found := _NAME.match((yield from self._records.read(start, stop, PHASE))):
-                with suppress(ValueError):
-                    return str(json.loads(found[1].decode(errors="surrogatepass")))
-        raise self._records.damaged("has a malformed record")
-
-    def names(self, rows: list[Row]) -> Search[list[str]]:
-        """Of some rows in order. Short records are read in one piece, which is far faster."""
-        start, stop = rows[0].record_start, rows[-1].record_stop
-        if stop - start > _FIRST_NAME_BYTES * len(rows):
-            return (yield from together(map(self.name, rows)))
-        data = yield from self._records.read(start, stop, PHASE)
-        found = [
-            _NAME.match(data, row.record_start - start, row.record_stop - start) for row in rows
-        ]
-        with suppress(ValueError, TypeError):
-            listed = b",".join(name[1] for name in found)  # type: ignore[index]
-            return list(json.loads(f"[{listed.decode(errors='surrogatepass')}]"))
-        raise self._records.damaged("has a malformed record")
-
-    def find_name(self, name: str) -> Search[int | None]:
-        key = _last_key(name)
-        while found := (yield from self._row_before(key)):
-            key, row = found
-            if row is not None and (yield from self.name(row)) == name:
-                return row.id
-        return None
-
-    def find_id(self, word: str, is_deleted: Callable[[int], bool]) -> Search[dict[int, str]]:
-        """The names of a few sequences that have this id, by document."""
-        key, names = _last_key(word), dict[int, str]()
-        while len(names) < _MOST_NAMESAKES and (found := (yield from self._row_before(key))):
-            key, row = found
-            if row is not None and not is_deleted(row.id):
-                name, extras = yield from self.record(row)
-                if name[: id_length(extras)] == word != "":
-                    names[row.id] = name
-        return names
-
-    def _row_before(self, key: int) -> Search[tuple[int, Row | None] | None]:
-        """The row of the last key before this one that has its hash, with that key."""
-        if not key & 0xFFFF_FFFF:
-            return None
-        cells = yield from self._names.find(0, key - 1, PHASE)
-        if not cells or cells[0] >> 32 != key >> 32 or cells[0] >= key:
-            return None
-        return cells[0], (yield from self.row(self.first.id + (cells[0] & 0xFFFF_FFFF)))
-
-    def _row(self, cells: list[int]) -> Row:
-        position, document, record, next_position, _, next_record = cells
-        if not position < next_position <= self._positions:
-            raise self._records.damaged("has a document outside the text")
-        return Row(document, position, next_position - position - 1, record, next_record)
-
-
-def _last_key(name: str) -> int:
-    """A key past those of every document with this name. No segment has so many."""
-    return name_hash(name) << 32 | 0xFFFF_FFFF
+    def _row(self, position: int, document: int, record: int, stop: int, _: int, end: int) -> Row:
+        if not position < stop <= self._positions:
+            raise MalformedData("its table has a document outside the text")
+        return Row(document, position, stop - position - 1, record, end)

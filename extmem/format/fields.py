@@ -5,14 +5,47 @@ many. So a query can refuse a field that no document has, without reading them a
 """
 
 import json
-from collections.abc import Iterator, Mapping
-from typing import Any
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
-from extmem._util.deep_json import at_any_depth
 from extmem_storage.errors import MalformedData
 
 SECTION = "fields"
 _MOST_BYTES = 32 << 10
+
+
+class Column(NamedTuple):
+    """The values of one type at one place in the records. `_codes.pyx` has the types."""
+
+    number: int
+    field: str | None  # None outside the metadata
+    type: str
+    least: int  # of the codes, in a column of numbers
+    greatest: int
+    weight: int  # about the memory that all its values take once they are read
+
+    @property
+    def is_time(self) -> bool:
+        return self.type.startswith("0000")
+
+
+class Values(NamedTuple):
+    """Some of the values that a list of documents has in a field."""
+
+    places: memoryview  # of each value's document in that list, ascending
+    codes: memoryview
+    meanings: Callable[[Iterable[int]], list[Any]]  # the values of some codes
+    column: Column | None = None  # if the codes are its own; else they count from 0
+
+    @classmethod
+    def among(cls, places: memoryview, codes: memoryview, values: list[Any]) -> "Values":
+        return cls(places, codes, lambda some: list(map(values.__getitem__, some)))
+
+    @classmethod
+    def listed(cls, places: list[int], values: list[Any]) -> "Values":
+        codes = array("q", range(len(values)))
+        return cls.among(memoryview(array("q", places)), memoryview(codes), values)
 
 
 def fields_of(metadata: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -25,6 +58,11 @@ def fields_of(metadata: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             values += [(name, item) for item in value]
         else:
             yield name, value
+
+
+def values_in(metadata: dict[str, Any], field: str) -> list[Any]:
+    own = {key: value for key, value in metadata.items() if field.startswith(key)}
+    return [value for name, value in fields_of(own) if name == field]
 
 
 def listed_in(section: memoryview) -> list[str]:
@@ -42,13 +80,15 @@ class FieldsWriter:
         self._names: set[str] = set()
         self._size = 0
 
-    def add(self, extras: str) -> None:
-        if '"metadata":' in extras and self._size <= _MOST_BYTES:
-            for name, _ in fields_of(at_any_depth(json.loads, extras).get("metadata", {})):
-                if name not in self._names:
-                    self._names.add(name)
-                    self._size += len(name) + 4
+    @property
+    def is_whole(self) -> bool:
+        return self._size <= _MOST_BYTES
+
+    def add(self, name: str) -> None:
+        if self.is_whole and name not in self._names:
+            self._names.add(name)
+            self._size += len(name) + 4
 
     def finish(self, resident: dict[str, bytes]) -> None:
-        if self._size <= _MOST_BYTES:
+        if self.is_whole:
             resident[SECTION] = json.dumps(sorted(self._names)).encode()

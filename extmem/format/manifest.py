@@ -17,7 +17,7 @@ from extmem_storage.backends.zarr_layout import METADATA, group_metadata
 from extmem_storage.checksums import checksum
 from extmem_storage.errors import damaged
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SEGMENT_NAME = r"(?:segment|deleted|tails)-[0-9a-f]{16}"
 LEDGER_NAME = r"files-[0-9a-f]{16}"
 LEDGER_PAGE = 4096

@@ -6,7 +6,7 @@ and a hash of the file's real path, or 0 if none is known. A segment that knows 
 
 from array import array
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 SECTION = "origins"
 
@@ -18,8 +18,14 @@ class Origins:
         self._runs: dict[int, list[int]] | None = None
 
     def of(self, document: int) -> int:
-        run = bisect_right(self._first_ids, document)
-        return self._hashes[run - 1] if run else 0
+        return self._hashes[run - 1] if (run := self.run_of(document)) else 0
+
+    def of_all(self, ids: Sequence[int]) -> list[int]:
+        is_one_run = self.run_of(ids[0]) == self.run_of(ids[-1])
+        return [self.of(ids[0])] * len(ids) if is_one_run else list(map(self.of, ids))
+
+    def run_of(self, document: int) -> int:
+        return bisect_right(self._first_ids, document)
 
     def runs_of(self, origin: int) -> Iterator[range]:
         """The ids of this file's documents."""
@@ -36,9 +42,11 @@ class OriginsWriter:
     def __init__(self) -> None:
         self._cells = array("Q")
 
-    def add(self, document: int, origin: int) -> None:
-        if origin != (self._cells[-1] if self._cells else 0):
-            self._cells.extend((document, origin))
+    def add(self, ids: Sequence[int], origins: list[int]) -> None:
+        count = 1 if origins.count(origins[0]) == len(origins) else len(origins)
+        for document, origin in zip(ids[:count], origins, strict=False):
+            if origin != (self._cells[-1] if self._cells else 0):
+                self._cells.extend((document, origin))
 
     def finish(self, resident: dict[str, bytes]) -> None:
         if self._cells:

@@ -12,7 +12,7 @@ def tail_pieces(
     document: int, offset: int, before: bytes, chunks: Iterable[bytes]
 ) -> Iterator[Piece]:
     """The first chunk is at least as long as a seam's side, unless it is the only one."""
-    held, extras = b"", ""
+    held = extras = b""
     for chunk in chunks:
         if held:
             yield Piece(document, "", extras, offset, len(held), False, held, 0)

@@ -1,11 +1,17 @@
 """Hand out pieces of a chosen size, and keep a receipt for all that was handed out."""
 
 import hashlib
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from itertools import accumulate, count
+from operator import add
+from typing import NamedTuple, TypeAlias
 
 from extmem.ingest.files import Excerpt, FileContent
-from extmem.ingest.pieces import Piece, Utf8Check
+from extmem.ingest.pieces import Batch, Piece, Utf8Check
+
+# None comes just before a reader takes more memory.
+Pieces: TypeAlias = Iterator[Piece | Batch | None]
 
 
 class Receipt(NamedTuple):
@@ -17,7 +23,9 @@ class Receipt(NamedTuple):
 
 
 class Feed:
-    def __init__(self, pieces: Iterator[Piece | None], reserved: Callable[[], int] = int) -> None:
+    """It shows the first document of a batch as a piece, so no caller has to know of batches."""
+
+    def __init__(self, pieces: Pieces, reserved: Callable[[], int] = int) -> None:
         self.reserved = reserved
         """The memory that the readers behind it take."""
         self.not_utf8: set[int] = set()
@@ -30,12 +38,16 @@ class Feed:
         self.bytes_taken = 0
         self._pieces = pieces
         self._next: Piece | None = None
+        self._batch: Batch | None = None
+        self._taken = 0  # of its documents. `_next` is the one after those, or the rest of it.
         self._place = (0, 0)
-        self._digest = hashlib.sha256()
+        # Apart, these are the same however the documents were batched.
+        self._names, self._extras, self._texts = (hashlib.sha256() for _ in range(3))
 
     @property
     def receipt(self) -> Receipt:
-        return Receipt(*self._place, self._digest.hexdigest())
+        digests = (each.digest() for each in (self._names, self._extras, self._texts))
+        return Receipt(*self._place, hashlib.sha256(b"".join(digests)).hexdigest())
 
     @property
     def bytes_waiting(self) -> int:
@@ -43,8 +55,13 @@ class Feed:
 
     def peek(self, leaves_room: Callable[[int], bool] = lambda _: True) -> Piece | None:
         """The next piece; or None at the end, or if the caller cannot leave the readers room."""
-        if self._next is None:
+        if self._next is None and self._batch and self._taken < len(self._batch.ids):
+            self._next = self._batch.piece(self._taken)
+        elif self._next is None:
+            self._batch, self._taken = None, 0
             for piece in self._pieces:
+                if isinstance(piece, Batch):
+                    self._batch, piece = piece, piece.piece(0)
                 self._next = piece
                 if piece is not None or not leaves_room(self.reserved()):
                     break
@@ -60,14 +77,35 @@ class Feed:
             piece, self._next = piece.split(most)
         content = piece.content
         if piece.offset == 0:
-            stamp = None if isinstance(content, bytes) else (content.size, content.modified)
-            self._digest.update(ascii((piece.name, stamp or piece.extras)).encode())
+            stamp = (
+                b"" if isinstance(content, bytes) else b"%d %d" % (content.size, content.modified)
+            )
+            self._note_headings([piece.name], [stamp or piece.extras])
         if isinstance(content, bytes):
-            self._digest.update(piece.read())
+            self._texts.update(piece.read())
         self.bytes_taken += piece.length
+        self._taken += piece.is_last
         end = (piece.document, piece.offset + piece.length)
         self._place = (piece.document + 1, 0) if piece.is_last else end
         return piece
+
+    def take_batch(self, positions: int, ids: range) -> Batch | None:
+        """From the piece shown on, whole documents of these ids that fit with their separators."""
+        if self._batch is None or self._next is None or self._next.offset:
+            return None
+        batch = self._batch.part(self._taken)
+        ends = list(map(add, accumulate(map(len, batch.texts)), count(1)))
+        if not (size := min(bisect_right(ends, positions), bisect_left(batch.ids, ids.stop))):
+            return None
+        batch, self._next, self._taken = batch.part(0, size), None, self._taken + size
+        self._note_headings(batch.names, batch.extras)
+        self._texts.update(joined := b"".join(batch.texts))
+        if batch.unknown_encoding and not joined.isascii():
+            pairs = zip(batch.ids, batch.texts, strict=True)
+            self.not_utf8.update(n for n, text in pairs if not Utf8Check().accepts(text, True))
+        self.bytes_taken += len(joined)
+        self._place = (batch.ids[-1] + 1, 0)
+        return batch
 
     def read(self, piece: Piece) -> bytes:
         """A piece's bytes. It notes a document of unknown encoding that is not UTF-8."""
@@ -86,6 +124,10 @@ class Feed:
                 self.not_utf8.add(piece.document)
         return data
 
+    def _note_headings(self, names: list[str], extras: list[bytes]) -> None:
+        self._names.update("\0".join([*names, ""]).encode(errors="surrogatepass"))
+        self._extras.update(b"\0".join([*extras, b""]))
+
     def _end_excerpt(self, is_last: bool) -> None:
         if self._excerpt is not None:
             (offset, excerpt), self._excerpt = self._excerpt, None
@@ -98,6 +140,8 @@ class Feed:
     def skip_to(self, receipt: Receipt, step: int = 1 << 24) -> bool:
         """Pass over input that is already indexed, and say whether it is the same as it was."""
         while self._place < receipt[:2] and (piece := self.peek()) is not None:
+            if self.take_batch(step, range(receipt.document)):
+                continue
             inside = piece.document == receipt.document
             self.take(min(step, receipt.offset - piece.offset) if inside else step)
         return self.receipt == receipt

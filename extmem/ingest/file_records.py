@@ -1,11 +1,12 @@
 """What the ledger keeps of each file that was read, by which `sync` knows what has changed."""
 
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from extmem._util.id_ranges import count_of, extend
 from extmem.ingest.file_finder import Found
 from extmem.ingest.files import stamp_of
-from extmem.ingest.reader_context import Bookmark, Incoming
+from extmem.ingest.reader_context import Bookmark
 
 # A smaller file that grows is read again whole. That takes no longer, and leaves no seam.
 LEAST_GROWING = 64 << 10
@@ -46,12 +47,13 @@ class FileTally:
         self.record = FileRecord(found.place.number, found.name, stamp, [], {})
         self._open_ended = 0
 
-    def add(self, number: int, name: str, document: Incoming, is_open_ended: bool) -> None:
-        extend(self.record.ids, range(number, number + 1))
+    def add(self, number: int, names: list[str], wanted: list[str], is_open_ended: bool) -> None:
+        """Documents with the ids from `number` on. `wanted` are the names that they came with."""
+        extend(self.record.ids, range(number, number + len(names)))
         self._open_ended += is_open_ended
-        if not document.name.startswith(self.record.name):
+        if not all(map(str.startswith, wanted, repeat(self.record.name))):
             self.record.more["free"] = 1
-        if name != document.name:
+        if names != wanted:
             self.record.more["renamed"] = 1
 
     def finish(self, bookmark: Bookmark | None, checksum: int | None) -> FileRecord:

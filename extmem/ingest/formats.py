@@ -7,14 +7,16 @@ from typing import NamedTuple, TypeAlias
 
 from extmem._util.text_encodings import encoding_of
 from extmem.ingest.incoming_file import IncomingFile, Resemblance
-from extmem.ingest.reader_context import Incoming, Reading
+from extmem.ingest.reader_context import Group, Incoming, Reading
 from extmem.ingest.readers import compression, delimited, jsonl, sequences
 from extmem.ingest.readers.line_cutter import read_lines
 from extmem.ingest.readers.plain_text import read_text, start_as_utf8
 
 Recogniser: TypeAlias = Callable[[IncomingFile, Reading], bool | Resemblance]
 # A reader gives documents, or the files inside its own; and None before it takes more memory.
-Reader: TypeAlias = Callable[[IncomingFile, Reading], Iterator[Incoming | IncomingFile | None]]
+Reader: TypeAlias = Callable[
+    [IncomingFile, Reading], Iterator[Incoming | Group | IncomingFile | None]
+]
 
 
 class Format(NamedTuple):
@@ -36,7 +38,9 @@ def _magic(pattern: bytes) -> Recogniser:
 def _late(module: str, function: str) -> Reader:
     """A reader whose module is imported only when a file needs it."""
 
-    def read(file: IncomingFile, reading: Reading) -> Iterator[Incoming | IncomingFile | None]:
+    def read(
+        file: IncomingFile, reading: Reading
+    ) -> Iterator[Incoming | Group | IncomingFile | None]:
         yield from getattr(import_module(f"extmem.ingest.readers.{module}"), function)(
             file, reading
         )

@@ -7,6 +7,7 @@ from typing import Any
 from extmem.ingest.document import Document
 from extmem.ingest.inputs import Inputs, pieces_of
 from extmem.ingest.pieces import Utf8Check
+from extmem.ingest.reader_context import one_by_one
 from extmem.options import resolve_options
 
 
@@ -17,7 +18,7 @@ def documents_of(
     not_utf8 = 0
     with TemporaryDirectory() as scratch:
         inputs = Inputs(paths, scratch, resolve_options(None, given))
-        for document in filter(None, inputs.documents()):
+        for document in one_by_one(inputs.documents()):
             text = b"".join(piece.read() for piece in pieces_of(0, document.name, document))
             not_utf8 += document.unknown_encoding and not Utf8Check().accepts(text, True)
             yield Document(document.name, text)

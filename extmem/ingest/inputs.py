@@ -4,26 +4,26 @@ import os
 import stat
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from itertools import count
+from operator import ne
 from typing import Any, TypeAlias, TypeGuard
 
 from extmem._util.deep_json import is_too_deep
 from extmem._util.text_encodings import to_bytes
 from extmem.errors import InputError
 from extmem.ingest.document import Document
-from extmem.ingest.feed import Feed
+from extmem.ingest.feed import Feed, Pieces
 from extmem.ingest.file_finder import Finder, Found, read_ahead
 from extmem.ingest.file_list import FileList
 from extmem.ingest.file_records import FileRecord, FileTally
 from extmem.ingest.files import FileContent, unreadable
 from extmem.ingest.layers import documents_in
-from extmem.ingest.name_sets import UniqueNames
-from extmem.ingest.pieces import Piece, extras_of
+from extmem.ingest.pieces import Batch, Piece, as_json, from_json
 from extmem.ingest.places import MOST_PLACES, UNREMEMBERED, Places
-from extmem.ingest.reader_context import Arrivals, Bookmark, Incoming, Reading
+from extmem.ingest.reader_context import Arrivals, Bookmark, Group, Incoming, Reading
 from extmem.ingest.readers.records import TOO_DEEP
 from extmem.ingest.streams import Spool
 from extmem.ingest.summary import BuildSummary
+from extmem.ingest.unique_names import UniqueNames
 from extmem.options import BuildOptions, for_reading
 
 Input: TypeAlias = str | os.PathLike[str] | Document
@@ -61,13 +61,13 @@ class Inputs:
         self._whole_bytes = 0  # in the current one, if it was handed on without being read
         self._reported = 0
 
-    def is_nameless(self, document: Incoming) -> bool:
+    def is_nameless(self, name: str) -> bool:
         """Whether the latest document's name says only that it came through a pipe."""
         if self.current is None or self.current.place is not None:
             return False
-        return self.current.name in (document.name, document.name.rpartition(":")[0])
+        return self.current.name in (name, name.rpartition(":")[0])
 
-    def feed(self, pieces: Iterator[Piece | None]) -> Feed:
+    def feed(self, pieces: Pieces) -> Feed:
         """Make a feed of `pieces()`, or of some of them."""
         self._feed = Feed(pieces, lambda: self.reading.reserved)
         return self._feed
@@ -123,22 +123,27 @@ class Inputs:
 
     def pieces(
         self, keep: Callable[[FileRecord], None] = lambda _: None
-    ) -> Generator[Piece | None, None, None]:
+    ) -> Generator[Piece | Batch | None, None, None]:
         """None comes just before a reader takes more memory. `keep` gets each file's record."""
-        with closing(UniqueNames()) as names:
-            numbers = count()
+        with closing(UniqueNames(self.reading.options.memory)) as unique:
+            number = 0
             for source in self.sources():
                 tally = FileTally(source) if is_remembered(source) else None
-                for document in self.read(source):
-                    if document is None:
+                for found in self.read(source):
+                    if found is None:
                         yield None
                         continue
-                    number, name = next(numbers), names.claim(document.name)
-                    self._renamed += name != document.name
+                    wanted = found.names if isinstance(found, Group) else [found.name]
+                    names = unique.claim_all(wanted)
+                    self._renamed += sum(map(ne, names, wanted))
                     if tally is not None:
-                        tally.add(number, name, document, self.reading.is_at_open_end)
-                    yield from pieces_of(number, name, document)
-                    del document
+                        tally.add(number, names, wanted, self.reading.is_at_open_end)
+                    if isinstance(found, Group):
+                        yield found.numbered(number, names)
+                    else:
+                        yield from pieces_of(number, names[0], found)
+                    number += len(names)
+                    del found
                 if tally is not None:
                     keep(tally.finish(self.reading.bookmark, self.checksum_as_fed()))
                 del source
@@ -197,9 +202,8 @@ def checked(document: Document) -> Incoming:
             raise TypeError(f"its name must be a str, not {type(name).__name__}")
         if metadata and is_too_deep(dict(metadata)):
             raise ValueError(TOO_DEEP)
-        if metadata:
-            extras_of(metadata=dict(metadata))
-        return Incoming(name, to_bytes(text), {"metadata": dict(metadata or {})})
+        plain = from_json(as_json(dict(metadata))) if metadata else {}  # 1 and "1" are one key
+        return Incoming(name, to_bytes(text), {"metadata": plain})
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(
             f"document {name!r}: {error}; its text is str or bytes, and its metadata a JSON object"
@@ -212,8 +216,8 @@ def _size(document: Document) -> int:
 
 def pieces_of(number: int, name: str, document: Incoming) -> Iterator[Piece]:
     content, start = document.content, document.start
-    heading = number, name, extras_of(**(extras := document.all_extras(name)))
-    ending = document.unknown_encoding, document.origin, extras["id"]
+    heading = number, name, document.all_extras(name)
+    ending = document.unknown_encoding, document.origin
     if isinstance(content, bytes | FileContent):
         size = len(content) if isinstance(content, bytes) else content.size
         yield Piece(*heading, 0, size - start, True, content, start, *ending)

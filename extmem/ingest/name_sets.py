@@ -2,52 +2,10 @@
 
 import sqlite3
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 
 from extmem.errors import StorageError
-
-
-class UniqueNames:
-    def __init__(self) -> None:
-        self._database = _table_of_names()
-
-    def claim(self, name: str, is_taken: Callable[[str], bool] = lambda _: False) -> str:
-        """Return the name, with a free suffix of `#2`, `#3`, ... if it is claimed or taken."""
-        try:
-            if self._is_new(name) and not is_taken(name):
-                return name
-            key = (_key(name),)
-            (uses,) = self._database.execute(
-                "SELECT uses FROM names WHERE name = ?", key
-            ).fetchone()
-            while True:
-                uses = _first_free(lambda number: is_taken(f"{name}#{number}"), uses + 1)
-                if self._is_new(f"{name}#{uses}"):
-                    break
-            self._database.execute("UPDATE names SET uses = ? WHERE name = ?", (uses, *key))
-        except sqlite3.OperationalError as error:
-            raise _no_room(error) from None
-        return f"{name}#{uses}"
-
-    def close(self) -> None:
-        self._database.close()
-
-    def _is_new(self, name: str) -> bool:
-        insert = "INSERT OR IGNORE INTO names VALUES (?, 1)"
-        return self._database.execute(insert, (_key(name),)).rowcount == 1
-
-
-def _first_free(is_taken: Callable[[int], bool], start: int) -> int:
-    """A free number from `start` on, in a logarithmic number of tries. It is the first one, if
-    the numbers that are taken have no gap."""
-    taken, free = start - 1, start
-    while is_taken(free):
-        taken, free = free, 2 * free
-    while free - taken > 1:
-        middle = (taken + free) // 2
-        taken, free = (middle, free) if is_taken(middle) else (taken, middle)
-    return free
 
 
 class NameQueues:

@@ -1,12 +1,14 @@
-"""Pieces of documents: what a build consumes, and what a cluster's tasks are made of."""
+"""What a build consumes: pieces of documents, and batches of small ones."""
 
 import codecs
 import json
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+from extmem._util.deep_json import DECODER, at_any_depth
 from extmem.ingest.files import FileContent
 
-_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, ensure_ascii=False)
 
 
 class Piece(NamedTuple):
@@ -14,7 +16,7 @@ class Piece(NamedTuple):
 
     document: int
     name: str
-    extras: str  # for its record in the document table: a JSON object, or empty
+    extras: bytes  # for the document table: a JSON object, or empty
     offset: int
     length: int
     is_last: bool
@@ -22,7 +24,6 @@ class Piece(NamedTuple):
     content_offset: int  # of the piece's first byte
     unknown_encoding: bool = False
     origin: int = 0  # as in `Incoming`
-    id_length: int = 0  # so much of its name also finds it, as a sequence's first word does
 
     def read(self) -> bytes:
         if isinstance(self.content, bytes):
@@ -37,6 +38,28 @@ class Piece(NamedTuple):
             content_offset=self.content_offset + length,
         )
         return first, rest
+
+
+class Batch(NamedTuple):
+    """Whole small documents, which go into a segment together."""
+
+    names: list[str]
+    texts: list[bytes]
+    extras: list[bytes]
+    origins: list[int]
+    ids: Sequence[int]
+    unknown_encoding: bool = False
+
+    def part(self, start: int, stop: int | None = None) -> "Batch":
+        names, texts, extras, origins, ids, unknown_encoding = self
+        which = slice(start, stop)
+        return Batch(
+            names[which], texts[which], extras[which], origins[which], ids[which], unknown_encoding
+        )
+
+    def piece(self, at: int) -> Piece:
+        heading, text = (self.ids[at], self.names[at], self.extras[at]), self.texts[at]
+        return Piece(*heading, 0, len(text), True, text, 0, self.unknown_encoding, self.origins[at])
 
 
 class Utf8Check:
@@ -56,9 +79,18 @@ class Utf8Check:
         return True
 
 
-def extras_of(**fields: object) -> str:
-    given = {name: value for name, value in fields.items() if value}
+def as_json(value: object) -> bytes:
+    """Escapes would join two lone surrogates into one character, so there are none."""
     try:
-        return _ENCODER.encode(given) if given else ""
+        return at_any_depth(_ENCODER.encode, value).encode(errors="surrogatepass")
     except ValueError:  # JSON has no NaN and no infinity, so they are kept as their names
-        return extras_of(**json.loads(json.dumps(given), parse_constant=str))
+        return as_json(json.loads(json.dumps(value, ensure_ascii=False), parse_constant=str))
+
+
+def from_json(spelled: bytes) -> Any:
+    return at_any_depth(DECODER.decode, spelled.decode(errors="surrogatepass"))
+
+
+def extras_of(**fields: object) -> bytes:
+    given = {name: value for name, value in fields.items() if value}
+    return as_json(given) if given else b""

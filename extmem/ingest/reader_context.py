@@ -5,12 +5,14 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import repeat
 from typing import IO, Any, NamedTuple, TypeAlias
 
 from extmem._util.globs import Globs
 from extmem._util.sizes import format_size
 from extmem.errors import ChangedError, InputError
 from extmem.ingest.files import FileContent
+from extmem.ingest.pieces import Batch, as_json, extras_of, from_json
 from extmem.ingest.streams import Chunks, Spool
 from extmem.options import BuildOptions
 
@@ -19,6 +21,7 @@ HALF_WRITTEN = "half-written files and records"
 KEPT = "The index keeps what it had of that file"
 # Readers may take this much without asking: the part of the budget that is fixed has room for it.
 FREE_BYTES = 8 << 20
+MOST_IN_A_GROUP = 2048
 # The rest of what segments could have is left to them.
 _READERS_SHARE = 0.75
 
@@ -35,15 +38,54 @@ class Incoming(NamedTuple):
     is_sequence: bool = False  # then its name is unique only within its file
     file: str = ""  # that it came from, if any
 
-    def all_extras(self, name: str) -> dict[str, Any]:
-        """What its record holds, if it gets this name. A length stands for so much of the name."""
+    def all_extras(self, name: str) -> bytes:
+        """What its record holds, if it gets this name."""
         has_an_id = self.is_sequence and len(words := self.name.split(maxsplit=1)) > 1
-        return {
+        return extras_of(
             **self.extras,
-            "renamed": name != self.name,
-            "file": len(self.file) if name.startswith(self.file) else self.file,
-            "id": len(words[0]) if has_an_id else 0,
-        }
+            renamed=name != self.name,
+            file=file_as_stored(self.file, name),
+            id=len(words[0]) if has_an_id else 0,
+        )
+
+
+class Group(NamedTuple):
+    """Small documents of one file, on their way in together. None is a sequence."""
+
+    names: list[str]
+    texts: list[bytes]
+    metadata: list[bytes]  # each a JSON object with no key twice; or empty, if it has none
+    unknown_encoding: bool = False
+    origin: int = UNKNOWN_ORIGIN
+    file: str = ""
+
+    def documents(self) -> Iterator[Incoming]:
+        for name, text, metadata in zip(self.names, self.texts, self.metadata, strict=True):
+            extras = {"metadata": metadata and from_json(metadata)}
+            yield Incoming(
+                name, text, extras, self.unknown_encoding, 0, self.origin, file=self.file
+            )
+
+    def numbered(self, first: int, names: list[str]) -> Batch:
+        """As it is stored, if it gets these names and the ids from `first` on."""
+        starts = sum(map(str.startswith, names, repeat(self.file)))
+        if names == self.names and starts in (0, len(names)):
+            bare = b'{"file":%s}' % as_json(file_as_stored(self.file, names[0]))
+            around = b'{"metadata":', b"," + bare[1:]
+            extras = [metadata.join(around) if metadata else bare for metadata in self.metadata]
+        else:
+            extras = list(map(self._extras_of, self.metadata, self.names, names))
+        ids, origins = range(first, first + len(names)), [self.origin] * len(names)
+        return Batch(names, self.texts, extras, origins, ids, self.unknown_encoding)
+
+    def _extras_of(self, metadata: bytes, wanted: str, name: str) -> bytes:
+        rest = extras_of(renamed=name != wanted, file=file_as_stored(self.file, name))
+        return b'{"metadata":%s,%s' % (metadata, rest[1:]) if metadata else rest
+
+
+def file_as_stored(file: str, name: str) -> int | str:
+    """A length stands for so much of the document's name."""
+    return len(file) if name.startswith(file) else file
 
 
 class Bookmark(NamedTuple):
@@ -57,7 +99,12 @@ class Bookmark(NamedTuple):
 
 
 # A reader yields None just before it takes more memory, so that the open segment can make room.
-Arrivals: TypeAlias = Iterator[Incoming | None]
+Arrivals: TypeAlias = Iterator[Incoming | Group | None]
+
+
+def one_by_one(arrivals: Arrivals) -> Iterator[Incoming]:
+    for found in filter(None, arrivals):
+        yield from found.documents() if isinstance(found, Group) else [found]
 
 
 class Reading:

@@ -1,6 +1,6 @@
 """A share of the input, as a file that another machine can read.
 
-Each piece is a line of JSON. A file's piece only names the file; any other's bytes follow it.
+Each piece or batch is a line of JSON, which its bytes follow. A file's piece only names the file.
 """
 
 import json
@@ -10,9 +10,10 @@ from collections.abc import Generator
 from extmem.ingest.document import exact_json
 from extmem.ingest.feed import Feed
 from extmem.ingest.files import FileContent
-from extmem.ingest.pieces import Piece
+from extmem.ingest.pieces import Batch, Piece
 
 _PIECE_BYTES = 1 << 20
+_AFTER_THE_LINE = ("texts", "extras")
 
 
 def write_share(path: str, feed: Feed, size: int) -> None:
@@ -21,25 +22,38 @@ def write_share(path: str, feed: Feed, size: int) -> None:
     with open(path, "xb") as file:
         while (upcoming := feed.peek()) and documents < size:
             room = end - feed.bytes_taken
+            left = range(upcoming.document, upcoming.document + size - documents)
+            if batch := feed.take_batch(room, left):
+                documents += len(batch.ids)
+                sizes = {name: list(map(len, getattr(batch, name))) for name in _AFTER_THE_LINE}
+                line = _line(batch._asdict() | sizes | {"ids": list(batch.ids)})
+                file.writelines([line, *batch.texts, *batch.extras])
+                continue
             if upcoming.length and not room:
                 break
             named = isinstance(upcoming.content, FileContent)
             piece = feed.take(room if named else min(room, _PIECE_BYTES))
             documents += piece.is_last
+            heading = [*piece[:2], len(piece.extras), *piece[3:6]]
             if isinstance(piece.content, FileContent):
                 source = piece.content._replace(path=os.path.abspath(piece.content.path))
-                file.write(_line(piece._replace(content=source)))
+                file.write(_line([*heading, source, *piece[7:]]) + piece.extras)
             else:
-                file.write(_line([*piece[:6], None, 0, *piece[8:]]) + piece.read())
+                file.write(_line([*heading, None, 0, *piece[8:]]) + piece.extras + piece.read())
 
 
-def read_share(path: str) -> Generator[Piece, None, None]:
+def read_share(path: str) -> Generator[Piece | Batch, None, None]:
     with open(path, "rb") as file:
         while line := file.readline():
-            piece = Piece(*json.loads(line))
-            named = piece.content
-            content = FileContent(*named) if named else file.read(piece.length)
-            yield piece._replace(content=content)
+            if isinstance(fields := json.loads(line), dict):
+                fields.update(
+                    {name: list(map(file.read, fields[name])) for name in _AFTER_THE_LINE}
+                )
+                yield Batch(**fields)
+                continue
+            piece, extras = Piece(*fields), file.read(fields[2])
+            content = FileContent(*named) if (named := piece.content) else file.read(piece.length)
+            yield piece._replace(extras=extras, content=content)
 
 
 def _line(fields: object) -> bytes:

@@ -91,6 +91,10 @@ class Matcher(ABC):
         """The matches, if they can be drawn at random. It may raise `ScanIsCheaper`."""
         return at_once(None)
 
+    def scans(self, segment: SegmentText) -> Search[bool]:
+        """For one that `is_inexact`: whether it would rather read the text than use the index."""
+        return at_once(False)
+
     def may_cross(self, seam: Seam) -> bool:
         """False only if a cut with this text around it changes no match, which spares a read."""
         return True

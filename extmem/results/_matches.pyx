@@ -1,4 +1,4 @@
-"""Loops over matches, which `matchers/protocol.py` describes.
+"""Loops over matches, which `kinds/matcher.py` describes.
 
 `cells` is a leaf of a document table: a position, an id and a third number for each row.
 """
@@ -61,6 +61,18 @@ def widen(uint64_t[::1] numbers not None):
         stop = start
 
 
+def drop_repeats(int64_t[::1] distinct not None, int64_t[::1] ids not None):
+    """Copy each id once, and leave its new place where it was. Return -1 unless they ascend."""
+    cdef Py_ssize_t at, count = 0
+    cdef int64_t document, previous = -1
+    cdef bint falls = False
+    for at in range(min(ids.shape[0], distinct.shape[0])):
+        document = distinct[count] = ids[at]
+        count, falls = count + (document != previous), falls | (document < previous)
+        ids[at], previous = count - 1, document
+    return -1 if falls else count
+
+
 @cython.final
 cdef class Placer:
     """Turns ascending matches into hits, in place, as `DocumentTable.visit` brings their rows."""
@@ -70,6 +82,7 @@ cdef class Placer:
     cdef readonly Py_ssize_t count
     cdef object deleted
     cdef dict offsets
+    cdef int64_t last_cut
 
     def __cinit__(self, bytearray matches not None, matcher, table, deleted):
         cdef unsigned bits = matcher.length_bits, tag_bits = matcher.tag_bits
@@ -77,6 +90,7 @@ cdef class Placer:
         self.positions = memoryview(matches).cast("q")
         self.documents, self.lengths = column(len(matches) // 8), column(len(matches) // 8)
         self.deleted, self.offsets = deleted, table.offsets
+        self.last_cut = max(self.offsets, default=-1)
         self.tags = column(len(matches) // 8 if tag_bits else 0)
         cdef int64_t[::1] positions = self.positions, lengths = self.lengths, tags = self.tags
         cdef Py_ssize_t at
@@ -94,7 +108,8 @@ cdef class Placer:
         cdef int64_t[::1] documents = self.documents, tags = self.tags
         cdef Py_ssize_t at, end, row = 0, count = self.count
         cdef int64_t document, origin
-        cdef object key
+        # Most documents are plain, and those need no Python object.
+        cdef bint any_deleted = bool(self.deleted)
         while start < stop:
             row = row_of(cells, row, positions[start])
             document, end = cells[row + 1], start + 1
@@ -102,9 +117,10 @@ cdef class Placer:
                 end = stop
             while end < stop and <uint64_t>positions[end] < cells[row + 3]:
                 end += 1
-            key = document
-            if key not in self.deleted:
-                origin = cells[row] - <uint64_t>self.offsets.get(key, 0)
+            if not (any_deleted and document in self.deleted):
+                origin = cells[row]
+                if document <= self.last_cut:
+                    origin -= <uint64_t>self.offsets.get(document, 0)
                 for at in range(end - start):
                     positions[count + at] = positions[start + at] - origin
                     documents[count + at] = document

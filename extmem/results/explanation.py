@@ -2,9 +2,11 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
+from extmem._util.named_tuples import WithLaterFields
 from extmem._util.public import public
 from extmem_storage.pager import Access
 
@@ -32,8 +34,18 @@ class Read(NamedTuple):
     pages: int
 
 
+class _Cost(NamedTuple):
+    hits: int
+    hits_by_type: dict[str, int]
+    pages: int
+    rounds: int
+    reads: list[Read]
+    by_component: dict[str, int]
+    by_phase: dict[str, int]
+
+
 @public
-class Explanation(NamedTuple):
+class Explanation(WithLaterFields, _Cost):
     """What a query reads from an empty cache. Printing it gives a table.
 
     Attributes
@@ -47,6 +59,9 @@ class Explanation(NamedTuple):
     by_component, by_phase : dict of str to int
         The pages, by the part of the index that holds them, and by the step that asked for
         them.
+    filtering : dict of str to int
+        With `where`, how many searches of a segment went each way: "test the hits",
+        "scan the slice" or "skip the segment".
 
     Examples
     --------
@@ -55,13 +70,8 @@ class Explanation(NamedTuple):
     (1, True)
     """
 
-    hits: int
-    hits_by_type: dict[str, int]
-    pages: int
-    rounds: int
-    reads: list[Read]
-    by_component: dict[str, int]
-    by_phase: dict[str, int]
+    _later_fields = ("filtering",)
+    filtering: Mapping[str, int] = MappingProxyType({})
 
     @property
     def meanings(self) -> dict[str, dict[str, str]]:
@@ -104,6 +114,9 @@ class Explanation(NamedTuple):
         ):
             shares = ", ".join(f"{name}: {number:,}" for name, number in parts.items())
             lines.append(f"{title}: {total:,}" + (f" ({shares})" if shares else ""))
+        if self.filtering:
+            ways = ", ".join(f"{way}: {number:,}" for way, number in self.filtering.items())
+            lines.append(f"segments by the way of filtering: {ways}")
         for title, meanings in self.meanings.items():
             lines += [f"\n{title}:"] * bool(meanings)
             lines += [f"  {name:<18}{meaning}" for name, meaning in meanings.items()]

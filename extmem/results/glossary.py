@@ -4,9 +4,13 @@ from extmem.kinds import KINDS
 
 COMPONENTS = {
     "documents": "the table of documents, by position and by id",
-    "records": "the documents' names and metadata",
-    "names": "the table that finds a document by its name",
+    "records": "the documents' metadata",
+    "names": "the documents' names",
     "sorted_names": "the documents' names in order",
+    **{
+        f"{part}_blocks": f"where the blocks of `{part}` lie"
+        for part in ("documents", "names", "records")
+    },
     "text": "the text itself, compressed",
     "samples": "where to start decoding for a position of the text",
     "lines": "samples of line numbers",
@@ -15,6 +19,7 @@ COMPONENTS = {
 PHASES = {
     "suffixes": "find the range of sorted places that start with the pattern",
     "documents": "turn positions into documents and names",
+    "fields": "read the values of a field, for a condition or a count by it",
     "text": "read the text at a place",
     "lines": "work out line numbers",
     "scan": "read all the text, since the index would cost more",

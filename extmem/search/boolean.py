@@ -1,7 +1,7 @@
 """Which documents hold all of some patterns, any of others, and none of a third kind."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import chain
 
 from extmem._util.whole_numpy import np
 from extmem.errors import UsageError
@@ -25,19 +25,17 @@ def search(
     limit: int | None,
 ) -> list[int]:
     def locate(pattern: bytes) -> Iterator[Hits]:
-        return Engine(snapshot, matcher_for(snapshot, query.of(pattern))).batches()
+        return Engine(snapshot, matcher_for(snapshot, query.of(pattern)), chosen).batches()
 
     if not (every or some or none):
         raise UsageError("the search is empty; give a pattern in all, any or none")
     if len(every := list(dict.fromkeys(every))) > 1:  # exact counts are enough to order them
         counts = count_many(snapshot, (matcher_for(snapshot, Query(pattern)) for pattern in every))
         every.sort(key=dict(zip(every, counts, strict=True)).__getitem__)
-    chosen, groups = (
-        filter_for(snapshot, query),
-        [[pattern] for pattern in every] + [some] * bool(some),
-    )
+    chosen = filter_for(snapshot, query)
+    groups = [[pattern] for pattern in every] + [some] * bool(some)
     found = _documents(snapshot, groups, none, within, locate)
-    return found[:limit] if chosen is None else list(islice(chosen.kept(found), limit))
+    return list((found[chosen.passes(found)] if chosen and not groups else found)[:limit].tolist())
 
 
 def _documents(
@@ -46,21 +44,21 @@ def _documents(
     none: Sequence[bytes],
     within: int | None,
     locate: Locate,
-) -> list[int]:
+) -> Int64s:
     """A document must hold one pattern of each group. The groups come rarest first."""
     found: Int64s | None = None
     for group in groups:
         holding = _documents_with(group, locate)
         found = holding if found is None else np.intersect1d(found, holding, assume_unique=True)
         if not len(found):
-            return []
+            return found
     if found is None:
-        found = np.fromiter((document for document, _ in snapshot.names()), np.int64)
+        found = np.fromiter(chain.from_iterable(snapshot.live_ids()), np.int64)
     if none:
         found = np.setdiff1d(found, _documents_with(none, locate), assume_unique=True)
     if within is not None and len(groups) > 1 and len(found):
         found = _close_together([_hits_in(found, group, locate) for group in groups], within)
-    return list(found.tolist())
+    return found
 
 
 def _documents_with(patterns: Sequence[bytes], locate: Locate) -> Int64s:

@@ -3,10 +3,10 @@
 Only their ratios matter.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 
 from extmem.kinds.matcher import SegmentText
-from extmem.search.views import SegmentView
+from extmem.kinds.spec import KindSpec
 from extmem.snapshot.snapshot import Snapshot
 
 # Below this either way is instant, and the index reads fewer pages of any text but a tiny one.
@@ -16,6 +16,7 @@ _LOOK = 50_000
 # grep looks at the line of each hit. Neighbours share a look, and a scan pays for each line too.
 HIT_LOOKED_AT = 5_000
 _HIT, _HITS_A_PAGE = 50, 8
+_PLACED_HIT, _TESTED_DOCUMENT, _TESTED_BYTE = 80, 2, 0.5
 _SCANNED_BYTE, _SCANNED_DOCUMENT = 5, 20_000
 _PAGE, _PAGES_A_COUNT = 20_000, 15
 # About so many counts find the spellings of a pattern that occur.
@@ -46,12 +47,25 @@ def of_a_look(length: int) -> int:
     return _LOOK + _SCANNED_BYTE * length
 
 
+def of_testing(documents: int, weight: float) -> int:
+    """Putting conditions to so many documents, given what their fields weigh in each."""
+    return int(documents * (_TESTED_DOCUMENT + _TESTED_BYTE * weight))
+
+
+def of_testing_hits(hits: int, documents: int, weight: float) -> int:
+    return _PLACED_HIT * hits + of_testing(min(hits, documents), weight)
+
+
+def of_a_slice(stretches: int, length: int, kind: KindSpec) -> int:
+    return 2 * _LOOK * stretches + (kind.read_cost + 1) * length
+
+
 def of_a_scan(text: SegmentText) -> int:
     table = text.documents
     return _SCANNED_BYTE * text.length + _SCANNED_DOCUMENT * int(table.last.id - table.first.id + 1)
 
 
-def of_lookups(snapshot: Snapshot, views: list[SegmentView], count: int, caseless: bool) -> int:
+def of_lookups(snapshot: Snapshot, views: Sized, count: int, caseless: bool) -> int:
     """Counting so many patterns by the index, with the pages that the cache cannot keep."""
     counts = count * len(views) * (COUNTS_A_CASELESS if caseless else 1)
     stored, asked = (
@@ -63,10 +77,8 @@ def of_lookups(snapshot: Snapshot, views: list[SegmentView], count: int, caseles
     return snapshot.manifest.spec.count_cost * counts + _PAGE * read
 
 
-def of_a_pass(
-    snapshot: Snapshot, views: list[SegmentView], count: int, has_short: bool, caseless: bool
-) -> int:
-    """Counting so many patterns in one pass over the text."""
+def of_a_pass(snapshot: Snapshot, length: int, count: int, has_short: bool, caseless: bool) -> int:
+    """Counting so many patterns in one pass over so much text."""
     a_byte = snapshot.manifest.spec.read_cost + _TALLIED_BYTE
     a_byte += _NEAR_A_SHORT_PATTERN * has_short + _FOLDED_BYTE * caseless
-    return _TALLIED_PATTERN * count + a_byte * sum(view.length for view in views)
+    return _TALLIED_PATTERN * count + a_byte * length

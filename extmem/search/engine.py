@@ -14,7 +14,8 @@ from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from extmem.search.metadata_filter import Filter
+    from extmem.results.reports import Counts
+    from extmem.search.fields.filter import Filter
 
 _MANY = 1 << 40
 
@@ -24,7 +25,7 @@ def engine_for(snapshot: Snapshot, query: Query) -> "Engine":
 
 
 def engines_for(snapshot: Snapshot, query: Query, patterns: Iterable[bytes]) -> Iterator["Engine"]:
-    """They share one filter, so that no document's metadata is read twice."""
+    """They share one filter, so that a slice is worked out only once."""
     chosen = filter_for(snapshot, query)
     return (Engine(snapshot, each, chosen) for each in matchers_for(snapshot, query, patterns))
 
@@ -41,7 +42,7 @@ def matchers_for(snapshot: Snapshot, query: Query, patterns: Iterable[bytes]) ->
 def filter_for(snapshot: Snapshot, query: Query) -> "Filter | None":
     if query.where is None:
         return None
-    from extmem.search.metadata_filter import Filter
+    from extmem.search.fields.filter import Filter
 
     return Filter(snapshot.located(), query.where)
 
@@ -54,15 +55,20 @@ class Engine(NamedTuple):
     def total(self) -> int:
         if self.filter is None:
             return counts.count(self.snapshot, self.matcher)
-        return sum(map(len, self.batches()))
+        return sum(map(self.filter.count, self._locator.large_batches()))
 
     def has_hits(self) -> bool:
         if self.filter is None:
             return counts.contains(self.snapshot, self.matcher)
-        return any(self.batches())
+        return any(self._kept(self._locator.early_batches(64)))
+
+    def count_by(self, field: str) -> "Counts":
+        from extmem.search.fields.histogram import count_by
+
+        return count_by(self.snapshot, self._kept(self._locator.large_batches()), field)
 
     def batches(self, ordered: bool = False) -> Iterator[Hits]:
-        locator = Locator(self.snapshot, self.matcher)
+        locator = self._locator
         return self._kept(locator.ordered_batches() if ordered else locator.batches())
 
     def hits(self, limit: int | None, ordered: bool, after: tuple[int, int] | None) -> Hits:
@@ -71,17 +77,17 @@ class Engine(NamedTuple):
 
     def any_hits(self, limit: int | None) -> Hits:
         if self.filter is None:
-            locator = Locator(self.snapshot, self.matcher)
+            locator = self._locator
             return locator.all() if limit is None else locator.first(limit)
         if limit is None:
-            return in_order(joined(list(self.batches())))
-        return first_of(self._kept(Locator(self.snapshot, self.matcher).early_batches(64)), limit)
+            return in_order(joined(list(self._kept(self._locator.large_batches()))))
+        return first_of(self._kept(self._locator.early_batches(64)), limit)
 
     def _page(self, limit: int | None, after: tuple[int, int] | None) -> Hits:
         from extmem.search.next_hits import BEFORE_ALL, first_page, hits_after
 
         wanted = _MANY if limit is None else limit
-        batches = self._kept(hits_after(self.snapshot, self.matcher, after or BEFORE_ALL, wanted))
+        batches = self._kept(hits_after(*self, after or BEFORE_ALL, wanted))
         return first_page(batches, wanted, self.matcher.is_inexact)
 
     def sample(self, size: int, seed: int | None) -> Hits:
@@ -89,8 +95,11 @@ class Engine(NamedTuple):
 
         from extmem.search.sample import sample
 
-        keep = self.filter.keep if self.filter else lambda hits: hits
-        return sample(self.snapshot, self.matcher, size, Random(seed and as_integer(seed)), keep)
+        return sample(*self, size, Random(seed and as_integer(seed)))
+
+    @property
+    def _locator(self) -> Locator:
+        return Locator(*self)
 
     def _kept(self, batches: Iterator[Hits]) -> Iterator[Hits]:
         return batches if self.filter is None else filter(None, map(self.filter.keep, batches))

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from math import isqrt
+from typing import TYPE_CHECKING
 
 from extmem.kinds.matcher import Matcher
 from extmem.kinds.searcher import Pace
@@ -14,7 +15,10 @@ from extmem.search.views.segment_search import SegmentSearch
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, T, together
 
-BATCH = 1 << 15
+if TYPE_CHECKING:
+    from extmem.search.fields.filter import Filter
+
+BATCH, _LARGE_BATCH = 1 << 15, 1 << 18
 # An ordered stream sorts up to this many hits at a time, at 8 bytes each.
 MOST_SORTED = 1 << 21
 _SEGMENTS_AT_ONCE = 8
@@ -53,8 +57,11 @@ def pace_for(snapshot: Snapshot, segments_at_once: int) -> Pace:
 class Locator:
     """One locate. Call only one of its public methods, once."""
 
-    def __init__(self, snapshot: Snapshot, matcher: Matcher) -> None:
-        self._snapshot, self._matcher = snapshot, matcher
+    def __init__(
+        self, snapshot: Snapshot, matcher: Matcher, chosen: "Filter | None" = None
+    ) -> None:
+        """The filter only lets it pass over text. The caller still has to apply it to the hits."""
+        self._snapshot, self._matcher, self._filter = snapshot, matcher, chosen
         self._runs = runs_of(snapshot)
         self._views = [view for run in self._runs for view in run]
         self._pace = pace_for(snapshot, min(len(self._views), _SEGMENTS_AT_ONCE))
@@ -79,12 +86,20 @@ class Locator:
         self._pace = Pace(max(1, min(size, BATCH)), self._pace.pages, 1)
         return self.batches()
 
+    def large_batches(self) -> Iterator[Hits]:
+        """For a caller that wants all the hits, and reads a column of the table for each batch."""
+        self._pace = self._pace._replace(
+            positions=_LARGE_BATCH // min(len(self._views) or 1, _SEGMENTS_AT_ONCE)
+        )
+        return self.batches()
+
     def batches(self) -> Iterator[Hits]:
         return self._stream(self._in_each(lambda s: s.locate(partial(self._send, s), self._pace)))
 
     def ordered_batches(self) -> Iterator[Hits]:
         streams = [self._in_order(self._runs[0])]
-        streams += (Locator(self._snapshot, self._matcher)._in_order(run) for run in self._runs[1:])
+        another = partial(Locator, self._snapshot, self._matcher, self._filter)
+        streams += (another()._in_order(run) for run in self._runs[1:])
         return interleaved(streams) if len(streams) > 1 else streams[0]
 
     def _in_order(self, views: list[SegmentView]) -> Iterator[Hits]:
@@ -105,7 +120,7 @@ class Locator:
 
         Each stretch takes a whole locate, which drops what lies elsewhere.
         """
-        run, search = (self._snapshot.pager.run, view.search(self._matcher))
+        run, search = (self._snapshot.pager.run, view.search(self._matcher, self._filter))
         # The time grows with the square of the hits, since the stretches grow in number too.
         most = isqrt(costs.of_a_scan(view.text) * MOST_SORTED // costs.of_locating(4))
         if most <= MOST_SORTED or self._matcher.is_inexact or run(search.count(most)) >= most:
@@ -122,7 +137,9 @@ class Locator:
         self, search: Callable[[SegmentSearch], Search[T]], views: list[SegmentView] | None = None
     ) -> Search[list[T]]:
         snapshot = self._snapshot
-        searches = (search(view.search(self._matcher)) for view in views or self._views)
+        searches = (
+            search(view.search(self._matcher, self._filter)) for view in views or self._views
+        )
         return together(searches, _SEGMENTS_AT_ONCE, snapshot.request_pages)
 
     def _matches(self, search: SegmentSearch) -> Search[bytearray]:

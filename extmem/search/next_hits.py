@@ -8,7 +8,7 @@ index takes over.
 from bisect import bisect_right
 from collections.abc import Iterator
 from math import isqrt
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from extmem.kinds.matcher import Matcher
 from extmem.results.hits import Hits, interleaved, joined, sort_numbers
@@ -19,15 +19,20 @@ from extmem.search.views.segment_search import SegmentSearch
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import in_parts
 
+if TYPE_CHECKING:
+    from extmem.search.fields.filter import Filter
+
 Place: TypeAlias = tuple[int, int]  # a document and an offset
 BEFORE_ALL = (-1, -1)
 _FIRST_STEP, _LONGEST_STEP = 16 << 10, 1 << 20
 _SEGMENTS_COUNTED = 16
 
 
-def hits_after(snapshot: Snapshot, matcher: Matcher, after: Place, wanted: int) -> Iterator[Hits]:
+def hits_after(
+    snapshot: Snapshot, matcher: Matcher, chosen: "Filter | None", after: Place, wanted: int
+) -> Iterator[Hits]:
     """All of them, as they are asked for. `wanted` only decides how they are found."""
-    finder = _Finder(snapshot, matcher, after, wanted)
+    finder = _Finder(snapshot, matcher, chosen, after, wanted)
     for hits in interleaved(list(map(finder.in_segments, runs_of(snapshot)))):
         if hits := hits[bisect_right(range(len(hits)), after, key=hits.__getitem__) :]:
             yield hits
@@ -47,14 +52,22 @@ def first_page(batches: Iterator[Hits], limit: int, may_share_places: bool) -> H
 
 
 class _Finder:
-    def __init__(self, snapshot: Snapshot, matcher: Matcher, after: Place, wanted: int) -> None:
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        matcher: Matcher,
+        chosen: "Filter | None",
+        after: Place,
+        wanted: int,
+    ) -> None:
+        self._filter = chosen
         self._snapshot, self._matcher, self._after, self._wanted = snapshot, matcher, after, wanted
         self._run, self._cost_a_byte = snapshot.pager.run, snapshot.manifest.spec.read_cost + 1
 
     def in_segments(self, views: list[SegmentView]) -> Iterator[Hits]:
         later = [view for view in views if view.ids.stop > self._after[0]]
         for part in in_parts(later, _SEGMENTS_COUNTED, first=1):
-            searches = [s.search(self._matcher) for s in part]
+            searches = [s.search(self._matcher, self._filter) for s in part]
             for view, search, allowed in zip(
                 part, searches, self._bytes_allowed(part, searches), strict=True
             ):

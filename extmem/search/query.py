@@ -8,7 +8,7 @@ from extmem._util.text_encodings import to_bytes
 from extmem.errors import UsageError
 
 if TYPE_CHECKING:
-    from extmem.search.conditions import Where
+    from extmem.search.fields.conditions import Where
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import accumulate
 from random import Random
+from typing import TYPE_CHECKING
 
 from extmem.kinds.matcher import Matcher
 from extmem.kinds.searcher import Pool, ScanIsCheaper
@@ -20,19 +21,23 @@ from extmem.search.views.segment_search import SegmentSearch
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search
 
+if TYPE_CHECKING:
+    from extmem.search.fields.filter import Filter
+
 # A draw reads about so many pages. Finding all the hits reads at most one for each.
 PAGES_A_DRAW = 6
 
 
 def sample(
-    snapshot: Snapshot, matcher: Matcher, size: int, rng: Random, keep: Callable[[Hits], Hits]
+    snapshot: Snapshot, matcher: Matcher, chosen: "Filter | None", size: int, rng: Random
 ) -> Hits:
+    keep = chosen.keep if chosen else lambda hits: hits
     found = None if size else joined([])
     with suppress(ScanIsCheaper):
         if found is None and not matcher.is_inexact:
             found = _by_draws(snapshot, matcher, size, rng, keep)
     if found is None:
-        found = _of_all(map(keep, Locator(snapshot, matcher).batches()), size, rng)
+        found = _of_all(map(keep, Locator(snapshot, matcher, chosen).batches()), size, rng)
     return in_order(found)
 
 

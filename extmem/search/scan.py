@@ -2,13 +2,14 @@
 
 from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import starmap
 from typing import NamedTuple
 
 from extmem._util.cores import cores
+from extmem.format.documents import POSITION
 from extmem.kinds.matcher import Matcher, SegmentText
 from extmem.kinds.searcher import Pace, ScanIsCheaper, Sink
 from extmem.results._matches import Placer
@@ -73,6 +74,23 @@ def scan_segment(
 
     whole, to = range(segment.length), without_separators if matcher.spans_zeros else sink
     return _Scan(segment, matcher, whole, is_a_look).run(whole if span is None else span, to)
+
+
+def scan_spans(
+    segment: SegmentText, matcher: Matcher, sink: Sink, spans: Iterable[range], batch: int
+) -> Search[None]:
+    """The same for several stretches. Their matches are handed on once they fill a batch."""
+    held = bytearray()
+
+    def gather(matches: bytes, least: int = batch) -> Search[None]:
+        held.extend(matches)
+        if len(held) >= 8 * least:
+            yield from sink(bytes(held))
+            held.clear()
+
+    for span in spans:
+        yield from scan_segment(segment, matcher, gather, span)
+    yield from gather(b"", 1)
 
 
 def scan(segment: SegmentText, matcher: Matcher, first: int, size: int, sink: Sink) -> Search[None]:
@@ -144,20 +162,14 @@ class _Scan(NamedTuple):
         return lambda: text
 
     def _separators(self, start: int, stop: int) -> Search[list[int]]:
-        found: list[int] = []
-
-        def take(cells: memoryview, *_: int) -> None:
-            starts = cells[::3]
-            later = starts[bisect_right(starts, at) : bisect_right(starts, stop)]
-            found.extend(position - 1 for position in later)
-            reached.append(starts[-1])
-
-        at, reached = start, list[int]()
+        found, at = list[int](), start
         while at < stop:
-            yield from self.segment.documents.visit([at], take)
-            if not reached or reached[-1] <= at:
+            starts = (yield from self.segment.documents.leaf(POSITION, at))[::3]
+            later = starts[bisect_right(starts, at) : bisect_right(starts, stop)]
+            found += (position - 1 for position in later)
+            if starts[-1] <= at:
                 raise MalformedData("a position lies in no document")
-            at = reached[-1]
+            at = starts[-1]
         return found
 
 

@@ -166,7 +166,11 @@ def explain(index: Index, asked: parameters.Explain) -> Answer:
         raise UsageError(f"{name} has no meaning with the operation {asked.operation}")
     found = index.explain(asked.as_bytes(asked.q), asked.operation, **given)
     reads = [read._asdict() for read in found.reads[:_MOST]]
-    return found._asdict() | {"reads": reads, "meanings": found.meanings}
+    return found._asdict() | {
+        "reads": reads,
+        "meanings": found.meanings,
+        "filtering": found.filtering,
+    }
 
 
 def _decoded(data: bytes) -> str:

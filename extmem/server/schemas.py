@@ -146,3 +146,4 @@ class ExplainReply(_Reply):
     hits: int
     hits_by_type: dict[str, int]
     by_phase: dict[str, int]
+    filtering: dict[str, int] = Field(description="With `where`: the segments, by how it was done.")

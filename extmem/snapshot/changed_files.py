@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from extmem.errors import ExtmemError
 from extmem.snapshot.names import names_of
+from extmem.snapshot.records import Files
 from extmem.snapshot.snapshot import Snapshot
 
 
@@ -17,7 +18,7 @@ def changed_files(snapshot: Snapshot, documents: Sequence[int]) -> list[str]:
     from extmem.format.ledger import Ledger
     from extmem.ingest.places import Places, ancestors
 
-    files = set(map(snapshot.file_of, documents, names_of(snapshot, documents)))
+    files = set(map(Files(snapshot).of, documents, names_of(snapshot, documents)))
     with suppress(ExtmemError, OSError):  # a writer may have removed the ledger since
         ledger, written = Ledger(source, snapshot.manifest.ledger), os.stat(source.manifest_name)
         places, changed = Places(ledger.heading.places), []

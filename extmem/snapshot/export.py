@@ -9,7 +9,7 @@ from typing import Any
 from extmem._util.text_encodings import Encoding, to_bytes
 from extmem.errors import StorageError, UsageError
 from extmem.ingest.incoming_file import COMPRESSED_ENDING
-from extmem.snapshot.fragments import Fragment, size_of
+from extmem.snapshot.records import Record, all_records
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.errors import damaged
 
@@ -25,8 +25,8 @@ def export(snapshot: Snapshot, directory: str) -> int:
         if os.listdir(directory):
             raise UsageError(f"{directory}: it is not empty; export into a new directory")
         paths = _FreePaths(os.fsencode(directory))
-        for document, _ in snapshot.names():
-            _write(snapshot, snapshot.pager.run(snapshot.fragments(document)), paths)
+        for record in all_records(snapshot):
+            _write(snapshot, record, paths)
     except OSError as error:
         raise StorageError(
             f"{os.fsdecode(error.filename or directory)}: cannot export: {error.strerror}; "
@@ -35,16 +35,15 @@ def export(snapshot: Snapshot, directory: str) -> int:
     return snapshot.document_count
 
 
-def _write(snapshot: Snapshot, fragments: list[Fragment], paths: "_FreePaths") -> None:
-    run, (segment, row, _) = snapshot.pager.run, fragments[0]
-    name, extras = run(segment.documents.record(row))
-    starts = range(0, size_of(fragments), _CHUNK_BYTES)
+def _write(snapshot: Snapshot, record: Record, paths: "_FreePaths") -> None:
+    run, (fragments, name, extras) = snapshot.pager.run, record
+    starts = range(0, record.size, _CHUNK_BYTES)
     chunks: Iterator[bytes] = (
         run(snapshot.read(fragments, at, at + _CHUNK_BYTES)) for at in starts
     )
     path = paths.claim(_parts(COMPRESSED_ENDING.sub("", name) if "compression" in extras else name))
     if "encoding" in extras:
-        chunks = _encoded(snapshot, row.id, chunks, extras["encoding"])
+        chunks = _encoded(snapshot, record.id, chunks, extras["encoding"])
     _write_whole(path, chunks)
 
 

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from extmem.format.fields import fields_of
-from extmem.snapshot.names import metadata_of
+from extmem.snapshot.records import records_of
 from extmem.snapshot.snapshot import Snapshot
-from extmem_storage.scheduler import in_parts
 
 
 def all_fields(snapshot: Snapshot) -> Iterator[str]:
@@ -13,10 +12,9 @@ def all_fields(snapshot: Snapshot) -> Iterator[str]:
     yield from listed_fields(snapshot)
     for segment in snapshot.in_order:
         if segment.documents.fields is None:
-            ids = (row.id for _, row, offset in snapshot.fragments_in(segment) if not offset)
-            for part in in_parts(ids, 1024, first=1):
-                for _, metadata in metadata_of(snapshot, part):
-                    yield from (field for field, _ in fields_of(metadata))
+            for ids in snapshot.starting_in(segment):
+                for record in records_of(snapshot, ids):
+                    yield from (field for field, _ in fields_of(record.extras.get("metadata", {})))
 
 
 def listed_fields(snapshot: Snapshot) -> Iterator[str]:

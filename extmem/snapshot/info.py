@@ -1,12 +1,13 @@
 """What an index holds, and whether it is whole."""
 
 from collections import Counter
-from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
 from extmem.errors import CorruptIndexError, StorageError
 from extmem.format.manifest import read_manifest
+from extmem.snapshot.names import sorted_names
+from extmem.snapshot.records import all_records
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.record_log import START
@@ -70,13 +71,8 @@ def verify(snapshot: Snapshot) -> None:
     with snapshot.pager.measure(cold=True):
         for segment in snapshot.sealed.stored:
             snapshot.pager.run(_read_all(segment, snapshot.request_pages))
-        for _ in chain(snapshot.documents(), *_sorted_names(snapshot)):
+        for _ in chain(all_records(snapshot), sorted_names(snapshot, "")):
             pass
-
-
-def _sorted_names(snapshot: Snapshot) -> list[Iterator[object]]:
-    trees = (segment.documents.sorted_names for segment in snapshot.sealed.segments)
-    return [tree.starting_with("", snapshot.pager.run) for tree in trees if tree]
 
 
 def _verify_files(snapshot: Snapshot) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from extmem.format.column_table import ColumnTable
 from extmem.format.documents import DocumentTable
 from extmem.format.manifest import SegmentEntry
 from extmem.format.resident import open_resident
@@ -32,7 +33,9 @@ class Segment:
             facts, extents, sections = open_resident(blob.data)
             if any(first + count > entry.pages for first, count, _ in extents.values()):
                 raise MalformedData("a component lies past its pages")
-            self.format_version = 1 if "checksums" in sections else 2
+            self.format_version = (
+                3 if "columns" in sections else 1 if "checksums" in sections else 2
+            )
             stamps = (
                 Stamps(sections["checksums"], CHECKSUM_BYTES)
                 if self.format_version == 1
@@ -40,13 +43,20 @@ class Segment:
             )
             self._attachment = pager.attach(file, extents, stamps)
             self.parts = StoredParts(Named(self._attachment.extents), sections, facts)
-            self.documents = DocumentTable(self.parts)
+            self.documents = self._table()
             self._ends, self.length = sections["ends"], facts["positions"]
             self.resident_sizes = {n: facts[f"{n}_bytes"] for n in kind.resident_components}
             self.searcher = kind.searcher(self.parts)
             self._check_against_entry()
         except MalformedData as error:
             raise damaged(blob.name, f"the resident data is malformed ({error})") from None
+
+    def _table(self) -> DocumentTable:
+        if self.format_version >= 3:
+            return ColumnTable(self.parts)
+        from extmem.format.row_table import RowTable
+
+        return RowTable(self.parts)
 
     def _check_against_entry(self) -> None:
         entry, (extents, _, facts) = self.entry, self.parts

@@ -1,26 +1,24 @@
 """One state of an index, opened. It stays whole whatever writers do afterwards."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from extmem.errors import DocumentNotFoundError, UsageError
-from extmem.format.documents import id_length, source_of, without_record_number
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
 from extmem.kinds.matcher import Seam
-from extmem.results.document_info import DocumentInfo
 from extmem.snapshot.deleted import Buried, Deleted, Loose
-from extmem.snapshot.fragments import AnySegment, Fragment, Grown, fit_together, size_of, spans_of
+from extmem.snapshot.fragments import AnySegment, Fragment, Grown, fit_together, spans_of
 from extmem.snapshot.location import Location
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.unsealed import UnsealedSegment
 from extmem_storage.backends import Source
 from extmem_storage.errors import damaged
 from extmem_storage.pager import Pager
-from extmem_storage.scheduler import Search, T, in_parts, together
+from extmem_storage.scheduler import Search, T, together
 
 if TYPE_CHECKING:
     from extmem.ingest.places import Places
@@ -29,7 +27,7 @@ if TYPE_CHECKING:
 _REQUEST_BYTES = 8 << 20
 # What a plan holds while it runs, on average.
 _PLAN_PAGES = 32
-_NAMES_AT_ONCE = 64
+_IDS_AT_ONCE = 1024
 
 Address: TypeAlias = tuple[Location, int, tuple[int, int], int, int]
 
@@ -176,13 +174,61 @@ class Snapshot:
         pages = min(max(self.pager.capacity, self.request_pages), 8 * self.request_pages)
         return together(searches, max(8, pages // _PLAN_PAGES), pages)
 
+    def shares(self, ids: Sequence[int]) -> Iterator[tuple[AnySegment, slice]]:
+        """Of some ascending ids, those whose documents would start in each segment."""
+        start = 0
+        while start < len(ids):
+            if (number := bisect_left(self._last_documents, ids[start])) == len(self.in_order):
+                break
+            stop = bisect_right(ids, self._last_documents[number], start + 1)
+            table = (segment := self.in_order[number]).documents
+            if (start := bisect_left(ids, table.first.id, start, stop)) < stop:
+                yield segment, slice(start, stop)
+            start = stop
+
+    def ids_of(self, names: list[str]) -> Search[dict[str, int]]:
+        """Of those names that a live document has."""
+        searches = [segment.documents.find_names(names) for segment in self.in_order]
+        each = (
+            [(yield from searches[0])]
+            if len(searches) == 1
+            else (yield from self.together(iter(searches)))
+        )
+        return {name: n for found in each for name, n in found.items() if n not in self.deleted}
+
+    def find_all(self, ids: Sequence[int]) -> Search[dict[int, list[Fragment]]]:
+        """The fragments of those of some ascending ids that are live."""
+        shares = list(self.shares(ids))
+        each = yield from self.together(s.documents.rows(ids[share]) for s, share in shares)
+        return {
+            row.id: self.whole(Fragment(segment, row, 0))
+            for (segment, _), rows in zip(shares, each, strict=True)
+            for row in rows
+            if row.id not in self.deleted
+        }
+
+    def names_of(self, ids: Sequence[int]) -> Search[dict[int, str]]:
+        """The same for their names. It reads none of their metadata, which may be large."""
+        each = yield from self.together(s.documents.names(ids[own]) for s, own in self.shares(ids))
+        names = (
+            each[0] if len(each) == 1 else {n: name for part in each for n, name in part.items()}
+        )
+        return (
+            {n: name for n, name in names.items() if n not in self.deleted}
+            if self.deleted
+            else names
+        )
+
+    def missing(self, document: int | str) -> DocumentNotFoundError:
+        return DocumentNotFoundError(
+            f"{self.path}: it has no document {document!r}; `extmem documents` lists them"
+        )
+
     def find(self, document: int | str) -> Search[list[Fragment]]:
         """The fragments of the document with this id or name: none if there is none."""
         if isinstance(document, str):
-            searches = (s.documents.find_name(document) for s in self.in_order)
-            for found in (yield from self.together(searches)):
-                if found is not None and found not in self.deleted:
-                    return (yield from self.find(found))
+            for found in (yield from self.ids_of([document])).values():
+                return (yield from self.find(found))
         elif document in self._cut:
             return self.whole(self._cut[document][0])
         elif document not in self.deleted:
@@ -210,57 +256,44 @@ class Snapshot:
                 )
             if names and (fragments := (yield from self.find(*names))):
                 return fragments
-        raise DocumentNotFoundError(
-            f"{self.path}: it has no document {document!r}; `extmem documents` lists them"
-        )
-
-    def describe(self, fragments: list[Fragment]) -> Search[DocumentInfo]:
-        segment, row, _ = fragments[0]
-        name, extras = yield from segment.documents.record(row)
-        info = DocumentInfo(row.id, name, size_of(fragments), extras.get("metadata", {}))
-        info.source = source_of(name, extras)
-        if length := id_length(extras):
-            info.sequence_id = name[:length]
-        return info
-
-    def documents(self) -> Iterator[DocumentInfo]:
-        for segment in self.in_order:
-            for fragment in self.fragments_in(segment):
-                if not fragment.offset:
-                    yield self.pager.run(self.describe(self.whole(fragment)))
+        raise self.missing(document)
 
     def names(self, first: int = 0) -> Iterator[tuple[int, str]]:
         """The id and name of each document from this id on."""
         return chain.from_iterable(self.names_in(segment, first) for segment in self.in_order)
 
     def names_in(self, segment: AnySegment, first: int = 0) -> Iterator[tuple[int, str]]:
-        starting = (row for _, row, offset in self.fragments_in(segment, first) if not offset)
-        for rows in in_parts(starting, _NAMES_AT_ONCE, first=1):
-            names = self.pager.run(segment.documents.names(rows))
-            yield from zip((row.id for row in rows), names, strict=True)
+        batches = map(segment.documents.names, self.starting_in(segment, first))
+        return chain.from_iterable(self.pager.run(names).items() for names in batches)
 
     def name(self, document: int) -> Search[str]:
-        """Read a document's name, and none of its metadata, which may be large."""
-        segment, row, _ = (yield from self.fragments(document))[0]
-        return (yield from segment.documents.name(row))
+        for name in (yield from self.names_of([document])).values():
+            return name
+        raise self.missing(document)
 
-    def file_of(self, document: int, name: str) -> str:
-        """What a document's file is called. Only one that is named by its content costs a read."""
-        segment = self.in_order[bisect_left(self._last_documents, document)]
-        if not segment.documents.origins.of(document):
-            return without_record_number(name)
-        return (
-            self.pager.run(self.describe(self.pager.run(self.fragments(document)))).source or name
-        )
+    def live_ids(self) -> Iterator[list[int]]:
+        """All of them, in batches."""
+        return chain.from_iterable(map(self.starting_in, self.in_order))
 
-    def fragments_in(self, segment: AnySegment, first: int = 0) -> Iterator[Fragment]:
-        """The fragments of documents that are not deleted, from the id `first` on."""
-        table, document = segment.documents, max(segment.documents.first.id, first)
+    def starting_in(self, segment: AnySegment, first: int = 0) -> Iterator[list[int]]:
+        """Batches of the live documents that start in a segment, from the id `first` on."""
+        table = segment.documents
+        return self.ids_in(segment, max(first, table.first.id + (table.first_offset > 0)))
+
+    def ids_in(self, segment: AnySegment, first: int = 0) -> Iterator[list[int]]:
+        """The same for all that have a fragment there. The first batches are small."""
+        table, document, most = segment.documents, max(segment.documents.first.id, first), 1
         while document <= table.last.id:
-            rows, document = self.pager.run(table.rows_from(document))
-            for row in rows:
-                if row.id not in self.deleted:
-                    yield Fragment(segment, row, table.offsets.get(row.id, 0))
+            ids, document = self.pager.run(table.ids_from(document, most))
+            most = min(8 * most, _IDS_AT_ONCE)
+            if live := [n for n in ids if n not in self.deleted] if self.deleted else ids:
+                yield live
+
+    def fragments_in(self, segment: AnySegment) -> Iterator[Fragment]:
+        table = segment.documents
+        for ids in self.ids_in(segment):
+            for row in self.pager.run(table.rows(ids)):
+                yield Fragment(segment, row, table.offsets.get(row.id, 0))
 
     def read(self, fragments: list[Fragment], start: int, stop: int) -> Search[bytes]:
         """Bytes of a document, as far as it has them."""

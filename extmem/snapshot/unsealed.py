@@ -2,26 +2,24 @@
 
 import json
 from array import array
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from extmem._util.deep_json import at_any_depth
-from extmem.format.documents import Row
+from extmem.format.documents import POSITION, Documents, Extras, Row, Visitor
 from extmem.format.log import Writes
-from extmem.format.origins import Origins
 from extmem.kinds.searcher import ScanIsCheaper
 from extmem_storage.scheduler import Search, at_once
 
-_ROWS_AT_ONCE = 32
+_ROWS_A_LEAF = 256
 
 
-class UnsealedSegment:
+class UnsealedSegment(Documents):
     """The first `count` documents of some writes. It is its own document table and searcher."""
 
-    first_offset = 0
     scan_name = "unsealed"
-    origins = Origins()
-    sorted_names = fields = frames = lines = None
+    frames = lines = None
 
     def __init__(self, writes: Writes, count: int) -> None:
         self._writes, self._count = writes, count
@@ -29,43 +27,37 @@ class UnsealedSegment:
         self.documents = self.searcher = self
         self.first, self.last = self._row(0), self._row(count - 1)
         self.length, self.text_bytes = len(self._text), len(self._text) - count
-        self.offsets: dict[int, int] = {}
+        self.offsets = {}
         self._derived: bytes | None = None
 
-    def row(self, document: int) -> Search[Row | None]:
-        number = document - self.first.id
-        return at_once(self._row(number) if 0 <= number < self._count else None)
+    def rows(self, ids: Sequence[int]) -> Search[list[Row]]:
+        return at_once(list(map(self._row, self._numbers(ids).values())))
 
-    def rows(self, documents: Sequence[int]) -> Search[list[Row]]:
-        return at_once([self._row(document - self.first.id) for document in documents])
-
-    def rows_from(self, document: int) -> Search[tuple[list[Row], int]]:
-        numbers = range(document - self.first.id, self._count)[:_ROWS_AT_ONCE]
-        return at_once((list(map(self._row, numbers)), self.first.id + numbers.stop))
-
-    def visit(
-        self, positions: Sequence[int], visitor: Callable[[memoryview, int, int], object]
-    ) -> Search[None]:
-        cells = array("q", [0]) * (3 * self._count + 3)
-        cells[::3] = self._writes.starts[: self._count + 1]
-        cells[1::3] = array("q", range(self.first.id, self.last.id + 2))
-        visitor(memoryview(cells).cast("B").cast("Q"), 0, len(positions))
+    def visit(self, positions: Sequence[int], visitor: Visitor) -> Search[None]:
+        visitor(self._cells(0, self._count), 0, len(positions))
         return at_once(None)
 
-    def record(self, row: Row) -> Search[tuple[str, dict[str, Any]]]:
-        number = row.id - self.first.id
-        extras = at_any_depth(json.loads, self._writes.extras[number] or "{}")
-        return at_once((self._writes.names[number], extras))
+    def leaf(self, column: int, key: int) -> Search[memoryview]:
+        if column == POSITION:
+            number = bisect_right(self._writes.starts, key, hi=self._count) - 1
+        else:
+            number = key - self.first.id
+        return at_once(self._cells(number, min(number + _ROWS_A_LEAF, self._count)))
 
-    def find_name(self, name: str) -> Search[int | None]:
-        number = self._writes.latest(name, self._count)
-        return at_once(None if number is None else self.first.id + number)
+    def names(self, ids: Sequence[int]) -> Search[dict[int, str]]:
+        names = self._writes.names
+        return at_once({document: names[n] for document, n in self._numbers(ids).items()})
 
-    def name(self, row: Row) -> Search[str]:
-        return at_once(self._writes.names[row.id - self.first.id])
+    def extras(self, ids: Sequence[int]) -> Search[dict[int, Extras]]:
+        stored = ((document, self._writes.extras[n]) for document, n in self._numbers(ids).items())
+        return at_once({n: at_any_depth(json.loads, text) if text else {} for n, text in stored})
 
-    def names(self, rows: list[Row]) -> Search[list[str]]:
-        return at_once([self._writes.names[row.id - self.first.id] for row in rows])
+    def find_names(self, names: list[str]) -> Search[dict[str, int]]:
+        numbers = ((name, self._writes.latest(name, self._count)) for name in names)
+        return at_once({name: self.first.id + n for name, n in numbers if n is not None})
+
+    def _heavy(self, ids: Sequence[int]) -> Search[dict[int, int]]:
+        return at_once({})  # all of them are in memory anyway
 
     def read(self, start: int, stop: int) -> Search[bytes]:
         return at_once(bytes(self._text[start:stop]))
@@ -96,3 +88,12 @@ class UnsealedSegment:
     def _row(self, number: int) -> Row:
         start, stop = self._writes.starts[number : number + 2]
         return Row(self._writes.first_document + number, start, stop - start - 1, 0, 0)
+
+    def _numbers(self, ids: Sequence[int]) -> dict[int, int]:
+        return {n: n - self.first.id for n in ids if self.first.id <= n <= self.last.id}
+
+    def _cells(self, start: int, stop: int) -> memoryview:
+        cells = array("q", [0]) * (3 * (stop - start + 1))
+        cells[::3] = self._writes.starts[start : stop + 1]
+        cells[1::3] = array("q", range(self.first.id + start, self.first.id + stop + 1))
+        return memoryview(cells).cast("B").cast("Q")

@@ -1,6 +1,6 @@
 """A whole build: from inputs to a committed index."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from functools import partial
 from tempfile import TemporaryFile
@@ -9,9 +9,8 @@ from typing import TypeAlias
 from extmem.errors import InputError
 from extmem.format.ledger import Heading
 from extmem.format.ledger_writer import LedgerWriter
-from extmem.ingest.feed import Feed
+from extmem.ingest.feed import Feed, Pieces
 from extmem.ingest.inputs import Input, Inputs
-from extmem.ingest.pieces import Piece
 from extmem.ingest.summary import BuildSummary
 from extmem.options import AUTO, BuildOptions
 from extmem.write.commit import writing
@@ -60,9 +59,7 @@ def build_index(
     )
 
 
-def _with_kind_settled(
-    new_index: NewIndex, pieces: Iterator[Piece | None], held: ExitStack
-) -> tuple[Iterator[Piece | None], str]:
+def _with_kind_settled(new_index: NewIndex, pieces: Pieces, held: ExitStack) -> tuple[Pieces, str]:
     if new_index.options.kind != AUTO:
         return pieces, ""
     file = held.enter_context(TemporaryFile(dir=new_index.path))  # noqa: SIM115

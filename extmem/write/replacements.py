@@ -7,24 +7,25 @@ assembly has a `chr1`.
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from itertools import chain, count
+from itertools import chain, count, takewhile
 
 from extmem.ingest.files import FileContent
 from extmem.ingest.inputs import Inputs, is_remembered, pieces_of
-from extmem.ingest.name_sets import NameQueues, UniqueNames
-from extmem.ingest.pieces import Piece
-from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Incoming
+from extmem.ingest.name_sets import NameQueues
+from extmem.ingest.pieces import Batch, Piece
+from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Group, Incoming
 from extmem.ingest.streams import CHUNK_BYTES, Spool
-from extmem.snapshot.fragments import Fragment
+from extmem.ingest.unique_names import UniqueNames
 from extmem.snapshot.snapshot import Snapshot
-from extmem.write.same_document import Stored
+from extmem.write.same_document import Namesakes, Stored
 
 _COMPARED_BYTES = 1 << 20
 
 
 class Changes:
     def __init__(self, snapshot: Snapshot, sources: Inputs) -> None:
-        self._snapshot, self._run, self._sources = snapshot, snapshot.pager.run, sources
+        self._snapshot, self._sources, self._stored = snapshot, sources, Namesakes(snapshot)
+        self._find, self._next_id = self._stored.find, snapshot.manifest.next_document
         self.replaced: dict[int, int] = {}
         """The id and size of each document that is replaced."""
         self.claims: list[list[int]] = []
@@ -33,41 +34,50 @@ class Changes:
         self._listed: set[int] = set()  # the files whose sequences are in `_sequences`
         self._next_twin: dict[str, int] = {}
 
-    def pieces(self) -> Generator[Piece | None, None, None]:
-        """Yield the pieces of the documents that have to be written."""
-        number = self._snapshot.manifest.next_document
-        with closing(UniqueNames()) as self._names, closing(NameQueues()) as self._sequences:
-            for document in self._sources.documents():
-                if document is None:
-                    yield None
-                    continue
-                document = _with_small_stream_read(document)
-                place = self._place_sequence if document.is_sequence else self._place
-                if (placed := place(document, number)) is None:
-                    self.unchanged += 1
-                    continue
-                name, old = placed
-                if old:
-                    self.replaced[old.id] = old.size
-                    self.from_other_files += old.origin not in (UNKNOWN_ORIGIN, document.origin)
-                self.added += not old
-                self._claim(number)
-                yield from pieces_of(number, name, document)
-                number += 1
+    def pieces(self) -> Generator[Piece | Batch | None, None, None]:
+        """Yield the documents that have to be written."""
+        unique = UniqueNames(self._sources.reading.options.memory)
+        with closing(unique) as self._names, closing(NameQueues()) as self._sequences:
+            for found in self._sources.documents():
+                if not isinstance(found, Group):
+                    yield from [None] if found is None else self._pieces_of(found)
+                elif not self._stored.expect(found.names) and unique.claim_if_new(found.names):
+                    self.added += len(found.names)
+                    yield found.numbered(self._claim(len(found.names)), found.names)
+                else:
+                    yield from chain.from_iterable(map(self._pieces_of, found.documents()))
 
-    def _claim(self, number: int) -> None:
+    def _pieces_of(self, document: Incoming) -> Iterator[Piece]:
+        document = _with_small_stream_read(document)
+        place = self._place_sequence if document.is_sequence else self._place
+        if (placed := place(document, self._next_id)) is None:
+            self.unchanged += 1
+            return
+        name, old = placed
+        if old:
+            self.replaced[old.id] = old.size
+            self.from_other_files += old.origin not in (UNKNOWN_ORIGIN, document.origin)
+        self.added += not old
+        yield from pieces_of(self._claim(1), name, document)
+
+    def _claim(self, size: int) -> int:
+        """Take so many ids, and return the first."""
+        first, self._next_id = self._next_id, self._next_id + size
         if is_remembered(file := self._sources.current) and file.place:
-            if self.claims and self.claims[-1][::2] == [file.place.number, number]:
-                self.claims[-1][2] += 1
+            if self.claims and self.claims[-1][::2] == [file.place.number, first]:
+                self.claims[-1][2] += size
             else:
-                self.claims.append([file.place.number, number, number + 1])
+                self.claims.append([file.place.number, first, first + size])
+        return first
 
     def _place(self, document: Incoming, number: int) -> tuple[str, Stored | None] | None:
         """The name to give a document, and what it replaces; or None if it is there already."""
         name = self._names.claim(document.name)
         self.renamed += name != document.name
         old = self._find(name)
-        while old and self._sources.is_nameless(document):  # the old text may exist nowhere else
+        while old and self._sources.is_nameless(
+            document.name
+        ):  # the old text may exist nowhere else
             name += f"@{number}"
             old = self._find(name)
         if old and (old.is_same(document) or self._has_a_twin(document, name)):
@@ -76,7 +86,7 @@ class Changes:
 
     def _place_sequence(self, sequence: Incoming, _: int) -> tuple[str, Stored | None] | None:
         if old := self._from_same_file(sequence):
-            name = self._names.claim(old.record[0])
+            name = self._names.claim(old.record.name)
             return None if old.is_same(sequence) else (name, old)
         # Where either file is not known, only the very same bytes count as the same sequence.
         namesake = self._find(sequence.name)
@@ -96,21 +106,18 @@ class Changes:
             return None
         if sequence.origin not in self._listed:
             self._listed.add(sequence.origin)
-            for fragment in self._stored_from(sequence.origin):
-                name, extras = self._run(fragment.segment.documents.record(fragment.row))
+            for stored in Stored.each(self._snapshot, self._ids_from(sequence.origin)):
+                _, name, extras = stored.record
                 header = name.rpartition("#")[0] if "renamed" in extras else name
-                self._sequences.push(f"{sequence.origin} {header}", fragment.row.id)
+                self._sequences.push(f"{sequence.origin} {header}", stored.id)
         found = self._sequences.pop(f"{sequence.origin} {sequence.name}")
         return None if found is None else self._find(found)
 
-    def _stored_from(self, origin: int) -> Iterator[Fragment]:
+    def _ids_from(self, origin: int) -> Iterator[int]:
         for segment in self._snapshot.sealed.segments:
             for ids in segment.documents.origins.runs_of(origin):
-                for fragment in self._snapshot.fragments_in(segment, ids.start):
-                    if fragment.row.id not in ids:
-                        break
-                    if not fragment.offset:
-                        yield fragment
+                later = chain.from_iterable(self._snapshot.starting_in(segment, ids.start))
+                yield from takewhile(ids.__contains__, later)
 
     def _has_a_twin(self, document: Incoming, name: str) -> bool:
         """Whether it is there with a suffix, since another document had taken its name."""
@@ -119,13 +126,10 @@ class Changes:
             for number in numbers:
                 if not (twin := self._find(f"{name}#{number}")):
                     break
-                if "renamed" in twin.record[1] and twin.is_same(document):
+                if "renamed" in twin.record.extras and twin.is_same(document):
                     self._next_twin[name] = number + 1
                     return True
         return False
-
-    def _find(self, document: int | str) -> Stored | None:
-        return Stored.find(self._snapshot, document)
 
 
 def _with_small_stream_read(document: Incoming) -> Incoming:

@@ -6,6 +6,8 @@ from array import array
 from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import closing, suppress
+from itertools import accumulate, count
+from operator import add
 from typing import NamedTuple
 
 from extmem._util.workers import Task, Workers
@@ -13,6 +15,7 @@ from extmem.format.documents_writer import DocumentTableWriter
 from extmem.format.manifest import Role, SegmentEntry, new_segment_name
 from extmem.format.resident import pack_resident
 from extmem.ingest.feed import Feed, Receipt
+from extmem.ingest.pieces import Batch
 from extmem.ingest.reader_context import FREE_BYTES
 from extmem.kinds import KINDS
 from extmem.kinds.matcher import END_BYTES
@@ -173,7 +176,12 @@ class _SegmentWriter:
     def _fill(self, feed: Feed) -> None:
         self._room = self._builder.room
         last_room = max(_LAST_ROOM * self._room, 2)
-        while (upcoming := feed.peek(self._leaves_room)) and self._documents.takes(upcoming):
+        while (upcoming := feed.peek(self._leaves_room)) and (
+            ids := self._documents.room_from(upcoming.document)
+        ):
+            if batch := feed.take_batch(min(self._room - 1, _BLOCK_BYTES), ids):
+                self._add_batch(batch, feed)
+                continue
             if upcoming.length >= self._room:
                 self._flush(feed)
                 if self._room < last_room and upcoming.length >= self._room:
@@ -181,6 +189,15 @@ class _SegmentWriter:
             if not self._add_document(feed):
                 break
         self._flush(feed)
+
+    def _add_batch(self, batch: Batch, feed: Feed) -> None:
+        before = len(self._block)
+        self._separators.extend(map(add, accumulate(map(len, batch.texts)), count(before)))
+        self._block += b"\0".join([*batch.texts, b""])
+        self._room -= len(self._block) - before
+        self._documents.add(batch)
+        if len(self._block) >= _BLOCK_BYTES:
+            self._flush(feed)
 
     def _add_document(self, feed: Feed) -> bool:
         """Add a document, or as much as fits, and say whether that was all of it."""
@@ -196,7 +213,7 @@ class _SegmentWriter:
         self._separators.append(len(self._block))
         self._block.append(0)
         self._room -= 1
-        self._documents.add(first, piece.offset + piece.length - first.offset)
+        self._documents.add_fragment(first, piece.offset + piece.length - first.offset)
         return piece.is_last
 
     def _memory(self, reserved: int) -> int:

@@ -16,6 +16,7 @@ from extmem.ingest.inputs import Input, Inputs
 from extmem.ingest.places import Places, absolute
 from extmem.ingest.summary import BuildSummary
 from extmem.options import BuildOptions
+from extmem.snapshot.records import Files
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.build import Progress, unwatched
 from extmem.write.commit import LockedDirectory, writing
@@ -77,8 +78,8 @@ def remove_documents(
         named = (found for document in documents for found in _find(snapshot, places, document))
         for stored in chain(named, _matching(snapshot, globs)):
             deleted[stored.id] = stored.size
-            if ledger.heading.places and stored.source == stored.record[0]:
-                places.forget_file(stored.record[0])
+            if ledger.heading.places and stored.record.source == stored.record.name:
+                places.forget_file(stored.record.name)
         finish = partial(_besides, ledger, path, ledger.heading._replace(places=[*places]))
         updater.append(Feed(iter(())), 0, deleted, lambda _: None, finish)
         updater.tidy()
@@ -88,11 +89,11 @@ def _find(snapshot: Snapshot, places: Places, given: int | str) -> Iterator[Stor
     """It is a document's id or name; a file's path, however spelled; or a sequence's id."""
     named = Stored.find(snapshot, given)
     names = places.names_for(given) if isinstance(given, str) and given else []
-    names = [name for name in names if not named or name != given or name == named.source]
+    names = [name for name in names if not named or name != given or name == named.record.source]
     of_file = _of_file(snapshot, names)
     if named and of_file is None and os.path.isfile(given) and any(map(places.path_of, names)):
         of_file = next(_records_of(snapshot, names), None)
-    if named and of_file and of_file.source != named.source:
+    if named and of_file and of_file.record.source != named.record.source:
         raise _ambiguity(snapshot, places, str(given), named)
     if stored := named or of_file:
         yield stored
@@ -102,7 +103,7 @@ def _find(snapshot: Snapshot, places: Places, given: int | str) -> Iterator[Stor
     except DocumentNotFoundError:
         sources = set[str | None]()
         for stored in _records_of(snapshot, names):
-            sources.add(stored.source)
+            sources.add(stored.record.source)
             yield stored
         if not sources:
             raise
@@ -112,17 +113,17 @@ def _find(snapshot: Snapshot, places: Places, given: int | str) -> Iterator[Stor
 
 def _of_file(snapshot: Snapshot, names: list[str]) -> Stored | None:
     found = (Stored.find(snapshot, name) for name in names)
-    return next((stored for stored in found if stored and stored.source), None)
+    return next((stored for stored in found if stored and stored.record.source), None)
 
 
 def _records_of(snapshot: Snapshot, files: list[str]) -> Iterator[Stored]:
-    likely = (n for n, name in snapshot.names() if files and snapshot.file_of(n, name) in files)
-    found = (Stored.find(snapshot, document) for document in likely)
-    return (stored for stored in found if stored and stored.source in files)
+    file_of = Files(snapshot).of
+    likely = (n for n, name in snapshot.names() if file_of(n, name) in files) if files else ()
+    return (stored for stored in Stored.each(snapshot, likely) if stored.record.source in files)
 
 
 def _ambiguity(snapshot: Snapshot, places: Places, given: str, named: Stored) -> UsageError:
-    own_path = named.source == given and (path := places.path_of(given)) and absolute(path)
+    own_path = named.record.source == given and (path := places.path_of(given)) and absolute(path)
     return UsageError(
         f"{snapshot.path}: {given} is one document's name and the path of another, so nothing was "
         f"removed; for the one of that name give {f'{own_path} or ' if own_path else ''}"
@@ -131,11 +132,14 @@ def _ambiguity(snapshot: Snapshot, places: Places, given: str, named: Stored) ->
 
 
 def _matching(snapshot: Snapshot, globs: Iterable[str]) -> Iterator[Stored]:
+    def ids() -> Iterator[int]:
+        for document, name in snapshot.names() if matchers else ():
+            if matching := [glob for glob, matcher in matchers.items() if matcher.match(name)]:
+                used.update(matching)
+                yield document
+
     matchers, used = {glob: Globs([glob]) for glob in globs}, set[str]()
-    for document, name in snapshot.names() if matchers else ():
-        if matching := [glob for glob, matcher in matchers.items() if matcher.match(name)]:
-            used.update(matching)
-            yield Stored(snapshot, snapshot.pager.run(snapshot.fragments(document)))
+    yield from Stored.each(snapshot, ids())
     if unused := [glob for glob in matchers if glob not in used]:
         raise DocumentNotFoundError(
             f"{snapshot.path}: no document matches {unused[0]!r}; `extmem documents` lists them"

@@ -14,6 +14,7 @@ import lz4.frame
 import zstandard
 
 from extmem.ingest.inputs import Inputs
+from extmem.ingest.pieces import from_json
 from extmem.options import resolve_options
 
 PACKERS = {
@@ -60,7 +61,7 @@ def _all_of(inputs):
         if not piece.offset:
             names.append(piece.name)
             texts.append(b"")
-            metadata.append(json.loads(piece.extras or "{}").get("metadata", {}))
+            metadata.append(from_json(piece.extras or b"{}").get("metadata", {}))
         texts[-1] += feed.read(piece)
     texts = [text.decode(errors="surrogateescape") for text in texts]
     return Read(names, texts, metadata, inputs.summary(feed))

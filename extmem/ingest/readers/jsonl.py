@@ -6,23 +6,24 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from extmem._util.deep_json import DECODER
 from extmem.ingest.incoming_file import PLAIN_ENDINGS, IncomingFile, Resemblance
 from extmem.ingest.reader_context import HALF_WRITTEN, Arrivals, Reading
+from extmem.ingest.readers._json_records import RecordParter
 from extmem.ingest.readers._json_values import RecordSplitter
 from extmem.ingest.readers.dotted_paths import take
-from extmem.ingest.readers.line_cutter import numbered_lines
+from extmem.ingest.readers.line_cutter import runs_of_lines
 from extmem.ingest.readers.plain_text import decoded, start_as_utf8
 from extmem.ingest.readers.records import AS_IT_IS, TOO_DEEP, Records, fields_shown
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool
 
 # A file is judged by at most so many of its records, as far as they start within so many bytes.
 _JUDGED_RECORDS, _JUDGED_BYTES = 8, 256 << 10
-_DECODER = json.JSONDecoder(strict=False)
 _OBJECT, _ARRAY = re.compile(rb'\s*\{\s*["}]'), re.compile(rb'\s*\[\s*\{\s*["}]')
 _TOKEN = re.compile(rb'("(?:[^"\\]++|\\.)*+")(\s*:)?|"(?:.*)|[\[{]|[\]}]', re.DOTALL)
 # What Python takes for a value besides its characters: at most an object and its place in another.
 _BYTES_A_VALUE = 100
-# Metadata is written out as JSON again, hashed, and buffered.
+# Metadata is encoded, hashed, compressed and buffered.
 _METADATA_COPIES = 8
 _BEYOND_16_BITS = re.compile(rb"[\xf0-\xf7]|\\u[dD][89abAB]")
 
@@ -115,48 +116,56 @@ def read_json(file: IncomingFile, reading: Reading) -> Arrivals:
 
 
 def _records(file: IncomingFile, chunks: Chunks, unit: str, reading: Reading) -> Arrivals:
-    records = Records(file.name, unit, reading)
-    for found in numbered_lines(
-        file.name, chunks, reading, _memory_to_parse, unit, file.first_line
-    ):
-        if found is None:
+    records, parter = Records(file.name, unit, reading), None
+    if records.plain_fields:
+        text, name = (field.encode(errors="surrogatepass") for field in records.plain_fields)
+        parter = RecordParter(text, name or None)
+    for run in runs_of_lines(file.name, chunks, reading, _memory_to_parse, unit, file.first_line):
+        if run is None:
             yield None
             continue
-        # A long record is held in as few forms at once as can be.
-        number, size, is_ascii = found[0], len(found[1]), found[1].isascii()
-        try:
-            text, legacy = found[1].decode(), False
-        except UnicodeDecodeError:
-            text, legacy = found[1].decode(errors="surrogateescape"), True
-        del found
-        if text.startswith("\0"):  # a crash leaves them where a block was never written
-            reading.note(
-                "zeros", f"{records.place(number)} starts with zero bytes, which were skipped"
-            )
-        if not (text := text.lstrip("\0\ufeff").strip()):  # files joined by `cat` keep their marks
-            continue
-        try:
-            fields = _DECODER.decode(text)
-        except (ValueError, RecursionError) as error:
-            refuse = reading.cut_record if reading.is_at_open_end else reading.bad_record
-            refuse(records.place(number), *_cause(error, legacy))
-            continue
-        del text
-        document = records.document(number, fields)
-        del fields
-        if document is None:
-            continue
-        if size > CHUNK_BYTES and isinstance(document.content, bytes):
-            rest = (
-                (size - len(document.content))
-                * (1 if is_ascii else 3)
-                * bool(document.extras["metadata"])
-            )
-            if not reading.has_room_for_record(records.place(number), _METADATA_COPIES * rest):
-                continue
-            yield None
-        yield document._replace(unknown_encoding=legacy)
-        del document
+        (number, lines), at = run, 0
+        while at < len(lines):
+            if parter and len(lines[at]) <= CHUNK_BYTES and (parts := parter.part(lines, at))[0]:
+                yield records.group(number + at, *parts)
+                at += len(parts[0])
+            if at < len(lines):
+                yield from _record(number + at, lines, at, records, reading)
+                at += 1
+
+
+def _record(
+    number: int, lines: list[bytes], at: int, records: Records, reading: Reading
+) -> Arrivals:
+    """It takes the line out of the list, since a long one is held in as few forms as can be."""
+    line, lines[at] = lines[at], b""
+    size, is_ascii = len(line), line.isascii()
+    try:
+        text, legacy = line.decode(), False
+    except UnicodeDecodeError:
+        text, legacy = line.decode(errors="surrogateescape"), True
+    del line
+    if text.startswith("\0"):  # a crash leaves them where a block was never written
+        reading.note("zeros", f"{records.place(number)} starts with zero bytes, which were skipped")
+    if not (text := text.lstrip("\0\ufeff").strip()):  # files joined by `cat` keep their marks
+        return
+    try:
+        fields = DECODER.decode(text)
+    except (ValueError, RecursionError) as error:
+        refuse = reading.cut_record if reading.is_at_open_end else reading.bad_record
+        return refuse(records.place(number), *_cause(error, legacy))
+    del text
+    document = records.document(number, fields)
+    del fields
+    if document is None:
+        return
+    if size > CHUNK_BYTES and isinstance(document.content, bytes):
+        rest = (size - len(document.content)) * bool(document.extras["metadata"])
+        needed = _METADATA_COPIES * rest * (1 if is_ascii else 3)
+        if not reading.has_room_for_record(records.place(number), needed):
+            return
+        yield None
+    yield document._replace(unknown_encoding=legacy)
 
 
 def _cause(error: Exception, is_legacy: bool) -> tuple[str, str]:

@@ -6,8 +6,9 @@ from typing import Any
 
 from extmem._util.deep_json import DEEPEST, is_too_deep
 from extmem._util.text_encodings import to_bytes
-from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Incoming, Reading
+from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Group, Incoming, Reading
 from extmem.ingest.readers.dotted_paths import paths_in, take
+from extmem.ingest.readers.line_cutter import numbered_names
 
 _FIELDS_SHOWN = 30
 TOO_DEEP = f"its metadata is nested more than {DEEPEST} levels deep"
@@ -33,6 +34,9 @@ class Records:
         self._origin = reading.origin_of(name) if reading.options.name_field else UNKNOWN_ORIGIN
         first, *others = reading.options.text_fields
         self._only_field = "" if others or reading.options.name_field else first
+        name_field = reading.options.name_field or ""
+        self.plain_fields = None if others or first == name_field else (first, name_field)
+        """The text's field and the name's, if a record that has those two needs no other work."""
         reading.has_used_fields = True
 
     def place(self, number: int) -> str:
@@ -54,6 +58,15 @@ class Records:
                 return Incoming(title, text, {"metadata": metadata}, origin=self._origin)
             reading.too_large(self.place(number))
         return None
+
+    def group(
+        self, number: int, texts: list[bytes], names: list[str], metadata: list[bytes]
+    ) -> Group:
+        """The records from this number on, which the reader has parted by `plain_fields`."""
+        self._reading.good_records += len(texts)
+        if not self._reading.options.name_field:
+            names = numbered_names(self._name, range(number, number + len(texts)))
+        return Group(names, texts, metadata, origin=self._origin)
 
     def _parts(self, record: Any) -> tuple[str | None, bytes, dict[str, Any]]:
         if not isinstance(record, dict):

@@ -63,7 +63,8 @@ def _by_one_pass(
 
     def cost(passed: int, has_short: bool) -> int:
         rest = costs.of_lookups(snapshot, views, len(patterns) - passed, query.ignore_case)
-        return rest + costs.of_a_pass(snapshot, views, passed, has_short, query.ignore_case)
+        length = sum(view.length for view in views)
+        return rest + costs.of_a_pass(snapshot, length, passed, has_short, query.ignore_case)
 
     least = costs.of_lookups(snapshot, views, len(patterns), query.ignore_case)
     if not finds_any_bytes(snapshot) or least <= max(cost(len(patterns), False), costs.NEGLIGIBLE):

@@ -3,21 +3,24 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import merge
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.cores import cores
 from extmem.kinds.matcher import Matcher
 from extmem.results.hits import columns_of
 from extmem.search import costs
 from extmem.search.counts import count_many
+from extmem.search.engine import Engine
 from extmem.search.grep.expression import LinePatterns
 from extmem.search.grep.syntax import Need
-from extmem.search.locator import Locator
 from extmem.search.matchers import finds_any_bytes, matcher_for
 from extmem.search.query import Query
 from extmem.search.views import SegmentView, runs_of, views_of
 from extmem.snapshot.fragments import Fragment
 from extmem.snapshot.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from extmem.search.fields.filter import Filter
 
 # Hits this close are looked at together.
 _NEAR = 4096
@@ -67,9 +70,11 @@ def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matche
     return [matcher for matcher, count in chosen.items() if count]
 
 
-def around_hits(snapshot: Snapshot, literals: list[Matcher]) -> Iterator[Window]:
+def around_hits(
+    snapshot: Snapshot, literals: list[Matcher], chosen: "Filter | None"
+) -> Iterator[Window]:
     def hits_of(literal: Matcher) -> Iterator[tuple[int, int]]:
-        for hits in Locator(snapshot, literal).ordered_batches():
+        for hits in Engine(snapshot, literal, chosen).batches(ordered=True):
             yield from zip(*columns_of(hits)[:2], strict=True)
 
     hits = merge(*map(hits_of, literals))

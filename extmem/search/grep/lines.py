@@ -1,7 +1,6 @@
 """Turn windows into matching lines and their context, in order."""
 
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Iterator
 from itertools import chain, groupby, islice, starmap
 from operator import itemgetter
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from extmem.kinds.matcher import Matcher
 from extmem.results.line import Line, MatchingLine
 from extmem.results.tabular import Columns, Tabular, of_rows
 from extmem.search.engine import filter_for
+from extmem.search.fields.ways import SCANNED, note_way
 from extmem.search.grep import candidates
 from extmem.search.grep._lines import as_lines
 from extmem.search.grep.candidates import Window
@@ -19,6 +19,7 @@ from extmem.search.grep.expression import LinePatterns, compiled
 from extmem.search.grep.modes import Inverted, WithCrlf
 from extmem.search.grep.scope import Choice, Scope
 from extmem.search.query import Query
+from extmem.search.views import views_of
 from extmem.snapshot.fragments import Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, in_parts
@@ -76,7 +77,7 @@ def lines_of(
     expression = WithCrlf(expression) if syntax.crlf else expression
     expression = Inverted(expression) if syntax.invert else expression
     if chosen := filter_for(snapshot, query):
-        selection = selection._replace(scope=selection.scope._replace(where=chosen.takes))
+        selection = selection._replace(scope=selection.scope._replace(where=chosen))
     return Lines(snapshot, expression, selection)
 
 
@@ -86,17 +87,18 @@ class Lines(Tabular):
     def __init__(self, snapshot: Snapshot, expression: LinePatterns, selection: Selection) -> None:
         self._snapshot, self._expression, self._selection = snapshot, expression, selection
         self._choice = Choice(snapshot, selection.scope)
-        self._is_chosen: Callable[[int], bool] = lru_cache(maxsize=4096)(self._has_a_chosen_name)
+        self._chosen: IdSet | None = None  # if a scan is of only some documents
         self._done = (-1, 0)  # no line before this document and offset is looked at again
         literals = selection.seeds or candidates.rarest_literals(snapshot, expression)
         self.scans = literals is None
-        if literals is None and not self._choice.takes_all:  # a scan asks about every document
-            chosen = (n for n, name in snapshot.names() if self._choice.takes(n, name))
-            self._is_chosen = IdSet(range(n, n + 1) for n in chosen).__contains__
+        if literals is None and not self._choice.takes_all:
+            self._chosen = IdSet(range(n, n + 1) for n, _ in self._choice.all_taken())
+        if literals is None and selection.scope.where:
+            note_way(SCANNED, len(views_of(snapshot)))
         if literals is None:
             windows = candidates.by_scan(snapshot, expression, self._wanted)
         else:
-            windows = candidates.around_hits(snapshot, literals)
+            windows = candidates.around_hits(snapshot, literals, selection.scope.where)
         self._lines = chain.from_iterable(self._by_document(windows))
 
     def __iter__(self) -> Iterator[Line]:
@@ -107,12 +109,7 @@ class Lines(Tabular):
 
     def searched(self) -> Iterator[tuple[int, str]]:
         """The id and name of each document that is searched, whether it matches or not."""
-        choice, names = self._choice, self._snapshot.names()
-        return (
-            (document, choice.shown(name))
-            for document, name in names
-            if choice.takes(document, name)
-        )
+        return ((document, self._choice.shown(name)) for document, name in self._choice.all_taken())
 
     @property
     def is_of_one_file(self) -> bool:
@@ -146,13 +143,7 @@ class Lines(Tabular):
 
     def _wanted(self, document: int) -> bool:
         """Whether a document is still to be read. `max_count` can be done with one early."""
-        return document >= self._done[0] and self._is_chosen(document)
-
-    def _has_a_chosen_name(self, document: int) -> bool:
-        snapshot = self._snapshot
-        return self._choice.takes_all or self._choice.takes(
-            document, snapshot.pager.run(snapshot.name(document))
-        )
+        return document >= self._done[0] and (self._chosen is None or document in self._chosen)
 
     def _by_document(self, windows: Iterator[Window]) -> Iterator[Iterator[Line]]:
         selection = self._selection
@@ -184,25 +175,36 @@ class Lines(Tabular):
             w for w in windows if (w.document, w.stop) > self._done and self._wanted(w.document)
         )
         for part in in_parts(unseen, _WINDOWS_AT_ONCE, first):
-            reads = []
-            for window in part:
+            ids, reads = sorted({window.document for window in part}), []
+            fragments, names = snapshot.pager.run(
+                both(snapshot.find_all(ids), snapshot.names_of(ids))
+            )
+            if missing := set(ids) - (fragments.keys() & names.keys()):
+                raise snapshot.missing(min(missing))
+            taken = {
+                n for n in ids if not self._choice.goes_by_name or self._choice.takes(n, names[n])
+            }
+            for window in (window for window in part if window.document in taken):
+                document = window.document
                 start = max(window.start - _MARGIN * min(self._selection.before + 1, 100), 0)
-                reads.append(
-                    self._read(window, start, previous[1] * (previous[0] == window.document))
+                empty = _Passage(
+                    window, fragments[document], self._choice.shown(names[document]), start, b"", 0
                 )
-                previous = window.document, start
+                reads.append(self._read(empty, previous[1] * (previous[0] == document)))
+                previous = document, start
             yield from snapshot.pager.run(snapshot.together(iter(reads)))
 
-    def _read(self, window: Window, start: int, counted_to: int) -> Search[_Passage]:
-        snapshot, selection = self._snapshot, self._selection
-        fragments = yield from snapshot.fragments(window.document)
+    def _read(self, passage: _Passage, counted_to: int) -> Search[_Passage]:
+        snapshot, selection, (window, fragments, name, start, _, _) = (
+            self._snapshot,
+            self._selection,
+            passage,
+        )
         text = snapshot.read(
             fragments, start, window.stop + _MARGIN * min(selection.after + 1, 100)
         )
         newlines = snapshot.newlines(fragments, counted_to, start if selection.line_numbers else 0)
-        segment, row, _ = fragments[0]
-        name, found = yield from both(segment.documents.name(row), both(text, newlines))
-        return _Passage(window, fragments, self._choice.shown(name), start, *found)
+        return _Passage(window, fragments, name, start, *(yield from both(text, newlines)))
 
     def _whole_lines(self, passages: Iterator[_Passage]) -> Iterator[tuple[_Passage, int, int]]:
         """Each passage widened, with the start and stop of the lines that are still to be seen."""

@@ -1,12 +1,16 @@
 """Which documents a grep searches, and what it calls them."""
 
 import os
-from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.globs import Globs
 from extmem.errors import UsageError
+from extmem.snapshot.records import Files
 from extmem.snapshot.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from extmem.search.fields.filter import Filter
 
 
 class Scope(NamedTuple):
@@ -15,7 +19,7 @@ class Scope(NamedTuple):
     types: Sequence[str] = ()
     not_types: Sequence[str] = ()
     relative: bool = False
-    where: Callable[[int], bool] | None = None  # takes a document's id
+    where: "Filter | None" = None
 
 
 class Choice:
@@ -24,7 +28,8 @@ class Choice:
     def __init__(self, snapshot: Snapshot, scope: Scope) -> None:
         self._snapshot, self._scope = snapshot, scope
         self._globs = [(not g.startswith("!"), Globs([g.removeprefix("!")])) for g in scope.globs]
-        self.takes_all = not any(scope[:4]) and scope.where is None
+        self.goes_by_name, self._file_of = any(scope[:4]), Files(snapshot).of
+        self.takes_all = not self.goes_by_name and scope.where is None
         if scope.types or scope.not_types:
             from extmem.search.grep.file_types import names_of
 
@@ -40,13 +45,16 @@ class Choice:
         self._named = {name for names in self._spellings.values() for name in names}
         self._starts = _starts_below(self._named)
 
-    def takes(self, document: int, name: str) -> bool:
-        where = self._scope.where
-        return self._takes_name(document, name) and (where is None or where(document))
+    def all_taken(self) -> Iterator[tuple[int, str]]:
+        snapshot, where = self._snapshot, self._scope.where
+        for ids in snapshot.live_ids() if where is None else where.chosen_ids():
+            names = snapshot.pager.run(snapshot.names_of(ids))
+            yield from (pair for pair in names.items() if self.takes(*pair))
 
-    def _takes_name(self, document: int, name: str) -> bool:
+    def takes(self, document: int, name: str) -> bool:
+        """By its name alone."""
         needs_file = self._named or self._scope.types or self._scope.not_types
-        file = self._snapshot.file_of(document, name) if needs_file else name
+        file = self._file_of(document, name) if needs_file else name
         if name in self._named or file in self._named:
             return True
         if self._named and not file.startswith(self._starts):
@@ -64,7 +72,7 @@ class Choice:
 
     def paths_with(self, document: int, name: str) -> list[str]:
         """Those of the paths given that have this document."""
-        file = self._snapshot.file_of(document, name)
+        file = self._file_of(document, name)
         return [
             path
             for path, names in self._spellings.items()

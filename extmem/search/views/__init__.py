@@ -15,6 +15,7 @@ from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, at_once
 
 if TYPE_CHECKING:
+    from extmem.search.fields.filter import Filter
     from extmem.search.views.stretches import Stretch
 
 
@@ -45,8 +46,9 @@ class SegmentView:
         """All that it stores, live or not, by which a matcher judges what a search would cost."""
         return self._segment
 
-    def search(self, matcher: Matcher) -> SegmentSearch:
-        return SegmentSearch(self._snapshot, self._segment, matcher)
+    def search(self, matcher: Matcher, chosen: "Filter | None" = None) -> SegmentSearch:
+        """With a filter, its locate may leave out matches that the filter would drop."""
+        return SegmentSearch(self._snapshot, self._segment, matcher, chosen)
 
     def parts(self) -> Iterator[Fragment]:
         """What it holds of each live document, in order."""
@@ -63,14 +65,9 @@ class SegmentView:
     def position_after(self, document: int, offset: int) -> Search[int]:
         """No hit before this position comes after that place."""
         table = self._segment.documents
-        rows, following = [table.first], document
-        if document > table.first.id:
-            rows, following = yield from table.rows_from(document)
-        while not rows:
-            rows, following = yield from table.rows_from(following)
-        row = rows[0]
-        inside = offset + 1 - table.offsets.get(row.id, 0) if row.id == document else 0
-        return row.position + min(max(inside, 0), row.length)
+        if (row := (yield from table.row(document))) is None:
+            return (yield from table.position_from(document))
+        return row.position + min(max(offset + 1 - table.offsets.get(row.id, 0), 0), row.length)
 
     def followers(self, matcher: PhraseMatcher, top: int) -> Search[list[tuple[bytes, int]]]:
         """The commonest next words by its index. Their counts are too high unless it `is_whole`."""

@@ -10,16 +10,27 @@ from array import array
 from bisect import bisect_left
 from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from extmem.kinds.matcher import Matcher
 from extmem.kinds.searcher import Pace, Pool, ScanIsCheaper, Sink, pool_of
 from extmem.results._matches import Placer
 from extmem.results.hits import Hits, sort_numbers
-from extmem.search.scan import COUNTING, collector, counted, locate_or_scan, scan, scan_segment
+from extmem.search.scan import (
+    COUNTING,
+    collector,
+    counted,
+    locate_or_scan,
+    scan,
+    scan_segment,
+    scan_spans,
+)
 from extmem.snapshot.fragments import AnySegment, size_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, together
+
+if TYPE_CHECKING:
+    from extmem.search.fields.filter import Filter
 
 # Locating so many hits reads about as many pages as a count in a dead segment does.
 _HITS_A_COUNT = 8
@@ -31,8 +42,15 @@ class _Correction(NamedTuple):
 
 
 class SegmentSearch:
-    def __init__(self, snapshot: Snapshot, segment: AnySegment, matcher: Matcher) -> None:
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        segment: AnySegment,
+        matcher: Matcher,
+        chosen: "Filter | None" = None,
+    ) -> None:
         self._snapshot, self._segment, self._matcher = snapshot, segment, matcher
+        self._filter = chosen
         self._corrected: _Correction | None = None
 
     def count(self, enough: int | None = None) -> Search[int]:
@@ -60,7 +78,16 @@ class SegmentSearch:
             del waiting[:due]
             return sink(matches.tobytes())
 
-        yield from self._locate_inside(corrected if missed or false else sink, pace)
+        to, segment = corrected if missed or false else sink, self._segment
+        spans = None
+        if self._filter is not None:
+            spans = yield from self._filter.slice_of(segment).plan(
+                self._matcher, self._count_inside
+            )
+        if spans is None:
+            yield from self._locate_inside(to, pace)
+        else:
+            yield from scan_spans(segment, self._matcher, to, spans, (pace or COUNTING).positions)
         if waiting:
             yield from sink(waiting.tobytes())
 

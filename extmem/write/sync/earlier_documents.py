@@ -40,14 +40,14 @@ def adopted(
         is_there = place and any(top in files for top in ancestors(place.name))
         return place if os.path.isabs(name) or is_there else None
 
-    for document in unknown:
-        if (stored := Stored.find(snapshot, document)) is None:
-            continue
-        name, source = stored.record[0], stored.source
+    for stored in Stored.each(snapshot, unknown):
+        name, source = stored.record.name, stored.record.source
         if source is None and (is_of_format_1(stored) or without_record_number(name) != name):
             source = without_record_number(name)  # format 1 did not keep a record's file
-        if source and (place := place_of(source, stored.source is not None or source != name)):
-            extend(found.setdefault(place.number, []), range(document, document + 1))
+        if source and (
+            place := place_of(source, stored.record.source is not None or source != name)
+        ):
+            extend(found.setdefault(place.number, []), range(stored.id, stored.id + 1))
     return {number: list(ranges_in(bounds)) for number, bounds in found.items()}
 
 

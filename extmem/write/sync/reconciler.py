@@ -11,7 +11,7 @@ from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Collection, Generator, Iterator, Mapping
 from contextlib import closing
-from functools import lru_cache, partial
+from functools import partial
 from itertools import chain
 from types import MappingProxyType
 from typing import NamedTuple
@@ -20,17 +20,18 @@ from extmem._util.id_ranges import IdSet, count_of, first_of, ranges_in
 from extmem.errors import CutShortError, InputError
 from extmem.format.tails_writer import tail_pieces
 from extmem.ingest import file_records
+from extmem.ingest.feed import Pieces
 from extmem.ingest.file_finder import Found
 from extmem.ingest.file_records import FileRecord, FileTally
 from extmem.ingest.inputs import Inputs, pieces_of
 from extmem.ingest.layers import can_resume, documents_in, format_on_disk
-from extmem.ingest.name_sets import UniqueNames
-from extmem.ingest.pieces import Piece
-from extmem.ingest.reader_context import Arrivals, Bookmark, Incoming, Reading
+from extmem.ingest.pieces import Batch, Piece
+from extmem.ingest.reader_context import Arrivals, Bookmark, Group, Incoming, Reading, one_by_one
 from extmem.ingest.streams import Spool
+from extmem.ingest.unique_names import UniqueNames
 from extmem.kinds.matcher import SEAM_BYTES
 from extmem.snapshot.snapshot import Snapshot
-from extmem.write.same_document import Stored, chunks_in, length_of
+from extmem.write.same_document import Namesakes, Stored, chunks_in, length_of
 from extmem.write.sync.earlier_documents import is_of_format_1
 from extmem.write.sync.staged_files import staged
 from extmem.write.sync.survey import FileState, Survey
@@ -53,7 +54,8 @@ class Reconciler:
         self._caution = caution
         self._snapshot, self._survey, self._sources = snapshot, survey, sources
         self._reading, self._adopts = sources.reading, adopts
-        self._find = lru_cache(maxsize=1)(partial(Stored.find, snapshot))
+        self._stored = Namesakes(snapshot)
+        self._find = self._stored.find
         self.records: dict[int, FileRecord] = {}
         """The new record of each file that was read, by its position."""
         self.deleted: dict[int, int] = {}
@@ -86,12 +88,12 @@ class Reconciler:
             total, new = total + size, new + size - before
         return total, new
 
-    def pieces(self) -> Generator[Piece | None, None, None]:
+    def pieces(self) -> Generator[Piece | Batch | None, None, None]:
         """Yield the pieces of the new documents."""
         names_were_freed = bool(self._survey.claims) or any(
             record.has_free_names for record in self._survey.gone
         )
-        with closing(UniqueNames()) as self._names:
+        with closing(UniqueNames(self._reading.options.memory)) as self._names:
             for file in self._files:
                 old = file.record
                 if names_were_freed and old and old.has_free_names and old.has_renamed:
@@ -123,7 +125,7 @@ class Reconciler:
             if error := self._caution.changing.get(file.found.path):
                 raise error
             if format_on_disk(file.found, trial).is_sealed:
-                for document in filter(None, documents_in(file.found, trial)):
+                for document in one_by_one(documents_in(file.found, trial)):
                     deque(document.content if length_of(document) is None else (), 0)  # type: ignore[arg-type]
         except CutShortError as error:
             self._reading.wait_for(str(error).partition(";")[0])
@@ -140,7 +142,7 @@ class Reconciler:
         self._reading.use(found.place.options)
         return Reading(self._reading.options, self._reading.directory, is_patient=True)
 
-    def _read(self, file: FileState) -> Iterator[Piece | None]:
+    def _read(self, file: FileState) -> Pieces:
         tally, name, before = FileTally(file.found), file.found.name, self.counts.copy()
         try:
             start, self._checksum = self._start_of(file, tally), None
@@ -153,6 +155,8 @@ class Reconciler:
         for document in documents:
             if document is None:
                 yield None
+            elif isinstance(document, Group):
+                yield from self._place_group(file, document, tally)
             else:
                 yield from self._place(file, document, tally)
             del document
@@ -185,6 +189,16 @@ class Reconciler:
         self._resumed[file.position] = IdSet(ranges_in(tally.record.ids))
         return mark
 
+    def _place_group(self, file: FileState, group: Group, tally: FileTally) -> Pieces:
+        if self._stored.expect(names := group.names) or not self._names.claim_if_new(names):
+            for document in group.documents():
+                yield from self._place(file, document, tally)
+            return
+        first, self._next_id, self._checksum = self._next_id, self._next_id + len(names), None
+        self.counts["added"] += len(names)
+        tally.add(first, names, names, self._reading.is_at_open_end)
+        yield group.numbered(first, names)
+
     def _place(self, file: FileState, document: Incoming, tally: FileTally) -> Iterator[Piece]:
         name = self._names.claim(document.name, partial(self._is_taken, file, document))
         is_open_ended, self._checksum = self._reading.is_at_open_end, None
@@ -194,12 +208,12 @@ class Reconciler:
             if old.has_the_extras_of(document):
                 known = file.record.checksum if file.record and owner is file else None
                 if (rest := self._unless_kept(old, document, known)) is None:
-                    tally.add(old.id, name, document, is_open_ended)
+                    tally.add(old.id, [name], [document.name], is_open_ended)
                     return
                 document = rest
             self.deleted[old.id] = old.size
         self.counts.update(["replaced" if old else "added", *["renamed"] * (name != document.name)])
-        tally.add(self._next_id, name, document, is_open_ended)
+        tally.add(self._next_id, [name], [document.name], is_open_ended)
         self._next_id += 1
         yield from pieces_of(self._next_id - 1, name, document)
 
@@ -232,7 +246,7 @@ class Reconciler:
             if not owner.is_due:
                 return owner.position < file.position
             return old.id in self._resumed.get(owner.position, ())
-        if old.source is not None:
+        if old.record.source is not None:
             return True
         # It is a `Document`, or a record of format 1. `add` too would replace one of a file's name.
         if name.startswith(file.found.name) or (is_of_format_1(old) and not document.is_sequence):
@@ -254,7 +268,7 @@ class Reconciler:
                 if document not in kept and (old := self._find(document)):
                     self.counts["removed"] += document not in self.deleted
                     self.deleted[document] = old.size
-                    file = name or old.source or old.record[0]
+                    file = name or old.record.source or old.record.name
                     if file not in read:
                         self.differences[file] = "deleted"
                     elif self.differences.get(file) != "grown":

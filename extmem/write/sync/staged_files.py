@@ -1,7 +1,7 @@
 """Read a file to its end before any of it is indexed, since a segment cannot give text back."""
 
 import pickle
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 
 from extmem.ingest.files import Excerpt, FileContent
 from extmem.ingest.reader_context import Arrivals, Incoming, Reading
@@ -11,15 +11,17 @@ from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool
 _LARGEST_COPIED = 16 << 20
 
 
-def staged(documents: Arrivals, reading: Reading) -> Generator[None, None, Iterator[Incoming]]:
+def staged(documents: Arrivals, reading: Reading) -> Generator[None, None, Arrivals]:
     """Return the same documents, from a copy. Whatever is wrong with the file is raised before."""
     texts, rest, count = Spool(reading.directory), Spool(reading.directory), 0
     for document in documents:
         if document is None:
             yield None
             continue
-        content, place = document.content, None
-        if not isinstance(content, FileContent) or content.size <= _LARGEST_COPIED:
+        place = None
+        if isinstance(document, Incoming) and not (
+            isinstance(document.content, FileContent) and document.content.size > _LARGEST_COPIED
+        ):
             start = texts.size
             for chunk in _chunks_of(document):
                 texts.add(chunk)
@@ -27,7 +29,7 @@ def staged(documents: Arrivals, reading: Reading) -> Generator[None, None, Itera
         rest.add(pickle.dumps((document, place, reading.is_at_open_end)))
         count += 1
 
-    def again() -> Iterator[Incoming]:
+    def again() -> Arrivals:
         file = rest.file()
         for _ in range(count):
             document, place, reading.is_at_open_end = pickle.load(file)

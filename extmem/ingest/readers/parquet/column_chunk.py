@@ -2,13 +2,16 @@
 
 import io
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice, repeat
+from operator import add, sub
 from typing import IO, Any, NamedTuple
 
 from extmem.ingest.readers.parquet import chunk_pages
+from extmem.ingest.readers.parquet._plain import value_ends
 from extmem.ingest.readers.parquet.chunk_pages import DATA, DATA_V2, DICTIONARY, Page
-from extmem.ingest.streams import Spool
+from extmem.ingest.streams import CHUNK_BYTES, Spool
 
 _PLAIN, _PLAIN_DICTIONARY, _DELTA_PREFIXES, _DICTIONARY = 0, 2, 7, 8
 _FROM_DICTIONARY = (_PLAIN_DICTIONARY, _DICTIONARY)
@@ -28,6 +31,16 @@ class Stored(NamedTuple):
     def read(self) -> bytes:
         (file := self.spool.file()).seek(self.start)
         return file.read(self.size)
+
+
+def read_all(values: Sequence[Stored]) -> list[bytes]:
+    """Neighbours in one page are read in one piece."""
+    spools, starts, sizes = zip(*values, strict=True)
+    stops, least = list(map(add, starts, sizes)), min(starts)
+    if len(set(spools)) > 1 or max(stops) - least > 2 * sum(sizes) + CHUNK_BYTES:
+        return list(map(Stored.read, values))
+    data, shift = spools[0].read(least, max(stops) - least), (-least).__add__
+    return list(map(data.__getitem__, map(slice, map(shift, starts), map(shift, stops))))
 
 
 class Column:
@@ -85,6 +98,12 @@ class Column:
             elif page.kind in (DATA, DATA_V2):
                 present, at = self._levels(page, spool.file())
                 count = present.count(1)
+                if page.encoding == _PLAIN and count == len(present):
+                    bounds = _starts(spool, at, count)
+                    firsts = array("q", map(add, bounds, repeat(4)))
+                    each = zip(repeat(spool), firsts, map(sub, bounds[1:], firsts))
+                    yield from map(partial(tuple.__new__, Stored), each)
+                    continue
                 if page.encoding == _PLAIN:
                     source, bounds, numbers = spool, _starts(spool, at, count), iter(range(count))
                 else:
@@ -133,13 +152,12 @@ class Column:
 
 def _starts(spool: Spool, at: int, count: int) -> "array[int]":
     """Where each of some plain values starts, with its length in 4 bytes; and where they end."""
-    file, starts = spool.file(), array("q", [at])
-    for _ in range(count):
-        file.seek(at)
-        at += 4 + int.from_bytes(file.read(4), "little")
-        if at > spool.size:
+    starts = array("q", [at])
+    while len(starts) <= count:
+        found = value_ends(spool.read(at, CHUNK_BYTES), at, count + 1 - len(starts))
+        if not found or (at := found[-1]) > spool.size:
             raise ValueError("a value ends past its page")
-        starts.append(at)
+        starts.extend(found)
     return starts
 
 

@@ -3,23 +3,25 @@
 import errno
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
+from operator import attrgetter
 from typing import IO, Any, TypeAlias
 from urllib.parse import unquote
 
 from extmem._util.extras import require
 from extmem.errors import CutShortError
 from extmem.ingest.incoming_file import IncomingFile
-from extmem.ingest.reader_context import Arrivals, Reading
+from extmem.ingest.reader_context import MOST_IN_A_GROUP, Arrivals, Group, Reading
+from extmem.ingest.readers.parquet.arrow_json import Speller, as_text
 from extmem.ingest.readers.parquet.arrow_values import Values, as_uuid, most_exact
-from extmem.ingest.readers.parquet.column_chunk import Column, Stored
+from extmem.ingest.readers.parquet.column_chunk import Column, Stored, read_all
 from extmem.ingest.readers.records import Records
 
 # The library itself, and what its allocator keeps.
 _PYARROW_BYTES = 128 << 20
-_BATCH_BYTES, _MOST_BATCH_ROWS = 2 << 20, 1024
+_BATCH_BYTES = 2 << 20
 _HUGE_PAGE = 8 << 20
 # A value is held by Arrow, as a Python string of up to four bytes a character, and as bytes.
 _COPIES = 6
@@ -89,9 +91,10 @@ class _Rows:
         ]
         others = [column for column in columns if column not in huge]
         row_bytes = sum(column.bytes_a_row(rows) for column in others)
-        batch_rows = int(min(max(_BATCH_BYTES // max(row_bytes, 1), 1), _MOST_BATCH_ROWS))
+        widest = row_bytes + 2 * sum(column.bytes_a_row(rows) for column in huge)
+        batch_rows = int(min(max(_BATCH_BYTES // max(widest, 1), 1), MOST_IN_A_GROUP))
         batch_bytes = max(
-            row_bytes * batch_rows,
+            min(widest * batch_rows, max(row_bytes * batch_rows, _BATCH_BYTES)),
             min(max((c.largest_page for c in others), default=0), _HUGE_PAGE),
         )
         with reading.holding(
@@ -99,27 +102,88 @@ class _Rows:
         ):
             yield None
             names = [name for name in self._fields if name not in {column.name for column in huge}]
-            small: Iterator[_Row | None] = (
-                self._through_pyarrow(group, batch_rows, names if huge else None)
-                if others
-                else repeat({}, rows)
+            streams = [column.values() for column in huge]
+            for batch, some in self._batches(group, batch_rows, names if huge else None):
+                stored = [list(islice(values, len(batch))) for values in streams]
+                if any(len(values) != len(batch) for values in stored):
+                    raise ValueError("its columns have different lengths")
+                if found := self._as_group(batch, huge, stored):
+                    self._number += len(batch)
+                    yield found
+                else:
+                    yield from self._one_by_one(some, huge, stored)
+
+    def _as_group(
+        self, batch: Any, huge: list[Column], stored: list[list[Stored | None]]
+    ) -> Group | None:
+        """None unless its texts and names are plain strings, and all of it is sound."""
+        arrow, fields = self._arrow, self._records.plain_fields
+        if (
+            fields is None
+            or self._uuids
+            or self._old_times
+            or len({*self._fields}) < len(self._fields)
+        ):
+            return None
+        (text_field, name_field), columns = (
+            fields,
+            dict(zip(batch.schema.names, batch.columns, strict=True)),
+        )
+        if [column.name for column in huge] not in ([], [text_field]):
+            return None
+        try:
+            batch.validate(full=True)
+            if huge:
+                texts = _small_texts(stored[0], huge[0].is_text)
+            else:
+                texts = self._plain(columns.pop(text_field, None), arrow.large_binary())
+            names = (
+                self._plain(columns.pop(name_field, None), arrow.large_string())
+                if name_field
+                else []
             )
-            for fields, *stored in zip(small, *(column.values() for column in huge), strict=True):
-                self._number += 1
-                if huge:
-                    place, size = (
-                        self._records.place(self._number),
-                        sum(value.size for value in stored if value),
-                    )
-                    if not reading.has_room_for_record(place, _COPIES * size):
-                        continue
-                    yield None
-                    fields = fields if fields is None else self._with_huge(fields, huge, stored)
-                if fields is None:
-                    reading.bad_record(self._records.place(self._number), "a string is not UTF-8")
-                elif document := self._records.document(self._number, fields | self._partition):
-                    metadata = json.loads(json.dumps(document.extras["metadata"], default=_as_json))
-                    yield document._replace(extras={"metadata": metadata})
+        except (arrow.ArrowInvalid, UnicodeDecodeError):
+            return None
+        if not texts or (name_field and not names):
+            return None
+        if max(map(len, texts)) > self._reading.options.max_record:
+            return None
+        partition = json.dumps(self._partition).encode() if self._partition else b""
+        metadata = [partition] * len(texts)
+        if columns:
+            end = b"," + partition[1:] if partition else b"}"
+            objects = Speller(arrow).objects([*columns], [*columns.values()], end)
+            metadata = objects.cast("binary").to_pylist()
+        return self._records.group(self._number + 1, texts, names, metadata)
+
+    def _plain(self, column: Any, as_type: Any) -> list[Any]:
+        """Empty unless the column is there and all strings; or for names, all integers."""
+        types = self._arrow.types
+        tests = [types.is_string, types.is_large_string]
+        tests += [types.is_integer] * types.is_large_string(as_type)
+        if column is None or column.null_count or not any(test(column.type) for test in tests):
+            return []
+        return list(column.cast(as_type).to_pylist())
+
+    def _one_by_one(
+        self, rows: Iterable[_Row | None], huge: list[Column], streamed: list[list[Stored | None]]
+    ) -> Arrivals:
+        reading = self._reading
+        for fields, *stored in zip(rows, *streamed, strict=True):
+            self._number += 1
+            if huge:
+                size = sum(value.size for value in stored if value)
+                if not reading.has_room_for_record(
+                    self._records.place(self._number), _COPIES * size
+                ):
+                    continue
+                yield None
+                fields = fields if fields is None else self._with_huge(fields, huge, stored)
+            if fields is None:
+                reading.bad_record(self._records.place(self._number), "a string is not UTF-8")
+            elif document := self._records.document(self._number, fields | self._partition):
+                metadata = json.loads(json.dumps(document.extras["metadata"], default=as_text))
+                yield document._replace(extras={"metadata": metadata})
 
     def _with_huge(
         self, fields: _Row, huge: list[Column], stored: list[Stored | None]
@@ -137,24 +201,28 @@ class _Rows:
         """pyarrow picks columns by name, and takes a name with a dot for a path."""
         return sum(other.partition(".")[0] == name for other in self._fields) == 1
 
-    def _through_pyarrow(
-        self, group: int, batch_rows: int, names: list[str] | None
-    ) -> Iterator[_Row | None]:
-        """None stands for a row with a string that is not UTF-8."""
+    def _batches(
+        self, group: int, size: int, names: list[str] | None
+    ) -> Iterator[tuple[Any, Iterator[_Row | None]]]:
+        """Each batch, and its rows, which are made only if they are asked for.
 
-        def rows_of(table: Any, names: list[str] | None) -> Iterator[_Row | None]:
-            batches = table.iter_batches(batch_rows, [group], names, use_threads=False)
-            return chain.from_iterable(map(self._rows_in, batches))
+        None stands for a row with a string that is not UTF-8.
+        """
 
-        rows = rows_of(self.table, names)
-        if not self._old_times:
-            return rows
-        return (
-            row and times and row | {name: most_exact(row[name], times[name]) for name in times}
-            for row, times in zip(
-                rows, rows_of(self._in_microseconds, self._old_times), strict=True
-            )
-        )
+        def of(table: Any, names: list[str] | None) -> Any:
+            return table.iter_batches(size, [group], names, use_threads=False)
+
+        def rows_in(batch: Any) -> Iterator[_Row | None]:
+            for row in self._rows_in(batch) if batch.num_columns else repeat({}, len(batch)):
+                if self._old_times:
+                    times = next(exact)
+                    row = row and times and row | {n: most_exact(row[n], times[n]) for n in times}
+                yield row
+
+        if self._old_times:
+            batches = of(self._in_microseconds, self._old_times)
+            exact = chain.from_iterable(map(self._rows_in, batches))
+        return ((batch, rows_in(batch)) for batch in of(self.table, names))
 
     def _rows_in(self, batch: Any) -> Iterator[_Row | None]:
         names = batch.schema.names
@@ -179,5 +247,12 @@ def _partition_of(path: str) -> Iterator[tuple[str, str | int | None]]:
             yield key, int(value) if is_number else None if value == _NULL_PARTITION else value
 
 
-def _as_json(value: object) -> str:
-    return value.hex() if isinstance(value, bytes) else str(value)
+def _small_texts(stored: list[Stored | None], is_text: bool) -> list[bytes]:
+    """Empty if there is a null, or they are too many bytes to hold together."""
+    values = list(filter(None, stored))
+    if len(values) < len(stored) or sum(map(attrgetter("size"), values)) > _BATCH_BYTES:
+        return []
+    texts = read_all(values)
+    if is_text:
+        b"\n".join(texts).decode()
+    return texts

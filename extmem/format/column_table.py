@@ -1,0 +1,130 @@
+"""The document table, in columns. Each part is opened when it is first needed: a count needs none.
+
+documents     where each document starts
+names         a column of the names, by id
+sorted_names  the same in order, each with its id less the segment's first
+records       the columns of the extras, as `records.py` says
+"""
+
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any
+
+from extmem.format.documents import MOST_NAMESAKES, PHASE, DocumentTable, Extras, id_length
+from extmem.format.fields import Column, Values
+from extmem_storage.errors import MalformedData
+from extmem_storage.scheduler import Search
+
+if TYPE_CHECKING:
+    from extmem.format.records import Records
+    from extmem.structures.columns.columns import Columns
+    from extmem.structures.columns.sorted_texts import SortedTexts
+    from extmem.structures.columns.starts import Starts
+
+STARTS, NAMES, SORTED_NAMES = "documents", "names", "sorted_names"
+_LAST_SPACE = 0x3000
+
+
+class ColumnTable(DocumentTable):
+    def names(self, ids: Sequence[int]) -> Search[dict[int, str]]:
+        places, codes, texts = yield from self._names.texts(0, ids := _packed(ids))
+        if not len(places) == len(codes) == len(texts):
+            raise MalformedData("its names are not one for each document")
+        return dict(zip(map(ids.__getitem__, places), texts, strict=True))
+
+    def extras(self, ids: Sequence[int]) -> Search[dict[int, Extras]]:
+        return (yield from self._records.whole(_packed(ids)))
+
+    def find_names(self, names: list[str]) -> Search[dict[str, int]]:
+        found = yield from self._sorted.find(names)
+        return {name: self.first.id + number for name, number in found.items()}
+
+    def find_id(self, word: str, is_deleted: Callable[[int], bool]) -> Search[dict[int, str]]:
+        """Such a name is the word, white space, and more."""
+        names = dict[int, str]()
+        for space in filter(str.isspace, map(chr, range(_LAST_SPACE + 1))) if word else ():
+            key: bytes | None = (word + space).encode(errors="surrogatepass")
+            while key is not None and len(names) < MOST_NAMESAKES:
+                found, key = yield from self._starting_with(word + space, key)
+                live = {document: name for name, document in found if not is_deleted(document)}
+                for batch in (yield from self.batches(sorted(live))):
+                    extras = yield from self.extras(batch)
+                    names.update((n, live[n]) for n in extras if id_length(extras[n]) == len(word))
+        return names
+
+    def sorted_names(
+        self, prefix: str, run: Callable[[Search[Any]], Any]
+    ) -> Iterator[tuple[str, int]]:
+        key: bytes | None = prefix.encode(errors="surrogatepass")
+        while key is not None:
+            found, key = run(self._starting_with(prefix, key))
+            yield from found
+
+    def columns_of(self, field: str) -> list[Column] | None:
+        columns = self._records.columns_of(field)
+        is_unknown = self.fields is None and not columns
+        return None if is_unknown or field in self._records.inlined_fields else columns
+
+    def values_of(self, field: str, ids: Sequence[int]) -> Search[list[Values]]:
+        """Only a record that has a value in its shape is read whole."""
+        if (columns := self.columns_of(field)) is not None:
+            return (yield from self._records.values(columns, ids))
+        whole = yield from self._records.with_inlined(ids)
+        rest = array("q", sorted({*range(len(ids))}.difference(whole)))
+        own = self._records.columns_of(field)
+        from_columns = yield from self._records.values(own, _picked(ids, rest))
+        from_records = yield from super().values_of(field, _picked(ids, whole))
+        return [
+            values._replace(places=memoryview(_picked(places, values.places)))
+            for places, parts in ((rest, from_columns), (whole, from_records))
+            for values in parts
+        ]
+
+    def _heavy(self, ids: Sequence[int]) -> Search[dict[int, int]]:
+        return (yield from self._records.heavy(_packed(ids)))
+
+    def _starting_with(
+        self, prefix: str, key: bytes
+    ) -> Search[tuple[list[tuple[str, int]], bytes | None]]:
+        """Those of one leaf, from this key on; and the key to go on from, if more may follow."""
+        names, numbers, following = yield from self._sorted.leaf_from(key)
+        ids = (self.first.id + number for number in numbers)
+        found = list(
+            takewhile(lambda pair: pair[0].startswith(prefix), zip(names, ids, strict=True))
+        )
+        goes_on = following and following.startswith(prefix.encode(errors="surrogatepass"))
+        return found, following if goes_on else None
+
+    @cached_property
+    def _rows(self) -> "Starts":  # type: ignore[override]
+        from extmem.structures.columns.starts import Starts
+
+        return Starts(self._parts, STARTS, PHASE)
+
+    @cached_property
+    def _names(self) -> "Columns":
+        from extmem.structures.columns.columns import Columns
+
+        return Columns(self._parts, NAMES, PHASE, self.first.id)
+
+    @cached_property
+    def _sorted(self) -> "SortedTexts":
+        from extmem.structures.columns.sorted_texts import SortedTexts
+
+        return SortedTexts(self._parts, SORTED_NAMES, PHASE)
+
+    @cached_property
+    def _records(self) -> "Records":
+        from extmem.format.records import Records
+
+        return Records(self._parts, self.first.id)
+
+
+def _packed(ids: Sequence[int]) -> Sequence[int]:
+    return ids if isinstance(ids, memoryview | array) else array("q", ids)
+
+
+def _picked(numbers: Sequence[int], places: Sequence[int]) -> "array[int]":
+    return array("q", map(numbers.__getitem__, places))

@@ -1,0 +1,121 @@
+"""Documents' extras, in columns: one for each place in the records and each type of value there.
+
+A record's *shape* is its JSON with each value replaced by the number of its column, so the record
+comes back with its keys in their order and its values of their types. In a list, a negative number
+stands for so many further values from the column before it. Records mostly have few shapes, so
+those cost a code each.
+
+A value that gets no column is *inlined*: it lies in the shape, as a string of JSON. That happens to
+what is nested very deeply, and to the rarer keys of a corpus that has thousands.
+
+The section `columns` is JSON: the columns as `fields.Column` has them, and the inlined fields.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from extmem._util.deep_json import DECODER, at_any_depth
+from extmem.format._codes import values_of
+from extmem.format._shapes import assemble, note_columns
+from extmem.format.documents import PHASE, Extras
+from extmem.format.fields import Column, Values
+from extmem.structures.columns.columns import Columns
+from extmem.structures.parts import StoredParts
+from extmem_storage.errors import MalformedData
+from extmem_storage.scheduler import Search, together
+
+COMPONENT, SECTION = "records", "columns"
+FIELDS_PHASE = "fields"
+# Column 1 is the dictionary of the shapes. The next two have a number for each record that has
+# inlined metadata, and the weight of each heavy one.
+SHAPES, INLINED, WEIGHTS = 0, 2, 3
+TEXT_TYPES = ("text", "json")
+
+
+class Records:
+    """Ids are given as `Columns` takes them."""
+
+    def __init__(self, parts: StoredParts, first_id: int) -> None:
+        self._stored = Columns(parts, COMPONENT, PHASE, first_id)
+        self._for_fields = Columns(parts, COMPONENT, FIELDS_PHASE, first_id)
+        try:
+            columns, inlined = json.loads(bytes(parts.resident[SECTION]))
+            self._columns = {column.number: column for column in map(_checked, columns)}
+            self.inlined_fields = frozenset(inlined)
+        except (ValueError, TypeError, RecursionError):
+            raise MalformedData("its list of columns is malformed") from None
+
+    def columns_of(self, field: str) -> list[Column]:
+        return [column for column in self._columns.values() if column.field == field]
+
+    def values(self, columns: list[Column], ids: Sequence[int]) -> Search[list[Values]]:
+        return together(_read(self._for_fields, column, ids) for column in columns)
+
+    def with_inlined(self, ids: Sequence[int]) -> Search[Sequence[int]]:
+        """The places of those among them."""
+        return (yield from self._stored.numbers(INLINED, ids)).places
+
+    def heavy(self, ids: Sequence[int]) -> Search[dict[int, int]]:
+        places, weights, _ = yield from self._stored.numbers(WEIGHTS, ids)
+        return dict(zip(map(ids.__getitem__, places), weights, strict=True))
+
+    def whole(self, ids: Sequence[int]) -> Search[dict[int, Extras]]:
+        places, codes, texts = yield from self._stored.texts(SHAPES, ids)
+        shapes, used = list(map(_shape, texts)), set[int]()
+        note_columns(shapes, used)
+        columns = [self._columns[number] for number in sorted(used & self._columns.keys())]
+        found = yield from together(_read(self._stored, column, ids) for column in columns)
+        values = {c.number: _in_order(part) for c, part in zip(columns, found, strict=True)}
+        records = assemble(list(map(shapes.__getitem__, codes)), values, _parsed)
+        if any(True for left in values.values() for _ in left):
+            raise MalformedData("a column has values that no record has")
+        return dict(zip(map(ids.__getitem__, places), records, strict=True))
+
+
+def _read(stored: Columns, column: Column, ids: Sequence[int]) -> Search[Values]:
+    if column.type not in TEXT_TYPES:
+        places, codes, _ = yield from stored.numbers(column.number, ids)
+        return Values(places, codes, partial(values_of, column.type), column)
+    places, codes, texts = yield from stored.texts(column.number, ids)
+    return Values.among(
+        places, codes, texts if column.type == "text" else list(map(_number, texts))
+    )
+
+
+def _in_order(values: Values) -> Iterator[Any]:
+    return iter(values.meanings(values.codes))
+
+
+def _checked(described: list[Any]) -> Column:
+    column = Column(*described)
+    numbers = column.number, column.least, column.greatest, column.weight
+    if not (
+        all(type(number) is int and -1 << 63 <= number < 1 << 63 for number in numbers)
+        and 0 <= column.number < 1 << 30
+        and column.weight >= 0
+        and isinstance(column.type, str)
+    ):
+        raise ValueError
+    return column
+
+
+def _shape(text: str) -> dict[str, Any]:
+    match _parsed(text):
+        case dict(shape) if isinstance(shape.get("metadata", {}), dict):
+            return shape
+    raise MalformedData("a record has a malformed shape")
+
+
+def _number(text: str) -> float:
+    if isinstance(number := _parsed(text), int | float):
+        return number
+    raise MalformedData("a number is malformed")
+
+
+def _parsed(text: str) -> Any:
+    try:
+        return at_any_depth(DECODER.decode, text)
+    except ValueError:
+        raise MalformedData("a record has malformed JSON") from None

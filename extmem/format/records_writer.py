@@ -1,0 +1,92 @@
+"""Write the columns that `records.py` describes, in bounded memory."""
+
+from collections.abc import Sequence
+
+from extmem.format import fields, records
+from extmem.format._shredder import Shredder
+from extmem.format.documents import HEAVY
+from extmem.ingest.document import exact_json
+from extmem.ingest.pieces import as_json, from_json
+from extmem.structures.columns._writer import ColumnWriter, TextWriter
+from extmem.structures.columns.stream_writer import COLUMN_SHIFT, KeyedStreamWriter
+from extmem.structures.parts import NewParts
+
+# The list of columns is resident, and each of them has values waiting while it is written.
+MOST_COLUMNS, _MOST_NAME_BYTES = 1024, 64 << 10
+_MOST_WAITING, _WEIGHED_EVERY = 4 << 20, 256 << 10
+# The texts that have been seen may take this share of a segment's memory, within these bounds.
+_KNOWN_SHARE, _LEAST_KNOWN, _MOST_KNOWN = 1 / 32, 1 << 20, 32 << 20
+
+
+class RecordsWriter:
+    def __init__(self, parts: NewParts, memory: int) -> None:
+        self._parts, self._stream = parts, KeyedStreamWriter(parts, records.COMPONENT)
+        self._most_known = min(max(_KNOWN_SHARE * memory, _LEAST_KNOWN), _MOST_KNOWN)
+        shapes = TextWriter(self._stream, records.SHAPES)
+        marks = [ColumnWriter(self._stream, n) for n in (records.INLINED, records.WEIGHTS)]
+        self._writers, self._texts = [shapes, *marks], [shapes]
+        self._columns: list[tuple[ColumnWriter, str | None, str]] = []
+        self._following, self._name_bytes, self._unweighed = records.WEIGHTS + 1, 0, 0
+        self._fields, self._inlined = fields.FieldsWriter(), set[str]()
+        self._with_columns = set[str | None]()
+        self._shredder = Shredder(self, shapes, marks[0], marks[1], HEAVY)
+
+    def add(self, ids: Sequence[int], first: int, names: list[str], extras: list[bytes]) -> None:
+        self._unweighed += self._shredder.add(ids, first, names, extras)
+        if self._unweighed < _WEIGHED_EVERY:
+            return
+        self._unweighed = 0
+        if sum(writer.waiting_bytes for writer in self._writers) > _MOST_WAITING:
+            for writer in self._writers:
+                writer.flush()
+        while sum(writer.known_bytes for writer in self._texts) > self._most_known:
+            max(self._texts, key=lambda writer: writer.known_bytes).forget()
+
+    def finish(self) -> None:
+        del self._shredder  # which refers back to this
+        for writer in self._writers:
+            writer.finish() if isinstance(writer, TextWriter) else writer.flush()
+        self._stream.finish(self._following << COLUMN_SHIFT)
+        columns = [
+            fields.Column(w.number, field, kind, w.least, w.greatest, w.weight)
+            for w, field, kind in self._columns
+        ]
+        self._parts.resident[records.SECTION] = exact_json([columns, sorted(self._inlined)])
+        self._fields.finish(self._parts.resident)
+
+    # The shredder calls the rest.
+
+    def takes_place(self, name: str) -> bool:
+        """Whether there is room to remember one more place in the records."""
+        if has_room := self._name_bytes + len(name) + 16 <= _MOST_NAME_BYTES and not self._is_full:
+            self._name_bytes += len(name) + 16
+        return has_room
+
+    def new_column(self, field: str | None, kind: str) -> ColumnWriter | None:
+        if self._is_full:
+            return None
+        writer: ColumnWriter
+        if kind in records.TEXT_TYPES:
+            self._texts.append(writer := TextWriter(self._stream, self._following))
+        else:
+            writer = ColumnWriter(self._stream, self._following)
+        self._following += 1 + (kind in records.TEXT_TYPES)
+        self._writers.append(writer)
+        self._columns.append((writer, field, kind))
+        self._with_columns.add(field)
+        if field is not None:
+            self._fields.add(field)
+        return writer
+
+    def inlined(self, field: str | None, spelled: bytes) -> bytes:
+        """Once the fields are too many to list, only those that have columns are told apart."""
+        value = from_json(spelled)
+        for name, _ in fields.fields_of({field: value}) if field is not None else ():
+            self._fields.add(name)
+            if self._fields.is_whole or name in self._with_columns:
+                self._inlined.add(name)
+        return exact_json(as_json(value).decode(errors="surrogatepass"))
+
+    @property
+    def _is_full(self) -> bool:
+        return len(self._columns) >= MOST_COLUMNS or not self._fields.is_whole

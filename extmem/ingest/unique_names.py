@@ -1,0 +1,160 @@
+"""Give each document a name that no other of the same inputs has, in bounded memory.
+
+A name is known by a digest of 128 bits under a random key, so two of even a billion names are not
+taken for one. The latest digests are a set. The others lie in sorted runs in temporary files,
+behind a Bloom filter, so that most new names cost no read.
+"""
+
+import os
+import tempfile
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from extmem.errors import StorageError
+from extmem.ingest._name_hashes import digests_of, mark, marked
+from extmem_storage.scratch import ScratchFile, zeroed
+
+MOST_RECENT = 1 << 15
+_DIGEST, _BLOCK_BYTES = 16, 4096
+_RUNS_A_MERGE = 8
+_MERGED_BYTES = 1 << 20
+_FILTER_SHARE, _LEAST_FILTER = 1 / 48, 1 << 20  # of the build's memory
+_MOST_COUNTED = 1 << 14
+
+
+class UniqueNames:
+    def __init__(self, memory: int) -> None:
+        self._key = memoryview(os.urandom(48)).cast("Q")
+        self._filter_bytes = max(int(_FILTER_SHARE * memory) // 8 * 8, _LEAST_FILTER)
+        self._recent, self._runs = set[bytes](), list[_Run]()
+        self._uses: dict[bytes, int] = {}  # of the names that have lately come again
+        self._has_forgotten_uses = False
+
+    def claim_all(self, names: list[str]) -> list[str]:
+        return names if self.claim_if_new(names) else list(map(self.claim, names))
+
+    def claim_if_new(self, names: list[str]) -> bool:
+        """Claim all of them as they are, or else none."""
+        digests = digests_of(names, self._key)
+        distinct = set(digests)
+        if len(distinct) < len(digests) or not distinct.isdisjoint(self._recent):
+            return False
+        if self._are_stored(digests):
+            return False
+        self._recent |= distinct
+        if len(self._recent) >= MOST_RECENT:
+            self._store_recent()
+        return True
+
+    def claim(self, name: str, is_taken: Callable[[str], bool] = lambda _: False) -> str:
+        """Return the name, with a free suffix of `#2`, `#3`, ... if it is claimed or taken."""
+        if self.claim_if_new([name]) and not is_taken(name):
+            return name
+
+        def is_used(number: int) -> bool:
+            digests = digests_of([suffixed := f"{name}#{number}"], self._key)
+            if self._has_forgotten_uses and (
+                digests[0] in self._recent or self._are_stored(digests)
+            ):
+                return True
+            return is_taken(suffixed)
+
+        (digest,) = digests_of([name], self._key)
+        uses = _first_free(is_used, self._uses.get(digest, 1) + 1)
+        while not self.claim_if_new([f"{name}#{uses}"]):
+            uses = _first_free(is_used, uses + 1)
+        if len(self._uses) >= _MOST_COUNTED:
+            self._uses, self._has_forgotten_uses = {}, True
+        self._uses[digest] = uses
+        return f"{name}#{uses}"
+
+    def close(self) -> None:
+        for run in self._runs:
+            run.file.close()
+
+    def _are_stored(self, digests: list[bytes]) -> bool:
+        """Whether any of them is."""
+        likely = marked(self._filter, digests) if self._runs else ()
+        return any(digest in run for digest in likely for run in self._runs)
+
+    def _store_recent(self) -> None:
+        if not self._runs:
+            self._filter: memoryview = zeroed(self._filter_bytes).cast("Q")
+        mark(self._filter, self._recent)
+        with _needing_room():
+            self._runs.append(_Run([_sorted(b"".join(self._recent))], 0))
+            self._recent = set()
+            while len(last := self._runs[-_RUNS_A_MERGE:]) == _RUNS_A_MERGE:
+                if last[0].level != last[-1].level:
+                    break
+                self._runs[-_RUNS_A_MERGE:] = [_Run(_merged(last), last[0].level + 1)]
+                for run in last:
+                    run.file.close()
+
+
+class _Run:
+    """Digests in the order of their first 8 bytes. Those of each block's first are in memory."""
+
+    def __init__(self, parts: Iterable[bytes], level: int) -> None:
+        self.file, self.level, self.firsts = (
+            ScratchFile(tempfile.gettempdir()),
+            level,
+            list[bytes](),
+        )
+        for part in parts:
+            starts = range(-self.file.size % _BLOCK_BYTES, len(part), _BLOCK_BYTES)
+            self.firsts += (part[at : at + 8] for at in starts)
+            self.file.append(part)
+
+    def __contains__(self, digest: bytes) -> bool:
+        start = bisect_left(self.firsts, digest[:8])
+        stop = bisect_right(self.firsts, digest[:8], start)
+        return digest in self.read(max(start - 1, 0), stop)
+
+    def read(self, start: int, stop: int) -> bytes:
+        """These blocks."""
+        return self.file.read(start * _BLOCK_BYTES, (stop - start) * _BLOCK_BYTES)
+
+
+def _merged(runs: list[_Run]) -> Iterator[bytes]:
+    """Digests are spread evenly, so equal shares of their range are about equally large."""
+    shares = sum(run.file.size for run in runs) // _MERGED_BYTES + 1
+    done, rest = [0] * len(runs), b""
+    for share in range(1, shares + 1):
+        bound = ((share << 64) // shares - 1).to_bytes(8)
+        stops = [bisect_right(run.firsts, bound) for run in runs]
+        ordered = _sorted(b"".join([rest, *map(_Run.read, runs, done, stops)]))
+        starts = range(0, len(ordered), _DIGEST)
+        cut = _DIGEST * bisect_right(starts, bound, key=lambda at: ordered[at : at + 8])
+        yield ordered[:cut]
+        done, rest = stops, ordered[cut:]
+
+
+def _sorted(digests: bytes) -> bytes:
+    from extmem._util.whole_numpy import np
+
+    halves = np.frombuffer(digests, ">u8").reshape(-1, 2)
+    return halves.take(np.argsort(halves[:, 0].astype(np.uint64)), axis=0).tobytes()
+
+
+def _first_free(is_taken: Callable[[int], bool], start: int) -> int:
+    """A free number from `start` on, in a logarithmic number of tries. It is the first one, if
+    the numbers that are taken have no gap."""
+    taken, free = start - 1, start
+    while is_taken(free):
+        taken, free = free, 2 * free
+    while free - taken > 1:
+        middle = (taken + free) // 2
+        taken, free = (middle, free) if is_taken(middle) else (taken, middle)
+    return free
+
+
+@contextmanager
+def _needing_room() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"the temporary list of names: {error.strerror}; point TMPDIR at a disk with room"
+        ) from None

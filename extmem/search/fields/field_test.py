@@ -1,0 +1,110 @@
+"""Put one condition to many documents' values at once. `values.py` still decides what passes.
+
+Texts are asked once for each distinct one. The codes of numbers and times order as their values do,
+so a few of those are asked in a bisection, and the rest are compared with the codes that it finds.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from numpy.typing import NDArray
+
+from extmem._util.whole_numpy import np
+from extmem.format._codes import values_of
+from extmem.format.documents import HEAVY, Documents
+from extmem.format.fields import Column, Values
+from extmem.search.fields.conditions import Condition
+from extmem.search.fields.values import Span, as_span
+from extmem.structures.columns._block import renumber
+
+_NUMBERS = ("integer", "decimal", "float")
+_BISECTION_STEPS, _FEW_RANGES = 64, 4
+
+
+def weight_of(table: Documents, field: str) -> float:
+    """For each id: about the bytes that reading the field takes, and the nanoseconds too."""
+    if (columns := table.columns_of(field)) is None:
+        return HEAVY
+    return sum(column.weight for column in columns) / (table.last.id - table.first.id + 1)
+
+
+class FieldTest:
+    def __init__(self, condition: Condition) -> None:
+        self._condition, self.field = condition, condition.field
+        self._ranges: dict[Column, list[range]] = {}
+
+    def holds(self, parts: list[Values], count: int) -> NDArray[np.bool_]:
+        """For each of so many documents, which have these values."""
+        condition, has_one = self._condition, np.zeros(count, bool)
+        for part in parts:
+            has_one[np.asarray(part.places).compress(self._accepted(part))] = True
+        if condition.accepts(None):
+            has_any = np.zeros(count, bool)
+            for part in parts:
+                has_any[np.asarray(part.places)] = True
+            has_one |= ~has_any
+        return ~has_one if condition.is_negated else has_one
+
+    def may_hold(self, table: Documents) -> bool:
+        """False only if the least and greatest values show that no document passes."""
+        condition, columns = self._condition, table.columns_of(self.field)
+        if columns is None or condition.is_negated or condition.accepts(None):
+            return True
+        return any(self._accepted_ranges(column, 1 << 10) != [] for column in columns)
+
+    def _accepted(self, values: Values) -> NDArray[np.bool_]:
+        codes = np.asarray(values.codes)
+        ranges = values.column and self._accepted_ranges(values.column, len(codes))
+        if ranges is None:
+            distinct = values.meanings(renumber(values.codes))
+            verdicts = np.fromiter(map(self._condition.accepts, distinct), bool, len(distinct))
+            return verdicts.take(codes)
+        if len(ranges) > _FEW_RANGES:
+            firsts, lasts = np.sort([(some.start, some.stop - 1) for some in ranges], axis=0).T
+            return np.searchsorted(firsts, codes, "right") > np.searchsorted(lasts, codes)
+        accepted = np.zeros(len(codes), bool)
+        for some in ranges:
+            accepted |= (some.start <= codes) & (codes <= some.stop - 1)
+        return accepted
+
+    def _accepted_ranges(self, column: Column, most_steps: int) -> list[range] | None:
+        """Of a column's codes; or None if they have no such order, or asking each is quicker."""
+        bound, choices, is_time = self._condition.bound, self._condition.choices, column.is_time
+        if column in self._ranges:
+            return self._ranges[column]
+        if not (is_time or column.type in _NUMBERS) or (bound and not is_time and bound.is_text):
+            return None
+        if bound:
+            accepts = self._condition.accepts
+            starts_true = accepts(*values_of(column.type, [column.least]))
+            edge = _first(column, lambda value: accepts(value) != starts_true)
+            found = [range(column.least, edge) if starts_true else range(edge, column.greatest + 1)]
+        else:
+            wanted = choices.times if is_time else choices.numbers
+            if _BISECTION_STEPS * len(wanted) > most_steps:
+                return None
+            found = list(map(partial(_range_of, column), wanted))
+        return self._ranges.setdefault(column, list(filter(None, found)))
+
+
+def _range_of(column: Column, wanted: Any) -> range:
+    """The codes of one value, or of the times that start within a span."""
+    if not isinstance(wanted, Span):
+        return range(_first(column, lambda v: v >= wanted), _first(column, lambda v: v > wanted))
+    return range(*(_first(column, partial(_starts_from, edge)) for edge in wanted))
+
+
+def _starts_from(edge: int, value: str) -> bool:
+    return (span := as_span(value)) is not None and span.start >= edge
+
+
+def _first(column: Column, is_past: Callable[[Any], bool]) -> int:
+    """The first code whose value is past. `bisect` cannot take a range this large."""
+    low, high = column.least, column.greatest + 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (
+            (low, middle) if is_past(*values_of(column.type, [middle])) else (middle + 1, high)
+        )
+    return low

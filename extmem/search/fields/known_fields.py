@@ -1,0 +1,39 @@
+"""Refuse a field that no document has, which is probably a slip."""
+
+from extmem.errors import UsageError
+from extmem.search.fields.conditions import Condition, Where, conditions_of
+from extmem.snapshot.field_names import all_fields
+from extmem.snapshot.snapshot import Snapshot
+
+_FIELDS_SHOWN, _MOST_FIELDS = 40, 10_000
+
+
+def require_fields_of(snapshot: Snapshot, where: Where) -> None:
+    require_fields(snapshot, [condition.field for condition in conditions_of(where)])
+
+
+def require_fields(snapshot: Snapshot, wanted: list[str]) -> None:
+    missing, seen = set(wanted), dict[str, None]()
+    for field in all_fields(snapshot) if missing else ():
+        missing.discard(field)
+        if not missing:
+            break
+        if len(seen) < _MOST_FIELDS:
+            seen[field] = None
+    if missing:
+        listed = ", ".join(name[:80] for name in sorted(seen)[:_FIELDS_SHOWN])
+        more = " and more" * (len(seen) > _FIELDS_SHOWN)
+        known = f"the fields are {listed}{more}" if seen else "no document has any metadata"
+        raise UsageError(f"{snapshot.path}: no document has the field {min(missing)!r}; {known}")
+
+
+def refuse_run_on(snapshot: Snapshot, condition: Condition) -> None:
+    """A value may hold `word=`, so only a field's name there makes it a second condition."""
+    further = condition.further_fields()
+    for field in all_fields(snapshot) if further else ():
+        if field in further:
+            first, second = further[field]
+            raise UsageError(
+                f"where: {first!r} and {second!r} are two conditions; give each by itself, "
+                "or put a value that has such signs in double quotes"
+            )

@@ -1,0 +1,103 @@
+"""All that is known of many documents besides their text, read in batches."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from extmem.format.documents import Extras, Row, id_length, source_of, without_record_number
+from extmem.results.document_info import DocumentInfo
+from extmem.snapshot.fragments import AnySegment, Fragment, size_of
+from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.errors import MalformedData
+from extmem_storage.scheduler import Search, both, in_parts
+
+_IDS_AT_ONCE = 1024
+
+
+class Record(NamedTuple):
+    fragments: list[Fragment]
+    name: str
+    extras: Extras
+
+    @property
+    def id(self) -> int:
+        return self.fragments[0].row.id
+
+    @property
+    def size(self) -> int:
+        return size_of(self.fragments)
+
+    @property
+    def source(self) -> str | None:
+        return source_of(self.name, self.extras)
+
+    def described(self) -> DocumentInfo:
+        info = DocumentInfo(self.id, self.name, self.size, self.extras.get("metadata", {}))
+        info.source = self.source
+        if length := id_length(self.extras):
+            info.sequence_id = self.name[:length]
+        return info
+
+
+def batches_in(
+    snapshot: Snapshot, segment: AnySegment, ids: Sequence[int]
+) -> Iterator[tuple[list[Row], list[str], list[Extras]]]:
+    """Of those of some ascending ids that a segment has, live or not."""
+
+    def read(batch: Sequence[int]) -> Search[tuple[list[Row], list[str], list[Extras]]]:
+        rows, (names, extras) = yield from both(
+            table.rows(batch), both(table.names(batch), table.extras(batch))
+        )
+        if not [row.id for row in rows] == [*names] == [*extras]:
+            raise MalformedData("the parts of its table have other documents")
+        return rows, [*names.values()], [*extras.values()]
+
+    table, run = segment.documents, snapshot.pager.run
+    return (run(read(batch)) for batch in (run(table.batches(ids)) if ids[1:] else [ids]))
+
+
+def records_of(snapshot: Snapshot, ids: Sequence[int]) -> Iterator[Record]:
+    """Of those of some ascending ids that are live."""
+    for segment, share in snapshot.shares(ids):
+        for batch in batches_in(snapshot, segment, ids[share]):
+            for row, name, extras in zip(*batch, strict=True):
+                if row.id not in snapshot.deleted:
+                    yield Record(snapshot.whole(Fragment(segment, row, 0)), name, extras)
+
+
+def record_of(snapshot: Snapshot, document: int) -> Record:
+    for record in records_of(snapshot, [document]):
+        return record
+    raise snapshot.missing(document)
+
+
+def all_records(snapshot: Snapshot) -> Iterator[Record]:
+    return (record for ids in snapshot.live_ids() for record in records_of(snapshot, ids))
+
+
+def records_in_turn(snapshot: Snapshot, documents: Iterable[int]) -> Iterator[Record]:
+    """In the order given. Each stretch of ascending ids is read as a batch."""
+    for part in in_parts(documents, _IDS_AT_ONCE, first=16):
+        cuts = [0, *(at for at in range(1, len(part)) if part[at - 1] >= part[at]), len(part)]
+        for ids in map(part.__getitem__, map(slice, cuts, cuts[1:])):
+            records = records_of(snapshot, ids)
+            for document in ids:
+                if (record := next(records, None)) is None or record.id != document:
+                    raise snapshot.missing(document)
+                yield record
+
+
+class Files:
+    """What documents' files are called. Only one that is named by its content costs a read."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        self._run: object = None  # of the latest such document, which shares its file with the rest
+        self._file: str | None = None
+
+    def of(self, document: int, name: str) -> str:
+        for segment, _ in self._snapshot.shares([document]):
+            if (origins := segment.documents.origins).of(document):
+                if (run := (segment, origins.run_of(document))) != self._run:
+                    self._run, self._file = run, record_of(self._snapshot, document).source
+                return self._file or name
+        return without_record_number(name)

@@ -1,0 +1,175 @@
+"""Pack and open the block that `__init__.py` describes."""
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_FromStringAndSize
+from cpython.bytes cimport PyBytes_AS_STRING
+from cpython.unicode cimport PyUnicode_AsEncodedString, PyUnicode_DecodeUTF8
+from libc.stdint cimport int32_t
+from libc.stdlib cimport calloc, free, realloc
+
+from extmem.structures._bits cimport (
+    SPARE_BYTES,
+    WORD_BITS,
+    BitWriter,
+    bit_length,
+    bit_writer,
+    load32,
+    low_bits,
+    store32,
+    store64,
+    write_bits,
+)
+
+from extmem.structures.columns.zstd import compressed, decompressed
+from extmem_storage.errors import MalformedData
+
+# Shorter texts are stored as they are, so that a small index needs no decompressor for a name.
+cdef size_t LEAST_PACKED = 512
+
+
+@cython.final
+cdef class Numbers:
+    """An array that grows."""
+
+    def __dealloc__(self):
+        free(self.data)
+
+    cdef int reserve(self, size_t more) except -1:
+        if self.count + more <= self.room:
+            return 0
+        cdef size_t room = max(self.count + more, 2 * self.room)
+        cdef int64_t* data = <int64_t*>realloc(self.data, 8 * room)
+        if data == NULL:
+            raise MemoryError
+        self.data, self.room = data, room
+        return 0
+
+    cdef int add(self, int64_t number) except -1:
+        if self.count == self.room:
+            self.reserve(8)
+        self.data[self.count] = number
+        self.count += 1
+        return 0
+
+    cdef object copy(self):
+        return memoryview(PyByteArray_FromStringAndSize(<char*>self.data, 8 * self.count)).cast("q")
+
+
+cdef Block parsed(View view, size_t most) except *:
+    """A block with more than `most` entries is damaged."""
+    cdef Block block
+    if view.size < HEADER_BYTES:
+        raise MalformedData("a block is cut short")
+    block.count, block.form = load32(view.data), view.data[4]
+    if not 0 < block.count <= most or block.form > PACKED_TEXTS:
+        raise MalformedData("a block has a malformed header")
+    cdef size_t at = open_cells(view, HEADER_BYTES, block.count, &block.first)
+    at = open_cells(view, at, block.count, &block.second)
+    block.stored.data, block.stored.size = view.data + at, load32(view.data + 5)
+    if at + block.stored.size + SPARE_BYTES > view.size:
+        raise MalformedData("a block is cut short")
+    return block
+
+
+cdef size_t open_cells(View view, size_t at, size_t count, Cells* cells) except 0:
+    if at + CELLS_HEADER_BYTES > view.size or WORD_BITS < view.data[at] != 64:
+        raise MalformedData("a block has malformed numbers")
+    cells.width, cells.data = view.data[at], view.data + at + CELLS_HEADER_BYTES
+    cells.least, cells.step = load64(view.data + at + 1), load64(view.data + at + 9)
+    cells.mask = ~<uint64_t>0 if cells.width == 64 else low_bits(cells.width)
+    return at + CELLS_HEADER_BYTES + (count * cells.width + 7) // 8
+
+
+cdef bytes texts_of(const Block* block):
+    """A block's texts, joined. Its lengths are seen to add up to them."""
+    cdef uint64_t size = 0, together = 0, length
+    cdef size_t at
+    for at in range(block.count):
+        length = cell(&block.second, at)
+        size, together = size + length, together | length
+    texts = (<const char*>block.stored.data)[: block.stored.size]
+    if block.form == PACKED_TEXTS:
+        texts = decompressed(texts, size)
+    if block.form == NUMBERS or together >> 32 or <uint64_t>len(texts) != size:
+        raise MalformedData("a block's texts do not fit their lengths")
+    return texts
+
+
+cdef bytes packed(const int64_t* first, const int64_t* second, size_t count, bytes texts):
+    """`texts` is None for a block of numbers."""
+    cdef unsigned form = NUMBERS if texts is None else TEXTS
+    cdef bytes stored = texts or b""
+    if <size_t>len(stored) >= LEAST_PACKED and len(smaller := compressed(stored)) < len(stored):
+        form, stored = PACKED_TEXTS, smaller
+    cdef size_t size = HEADER_BYTES + 2 * (CELLS_HEADER_BYTES + 8 * count) + SPARE_BYTES
+    cdef bytes head = bytes(size)
+    cdef uint8_t* data = <uint8_t*>PyBytes_AS_STRING(head)
+    store32(data, count)
+    data[4] = form
+    store32(data + 5, len(stored))
+    cdef size_t at = HEADER_BYTES
+    at += pack_cells(first, count, data + at, size - at)
+    at += pack_cells(second, count, data + at, size - at)
+    return b"".join((head[:at], stored, bytes(SPARE_BYTES)))
+
+
+cdef size_t pack_cells(const int64_t* numbers, size_t count, uint8_t* data, size_t size) noexcept:
+    cdef int64_t least = numbers[0], greatest = numbers[0]
+    cdef uint64_t step = 0, rest, offset
+    cdef size_t at
+    for at in range(count):
+        least, greatest = min(least, numbers[at]), max(greatest, numbers[at])
+    for at in range(count):  # Euclid's algorithm
+        rest = <uint64_t>numbers[at] - <uint64_t>least
+        while rest:
+            step, rest = rest, step % rest
+        if step == 1:
+            break
+    step = step or 1
+    cdef unsigned width = bit_length((<uint64_t>greatest - <uint64_t>least) // step)
+    width = 64 if width > WORD_BITS else width
+    data[0] = width
+    store64(data + 1, least)
+    store64(data + 9, step)
+    cdef BitWriter writer = bit_writer(data + CELLS_HEADER_BYTES, size - CELLS_HEADER_BYTES)
+    for at in range(count if width else 0):
+        offset = <uint64_t>numbers[at] - <uint64_t>least
+        offset = offset if step == 1 else offset // step
+        if width == 64:
+            store64(writer.data + 8 * at, offset)
+        else:
+            write_bits(&writer, offset, width)
+    return CELLS_HEADER_BYTES + (count * width + 7) // 8
+
+
+cdef str decoded(const char* data, size_t size):
+    try:
+        return PyUnicode_DecodeUTF8(data, size, "surrogatepass")
+    except UnicodeDecodeError:
+        raise MalformedData("a block has a text that is not UTF-8") from None
+
+
+cdef bytes encoded(str text):
+    return PyUnicode_AsEncodedString(text, NULL, "surrogatepass")
+
+
+def renumber(int64_t[::1] codes not None):
+    """Number the distinct codes as they first occur, in place. Return them in that order."""
+    cdef Numbers distinct = Numbers()
+    cdef size_t at, slot, count = codes.shape[0]
+    cdef unsigned bits = bit_length(count) + 1
+    cdef int32_t* slots = <int32_t*>calloc(<size_t>1 << bits, 4)
+    if slots == NULL:
+        raise MemoryError
+    try:
+        for at in range(count):
+            slot = <uint64_t>codes[at] * 0x9E3779B97F4A7C15ull >> (64 - bits)
+            while slots[slot] and distinct.data[slots[slot] - 1] != codes[at]:
+                slot = slot + 1 & low_bits(bits)
+            if not slots[slot]:
+                distinct.add(codes[at])
+                slots[slot] = distinct.count
+            codes[at] = slots[slot] - 1
+    finally:
+        free(slots)
+    return distinct.copy().tolist()

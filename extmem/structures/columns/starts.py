@@ -1,0 +1,53 @@
+"""Where each document starts, found by its id or by any position in it.
+
+A block has the gaps between its ids, and the positions that each document takes. Its row in the
+B-tree has its first id and position. To a caller this is a `BTree` of the columns position and id.
+"""
+
+from array import array
+from collections.abc import Callable, Sequence
+
+from extmem.structures.columns._reader import Rows
+from extmem.structures.columns.stream import KeyedStream
+from extmem.structures.parts import StoredParts
+from extmem_storage.errors import MalformedData
+from extmem_storage.scheduler import Search
+
+POSITION, ID = range(2)
+# Each key can give two rows, so a long list is taken in parts.
+_KEYS_AT_ONCE = 1 << 15
+
+
+class Starts:
+    def __init__(self, parts: StoredParts, name: str, phase: str) -> None:
+        self._stream = KeyedStream(parts, name, phase, 3)
+
+    def find(self, column: int, key: int, phase: str) -> Search[list[int] | None]:
+        """The cells of the last row at most `key` and of the next row, or None at either end."""
+        if not 0 <= key < 1 << 63:
+            return None
+        return (yield from self._rows(column, array("q", [key]), False)).tolist() or None
+
+    def leaf(self, column: int, key: int, phase: str) -> Search[memoryview]:
+        """The cells of the block that holds `key`, and of the row after it."""
+        if cells := (yield from self._rows(column, array("q", [key]), True)):
+            return cells
+        raise MalformedData("its table lacks a document")
+
+    def visit(
+        self,
+        column: int,
+        keys: Sequence[int],
+        visitor: Callable[[memoryview, int, int], object],
+        phase: str,
+    ) -> Search[None]:
+        """Call `visitor(cells, start, stop)` with the rows around `keys[start:stop]`."""
+        keys = keys if isinstance(keys, memoryview) else array("q", keys)
+        for start in range(0, len(keys), _KEYS_AT_ONCE):
+            part = keys[start : start + _KEYS_AT_ONCE]
+            visitor((yield from self._rows(column, part, False)), start, start + len(part))
+
+    def _rows(self, column: int, keys: Sequence[int], is_whole: bool) -> Search[memoryview]:
+        rows = Rows(self._stream.layout, keys, column == POSITION, is_whole)
+        yield from self._stream.visit(2 if column == POSITION else 0, rows)
+        return rows.found()

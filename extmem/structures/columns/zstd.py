@@ -1,0 +1,35 @@
+"""Compress the texts of a block. Each thread keeps its own coders, which take long to make."""
+
+from threading import local
+from typing import Any
+
+from extmem_storage.errors import MalformedData
+
+_LEVEL = 3
+
+
+class _Coders(local):
+    compressor: Any = None
+    decompressor: Any = None
+
+
+_coders = _Coders()
+
+
+def compressed(data: bytes) -> bytes:
+    import zstandard
+
+    _coders.compressor = _coders.compressor or zstandard.ZstdCompressor(level=_LEVEL)
+    return bytes(_coders.compressor.compress(data))
+
+
+def decompressed(data: bytes, size: int) -> bytes:
+    import zstandard
+
+    _coders.decompressor = _coders.decompressor or zstandard.ZstdDecompressor()
+    try:
+        if zstandard.frame_content_size(data) == size:
+            return bytes(_coders.decompressor.decompress(data))
+    except zstandard.ZstdError:
+        pass
+    raise MalformedData("a block's texts cannot be decompressed")
