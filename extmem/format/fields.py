@@ -6,7 +6,7 @@ many. So a query can refuse a field that no document has, without reading them a
 
 import json
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from extmem_storage.errors import MalformedData
@@ -35,17 +35,28 @@ class Values(NamedTuple):
 
     places: memoryview  # of each value's document in that list, ascending
     codes: memoryview
-    meanings: Callable[[Iterable[int]], list[Any]]  # the values of some codes
-    column: Column | None = None  # if the codes are its own; else they count from 0
-
-    @classmethod
-    def among(cls, places: memoryview, codes: memoryview, values: list[Any]) -> "Values":
-        return cls(places, codes, lambda some: list(map(values.__getitem__, some)))
+    source: Column | list[Any]  # the column of numbers whose codes they are; or what they index
 
     @classmethod
     def listed(cls, places: list[int], values: list[Any]) -> "Values":
         codes = array("q", range(len(values)))
-        return cls.among(memoryview(array("q", places)), memoryview(codes), values)
+        return cls(memoryview(array("q", places)), memoryview(codes), values)
+
+    def in_order(self) -> list[Any]:
+        from extmem.format._codes import values_of
+
+        if isinstance(self.source, Column):
+            return values_of(self.source.type, self.codes)
+        return list(map(self.source.__getitem__, self.codes))
+
+    def distinct(self) -> list[Any]:
+        """Call it once. From then on, the codes are places in the list that it returns."""
+        from extmem.format._codes import values_of
+        from extmem.structures.columns._block import renumber
+
+        if isinstance(self.source, Column):
+            return values_of(self.source.type, renumber(self.codes))
+        return self.source
 
 
 def fields_of(metadata: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

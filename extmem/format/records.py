@@ -12,12 +12,10 @@ The section `columns` is JSON: the columns as `fields.Column` has them, and the 
 """
 
 import json
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 from extmem._util.deep_json import DECODER, at_any_depth
-from extmem.format._codes import values_of
 from extmem.format._shapes import assemble, note_columns
 from extmem.format.documents import PHASE, Extras
 from extmem.format.fields import Column, Values
@@ -67,7 +65,7 @@ class Records:
         note_columns(shapes, used)
         columns = [self._columns[number] for number in sorted(used & self._columns.keys())]
         found = yield from together(_read(self._stored, column, ids) for column in columns)
-        values = {c.number: _in_order(part) for c, part in zip(columns, found, strict=True)}
+        values = {c.number: iter(part.in_order()) for c, part in zip(columns, found, strict=True)}
         records = assemble(list(map(shapes.__getitem__, codes)), values, _parsed)
         if any(True for left in values.values() for _ in left):
             raise MalformedData("a column has values that no record has")
@@ -77,15 +75,9 @@ class Records:
 def _read(stored: Columns, column: Column, ids: Sequence[int]) -> Search[Values]:
     if column.type not in TEXT_TYPES:
         places, codes, _ = yield from stored.numbers(column.number, ids)
-        return Values(places, codes, partial(values_of, column.type), column)
+        return Values(places, codes, column)
     places, codes, texts = yield from stored.texts(column.number, ids)
-    return Values.among(
-        places, codes, texts if column.type == "text" else list(map(_number, texts))
-    )
-
-
-def _in_order(values: Values) -> Iterator[Any]:
-    return iter(values.meanings(values.codes))
+    return Values(places, codes, texts if column.type == "text" else list(map(_number, texts)))
 
 
 def _checked(described: list[Any]) -> Column:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from extmem._util.whole_numpy import np
 
 Int64s: TypeAlias = "NDArray[np.int64]"
+Mask: TypeAlias = "NDArray[np.bool_]"
 # Python sorts this many numbers in a fraction of the time that importing NumPy takes.
 _FEW_TO_IMPORT, _FEW_TO_CALL = 20_000, 16
 _FEW_TO_NARROW = 1000

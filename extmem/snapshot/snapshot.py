@@ -271,9 +271,9 @@ class Snapshot:
             return name
         raise self.missing(document)
 
-    def live_ids(self) -> Iterator[list[int]]:
-        """All of them, in batches."""
-        return chain.from_iterable(map(self.starting_in, self.in_order))
+    def live_ids(self, first: int = 0) -> Iterator[list[int]]:
+        """All of them from this one on, in batches."""
+        return chain.from_iterable(self.starting_in(segment, first) for segment in self.in_order)
 
     def starting_in(self, segment: AnySegment, first: int = 0) -> Iterator[list[int]]:
         """Batches of the live documents that start in a segment, from the id `first` on."""

@@ -179,7 +179,7 @@ class _SegmentWriter:
         while (upcoming := feed.peek(self._leaves_room)) and (
             ids := self._documents.room_from(upcoming.document)
         ):
-            if batch := feed.take_batch(min(self._room - 1, _BLOCK_BYTES), ids):
+            if batch := feed.take_batch(min(self._room - 1, _BLOCK_BYTES - len(self._block)), ids):
                 self._add_batch(batch, feed)
                 continue
             if upcoming.length >= self._room:

@@ -76,7 +76,7 @@ def test_a_trace_has_every_access(index, tmp_path):
 
 
 def test_info_shows_page_fill(index):
-    assert 0.9 < index.info()["page_fill"]["lztrie"] <= 1 > index.info()["page_fill"]["records"]
+    assert 0.9 < index.info()["page_fill"]["lztrie"] <= 1 > index.info()["page_fill"]["revtrie"]
     assert b"% full" in run("info", index.path).stdout
 
 

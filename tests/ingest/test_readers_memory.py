@@ -5,6 +5,7 @@ import datetime
 import io
 import json
 import lzma
+import os
 import random
 import re
 import tarfile
@@ -19,6 +20,7 @@ import extmem
 from extmem import Document
 from extmem._util import deep_json
 from extmem.ingest.incoming_file import IncomingFile
+from extmem.ingest.reader_context import one_by_one
 from extmem.ingest.readers.parquet import rows
 from support.processes import PEAK, linux_only, python
 from support.terminal import run
@@ -75,13 +77,8 @@ def test_huge_pages_read_as_pyarrow_reads_them(tmp_path, monkeypatch, codec, ver
         monkeypatch.setattr(rows, "_HUGE_PAGE", huge)
         reading = extmem.ingest.reader_context.Reading(extmem.options.BuildOptions(), str(tmp_path))
         with (tmp_path / "t.parquet").open("rb") as file:
-            found.append(
-                list(
-                    filter(
-                        None, rows.read_parquet(IncomingFile("t", iter(()), seekable=file), reading)
-                    )
-                )
-            )
+            incoming = IncomingFile("t", iter(()), seekable=file)
+            found.append(list(one_by_one(rows.read_parquet(incoming, reading))))
     assert repr(found[0]) == repr(found[1])
     assert [document.content.decode() for document in found[0]] == texts
 
@@ -201,9 +198,9 @@ def test_deeper_metadata_from_the_first_release_still_reads(tmp_path):
 def test_names_are_read_without_their_metadata(tmp_path):
     text = (b"needle\n" + b"x" * 5000 + b"\n") * 20
     index = extmem.build(
-        tmp_path / "index", Document('a"\\\udcff' * 200, text, {"large": "m" * MIB})
+        tmp_path / "index", Document('a"\\\udcff' * 200, text, {"large": os.urandom(MIB).hex()})
     )
     for query in (lambda: list(index.grep("needle")), lambda: index.display("needle", limit=None)):
         with index.measure() as io:
             assert [found.name for found in query()] == ['a"\\\udcff' * 200] * 20
-        assert io.by_component["records"] == 1
+        assert "records" not in io.by_component

@@ -11,7 +11,7 @@ from support.terminal import run
 from support.texts import prose
 
 TEXT = prose(120_000)
-COMMON = {"lztrie", "revtrie", "lengths", "records", "resident", "metadata"}
+COMMON = {"lztrie", "revtrie", "lengths", "resident", "metadata"}
 
 
 def navigation_of(index):

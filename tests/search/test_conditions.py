@@ -177,3 +177,8 @@ def test_a_store_has_no_hits_for_a_field_that_is_yet_to_come():
 )
 def test_what_is_nearly_a_time(values, where, expected):
     assert taken(index_of(*({"v": value} for value in values)), where) == expected
+
+
+def test_a_time_of_day_does_not_compare_with_a_number():
+    index = index_of({"t": "09:30"}, {"t": "2015-03"}, {"t": 7})
+    assert taken(index, "t>5") == [1, 2]

@@ -122,7 +122,7 @@ class TestLmdb:
         (tmp_path / "compacted").mkdir()
         with lmdb.open(str(data.parent), readonly=True, lock=False) as environment:
             with environment.begin() as transaction:
-                assert b'"format_version":2' in transaction.get(b"extmem")
+                assert b'"format_version":3' in transaction.get(b"extmem")
             environment.copy(str(tmp_path / "compacted"), compact=True)
         assert extmem.open(tmp_path / "compacted").extract(7) == TEXTS[7]
 

@@ -26,11 +26,14 @@ from extmem.format.log import Mark, Writes
 from extmem.ingest.file_list import FileList
 from extmem.kinds.lz78 import cost, plan
 from extmem.options.table import FORMATS
+from extmem.search import costs
 from extmem.snapshot import segment
+from extmem.structures.columns import sorted_texts, starts_writer
 from extmem.structures.frames import Frames
 from extmem_storage.backends.mapped import MappedPages, ZarrDirectory
 from support.damage import Victim, damaged_bytes
 from support.published import PACKERS, read, tar_of, warc_record, zip_of
+from support.records import FIELDS, a_condition, some_metadata
 from support.shapes import SHAPES
 from support.texts import cut_up, letters, prose, versions
 
@@ -40,6 +43,7 @@ seeds = st.integers(0, 1 << 60).map(random.Random)
 
 TEXTS = [*cut_up(prose(5000, vocabulary=200), 150), *versions(prose(300), 4), letters(4000, b"ab")]
 PATTERNS = [b"e", b"e t", b"ab", b"abaab", TEXTS[-1][99:111], TEXTS[-2][9:80], b"a\0"]
+TABLE = "documents|names|records|columns|fields"
 KINDS = {
     **{name: {} for name in ("lz78", "paged ghosts", "deleted", "format 1")},
     "whole parts": {"page_size": 4096},
@@ -73,14 +77,7 @@ def watched(monkeypatch):
     gc.collect()
 
 
-def ask_everything(path, rng, outcomes):
-    """Each query answers, or says that the index is damaged. Any other error is a bug."""
-    faulthandler.dump_traceback_later(60, exit=True, file=2)  # a kernel ignores signals
-    try:
-        index = extmem.open(path)
-    except (extmem.CorruptIndexError, extmem.UnsupportedFormatError, extmem.NotAnIndexError):
-        outcomes["refused"] += 1
-        return
+def usual_queries(index, rng):
     info = index.info()
     queries = [index.verify, lambda: index.count_many(PATTERNS[1:-1])]
     if info.get("variant") != "count-only":
@@ -99,12 +96,25 @@ def ask_everything(path, rng, outcomes):
             lambda: index.overlap(TEXTS[-2][:99], 3),
             lambda: index.count("t", prefix=True),
         ]
-    for query in queries:
+    return queries
+
+
+def ask_everything(path, rng, outcomes, queries=usual_queries):
+    """Each query answers, or says that the index is damaged. Any other error is a bug."""
+    faulthandler.dump_traceback_later(60, exit=True, file=2)  # a kernel ignores signals
+    try:
+        index = extmem.open(path)
+    except (extmem.CorruptIndexError, extmem.UnsupportedFormatError, extmem.NotAnIndexError):
+        outcomes["refused"] += 1
+        return
+    for query in queries(index, rng):
         try:
             query()
             outcomes["answered"] += 1
         except (extmem.CorruptIndexError, extmem.DocumentNotFoundError):  # its name may be damaged
             outcomes["noticed"] += 1
+        except extmem.UsageError as error:
+            assert "no document has the field" in str(error)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -130,6 +140,40 @@ def test_a_damaged_index(build, kind, monkeypatch, tmp_path):
 
     check()
     assert outcomes["answered"] + outcomes["noticed"] >= examples / 2, "queries met the damage"
+
+
+def test_a_damaged_table_of_records(build, monkeypatch, tmp_path):
+    monkeypatch.setattr(starts_writer, "BLOCK_ROWS", 16)
+    monkeypatch.setattr(sorted_texts, "NODE_BYTES", 100)
+    rng, outcomes = random.Random(0), Counter()
+    documents = [
+        extmem.Document(f"name {n}", "ab " * (n % 4), some_metadata(rng)) for n in range(200)
+    ]
+    victim = Victim(extmem.build(tmp_path / "records", documents, page_size=256).path, TABLE)
+
+    def queries(index, rng):
+        yield from (
+            index.verify,
+            lambda: list(index.names("name 1")),
+            lambda: index.extract("name 7"),
+        )
+        yield from (lambda: list(index.grep("b a")), lambda: index.display("ab"))
+        yield lambda: index.locate("ab", after=(50, 1))
+        for _ in range(4):
+            yield partial(index.count_by, "ab", rng.choice(FIELDS), where=a_condition(rng))
+        yield partial(index.check_where, a_condition(rng))
+
+    @settings(fuzz, max_examples=4 * EXAMPLES)
+    @given(seeds)
+    def check(rng):
+        monkeypatch.setattr(
+            costs, "of_testing_hits", partial(lambda cost, *_: cost, rng.choice([1, 10**12]))
+        )
+        victim.damage(rng)
+        ask_everything(victim.path, rng, outcomes, queries)
+
+    check()
+    assert outcomes["answered"] > EXAMPLES < outcomes["noticed"]
 
 
 @pytest.mark.parametrize("bug", [TypeError, KeyError, IndexError, ZeroDivisionError, ValueError])

@@ -1,6 +1,7 @@
 """Damage an index and mend its checksums, so that the damage reaches the decoders."""
 
 import json
+import re
 from pathlib import Path
 
 from extmem.format.manifest import _checksum_of
@@ -51,8 +52,9 @@ def damaged_json(value, rng):
 class Victim:
     """An index of the `zarr` backend, which each `damage` starts from afresh."""
 
-    def __init__(self, path):
-        self.path = Path(path)
+    def __init__(self, path, parts=""):
+        """Only the components and sections whose names have this expression are damaged."""
+        self.path, self._is_open = Path(path), re.compile(parts).search
         self._files = {file: file.read_bytes() for file in self.path.rglob("*") if file.is_file()}
         self._changed = set()
 
@@ -81,7 +83,8 @@ class Victim:
     def _damage_pages(self, entry, size, rng):
         file = self.path / entry["name"] / "pages/c.0.0"
         data = bytearray(self._files[file])
-        first, count, _ = rng.choice([run for run in self._resident(entry)[1].values() if run[1]])
+        runs = self._resident(entry)[1].items()
+        first, count, _ = rng.choice([run for name, run in runs if run[1] and self._is_open(name)])
         for number in rng.sample(
             range(first, first + count), rng.choice([1, count // 3 + 1, count])
         ):
@@ -101,8 +104,12 @@ class Victim:
         elif header:
             extents = damaged_json(extents, rng)
         else:
-            name = rng.choice(list(sections))
-            sections[name] = damaged_bytes(sections[name], rng)
+            name = rng.choice(list(filter(self._is_open, sections)))
+            if name == "columns" and rng.random() < 0.8:
+                listed = json.loads(sections[name].decode(errors="surrogatepass"))
+                sections[name] = json.dumps(damaged_json(listed, rng)).encode()
+            else:
+                sections[name] = damaged_bytes(sections[name], rng)
             if rng.random() < 0.1:
                 sections[name] = sections[name][: -rng.choice([1, 4, 8, 16, 1 << 20])]
         self._write_resident(entry, facts, extents, sections)

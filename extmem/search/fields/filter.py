@@ -2,23 +2,19 @@
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import TypeAlias
-
-from numpy.typing import NDArray
 
 from extmem._util.whole_numpy import np
 from extmem.format.documents import Documents
 from extmem.results._matches import drop_repeats
-from extmem.results.hits import Hits, Int64s
+from extmem.results.hits import Hits, Int64s, Mask
+from extmem.search.fields.column_condition import ColumnCondition, weight_of
 from extmem.search.fields.conditions import Where, conditions_of
-from extmem.search.fields.field_test import FieldTest, weight_of
 from extmem.search.fields.known_fields import refuse_run_on
 from extmem.search.fields.slices import Slice
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, in_parts, together
 
-Mask: TypeAlias = NDArray[np.bool_]
 # The values of about this weight are read at once, in each of a few segments.
 _WEIGHT_AT_ONCE, _SEGMENTS_AT_ONCE = 8 << 20, 4
 _IDS_AT_ONCE = 1 << 13
@@ -29,7 +25,7 @@ class Filter:
         self._snapshot, conditions = snapshot, conditions_of(where)
         for condition in conditions:
             refuse_run_on(snapshot, condition)
-        self._tests = list(map(FieldTest, conditions))
+        self._tests = list(map(ColumnCondition, conditions))
         self._slices: dict[AnySegment, Slice] = {}
 
     def keep(self, hits: Hits) -> Hits:

@@ -9,9 +9,9 @@ from extmem.format.documents import Documents
 from extmem.format.fields import Values
 from extmem.results.hits import Hits, Int64s
 from extmem.results.reports import Counts
+from extmem.search.fields.column_condition import are_one_each
 from extmem.search.fields.filter import distinct_ids, parts_for
 from extmem.snapshot.snapshot import Snapshot
-from extmem.structures.columns._block import renumber
 from extmem_storage.scheduler import Search
 
 # Python takes True for 1, so a value comes with whether it is a bool.
@@ -51,11 +51,9 @@ def _tally(parts: list[Values], ids: Int64s, hits: Int64s) -> Iterator[tuple[_Ke
         return np.fromiter((numbers.setdefault(key, len(numbers)) for key in keys), np.int64)
 
     places = [np.asarray(part.places) for part in parts]
-    codes = [
-        numbered(part.meanings(renumber(part.codes)))[np.asarray(part.codes)] for part in parts
-    ]
-    if len(parts) == 1 and len(places[0]) == len(ids) and (places[0][1:] > places[0][:-1]).all():
-        place, code = places[0], codes[0]  # each document has one value
+    codes = [numbered(part.distinct())[np.asarray(part.codes)] for part in parts]
+    if are_one_each(parts, len(ids)):
+        place, code = places[0], codes[0]
     else:
         has_none = np.ones(len(ids), bool)
         for some in places:

@@ -14,7 +14,7 @@ from extmem.kinds.matcher import Matcher
 from extmem.kinds.spec import KindSpec
 from extmem.results.hits import Int64s
 from extmem.search import costs
-from extmem.search.fields.field_test import FieldTest, weight_of
+from extmem.search.fields.column_condition import ColumnCondition, weight_of
 from extmem.search.fields.ways import SCANNED, SKIPPED, TESTED, note_way
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.segment import Segment
@@ -32,7 +32,7 @@ class Slice:
         self,
         segment: AnySegment,
         kind: KindSpec,
-        tests: list[FieldTest],
+        tests: list[ColumnCondition],
         passing: Callable[[Documents, Int64s], Search[Any]],
     ) -> None:
         self._segment, self._kind, self._tests, self._passing = segment, kind, tests, passing

@@ -83,7 +83,7 @@ def _shown(value: Plain) -> str:
 def _values_of(snapshot: Snapshot, field: str, ids: list[int]) -> list[list[Plain]]:
     def read(table: Documents, share: slice) -> Search[None]:
         for part in (yield from table.values_of(field, array("q", ids[share]))):
-            for place, value in zip(part.places, part.meanings(part.codes), strict=True):
+            for place, value in zip(part.places, part.in_order(), strict=True):
                 found[share.start + place].append(value)
 
     found: list[list[Plain]] = [[] for _ in ids]
@@ -101,7 +101,6 @@ def _some_documents(snapshot: Snapshot) -> Iterator[list[int]]:
     done = first
     for run in range(_RUNS):
         start = max(first + (last - first) * run // _RUNS, done)
-        batches = (ids for s in snapshot.in_order for ids in snapshot.starting_in(s, start))
-        if ids := list(islice(chain.from_iterable(batches), _RUN)):
+        if ids := list(islice(chain.from_iterable(snapshot.live_ids(start)), _RUN)):
             yield ids
             done = ids[-1] + 1

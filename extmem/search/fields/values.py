@@ -85,7 +85,9 @@ class Bound:
                 return _order(number, bound)
             if not isinstance(value, str) or (own := as_span(value)) is None:
                 return _order(int(str(value)[:4]), bound) if _is_like_a_date(value) else None
-            return _order_of_spans(own, span) if span else _order(int(value.strip()[:4]), bound)
+            if span or own.start < _DAY:  # a time of day has no year to compare
+                return span and _order_of_spans(own, span)
+            return _order(int(value.strip()[:4]), bound)
         if span is not None and (own := as_span(value)) is not None:
             return _order_of_spans(own, span)
         if not isinstance(value, str):

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.cores import cores
 from extmem.kinds.matcher import Matcher
-from extmem.results.hits import columns_of
 from extmem.search import costs
 from extmem.search.counts import count_many
 from extmem.search.engine import Engine
@@ -75,7 +74,7 @@ def around_hits(
 ) -> Iterator[Window]:
     def hits_of(literal: Matcher) -> Iterator[tuple[int, int]]:
         for hits in Engine(snapshot, literal, chosen).batches(ordered=True):
-            yield from zip(*columns_of(hits)[:2], strict=True)
+            yield from hits
 
     hits = merge(*map(hits_of, literals))
     return _merged(Window(document, at, at + 1) for document, at in hits)

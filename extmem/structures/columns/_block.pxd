@@ -32,10 +32,11 @@ cdef inline uint64_t cell(const Cells* cells, size_t at) noexcept nogil:
 cdef class Numbers:
     cdef int64_t* data
     cdef size_t count, room
+    cdef bint is_lent
 
     cdef int reserve(self, size_t more) except -1
     cdef int add(self, int64_t number) except -1
-    cdef object copy(self)
+    cdef object view(self)
 
 
 cdef Block parsed(View view, size_t most) except *

@@ -1,11 +1,11 @@
 """Pack and open the block that `__init__.py` describes."""
 
 cimport cython
-from cpython.bytearray cimport PyByteArray_FromStringAndSize
+from cpython.buffer cimport PyBuffer_FillInfo
 from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.unicode cimport PyUnicode_AsEncodedString, PyUnicode_DecodeUTF8
-from libc.stdint cimport int32_t
-from libc.stdlib cimport calloc, free, realloc
+from libc.stdlib cimport free, realloc
+from libc.string cimport memset
 
 from extmem.structures._bits cimport (
     SPARE_BYTES,
@@ -17,6 +17,7 @@ from extmem.structures._bits cimport (
     low_bits,
     store32,
     store64,
+    trailing_zeros,
     write_bits,
 )
 
@@ -37,6 +38,8 @@ cdef class Numbers:
     cdef int reserve(self, size_t more) except -1:
         if self.count + more <= self.room:
             return 0
+        if self.is_lent:
+            raise BufferError
         cdef size_t room = max(self.count + more, 2 * self.room)
         cdef int64_t* data = <int64_t*>realloc(self.data, 8 * room)
         if data == NULL:
@@ -51,8 +54,14 @@ cdef class Numbers:
         self.count += 1
         return 0
 
-    cdef object copy(self):
-        return memoryview(PyByteArray_FromStringAndSize(<char*>self.data, 8 * self.count)).cast("q")
+    cdef object view(self):
+        """It must not grow after this."""
+        self.reserve(0 if self.room else 1)
+        return memoryview(self).cast("q")
+
+    def __getbuffer__(self, Py_buffer* buffer, int flags):
+        PyBuffer_FillInfo(buffer, self, self.data, 8 * self.count, False, flags)
+        self.is_lent = True
 
 
 cdef Block parsed(View view, size_t most) except *:
@@ -155,21 +164,26 @@ cdef bytes encoded(str text):
 
 def renumber(int64_t[::1] codes not None):
     """Number the distinct codes as they first occur, in place. Return them in that order."""
-    cdef Numbers distinct = Numbers()
-    cdef size_t at, slot, count = codes.shape[0]
-    cdef unsigned bits = bit_length(count) + 1
-    cdef int32_t* slots = <int32_t*>calloc(<size_t>1 << bits, 4)
-    if slots == NULL:
-        raise MemoryError
-    try:
-        for at in range(count):
-            slot = <uint64_t>codes[at] * 0x9E3779B97F4A7C15ull >> (64 - bits)
-            while slots[slot] and distinct.data[slots[slot] - 1] != codes[at]:
-                slot = slot + 1 & low_bits(bits)
-            if not slots[slot]:
-                distinct.add(codes[at])
-                slots[slot] = distinct.count
-            codes[at] = slots[slot] - 1
-    finally:
-        free(slots)
-    return distinct.copy().tolist()
+    cdef Numbers distinct = Numbers(), slots = Numbers()  # a slot has a number plus 1, or 0
+    cdef size_t at, number
+    cdef int64_t* slot
+    for at in range(<size_t>codes.shape[0]):
+        if 4 * distinct.count >= slots.count:
+            slots.reserve(3 * slots.count or 64)
+            slots.count = 4 * slots.count or 64
+            memset(slots.data, 0, 8 * slots.count)
+            for number in range(distinct.count):
+                slot_of(distinct.data[number], slots, distinct)[0] = number + 1
+        slot = slot_of(codes[at], slots, distinct)
+        if not slot[0]:
+            distinct.add(codes[at])
+            slot[0] = distinct.count
+        codes[at] = slot[0] - 1
+    return distinct.view().tolist()
+
+
+cdef inline int64_t* slot_of(int64_t code, Numbers slots, Numbers distinct) noexcept:
+    cdef size_t at = <uint64_t>code * 0x9E3779B97F4A7C15ull >> (64 - trailing_zeros(slots.count))
+    while slots.data[at] and distinct.data[slots.data[at] - 1] != code:
+        at = at + 1 & (slots.count - 1)
+    return slots.data + at

@@ -11,6 +11,7 @@ from extmem.structures._bits cimport View, view_of
 from extmem.structures.columns._block cimport (
     NUMBERS,
     Block,
+    Cells,
     Numbers,
     cell,
     decoded,
@@ -150,7 +151,7 @@ cdef class Selection(Visits):
             keys.data[at] = self.least + ids[at] - first
         if together >> COLUMN_SHIFT:
             raise MalformedData("a document lies outside its segment")
-        self.begin(stream, keys.copy(), KEY, 2)
+        self.begin(stream, keys.view(), KEY, 2)
         self._places, self._codes, self.texts = Numbers(), Numbers(), []
         self._places.reserve(count)
         self._codes.reserve(count)
@@ -158,20 +159,21 @@ cdef class Selection(Visits):
     @property
     def places(self):
         """Of each value, the place of its id among those that were given."""
-        return self._places.copy()
+        return self._places.view()
 
     @property
     def codes(self):
-        return self._codes.copy()
+        return self._codes.view()
 
     cdef int take(self, const Block* block, const uint64_t* visit) except -1:
         cdef Numbers places = self._places, codes = self._codes
         cdef size_t place, entry = 0, before = codes.count
         cdef uint64_t key = visit[KEY], wanted
-        cdef bint is_dense = block.first.width == 0 and block.first.least == 1
+        if block.form == NUMBERS and block.first.width == 0 and block.first.least == 1:
+            return self.take_of_each(block.second, block.count, visit)
         for place in range(visit[START], visit[STOP]):
             wanted = self._keys[place]
-            if is_dense:
+            if block.first.width == 0 and block.first.least == 1:
                 entry, key = wanted - visit[KEY], wanted
             while entry < block.count and key <= wanted:
                 if key == wanted:
@@ -181,6 +183,23 @@ cdef class Selection(Visits):
                 key += cell(&block.first, entry) if entry < block.count else 0
         if block.form != NUMBERS and codes.count > before:
             self.take_texts(block, codes.data + before, codes.count - before)
+        return 0
+
+    cdef int take_of_each(self, Cells numbers, size_t count, const uint64_t* visit) except -1:
+        """Each id has one number, so an id says where its own is."""
+        cdef size_t place, taken = 0, start = visit[START], stop = visit[STOP]
+        self._places.reserve(stop - start)
+        self._codes.reserve(stop - start)
+        cdef int64_t* places = self._places.data + self._places.count
+        cdef int64_t* codes = self._codes.data + self._codes.count
+        cdef const uint64_t* keys = &self._keys[0]
+        cdef uint64_t first = visit[KEY]
+        for place in range(start, stop):
+            if keys[place] - first < count:
+                places[taken], codes[taken] = place, cell(&numbers, keys[place] - first)
+                taken += 1
+        self._places.count += taken
+        self._codes.count += taken
         return 0
 
     cdef int take_texts(self, const Block* block, int64_t* entries, size_t count) except -1:
@@ -208,44 +227,38 @@ cdef class Rows(Visits):
         self.cells, self.is_whole = Numbers(), is_whole
 
     def found(self):
-        return self.cells.copy().cast("B").cast("Q")
+        return self.cells.view().cast("B").cast("Q")
 
     cdef int take(self, const Block* block, const uint64_t* visit) except -1:
         cdef uint64_t position = visit[POSITION], document = visit[KEY], stop, following, wanted
-        cdef size_t place = visit[START], entry = 0, last = block.count - 1
-        cdef bint by_position = self.by == POSITION
-        cdef uint64_t gap = block.first.least if block.first.width == 0 else 0
-        while entry <= last and (self.is_whole or place < visit[STOP]):
-            wanted = 0 if self.is_whole else self._keys[place]
-            while True:
-                stop = position + cell(&block.second, entry)
-                if entry == last:
-                    following = visit[NEXT + KEY]
-                    break
-                following = document + (gap or cell(&block.first, entry + 1))
-                if wanted < (stop if by_position else following):
-                    break
-                position, document, entry = stop, following, entry + 1
-            if not (
-                visit[POSITION] <= position < stop <= visit[NEXT + POSITION]
-                and visit[KEY] <= document < following <= visit[NEXT + KEY]
-                and (entry < last or stop == visit[NEXT + POSITION])
-            ):
-                raise MalformedData("its documents are out of order")
-            self.add(position, document, stop, following)
+        cdef size_t place = visit[START], end = visit[STOP], entry = 0, last = block.count - 1
+        cdef bint by_position = self.by == POSITION, is_whole = self.is_whole
+        cdef Cells gaps = block.first, sizes = block.second
+        cdef const uint64_t* keys = &self._keys[0]
+        self.cells.reserve(6 * (block.count if is_whole else min(block.count, end - place)))
+        cdef int64_t* row = self.cells.data + self.cells.count
+        while entry <= last and (is_whole or place < end):
+            wanted = 0 if is_whole else keys[place]
+            stop = position + cell(&sizes, entry)
+            while by_position and gaps.width == 0 and stop <= wanted and entry < last:
+                position, document, entry = stop, document + gaps.least, entry + 1
+                stop += cell(&sizes, entry)
+            following = visit[NEXT + KEY] if entry == last else document + cell(&gaps, entry + 1)
+            if wanted < (stop if by_position else following):
+                if not (
+                    visit[POSITION] <= position < stop <= visit[NEXT + POSITION]
+                    and visit[KEY] <= document < following <= visit[NEXT + KEY]
+                    and (entry < last or stop == visit[NEXT + POSITION])
+                ):
+                    raise MalformedData("its documents are out of order")
+                # The row after one key's may be the next key's own.
+                row -= 3 * (row > self.cells.data and <uint64_t>row[-3] == position)
+                row[0], row[1], row[2], row[3], row[4], row[5] = position, document, 0, stop, following, 0
+                row += 6
+                while place < end and keys[place] < (stop if by_position else following):
+                    place += 1
             position, document, entry = stop, following, entry + 1
-            while place < visit[STOP] and self._keys[place] < (stop if by_position else following):
-                place += 1
-        return 0
-
-    cdef int add(
-        self, uint64_t position, uint64_t document, uint64_t stop, uint64_t following
-    ) except -1:
-        cdef Numbers cells = self.cells
-        cells.reserve(6)
-        if cells.count and <uint64_t>cells.data[cells.count - 3] == position:
-            cells.count -= 3
-        cdef int64_t* row = cells.data + cells.count
-        row[0], row[1], row[2], row[3], row[4], row[5] = position, document, 0, stop, following, 0
-        cells.count += 6
+        if place < end and not is_whole:
+            raise MalformedData("its documents are out of order")
+        self.cells.count = row - self.cells.data
         return 0

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import extmem
-from extmem.format import sorted_names_writer
+from extmem.structures.columns import sorted_texts, sorted_texts_writer
 from support.stores import settle
 from support.texts import prose
 
@@ -144,8 +144,10 @@ def test_metadata_lasts_and_is_replaced_with_its_value(tmp_path):
 
 @pytest.mark.parametrize("segment_memory", [None, 3000])
 def test_names_come_sorted_from_any_prefix(tmp_path, build, monkeypatch, segment_memory):
-    monkeypatch.setattr(sorted_names_writer, "RUN_BYTES", 3000)
-    monkeypatch.setattr(sorted_names_writer, "RUNS_A_MERGE", 3)
+    monkeypatch.setattr(sorted_texts_writer, "RUN_BYTES", 3000)
+    monkeypatch.setattr(sorted_texts_writer, "SLICE_BYTES", 500)
+    monkeypatch.setattr(sorted_texts_writer, "RUNS_A_MERGE", 3)
+    monkeypatch.setattr(sorted_texts, "NODE_BYTES", 200)
     if segment_memory:
         monkeypatch.setattr(extmem.options.BuildOptions, "segment_memory", segment_memory)
     rng, letters = random.Random(0), ["a", "b", "\0", "\udcff", "\uffff", "\U0001f600", "z" * 300]
@@ -157,6 +159,7 @@ def test_names_come_sorted_from_any_prefix(tmp_path, build, monkeypatch, segment
     for prefix in ["", "c", *letters, *(name[:3] for name in left[::40]), *gone[:5]]:
         assert list(index.names(prefix)) == [name for name in left if name.startswith(prefix)]
     ids = [document.id for document in index.documents()]
+    assert [index.document(name).id for name in list(names)[1::7]] == list(range(len(names)))[1::7]
     assert index.names_of(ids[::-1] * 2) == [list(names)[n] for n in ids[::-1] * 2]
     for absent in (0, -1, len(names), 1 << 70):
         with pytest.raises(extmem.DocumentNotFoundError, match=str(absent)):
@@ -174,7 +177,7 @@ def test_names_read_pages_in_proportion_and_ids_share_rounds(tmp_path):
 
     found = [reads(partial(index.names, prefix)) for prefix in ("user/123/", "user/12", "")]
     found.append(reads(lambda: index.names_of(range(0, 20_000, 1000))))
-    assert found == [(40, 4, 2), (400, 4, 3), (20_000, 70, 69), (20, 40, 2)]
+    assert found == [(40, 2, 1), (400, 2, 2), (20_000, 61, 61), (20, 36, 1)]
 
 
 def test_the_names_of_format_1_are_sorted_too():

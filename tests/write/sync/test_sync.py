@@ -393,11 +393,9 @@ def test_of_records_that_were_appended_only_the_new_are_parsed(monkeypatch):
     write("a.jsonl", lines_of(*({"text": f"record {n}"} for n in range(4000))))
     extmem.build("index", "a.jsonl")
     write("a.jsonl", lines_of({"text": "new"}), "a")
-    parsed, document = [], extmem.ingest.readers.records.Records.document
+    parsed, group = [], extmem.ingest.readers.records.Records.group
     monkeypatch.setattr(
-        extmem.ingest.readers.records.Records,
-        "document",
-        lambda *a: parsed.append(a[1]) or document(*a),
+        extmem.ingest.readers.records.Records, "group", lambda *a: parsed.append(a[1]) or group(*a)
     )
     assert extmem.sync("index").extract("a.jsonl:4001") == b"new"
     assert parsed == [4001]

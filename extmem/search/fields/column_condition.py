@@ -8,15 +8,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from numpy.typing import NDArray
-
 from extmem._util.whole_numpy import np
 from extmem.format._codes import values_of
 from extmem.format.documents import HEAVY, Documents
 from extmem.format.fields import Column, Values
+from extmem.results.hits import Mask
 from extmem.search.fields.conditions import Condition
 from extmem.search.fields.values import Span, as_span
-from extmem.structures.columns._block import renumber
 
 _NUMBERS = ("integer", "decimal", "float")
 _BISECTION_STEPS, _FEW_RANGES = 64, 4
@@ -29,14 +27,23 @@ def weight_of(table: Documents, field: str) -> float:
     return sum(column.weight for column in columns) / (table.last.id - table.first.id + 1)
 
 
-class FieldTest:
+def are_one_each(parts: list[Values], count: int) -> bool:
+    """Whether each of so many documents has just one value, all of one column."""
+    if len(parts) != 1 or len(places := np.asarray(parts[0].places)) != count:
+        return False
+    return bool((places[1:] > places[:-1]).all())
+
+
+class ColumnCondition:
     def __init__(self, condition: Condition) -> None:
         self._condition, self.field = condition, condition.field
         self._ranges: dict[Column, list[range]] = {}
 
-    def holds(self, parts: list[Values], count: int) -> NDArray[np.bool_]:
+    def holds(self, parts: list[Values], count: int) -> Mask:
         """For each of so many documents, which have these values."""
         condition, has_one = self._condition, np.zeros(count, bool)
+        if are_one_each(parts, count):
+            return self._accepted(parts[0]) ^ condition.is_negated
         for part in parts:
             has_one[np.asarray(part.places).compress(self._accepted(part))] = True
         if condition.accepts(None):
@@ -53,11 +60,11 @@ class FieldTest:
             return True
         return any(self._accepted_ranges(column, 1 << 10) != [] for column in columns)
 
-    def _accepted(self, values: Values) -> NDArray[np.bool_]:
-        codes = np.asarray(values.codes)
-        ranges = values.column and self._accepted_ranges(values.column, len(codes))
+    def _accepted(self, values: Values) -> Mask:
+        codes, source = np.asarray(values.codes), values.source
+        ranges = self._accepted_ranges(source, len(codes)) if isinstance(source, Column) else None
         if ranges is None:
-            distinct = values.meanings(renumber(values.codes))
+            distinct = values.distinct()
             verdicts = np.fromiter(map(self._condition.accepts, distinct), bool, len(distinct))
             return verdicts.take(codes)
         if len(ranges) > _FEW_RANGES:

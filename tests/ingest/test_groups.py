@@ -1,0 +1,119 @@
+"""Records that travel in groups arrive just as they would one by one."""
+
+import datetime
+import json
+import random
+from decimal import Decimal
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import extmem
+from extmem.ingest import unique_names
+from extmem.ingest.readers import jsonl, records
+from extmem.ingest.readers.parquet import rows
+from support.damage import damaged_bytes
+from support.published import lines_of
+from support.records import some_metadata
+
+pytestmark = pytest.mark.usefixtures("here")
+
+ODD_LINES = [
+    rb'{"text": "a", "k": 1, "k": 2}',
+    rb'{"text": "a", "k": {"\u0078": 1, "x": 2}}',
+    rb'{"text": "a", "text": "b"}',
+    rb' { "te\u0078t" : "a" , "id" : -0 , "k" : [ ] , "l" : { } , "m" : [ 1 , 2 ] } ',
+    rb'{"text": "\ud83d\ude00\/\b\f\r\t\u0000", "id": "\u00E9", "k": "\ud83d\u0041\udc00"}',
+    rb'{"text": "\udce9", "id": 1.50}',
+    rb'{"text": "a", "id": true, "k": NaN}',
+    rb'{"text": "a", "k": [1e999, -1E+2, 1e-999, -0, -0.0, -0.00, 0.10, 1.0000000001, 999999.5]}',
+    rb'{"text": "a", "k": [9223372036854775807, -9223372036854775809, 0.30000000000000004]}',
+    b'{"text": "raw\ttab", "k\t": "\x01", "l": "\xe9"}',
+    b'{"text": "raw\ttab", "k\t": "\x01", "l": "\xc3\xa9"}',
+    b'{"text": "a", "k": ' + b"[" * 70 + b"]" * 70 + b"}",
+    b'{"text": "a", "k": ' + b"9" * 5000 + b"}",
+    *(
+        b'{"text": "a", "k": %s}' % bad
+        for bad in b'01 1. .5 +1 - tru [1,] {"a"} "\\x" "\\u12" 1}'.split()
+    ),
+]
+
+
+def built(path, **options):
+    index = extmem.build("i", path, overwrite=True, skip_bad=True, **options)
+    described = [(d.name, index.extract(d.id), d.metadata, d.source) for d in index.documents()]
+    return repr(described), index.summary
+
+
+@pytest.mark.parametrize("name_field", [None, "id"])
+def test_the_kernel_reads_json_as_python_does(monkeypatch, name_field):
+    rng = random.Random(0)
+    lines = [line.replace(b"{", b'{"id": 5, ', b'"id"' not in line and 1) for line in ODD_LINES]
+    for n in range(300):
+        record = {**some_metadata(rng), "id": rng.choice([n, f"é{n % 50}"]), "text": f'{n}\n"é'}
+        spelled = json.dumps(
+            record, ensure_ascii=n % 2 == 0, separators=(",", ":") if n % 3 else None
+        )
+        lines.append(spelled.encode(errors="backslashreplace"))
+    lines += [damaged_bytes(rng.choice(lines), rng) for _ in range(1500)]
+    with open("a.jsonl", "wb") as file:
+        file.write(b"\n".join(lines))
+    sizes, group = [], records.Records.group
+    monkeypatch.setattr(records.Records, "group", lambda *a: sizes.append(len(a[2])) or group(*a))
+    in_groups = built("a.jsonl", format="jsonl", name_field=name_field)
+    assert sum(sizes) > 400
+    monkeypatch.setattr(jsonl, "RecordParter", lambda *_: None)
+    assert in_groups == built("a.jsonl", format="jsonl", name_field=name_field)
+
+
+@pytest.mark.parametrize("huge_page", [0, 1 << 30])
+def test_arrow_spells_its_values_as_python_does(monkeypatch, here, huge_page):
+    monkeypatch.setattr(rows, "_HUGE_PAGE", 1000 if huge_page == 0 else huge_page)
+    time = datetime.datetime(2024, 3, 1, 9, 30, 0, 1500)
+    inner = pa.struct([("x", pa.list_(pa.float64())), ('q"', pa.string())])
+    columns = {
+        "id": pa.array([1, 2, 3, 2**63], pa.uint64()),
+        "text": ["a" * 2000, "é\n", "", 'b"'],
+        "texts": ['"\\', None, "\0\n日", ""],
+        "floats": [1.0, -0.0, 1e21, None],
+        "odd": [float("nan"), float("-inf"), 0.1, -3.0],
+        "singles": pa.array([0.1, 2.0, None, 1e-30], pa.float32()),
+        "flags": [True, None, False, True],
+        "nothing": [None] * 4,
+        "times": pa.array([time, None, time, time], pa.timestamp("ns", "+05:30")),
+        "days": [time.date()] * 4,
+        "decimals": [Decimal("1.50")] * 4,
+        "bytes": [b"\xff", None, b"", b"a"],
+        "lists": [[1, None], None, [], [3]],
+        "structs": pa.array([{"x": [1.0], 'q"': None}, None, {"x": None, 'q"': "a"}, {}], inner),
+        "maps": pa.array(
+            [[("a", 1)], None, [], [("a", 1), ("a", 2)]], pa.map_(pa.string(), pa.int8())
+        ),
+        "coded": pa.array(["a", None, "b", "a"]).dictionary_encode(),
+    }
+    (here / "lang=é").mkdir()
+    pq.write_table(pa.table(columns), "lang=é/t.parquet")
+    with monkeypatch.context() as patch:
+        patch.delattr(rows._Rows, "_one_by_one")
+        in_groups = [built("lang=é", name_field=field) for field in (None, "id")]
+    monkeypatch.setattr(rows._Rows, "_as_group", lambda *_: None)
+    assert in_groups == [built("lang=é", name_field=field) for field in (None, "id")]
+
+
+def test_repeated_names_are_found_among_those_on_the_disk(monkeypatch):
+    monkeypatch.setattr(unique_names, "MOST_RECENT", 50)
+    monkeypatch.setattr(unique_names, "_MERGED_BYTES", 9000)
+    monkeypatch.setattr(unique_names, "_MOST_COUNTED", 40)
+    rng, uses, expected = random.Random(0), {}, []
+    names = [*map(str, range(3000)), *(str(rng.randrange(6000)) for _ in range(3000))]
+    for name in names:
+        uses[name] = uses.get(name, 0) + 1
+        expected.append(name + f"#{uses[name]}" * (uses[name] > 1))
+    with open("a.jsonl", "w") as file:
+        file.write(lines_of(*({"id": name, "text": ""} for name in names)))
+    index = extmem.build("i", "a.jsonl", name_field="id")
+    assert index.names_of(range(6000)) == expected
+    assert index.summary.renamed == sum("#" in name for name in expected)
+    again = extmem.add("i", "a.jsonl").summary
+    assert (again.unchanged, again.added, again.replaced) == (6000, 0, 0)
