@@ -32,7 +32,8 @@ class ColumnTable(DocumentTable):
         places, codes, texts = yield from self._names.texts(0, ids := _packed(ids))
         if not len(places) == len(codes) == len(texts):
             raise MalformedData("its names are not one for each document")
-        return dict(zip(map(ids.__getitem__, places), texts, strict=True))
+        present = ids if len(places) == len(ids) else map(ids.__getitem__, places)
+        return dict(zip(present, texts, strict=True))
 
     def extras(self, ids: Sequence[int]) -> Search[dict[int, Extras]]:
         return (yield from self._records.whole(_packed(ids)))

@@ -42,7 +42,6 @@ class DocumentTableWriter:
     def add_fragment(self, first_piece: Piece, length: int) -> None:
         """Add the document, or the fragment of `length` bytes, that starts with this piece."""
         document, name, extras = first_piece[:3]
-        name = str.__str__(name)  # a caller's name may be of a subclass
         if not self.count:
             self.first_offset = first_piece.offset
         self._add(Batch([name], [], [extras], [first_piece.origin], [document]), [length])

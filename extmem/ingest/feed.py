@@ -7,11 +7,13 @@ from itertools import accumulate, count
 from operator import add
 from typing import NamedTuple, TypeAlias
 
+from extmem.errors import ExtmemError
 from extmem.ingest.files import Excerpt, FileContent
 from extmem.ingest.pieces import Batch, Piece, Utf8Check
 
 # None comes just before a reader takes more memory.
 Pieces: TypeAlias = Iterator[Piece | Batch | None]
+_GATHERED_BYTES, _BYTES_A_DOCUMENT = 256 << 10, 128
 
 
 class Receipt(NamedTuple):
@@ -36,7 +38,7 @@ class Feed:
         self.whole_file: Excerpt | None = None
         """The latest file that it has read from start to end."""
         self.bytes_taken = 0
-        self._pieces = pieces
+        self._pieces = _gathered(pieces)
         self._next: Piece | None = None
         self._batch: Batch | None = None
         self._taken = 0  # of its documents. `_next` is the one after those, or the rest of it.
@@ -145,3 +147,42 @@ class Feed:
             inside = piece.document == receipt.document
             self.take(min(step, receipt.offset - piece.offset) if inside else step)
         return self.receipt == receipt
+
+
+def _gathered(pieces: Pieces) -> Pieces:
+    """Make batches of the small documents that come one by one."""
+    held, size = list[Piece](), 0
+    try:
+        for piece in pieces:
+            weight = _weight(piece)
+            is_alike = (
+                held
+                and isinstance(piece, Piece)
+                and piece.unknown_encoding == held[0].unknown_encoding
+            )
+            if held and (size + weight > _GATHERED_BYTES or not is_alike):
+                yield _batch_of(held)
+                held, size = [], 0
+            if isinstance(piece, Piece) and weight < _GATHERED_BYTES:
+                held.append(piece)
+                size += weight
+            else:
+                yield piece
+            del piece
+    except ExtmemError:  # what came before a bad record still fills segments, which can be resumed
+        yield from [_batch_of(held)] if held else ()
+        raise
+    yield from [_batch_of(held)] if held else ()
+
+
+def _weight(piece: Piece | Batch | None) -> int:
+    """Only a whole document that is in memory can join a batch."""
+    if not (isinstance(piece, Piece) and isinstance(piece.content, bytes)):
+        return _GATHERED_BYTES
+    size = _BYTES_A_DOCUMENT + len(piece.name) + len(piece.extras) + piece.length
+    return size if piece.is_last and not piece.offset else _GATHERED_BYTES
+
+
+def _batch_of(pieces: list[Piece]) -> Batch:
+    ids, names, extras, *_, unknown_encodings, origins = map(list, zip(*pieces, strict=True))
+    return Batch(names, list(map(Piece.read, pieces)), extras, origins, ids, unknown_encodings[0])

@@ -7,7 +7,8 @@ from extmem._util.whole_numpy import np
 from extmem.errors import UsageError
 from extmem.results.hits import Hits, Int64s, joined
 from extmem.search.counts import count_many
-from extmem.search.engine import Engine, filter_for
+from extmem.search.engine import filter_for
+from extmem.search.locator import Locator
 from extmem.search.matchers import matcher_for
 from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
@@ -25,7 +26,7 @@ def search(
     limit: int | None,
 ) -> list[int]:
     def locate(pattern: bytes) -> Iterator[Hits]:
-        return Engine(snapshot, matcher_for(snapshot, query.of(pattern)), chosen).batches()
+        return Locator(snapshot, matcher_for(snapshot, query.of(pattern)), chosen).batches()
 
     if not (every or some or none):
         raise UsageError("the search is empty; give a pattern in all, any or none")
@@ -35,7 +36,7 @@ def search(
     chosen = filter_for(snapshot, query)
     groups = [[pattern] for pattern in every] + [some] * bool(some)
     found = _documents(snapshot, groups, none, within, locate)
-    return list((found[chosen.passes(found)] if chosen and not groups else found)[:limit].tolist())
+    return list((found[chosen.passes(found)] if chosen else found)[:limit].tolist())
 
 
 def _documents(

@@ -6,6 +6,8 @@ from heapq import merge
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.snapshot import Snapshot
 
+_FEW = 8192
+
 
 def sorted_names(snapshot: Snapshot, prefix: str) -> Iterator[str]:
     streams = (_sorted_in(snapshot, segment, prefix) for segment in snapshot.in_order)
@@ -13,7 +15,18 @@ def sorted_names(snapshot: Snapshot, prefix: str) -> Iterator[str]:
 
 
 def names_of(snapshot: Snapshot, documents: Sequence[int]) -> list[str]:
-    names = snapshot.pager.run(snapshot.names_of(sorted(set(documents))))
+    """Many ids are put in order by NumPy, and their names are then found by their places."""
+    if (
+        len(documents) < _FEW
+        or not snapshot.ids.start <= min(documents) <= max(documents) < snapshot.ids.stop
+    ):
+        names = snapshot.pager.run(snapshot.names_of(sorted(set(documents))))
+    else:
+        from extmem._util.whole_numpy import np
+
+        ids, places = np.unique(np.array(documents, np.int64), return_inverse=True)
+        if len(names := snapshot.pager.run(snapshot.names_of(ids.data))) == len(ids):
+            return list(np.fromiter(names.values(), object, len(ids))[places].tolist())
     try:
         return list(map(names.__getitem__, documents))
     except KeyError as error:

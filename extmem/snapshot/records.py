@@ -1,15 +1,23 @@
 """All that is known of many documents besides their text, read in batches."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from extmem.format.documents import Extras, Row, id_length, source_of, without_record_number
+from extmem.format.documents import (
+    Documents,
+    Extras,
+    Row,
+    id_length,
+    source_of,
+    without_record_number,
+)
 from extmem.results.document_info import DocumentInfo
 from extmem.snapshot.fragments import AnySegment, Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.errors import MalformedData
-from extmem_storage.scheduler import Search, both, in_parts
+from extmem_storage.scheduler import Search, in_parts, together
 
+_Batch: TypeAlias = tuple[list[Row], list[str], list[Extras]]
 _IDS_AT_ONCE = 1024
 
 
@@ -38,21 +46,18 @@ class Record(NamedTuple):
         return info
 
 
-def batches_in(
-    snapshot: Snapshot, segment: AnySegment, ids: Sequence[int]
-) -> Iterator[tuple[list[Row], list[str], list[Extras]]]:
+def batches_in(snapshot: Snapshot, segment: AnySegment, ids: Sequence[int]) -> Iterator[_Batch]:
     """Of those of some ascending ids that a segment has, live or not."""
-
-    def read(batch: Sequence[int]) -> Search[tuple[list[Row], list[str], list[Extras]]]:
-        rows, (names, extras) = yield from both(
-            table.rows(batch), both(table.names(batch), table.extras(batch))
-        )
-        if not [row.id for row in rows] == [*names] == [*extras]:
-            raise MalformedData("the parts of its table have other documents")
-        return rows, [*names.values()], [*extras.values()]
-
     table, run = segment.documents, snapshot.pager.run
-    return (run(read(batch)) for batch in (run(table.batches(ids)) if ids[1:] else [ids]))
+    return (run(_read(table, batch)) for batch in (run(table.batches(ids)) if ids[1:] else [ids]))
+
+
+def _read(table: Documents, ids: Sequence[int]) -> Search[_Batch]:
+    searches: list[Search[Any]] = [table.rows(ids), table.names(ids), table.extras(ids)]
+    rows, names, extras = yield from together(searches)
+    if not [row.id for row in rows] == [*names] == [*extras]:
+        raise MalformedData("the parts of its table have other documents")
+    return rows, [*names.values()], [*extras.values()]
 
 
 def records_of(snapshot: Snapshot, ids: Sequence[int]) -> Iterator[Record]:

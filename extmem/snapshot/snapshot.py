@@ -289,12 +289,6 @@ class Snapshot:
             if live := [n for n in ids if n not in self.deleted] if self.deleted else ids:
                 yield live
 
-    def fragments_in(self, segment: AnySegment) -> Iterator[Fragment]:
-        table = segment.documents
-        for ids in self.ids_in(segment):
-            for row in self.pager.run(table.rows(ids)):
-                yield Fragment(segment, row, table.offsets.get(row.id, 0))
-
     def read(self, fragments: list[Fragment], start: int, stop: int) -> Search[bytes]:
         """Bytes of a document, as far as it has them."""
         reads = [s.read(low, high) for s, low, high in spans_of(fragments, start, stop)]

@@ -83,7 +83,11 @@ class BTree:
 
         The keys ascend. A level's pages are fetched together.
         """
-        return self._descend(0, [(0, self._root, 0, len(keys))], column, keys, visitor, phase)
+        if self._levels:
+            root = [(0, self._root, 0, len(keys))]
+            yield from self._descend(0, root, column, keys, visitor, phase)
+        else:
+            visitor(self._root, 0, len(keys))
 
     def _descend(
         self,

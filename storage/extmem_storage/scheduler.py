@@ -32,7 +32,7 @@ def together(searches: Iterable[Search[T]], width: int = 64, window: int = 256) 
     results: list[Any] = []
     waiting: deque[tuple[int, Search[T], Request]] = deque()
 
-    def resume(number: int, search: Search[T], pages: Any) -> None:
+    def resume(number: int, search: "Search[T]", pages: Any) -> None:  # quoted, to cost no time
         try:
             waiting.append((number, search, search.send(pages)))
         except StopIteration as finished:

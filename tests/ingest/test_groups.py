@@ -117,3 +117,10 @@ def test_repeated_names_are_found_among_those_on_the_disk(monkeypatch):
     assert index.summary.renamed == sum("#" in name for name in expected)
     again = extmem.add("i", "a.jsonl").summary
     assert (again.unchanged, again.added, again.replaced) == (6000, 0, 0)
+
+
+def test_a_name_may_be_of_a_subclass_of_str():
+    name = type("Name", (str,), {})("é")
+    assert list(
+        extmem.build("i", [extmem.Document(name, "a"), extmem.Document(name, "b")]).names()
+    ) == ["é", "é#2"]

@@ -23,6 +23,7 @@ from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.reader_context import one_by_one
 from extmem.ingest.readers.parquet import rows
 from support.processes import PEAK, linux_only, python
+from support.published import lines_of
 from support.terminal import run
 from support.texts import prose
 
@@ -204,3 +205,26 @@ def test_names_are_read_without_their_metadata(tmp_path):
         with index.measure() as io:
             assert [found.name for found in query()] == ['a"\\\udcff' * 200] * 20
         assert "records" not in io.by_component
+
+
+def own_keys(n):
+    return {"common": n % 2, f"key {n}": n, f"{n * 7919:x}": {"inner": "value"}}
+
+
+def a_few_huge_values(n):
+    return {"common": n % 2, "value": os.urandom(5 * MIB).hex() if n % 20_000 == 7 else "small"}
+
+
+@linux_only
+@pytest.mark.slow
+@pytest.mark.parametrize(("fields", "memory"), [(own_keys, 128), (a_few_huge_values, 256)])
+def test_untidy_records_are_built_and_merged_within_the_budget(tmp_path, fields, memory):
+    (tmp_path / "a.jsonl").write_text(lines_of(*({"text": "a", **fields(n)} for n in range(200_000))))
+    code = f"""
+extmem.build('index', 'a.jsonl', memory='{memory}MiB')
+extmem.remove('index', 1)
+index = extmem.compact('index')
+print(index.count('a', where='common=1'), len(index.document(7).metadata))
+{PEAK}"""
+    count, keys, peak = map(int, python(code, tmp_path))
+    assert (count, keys, peak >> 10 <= memory) == (99_999, len(fields(7)), True)

@@ -33,7 +33,6 @@ class Records:
         self._name, self._unit, self._reading = name, unit, reading
         self._origin = reading.origin_of(name) if reading.options.name_field else UNKNOWN_ORIGIN
         first, *others = reading.options.text_fields
-        self._only_field = "" if others or reading.options.name_field else first
         name_field = reading.options.name_field or ""
         self.plain_fields = None if others or first == name_field else (first, name_field)
         """The text's field and the name's, if a record that has those two needs no other work."""
@@ -72,9 +71,15 @@ class Records:
         if not isinstance(record, dict):
             raise _Bad("it is not a JSON object", f"correct it, or give {AS_IT_IS}")
         options, rest, title = self._reading.options, record, None
-        if self._only_field and isinstance(text := record.get(self._only_field), str):
-            del record[self._only_field]  # the usual case, in a fifth of the time
-            return None, to_bytes(text), _checked(record)
+        if self.plain_fields and isinstance(text := record.get(self.plain_fields[0]), str):
+            text_field, name_field = self.plain_fields  # the usual case, in a fifth of the time
+            if not name_field or isinstance(record.get(name_field), str):
+                del record[text_field]
+                return (
+                    record.pop(name_field) if name_field else None,
+                    to_bytes(text),
+                    _checked(record),
+                )
         taken = {path: _values(record, path, "--text-field") for path in options.text_fields}
         if name_field := options.name_field:
             names = _values(record, name_field, "--name-field")

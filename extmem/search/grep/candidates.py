@@ -120,7 +120,7 @@ def _stretches(
         return (snapshot.pager.run(view.read_later(start, stop)), start, parts)
 
     start, stop, parts = 0, 0, list[Fragment]()
-    for fragment in view.parts():
+    for fragment in view.parts(wanted):
         row = fragment.row
         if not row.length or not wanted(row.id):
             continue

@@ -50,9 +50,12 @@ class SegmentView:
         """With a filter, its locate may leave out matches that the filter would drop."""
         return SegmentSearch(self._snapshot, self._segment, matcher, chosen)
 
-    def parts(self) -> Iterator[Fragment]:
-        """What it holds of each live document, in order."""
-        return self._snapshot.fragments_in(self._segment)
+    def parts(self, wanted: Callable[[int], bool]) -> Iterator[Fragment]:
+        """What it holds of each live document that is wanted, in order."""
+        table, snapshot = self._segment.documents, self._snapshot
+        for ids in snapshot.ids_in(self._segment):
+            for row in snapshot.pager.run(table.rows(list(filter(wanted, ids)))):
+                yield Fragment(self._segment, row, table.offsets.get(row.id, 0))
 
     def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]:
         return self._segment.read_later(start, stop)

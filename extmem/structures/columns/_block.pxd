@@ -43,4 +43,4 @@ cdef Block parsed(View view, size_t most) except *
 cdef bytes texts_of(const Block* block)
 cdef bytes packed(const int64_t* first, const int64_t* second, size_t count, bytes texts)
 cdef str decoded(const char* data, size_t size)
-cdef bytes encoded(str text)
+cdef bytes encoded(text)

@@ -93,9 +93,10 @@ cdef bytes texts_of(const Block* block):
     """A block's texts, joined. Its lengths are seen to add up to them."""
     cdef uint64_t size = 0, together = 0, length
     cdef size_t at
-    for at in range(block.count):
+    for at in range(block.count if block.second.width else 1):
         length = cell(&block.second, at)
         size, together = size + length, together | length
+    size *= 1 if block.second.width else block.count
     texts = (<const char*>block.stored.data)[: block.stored.size]
     if block.form == PACKED_TEXTS:
         texts = decompressed(texts, size)
@@ -158,7 +159,7 @@ cdef str decoded(const char* data, size_t size):
         raise MalformedData("a block has a text that is not UTF-8") from None
 
 
-cdef bytes encoded(str text):
+cdef bytes encoded(text):
     return PyUnicode_AsEncodedString(text, NULL, "surrogatepass")
 
 

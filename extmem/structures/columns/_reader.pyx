@@ -207,6 +207,8 @@ cdef class Selection(Visits):
         cdef const char* text = PyBytes_AS_STRING(joined)
         cdef size_t at, entry = 0
         for at in range(count):
+            if block.second.width == 0:
+                text, entry = text + (entries[at] - entry) * block.second.least, entries[at]
             while entry < <size_t>entries[at]:
                 text, entry = text + cell(&block.second, entry), entry + 1
             entries[at] = ~len(self.texts)

@@ -6,7 +6,7 @@ section `NAME_root`, and the fact of that name is the tree's height. An empty tr
 """
 
 from bisect import bisect_left, bisect_right
-from itertools import groupby
+from itertools import compress, groupby, starmap
 from operator import itemgetter
 
 from extmem.structures.columns._sorted import entries_in, route
@@ -30,7 +30,7 @@ class SortedTexts:
         """The numbers of those of these texts that are here. Each node is read once."""
         keys = {text.encode(errors="surrogatepass"): text for text in texts}
         found: dict[bytes, int] = {}
-        if self._height:
+        if self._height and keys:
             yield from self._find(self._root, self._height, sorted(keys), found)
         return {keys[key]: number for key, number in found.items()}
 
@@ -51,15 +51,21 @@ class SortedTexts:
     def _find(
         self, node: memoryview, height: int, keys: list[bytes], found: dict[bytes, int]
     ) -> Search[None]:
-        def below(place: int, own: list[bytes]) -> Search[None]:
-            yield from self._find((yield from self._node(place)), height - 1, own, found)
-
         numbers, equal = route(node, NODE_BYTES, keys)
         if height == 1:
-            found.update((k, n) for k, n, is_it in zip(keys, numbers, equal, strict=True) if is_it)
-            return
-        groups = groupby(zip(numbers, keys, strict=True), itemgetter(0))
-        yield from together(below(n, [key for _, key in own]) for n, own in groups if n >= 0)
+            found.update(compress(zip(keys, numbers, strict=True), equal))
+        elif numbers[0] == numbers[-1]:
+            yield from self._find_at(numbers[0], height - 1, keys, found)
+        else:
+            groups = groupby(zip(numbers, keys, strict=True), itemgetter(0))
+            below = ((place, height - 1, [key for _, key in own], found) for place, own in groups)
+            yield from together(starmap(self._find_at, below))
+
+    def _find_at(
+        self, place: int, height: int, keys: list[bytes], found: dict[bytes, int]
+    ) -> Search[None]:
+        if place >= 0:
+            yield from self._find((yield from self._node(place)), height, keys, found)
 
     def _node(self, place: int) -> Search[memoryview]:
         start, units = divmod(place, 1 << SIZE_BITS)

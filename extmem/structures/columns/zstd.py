@@ -5,7 +5,8 @@ from typing import Any
 
 from extmem_storage.errors import MalformedData
 
-_LEVEL = 3
+# Higher levels find more matches in random names, which are then larger and slower to read.
+_LEVEL = 1
 
 
 class _Coders(local):
