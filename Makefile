@@ -4,7 +4,8 @@ BIN = $(VENV)/bin
 KERNELS = $(shell find extmem storage -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 # Python files that are compiled as they are. The compiled form is what gets imported.
 COMPILED = $(wildcard $(patsubst %.pxd,%.py,$(filter %.pxd,$(KERNELS))))
-KERNEL_TESTS = tests/storage tests/structures tests/kinds
+KERNEL_TESTS = tests/storage tests/structures tests/kinds tests/ingest/test_groups.py \
+	tests/search/test_fields.py
 
 .PHONY: demo test test-quick test-slow test-checked docs wheel option-types bench fuzz lint clean
 

@@ -14,13 +14,15 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from string import ascii_lowercase, ascii_uppercase
 
+from experiments.record_corpora import changelog_entries, with_made_up_fields
+
 KERNEL = "linux-source-6.1"
 _KERNEL_CORE = ("kernel", "mm", "fs", "net", "include", "sound", "lib", "crypto", "arch")
 _DJANGO_PATCHES = {"4.2": 16, "5.0": 4}
 
 
 def make(name: str, home: Path) -> Path:
-    path = home / f"{name}.txt"
+    path = home / f"{name}.{'jsonl' if name in _OF_RECORDS else 'txt'}"
     if not path.exists():
         unfinished = path.with_suffix(".unfinished")
         with unfinished.open("wb") as file:
@@ -111,6 +113,14 @@ def _first(size: int, texts: Iterable[bytes]) -> Iterator[bytes]:
             break
 
 
+_OF_RECORDS: dict[str, Callable[[Path], Iterable[bytes]]] = {
+    "records": lambda home: with_made_up_fields(_english(home)),
+    "more_records": lambda home: with_made_up_fields(RECIPES["linux"](home)),
+    "python_records": lambda home: with_made_up_fields(_python(home)),
+    "changelogs": lambda home: changelog_entries(
+        next(_package(home, "gcc-12-source").rglob("gcc-12*.tar.xz"))
+    ),
+}
 RECIPES: dict[str, Callable[[Path], Iterable[bytes]]] = {
     "english": _english,
     "xml": lambda home: _contents(_package(home, "unicode-cldr-core"), ".xml"),
@@ -120,4 +130,5 @@ RECIPES: dict[str, Callable[[Path], Iterable[bytes]]] = {
     "linux": lambda home: _contents(kernel_tree(home), ".c", ".h"),
     "huge": _huge,
     "python": _python,
+    **_OF_RECORDS,
 }

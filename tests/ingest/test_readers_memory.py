@@ -219,7 +219,9 @@ def a_few_huge_values(n):
 @pytest.mark.slow
 @pytest.mark.parametrize(("fields", "memory"), [(own_keys, 128), (a_few_huge_values, 256)])
 def test_untidy_records_are_built_and_merged_within_the_budget(tmp_path, fields, memory):
-    (tmp_path / "a.jsonl").write_text(lines_of(*({"text": "a", **fields(n)} for n in range(200_000))))
+    (tmp_path / "a.jsonl").write_text(
+        lines_of(*({"text": "a", **fields(n)} for n in range(200_000)))
+    )
     code = f"""
 extmem.build('index', 'a.jsonl', memory='{memory}MiB')
 extmem.remove('index', 1)
