@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from extmem.structures.columns.starts import Starts
 
 STARTS, NAMES, SORTED_NAMES = "documents", "names", "sorted_names"
-_LAST_SPACE = 0x3000
+# All that `str.split` takes for white space, ascending.
+_SPACES = "\t\n\v\f\r\x1c\x1d\x1e\x1f \x85\xa0\u1680" + "".join(map(chr, range(0x2000, 0x200B)))
+_SPACES += "\u2028\u2029\u202f\u205f\u3000"
 
 
 class ColumnTable(DocumentTable):
@@ -43,22 +45,27 @@ class ColumnTable(DocumentTable):
         return {name: self.first.id + number for name, number in found.items()}
 
     def find_id(self, word: str, is_deleted: Callable[[int], bool]) -> Search[dict[int, str]]:
-        """Such a name is the word, white space, and more."""
-        names = dict[int, str]()
-        for space in filter(str.isspace, map(chr, range(_LAST_SPACE + 1))) if word else ():
-            key: bytes | None = (word + space).encode(errors="surrogatepass")
-            while key is not None and len(names) < MOST_NAMESAKES:
-                found, key = yield from self._starting_with(word + space, key)
-                live = {document: name for name, document in found if not is_deleted(document)}
-                for batch in (yield from self.batches(sorted(live))):
-                    extras = yield from self.extras(batch)
-                    names.update((n, live[n]) for n in extras if id_length(extras[n]) == len(word))
+        """Such a name is the word, white space, and more. Other names that start so are skipped."""
+        names, spaces = dict[int, str](), [_utf8(word + space) for space in _SPACES]
+        key = spaces[0] if word else None
+        while key is not None and len(names) < MOST_NAMESAKES:
+            found, key = yield from self._starting_with(word, key)
+            live = {
+                n: name
+                for name, n in found
+                if name[len(word) :][:1].isspace() and not is_deleted(n)
+            }
+            for batch in (yield from self.batches(sorted(live))) if live else ():
+                extras = yield from self.extras(batch)
+                names.update((n, live[n]) for n in extras if id_length(extras[n]) == len(word))
+            if key is not None and not key.startswith(tuple(spaces)):
+                key = next((later for later in spaces if later > key), None)
         return names
 
     def sorted_names(
         self, prefix: str, run: Callable[[Search[Any]], Any]
     ) -> Iterator[tuple[str, int]]:
-        key: bytes | None = prefix.encode(errors="surrogatepass")
+        key: bytes | None = _utf8(prefix)
         while key is not None:
             found, key = run(self._starting_with(prefix, key))
             yield from found
@@ -67,6 +74,9 @@ class ColumnTable(DocumentTable):
         columns = self._records.columns_of(field)
         is_unknown = self.fields is None and not columns
         return None if is_unknown or field in self._records.inlined_fields else columns
+
+    def edges_of(self, columns: list[Column]) -> Search[Sequence[int]]:
+        return self._records.edges(columns)
 
     def values_of(self, field: str, ids: Sequence[int]) -> Search[list[Values]]:
         """Only a record that has a value in its shape is read whole."""
@@ -95,7 +105,7 @@ class ColumnTable(DocumentTable):
         found = list(
             takewhile(lambda pair: pair[0].startswith(prefix), zip(names, ids, strict=True))
         )
-        goes_on = following and following.startswith(prefix.encode(errors="surrogatepass"))
+        goes_on = following and following.startswith(_utf8(prefix))
         return found, following if goes_on else None
 
     @cached_property
@@ -129,3 +139,7 @@ def _packed(ids: Sequence[int]) -> Sequence[int]:
 
 def _picked(numbers: Sequence[int], places: Sequence[int]) -> "array[int]":
     return array("q", map(numbers.__getitem__, places))
+
+
+def _utf8(name: str) -> bytes:
+    return name.encode(errors="surrogatepass")

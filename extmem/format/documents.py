@@ -19,7 +19,7 @@ from extmem.format.fields import Column, Values, values_in
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import Search, at_once
 
 if TYPE_CHECKING:
     from extmem.structures.columns.starts import Starts
@@ -142,6 +142,10 @@ class Documents(ABC):
     def columns_of(self, field: str) -> list[Column] | None:
         """Those that have the field's values; or None if whole records have to be read for it."""
         return None
+
+    def edges_of(self, columns: list[Column]) -> Search[Sequence[int]]:
+        """The ids, less the first, at which any of these columns' runs start or stop."""
+        return at_once(())
 
     def values_of(self, field: str, ids: Sequence[int]) -> Search[list[Values]]:
         """The ids are 64-bit numbers in a buffer."""

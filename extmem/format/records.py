@@ -12,6 +12,7 @@ The section `columns` is JSON: the columns as `fields.Column` has them, and the 
 """
 
 import json
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,8 +28,9 @@ from extmem_storage.scheduler import Search, together
 COMPONENT, SECTION = "records", "columns"
 FIELDS_PHASE = "fields"
 # Column 1 is the dictionary of the shapes. The next two have a number for each record that has
-# inlined metadata, and the weight of each heavy one.
-SHAPES, INLINED, WEIGHTS = 0, 2, 3
+# inlined metadata, and the weight of each heavy one. In the last, a column's number stands in the
+# place of an id, and the values are the bounds of that column's runs.
+SHAPES, INLINED, WEIGHTS, EDGES = 0, 2, 3, 4
 TEXT_TYPES = ("text", "json")
 
 
@@ -36,7 +38,7 @@ class Records:
     """Ids are given as `Columns` takes them."""
 
     def __init__(self, parts: StoredParts, first_id: int) -> None:
-        self._stored = Columns(parts, COMPONENT, PHASE, first_id)
+        self._stored, self._first = Columns(parts, COMPONENT, PHASE, first_id), first_id
         self._for_fields = Columns(parts, COMPONENT, FIELDS_PHASE, first_id)
         try:
             columns, inlined = json.loads(bytes(parts.resident[SECTION]))
@@ -50,6 +52,10 @@ class Records:
 
     def values(self, columns: list[Column], ids: Sequence[int]) -> Search[list[Values]]:
         return together(_read(self._for_fields, column, ids) for column in columns)
+
+    def edges(self, columns: list[Column]) -> Search[Sequence[int]]:
+        numbers = array("q", sorted(self._first + column.number for column in columns))
+        return (yield from self._for_fields.numbers(EDGES, numbers)).codes
 
     def with_inlined(self, ids: Sequence[int]) -> Search[Sequence[int]]:
         """The places of those among them."""
@@ -82,11 +88,11 @@ def _read(stored: Columns, column: Column, ids: Sequence[int]) -> Search[Values]
 
 def _checked(described: list[Any]) -> Column:
     column = Column(*described)
-    numbers = column.number, column.least, column.greatest, column.weight
+    numbers = column.number, column.least, column.greatest, column.weight, column.edges
     if not (
         all(type(number) is int and -1 << 63 <= number < 1 << 63 for number in numbers)
         and 0 <= column.number < 1 << 30
-        and column.weight >= 0
+        and min(column.weight, column.edges) >= 0
         and isinstance(column.type, str)
     ):
         raise ValueError

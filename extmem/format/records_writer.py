@@ -14,6 +14,7 @@ from extmem.structures.parts import NewParts
 # The list of columns is resident, and each of them has values waiting while it is written.
 MOST_COLUMNS, _MOST_NAME_BYTES = 1024, 64 << 10
 _MOST_WAITING, _WEIGHED_EVERY = 4 << 20, 256 << 10
+_MOST_EDGES = 1 << 17
 # The texts that have been seen may take this share of a segment's memory, within these bounds.
 _KNOWN_SHARE, _LEAST_KNOWN, _MOST_KNOWN = 1 / 32, 1 << 20, 32 << 20
 
@@ -26,7 +27,7 @@ class RecordsWriter:
         marks = [ColumnWriter(self._stream, n) for n in (records.INLINED, records.WEIGHTS)]
         self._writers, self._texts = [shapes, *marks], [shapes]
         self._columns: list[tuple[ColumnWriter, str | None, str]] = []
-        self._following, self._name_bytes, self._unweighed = records.WEIGHTS + 1, 0, 0
+        self._following, self._name_bytes, self._unweighed = records.EDGES + 1, 0, 0
         self._fields, self._inlined = fields.FieldsWriter(), set[str]()
         self._with_columns = set[str | None]()
         self._shredder = Shredder(self, shapes, marks[0], marks[1], HEAVY)
@@ -41,16 +42,21 @@ class RecordsWriter:
                 writer.flush()
         while sum(writer.known_bytes for writer in self._texts) > self._most_known:
             max(self._texts, key=lambda writer: writer.known_bytes).forget()
+        while sum(writer.edge_count for writer in self._writers) > _MOST_EDGES:
+            max(self._writers, key=lambda writer: writer.edge_count).take_edges()
 
     def finish(self) -> None:
         del self._shredder  # which refers back to this
         for writer in self._writers:
             writer.finish() if isinstance(writer, TextWriter) else writer.flush()
+        columns, runs = [], ColumnWriter(self._stream, records.EDGES)
+        for w, field, kind in self._columns:
+            runs.add_list(w.number, edges := (field is not None and w.take_edges()) or [])
+            columns.append(
+                fields.Column(w.number, field, kind, w.least, w.greatest, w.weight, len(edges))
+            )
+        runs.flush()
         self._stream.finish(self._following << COLUMN_SHIFT)
-        columns = [
-            fields.Column(w.number, field, kind, w.least, w.greatest, w.weight)
-            for w, field, kind in self._columns
-        ]
         self._parts.resident[records.SECTION] = exact_json([columns, sorted(self._inlined)])
         self._fields.finish(self._parts.resident)
 

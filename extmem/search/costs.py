@@ -16,7 +16,7 @@ _LOOK = 50_000
 # grep looks at the line of each hit. Neighbours share a look, and a scan pays for each line too.
 HIT_LOOKED_AT = 5_000
 _HIT, _HITS_A_PAGE = 50, 8
-_PLACED_HIT, _TESTED_DOCUMENT, _TESTED_BYTE = 80, 2, 0.5
+_PLACED_HIT, _TESTED_DOCUMENT, _TESTED_BYTE = 110, 2, 0.5
 _SCANNED_BYTE, _SCANNED_DOCUMENT = 5, 20_000
 _PAGE, _PAGES_A_COUNT = 20_000, 15
 # About so many counts find the spellings of a pattern that occur.

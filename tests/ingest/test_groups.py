@@ -124,3 +124,14 @@ def test_a_name_may_be_of_a_subclass_of_str():
     assert list(
         extmem.build("i", [extmem.Document(name, "a"), extmem.Document(name, "b")]).names()
     ) == ["é", "é#2"]
+
+
+def test_a_sequence_is_found_by_its_id_among_many_that_start_alike():
+    spaces = {"a": " ", "b": "\t", "c": "\u3000"}
+    headers = [f"{word}{rest}" for word in spaces for rest in [f"{spaces[word]}x", *range(3000)]]
+    with open("a.fa", "w", encoding="utf-8") as file:
+        file.writelines(f">{header}\nACGT\n" for header in headers)
+    index = extmem.build("i", "a.fa", page_size=4096)
+    with index.measure() as io:
+        assert [index.document(word).name for word in spaces] == ["a x", "b\tx", "c\u3000x"]
+    assert io.pages < 12

@@ -13,6 +13,7 @@ from extmem import options
 from extmem.format import fields, records_writer
 from extmem.ingest import file_records
 from extmem.search import costs
+from extmem.search.fields import slices
 from extmem.structures.columns import starts_writer
 from support.published import lines_of
 from support.records import FIELDS, a_condition, counts_by, passes, some_metadata
@@ -168,6 +169,27 @@ def test_long_columns_against_naive_code():
         assert index.count("ab", where=where) == passing > 0, where
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_values_that_come_in_runs_against_naive_code(monkeypatch, seed):
+    monkeypatch.setattr(costs, "of_testing_hits", lambda *_: 10**12)
+    monkeypatch.setattr(slices, "_NEAR", 0)
+    rng, listed = random.Random(seed), []
+    for _ in range(30):
+        own = {
+            key: rng.choice([None, 1, 2, "x", "y", [1, 1], [1, 2], ["x"], []])
+            for key in "ab"
+            if rng.random() < 0.8
+        }
+        listed += [own] * rng.choice([1, 2] if list in map(type, own.values()) else [1, 2, 50])
+    listed = [own | {"n": n % 3} for n, own in enumerate(listed)]
+    extmem.build("i", [extmem.Document(f"{n}", "ab", own) for n, own in enumerate(listed)])
+    extmem.remove("i", gone := rng.sample(range(len(listed)), 5))
+    index = extmem.compact("i")
+    for where in (["a=1"], ["a!=x"], ["b>1"], ["b=null"], ["a=2,y", "b!=1"], ["a=x", "n=1"]):
+        ids = [n for n, own in enumerate(listed) if n not in gone and passes(own, where)]
+        assert list(index.locate("ab", where=where)) == [(n, 0) for n in ids], where
+
+
 @pytest.fixture(scope="module")
 def records(tmp_path_factory):
     rng, path = random.Random(0), tmp_path_factory.mktemp("records")
@@ -223,7 +245,7 @@ def test_names_and_records_are_read_in_batches(records):
     ids = range(0, 50_000, 7)
     with records.measure() as io:
         names = records.names_of(ids)
-    assert (io.pages, io.rounds) == (103, 1)
+    assert (io.pages, io.rounds) == (100, 1)
     assert [document.name for document in records.documents(ids)] == names
     with pytest.raises(extmem.DocumentNotFoundError, match="50000"):
         list(records.documents([3, 2, 50_000]))

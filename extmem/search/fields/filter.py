@@ -4,19 +4,17 @@ from collections.abc import Iterator
 from itertools import chain
 
 from extmem._util.whole_numpy import np
-from extmem.format.documents import Documents
 from extmem.results._matches import drop_repeats
 from extmem.results.hits import Hits, Int64s, Mask
-from extmem.search.fields.column_condition import ColumnCondition, weight_of
+from extmem.search.fields.column_condition import ColumnCondition, passing
 from extmem.search.fields.conditions import Where, conditions_of
 from extmem.search.fields.known_fields import refuse_run_on
-from extmem.search.fields.slices import Slice
+from extmem.search.fields.slices import Planner
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, in_parts, together
 
-# The values of about this weight are read at once, in each of a few segments.
-_WEIGHT_AT_ONCE, _SEGMENTS_AT_ONCE = 8 << 20, 4
+_SEGMENTS_AT_ONCE = 4
 _IDS_AT_ONCE = 1 << 13
 
 
@@ -25,8 +23,8 @@ class Filter:
         self._snapshot, conditions = snapshot, conditions_of(where)
         for condition in conditions:
             refuse_run_on(snapshot, condition)
-        self._tests = list(map(ColumnCondition, conditions))
-        self._slices: dict[AnySegment, Slice] = {}
+        self._conditions = list(map(ColumnCondition, conditions))
+        self._planners: dict[AnySegment, Planner] = {}
 
     def keep(self, hits: Hits) -> Hits:
         kept: Hits = hits[np.flatnonzero(self.passes(hits.documents))]
@@ -41,7 +39,7 @@ class Filter:
         view, snapshot, passed = ids.data, self._snapshot, np.zeros(len(ids), bool)
 
         def in_segment(segment: AnySegment, share: slice) -> Search[None]:
-            passed[share] = yield from self._passing(segment.documents, ids[share])
+            passed[share] = yield from passing(segment.documents, self._conditions, ids[share])
 
         searches = (in_segment(*share) for share in snapshot.shares(view))
         snapshot.pager.run(together(searches, _SEGMENTS_AT_ONCE))
@@ -53,28 +51,11 @@ class Filter:
         for ids in map(np.array, in_parts(every, _IDS_AT_ONCE)):
             yield ids[self.passes(ids)].tolist()
 
-    def slice_of(self, segment: AnySegment) -> Slice:
-        if segment not in self._slices:
+    def planner_of(self, segment: AnySegment) -> Planner:
+        if segment not in self._planners:
             spec = self._snapshot.manifest.spec
-            self._slices[segment] = Slice(segment, spec, self._tests, self._passing)
-        return self._slices[segment]
-
-    def _passing(self, table: Documents, ids: Int64s) -> Search[Mask]:
-        """The lightest field is asked first, and the others only of the documents that are left."""
-        passed, left = np.ones(len(ids), bool), None
-        for test in sorted(self._tests, key=lambda test: weight_of(table, test.field)):
-            asked = ids if left is None else ids[left]
-            for part in parts_for(table, test.field, len(asked)):
-                values = yield from table.values_of(test.field, (some := asked[part]).data)
-                passed[part if left is None else left[part]] = test.holds(values, len(some))
-            left = np.flatnonzero(passed) if len(self._tests) > 1 else None
-        return passed
-
-
-def parts_for(table: Documents, field: str, count: int) -> Iterator[slice]:
-    """Cut a list of so many documents into parts whose values fit in memory."""
-    step = int(_WEIGHT_AT_ONCE / max(weight_of(table, field), 1)) + 1
-    return (slice(start, start + step) for start in range(0, count, step))
+            self._planners[segment] = Planner(segment, spec, self._conditions)
+        return self._planners[segment]
 
 
 def distinct_ids(documents: Int64s) -> tuple[Int64s, Int64s]:

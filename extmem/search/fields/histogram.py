@@ -9,8 +9,8 @@ from extmem.format.documents import Documents
 from extmem.format.fields import Values
 from extmem.results.hits import Hits, Int64s
 from extmem.results.reports import Counts
-from extmem.search.fields.column_condition import are_one_each
-from extmem.search.fields.filter import distinct_ids, parts_for
+from extmem.search.fields.column_condition import are_one_each, parts_for
+from extmem.search.fields.filter import distinct_ids
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search
 

@@ -3,96 +3,136 @@
 One way finds all the hits by the index, and tests each one's document. The other tests every
 document, and scans only the *slice*: the text of those that pass. Testing every document is tried
 only if it costs much less than the first way, and is given up once the slice has grown too large.
+A field whose values come in long runs is tested once for each run, which costs next to nothing.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 from extmem._util.whole_numpy import np
-from extmem.format.documents import Documents
+from extmem.format.fields import Column
 from extmem.kinds.matcher import Matcher
 from extmem.kinds.spec import KindSpec
-from extmem.results.hits import Int64s
 from extmem.search import costs
-from extmem.search.fields.column_condition import ColumnCondition, weight_of
+from extmem.search.fields.column_condition import ColumnCondition, passing, weight_of
 from extmem.search.fields.ways import SCANNED, SKIPPED, TESTED, note_way
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.segment import Segment
 from extmem_storage.scheduler import Search, together
 
+_Count: TypeAlias = Callable[[int], Search[dict[str, int]]]  # it may stop at its argument
 _IDS_AT_ONCE = 1 << 16
 # Reading any of a frame unpacks all of it, so documents that lie this close are read together.
 _NEAR = 16 << 10
 
 
-class Slice:
-    """It is worked out from the segment's start, only as far as some pattern has needed."""
+class Planner:
+    """One segment's. The patterns of a batch share it, and so the work on its slices."""
+
+    def __init__(
+        self, segment: AnySegment, kind: KindSpec, conditions: list[ColumnCondition]
+    ) -> None:
+        self._segment, self._kind, self._conditions = segment, kind, conditions
+        table = segment.documents
+        self._weight = sum(weight_of(table, condition.field) for condition in conditions)
+        each = ((condition, table.columns_of(condition.field)) for condition in conditions)
+        in_runs = {c: own for c, own in each if own is not None and all(one.edges for one in own)}
+        self._slices: list[_Slice] = []
+        if in_runs:
+            columns = {column for own in in_runs.values() for column in own}
+            self._slices.append(_Slice(segment, kind, [*in_runs], [*columns]))
+        if len(in_runs) < len(conditions):
+            self._slices.append(_Slice(segment, kind, conditions, None))
+
+    def plan(self, matcher: Matcher, count: _Count) -> Search[list[range] | None]:
+        """The stretches to scan, or None to use the index. They may hold more than the slice."""
+        spans = yield from self._choose(matcher, count)
+        note_way(TESTED if spans is None else SCANNED if spans else SKIPPED)
+        return spans
+
+    def _choose(self, matcher: Matcher, count: _Count) -> Search[list[range] | None]:
+        segment, table = self._segment, self._segment.documents
+        if not isinstance(segment, Segment) or segment.documents.tails:  # tails have no fields
+            return None
+        if not all(condition.may_hold(table) for condition in self._conditions):
+            return []
+        if matcher.is_inexact:
+            scans = yield from matcher.scans(segment)
+            budget = costs.of_a_slice(1, segment.length, self._kind) * scans
+        else:
+            enough = (
+                8
+                * max(each.least_budget for each in self._slices)
+                // costs.of_testing_hits(1, 1, 0)
+            )
+            hits = sum((yield from count(enough + 1)).values())
+            budget = costs.of_testing_hits(hits, table.last.id - table.first.id + 1, self._weight)
+        for each in self._slices:
+            if (
+                budget >= each.least_budget
+                and (spans := (yield from each.within(budget))) is not None
+            ):
+                return spans
+        return None
+
+
+class _Slice:
+    """It is worked out from the segment's start, only as far as some budget has allowed."""
 
     def __init__(
         self,
         segment: AnySegment,
         kind: KindSpec,
-        tests: list[ColumnCondition],
-        passing: Callable[[Documents, Int64s], Search[Any]],
+        conditions: list[ColumnCondition],
+        in_runs: list[Column] | None,
     ) -> None:
-        self._segment, self._kind, self._tests, self._passing = segment, kind, tests, passing
-        self._next, self._stop = segment.documents.first.id, segment.documents.last.id + 1
+        """`in_runs` are the conditions' columns, if all of them come in runs."""
+        self._segment, self._kind, self._conditions, self._in_runs = (
+            segment,
+            kind,
+            conditions,
+            in_runs,
+        )
+        table = self._table = segment.documents
+        self._next, self._stop = table.first.id, table.last.id + 1
         self._runs: list[tuple[int, int]] = []  # of ids that pass, and are not yet among the spans
         self._spans: list[range] = []
         self._size = 0
+        weight = sum(weight_of(table, condition.field) for condition in conditions)
+        tested = self._stop - self._next if in_runs is None else sum(c.edges for c in in_runs)
+        self.least_budget = 2 * costs.of_testing(tested, weight) + costs.of_a_slice(4, 0, kind)
 
-    def plan(
-        self, matcher: Matcher, count: Callable[[int], Search[dict[str, int]]]
-    ) -> Search[list[range] | None]:
-        """The stretches to scan, or None to use the index. `count` may stop at its argument."""
-        spans = yield from self._choose(matcher, count)
-        note_way(TESTED if spans is None else SCANNED if spans else SKIPPED)
-        return spans
-
-    def _choose(
-        self, matcher: Matcher, count: Callable[[int], Search[dict[str, int]]]
-    ) -> Search[list[range] | None]:
-        segment, table = self._segment, self._segment.documents
-        if not isinstance(segment, Segment) or segment.documents.tails:  # tails have no fields
-            return None
-        if not all(test.may_hold(table) for test in self._tests):
-            return []
-        weight = sum(weight_of(table, test.field) for test in self._tests)
-        testing = costs.of_testing(self._stop - self._next, weight)
-        if not matcher.is_inexact:
-            enough = 8 * (testing + costs.of_a_look(_NEAR)) // costs.of_testing_hits(1, 1, 0) + 1
-            hits = sum((yield from count(enough)).values())
-            budget = costs.of_testing_hits(hits, table.last.id - table.first.id + 1, weight)
-        else:
-            budget = costs.of_a_slice(1, segment.length, self._kind) * (
-                yield from matcher.scans(segment)
-            )
-        if budget < 2 * testing + costs.of_a_look(_NEAR):
-            return None
+    def within(self, budget: int) -> Search[list[range] | None]:
         while self._cost <= budget and (self._runs or self._next < self._stop):
             yield from self._place_runs() if self._runs else self._test_more()
         return self._spans if self._cost <= budget else None
 
     @property
     def _cost(self) -> int:
-        return costs.of_a_slice(len(self._spans) + len(self._runs), self._size, self._kind)
+        """The runs that are not yet placed are taken to have documents of the mean length."""
+        ids = self._stop - self._table.first.id
+        size = self._size + sum(b - a for a, b in self._runs) * self._segment.length // ids
+        return costs.of_a_slice(len(self._spans) + len(self._runs), size, self._kind)
 
     def _test_more(self) -> Search[None]:
-        table, stop = self._segment.documents, min(self._next + _IDS_AT_ONCE, self._stop)
-        passed = yield from self._passing(table, np.arange(self._next, stop))
-        edges = self._next + np.flatnonzero(np.diff(passed, prepend=False, append=False))
+        """All the documents from one of the bounds to the next fare as the first of them does."""
+        if self._in_runs is None:
+            bounds = np.arange(self._next, min(self._next + _IDS_AT_ONCE, self._stop) + 1)
+        else:
+            size, inner = self._stop - self._next, (yield from self._table.edges_of(self._in_runs))
+            bounds = self._next + np.unique(np.array([0, *inner, size]).clip(0, size))
+        passed = yield from passing(self._table, self._conditions, bounds[:-1])
+        edges = bounds[np.flatnonzero(np.diff(passed, prepend=False, append=False))]
         starts, stops = edges[::2], edges[1::2]
-        near = _NEAR * (self._stop - table.first.id) // self._segment.length
+        near = _NEAR * (self._stop - self._table.first.id) // self._segment.length
         apart = np.flatnonzero(starts[1:] - stops[:-1] > near)
-        firsts, lasts = (
-            np.append(starts[:1], starts[apart + 1]),
-            np.append(stops[apart], stops[-1:]),
-        )
-        self._runs, self._next = list(zip(firsts.tolist(), lasts.tolist(), strict=True)), stop
+        firsts = np.append(starts[:1], starts[apart + 1]).tolist()
+        lasts = np.append(stops[apart], stops[-1:]).tolist()
+        self._runs, self._next = list(zip(firsts, lasts, strict=True)), int(bounds[-1])
 
     def _place_runs(self) -> Search[None]:
         edges = (edge for run in self._runs for edge in run)
-        positions = yield from together(map(self._segment.documents.position_from, edges))
+        positions = yield from together(map(self._table.position_from, edges))
         spans = list(filter(None, map(range, positions[::2], positions[1::2])))
         self._spans, self._runs = self._spans + spans, []
         self._size += sum(map(len, spans))

@@ -81,7 +81,7 @@ class SegmentSearch:
         to, segment = corrected if missed or false else sink, self._segment
         spans = None
         if self._filter is not None:
-            spans = yield from self._filter.slice_of(segment).plan(
+            spans = yield from self._filter.planner_of(segment).plan(
                 self._matcher, self._count_inside
             )
         if spans is None:

@@ -8,8 +8,11 @@ cdef class ColumnWriter:
     cdef readonly int64_t least, greatest
     cdef readonly size_t weight
     cdef object stream
-    cdef Numbers keys, numbers
+    cdef Numbers keys, numbers, edges
+    cdef int64_t next_key, last_number
+    cdef bint has_one
 
+    cdef int note_run(self, int64_t key, bint is_the_same) except -1
     cdef int add(self, int64_t key, int64_t number) except -1
     cdef int write(self, size_t start, size_t stop, bytes texts) except -1
     cpdef flush(self)
@@ -19,6 +22,7 @@ cdef class TextWriter(ColumnWriter):
     cdef readonly size_t known_bytes
     cdef dict known
     cdef list entries
+    cdef object last_entry
     cdef size_t unknown, new_bytes, codes, barren
     cdef TextWriter dictionary
 

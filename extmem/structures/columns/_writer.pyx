@@ -15,6 +15,8 @@ cdef enum:
     # After so many blocks in which hardly a text repeats, no text is remembered for so many more.
     BARREN_BLOCKS = 4
     RESTING_BLOCKS = 32
+    FEW_EDGES = 256
+    SHORTEST_MEAN_RUN = 128
     # What a value takes in memory, besides its text.
     NUMBER_BYTES = 16
     TEXT_BYTES = 160
@@ -25,7 +27,33 @@ cdef class ColumnWriter:
 
     def __init__(self, stream, int number):
         self.stream, self.number, self.keys, self.numbers = stream, number, Numbers(), Numbers()
-        self.least, self.greatest = INT64_MAX, INT64_MIN
+        self.least, self.greatest, self.edges = INT64_MAX, INT64_MIN, Numbers()
+
+    @property
+    def edge_count(self):
+        return 0 if self.edges is None else self.edges.count
+
+    def take_edges(self):
+        """The keys at which the values may differ from those of the key before, if they are few."""
+        edges, self.edges = self.edges, None
+        return None if edges is None else [*edges.view(), self.next_key]
+
+    def add_list(self, int64_t key, numbers):
+        for number in numbers:
+            self.add(key, number)
+
+    cdef int note_run(self, int64_t key, bint is_the_same) except -1:
+        if key == self.next_key and is_the_same and self.has_one:
+            self.next_key += 1
+            return 0
+        if key > self.next_key:
+            self.edges.add(self.next_key)
+        if not self.edges.count or self.edges.data[self.edges.count - 1] != key:
+            self.edges.add(key)
+        self.has_one, self.next_key = key >= self.next_key, key + 1
+        if <int64_t>self.edges.count > FEW_EDGES + key // SHORTEST_MEAN_RUN:
+            self.edges = None
+        return 0
 
     @property
     def waiting_bytes(self):
@@ -35,7 +63,9 @@ cdef class ColumnWriter:
         if self.keys.count >= BLOCK_VALUES and key != self.keys.data[self.keys.count - 1]:
             self.flush()
         self.least, self.greatest = min(self.least, number), max(self.greatest, number)
-        self.weight += NUMBER_BYTES
+        if self.edges is not None:
+            self.note_run(key, number == self.last_number)
+        self.weight, self.last_number = self.weight + NUMBER_BYTES, number
         self.keys.add(key)
         return self.numbers.add(number)
 
@@ -111,7 +141,10 @@ cdef class TextWriter(ColumnWriter):
             if is_kept:
                 self.known[text] = entry
                 self.known_bytes += size
+        if self.edges is not None:
+            self.note_run(key, entry is self.last_entry)
         self.entries.append(entry)
+        self.last_entry = entry if is_kept else None
         return self.keys.add(key)
 
     cpdef flush(self):

@@ -22,7 +22,8 @@ from extmem.ingest.readers.records import Records
 # The library itself, and what its allocator keeps.
 _PYARROW_BYTES = 128 << 20
 _BATCH_BYTES = 2 << 20
-_HUGE_PAGE = 8 << 20
+# Streaming a page is slower, so a large budget lets pyarrow have pages a few times as large.
+_HUGE_PAGE, _SPARE_A_HUGE_PAGE = 8 << 20, 128 << 20
 # A value is held by Arrow, as a Python string of up to four bytes a character, and as bytes.
 _COPIES = 6
 _FOOTER_COPIES = 12
@@ -84,10 +85,11 @@ class _Rows:
             )
             for n in range(described.num_columns if rows else 0)
         ]
+        huge_page = _HUGE_PAGE * min(max(reading.spare_bytes // _SPARE_A_HUGE_PAGE, 1), 4)
         huge = [
             c
             for c in columns
-            if c.largest_page > _HUGE_PAGE and c.can_stream and self._is_alone(c.name)
+            if c.largest_page > huge_page and c.can_stream and self._is_alone(c.name)
         ]
         others = [column for column in columns if column not in huge]
         row_bytes = sum(column.bytes_a_row(rows) for column in others)
@@ -95,7 +97,7 @@ class _Rows:
         batch_rows = int(min(max(_BATCH_BYTES // max(widest, 1), 1), MOST_IN_A_GROUP))
         batch_bytes = max(
             min(widest * batch_rows, max(row_bytes * batch_rows, _BATCH_BYTES)),
-            min(max((c.largest_page for c in others), default=0), _HUGE_PAGE),
+            min(max((c.largest_page for c in others), default=0), huge_page),
         )
         with reading.holding(
             self._name, sum(c.memory for c in others) + int(_COPIES * batch_bytes)
