@@ -46,7 +46,7 @@ cdef bint spelled_decimal(const char* text, size_t size, int64_t* code) noexcept
             return False
     if not 0 < point <= 6 or size - point > 10 or (is_negative and code[0] == 0):
         return False
-    for at in range(size - point, 10):
+    for _ in range(size - point, 10):
         code[0] *= 10
     code[0] = -code[0] if is_negative else code[0]
     return True

@@ -1,6 +1,6 @@
 """Take the JSON of records apart into shapes and the values of columns, as `records.py` says.
 
-The JSON must be sound, with no key twice in an object. The readers and Python's encoder see to that.
+The JSON must be sound, with no key twice in an object. The readers see to that.
 """
 
 cimport cython
@@ -137,8 +137,10 @@ cdef class Shredder:
         """Write the shape of a value that this column has taken, or else of the next value."""
         if column is not None:
             return self.write_number(column.number)
-        if depth < DEEPEST and self.at[0] in b"{[":
-            return self.add_object(node, depth) if self.at[0] == c"{" else self.add_list(node, depth)
+        if depth < DEEPEST and self.at[0] == c"{":
+            return self.add_object(node, depth)
+        if depth < DEEPEST and self.at[0] == c"[":
+            return self.add_list(node, depth)
         return self.inline(node)
 
     cdef ColumnWriter add_plain(self, Node node):
@@ -234,7 +236,8 @@ cdef class Shredder:
                 return child
         label = start[:size]
         if (child := node.children.get(label)) is None:
-            key = loads(label.decode("utf-8", "surrogatepass"), strict=False)
+            key = label.decode("utf-8", "surrogatepass")
+            key = loads(key, strict=False) if has_escapes else key[1 : len(key) - 1]
             if node is self.root:
                 child = Node(() if key == "metadata" else None, label)
             elif node.field is None or node.field == ():
@@ -260,7 +263,13 @@ cdef class Shredder:
             else:
                 self.at += 1
         self.has_inlined |= node.field is not None
-        return self.write(self.owner.inlined(node.field, (<const char*>start)[: self.at - start]))
+        cdef bytes spelled = (<const char*>start)[: self.at - start]
+        # A number with an exponent may be too large, and is then kept as the name of an infinity.
+        if start[0] in b"[{" or (start[0] not in b'"tf' and (b"e" in spelled or b"E" in spelled)):
+            spelled = self.owner.note_inlined_within(node.field, spelled)
+        elif node.field is not None:
+            self.owner.note_inlined(node.field)
+        return self.write(b'"' + spelled.replace(b"\\", b"\\\\").replace(b'"', b'\\"') + b'"')
 
     cdef int write_number(self, size_t number) except -1:
         cdef char[20] digits

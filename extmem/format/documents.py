@@ -11,7 +11,7 @@ import re
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, starmap
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from extmem.format import fields, origins, tails
@@ -34,6 +34,7 @@ MOST_NAMESAKES = 5
 # A record's *weight* is about the memory that it takes once it is read. A table knows the weights
 # of its heavy records, so that a batch of them can be kept within bounds.
 HEAVY, BATCH_WEIGHT = 4 << 10, 4 << 20
+_FIELD_WEIGHT = 32 << 20
 
 
 class Row(NamedTuple):
@@ -131,13 +132,17 @@ class Documents(ABC):
 
     def batches(self, ids: Sequence[int]) -> Search[list[Sequence[int]]]:
         """Cut these ids into batches whose records fit in memory together."""
-        most, heavy = BATCH_WEIGHT // HEAVY, (yield from self._heavy(ids))
-        cuts, weight = {*range(0, len(ids), most), len(ids)}, 0
-        for document, own in heavy.items():
-            if (weight := weight + own) > BATCH_WEIGHT:
-                cuts.add(bisect_left(ids, document))
-                weight = own
-        return [ids[start:stop] for start, stop in pairwise(sorted(cuts))]
+        cuts = yield from self._cuts(ids, BATCH_WEIGHT // HEAVY, True)
+        return list(map(ids.__getitem__, cuts))
+
+    def parts_for(self, field: str, ids: Sequence[int]) -> Search[list[slice]]:
+        """The same, if only their values in one field are read."""
+        if (columns := self.columns_of(field)) is None:
+            return self._cuts(ids, BATCH_WEIGHT // HEAVY, True)
+        if sum(column.weight for column in columns) <= _FIELD_WEIGHT:
+            return at_once([slice(None)])
+        heaviest = sum(column.heaviest for column in columns)
+        return self._cuts(ids, _FIELD_WEIGHT // min(heaviest or 1, HEAVY), heaviest > HEAVY)
 
     def columns_of(self, field: str) -> list[Column] | None:
         """Those that have the field's values; or None if whole records have to be read for it."""
@@ -161,6 +166,14 @@ class Documents(ABC):
     ) -> Iterator[tuple[str, int]] | None:
         """The names that start so, each with its id, if the table has them in order."""
         return None
+
+    def _cuts(self, ids: Sequence[int], most: int, minds_heavy: bool) -> Search[list[slice]]:
+        cuts, weight = {*range(0, len(ids), most), len(ids)}, 0
+        for document, own in ((yield from self._heavy(ids)) if minds_heavy else {}).items():
+            if (weight := weight + own) > BATCH_WEIGHT:
+                cuts.add(bisect_left(ids, document))
+                weight = own
+        return list(starmap(slice, pairwise(sorted(cuts))))
 
 
 class DocumentTable(Documents):

@@ -49,12 +49,13 @@ class DocumentTableWriter:
             self._listed += entry_of(self.last, first_piece)
 
     def add(self, batch: Batch) -> None:
+        assert self._role is not Role.TAILS, "a tail never starts its document"
         self._add(batch, list(map(len, batch.texts)))
 
     def finish(self) -> None:
         resident, facts = self._parts.resident, self._parts.facts
         self._starts.finish()
-        self._names.finish()
+        self._names.write_all()
         self._name_blocks.finish(1 << COLUMN_SHIFT)
         self._sorted_names.finish()
         self._records.finish()

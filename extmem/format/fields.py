@@ -24,6 +24,7 @@ class Column(NamedTuple):
     least: int  # of the codes, in a column of numbers
     greatest: int
     weight: int  # about the memory that all its values take once they are read
+    heaviest: int  # the same for the values of any one document
     edges: int  # if its values come in long runs, the number of their bounds; else 0
 
     @property

@@ -88,11 +88,11 @@ def _read(stored: Columns, column: Column, ids: Sequence[int]) -> Search[Values]
 
 def _checked(described: list[Any]) -> Column:
     column = Column(*described)
-    numbers = column.number, column.least, column.greatest, column.weight, column.edges
+    numbers = column.number, *column[3:]
     if not (
         all(type(number) is int and -1 << 63 <= number < 1 << 63 for number in numbers)
         and 0 <= column.number < 1 << 30
-        and min(column.weight, column.edges) >= 0
+        and min(column.weight, column.heaviest, column.edges) >= 0
         and isinstance(column.type, str)
     ):
         raise ValueError
@@ -114,6 +114,8 @@ def _number(text: str) -> float:
 
 def _parsed(text: str) -> Any:
     try:
+        if text.isdecimal():  # the commonest value of a rare field, and far quicker so
+            return int(text)
         return at_any_depth(DECODER.decode, text)
     except ValueError:
         raise MalformedData("a record has malformed JSON") from None

@@ -39,7 +39,7 @@ class RecordsWriter:
         self._unweighed = 0
         if sum(writer.waiting_bytes for writer in self._writers) > _MOST_WAITING:
             for writer in self._writers:
-                writer.flush()
+                writer.write_all()
         while sum(writer.known_bytes for writer in self._texts) > self._most_known:
             max(self._texts, key=lambda writer: writer.known_bytes).forget()
         while sum(writer.edge_count for writer in self._writers) > _MOST_EDGES:
@@ -48,14 +48,14 @@ class RecordsWriter:
     def finish(self) -> None:
         del self._shredder  # which refers back to this
         for writer in self._writers:
-            writer.finish() if isinstance(writer, TextWriter) else writer.flush()
+            writer.write_all()
         columns, runs = [], ColumnWriter(self._stream, records.EDGES)
         for w, field, kind in self._columns:
             runs.add_list(w.number, edges := (field is not None and w.take_edges()) or [])
             columns.append(
-                fields.Column(w.number, field, kind, w.least, w.greatest, w.weight, len(edges))
+                fields.Column(w.number, field, kind, w.least, w.greatest, *w.weights(), len(edges))
             )
-        runs.flush()
+        runs.write_all()
         self._stream.finish(self._following << COLUMN_SHIFT)
         self._parts.resident[records.SECTION] = exact_json([columns, sorted(self._inlined)])
         self._fields.finish(self._parts.resident)
@@ -84,14 +84,18 @@ class RecordsWriter:
             self._fields.add(field)
         return writer
 
-    def inlined(self, field: str | None, spelled: bytes) -> bytes:
+    def note_inlined(self, field: str) -> None:
         """Once the fields are too many to list, only those that have columns are told apart."""
+        self._fields.add(field)
+        if field in self._with_columns or self._fields.is_whole:
+            self._inlined.add(field)
+
+    def note_inlined_within(self, field: str | None, spelled: bytes) -> bytes:
+        """The same for all the fields in a value. It returns the value as it is to be stored."""
         value = from_json(spelled)
         for name, _ in fields.fields_of({field: value}) if field is not None else ():
-            self._fields.add(name)
-            if self._fields.is_whole or name in self._with_columns:
-                self._inlined.add(name)
-        return exact_json(as_json(value).decode(errors="surrogatepass"))
+            self.note_inlined(name)
+        return as_json(value)
 
     @property
     def _is_full(self) -> bool:

@@ -1,6 +1,6 @@
 """Compare a document that comes in with one that is stored."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache, partial
 from itertools import chain
 from typing import Any
@@ -87,30 +87,44 @@ class Stored:
 
 
 class Namesakes:
-    """Finds stored documents. Those that have the names of a group are read together."""
+    """Finds stored documents. It reads ahead, since inputs mostly come again in the same order."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
-        self._latest = lru_cache(maxsize=1)(partial(Stored.find, snapshot))
-        self._known: dict[int | str, Stored | None] = {}
+        self._snapshot, self._latest = snapshot, lru_cache(1)(partial(Stored.find, snapshot))
+        self._absent = set[str]()
+        self._known: dict[int | str, Stored] = {}  # by name and by id
+        self._next_id, self._ahead = -1, 1
 
     def expect(self, names: list[str]) -> bool:
-        """Say whether any of these names is taken."""
-        snapshot, run = self._snapshot, self._snapshot.pager.run
-        ids = run(snapshot.ids_of(names))
-        self._known = dict.fromkeys(name for name in names if name not in ids)
-        for segment, share in snapshot.shares(ordered := sorted(ids.values())):
-            # Where records are heavy, those of later batches are read when they are asked for.
-            light = run(segment.documents.batches(ordered[share]))[:2]
-            found = list(Stored.each(snapshot, chain.from_iterable(light)))
-            self._known.update((stored.record.name, stored) for stored in found)
-            _read_together(snapshot, [s for s in found if not snapshot.is_cut(s.id)])
+        """Look up the names of a group together, and say whether any of them is taken."""
+        ids = self._snapshot.pager.run(self._snapshot.ids_of(names))
+        self._absent = set(names) - ids.keys()
+        if not ids.keys() <= self._known.keys():
+            self._load(sorted(ids.values()))
         return bool(ids)
 
     def find(self, document: int | str) -> Stored | None:
-        if document not in self._known:
-            return self._latest(document)
-        return self._known[document]
+        if document in self._absent:
+            return None
+        if (found := self._known.get(document) or self._latest(document)) is None:
+            return None
+        if found.id == self._next_id and document not in self._known:
+            self._ahead = min(4 * self._ahead, _IDS_AT_ONCE)
+            self._load(range(found.id, found.id + self._ahead))
+            found = self._known.get(found.id, found)
+        elif not self._next_id - 1 <= found.id <= self._next_id:
+            self._ahead = 1
+        self._next_id = found.id + 1
+        return found
+
+    def _load(self, ids: Sequence[int]) -> None:
+        """Where records are heavy, those of later batches are read when they are asked for."""
+        snapshot, self._known = self._snapshot, {}
+        for segment, share in snapshot.shares(ids):
+            light = snapshot.pager.run(segment.documents.batches(ids[share]))[:2]
+            found = list(Stored.each(snapshot, chain.from_iterable(light)))
+            self._known.update((key, s) for s in found for key in (s.id, s.record.name))
+            _read_together(snapshot, [s for s in found if not snapshot.is_cut(s.id)])
 
 
 def _read_together(snapshot: Snapshot, neighbours: list[Stored]) -> None:

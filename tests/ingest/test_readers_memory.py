@@ -211,17 +211,22 @@ def own_keys(n):
     return {"common": n % 2, f"key {n}": n, f"{n * 7919:x}": {"inner": "value"}}
 
 
+def many_dictionaries(n):
+    return {"common": n % 2, **{f"f{field}": f"{field} {n // 4}" for field in range(400)}}
+
+
 def a_few_huge_values(n):
     return {"common": n % 2, "value": os.urandom(5 * MIB).hex() if n % 20_000 == 7 else "small"}
 
 
 @linux_only
 @pytest.mark.slow
-@pytest.mark.parametrize(("fields", "memory"), [(own_keys, 128), (a_few_huge_values, 256)])
-def test_untidy_records_are_built_and_merged_within_the_budget(tmp_path, fields, memory):
-    (tmp_path / "a.jsonl").write_text(
-        lines_of(*({"text": "a", **fields(n)} for n in range(200_000)))
-    )
+@pytest.mark.parametrize(
+    ("fields", "size", "memory"),
+    [(own_keys, 200_000, 128), (a_few_huge_values, 200_000, 256), (many_dictionaries, 12_000, 128)],
+)
+def test_untidy_records_are_built_and_merged_within_the_budget(tmp_path, fields, size, memory):
+    (tmp_path / "a.jsonl").write_text(lines_of(*({"text": "a", **fields(n)} for n in range(size))))
     code = f"""
 extmem.build('index', 'a.jsonl', memory='{memory}MiB')
 extmem.remove('index', 1)
@@ -229,4 +234,17 @@ index = extmem.compact('index')
 print(index.count('a', where='common=1'), len(index.document(7).metadata))
 {PEAK}"""
     count, keys, peak = map(int, python(code, tmp_path))
-    assert (count, keys, peak >> 10 <= memory) == (99_999, len(fields(7)), True)
+    assert (count, keys, peak >> 10 <= memory) == (size // 2 - 1, len(fields(7)), True)
+
+
+@linux_only
+@pytest.mark.slow
+def test_a_condition_on_a_rare_and_heavy_field_reads_it_in_parts(tmp_path):
+    def record(n):
+        return {"text": "a"} if n % 100 else {"text": "needle", "heavy": f"{n}" + "x" * 50_000}
+
+    (tmp_path / "a.jsonl").write_text(lines_of(*map(record, range(400_000))))
+    extmem.build(tmp_path / "index", tmp_path / "a.jsonl")
+    code = f"print(extmem.open('index').count('needle', where='heavy!=z'))\n{PEAK}"
+    count, peak = map(int, python(code, tmp_path))
+    assert (count, peak >> 10 < 100) == (4000, True)

@@ -70,8 +70,10 @@ cdef class RecordParter:
             if depth == DEEPEST:
                 return NULL
             return self.after_object(at, depth) if at[0] == c"{" else self.after_list(at, depth)
-        if at[0] in b"tn":
-            return NULL if strncmp(<const char*>at, "true" if at[0] == c"t" else "null", 4) else at + 4
+        if at[0] == c"t":
+            return NULL if strncmp(<const char*>at, "true", 4) else at + 4
+        if at[0] == c"n":
+            return NULL if strncmp(<const char*>at, "null", 4) else at + 4
         if at[0] == c"f":
             return NULL if strncmp(<const char*>at, "false", 5) else at + 5
         stop = after_number(at, &is_whole)

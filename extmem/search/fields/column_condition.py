@@ -4,7 +4,7 @@ Texts are asked once for each distinct one. The codes of numbers and times order
 so a few of those are asked in a bisection, and the rest are compared with the codes that it finds.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,6 @@ from extmem.search.fields.values import Span, as_span
 from extmem_storage.scheduler import Search
 
 _NUMBERS = ("integer", "decimal", "float")
-_WEIGHT_AT_ONCE = 8 << 20
 _BISECTION_STEPS, _FEW_RANGES = 64, 4
 
 
@@ -29,18 +28,12 @@ def weight_of(table: Documents, field: str) -> float:
     return sum(column.weight for column in columns) / (table.last.id - table.first.id + 1)
 
 
-def parts_for(table: Documents, field: str, count: int) -> Iterator[slice]:
-    """Cut a list of so many documents into parts whose values fit in memory."""
-    step = int(_WEIGHT_AT_ONCE / max(weight_of(table, field), 1)) + 1
-    return (slice(start, start + step) for start in range(0, count, step))
-
-
 def passing(table: Documents, conditions: "list[ColumnCondition]", ids: Int64s) -> Search[Mask]:
     """The lightest field is asked first, and the others only of the documents that are left."""
     passed, left = np.ones(len(ids), bool), None
     for condition in sorted(conditions, key=lambda each: weight_of(table, each.field)):
         asked = ids if left is None else ids[left]
-        for part in parts_for(table, condition.field, len(asked)):
+        for part in (yield from table.parts_for(condition.field, asked.data)):
             values = yield from table.values_of(condition.field, (some := asked[part]).data)
             passed[part if left is None else left[part]] = condition.holds(values, len(some))
         left = np.flatnonzero(passed) if len(conditions) > 1 else None

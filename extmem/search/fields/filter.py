@@ -14,7 +14,7 @@ from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, in_parts, together
 
-_SEGMENTS_AT_ONCE = 4
+_SEGMENTS_AT_ONCE = 2
 _IDS_AT_ONCE = 1 << 13
 
 

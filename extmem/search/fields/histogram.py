@@ -9,7 +9,7 @@ from extmem.format.documents import Documents
 from extmem.format.fields import Values
 from extmem.results.hits import Hits, Int64s
 from extmem.results.reports import Counts
-from extmem.search.fields.column_condition import are_one_each, parts_for
+from extmem.search.fields.column_condition import are_one_each
 from extmem.search.fields.filter import distinct_ids
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search
@@ -22,7 +22,7 @@ def count_by(snapshot: Snapshot, batches: Iterator[Hits], field: str) -> Counts:
     totals, firsts = Counter[_Key](), dict[_Key, int]()
 
     def add(table: Documents, ids: Int64s, hits: Int64s) -> Search[None]:
-        for part in parts_for(table, field, len(ids)):
+        for part in (yield from table.parts_for(field, ids.data)):
             values = yield from table.values_of(field, ids[part].data)
             for key, count, first in _tally(values, ids[part], hits[part]):
                 totals[key] += count

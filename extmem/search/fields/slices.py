@@ -27,7 +27,7 @@ _NEAR = 16 << 10
 
 
 class Planner:
-    """One segment's. The patterns of a batch share it, and so the work on its slices."""
+    """One segment's. The patterns of a batch share its slices, and must ask one after another."""
 
     def __init__(
         self, segment: AnySegment, kind: KindSpec, conditions: list[ColumnCondition]

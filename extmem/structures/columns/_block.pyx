@@ -26,6 +26,8 @@ from extmem_storage.errors import MalformedData
 
 # Shorter texts are stored as they are, so that a small index needs no decompressor for a name.
 cdef size_t LEAST_PACKED = 512
+# zstd takes at least 4 bytes for each 128 KiB.
+cdef size_t MOST_EXPANSION = 32 << 10
 
 
 @cython.final
@@ -98,7 +100,7 @@ cdef bytes texts_of(const Block* block):
         size, together = size + length, together | length
     size *= 1 if block.second.width else block.count
     texts = (<const char*>block.stored.data)[: block.stored.size]
-    if block.form == PACKED_TEXTS:
+    if block.form == PACKED_TEXTS and size <= MOST_EXPANSION * block.stored.size:
         texts = decompressed(texts, size)
     if block.form == NUMBERS or together >> 32 or <uint64_t>len(texts) != size:
         raise MalformedData("a block's texts do not fit their lengths")

@@ -255,7 +255,8 @@ cdef class Rows(Visits):
                     raise MalformedData("its documents are out of order")
                 # The row after one key's may be the next key's own.
                 row -= 3 * (row > self.cells.data and <uint64_t>row[-3] == position)
-                row[0], row[1], row[2], row[3], row[4], row[5] = position, document, 0, stop, following, 0
+                row[0], row[1], row[2] = position, document, 0
+                row[3], row[4], row[5] = stop, following, 0
                 row += 6
                 while place < end and keys[place] < (stop if by_position else following):
                     place += 1

@@ -6,7 +6,7 @@ from extmem.structures.columns._block cimport Numbers
 cdef class ColumnWriter:
     cdef readonly int number
     cdef readonly int64_t least, greatest
-    cdef readonly size_t weight
+    cdef size_t weight, heaviest
     cdef object stream
     cdef Numbers keys, numbers, edges
     cdef int64_t next_key, last_number
@@ -15,7 +15,7 @@ cdef class ColumnWriter:
     cdef int note_run(self, int64_t key, bint is_the_same) except -1
     cdef int add(self, int64_t key, int64_t number) except -1
     cdef int write(self, size_t start, size_t stop, bytes texts) except -1
-    cpdef flush(self)
+    cdef flush(self)
 
 
 cdef class TextWriter(ColumnWriter):

@@ -23,7 +23,7 @@ cdef enum:
 
 
 cdef class ColumnWriter:
-    """Its `weight` is about the memory that reading all its values would take."""
+    """Its weights are about the memory that reading all its values takes, and any one key's."""
 
     def __init__(self, stream, int number):
         self.stream, self.number, self.keys, self.numbers = stream, number, Numbers(), Numbers()
@@ -37,6 +37,13 @@ cdef class ColumnWriter:
         """The keys at which the values may differ from those of the key before, if they are few."""
         edges, self.edges = self.edges, None
         return None if edges is None else [*edges.view(), self.next_key]
+
+    def write_all(self):
+        """Leave nothing waiting."""
+        self.flush()
+
+    def weights(self):
+        return self.weight, self.heaviest
 
     def add_list(self, int64_t key, numbers):
         for number in numbers:
@@ -65,11 +72,11 @@ cdef class ColumnWriter:
         self.least, self.greatest = min(self.least, number), max(self.greatest, number)
         if self.edges is not None:
             self.note_run(key, number == self.last_number)
-        self.weight, self.last_number = self.weight + NUMBER_BYTES, number
+        self.last_number = number
         self.keys.add(key)
         return self.numbers.add(number)
 
-    cpdef flush(self):
+    cdef flush(self):
         if self.keys.count:
             self.write(0, self.keys.count, None)
         self.keys, self.numbers = Numbers(), Numbers()
@@ -77,6 +84,11 @@ cdef class ColumnWriter:
     cdef int write(self, size_t start, size_t stop, bytes texts) except -1:
         cdef int64_t* keys = self.keys.data + start
         cdef int64_t first = keys[0]
+        cdef size_t at, weight, own = 0
+        for at in range(stop - start):
+            weight = NUMBER_BYTES if texts is None else TEXT_BYTES + self.numbers.data[start + at]
+            own = weight + (own if at and keys[at] == keys[at - 1] else 0)
+            self.weight, self.heaviest = self.weight + weight, max(self.heaviest, own)
         block = packed(as_gaps(keys, stop - start), self.numbers.data + start, stop - start, texts)
         self.stream.add(block, first, column=self.number)
         return 0
@@ -120,11 +132,15 @@ cdef class TextWriter(ColumnWriter):
         """Give up the memory of the texts seen. One that comes again gets a second code."""
         self.known, self.known_bytes = {}, 0
 
-    def finish(self):
+    def write_all(self):
         self.flush()
         if self.dictionary is not None:
             self.dictionary.flush()
-            self.weight += self.dictionary.weight
+
+    def weights(self):
+        if self.dictionary is None:
+            return self.weight, self.heaviest
+        return self.weight + self.dictionary.weight, self.heaviest + self.dictionary.heaviest
 
     cdef int add_text(self, int64_t key, bytes text) except -1:
         cdef size_t count = self.keys.count, size = len(text) + TEXT_BYTES
@@ -147,7 +163,7 @@ cdef class TextWriter(ColumnWriter):
         self.last_entry = entry if is_kept else None
         return self.keys.add(key)
 
-    cpdef flush(self):
+    cdef flush(self):
         cdef Entry entry
         if self.keys.count:
             self.barren = self.barren + 1 if 20 * self.unknown > 19 * self.keys.count else 0
@@ -160,7 +176,6 @@ cdef class TextWriter(ColumnWriter):
                     entry.code, self.codes = self.codes, self.codes + 1
                     self.dictionary.add_text(entry.code, entry.text)
                 self.numbers.add(entry.code)
-            self.weight += NUMBER_BYTES * self.keys.count
         if self.barren == BARREN_BLOCKS:
             self.forget()
         ColumnWriter.flush(self)
@@ -179,7 +194,7 @@ cdef class TextWriter(ColumnWriter):
                     start, size, texts = at, 0, []
             texts.append(text)
             self.numbers.add(len(text))
-            size, self.weight = size + len(text), self.weight + len(text) + TEXT_BYTES
+            size += len(text)
         if count:
             self.write(start, count, b"".join(texts))
         self.keys.count = 0
@@ -187,7 +202,7 @@ cdef class TextWriter(ColumnWriter):
 
 
 def block_of_starts(const int64_t[::1] ids not None, const int64_t[::1] sizes not None):
-    """The block that `starts.py` describes. There must be as many sizes as ids, and at least one."""
+    """The block that `starts.py` describes. It takes as many sizes as ids, and at least one."""
     cdef Numbers keys = Numbers()
     cdef Py_ssize_t at
     for at in range(ids.shape[0]):

@@ -1,7 +1,8 @@
 """Where each document starts, found by its id or by any position in it.
 
 A block has the gaps between its ids, and the positions that each document takes. Its row in the
-B-tree has its first id and position. To a caller this is a `BTree` of the columns position and id.
+B-tree has its first id and position. To a caller this is a `BTree` of the columns position and
+id, whose reads all belong to the phase that it was opened with.
 """
 
 from array import array
@@ -21,12 +22,6 @@ _KEYS_AT_ONCE = 1 << 15
 class Starts:
     def __init__(self, parts: StoredParts, name: str, phase: str) -> None:
         self._stream = KeyedStream(parts, name, phase, 3)
-
-    def find(self, column: int, key: int, phase: str) -> Search[list[int] | None]:
-        """The cells of the last row at most `key` and of the next row, or None at either end."""
-        if not 0 <= key < 1 << 63:
-            return None
-        return (yield from self._rows(column, array("q", [key]), False)).tolist() or None
 
     def leaf(self, column: int, key: int, phase: str) -> Search[memoryview]:
         """The cells of the block that holds `key`, and of the row after it."""
