@@ -44,7 +44,8 @@ fuzz: $(VENV)/tools
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0:max_allocation_size_mb=512 PYTHONMALLOC=malloc \
 	FUZZ_EXAMPLES=$(FUZZ_EXAMPLES) $(BIN)/pytest -q --capture=sys \
-		-o "pythonpath=build/fuzz/sanitized tests" tests/snapshot/test_fuzz.py
+		-o "pythonpath=build/fuzz/sanitized tests" tests/snapshot/test_fuzz.py \
+		tests/ingest/test_groups.py
 
 docs: $(VENV)/tools
 	$(BIN)/python -m sphinx -q -W --keep-going -E docs build/docs

@@ -7,7 +7,6 @@ from itertools import accumulate, count
 from operator import add
 from typing import NamedTuple, TypeAlias
 
-from extmem.errors import ExtmemError
 from extmem.ingest.files import Excerpt, FileContent
 from extmem.ingest.pieces import Batch, Piece, Utf8Check
 
@@ -169,7 +168,7 @@ def _gathered(pieces: Pieces) -> Pieces:
             else:
                 yield piece
             del piece
-    except ExtmemError:  # what came before a bad record still fills segments, which can be resumed
+    except Exception:  # what came before a bad record still fills segments, which can be resumed
         yield from [_batch_of(held)] if held else ()
         raise
     yield from [_batch_of(held)] if held else ()

@@ -160,9 +160,10 @@ def test_what_does_not_fit_names_a_budget_in_which_it_does(tmp_path, name):
 @pytest.mark.parametrize("kind", ["lz78", "lz77", "words"])
 def test_a_segment_makes_room_for_a_reader_or_ends(tmp_path, kind):
     (tmp_path / "a.zst").write_bytes(zstd_with_window(27))
-    inputs = [Document("first", "one"), tmp_path / "a.zst", Document("last", "two")]
+    first = b"one " * 80_000  # a smaller one would wait for others, and open no segment
+    inputs = [Document("first", first), tmp_path / "a.zst", Document("last", "two")]
     index = extmem.build(tmp_path / "index", inputs, kind=kind)
-    assert [index.extract(number) for number in range(3)] == [b"one", b"text", b"two"]
+    assert [index.extract(number) for number in range(3)] == [first, b"text", b"two"]
     assert index.info()["segments"] == (2 if kind == "words" else 1)
 
 

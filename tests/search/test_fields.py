@@ -110,11 +110,11 @@ def check_fields(index, expected, rng, rounds):
     [
         ("lz78", "test the hits"),
         ("lz78", "scan the slice"),
-        ("lz77", "scan the slice"),
-        ("format-1", "test the hits"),
+        pytest.param("lz77", "scan the slice", marks=pytest.mark.slow),
+        pytest.param("format-1", "test the hits", marks=pytest.mark.slow),
         ("format-2", "scan the slice"),
         ("lz78", "few columns"),
-        ("lz78", "no list of fields"),
+        pytest.param("lz78", "no list of fields", marks=pytest.mark.slow),
     ],
 )
 def test_mixed_metadata_against_naive_code(build, monkeypatch, start, way):
@@ -266,3 +266,18 @@ def test_add_sees_a_change_that_python_calls_equal(old, new):
     extmem.build("i", extmem.Document("d", "text", {"v": old}))
     index = extmem.add("i", extmem.Document("d", "text", {"v": new}))
     assert json.dumps(index.document("d").metadata) == json.dumps({"v": new})
+
+
+def test_a_build_of_records_resumes_after_a_bad_one(build, monkeypatch):
+    monkeypatch.setattr(options.BuildOptions, "segment_memory", 2500)
+    listed = [{"text": f"record {n}", "n": n} for n in range(3000)]
+    Path("a.jsonl").write_text(lines_of(*listed[:2500]) + "{bad\n")
+    with pytest.raises(extmem.InputError, match="line 2501"):
+        extmem.build("i", "a.jsonl")
+    Path("a.jsonl").write_text(lines_of({"text": "record 0", "n": 1}, *listed[1:]))
+    with pytest.raises(extmem.InputError, match="not those of the interrupted build"):
+        extmem.build("i", "a.jsonl", resume=True)
+    Path("a.jsonl").write_text(lines_of(*listed))
+    index = extmem.build("i", "a.jsonl", resume=True)
+    assert index.summary.resumed_segments > 2
+    assert [d.metadata["n"] for d in index.documents()] == list(range(3000))

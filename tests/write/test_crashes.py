@@ -106,7 +106,9 @@ def test_a_full_disk_or_ctrl_c_at_every_step(tmp_path, monkeypatch, small_segmen
     assert failing > 60
 
 
-def test_a_resumed_build_refuses_other_input(tmp_path, small_segments):
+def test_a_resumed_build_refuses_other_input(tmp_path, small_segments, monkeypatch):
+    monkeypatch.setattr("extmem.ingest.feed._GATHERED_BYTES", 2000)
+
     def interrupted():
         yield from NEW
         raise KeyboardInterrupt
