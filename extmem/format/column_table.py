@@ -13,11 +13,11 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from extmem.format.documents import MOST_NAMESAKES, PHASE, DocumentTable, Extras, id_length
-from extmem.format.fields import Column, Values
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search
 
 if TYPE_CHECKING:
+    from extmem.format.field_values import Column, Values
     from extmem.format.records import Records
     from extmem.structures.columns.columns import Columns
     from extmem.structures.columns.sorted_texts import SortedTexts
@@ -70,15 +70,15 @@ class ColumnTable(DocumentTable):
             found, key = run(self._starting_with(prefix, key))
             yield from found
 
-    def columns_of(self, field: str) -> list[Column] | None:
+    def columns_of(self, field: str) -> "list[Column] | None":
         columns = self._records.columns_of(field)
         is_unknown = self.fields is None and not columns
         return None if is_unknown or field in self._records.inlined_fields else columns
 
-    def edges_of(self, columns: list[Column]) -> Search[Sequence[int]]:
+    def edges_of(self, columns: "list[Column]") -> Search[Sequence[int]]:
         return self._records.edges(columns)
 
-    def values_of(self, field: str, ids: Sequence[int]) -> Search[list[Values]]:
+    def values_of(self, field: str, ids: Sequence[int]) -> "Search[list[Values]]":
         """Only a record that has a value in its shape is read whole."""
         if (columns := self.columns_of(field)) is not None:
             return (yield from self._records.values(columns, ids))

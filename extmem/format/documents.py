@@ -15,13 +15,14 @@ from itertools import groupby, pairwise, starmap
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from extmem.format import fields, origins, tails
-from extmem.format.fields import Column, Values, values_in
+from extmem.format.fields import values_in
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search, at_once
 
 if TYPE_CHECKING:
+    from extmem.format.field_values import Column, Values
     from extmem.structures.columns.starts import Starts
 
 Extras: TypeAlias = dict[str, Any]
@@ -144,16 +145,18 @@ class Documents(ABC):
         heaviest = sum(column.heaviest for column in columns)
         return self._cuts(ids, _FIELD_WEIGHT // min(heaviest or 1, HEAVY), heaviest > HEAVY)
 
-    def columns_of(self, field: str) -> list[Column] | None:
+    def columns_of(self, field: str) -> "list[Column] | None":
         """Those that have the field's values; or None if whole records have to be read for it."""
         return None
 
-    def edges_of(self, columns: list[Column]) -> Search[Sequence[int]]:
+    def edges_of(self, columns: "list[Column]") -> Search[Sequence[int]]:
         """The ids, less the first, at which any of these columns' runs start or stop."""
         return at_once(())
 
-    def values_of(self, field: str, ids: Sequence[int]) -> Search[list[Values]]:
+    def values_of(self, field: str, ids: Sequence[int]) -> "Search[list[Values]]":
         """The ids are 64-bit numbers in a buffer."""
+        from extmem.format.field_values import Values
+
         places, values = list[int](), list[Any]()
         for batch in (yield from self.batches(ids)):
             for document, extras in (yield from self.extras(batch)).items():

@@ -8,7 +8,7 @@ those cost a code each.
 A value that gets no column is *inlined*: it lies in the shape, as a string of JSON. That happens to
 what is nested very deeply, and to the rarer keys of a corpus that has thousands.
 
-The section `columns` is JSON: the columns as `fields.Column` has them, and the inlined fields.
+The section `columns` is JSON: the columns as `Column` has them, and the inlined fields.
 """
 
 import json
@@ -19,7 +19,7 @@ from typing import Any
 from extmem._util.deep_json import DECODER, at_any_depth
 from extmem.format._shapes import assemble, note_columns
 from extmem.format.documents import PHASE, Extras
-from extmem.format.fields import Column, Values
+from extmem.format.field_values import Column, Values
 from extmem.structures.columns.columns import Columns
 from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from extmem.format import fields, records
 from extmem.format._shredder import Shredder
 from extmem.format.documents import HEAVY
+from extmem.format.field_values import Column
 from extmem.ingest.document import exact_json
 from extmem.ingest.pieces import as_json, from_json
 from extmem.structures.columns._writer import ColumnWriter, TextWriter
@@ -53,7 +54,7 @@ class RecordsWriter:
         for w, field, kind in self._columns:
             runs.add_list(w.number, edges := (field is not None and w.take_edges()) or [])
             columns.append(
-                fields.Column(w.number, field, kind, w.least, w.greatest, *w.weights(), len(edges))
+                Column(w.number, field, kind, w.least, w.greatest, *w.weights(), len(edges))
             )
         runs.write_all()
         self._stream.finish(self._following << COLUMN_SHIFT)

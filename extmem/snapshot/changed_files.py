@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from extmem.errors import ExtmemError
+from extmem.snapshot.file_names import Files
 from extmem.snapshot.names import names_of
-from extmem.snapshot.records import Files
 from extmem.snapshot.snapshot import Snapshot
 
 

@@ -3,14 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from extmem.format.documents import (
-    Documents,
-    Extras,
-    Row,
-    id_length,
-    source_of,
-    without_record_number,
-)
+from extmem.format.documents import Documents, Extras, Row, id_length, source_of
 from extmem.results.document_info import DocumentInfo
 from extmem.snapshot.fragments import AnySegment, Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
@@ -89,20 +82,3 @@ def records_in_turn(snapshot: Snapshot, documents: Iterable[int]) -> Iterator[Re
                 if (record := next(records, None)) is None or record.id != document:
                     raise snapshot.missing(document)
                 yield record
-
-
-class Files:
-    """What documents' files are called. Only one that is named by its content costs a read."""
-
-    def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
-        self._run: object = None  # of the latest such document, which shares its file with the rest
-        self._file: str | None = None
-
-    def of(self, document: int, name: str) -> str:
-        for segment, _ in self._snapshot.shares([document]):
-            if (origins := segment.documents.origins).of(document):
-                if (run := (segment, origins.run_of(document))) != self._run:
-                    self._run, self._file = run, record_of(self._snapshot, document).source
-                return self._file or name
-        return without_record_number(name)

@@ -16,7 +16,7 @@ from extmem.ingest.inputs import Input, Inputs
 from extmem.ingest.places import Places, absolute
 from extmem.ingest.summary import BuildSummary
 from extmem.options import BuildOptions
-from extmem.snapshot.records import Files
+from extmem.snapshot.file_names import Files
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.build import Progress, unwatched
 from extmem.write.commit import LockedDirectory, writing

@@ -6,11 +6,13 @@ the CRC32C of both: LMDB does not notice a flipped bit.
 
 import os
 from contextlib import closing
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from extmem_storage import disk
 from extmem_storage.checksums import CHECKSUM_BYTES, checksum, is_intact, with_checksum
-from extmem_storage.lmdb_file import Appender, Tree, read_tree
+
+if TYPE_CHECKING:  # an index without a log needs only `Position`
+    from extmem_storage.lmdb_file import Appender, Tree
 
 _KEY_BYTES = 8
 
@@ -29,21 +31,24 @@ START = Position()
 
 
 def create_log(path: str, records: list[bytes]) -> None:
+    from extmem_storage.lmdb_file import Appender
+
     with closing(Appender(path)) as log:
         log.put(_item(number, record) for number, record in enumerate(records))
     disk.sync_file(path)
     disk.sync_directory(os.path.dirname(path))
 
 
-def append_record(log: Appender, number: int, record: bytes) -> bool:
+def append_record(log: "Appender", number: int, record: bytes) -> bool:
     """It returns False if another writer has used that number, or if the log has been replaced."""
     return log.put([_item(number, record)], replace=False)
 
 
 def read_records(path: str, known: Position = START) -> list[bytes] | None:
     """The records that follow the known ones; or None if the log does not start with those."""
+    from extmem_storage.lmdb_file import read_tree
 
-    def read(tree: Tree) -> list[bytes] | None:
+    def read(tree: "Tree") -> list[bytes] | None:
         records, values = [], tree.values()
         for number in range(tree.entries - 1, known.records - 1, -1):
             value = next(values, None)

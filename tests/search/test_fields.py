@@ -268,12 +268,17 @@ def test_add_sees_a_change_that_python_calls_equal(old, new):
     assert json.dumps(index.document("d").metadata) == json.dumps({"v": new})
 
 
-def test_a_build_of_records_resumes_after_a_bad_one(build, monkeypatch):
+def test_a_build_of_records_resumes_only_with_the_same_metadata(build, monkeypatch):
     monkeypatch.setattr(options.BuildOptions, "segment_memory", 2500)
     listed = [{"text": f"record {n}", "n": n} for n in range(3000)]
-    Path("a.jsonl").write_text(lines_of(*listed[:2500]) + "{bad\n")
-    with pytest.raises(extmem.InputError, match="line 2501"):
-        extmem.build("i", "a.jsonl")
+    Path("a.jsonl").write_text(lines_of(*listed))
+
+    def interrupt(done, total):
+        if len(list(Path("i").glob("segment-*"))) > 4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        extmem.build("i", "a.jsonl", progress=interrupt)
     Path("a.jsonl").write_text(lines_of({"text": "record 0", "n": 1}, *listed[1:]))
     with pytest.raises(extmem.InputError, match="not those of the interrupted build"):
         extmem.build("i", "a.jsonl", resume=True)

@@ -11,7 +11,7 @@ from typing import Any
 from extmem._util.whole_numpy import np
 from extmem.format._codes import values_of
 from extmem.format.documents import HEAVY, Documents
-from extmem.format.fields import Column, Values
+from extmem.format.field_values import Column, Values
 from extmem.results.hits import Int64s, Mask
 from extmem.search.fields.conditions import Condition
 from extmem.search.fields.values import Span, as_span

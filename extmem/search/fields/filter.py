@@ -10,6 +10,8 @@ from extmem.search.fields.column_condition import ColumnCondition, passing
 from extmem.search.fields.conditions import Where, conditions_of
 from extmem.search.fields.known_fields import refuse_run_on
 from extmem.search.fields.slices import Planner
+from extmem.search.fields.ways import SCANNED, note_way
+from extmem.search.views import views_of
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, in_parts, together
@@ -50,6 +52,10 @@ class Filter:
         every = chain.from_iterable(self._snapshot.live_ids())
         for ids in map(np.array, in_parts(every, _IDS_AT_ONCE)):
             yield ids[self.passes(ids)].tolist()
+
+    def note_scan(self) -> None:
+        """For a query that scans `chosen_ids` by itself."""
+        note_way(SCANNED, len(views_of(self._snapshot)))
 
     def planner_of(self, segment: AnySegment) -> Planner:
         if segment not in self._planners:

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from extmem._util.whole_numpy import np
 from extmem.format.documents import Documents
-from extmem.format.fields import Values
+from extmem.format.field_values import Values
 from extmem.results.hits import Hits, Int64s
 from extmem.results.reports import Counts
 from extmem.search.fields.column_condition import are_one_each

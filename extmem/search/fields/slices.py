@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from extmem._util.whole_numpy import np
-from extmem.format.fields import Column
+from extmem.format.field_values import Column
 from extmem.kinds.matcher import Matcher
 from extmem.kinds.spec import KindSpec
 from extmem.search import costs

@@ -11,7 +11,6 @@ from extmem.kinds.matcher import Matcher
 from extmem.results.line import Line, MatchingLine
 from extmem.results.tabular import Columns, Tabular, of_rows
 from extmem.search.engine import filter_for
-from extmem.search.fields.ways import SCANNED, note_way
 from extmem.search.grep import candidates
 from extmem.search.grep._lines import as_lines
 from extmem.search.grep.candidates import Window
@@ -19,7 +18,6 @@ from extmem.search.grep.expression import LinePatterns, compiled
 from extmem.search.grep.modes import Inverted, WithCrlf
 from extmem.search.grep.scope import Choice, Scope
 from extmem.search.query import Query
-from extmem.search.views import views_of
 from extmem.snapshot.fragments import Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, in_parts
@@ -94,7 +92,7 @@ class Lines(Tabular):
         if literals is None and not self._choice.takes_all:
             self._chosen = IdSet(range(n, n + 1) for n, _ in self._choice.all_taken())
         if literals is None and selection.scope.where:
-            note_way(SCANNED, len(views_of(snapshot)))
+            selection.scope.where.note_scan()
         if literals is None:
             windows = candidates.by_scan(snapshot, expression, self._wanted)
         else:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.globs import Globs
 from extmem.errors import UsageError
-from extmem.snapshot.records import Files
+from extmem.snapshot.file_names import Files
 from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 The fact of the stream's name has its size, its blocks, and the most entries that any block has.
 """
 
-from typing import NamedTuple
+from typing import TypeAlias
 
 from extmem.structures.btree import BTree
 from extmem.structures.columns._reader import Visits
@@ -13,14 +13,9 @@ from extmem_storage.scheduler import Search, at_once
 
 MOST_RESIDENT = 2048
 _PAGES_A_ROUND = 128
-
-
-class Layout(NamedTuple):
-    first_page: int
-    payload_size: int
-    size: int
-    resident: memoryview | None
-    most_entries: int
+# For the kernels: its first page, a payload's size, its own size, its bytes if they are resident,
+# and the most entries in a block.
+Layout: TypeAlias = tuple[int, int, int, memoryview | None, int]
 
 
 class Stream:
@@ -35,13 +30,14 @@ class Stream:
         resident = None if count else parts.resident[name]
         if size > (count * payload if resident is None else len(resident)):
             raise MalformedData(f"the stream {name} is cut short")
-        self.layout = Layout(first, payload if count else size + 1, size, resident, most)
+        self._size, self._resident = size, resident
+        self.layout: Layout = first, payload if count else size + 1, size, resident, most
 
     def read(self, start: int, stop: int) -> Search[memoryview]:
         """As far as the stream goes."""
-        if self.layout.resident is not None:
-            return at_once(self.layout.resident[start:stop])
-        return self._extent.view(start, min(stop, self.layout.size), self._phase)
+        if self._resident is not None:
+            return at_once(self._resident[start:stop])
+        return self._extent.view(start, min(stop, self._size), self._phase)
 
 
 class KeyedStream(Stream):

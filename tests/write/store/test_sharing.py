@@ -177,7 +177,7 @@ def test_names_read_pages_in_proportion_and_ids_share_rounds(tmp_path):
 
     found = [reads(partial(index.names, prefix)) for prefix in ("user/123/", "user/12", "")]
     found.append(reads(lambda: index.names_of(range(0, 20_000, 1000))))
-    assert found == [(40, 2, 1), (400, 3, 2), (20_000, 61, 61), (20, 36, 1)]
+    assert found == [(40, 2, 1), (400, 3, 2), (20_000, 58, 58), (20, 36, 1)]
 
 
 def test_the_names_of_format_1_are_sorted_too():
