@@ -115,7 +115,6 @@ def _first(size: int, texts: Iterable[bytes]) -> Iterator[bytes]:
 
 _OF_RECORDS: dict[str, Callable[[Path], Iterable[bytes]]] = {
     "records": lambda home: with_made_up_fields(_english(home)),
-    "more_records": lambda home: with_made_up_fields(RECIPES["linux"](home)),
     "python_records": lambda home: with_made_up_fields(_python(home)),
     "changelogs": lambda home: changelog_entries(
         next(_package(home, "gcc-12-source").rglob("gcc-12*.tar.xz"))

@@ -31,6 +31,9 @@ from extmem_storage.writer import PageWriter, finish_group
 _BLOCK_BYTES = 512 << 10
 # In this last share of its room, a segment ends rather than start a document that may not fit.
 _LAST_ROOM = 1 / 200
+# Past so many documents, their table and the set of their names outgrow the fixed memory. They then
+# get this much, and a sixteenth, of the builder's.
+_MANY_DOCUMENTS, _TABLE_MEMORY = 1 << 14, 12 << 20
 # Reading and parsing a segment is about this share of the time that it takes to build.
 _READING_SHARE = 0.3
 
@@ -106,6 +109,7 @@ class _SegmentWriter:
         self._options, self._progress, self._role = options, progress, role
         self._block, self._separators = bytearray(), array("I")
         self._head = self._tail = b""
+        self._table_memory = 0
         self._reports, self.is_abandoned = True, False
         self._steps = self._write(feed, expected)
 
@@ -196,6 +200,9 @@ class _SegmentWriter:
         self._block += b"\0".join([*batch.texts, b""])
         self._room -= len(self._block) - before
         self._documents.add(batch)
+        if self._documents.count > _MANY_DOCUMENTS and not self._table_memory:
+            self._table_memory = _TABLE_MEMORY + self._memory(0) // 16
+            self._shrink(self._reserved)
         if len(self._block) >= _BLOCK_BYTES:
             self._flush(feed)
 
@@ -217,12 +224,14 @@ class _SegmentWriter:
         return piece.is_last
 
     def _memory(self, reserved: int) -> int:
-        return (self._options.segment_memory - reserved) // self._options.segments_at_once
+        share = (self._options.segment_memory - reserved) // self._options.segments_at_once
+        return max(share - self._table_memory, share // 2)
 
     def _leaves_room(self, reserved: int) -> bool:
         """Give up the memory that the readers now ask for. If that cannot be done, end here."""
-        if reserved <= self._reserved + FREE_BYTES:
-            return True
+        return reserved <= self._reserved + FREE_BYTES or self._shrink(reserved)
+
+    def _shrink(self, reserved: int) -> bool:
         # What waits in the block has been promised room, and the document under way a separator.
         if not self._builder.shrink(self._memory(reserved), len(self._block) + 2):
             return False

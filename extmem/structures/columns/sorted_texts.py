@@ -28,6 +28,9 @@ class SortedTexts:
 
     def find(self, texts: list[str]) -> Search[dict[str, int]]:
         """The numbers of those of these texts that are here. Each node is read once."""
+        if len(texts) == 1:  # every write to a store asks this of each segment
+            number = yield from self._find_one(texts[0].encode(errors="surrogatepass"))
+            return {} if number is None else {texts[0]: number}
         keys = {text.encode(errors="surrogatepass"): text for text in texts}
         found: dict[bytes, int] = {}
         if self._height and keys:
@@ -48,14 +51,21 @@ class SortedTexts:
         first = bisect_left(texts, key, key=lambda text: text.encode(errors="surrogatepass"))
         return texts[first:], numbers[first:], following
 
+    def _find_one(self, key: bytes) -> Search[int | None]:
+        node = self._root
+        for height in range(self._height, 0, -1):
+            (number,), (is_equal,) = route(node, NODE_BYTES, [key])
+            if height == 1 or number < 0:
+                return number if is_equal else None
+            node = yield from self._node(number)
+        return None
+
     def _find(
         self, node: memoryview, height: int, keys: list[bytes], found: dict[bytes, int]
     ) -> Search[None]:
         numbers, equal = route(node, NODE_BYTES, keys)
         if height == 1:
             found.update(compress(zip(keys, numbers, strict=True), equal))
-        elif numbers[0] == numbers[-1]:
-            yield from self._find_at(numbers[0], height - 1, keys, found)
         else:
             groups = groupby(zip(numbers, keys, strict=True), itemgetter(0))
             below = ((place, height - 1, [key for _, key in own], found) for place, own in groups)
