@@ -232,6 +232,8 @@ def test_a_small_slice_of_a_frequent_pattern_is_scanned(records):
     assert explained.hits == sum(records.extract(n).count(b"e") for n in range(20_000, 20_500))
     assert explained.filtering == {"scan the slice": 1}
     assert (explained.pages, records.explain("e", "locate").pages) == (6, 589)
+    lines = records.explain(r"\w{9}", "grep", where="source=code")
+    assert lines.filtering == {"scan the slice": 1}
     printed = run("explain", records.path, "e", "--where", "source=code").stdout
     assert b"by the way of filtering: scan the slice: 1" in printed
 

@@ -11,7 +11,6 @@ from extmem.search.fields.conditions import Where, conditions_of
 from extmem.search.fields.known_fields import refuse_run_on
 from extmem.search.fields.slices import Planner
 from extmem.search.fields.ways import SCANNED, note_way
-from extmem.search.views import views_of
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, in_parts, together
@@ -53,9 +52,9 @@ class Filter:
         for ids in map(np.array, in_parts(every, _IDS_AT_ONCE)):
             yield ids[self.passes(ids)].tolist()
 
-    def note_scan(self) -> None:
+    def note_scan(self, segments: int) -> None:
         """For a query that scans `chosen_ids` by itself."""
-        note_way(SCANNED, len(views_of(self._snapshot)))
+        note_way(SCANNED, segments)
 
     def planner_of(self, segment: AnySegment) -> Planner:
         if segment not in self._planners:

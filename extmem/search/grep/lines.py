@@ -18,6 +18,7 @@ from extmem.search.grep.expression import LinePatterns, compiled
 from extmem.search.grep.modes import Inverted, WithCrlf
 from extmem.search.grep.scope import Choice, Scope
 from extmem.search.query import Query
+from extmem.search.views import views_of
 from extmem.snapshot.fragments import Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, in_parts
@@ -92,7 +93,7 @@ class Lines(Tabular):
         if literals is None and not self._choice.takes_all:
             self._chosen = IdSet(range(n, n + 1) for n, _ in self._choice.all_taken())
         if literals is None and selection.scope.where:
-            selection.scope.where.note_scan()
+            selection.scope.where.note_scan(len(views_of(snapshot)))
         if literals is None:
             windows = candidates.by_scan(snapshot, expression, self._wanted)
         else:
