@@ -1,6 +1,7 @@
 """Hand out pieces of a chosen size, and keep a receipt for all that was handed out."""
 
 import hashlib
+import json
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from itertools import accumulate, count
@@ -8,11 +9,12 @@ from operator import add
 from typing import NamedTuple, TypeAlias
 
 from extmem.ingest.files import Excerpt, FileContent
-from extmem.ingest.pieces import Batch, Piece, Utf8Check
+from extmem.ingest.pieces import Batch, Piece, Utf8Check, from_json
 
 # None comes just before a reader takes more memory.
 Pieces: TypeAlias = Iterator[Piece | Batch | None]
 _GATHERED_BYTES, _BYTES_A_DOCUMENT = 256 << 10, 128
+_DIGITS = 32  # of a receipt's digest. One of format 1 or 2 has 64, and is made in another way.
 
 
 class Receipt(NamedTuple):
@@ -48,7 +50,7 @@ class Feed:
     @property
     def receipt(self) -> Receipt:
         digests = (each.digest() for each in (self._names, self._extras, self._texts))
-        return Receipt(*self._place, hashlib.sha256(b"".join(digests)).hexdigest())
+        return Receipt(*self._place, hashlib.sha256(b"".join(digests)).hexdigest()[:_DIGITS])
 
     @property
     def bytes_waiting(self) -> int:
@@ -140,12 +142,23 @@ class Feed:
 
     def skip_to(self, receipt: Receipt, step: int = 1 << 24) -> bool:
         """Pass over input that is already indexed, and say whether it is the same as it was."""
+        earlier = hashlib.sha256() if len(receipt.digest) > _DIGITS else None
         while self._place < receipt[:2] and (piece := self.peek()) is not None:
-            if self.take_batch(step, range(receipt.document)):
-                continue
-            inside = piece.document == receipt.document
-            self.take(min(step, receipt.offset - piece.offset) if inside else step)
-        return self.receipt == receipt
+            if earlier or not self.take_batch(step, range(receipt.document)):
+                inside = piece.document == receipt.document
+                piece = self.take(min(step, receipt.offset - piece.offset) if inside else step)
+                if earlier:
+                    earlier.update(_as_digested_earlier(piece))
+        return receipt == (Receipt(*self._place, earlier.hexdigest()) if earlier else self.receipt)
+
+
+def _as_digested_earlier(piece: Piece) -> bytes:
+    if isinstance(content := piece.content, FileContent):
+        return (
+            b"" if piece.offset else ascii((piece.name, (content.size, content.modified))).encode()
+        )
+    extras = json.dumps(from_json(piece.extras), separators=(",", ":")) if piece.extras else ""
+    return (b"" if piece.offset else ascii((piece.name, extras)).encode()) + piece.read()
 
 
 def _gathered(pieces: Pieces) -> Pieces:

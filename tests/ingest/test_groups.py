@@ -3,6 +3,7 @@
 import datetime
 import json
 import random
+from contextlib import closing
 from decimal import Decimal
 
 import pyarrow as pa
@@ -11,8 +12,11 @@ import pytest
 
 import extmem
 from extmem.ingest import unique_names
+from extmem.ingest.feed import Receipt
+from extmem.ingest.inputs import Inputs
 from extmem.ingest.readers import jsonl, records
 from extmem.ingest.readers.parquet import rows
+from extmem.options import resolve_options
 from support.damage import damaged_bytes
 from support.published import lines_of
 from support.records import some_metadata
@@ -135,3 +139,13 @@ def test_a_sequence_is_found_by_its_id_among_many_that_start_alike():
     with index.measure() as io:
         assert [index.document(word).name for word in spaces] == ["a x", "b\tx", "c\u3000x"]
     assert io.pages < 12
+
+
+def test_a_receipt_of_format_2_is_still_known():
+    """The second release gave this one for these inputs, three bytes into the third."""
+    digest = "e550aefac317186a4e8e4e90c71ea01a92d3b090aaf27b23b9532c37165da785"
+    for value, is_same in (("é", True), ("e", False)):
+        documents = [extmem.Document(f"é{n}", "some text", {"k": value}) for n in range(4)]
+        inputs = Inputs(documents, ".", resolve_options(None, {}))
+        with closing(inputs.pieces()) as pieces:
+            assert inputs.feed(pieces).skip_to(Receipt(2, 3, digest)) == is_same
