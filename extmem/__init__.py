@@ -31,10 +31,13 @@ from extmem_storage.pager import Access, IOStats
 if TYPE_CHECKING:
     from extmem.ingest.summary import BuildSummary
     from extmem.read import read_documents, read_patterns, read_text
+    from extmem.results.counts import Counts, Rate
     from extmem.results.explanation import Explanation, Read
+    from extmem.results.field_info import FieldInfo, Fields
     from extmem.results.line import Line
-    from extmem.results.reports import Assessment, Contamination, Counts, NextWords, Overlap, Span
+    from extmem.results.reports import Assessment, Contamination, NextWords, Overlap, Span
     from extmem.results.snippets import Snippet, Snippets
+    from extmem.search.listing import DocumentListing
     from extmem.store import Store
 
 __version__ = "0.3.0"
@@ -50,9 +53,12 @@ __all__ = [
     "Counts",
     "Document",
     "DocumentInfo",
+    "DocumentListing",
     "DocumentNotFoundError",
     "Explanation",
     "ExtmemError",
+    "FieldInfo",
+    "Fields",
     "Hits",
     "IOStats",
     "Index",
@@ -64,6 +70,7 @@ __all__ = [
     "NotAnIndexError",
     "OptionError",
     "Overlap",
+    "Rate",
     "Read",
     "Snippet",
     "Snippets",
@@ -89,9 +96,12 @@ __all__ = [
 _LATE = {
     "ingest.summary": ("BuildSummary",),
     "read": ("read_documents", "read_patterns", "read_text"),
+    "results.counts": ("Counts", "Rate"),
+    "results.field_info": ("FieldInfo", "Fields"),
+    "search.listing": ("DocumentListing",),
     "results.explanation": ("Explanation", "Read"),
     "results.line": ("Line",),
-    "results.reports": ("Assessment", "Contamination", "Counts", "NextWords", "Overlap", "Span"),
+    "results.reports": ("Assessment", "Contamination", "NextWords", "Overlap", "Span"),
     "results.snippets": ("Snippet", "Snippets"),
     "store": ("Store",),
 }

@@ -4,9 +4,9 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
-from extmem._util.arguments import Path, Pattern, id_or_name
+from extmem._util.arguments import Path, Pattern, id_or_name, texts_of
 from extmem._util.sizes import parse_size
-from extmem.errors import ExtmemError
+from extmem.errors import ExtmemError, UsageError
 from extmem.index import Index
 from extmem.kinds import KINDS
 from extmem.options import (
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from extmem.ingest.inputs import Input
     from extmem.ingest.summary import BuildSummary
     from extmem.options._types import AddKeywords, BuildKeywords
+    from extmem.search.fields.conditions import Where
     from extmem.write.build import Progress
 
 # Since Python 3.13, a docstring is kept without its indentation.
@@ -324,6 +325,9 @@ def remove(
     documents: int | str | Iterable[int | str],
     *,
     globs: str | Iterable[str] = (),
+    where: "Where | None" = None,
+    under: str | None = None,
+    check: bool = False,
     memory: int | str | None = None,
 ) -> Index:
     """Delete documents, all or none, and open the result.
@@ -335,35 +339,51 @@ def remove(
         Ids or names. A file's path may be spelled in any way, and stands for all its records.
     globs : str or iterable of str
         Also delete every document with such a name.
+    where, under : optional
+        Delete the documents that these take, as for `Index.count`. `documents` must then be `[]`.
+    check : bool, default False
+        Only find out how many would go, and change nothing.
     memory : int or str, optional
         The most memory to take. The default is the budget that the index was written with.
 
     Returns
     -------
     Index
+        Its `summary` counts the documents that were `removed`.
 
     Raises
     ------
     DocumentNotFoundError
         If one of them is not there, or a glob matches none.
     UsageError
-        If one of them is a document's name, and from here the path of another document's file.
+        If one of them is a document's name, and from here the path of another document's file. Also
+        if a condition is empty or malformed, no document has its field, or names come with it.
     IndexLockedError
         If another process is writing the index.
 
     Examples
     --------
+    >>> extmem.remove("plays.idx", [], where="act=3", check=True).summary.removed
+    1
     >>> extmem.remove("plays.idx", "hamlet").count("be")
     1
     """
-    from extmem.write.updates import remove_documents
+    from extmem.search.selection import ids_to_remove
+    from extmem.write.removal import Unwanted, rehearse_removal, remove_documents
 
     directory = writable_path(path)
     several = isinstance(documents, Iterable) and not isinstance(documents, Pattern)
     chosen = list(map(id_or_name, documents if several else [documents]))  # type: ignore[arg-type]
-    globs = [globs] if isinstance(globs, str) else globs
-    remove_documents(directory, chosen, globs, update_options(None, {"memory": memory}))
-    return _written(directory)
+    globs, settings = texts_of(globs), update_options(None, {"memory": memory})
+    if (chosen or globs) and (where is not None or under is not None):
+        raise UsageError("give either names and globs, or where and under; nothing was removed")
+    unwanted = Unwanted(chosen, globs, ids_to_remove(where, under, awaits_fields=False))
+    summary = (
+        rehearse_removal(directory, unwanted)
+        if check
+        else remove_documents(directory, unwanted, settings)
+    )
+    return _with_summary(directory, summary, {})
 
 
 def compact(

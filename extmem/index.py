@@ -112,6 +112,7 @@ class Index(Searchable):
         """
         self._closed = True
         self._open = self._follower = None
+        self._loans.clear()
 
     def __repr__(self) -> str:
         return f"<extmem.Index {self.path!r}{'' if self._open else ', closed'}>"

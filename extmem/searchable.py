@@ -4,8 +4,10 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
+from functools import cached_property, partial
 from operator import index as as_integer
 from typing import TYPE_CHECKING, Any, Unpack
+from weakref import WeakKeyDictionary
 
 from extmem._util.arguments import (
     Path,
@@ -26,8 +28,9 @@ from extmem._util.text_encodings import to_bytes
 from extmem.errors import UsageError
 from extmem.ingest.document import Document
 from extmem.results.document_info import DocumentInfo
-from extmem.results.hits import Hits
-from extmem.search.engine import Engine, engine_for, engines_for
+from extmem.results.hits import Hits, described_by
+from extmem.search.engine import Engine, chosen_ids, engine_for, engines_for
+from extmem.search.loans import Loan, Loans
 from extmem.search.query import KEYWORDS, Query, QueryKeywords, query_of, takes_query_keywords
 from extmem.snapshot.fragments import Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
@@ -37,12 +40,15 @@ from extmem_storage.pager import IOStats, Trace
 if TYPE_CHECKING:
     from distributed import Client
 
+    from extmem.results.counts import Counts
     from extmem.results.explanation import Explanation
-    from extmem.results.reports import Contamination, Counts, NextWords, Overlap
+    from extmem.results.field_info import Fields
+    from extmem.results.reports import Contamination, NextWords, Overlap
     from extmem.results.snippets import Snippets
     from extmem.search.batches.planner import Progress
     from extmem.search.fields.conditions import Where
     from extmem.search.grep.lines import Lines as Lines
+    from extmem.search.listing import DocumentListing
 
 DEFAULT_CACHE = "256MiB"
 QUERY_KEYWORDS = tuple(KEYWORDS)
@@ -81,6 +87,9 @@ class Searchable(Closing, ABC):
         where : dict, str, or list of str, optional
             Take only documents whose metadata fits: `{"meta.lang": "en"}`, a list of values,
             `{"year": {">": 2019}}`, or `"year>2019"`. Every hit is then located, to be counted.
+            The relations `"~"`, `"!~"` and `"between"` take an expression, or a low and a high end.
+        under : str, optional
+            Take only documents whose names start with this, such as `"inbox/"`.
         mismatches : int
             Count every offset at which at most so many bytes differ.
         edits : int
@@ -98,7 +107,8 @@ class Searchable(Closing, ABC):
         ------
         UsageError
             If the pattern is empty or would match everywhere, or this kind of index cannot take an
-            option. Also if no document has a field of `where`, unless this is a `Store`.
+            option. Also if no document has a field of `where`, unless this is a `Store`; or if it
+            compares a table's cell that is ambiguous.
 
         Examples
         --------
@@ -137,14 +147,25 @@ class Searchable(Closing, ABC):
         return self._engine("contains", pattern, how).has_hits()
 
     @takes_query_keywords
-    def count_by(self, pattern: Pattern, field: str, **how: Unpack[QueryKeywords]) -> "Counts":
+    def count_by(
+        self,
+        pattern: Pattern,
+        field: str | Iterable[str],
+        *,
+        rates: bool = False,
+        **how: Unpack[QueryKeywords],
+    ) -> "Counts":
         """Count the occurrences by the value that a field has in their documents.
 
         Parameters
         ----------
         pattern : str or bytes
-        field : str
-            A key of the metadata, or a path such as `"meta.source"`.
+        field : str, or list of str
+            A key of the metadata, or a path such as `"meta.source"`. After a field of times,
+            `:year`, `:month`, `:day` or `:hour` groups them. With a list, the keys are tuples.
+        rates : bool
+            Also give the size of each value's slice, and how much of it matched. That reads the
+            fields of every document, and adds the slices that have no hit.
         **how
             As for `count`.
 
@@ -163,15 +184,13 @@ class Searchable(Closing, ABC):
         --------
         >>> plays.count_by("be", "act")
         {3: 2, None: 1}
+        >>> plays.count_by("question", ["act"], rates=True).to_pandas().columns.tolist()
+        ['act', 'count', 'documents', 'all_documents', 'all_bytes', 'per_million_bytes']
         """
-        from extmem.search.fields.known_fields import require_fields
-
-        if not isinstance(field, str):
-            raise TypeError(f"a field's name must be a str, not {type(field).__name__}")
-        engine = self._engine("count_by", pattern, how, self._located)
-        if not self._awaits_fields:
-            require_fields(engine.snapshot, [field])
-        return engine.count_by(field)
+        query = self._query(snapshot := self._located, "count_by", how, pattern)
+        found = engine_for(snapshot, query).documents_of_hits()
+        searched = chosen_ids(snapshot, query) if rates else None
+        return self._loan(snapshot).count_by(field, found, searched)
 
     @takes_query_keywords
     def count_many(
@@ -304,7 +323,8 @@ class Searchable(Closing, ABC):
         [(1, 24)]
         """
         engine = self._engine("locate", pattern, how, self._located)
-        return engine.hits(if_given(limit, "limit"), ordered, place(after))
+        hits = engine.hits(if_given(limit, "limit"), ordered, place(after))
+        return described_by(self._loan(engine.snapshot), hits)
 
     @takes_query_keywords
     def locate_batches(
@@ -335,7 +355,8 @@ class Searchable(Closing, ABC):
         >>> sum(len(hits) for hits in plays.locate_batches("be"))
         3
         """
-        return self._engine("locate_batches", pattern, how, self._located).batches(ordered)
+        engine = self._engine("locate_batches", pattern, how, self._located)
+        return map(partial(described_by, self._loan(engine.snapshot)), engine.batches(ordered))
 
     @takes_query_keywords
     def locate_many(self, patterns: Iterable[Pattern], **how: Unpack[QueryKeywords]) -> list[Hits]:
@@ -365,7 +386,8 @@ class Searchable(Closing, ABC):
         from extmem.search.batches.shared_scans import locate_each
 
         query = self._query(snapshot := self._located, "locate_many", how)
-        return locate_each(list(engines_for(snapshot, query, batch_of(patterns, "locate"))))
+        each = locate_each(list(engines_for(snapshot, query, batch_of(patterns, "locate"))))
+        return list(map(partial(described_by, self._loan(snapshot)), each))
 
     @takes_query_keywords
     def sample(
@@ -399,7 +421,8 @@ class Searchable(Closing, ABC):
         True
         """
         engine = self._engine("sample", pattern, how, self._located)
-        return engine.sample(not_negative(n, "sample"), seed)
+        hits = engine.sample(not_negative(n, "sample"), seed)
+        return described_by(self._loan(engine.snapshot), hits)
 
     @takes_query_keywords
     def display(
@@ -458,7 +481,9 @@ class Searchable(Closing, ABC):
             raise UsageError("a sample has no limit and no order; give only its size")
         else:
             hits = engine.sample(not_negative(sample, "sample"), seed)
-        return snippets_of(engine.snapshot, hits, context)
+        return snippets_of(
+            engine.snapshot, described_by(self._loan(engine.snapshot), hits), context
+        )
 
     @takes_query_keywords
     def search(
@@ -488,7 +513,7 @@ class Searchable(Closing, ABC):
         Returns
         -------
         list of int
-            Document ids, ascending.
+            Document ids, ascending. `documents` makes a table of them, or counts them by a field.
 
         Raises
         ------
@@ -567,7 +592,8 @@ class Searchable(Closing, ABC):
         Returns
         -------
         iterator of Line
-            In order. Its attribute `scans` says whether it has to read all the text.
+            In order. Its attribute `scans` says whether it has to read all the text. It has
+            `to_arrow` and `to_pandas` as `Hits` has, and a `count_by` that counts lines.
 
         Raises
         ------
@@ -590,7 +616,14 @@ class Searchable(Closing, ABC):
         most = if_given(max_count, "max_count")
         selection = Selection(*context, most, scope, line_numbers, every_match)
         syntax = Syntax(fixed, word, whole_line, invert, crlf)
-        return lines_of(snapshot, query, list(map(to_bytes, several(patterns))), syntax, selection)
+        return lines_of(
+            snapshot,
+            self._loan(snapshot),
+            query,
+            list(map(to_bytes, several(patterns))),
+            syntax,
+            selection,
+        )
 
     # A text of the caller's
 
@@ -848,23 +881,33 @@ class Searchable(Closing, ABC):
         number = which if isinstance(which, int) else _fragments(snapshot, which)[0].row.id
         return record_of(snapshot, number).described()
 
-    def documents(self, ids: Iterable[int] | None = None) -> Iterator[DocumentInfo]:
+    def documents(
+        self,
+        ids: Iterable[int] | None = None,
+        *,
+        where: "Where | None" = None,
+        under: str | None = None,
+    ) -> "DocumentListing":
         """Describe many documents, in bounded memory. This is far quicker than one at a time.
 
         Parameters
         ----------
         ids : iterable of int, optional
             By default, all of them. Ids that ascend are read together.
+        where, under : optional
+            As for `count`.
 
         Returns
         -------
-        iterator of DocumentInfo
-            In the order of the ids.
+        DocumentListing
+            An iterator of `DocumentInfo`, in the order of the ids. It also gives tables and counts.
 
         Raises
         ------
         DocumentNotFoundError
             When it comes to an id that no document has.
+        UsageError
+            If a condition is malformed, as for `count`.
 
         Examples
         --------
@@ -872,12 +915,15 @@ class Searchable(Closing, ABC):
         ['hamlet', 'macbeth']
         >>> [document.name for document in plays.documents(plays.search("question"))]
         ['hamlet']
+        >>> [document.name for document in plays.documents(where="act between 1,5")]
+        ['hamlet']
         """
-        from extmem.snapshot.records import Record, all_records, records_in_turn
+        from extmem.search.listing import DocumentListing
 
-        if ids is None:
-            return map(Record.described, all_records(self._snapshot))
-        return map(Record.described, records_in_turn(self._snapshot, map(as_integer, ids)))
+        query = self._query(
+            snapshot := self._snapshot, "documents", {"where": where, "under": under}
+        )
+        return DocumentListing(snapshot, self._loan(snapshot), query, ids)
 
     def names(self, prefix: str = "") -> Iterator[str]:
         """List the documents' names in sorted order, reading pages in proportion to the answer.
@@ -930,8 +976,53 @@ class Searchable(Closing, ABC):
 
         return names_of(self._snapshot, list(map(as_integer, ids)))
 
-    def fields(self) -> list[str]:
-        """List the fields of the documents' metadata that `where` can name. It reads no page.
+    def fields(
+        self,
+        names: str | Iterable[str] | None = None,
+        *,
+        top: int = 5,
+        where: "Where | None" = None,
+        under: str | None = None,
+    ) -> "Fields":
+        """Describe the fields: the type of each, how many documents have it, and its values.
+
+        Parameters
+        ----------
+        names : str or iterable of str, optional
+            By default, all the fields. It reads every value of each.
+        top : int
+            How many of a field's commonest texts to give.
+        where, under : optional
+            Describe only these documents, as for `count`.
+
+        Returns
+        -------
+        Fields
+            A dict from each name to its `FieldInfo`.
+
+        Raises
+        ------
+        UsageError
+            If no document has one of the fields, unless this is a `Store`.
+
+        Examples
+        --------
+        >>> [(field.name, field.type, field.documents) for field in plays.fields().values()]
+        [('act', 'integer', 1)]
+        """
+        from extmem.search.fields.known_fields import require_fields
+        from extmem.search.fields.profiles import profiles_of
+
+        query = self._query(snapshot := self._snapshot, "fields", {"where": where, "under": under})
+        wanted = None if names is None else dict.fromkeys(texts_of(names))
+        if wanted and not self._awaits_fields:
+            require_fields(snapshot, [*wanted])
+        return profiles_of(
+            snapshot, wanted, partial(chosen_ids, snapshot, query), not_negative(top, "top")
+        )
+
+    def field_names(self) -> list[str]:
+        """List the fields that `where` can name. It reads no page.
 
         Those of a store's unsealed writes, and of segments in format 1, are not listed.
 
@@ -942,7 +1033,7 @@ class Searchable(Closing, ABC):
 
         Examples
         --------
-        >>> plays.fields()
+        >>> plays.field_names()
         ['act']
         """
         from extmem.snapshot.field_names import listed_fields
@@ -1236,6 +1327,14 @@ class Searchable(Closing, ABC):
     def _located(self) -> Snapshot:
         return self._snapshot.located()
 
+    @cached_property
+    def _loans(self) -> Loans:
+        """`close` has to empty it."""
+        return WeakKeyDictionary()
+
+    def _loan(self, snapshot: Snapshot) -> Loan:
+        return Loan(self._loans, snapshot, self._awaits_fields)
+
     def _query(
         self, snapshot: Snapshot, method: str, how: QueryKeywords, pattern: Pattern = b""
     ) -> Query:
@@ -1243,7 +1342,7 @@ class Searchable(Closing, ABC):
         if query.where is not None and not self._awaits_fields:
             from extmem.search.fields.known_fields import require_fields_of
 
-            require_fields_of(snapshot.located(), query.where)
+            require_fields_of(snapshot, query.where)
         return query
 
     def _engine(

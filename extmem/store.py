@@ -36,6 +36,7 @@ from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from extmem.options._types import StoreKeywords
+    from extmem.search.fields.conditions import Where
     from extmem.write.store.store_writer import StoreWriter
 
 
@@ -379,6 +380,43 @@ class Store(Searchable, MutableMapping[str, bytes]):
             for key in list(self):
                 del self[key]
 
+    def remove(self, *, where: "Where | None" = None, under: str | None = None) -> int:
+        """Delete the documents that some conditions take, in one transaction.
+
+        `documents(where=...).count()` says beforehand how many would go.
+
+        Parameters
+        ----------
+        where, under : optional
+            As for `count`. At least one is needed.
+
+        Returns
+        -------
+        int
+            How many were deleted.
+
+        Raises
+        ------
+        UsageError
+            If there is no condition, or a malformed one.
+
+        Examples
+        --------
+        >>> notes.put("tuesday", "buy tea", {"done": True})
+        >>> notes.remove(where={"done": True}), list(notes)
+        (1, ['monday'])
+        """
+        from extmem.search.selection import ids_to_remove
+
+        if where is None and under is None:
+            raise UsageError("give where or under; `clear` deletes every document")
+        ids_in = ids_to_remove(where, under, awaits_fields=True)
+        with self.transaction():
+            keys = self.names_of(ids_in(self._snapshot))
+            for key in keys:
+                del self[key]
+        return len(keys)
+
     def seal(self) -> None:
         """Index the recent writes now, do the merges that are due, and wait for both.
 
@@ -429,6 +467,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         """
         failures = [writer.close() for writer in list(self._writers.values())]
         self._is_open, self._follower, self._writers = False, None, {}
+        self._loans.clear()
         for failure in filter(None, failures):
             warnings.warn(failure, RuntimeWarning, stacklevel=2)
 

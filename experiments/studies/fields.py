@@ -44,7 +44,7 @@ class _Files:
             text.writelines(json.loads(line)["text"] for line in lines)
         builds: dict[str, tuple[Callable[[Path, Path], None], Path, Path]] = {
             "extmem, the text as one document": (_index_text, paths["txt"], paths["one"]),
-            "DuckDB": (_write_parquet, records, paths["parquet"]),
+            "DuckDB": (write_parquet, records, paths["parquet"]),
             "DuckDB, without the text": (_write_fields, records, paths["rest"]),
             "extmem": (_index_records, records, paths["idx"]),
             "extmem, from Parquet": (_index_records, paths["parquet"], paths["idx2"]),
@@ -102,7 +102,7 @@ def _index_records(records: Path, index: Path) -> None:
     extmem.build(index, records, name_field="id", overwrite=True)
 
 
-def _write_parquet(records: Path, target: Path, columns: str = "*") -> None:
+def write_parquet(records: Path, target: Path, columns: str = "*") -> None:
     """Dates stay texts, since some are in no calendar."""
     rows = f"read_json('{records}', sample_size=-1, dateformat='none', timestampformat='none')"
     duckdb.sql(
@@ -111,7 +111,7 @@ def _write_parquet(records: Path, target: Path, columns: str = "*") -> None:
 
 
 def _write_fields(records: Path, target: Path) -> None:
-    _write_parquet(records, target, "* EXCLUDE (text)")
+    write_parquet(records, target, "* EXCLUDE (text)")
 
 
 def _fill_sqlite(records: Path, target: Path) -> None:

@@ -1,6 +1,6 @@
 """Sets of document ids. Ids mostly come in runs, so a set is kept as the bounds of those."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 
 
@@ -28,6 +28,16 @@ def first_of(bounds: Sequence[int], count: int) -> list[int]:
     return first
 
 
+def without(bounds: Sequence[int], gone: Sequence[int]) -> list[int]:
+    """The others, in the same order. `gone` ascends."""
+    left: list[int] = []
+    for ids in ranges_in(bounds):
+        inside = gone[bisect_left(gone, ids.start) : bisect_left(gone, ids.stop)]
+        for start, stop in zip([ids.start - 1, *inside], [*inside, ids.stop], strict=True):
+            extend(left, range(start + 1, stop))
+    return left
+
+
 class IdSet:
     def __init__(self, ranges: Iterable[range] = ()) -> None:
         joined: list[int] = []  # joining neighbours first leaves far less to sort
@@ -46,6 +56,12 @@ class IdSet:
     def covers(self, ids: range) -> bool:
         place = bisect_right(self._bounds, ids.start)
         return place % 2 == 1 and ids.stop <= self._bounds[place]
+
+    def lacking(self, ids: range) -> Iterator[range]:
+        """Those of these that are not in it."""
+        low, high = bisect_right(self._bounds, ids.start), bisect_left(self._bounds, ids.stop)
+        points = [ids.start, *self._bounds[low:high], ids.stop][low % 2 :]
+        return ranges_in(points)
 
     def __sub__(self, other: "IdSet") -> "IdSet":
         points = sorted({*self._bounds, *other._bounds})

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import extmem
 from extmem.cli.change_notes import noting, tell_of_changes
 from extmem.cli.command import Commands, add_query, not_negative, suggest_normal_form
+from extmem.cli.counts_by import add_by, grouping, print_counts
 from extmem.cli.expressions import has_only_lower_case, misreadings
 from extmem.cli.grep_output import GrepPrinter, print_json
 from extmem.cli.output import Output, note
@@ -82,7 +83,7 @@ _NAMING = (
     ("-I --no-filename", "with_names", False, "print no names before lines"),
     ("-N --no-line-number", "line_number", False, "print no line numbers"),
 )
-_AS_FOR_COUNT = ("where", "mismatches", "edits", "characters")
+_AS_FOR_COUNT = ("where", "under", "mismatches", "edits", "characters")
 SWITCH_LETTERS = "".join(
     flag[1]
     for flags, *_ in (*_SWITCHES, *_MODES, *_PRINTING, *_ACCEPTED, *_NAMING)
@@ -103,6 +104,7 @@ def add_commands(commands: Commands) -> None:
     for flags, setting, value, summary in _NAMING:
         add(*flags.split(), action="store_const", dest=setting, const=value, help=summary)
     add("-M", "--max-columns", type=not_negative, metavar="N", help="omit lines of over N bytes")
+    add_by(parser, "matching lines")
     add("--color", choices=("auto", "always", "ansi", "never"), default="auto")
     parser._has_negative_number_optionals.clear()  # or -0 would make a flag of the pattern -1
 
@@ -159,21 +161,27 @@ def _grep(index: extmem.Index, arguments: argparse.Namespace, output: Output) ->
     extmem grep corpus.idx -F -f words.txt -g '*.c' -l
     extmem grep corpus.idx -F --edits 2 'conection refused'
     extmem grep corpus.idx --vimgrep --relative -S -t py todo src/
+    extmem grep logs.idx 'time[d ]*out' --by host --by time:hour
     """
     patterns, paths = _patterns_and_paths(arguments)
     lists = arguments.files_with_matches or arguments.files_without_match or arguments.files
     others = arguments.files_without_match + arguments.files
     if others and others + (arguments.count or arguments.files_with_matches) > 1:
         raise extmem.UsageError("give only one of -c, -l, --files-without-match and --files")
+    if grouping(arguments) and (arguments.count or lists or arguments.quiet):
+        raise extmem.UsageError(
+            "--by prints a count for each value; leave out -c, -l, -q and --files"
+        )
     if (arguments.count or lists) and output.as_json:
         raise extmem.UsageError("--json prints the lines; leave out -c, -l and --files")
     # What needs only to know whether a document matches reads as -l does.
     arguments.files_with_matches = lists or arguments.quiet
     arguments.line_number |= arguments.column or arguments.vimgrep or output.as_json
     arguments.invert_match &= not arguments.files
+    arguments.count |= bool(arguments.by)
     matching = selection(arguments, patterns, paths)
     printer = GrepPrinter(arguments, output, matching["before"] + matching["after"] > 0)
-    every_match = output.as_json or printer.shows_matches
+    every_match = (output.as_json or printer.shows_matches) and not arguments.by
     lines = index.grep(patterns, **matching, every_match=every_match, relative=arguments.relative)
     tell_of_units(arguments, patterns)
     if lines.scans and not arguments.quiet and not arguments.invert_match:
@@ -232,6 +240,9 @@ def _print(
     shown: list[int],
 ) -> bool:
     """Return whether there was anything to print. `shown` gets the documents of the lines."""
+    if by := grouping(arguments):
+        print_counts(counts := lines.count_by(**by), output)
+        return any(counts.values())
     if arguments.files or arguments.files_without_match:
         matching = {line.document for line in lines}
         names = (name for document, name in lines.searched() if document not in matching)

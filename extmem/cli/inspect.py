@@ -1,18 +1,22 @@
-"""extmem extract, export, documents, info and verify"""
+"""extmem extract, export, documents, fields, info and verify"""
 
 import argparse
+import json
 import re
 
 import extmem
 from extmem._util.printable import printable
 from extmem._util.sizes import format_size
-from extmem.cli.command import Commands, add_query, described, document_of
+from extmem.cli.command import Commands, add_query, described, document_of, not_negative
+from extmem.cli.counts_by import add_by, grouping, print_counts
 from extmem.cli.output import Output, counted, note
+from extmem.cli.query_flags import add_where, tell_of_slips
 from extmem_storage.scheduler import DIRECTORY
 
 # The component `metadata` is the manifest, Zarr's own files and the ledger. The documents' metadata
 # lies in `records`.
 _LABELS = {"metadata": "bookkeeping"}
+_LONGEST_SHOWN = 40
 
 
 def add_commands(commands: Commands) -> None:
@@ -28,7 +32,17 @@ def add_commands(commands: Commands) -> None:
     )
     export = add_query(commands, "export", "write the documents back as files", _export)
     export.add_argument("directory", metavar="DIR", help="a new or empty directory")
-    add_query(commands, "documents", "print ID<tab>SIZE<tab>NAME for each document", _documents)
+    documents = add_query(
+        commands, "documents", "print ID<tab>SIZE<tab>NAME for each document", _documents
+    )
+    add_where(documents)
+    add_by(documents, "documents")
+    fields = add_query(commands, "fields", "print each field's type, documents and values", _fields)
+    fields.add_argument("names", nargs="*", metavar="FIELD", help="only these")
+    fields.add_argument(
+        "--top", type=not_negative, default=5, metavar="N", help="commonest values (default: 5)"
+    )
+    add_where(fields)
     add_query(commands, "info", "print what the index holds, and its size", _info)
     add_query(commands, "verify", "read and check the whole index", _verify)
 
@@ -73,16 +87,47 @@ def _export(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     return 0
 
 
-def _documents(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
+def _documents(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
     """Examples:
     extmem documents corpus.idx --json
+    extmem documents corpus.idx --where 'year between 2015,2019' --by meta.source
     """
-    for document in index.documents():
+    listing, has_any = index.documents(where=arguments.where, under=arguments.under), False
+    if by := grouping(arguments):
+        print_counts(counts := listing.count_by(**by), output)
+        has_any = bool(counts)
+    for document in () if by else listing:
+        has_any = True
         if output.as_json:
             output.record(described(document))
         else:
             output.line(f"{document.id}\t{document.size}\t{printable(document.name)}")
+    tell_of_slips(index, arguments, has_any)
     return 0
+
+
+def _fields(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
+    """Examples:
+    extmem fields corpus.idx
+    extmem fields corpus.idx meta.source --top 20 --where year=2020
+    """
+    how = {"top": arguments.top, "where": arguments.where, "under": arguments.under}
+    fields = index.fields(arguments.names or None, **how)
+    for field in fields.values():
+        if output.as_json:
+            output.record(field._asdict())
+            continue
+        values = [f"{field.least} to {field.greatest}"] * (field.least is not None)
+        values += (f"{_shortened(value)} ({count:,})" for value, count in field.commonest)
+        cells = field.name, "list of " * field.is_list + field.type, str(field.documents)
+        output.line("\t".join(map(printable, (*cells, ", ".join(values)))))
+    tell_of_slips(index, arguments, any(field.documents for field in fields.values()))
+    return 0
+
+
+def _shortened(value: object) -> str:
+    is_long = isinstance(value, str) and len(value) > _LONGEST_SHOWN
+    return json.dumps(f"{value:.{_LONGEST_SHOWN}}..." if is_long else value, ensure_ascii=False)
 
 
 def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:

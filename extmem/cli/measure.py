@@ -39,7 +39,7 @@ def add_commands(commands: Commands) -> None:
     explain.add_argument("--prefix", action="store_true", help="as for count and locate")
     explain.add_argument("--limit", type=not_negative, metavar="N", help="as for locate")
     add_dna(explain)
-    title = "with --operation grep; but -i, --where and the distances with any"
+    title = "with --operation grep; but -i, --where, --under and the distances with any"
     grep.add_selection(explain.add_argument_group(title))
 
     bench = add_command(commands, "bench", "measure pages, rounds and time of many queries", _bench)

@@ -29,8 +29,10 @@ def add_where(parser: argparse._ActionsContainer) -> None:
         "--where",
         action="append",
         metavar="CONDITION",
-        help="only documents whose metadata fits, such as meta.lang=en,de or 'year>2019'",
+        help="only documents whose metadata fits, such as meta.lang=en,de, 'year>2019', "
+        "'url~\\.org/' or 'n between 10,20'",
     )
+    parser.add_argument("--under", metavar="PREFIX", help="only documents whose names start so")
 
 
 def add_distances(parser: argparse._ActionsContainer) -> None:
@@ -56,7 +58,7 @@ def is_approximate(arguments: argparse.Namespace) -> bool:
 
 
 def is_plain(arguments: argparse.Namespace) -> bool:
-    return not (arguments.where or is_approximate(arguments))
+    return not (arguments.where or arguments.under or is_approximate(arguments))
 
 
 def tell_of_units(arguments: argparse.Namespace, patterns: Iterable[bytes]) -> None:
@@ -74,6 +76,8 @@ def tell_of_slips(index: extmem.Index, arguments: argparse.Namespace, has_hits: 
     if arguments.where:
         for message in index.check_where(arguments.where, has_hits):
             note(f"extmem: {message}")
+    if arguments.under and not has_hits and next(index.names(arguments.under), None) is None:
+        note(f"extmem: no document's name starts with {arguments.under!r}")
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from extmem.cli.command import (
     pattern_of,
     suggest_normal_form,
 )
+from extmem.cli.counts_by import add_by, grouping, print_counts
 from extmem.cli.locate_output import BedPrinter, HitPrinter
 from extmem.cli.output import Output, note
 from extmem.cli.patterns import Given, blamed, patterns_of
@@ -61,7 +62,8 @@ def add_commands(commands: Commands) -> None:
     for parser in (count, locate, display, search):
         add_query_flags(parser)
     search.add_argument("--limit", type=not_negative, metavar="N", help="only the first N")
-    count.add_argument("--by", metavar="FIELD", help="print COUNT<tab>VALUE for each of its values")
+    add_by(count, "occurrences")
+    add_by(search, "documents")
     count.set_defaults(bed=False)
     count.add_argument("-f", "--file", help="a pattern a line, or - for stdin; a count a line")
     locate.add_argument(
@@ -100,11 +102,12 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
     extmem count corpus.idx 'a needle' --io
     extmem count corpus.idx -f patterns.txt
     extmem count corpus.idx 'a needle' --where meta.lang=en --by meta.source
+    extmem count corpus.idx 'a needle' --by date:year --by meta.source --rates
     """
     patterns = patterns_of(arguments)
     tell_of_units(arguments, (given.pattern for given in patterns))
     with telling_of_scans(index, arguments):
-        if arguments.by is not None:
+        if grouping(arguments):
             return _count_by(index, patterns, arguments, output)
         counts = _in_a_batch(index.count_many, patterns, arguments)
     absent = [given.pattern for given, count in zip(patterns, counts, strict=True) if not count]
@@ -121,21 +124,10 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
 def _count_by(
     index: extmem.Index, patterns: list[Given], arguments: argparse.Namespace, output: Output
 ) -> int:
-    import json
-
-    each = _one_by_one(partial(index.count_by, field=arguments.by), patterns, arguments)
-    tell_of_slips(index, arguments, any(each))
+    each = _one_by_one(partial(index.count_by, **grouping(arguments) or {}), patterns, arguments)
+    tell_of_slips(index, arguments, any(any(counts.values()) for counts in each))
     for given, counts in zip(patterns, each, strict=True):
-        end = "" if arguments.file is None else f"\t{printable(given.label)}"
-        others = {json.dumps(value) for value in counts if not isinstance(value, str)}
-        for value, count in counts.items():
-            if output.as_json:
-                output.record({"pattern": given.label, "value": value, "count": count})
-            else:
-                shown = (
-                    value if isinstance(value, str) and value not in others else json.dumps(value)
-                )
-                output.line(f"{count}\t{printable(shown)}{end}")
+        print_counts(counts, output, given.label, arguments.file is not None)
     return 0
 
 
@@ -160,7 +152,7 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     may_occur, firsts = set(patterns), dict[tuple[bytes, str], tuple[int, Given]]()
     if arguments.file is not None and not is_approximate(arguments):
         # Most of a long list is often absent, which one pass can tell.
-        occur = _in_a_batch(index.contains_many, patterns, arguments, where=None)
+        occur = _in_a_batch(index.contains_many, patterns, arguments, where=None, under=None)
         may_occur = set(compress(patterns, occur))
     for number, given in enumerate(patterns):
         firsts.setdefault((given.pattern, given.label), (number, given))
@@ -231,7 +223,10 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
 def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
     """Examples:
     extmem search corpus.idx --all lock unlock --none test --within 200
+    extmem search corpus.idx --any lock mutex --by meta.source
     """
+    if (by := grouping(arguments)) and arguments.limit is not None:
+        raise extmem.UsageError("--by counts all the documents; leave out --limit")
     every, some, none = (
         list(map(os.fsencode, p)) for p in (arguments.all, arguments.any, arguments.none)
     )
@@ -239,10 +234,15 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     with telling_of_scans(index, arguments):
         how = matching(arguments)
         found = index.search(every, some, none, arguments.within, limit=arguments.limit, **how)
-    for document in index.documents(found) if output.as_json else ():
-        output.record(described(document))
-    for ids in () if output.as_json else in_parts(found, _NAMED_AT_ONCE):
-        output.line("\n".join(map(printable, index.names_of(ids))))
+    if by:
+        listing = index.documents(found, where=arguments.where, under=arguments.under)
+        print_counts(listing.count_by(**by), output)
+    elif output.as_json:
+        for document in index.documents(found):
+            output.record(described(document))
+    else:
+        for ids in in_parts(found, _NAMED_AT_ONCE):
+            output.line("\n".join(map(printable, index.names_of(ids))))
     if not found and is_plain(arguments):
         absent = [pattern for pattern in every + some if not index.contains(pattern, **how)]
         _mind_normal_forms(index, arguments, absent)

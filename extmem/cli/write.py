@@ -12,6 +12,7 @@ from extmem._util.sizes import format_size
 from extmem.cli.command import Commands, add_command, document_of
 from extmem.cli.output import Output, counted, note
 from extmem.cli.progress import progress_bar
+from extmem.cli.query_flags import add_where, tell_of_slips
 from extmem.options import OPTIONS, PER_INDEX, given_options
 
 _HELD_BACK = "Until then the index keeps what it had of that, and the watch goes on"
@@ -37,6 +38,10 @@ def add_commands(commands: Commands) -> None:
     remove.add_argument("names", nargs="*", metavar="NAME", help="a document's name, or its file")
     remove.add_argument("--glob", action="append", default=[], help="all with such a name")
     remove.add_argument("--id", action="store_true", help="each NAME is a document's id")
+    add_where(remove)
+    remove.add_argument(
+        "--check", action="store_true", help="change nothing; print how many would go"
+    )
     add_flags(remove, "memory")
     compact = add_command(commands, "compact", "merge segments, and drop deleted text", _compact)
     add_flags(compact, "memory", "jobs")
@@ -104,15 +109,24 @@ def _remove(arguments: argparse.Namespace, output: Output) -> int:
     extmem remove corpus.idx notes.txt
     extmem remove corpus.idx --id 17 18
     extmem remove corpus.idx --glob '*.min.js'
+    extmem remove corpus.idx --where 'date<2015' --check
     """
-    if not arguments.names and not arguments.glob:
-        arguments.parser.error("give a NAME, or --glob")
+    how = {"globs": arguments.glob, "where": arguments.where, "under": arguments.under}
+    if not (arguments.names or arguments.glob or arguments.where) and arguments.under is None:
+        arguments.parser.error("give a NAME, --glob, --where or --under")
 
-    def remove(*operands: Any, progress: object, **options: Any) -> extmem.Index:
-        return extmem.remove(*operands, globs=arguments.glob, **options)
+    def remove(path: str, documents: Any, progress: object, **options: Any) -> extmem.Index:
+        return extmem.remove(path, documents, **how, **options)
 
     documents = [document_of(name, arguments.id) for name in arguments.names]
-    return _write("now", remove, arguments, output, documents)
+    if not arguments.check:
+        return _write("now", remove, arguments, output, documents)
+    index = extmem.remove(arguments.index, documents, **how, check=True)
+    assert index.summary is not None
+    count = index.summary.removed
+    output.record({"removed": count}) if output.as_json else output.line(str(count))
+    tell_of_slips(index, arguments, count > 0)
+    return 0
 
 
 def _compact(arguments: argparse.Namespace, output: Output) -> int:
@@ -164,9 +178,10 @@ def _report(
     seconds: float | None,
 ) -> None:
     info, summary, is_sync = index.info(), index.summary, arguments.run is _sync
+    is_removal = arguments.run is _remove
     if output.as_json:
         later = ("replaced_from_other_files", "formats", "notes", *_OF_A_SYNC * is_sync)
-        names = (*summary._fields, *later) if summary else ()
+        names = ("removed",) if is_removal else (*summary._fields, *later) if summary else ()
         output.record(info | {name: _plain(getattr(summary, name)) for name in names})
         for message in summary.notes if summary else ():
             note(message)
@@ -174,6 +189,10 @@ def _report(
     if summary and (is_sync or arguments.run is _add):
         counts = ("added", "replaced", *_OF_A_SYNC[:2] * is_sync, "unchanged")
         note(", ".join(f"{name} {getattr(summary, name):,}" for name in counts))
+    if summary and is_removal and (arguments.where or arguments.under):
+        note(f"removed {summary.removed:,}")
+        if not summary.removed:
+            tell_of_slips(index, arguments, False)
     note(
         f"{verb} {counted(info['documents'], 'document')}, {format_size(info['text_bytes'])}, "
         f"in {counted(info['segments'], 'segment')}, {format_size(info['index_bytes'])}"

@@ -3,13 +3,15 @@
 A column's *type* says how to read them:
 
     constant  0 for null, 1 for false, 2 for true
+    name      0, for a value that is its document's name
     integer   the value
     decimal   the value times 10**9
     float     the bits of the value's magnitude, negated if the value is negative
     a time    the days since the year 0, or the seconds, or their fractions. The type is the way in
               which the time is written, with zeros for its digits: `0000-00-00T00:00:00+01:00`.
 
-The types `text` and `json` hold texts. The second has the numbers that fit no other type.
+The types `text`, `json` and `cells` hold texts. The second has the numbers that fit no other type,
+and the third the notations of a table's rows.
 """
 
 from libc.math cimport fabs, llround
@@ -131,7 +133,7 @@ def values_of(str type not None, codes):
         return [code / DECIMAL for code in codes]
     if type == "float":
         return [float_of(code) for code in codes]
-    if type == "constant":
+    if type in ("constant", "name"):
         return [None if code == 0 else code > 1 for code in codes]
     cdef bytes pattern = type.encode("ascii", "replace")
     if not pattern.startswith(b"0000-00-00") or DATE_SIZE < len(pattern) < SECONDS_SIZE:

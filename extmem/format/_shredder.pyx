@@ -26,16 +26,18 @@ cdef enum:
 cdef class Node:
     """A place in the records. A list adds no level to it."""
 
-    cdef object field  # its name; None outside the metadata, and () for the metadata itself
+    cdef object field  # its name; () for what holds fields, and None for the other extras
     cdef bytes label  # its key, with the quotes
     cdef dict children, columns
     cdef list order  # the children that the latest object had, which the next is likely to have
     cdef bytes time_type  # that of its latest time
     cdef ColumnWriter times
+    cdef str text_type, null_type
+    cdef bint is_in_lists
 
-    def __init__(self, field, bytes label):
+    def __init__(self, field, bytes label, str text_type="text", str null_type="constant"):
         self.field, self.label, self.children, self.columns = field, label, {}, {}
-        self.order, self.time_type = [], b""
+        self.order, self.time_type, self.text_type, self.null_type = [], b"", text_type, null_type
 
 
 @cython.final
@@ -47,7 +49,7 @@ cdef class Shredder:
     cdef TextWriter shapes
     cdef ColumnWriter inlined, weights
     cdef bytearray shape
-    cdef size_t size, weight, heavy
+    cdef size_t size, weight, heavy, open_lists
     cdef int64_t key
     cdef bint has_inlined
     cdef const uint8_t* at
@@ -117,6 +119,7 @@ cdef class Shredder:
         cdef size_t start = self.size
         cdef int64_t repeats = 0
         cdef ColumnWriter column, previous = None
+        self.open_lists += 1
         while self.goes_on(c"]"):
             column = self.add_plain(node)
             if column is not None and column is previous:
@@ -128,6 +131,7 @@ cdef class Shredder:
             self.write(b"," if self.size > start else b"[")
             self.add_rest(node, column, depth + 1)
             previous, repeats = column, 0
+        self.open_lists -= 1
         if repeats:
             self.write(b",-")
             self.write_number(repeats)
@@ -152,11 +156,17 @@ cdef class Shredder:
             column = self.add_string(node)
         elif start[0] in b"nft":
             self.at = min(start + 4 + (start[0] == c"f"), self.end)
-            column = self.add_code(node, "constant", (start[0] != c"n") + (start[0] == c"t"))
+            if start[0] == c"n":
+                column = self.add_code(node, node.null_type, 0)
+            else:
+                column = self.add_code(node, "constant", 1 + (start[0] == c"t"))
         elif start[0] not in b"{[":
             column = self.add_number(node)
         if column is None:
             self.at = start
+        elif self.open_lists and not node.is_in_lists:
+            node.is_in_lists = True
+            self.owner.note_in_lists(node.field)
         return column
 
     cdef ColumnWriter add_string(self, Node node):
@@ -169,9 +179,9 @@ cdef class Shredder:
         if has_escapes:
             text = bytes(size)
             size = unescape(start, start + size, <uint8_t*>PyBytes_AS_STRING(text), &has_surrogate)
-            return self.add_text(node, "text", text[:size])
+            return self.add_text(node, node.text_type, text[:size])
         if not as_time(<const char*>start, size, pattern, &code):
-            return self.add_text(node, "text", (<const char*>start)[:size])
+            return self.add_text(node, node.text_type, (<const char*>start)[:size])
         if size != len(node.time_type) or memcmp(pattern, <const char*>node.time_type, size):
             node.time_type = pattern[:size]
             node.times = self.column(node, node.time_type.decode())
@@ -238,10 +248,12 @@ cdef class Shredder:
         if (child := node.children.get(label)) is None:
             key = label.decode("utf-8", "surrogatepass")
             key = loads(key, strict=False) if has_escapes else key[1 : len(key) - 1]
-            if node is self.root:
-                child = Node(() if key == "metadata" else None, label)
+            if node is self.root and key in ("metadata", "named"):
+                child = Node((), label, "text", "name" if key == "named" else "constant")
+            elif node is self.root:
+                child = Node(None, label, "cells" if key == "cells" else "text")
             elif node.field is None or node.field == ():
-                child = Node(None if node.field is None else key, label)
+                child = Node(None if node.field is None else key, label, "text", node.null_type)
             else:
                 child = Node(f"{node.field}.{key}", label)
             if not (node is self.root or self.owner.takes_place(child.field or key)):

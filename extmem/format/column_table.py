@@ -7,9 +7,10 @@ records       the columns of the extras, as `records.py` says
 """
 
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property
 from itertools import takewhile
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from extmem.format.documents import MOST_NAMESAKES, PHASE, DocumentTable, Extras, id_length
@@ -19,7 +20,7 @@ from extmem_storage.scheduler import Search
 if TYPE_CHECKING:
     from extmem.format.field_values import Column, Values
     from extmem.format.records import Records
-    from extmem.structures.columns.columns import Columns
+    from extmem.structures.columns.columns import Columns, Found
     from extmem.structures.columns.sorted_texts import SortedTexts
     from extmem.structures.columns.starts import Starts
 
@@ -31,14 +32,15 @@ _SPACES += "\u2028\u2029\u202f\u205f\u3000"
 
 class ColumnTable(DocumentTable):
     def names(self, ids: Sequence[int]) -> Search[dict[int, str]]:
-        places, codes, texts = yield from self._names.texts(0, ids := _packed(ids))
-        if not len(places) == len(codes) == len(texts):
-            raise MalformedData("its names are not one for each document")
+        places, _, texts = yield from self._names_at(ids := _packed(ids))
         present = ids if len(places) == len(ids) else map(ids.__getitem__, places)
         return dict(zip(present, texts, strict=True))
 
     def extras(self, ids: Sequence[int]) -> Search[dict[int, Extras]]:
         return (yield from self._records.whole(_packed(ids)))
+
+    def spelled(self, ids: Sequence[int]) -> Search[list[str]]:
+        return self._records.spelled(_packed(ids))
 
     def find_names(self, names: list[str]) -> Search[dict[str, int]]:
         found = yield from self._sorted.find(names)
@@ -70,6 +72,21 @@ class ColumnTable(DocumentTable):
             found, key = run(self._starting_with(prefix, key))
             yield from found
 
+    def positions_taken(self, ids: Sequence[int]) -> Search[memoryview | None]:
+        return self._rows.positions_taken(ids)
+
+    def ids_under(self, prefix: str, most: int) -> Search[list[int] | None]:
+        ids: list[int] = []
+        key: bytes | None = _utf8(prefix)
+        while key is not None and len(ids) <= most:
+            found, key = yield from self._starting_with(prefix, key)
+            ids += map(itemgetter(1), found)
+        return ids if key is None else None
+
+    @property
+    def fields_in_lists(self) -> Collection[str]:
+        return self._records.in_lists
+
     def columns_of(self, field: str) -> "list[Column] | None":
         columns = self._records.columns_of(field)
         is_unknown = self.fields is None and not columns
@@ -80,18 +97,39 @@ class ColumnTable(DocumentTable):
 
     def values_of(self, field: str, ids: Sequence[int]) -> "Search[list[Values]]":
         """Only a record that has a value in its shape is read whole."""
-        if (columns := self.columns_of(field)) is not None:
-            return (yield from self._records.values(columns, ids))
+        if self.columns_of(field) is not None:
+            return (yield from self._from_columns(field, ids))
         whole = yield from self._records.with_inlined(ids)
         rest = array("q", sorted({*range(len(ids))}.difference(whole)))
-        own = self._records.columns_of(field)
-        from_columns = yield from self._records.values(own, _picked(ids, rest))
+        from_columns = yield from self._from_columns(field, _picked(ids, rest))
         from_records = yield from super().values_of(field, _picked(ids, whole))
         return [
             values._replace(places=memoryview(_picked(places, values.places)))
             for places, parts in ((rest, from_columns), (whole, from_records))
             for values in parts
         ]
+
+    def _from_columns(self, field: str, ids: Sequence[int]) -> "Search[list[Values]]":
+        from extmem.format.field_values import Values, by_notation
+
+        columns, parts = self._records.columns_of(field), []
+        found = yield from self._records.values(columns, ids)
+        rows = found[-1] if columns and columns[-1].type == "cells" else None
+        for column, values in zip(columns, found[: -1 if rows else None], strict=False):
+            if column.type == "name":
+                own = ids if len(values.places) == len(ids) else _picked(ids, values.places)
+                values = Values(values.places, *(yield from self._names_at(own))[1:])
+                if len(values.codes) != len(values.places):
+                    raise MalformedData("its names are not one for each document")
+            is_text = column.type in ("text", "name")
+            parts += by_notation(values, rows, field) if rows and is_text else [values]
+        return parts
+
+    def _names_at(self, ids: Sequence[int]) -> "Search[Found]":
+        found = yield from self._names.texts(0, ids)
+        if not len(found.places) == len(found.codes) == len(found.texts):
+            raise MalformedData("its names are not one for each document")
+        return found
 
     def _heavy(self, ids: Sequence[int]) -> Search[dict[int, int]]:
         return (yield from self._records.heavy(_packed(ids)))

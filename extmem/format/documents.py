@@ -1,7 +1,7 @@
 """What a segment knows of its documents: where each lies, its name, and its *extras*.
 
-The extras are a JSON object. Besides `metadata`, they may have `source`, `file`, `encoding`,
-`compression`, `renamed` and `id`, which the manual's page on the format explains.
+The extras are a JSON object. Besides `metadata`, they may have `named`, `cells`, `source`, `file`,
+`encoding`, `compression`, `renamed` and `id`, which the manual's page on the format explains.
 
 `column_table.py` has the table that is written today, and `row_table.py` that of formats 1 and 2.
 Only the first and the last document of a segment can be cut. Any can have tails in other segments.
@@ -10,12 +10,11 @@ Only the first and the last document of a segment can be cut. Any can have tails
 import re
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import groupby, pairwise, starmap
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from extmem.format import fields, origins, tails
-from extmem.format.fields import values_in
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData
@@ -35,7 +34,7 @@ MOST_NAMESAKES = 5
 # A record's *weight* is about the memory that it takes once it is read. A table knows the weights
 # of its heavy records, so that a batch of them can be kept within bounds.
 HEAVY, BATCH_WEIGHT = 4 << 10, 4 << 20
-_FIELD_WEIGHT = 32 << 20
+_FIELD_WEIGHT = 64 << 20
 
 
 class Row(NamedTuple):
@@ -79,15 +78,25 @@ class Documents(ABC):
     offsets: dict[int, int]
     """The same for any fragment, by its id. One that starts its document may be left out."""
     origins = origins.Origins()
-    fields: list[str] | None = None
-    """Those of the metadata, if they are listed."""
+    has_gaps = False
+    """Whether any id between the first and the last is missing."""
+
+    @property
+    def fields(self) -> list[str] | None:
+        """Those that the documents have, if they are listed."""
+        return None
+
+    @property
+    def fields_in_lists(self) -> Collection[str]:
+        """Those that are known to have values in lists."""
+        return ()
 
     @abstractmethod
     def rows(self, ids: Sequence[int]) -> Search[list[Row]]: ...
 
     @abstractmethod
-    def visit(self, positions: Sequence[int], visitor: Visitor) -> Search[None]:
-        """Call `visitor(cells, start, stop)` with the rows around `positions[start:stop]`.
+    def visit(self, keys: Sequence[int], visitor: Visitor, column: int = POSITION) -> Search[None]:
+        """Call `visitor(cells, start, stop)` with the rows around `keys[start:stop]`.
 
         A row has three cells, of which the first two are its position and id.
         """
@@ -110,6 +119,13 @@ class Documents(ABC):
     def _heavy(self, ids: Sequence[int]) -> Search[dict[int, int]]:
         """The weights of those records that have `HEAVY` or more."""
 
+    def spelled(self, ids: Sequence[int]) -> Search[list[str]]:
+        """`extras` as JSON."""
+        from extmem.ingest.pieces import as_json
+
+        found = (yield from self.extras(ids)).values()
+        return [as_json(extras).decode(errors="surrogatepass") for extras in found]
+
     def row(self, document: int) -> Search[Row | None]:
         for row in (self.first, self.last):
             if row.id == document:
@@ -131,9 +147,11 @@ class Documents(ABC):
         cells = yield from self.leaf(ID, document)
         return cells[3 * bisect_left(cells[ID::3], document, hi=len(cells) // 3 - 1)]
 
-    def batches(self, ids: Sequence[int]) -> Search[list[Sequence[int]]]:
+    def batches(
+        self, ids: Sequence[int], most: int = BATCH_WEIGHT // HEAVY
+    ) -> Search[list[Sequence[int]]]:
         """Cut these ids into batches whose records fit in memory together."""
-        cuts = yield from self._cuts(ids, BATCH_WEIGHT // HEAVY, True)
+        cuts = yield from self._cuts(ids, most, True)
         return list(map(ids.__getitem__, cuts))
 
     def parts_for(self, field: str, ids: Sequence[int]) -> Search[list[slice]]:
@@ -155,20 +173,36 @@ class Documents(ABC):
 
     def values_of(self, field: str, ids: Sequence[int]) -> "Search[list[Values]]":
         """The ids are 64-bit numbers in a buffer."""
-        from extmem.format.field_values import Values
+        return (yield from self.values_by_field(ids, field)).get(field, [])
 
-        places, values = list[int](), list[Any]()
+    def values_by_field(
+        self, ids: Sequence[int], only: str | None = None
+    ) -> "Search[dict[str, list[Values]]]":
+        """The same for every field, or for only one, from whole records."""
+        from extmem.format.field_values import RecordValues
+
+        found = RecordValues(only)
         for batch in (yield from self.batches(ids)):
-            for document, extras in (yield from self.extras(batch)).items():
-                values += (own := values_in(extras.get("metadata", {}), field))
-                places += [bisect_left(ids, document)] * len(own)
-        return [Values.listed(places, values)]
+            records = yield from self.extras(batch)
+            named = [n for n, own in records.items() if found.needs_name(own)]
+            names = (yield from self.names(named)) if named else {}
+            for document, extras in records.items():
+                found.add(bisect_left(ids, document), extras, names.get(document, ""))
+        return found.by_field()
 
     def sorted_names(
         self, prefix: str, run: Callable[[Search[Any]], Any]
     ) -> Iterator[tuple[str, int]] | None:
         """The names that start so, each with its id, if the table has them in order."""
         return None
+
+    def positions_taken(self, ids: Sequence[int]) -> Search[memoryview | None]:
+        """Each fragment's length plus 1, if the table can give that faster than whole rows."""
+        return at_once(None)
+
+    def ids_under(self, prefix: str, most: int) -> Search[list[int] | None]:
+        """Of the names that start so, in no order. None if they pass `most`, or are not sorted."""
+        return at_once(None)
 
     def _cuts(self, ids: Sequence[int], most: int, minds_heavy: bool) -> Search[list[slice]]:
         cuts, weight = {*range(0, len(ids), most), len(ids)}, 0
@@ -190,9 +224,10 @@ class DocumentTable(Documents):
         self.origins = origins.Origins(resident.get(origins.SECTION, b""))
         # Resident, so that a search across a cut need not look them up.
         self.first, self.last = (Row(*facts.numbers(n, 5)) for n in ("first_row", "last_row"))
-        if fields.SECTION in resident:
-            self.fields = fields.listed_in(resident[fields.SECTION])
+        listed = resident.get(fields.SECTION)
+        self._fields = None if listed is None else fields.listed_in(listed)
         self.first_offset = facts["first_offset"]
+        self.has_gaps = self.last.id - self.first.id + 1 != self._count
         self.tails = [
             (Row(*row), offset, seam)
             for row, offset, seam in tails.entries_in(resident.get(tails.SECTION, b""))
@@ -201,6 +236,10 @@ class DocumentTable(Documents):
         self.offsets[self.first.id] = self.first_offset
         if self.tails and not self._fit_together([row for row, _, _ in self.tails]):
             raise MalformedData("its tails are not its rows")
+
+    @property
+    def fields(self) -> list[str] | None:
+        return self._fields
 
     @abstractmethod
     def find_id(self, word: str, is_deleted: Callable[[int], bool]) -> Search[dict[int, str]]:
@@ -221,8 +260,8 @@ class DocumentTable(Documents):
         yield from self._rows.visit(ID, ids, take, PHASE)
         return found
 
-    def visit(self, positions: Sequence[int], visitor: Visitor) -> Search[None]:
-        return self._rows.visit(POSITION, positions, visitor, PHASE)
+    def visit(self, keys: Sequence[int], visitor: Visitor, column: int = POSITION) -> Search[None]:
+        return self._rows.visit(column, keys, visitor, PHASE)
 
     def leaf(self, column: int, key: int) -> Search[memoryview]:
         return self._rows.leaf(column, key, PHASE)
@@ -230,7 +269,7 @@ class DocumentTable(Documents):
     def id_runs(self) -> Search[list[range]]:
         """The ids of the rows. It reads nothing if they have no gap."""
         document, runs = self.first.id, list[range]()
-        if self.last.id - document + 1 == self._count:
+        if not self.has_gaps:
             return [range(document, self.last.id + 1)]
         while document <= self.last.id:
             ids, document = yield from self.ids_from(document, self._count)

@@ -5,17 +5,15 @@ from itertools import repeat
 from operator import add
 
 from extmem.format import tails
-from extmem.format.column_table import NAMES, SORTED_NAMES, STARTS
+from extmem.format.column_table import STARTS
 from extmem.format.documents import TOMBSTONES, Row
 from extmem.format.manifest import Role
+from extmem.format.names_writer import NamesWriter
 from extmem.format.origins import OriginsWriter
 from extmem.format.records_writer import RecordsWriter
 from extmem.format.tails_writer import entry_of
 from extmem.ingest.pieces import Batch, Piece
-from extmem.structures.columns._writer import TextWriter
-from extmem.structures.columns.sorted_texts_writer import SortedTextsWriter
 from extmem.structures.columns.starts_writer import StartsWriter
-from extmem.structures.columns.stream_writer import COLUMN_SHIFT, KeyedStreamWriter
 from extmem.structures.parts import NewParts
 
 # For the rows of the B-trees, with room to spare; and for a role's resident list.
@@ -28,9 +26,7 @@ class DocumentTableWriter:
         self._parts, self._role, self._listed = parts, role, bytearray()
         self.count, self._most = 0, memory // _MEMORY_A_DOCUMENT[role]
         self._starts, self._origins = StartsWriter(parts, STARTS), OriginsWriter()
-        self._name_blocks = KeyedStreamWriter(parts, NAMES)
-        self._names = TextWriter(self._name_blocks, 0, may_repeat=False)
-        self._sorted_names = SortedTextsWriter(parts, SORTED_NAMES)
+        self._names = NamesWriter(parts)
         self._records = RecordsWriter(parts, memory)
         self._position = self.first_offset = 0
 
@@ -55,9 +51,7 @@ class DocumentTableWriter:
     def finish(self) -> None:
         resident, facts = self._parts.resident, self._parts.facts
         self._starts.finish()
-        self._names.write_all()
-        self._name_blocks.finish(1 << COLUMN_SHIFT)
-        self._sorted_names.finish()
+        self._names.finish()
         self._records.finish()
         self._origins.finish(resident)
         if self._listed:
@@ -75,11 +69,11 @@ class DocumentTableWriter:
             self.first = Row(ids[0], 0, lengths[0])
         first, started = self.first.id, int(not self.count and self.first_offset > 0)
         self._starts.add(ids, map(add, lengths, repeat(1)))
-        self._names.add_all(ids, first, names)
+        self._names.add(ids, first, names)
         self._records.add(ids, first, names, batch.extras)
         self._origins.add(ids, batch.origins)
         if self._role is Role.DOCUMENTS:
-            self._sorted_names.add(names[started:], ids[started:], first)
+            self._names.add_sorted(ids[started:], first, names[started:])
         elif self._role is Role.DEAD:
             self._listed += array("I", [document - first for document in ids]).tobytes()
         self._position += sum(lengths) + len(ids)

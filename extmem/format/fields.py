@@ -5,7 +5,7 @@ many. So a query can refuse a field that no document has, without reading them a
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from extmem_storage.errors import MalformedData
@@ -14,21 +14,17 @@ SECTION = "fields"
 _MOST_BYTES = 32 << 10
 
 
-def fields_of(metadata: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Each plain value, with its field's name. A list gives the field each of its items."""
-    values = list(metadata.items())
-    for name, value in values:
+def fields_of(metadata: dict[str, Any]) -> Iterator[tuple[str, Any, bool]]:
+    """Each plain value, with its field's name and whether it lies in a list."""
+    waiting = [(name, value, False) for name, value in reversed(metadata.items())]
+    while waiting:
+        name, value, is_in_a_list = entry = waiting.pop()
         if isinstance(value, dict):
-            values += [(f"{name}.{key}", inner) for key, inner in value.items()]
+            waiting += [(f"{name}.{key}", value[key], is_in_a_list) for key in reversed(value)]
         elif isinstance(value, list):
-            values += [(name, item) for item in value]
+            waiting += [(name, item, True) for item in reversed(value)]
         else:
-            yield name, value
-
-
-def values_in(metadata: dict[str, Any], field: str) -> list[Any]:
-    own = {key: value for key, value in metadata.items() if field.startswith(key)}
-    return [value for name, value in fields_of(own) if name == field]
+            yield entry
 
 
 def listed_in(section: memoryview) -> list[str]:

@@ -13,7 +13,7 @@ import zstandard
 from extmem.errors import OptionError
 from extmem.format.manifest import LEDGER_PAGE, read_manifest
 from extmem.ingest.places import Place, Places
-from extmem.options import READING, given_options
+from extmem.options import LAST, READING, given_options
 from extmem.structures.parts import are_counts
 from extmem_storage.backends import Group, Source
 from extmem_storage.checksums import CHECKSUM_BYTES, checked
@@ -33,6 +33,11 @@ class Heading(NamedTuple):
     ever_deleted: int = 0  # how many ids had been, when the records were written
     documents: int = 0  # in the records
     packed_bytes: int = 0
+    repeated: str = "rename"  # the option of that name
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.places and self.repeated != LAST
 
 
 class Ledger:
@@ -99,11 +104,11 @@ def _parsed(fields: dict[str, Any]) -> Heading:
         if not is_spelled or not are_counts([place.number]) or place.options.keys() - READING:
             raise ValueError("malformed input")
         places.append(place._replace(options=given_options(None, place.options)))
-    if not are_counts(heading[2:]) or not all(
+    if not are_counts(heading[2:5]) or not all(
         len(c) == 3 and are_counts(c) for c in heading.claims
     ):
         raise ValueError("a number is out of range")
-    return heading._replace(places=places)
+    return heading._replace(places=places, **given_options(None, {"repeated": heading.repeated}))
 
 
 def latest_places(source: Source) -> Places:

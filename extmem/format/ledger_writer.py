@@ -24,7 +24,7 @@ _RECORDS_A_LINE = 1024
 def copy_ledger(ledger: Ledger, directory: str, heading: Heading) -> Group | None:
     """Write its records again as a new group, under this heading."""
     if ledger.group is None:
-        return LedgerWriter(directory).finish(heading) if heading.places else None
+        return None if heading.is_empty else LedgerWriter(directory).finish(heading)
     return _written(directory, ledger.packed(), heading)
 
 

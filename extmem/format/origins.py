@@ -17,6 +17,9 @@ class Origins:
         self._first_ids, self._hashes = cells[::2], cells[1::2]
         self._runs: dict[int, list[int]] | None = None
 
+    def __bool__(self) -> bool:
+        return bool(self._hashes)
+
     def of(self, document: int) -> int:
         return self._hashes[run - 1] if (run := self.run_of(document)) else 0
 

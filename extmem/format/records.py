@@ -8,19 +8,21 @@ those cost a code each.
 A value that gets no column is *inlined*: it lies in the shape, as a string of JSON. That happens to
 what is nested very deeply, and to the rarer keys of a corpus that has thousands.
 
-The section `columns` is JSON: the columns as `Column` has them, and the inlined fields.
+The section `columns` is JSON: the columns as `Column` has them, the inlined fields, and the fields
+that have values in lists.
 """
 
 import json
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from json.encoder import encode_basestring
 from typing import Any
 
 from extmem._util.deep_json import DECODER, at_any_depth
-from extmem.format._shapes import assemble, note_columns
+from extmem.format._shapes import assemble, note_columns, spell
 from extmem.format.documents import PHASE, Extras
 from extmem.format.field_values import Column, Values
-from extmem.structures.columns.columns import Columns
+from extmem.structures.columns.columns import Columns, Found
 from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search, together
@@ -31,7 +33,7 @@ FIELDS_PHASE = "fields"
 # inlined metadata, and the weight of each heavy one. In the last, a column's number stands in the
 # place of an id, and the values are the bounds of that column's runs.
 SHAPES, INLINED, WEIGHTS, EDGES = 0, 2, 3, 4
-TEXT_TYPES = ("text", "json")
+TEXT_TYPES = ("text", "json", "cells")
 
 
 class Records:
@@ -41,14 +43,20 @@ class Records:
         self._stored, self._first = Columns(parts, COMPONENT, PHASE, first_id), first_id
         self._for_fields = Columns(parts, COMPONENT, FIELDS_PHASE, first_id)
         try:
-            columns, inlined = json.loads(bytes(parts.resident[SECTION]))
+            columns, inlined, in_lists = json.loads(bytes(parts.resident[SECTION]))
             self._columns = {column.number: column for column in map(_checked, columns)}
-            self.inlined_fields = frozenset(inlined)
+            self.inlined_fields, self.in_lists = frozenset(inlined), frozenset(in_lists)
         except (ValueError, TypeError, RecursionError):
             raise MalformedData("its list of columns is malformed") from None
+        self._by_field: dict[str | None, list[Column]] = {}
+        for column in self._columns.values():
+            self._by_field.setdefault(column.field, []).append(column)
+        self._notations = [column for column in self._columns.values() if column.type == "cells"]
 
     def columns_of(self, field: str) -> list[Column]:
-        return [column for column in self._columns.values() if column.field == field]
+        """Where it has texts, which may be cells, the column of the rows' notations comes last."""
+        own = self._by_field.get(field, [])
+        return own + self._notations if any(c.type in ("text", "name") for c in own) else own
 
     def values(self, columns: list[Column], ids: Sequence[int]) -> Search[list[Values]]:
         return together(_read(self._for_fields, column, ids) for column in columns)
@@ -66,16 +74,42 @@ class Records:
         return dict(zip(map(ids.__getitem__, places), weights, strict=True))
 
     def whole(self, ids: Sequence[int]) -> Search[dict[int, Extras]]:
-        places, codes, texts = yield from self._stored.texts(SHAPES, ids)
-        shapes, used = list(map(_shape, texts)), set[int]()
+        found, shapes, parts = yield from self._parts_of(ids)
+        values = {number: iter(part.in_order()) for number, part in parts.items()}
+        records = assemble(list(map(shapes.__getitem__, found.codes)), values, _parsed)
+        _require_used_up(values)
+        return dict(zip(map(ids.__getitem__, found.places), records, strict=True))
+
+    def spelled(self, ids: Sequence[int]) -> Search[list[str]]:
+        """The same as JSON, which takes a fraction of the time."""
+        found, shapes, parts = yield from self._parts_of(ids)
+        values = {number: _spellings(part) for number, part in parts.items()}
+        records = spell(shapes, found.codes, values)
+        _require_used_up(values)
+        return records
+
+    def _parts_of(self, ids: Sequence[int]) -> Search[tuple[Found, list[Any], dict[int, Values]]]:
+        """The shapes as they are stored and parsed, and the values of each column that they use."""
+        found = yield from self._stored.texts(SHAPES, ids)
+        shapes, used = list(map(_shape, found.texts)), set[int]()
         note_columns(shapes, used)
-        columns = [self._columns[number] for number in sorted(used & self._columns.keys())]
-        found = yield from together(_read(self._stored, column, ids) for column in columns)
-        values = {c.number: iter(part.in_order()) for c, part in zip(columns, found, strict=True)}
-        records = assemble(list(map(shapes.__getitem__, codes)), values, _parsed)
-        if any(True for left in values.values() for _ in left):
-            raise MalformedData("a column has values that no record has")
-        return dict(zip(map(ids.__getitem__, places), records, strict=True))
+        numbers = sorted(used & self._columns.keys())
+        parts = yield from together(_read(self._stored, self._columns[n], ids) for n in numbers)
+        return found, shapes, dict(zip(numbers, parts, strict=True))
+
+
+def _require_used_up(values: dict[int, Iterator[Any]]) -> None:
+    if any(True for left in values.values() for _ in left):
+        raise MalformedData("a column has values that no record has")
+
+
+def _spellings(values: Values) -> Iterator[str]:
+    distinct = values.distinct()
+    are_texts = bool(distinct) and isinstance(distinct[0], str)
+    spelled = (
+        [*map(encode_basestring, distinct)] if are_texts else json.dumps(distinct)[1:-1].split(", ")
+    )
+    return map(spelled.__getitem__, values.codes)
 
 
 def _read(stored: Columns, column: Column, ids: Sequence[int]) -> Search[Values]:
@@ -83,7 +117,7 @@ def _read(stored: Columns, column: Column, ids: Sequence[int]) -> Search[Values]
         places, codes, _ = yield from stored.numbers(column.number, ids)
         return Values(places, codes, column)
     places, codes, texts = yield from stored.texts(column.number, ids)
-    return Values(places, codes, texts if column.type == "text" else list(map(_number, texts)))
+    return Values(places, codes, list(map(_number, texts)) if column.type == "json" else texts)
 
 
 def _checked(described: list[Any]) -> Column:
@@ -94,6 +128,7 @@ def _checked(described: list[Any]) -> Column:
         and 0 <= column.number < 1 << 30
         and min(column.weight, column.heaviest, column.edges) >= 0
         and isinstance(column.type, str)
+        and isinstance(column.field, str | None)
     ):
         raise ValueError
     return column

@@ -9,7 +9,8 @@ from extmem.format.field_values import Column
 from extmem.ingest.document import exact_json
 from extmem.ingest.pieces import as_json, from_json
 from extmem.structures.columns._writer import ColumnWriter, TextWriter
-from extmem.structures.columns.stream_writer import COLUMN_SHIFT, KeyedStreamWriter
+from extmem.structures.columns.stream import COLUMN_SHIFT
+from extmem.structures.columns.stream_writer import KeyedStreamWriter
 from extmem.structures.parts import NewParts
 
 # The list of columns is resident, and each of them has values waiting while it is written.
@@ -30,7 +31,7 @@ class RecordsWriter:
         self._columns: list[tuple[ColumnWriter, str | None, str]] = []
         self._following, self._name_bytes, self._unweighed = records.EDGES + 1, 0, 0
         self._fields, self._inlined = fields.FieldsWriter(), set[str]()
-        self._with_columns = set[str | None]()
+        self._with_columns, self._in_lists = set[str | None](), set[str]()
         self._shredder = Shredder(self, shapes, marks[0], marks[1], HEAVY)
 
     def add(self, ids: Sequence[int], first: int, names: list[str], extras: list[bytes]) -> None:
@@ -52,13 +53,15 @@ class RecordsWriter:
             writer.write_all()
         columns, runs = [], ColumnWriter(self._stream, records.EDGES)
         for w, field, kind in self._columns:
-            runs.add_list(w.number, edges := (field is not None and w.take_edges()) or [])
+            is_compared = kind == "cells" or (field is not None and kind != "name")
+            runs.add_list(w.number, edges := (is_compared and w.take_edges()) or [])
             columns.append(
                 Column(w.number, field, kind, w.least, w.greatest, *w.weights(), len(edges))
             )
         runs.write_all()
         self._stream.finish(self._following << COLUMN_SHIFT)
-        self._parts.resident[records.SECTION] = exact_json([columns, sorted(self._inlined)])
+        described = [columns, sorted(self._inlined), sorted(self._in_lists)]
+        self._parts.resident[records.SECTION] = exact_json(described)
         self._fields.finish(self._parts.resident)
 
     # The shredder calls the rest.
@@ -70,7 +73,7 @@ class RecordsWriter:
         return has_room
 
     def new_column(self, field: str | None, kind: str) -> ColumnWriter | None:
-        if self._is_full:
+        if self._is_full and field is not None:
             return None
         writer: ColumnWriter
         if kind in records.TEXT_TYPES:
@@ -85,6 +88,10 @@ class RecordsWriter:
             self._fields.add(field)
         return writer
 
+    def note_in_lists(self, field: str | None) -> None:
+        if field is not None:
+            self._in_lists.add(field)
+
     def note_inlined(self, field: str) -> None:
         """Once the fields are too many to list, only those that have columns are told apart."""
         self._fields.add(field)
@@ -94,7 +101,7 @@ class RecordsWriter:
     def note_inlined_within(self, field: str | None, spelled: bytes) -> bytes:
         """The same for all the fields in a value. It returns the value as it is to be stored."""
         value = from_json(spelled)
-        for name, _ in fields.fields_of({field: value}) if field is not None else ():
+        for name, _, _ in fields.fields_of({field: value}) if field is not None else ():
             self.note_inlined(name)
         return as_json(value)
 

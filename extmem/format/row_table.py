@@ -6,13 +6,17 @@
 
 A sequence's id, the first word of its name, has a row of its own in `names`. Format 2 also has the
 names in order, as `row_names.py` says.
+
+These formats kept neither which field named a record, nor that a record was a table's row. Both are
+worked out as it is read, the first from the options that the index remembers for its file.
 """
 
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any
 
 from extmem._util.deep_json import at_any_depth
 from extmem.format import row_names
@@ -24,25 +28,42 @@ from extmem.format.documents import (
     Extras,
     Row,
     id_length,
+    source_of,
+    without_record_number,
 )
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.checksums import checksum
 from extmem_storage.scheduler import Search, together
 
+if TYPE_CHECKING:
+    from extmem.ingest.places import Places
+
+# The endings of tables and of sequences, before that of any compression.
+_TABLES = re.compile(r"(?i)\.(csv|tsv|tab|psv)(\.\w+)?\Z")
+_SEQUENCES = re.compile(r"(?i)\.(fa|fasta|fna|faa|fq|fastq)(\.\w+)?\Z")
 _NAME = re.compile(rb'\[("(?:[^"\\]++|\\.)*+")')
 _FIRST_NAME_BYTES = 512
 _AT_ONCE = 1024
 
 
 class RowTable(DocumentTable):
-    def __init__(self, parts: StoredParts) -> None:
+    def __init__(self, parts: StoredParts, inputs: "Callable[[], Places]") -> None:
         super().__init__(parts)
+        self._inputs = cache(inputs)
+        self._name_field_of = lru_cache(maxsize=64)(lambda file: self._inputs().name_field_of(file))
         extents, resident, facts = parts
         keys = self._count + (facts.optional("sequence_ids") or 0) + 1
         self._rows = BTree(extents["documents"], resident["documents"], 3, self._count + 1)
         self._names = BTree(extents["names"], resident["names"], 1, keys)
         self._records = extents["records"]
+
+    @property
+    def fields(self) -> list[str] | None:
+        if self._fields is None or not self.origins:
+            return self._fields
+        named = (place.options.get("name_field") for place in self._inputs())
+        return [*self._fields, *set(filter(None, named)).difference(self._fields)]
 
     def names(self, ids: Sequence[int]) -> Search[dict[int, str]]:
         rows = yield from self.rows(ids)
@@ -52,7 +73,8 @@ class RowTable(DocumentTable):
     def extras(self, ids: Sequence[int]) -> Search[dict[int, Extras]]:
         rows = yield from self.rows(ids)
         records = yield from together(map(self._record, rows), _AT_ONCE, _AT_ONCE)
-        return {row.id: extras for row, (_, extras) in zip(rows, records, strict=True)}
+        pairs = zip(rows, records, strict=True)
+        return {row.id: self._completed(row.id, *record) for row, record in pairs}
 
     def find_names(self, names: list[str]) -> Search[dict[str, int]]:
         ids = yield from together(map(self._find_name, names))
@@ -80,6 +102,16 @@ class RowTable(DocumentTable):
         rows = yield from self.rows(ids)
         sizes = ((row.id, row.record_stop - row.record_start) for row in rows)
         return {document: size for document, size in sizes if size >= HEAVY}
+
+    def _completed(self, document: int, name: str, extras: Extras) -> Extras:
+        file = source_of(name, extras) or without_record_number(name)
+        added: Extras = {"metadata": extras["metadata"]} if "metadata" in extras else {}
+        is_named = self.origins.of(document) and not _SEQUENCES.search(file) and "id" not in extras
+        if is_named and (field := self._name_field_of(file)):
+            added["named"] = {field: name.rpartition("#")[0] if "renamed" in extras else None}
+        if added and file != name and _TABLES.search(file):
+            added["cells"] = "{}"
+        return added | extras
 
     def _record(self, row: Row) -> Search[tuple[str, Extras]]:
         """A document's name, and its extras: metadata and what is known of its source."""

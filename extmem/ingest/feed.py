@@ -157,7 +157,9 @@ def _as_digested_earlier(piece: Piece) -> bytes:
         return (
             b"" if piece.offset else ascii((piece.name, (content.size, content.modified))).encode()
         )
-    extras = json.dumps(from_json(piece.extras), separators=(",", ":")) if piece.extras else ""
+    fields = from_json(piece.extras or b"{}")
+    earlier = {key: value for key, value in fields.items() if key not in ("named", "cells")}
+    extras = json.dumps(earlier, separators=(",", ":")) if earlier else ""
     return (b"" if piece.offset else ascii((piece.name, extras)).encode()) + piece.read()
 
 

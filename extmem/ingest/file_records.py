@@ -3,13 +3,14 @@
 from itertools import repeat
 from typing import Any, NamedTuple
 
-from extmem._util.id_ranges import count_of, extend
+from extmem._util.id_ranges import count_of, extend, first_of, without
 from extmem.ingest.file_finder import Found
 from extmem.ingest.files import stamp_of
 from extmem.ingest.reader_context import Bookmark
 
 # A smaller file that grows is read again whole. That takes no longer, and leaves no seam.
 LEAST_GROWING = 64 << 10
+_HIDDEN = {"free": 1, "hidden": 1}
 
 
 class FileRecord(NamedTuple):
@@ -27,6 +28,19 @@ class FileRecord(NamedTuple):
     @property
     def has_renamed(self) -> bool:
         return "renamed" in self.more
+
+    @property
+    def has_hidden(self) -> bool:
+        """Whether a document was left out, since a later one had its name."""
+        return "hidden" in self.more
+
+    def without(self, hidden: list[int]) -> "FileRecord":
+        """Once later documents have taken the names of these, which ascend."""
+        more: dict[str, Any] = self.more | _HIDDEN
+        if mark := self.bookmark:
+            before = without(first_of(self.ids, mark.documents), hidden)
+            more["bookmark"] = mark._replace(documents=count_of(before))
+        return self._replace(ids=without(self.ids, hidden), more=more)
 
     @property
     def checksum(self) -> int | None:
@@ -55,6 +69,9 @@ class FileTally:
             self.record.more["free"] = 1
         if names != wanted:
             self.record.more["renamed"] = 1
+
+    def note_hidden(self) -> None:
+        self.record.more.update(_HIDDEN)
 
     def finish(self, bookmark: Bookmark | None, checksum: int | None) -> FileRecord:
         record = self.record

@@ -1,6 +1,7 @@
 """Turn a build's inputs into numbered, uniquely named pieces."""
 
 import os
+import pickle
 import stat
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -21,10 +22,11 @@ from extmem.ingest.pieces import Batch, Piece, as_json, from_json
 from extmem.ingest.places import MOST_PLACES, UNREMEMBERED, Places
 from extmem.ingest.reader_context import Arrivals, Bookmark, Group, Incoming, Reading
 from extmem.ingest.readers.records import TOO_DEEP
+from extmem.ingest.stage import Held, Stage
 from extmem.ingest.streams import Spool
 from extmem.ingest.summary import BuildSummary
 from extmem.ingest.unique_names import UniqueNames
-from extmem.options import BuildOptions, for_reading
+from extmem.options import LAST, BuildOptions, for_reading
 
 Input: TypeAlias = str | os.PathLike[str] | Document
 
@@ -59,7 +61,7 @@ class Inputs:
         self._total: int | None = None
         self._bytes_before = 0  # in the sources before the current one
         self._whole_bytes = 0  # in the current one, if it was handed on without being read
-        self._reported = 0
+        self._reported = self._bytes_staged = 0
 
     def is_nameless(self, name: str) -> bool:
         """Whether the latest document's name says only that it came through a pipe."""
@@ -127,9 +129,11 @@ class Inputs:
         """None comes just before a reader takes more memory. `keep` gets each file's record."""
         with closing(UniqueNames(self.reading.options.memory)) as unique:
             number = 0
-            for source in self.sources():
+            for source, arrivals, hides_any in self._each_source():
                 tally = FileTally(source) if is_remembered(source) else None
-                for found in self.read(source):
+                if tally is not None and hides_any:
+                    tally.note_hidden()
+                for found in arrivals:
                     if found is None:
                         yield None
                         continue
@@ -146,11 +150,18 @@ class Inputs:
                     del found
                 if tally is not None:
                     keep(tally.finish(self.reading.bookmark, self.checksum_as_fed()))
-                del source
+                del source, arrivals
 
     def documents(self) -> Arrivals:
-        for source in self.sources():
-            yield from self.read(source)
+        for _, arrivals, _ in self._each_source():
+            yield from arrivals
+
+    def again(self, file: Found | None, stage: Stage, held: Held) -> Arrivals:
+        """What `read` gave for a source, from a stage that holds all of them."""
+        self.current, self._bytes_staged = file, max(self._bytes_staged, self._bytes_before)
+        for found in stage.again(held):
+            self._bytes_before = int(self._bytes_staged * stage.share_given)
+            yield found
 
     def sources(self) -> Iterator[Document | Found]:
         reading, finder = self.reading, self._finder(self.reading)
@@ -180,6 +191,27 @@ class Inputs:
         read = self._feed.whole_file if self._feed else None
         is_latest = read and self.current and read.file.path == self.current.path
         return read.checksum if read and is_latest else None
+
+    def _each_source(self) -> Iterator[tuple[Document | Found | None, Arrivals, bool]]:
+        """Each with its documents, and whether it has others, whose names later ones took."""
+        if self.reading.options.repeated != LAST:
+            for source in self.sources():
+                yield source, self.read(source), False
+                del source
+            return
+        stage, order = Stage(self.reading), Spool(self.reading.directory)
+
+        def hold() -> Arrivals:
+            for source in self.sources():
+                held = yield from stage.hold(self.read(source))
+                order.add(pickle.dumps((self.current, held)))
+
+        yield None, hold(), False
+        stage.keep_the_last()
+        file = order.file()
+        while file.tell() < order.size:
+            found, held = pickle.load(file)
+            yield found, self.again(found, stage, held), stage.hides_any(held)
 
     def _finder(self, reading: Reading) -> Finder:
         is_one = isinstance(self._inputs, Sequence) and len(self._inputs) == 1

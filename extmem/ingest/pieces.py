@@ -91,6 +91,13 @@ def from_json(spelled: bytes) -> Any:
     return at_any_depth(DECODER.decode, spelled.decode(errors="surrogatepass"))
 
 
+def named_values(extras: dict[str, Any], name: str) -> list[tuple[str, Any]]:
+    """The field that named a record, with its value. Among the extras, null stands for the name."""
+    named = extras.get("named")
+    pairs = named.items() if isinstance(named, dict) else ()
+    return [(field, name if value is None else value) for field, value in pairs]
+
+
 def extras_of(**fields: object) -> bytes:
     given = {name: value for name, value in fields.items() if value}
     return as_json(given) if given else b""

@@ -180,6 +180,19 @@ class Places:
                 return place
         return None
 
+    def of_file(self, name: str) -> Place | None:
+        """The place that a file of this name came from. Of several lists, it takes the first."""
+        return self.spelling(name) or next((place for place in self if place.base), None)
+
+    def precedes(self, name: str, other: str) -> bool:
+        """Whether a sync reads the file of this name before the other."""
+        if (own := self.of_file(name)) == (others := self.of_file(other)):
+            return os.fsencode(name).split(b"/") < os.fsencode(other).split(b"/")
+        return next(place for place in self.in_order() if place in (own, others)) == own
+
+    def name_field_of(self, file: str) -> str:
+        return place.options.get("name_field", "") if (place := self.of_file(file)) else ""
+
     def names_for(self, given: str) -> list[str]:
         """What the document of the file at a path could be called, the likeliest first.
 

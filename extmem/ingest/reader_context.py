@@ -3,21 +3,23 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import repeat
+from itertools import compress, count, repeat
+from operator import ne
 from typing import IO, Any, NamedTuple, TypeAlias
 
 from extmem._util.globs import Globs
 from extmem._util.sizes import format_size
 from extmem.errors import ChangedError, InputError
 from extmem.ingest.files import FileContent
-from extmem.ingest.pieces import Batch, as_json, extras_of, from_json
+from extmem.ingest.pieces import Batch, as_json, extras_of, from_json, named_values
 from extmem.ingest.streams import Chunks, Spool
-from extmem.options import BuildOptions
+from extmem.options import OPTIONS, BuildOptions
 
 UNKNOWN_ORIGIN = 0
 HALF_WRITTEN = "half-written files and records"
+HIDDEN = "documents whose name a later one took"
 KEPT = "The index keeps what it had of that file"
 # Readers may take this much without asking: the part of the budget that is fixed has room for it.
 FREE_BYTES = 8 << 20
@@ -41,8 +43,11 @@ class Incoming(NamedTuple):
     def all_extras(self, name: str) -> bytes:
         """What its record holds, if it gets this name."""
         has_an_id = self.is_sequence and len(words := self.name.split(maxsplit=1)) > 1
+        extras = self.extras
+        if name != self.name and "named" in extras:
+            extras = extras | {"named": dict(named_values(extras, self.name))}
         return extras_of(
-            **self.extras,
+            **extras,
             renamed=name != self.name,
             file=file_as_stored(self.file, name),
             id=len(words[0]) if has_an_id else 0,
@@ -58,29 +63,56 @@ class Group(NamedTuple):
     unknown_encoding: bool = False
     origin: int = UNKNOWN_ORIGIN
     file: str = ""
+    name_field: str = ""
+    has_numbers: bool = False  # whether its name field held integers
+    cells: str = ""
 
     def documents(self) -> Iterator[Incoming]:
-        for name, text, metadata in zip(self.names, self.texts, self.metadata, strict=True):
-            extras = {"metadata": metadata and from_json(metadata)}
-            yield Incoming(
-                name, text, extras, self.unknown_encoding, 0, self.origin, file=self.file
-            )
+        return map(self.document, range(len(self.names)))
+
+    def document(self, at: int) -> Incoming:
+        name, metadata = self.names[at], self.metadata[at]
+        extras = {"metadata": metadata and from_json(metadata)} | self._shared
+        if self.has_numbers:
+            extras["named"] = {self.name_field: int(name)}
+        return Incoming(
+            name, self.texts[at], extras, self.unknown_encoding, 0, self.origin, file=self.file
+        )
+
+    def only(self, kept: bytes) -> "Group":
+        """The documents whose bytes are not zero."""
+        names, texts = [*compress(self.names, kept)], [*compress(self.texts, kept)]
+        return self._replace(names=names, texts=texts, metadata=[*compress(self.metadata, kept)])
+
+    def part(self, some: slice) -> "Group":
+        names, texts = self.names[some], self.texts[some]
+        return self._replace(names=names, texts=texts, metadata=self.metadata[some])
 
     def numbered(self, first: int, names: list[str]) -> Batch:
         """As it is stored, if it gets these names and the ids from `first` on."""
-        starts = sum(map(str.startswith, names, repeat(self.file)))
-        if names == self.names and starts in (0, len(names)):
-            bare = b'{"file":%s}' % as_json(file_as_stored(self.file, names[0]))
-            around = b'{"metadata":', b"," + bare[1:]
-            extras = [metadata.join(around) if metadata else bare for metadata in self.metadata]
-        else:
-            extras = list(map(self._extras_of, self.metadata, self.names, names))
+        starts = sum(map(str.startswith, self.names, repeat(self.file)))
+        extras, are_alike = self._extras(), starts in (0, len(names))
+        for at in compress(count(), map(ne, names, self.names)) if are_alike else range(len(names)):
+            extras[at] = self.document(at).all_extras(names[at])
         ids, origins = range(first, first + len(names)), [self.origin] * len(names)
         return Batch(names, self.texts, extras, origins, ids, self.unknown_encoding)
 
-    def _extras_of(self, metadata: bytes, wanted: str, name: str) -> bytes:
-        rest = extras_of(renamed=name != wanted, file=file_as_stored(self.file, name))
-        return b'{"metadata":%s,%s' % (metadata, rest[1:]) if metadata else rest
+    @property
+    def _shared(self) -> dict[str, Any]:
+        named = {"named": {self.name_field: None}} if self.name_field else {}
+        return named | ({"cells": self.cells} if self.cells else {})
+
+    def _extras(self) -> list[bytes]:
+        rest = extras_of(**self._shared, file=file_as_stored(self.file, self.names[0]))[1:]
+        ends: Iterable[bytes] = repeat(rest)
+        if self.has_numbers:
+            before = b'"named":{%s:' % as_json(self.name_field)
+            after = rest.removeprefix(before + b"null")
+            ends = (before + name.encode() + after for name in self.names)
+        pairs = zip(self.metadata, ends, strict=False)
+        return [
+            b"".join((b'{"metadata":', own, b",", end)) if own else b"{" + end for own, end in pairs
+        ]
 
 
 def file_as_stored(file: str, name: str) -> int | str:
@@ -117,6 +149,7 @@ class Reading:
         self.formats: Counter[str] = Counter()
         self.good_records = 0
         self.has_used_fields = self.has_read_tables = False
+        self.found_text_fields = set[str]()
         self.reserved = 0
         """The most memory that readers have asked for at once, which segments must leave free."""
         self.path: str | None = None
@@ -183,8 +216,12 @@ class Reading:
             self.note(
                 kind, f"--{kind}-field had no effect: no file was read as records with fields"
             )
-        if self._given.quoting != "auto" and not self.has_read_tables:
-            self.note("quoting", "--quoting had no effect: no file was read as a table")
+        for name in ("quoting", "decimal", "date_order"):
+            if getattr(self._given, name) != "auto" and not self.has_read_tables:
+                self.note(name, f"{OPTIONS[name].flag} had no effect: no file was read as a table")
+        for field in self._given.text_fields if self.good_records else ():
+            if field.endswith("?") and field not in self.found_text_fields:
+                self.note(field, f"--text-field {field} had no effect: no record has that field")
 
     def origin_of(self, name: str) -> int:
         """The same for a file, or a member of an archive, however its path is spelled."""

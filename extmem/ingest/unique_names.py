@@ -42,10 +42,20 @@ class UniqueNames:
             return False
         if self._are_stored(digests):
             return False
-        self._recent |= distinct
-        if len(self._recent) >= MOST_RECENT:
-            self._store_recent()
+        self._remember(distinct)
         return True
+
+    def claim_each(self, names: list[str]) -> list[bool]:
+        """Claim them in turn, and say of each whether it was new."""
+        if self.claim_if_new(names):
+            return [True] * len(names)
+        digests = digests_of(names, self._key)
+        firsts = dict(zip(reversed(digests), reversed(range(len(digests))), strict=True))
+        new = list(firsts.keys() - self._recent)
+        likely = marked(self._filter, new) if self._runs else ()
+        fresh = set(new).difference(d for d in likely if any(d in run for run in self._runs))
+        self._remember(fresh)
+        return list(map({*map(firsts.__getitem__, fresh)}.__contains__, range(len(names))))
 
     def claim(self, name: str, is_taken: Callable[[str], bool] = lambda _: False) -> str:
         """Return the name, with a free suffix of `#2`, `#3`, ... if it is claimed or taken."""
@@ -72,6 +82,11 @@ class UniqueNames:
     def close(self) -> None:
         for run in self._runs:
             run.file.close()
+
+    def _remember(self, digests: set[bytes]) -> None:
+        self._recent |= digests
+        if len(self._recent) >= MOST_RECENT:
+            self._store_recent()
 
     def _are_stored(self, digests: list[bytes]) -> bool:
         """Whether any of them is."""

@@ -7,9 +7,9 @@ from typing import Any
 from extmem._util.text_encodings import as_utf8
 from extmem.errors import OptionError
 from extmem.options.build_options import BuildOptions
-from extmem.options.table import AUTO, OPTIONS, PER_INDEX, READING, RESOURCES, SHAPE
+from extmem.options.table import AUTO, LAST, OPTIONS, PER_INDEX, READING, RESOURCES, SHAPE
 
-__all__ = ["AUTO", "OPTIONS", "PER_INDEX", "READING", "RESOURCES", "SHAPE", "BuildOptions"]
+__all__ = ["AUTO", "LAST", "OPTIONS", "PER_INDEX", "READING", "RESOURCES", "SHAPE", "BuildOptions"]
 
 
 def resolve_options(
@@ -26,9 +26,9 @@ def resolve_options(
 def update_options(config: str | os.PathLike[str] | None, given: Mapping[str, Any]) -> BuildOptions:
     """The same, for an index that exists and so has its own shape.
 
-    `memory` is 0 unless it is given: see `with_memory`.
+    `memory` is 0 and `repeated` is empty unless they are given, since the index remembers both.
     """
-    return BuildOptions(**{"memory": 0, **given_options(config, given)})
+    return BuildOptions(**{"memory": 0, "repeated": "", **given_options(config, given)})
 
 
 def options_for_inputs(

@@ -36,6 +36,12 @@ class BuildOptions(OptionValues):
     def text_fields(self) -> tuple[str, ...]:
         return (self.text_field,) if isinstance(self.text_field, str) else self.text_field
 
+    @property
+    def needed_text_fields(self) -> tuple[str, ...]:
+        """Those that every record has; or all of them, if none has to be there."""
+        fields = self.text_fields
+        return tuple(field for field in fields if not field.endswith("?")) or fields
+
     def for_index(self, kind: str, page_size: int, settings: dict[str, Any]) -> "BuildOptions":
         """These options, but making segments like those of an index that exists."""
         checked = {

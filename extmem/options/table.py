@@ -13,6 +13,7 @@ from extmem.kinds import KINDS
 from extmem_storage.backends.local import TARGETS
 
 AUTO = "auto"  # for a build, which then picks a kind
+LAST = "last"  # of the documents that have one name
 FORMATS = (
     "auto",
     "bytes",
@@ -85,7 +86,8 @@ _READING = (
         "text",  # a tuple once it is given
         texts("FIELD", "a field's name, or several", 1)._replace(held_type="str | tuple[str, ...]"),
         "What to index of each record: a field, or a dotted path such as `messages.content`. "
-        "Several are joined by a newline. Once it is given, tables are read as records too.",
+        "Several are joined by a newline, and one that ends in `?` may be missing. "
+        "Once it is given, tables are read as records too.",
     ),
     Option(
         "name_field",
@@ -100,6 +102,20 @@ _READING = (
         "In a table, `csv` lets quotes enclose a cell, and `none` takes them as plain text. "
         "`auto` is `csv`, except for TSV that is evidently written without quoting.",
     ),
+    Option(
+        "decimal",
+        "auto",
+        one_of(("auto", "point", "comma")),
+        "In a table, the mark before the decimals of a number such as 1,250, which has two "
+        "meanings. `auto` goes by the column's other cells.",
+    ),
+    Option(
+        "date_order",
+        "auto",
+        one_of(("auto", "dmy", "mdy")),
+        "In a table, whether the day or the month comes first in a date such as 03/04/2024. "
+        "`auto` goes by the column's other cells.",
+    ),
     Option("skip_bad", False, SWITCH, "Count a bad record and go on, instead of stopping."),
     Option(
         "max_record",
@@ -109,12 +125,20 @@ _READING = (
         "1GiB",
     ),
 )
-_FURTHER_INPUTS = (
+_ALL_INPUTS = (
     Option(
         "files_from",
         "",
         _PATH,
         "A file that lists further inputs, by lines or by zero bytes; `-` is standard input.",
+    ),
+    Option(
+        "repeated",
+        "rename",
+        one_of(("rename", LAST)),
+        "What to do when documents of the inputs have one name: `rename` gives the later ones the "
+        "suffixes #2, #3 and so on, and `last` keeps only the last. An index remembers it.",
+        "rename, or what the index remembers",
     ),
 )
 _SHAPE = (
@@ -152,7 +176,7 @@ _NEW_INDEX = (
 GROUPS = {
     "The shape of an index": _SHAPE,
     "Resources": _RESOURCES,
-    "Reading the inputs": _READING + _FURTHER_INPUTS,
+    "Reading the inputs": _READING + _ALL_INPUTS,
     "Making a new index": _NEW_INDEX,
 }
 OPTIONS = {option.name: option for group in GROUPS.values() for option in group}

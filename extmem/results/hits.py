@@ -8,8 +8,9 @@ from heapq import heappop, heappush
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, SupportsIndex, TypeAlias, overload
 
+from extmem.errors import UsageError
 from extmem.results._matches import narrow, widen
-from extmem.results.tabular import Columns, Tabular
+from extmem.results.tabular import Columns, Describer, DocumentRows
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -42,7 +43,7 @@ class _Column:
         vars(hits).setdefault("_columns", [None] * 3)[self._place] = column
 
 
-class Hits(Tabular):
+class Hits(DocumentRows):
     """Where a pattern occurs: three int64 NumPy arrays of equal length.
 
     Iterating gives `(document, offset)` pairs, and `len` the number of hits. An index gives one
@@ -62,6 +63,7 @@ class Hits(Tabular):
     documents = _Column(0, "Each hit's document id.")
     offsets = _Column(1, "Each hit's offset in its document, in bytes.")
     lengths = _Column(2, "Each hit's length, in bytes.")
+    _source: Describer | None = None
 
     def __init__(
         self,
@@ -90,12 +92,13 @@ class Hits(Tabular):
 
     def __getitem__(self, which: Any) -> "tuple[int, int] | Hits":
         if isinstance(which, slice) and which.step is None:
-            return Hits(*(column[which] for column in self._columns))
+            return described_by(self._source, Hits(*(column[which] for column in self._columns)))
         if not isinstance(which, slice | list) and not getattr(which, "ndim", 0):
             return int(self._columns[0][which]), int(self._columns[1][which])
         from extmem._util.whole_numpy import np
 
-        return Hits(*(np.ascontiguousarray(np.asarray(c)[which]) for c in self._columns))
+        columns = (np.ascontiguousarray(np.asarray(column)[which]) for column in self._columns)
+        return described_by(self._source, Hits(*columns))
 
     def __len__(self) -> int:
         return len(self._columns[1])
@@ -138,6 +141,19 @@ class Hits(Tabular):
         if self._columns[3:]:
             columns |= {"cost": self.costs, "strand": self.strands}
         return {name: ("int64", column) for name, column in columns.items()}
+
+    def _describer(self) -> Describer:
+        if self._source is None:
+            raise UsageError(
+                "fields: these hits were copied or unpickled, and have no index; "
+                "ask the index, as in `index.documents(hits.documents).to_arrow(fields)`"
+            )
+        return self._source
+
+
+def described_by(source: Describer | None, hits: Hits) -> Hits:
+    hits._source = source
+    return hits
 
 
 def columns_of(hits: Hits) -> "list[Int64s | memoryview]":

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from extmem._util.named_tuples import WithLaterFields
 from extmem._util.public import public
@@ -10,28 +10,6 @@ from extmem.results.tabular import Columns, Tabular, as_html, escaped, of_rows, 
 
 VERDICTS = ("clean", "suspicious", "dirty")
 SHORT = "short"
-
-
-@public
-class Counts(dict[Any, int], Tabular):
-    """A dict from each value of a field to the hits in the documents that have it.
-
-    Attributes
-    ----------
-    field : str
-
-    Examples
-    --------
-    >>> plays.count_by("be", "act").to_arrow().to_pydict()
-    {'value': [3, None], 'count': [2, 1]}
-    """
-
-    def __init__(self, counts: Iterable[tuple[Any, int]] = (), field: str = "") -> None:
-        super().__init__(counts)
-        self.field = field
-
-    def _table(self) -> Columns:
-        return of_rows(self.items(), value="", count="int64")
 
 
 @public

@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 from extmem._util.printable import printable
 from extmem._util.public import public
 from extmem.results.hits import Hits
-from extmem.results.tabular import Columns, Tabular, as_html, escaped, of_rows, shown
+from extmem.results.tabular import (
+    Columns,
+    Describer,
+    DocumentRows,
+    as_html,
+    escaped,
+    of_rows,
+    shown,
+)
 
 _LONGEST_CHARACTER = 4
 
@@ -69,7 +77,7 @@ class Snippet(NamedTuple):
 
 
 @public
-class Snippets(list[Snippet], Tabular):
+class Snippets(list[Snippet], DocumentRows):
     """A list of `Snippet`. A notebook shows it as a table, with each match marked.
 
     Attributes
@@ -103,6 +111,9 @@ class Snippets(list[Snippet], Tabular):
             **columns,
             **{name: of_hits[name] for name in ("cost", "strand") if name in of_hits},
         }
+
+    def _describer(self) -> Describer:
+        return self.hits._describer()
 
     def _repr_html_(self) -> str:
         line = '<code style="white-space:pre-wrap">{}<mark>{}</mark>{}</code>'

@@ -1,14 +1,15 @@
 """Results as tables, for Arrow, pandas and notebooks."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
-from extmem._util.extras import require
-from extmem._util.printable import printable, without_surrogates
+from extmem._util.printable import printable
 
 if TYPE_CHECKING:
     import pandas
     import pyarrow
+
+    from extmem.results.coded import Coded
 
 # By name: the type of a column in Arrow, or "" if its values decide that; and the values.
 Columns: TypeAlias = Mapping[str, tuple[str, Any]]
@@ -35,16 +36,12 @@ class Tabular:
 
         Examples
         --------
-        >>> plays.locate("be").to_arrow().column_names
-        ['document', 'offset', 'length']
+        >>> plays.count_by("be", "act").to_arrow().column_names
+        ['value', 'count']
         """
-        arrow = require("pyarrow", "tables")
-        return arrow.table(
-            {
-                name: arrow.array(_as_one_type(_plain(values)), kind or None)
-                for name, (kind, values) in self._table().items()
-            }
-        )
+        from extmem.results.table_libraries import as_arrow
+
+        return as_arrow(self._table())
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Give the same table as `to_arrow` does, for pandas.
@@ -60,17 +57,102 @@ class Tabular:
 
         Examples
         --------
-        >>> plays.display("be", context=2).to_pandas()["before"].tolist()
-        ['o ', 'o ', 't ']
+        >>> plays.count_by("be", "act").to_pandas()["count"].tolist()
+        [2, 1]
         """
-        library = require("pandas", "tables")
-        frame: pandas.DataFrame = library.DataFrame(
-            {name: _for_pandas(library, *column) for name, column in self._table().items()}
-        )
-        return frame
+        from extmem.results.table_libraries import as_pandas
+
+        return as_pandas(self._table())
 
 
-def of_rows(rows: Iterable[Sequence[object]], **kinds: str) -> Columns:
+class DocumentRows(Tabular):
+    """A result each of whose rows is of one document, and so can be shown with its fields."""
+
+    def _describer(self) -> "Describer":
+        raise NotImplementedError
+
+    def to_arrow(self, fields: str | Iterable[str] | None = None) -> "pyarrow.Table":
+        """Give the result as a table with named columns. It needs the extra `tables`.
+
+        A byte that is not UTF-8 is written as an escape, such as `\\xff`.
+
+        Parameters
+        ----------
+        fields : str or iterable of str, optional
+            Add each row's document's name, and these fields or periods, as `count_by` takes them.
+            A field that has lists gives lists. One with values of several types gives their JSON.
+
+        Returns
+        -------
+        pyarrow.Table
+
+        Raises
+        ------
+        UsageError
+            If pyarrow is not installed. With `fields`, also if no document has one of them, or the
+            index has been closed.
+
+        Examples
+        --------
+        >>> plays.locate("be").to_arrow().column_names
+        ['document', 'offset', 'length']
+        >>> plays.locate("undone").to_arrow(fields=["act"]).to_pylist()
+        [{'document': 1, 'offset': 27, 'length': 6, 'name': 'macbeth', 'act': None}]
+        """
+        from extmem.results.table_libraries import as_arrow
+
+        return as_arrow(self._table_with(fields))
+
+    def to_pandas(self, fields: str | Iterable[str] | None = None) -> "pandas.DataFrame":
+        """Give the same table as `to_arrow` does, for pandas.
+
+        Parameters
+        ----------
+        fields : str or iterable of str, optional
+            As for `to_arrow`.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Raises
+        ------
+        UsageError
+            If pandas is not installed, and as for `to_arrow`.
+
+        Examples
+        --------
+        >>> plays.display("to be").to_pandas(fields="act")[["match", "act"]].values.tolist()
+        [['to be', 3]]
+        """
+        from extmem.results.table_libraries import as_pandas
+
+        return as_pandas(self._table_with(fields))
+
+    def _table_with(self, fields: str | Iterable[str] | None) -> Columns:
+        table = dict(self._table())
+        if fields is not None:
+            describer, documents = self._describer(), table["document"][1]
+            if "name" not in table:
+                table["name"] = "string", describer.names(documents)
+            added = describer.columns(documents, fields)
+            table |= {unused_name(name, table): column for name, column in added.items()}
+        return table
+
+
+class Describer(Protocol):
+    """What reads further columns for some documents' ids."""
+
+    def names(self, documents: Any) -> "Coded": ...
+
+    def columns(self, documents: Any, fields: str | Iterable[str]) -> Columns: ...
+
+
+def unused_name(field: str, table: Columns) -> str:
+    return f"metadata.{field}" if field in table else field
+
+
+def of_rows(rows: Iterable[Sequence[object]], /, **kinds: str) -> Columns:
     listed = list(rows)
     return {name: (kinds[name], [row[n] for row in listed]) for n, name in enumerate(kinds)}
 
@@ -96,31 +178,3 @@ def escaped(text: object) -> str:
     from html import escape
 
     return escape(printable(str(text))).replace("$", "<span>$</span>")
-
-
-def _plain(values: Any) -> Any:
-    if not isinstance(values, list):
-        return values
-    return [without_surrogates(value) if isinstance(value, str) else value for value in values]
-
-
-def _for_pandas(library: Any, kind: str, values: Any) -> Any:
-    """Beside a missing value or a float, pandas would make floats of integers, and round them."""
-    types = set(map(type, values)) if isinstance(values, list) else set()
-    if (int not in types and kind != "int64") or not types - {int}:
-        return _plain(values)
-    if types <= {int, type(None)} and all(abs(value or 0) < 1 << 63 for value in values):
-        return library.array(values, "Int64")
-    return library.Series(_plain(values), dtype=object)
-
-
-def _as_one_type(values: Any) -> Any:
-    """A column of Arrow has one type, so values of several are written as JSON."""
-    if not isinstance(values, list):
-        return values
-    kinds = {float if type(v) is int else type(v) for v in values if v is not None}
-    if len(kinds) < 2 and all(abs(v) < 1 << 53 for v in values if type(v) is int):
-        return values
-    from json import dumps
-
-    return [None if value is None else dumps(value, ensure_ascii=False) for value in values]

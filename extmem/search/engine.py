@@ -14,7 +14,7 @@ from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from extmem.results.reports import Counts
+    from extmem.results.hits import Int64s
     from extmem.search.fields.filter import Filter
 
 _MANY = 1 << 40
@@ -40,11 +40,18 @@ def matchers_for(snapshot: Snapshot, query: Query, patterns: Iterable[bytes]) ->
 
 
 def filter_for(snapshot: Snapshot, query: Query) -> "Filter | None":
-    if query.where is None:
+    if not query.is_filtered:
         return None
     from extmem.search.fields.filter import Filter
 
-    return Filter(snapshot.located(), query.where)
+    return Filter(snapshot.located(), query)
+
+
+def chosen_ids(snapshot: Snapshot, query: Query) -> "Iterator[Int64s]":
+    """The documents that a query's `where` and `under` take, in ascending batches."""
+    from extmem.search.fields.filter import Filter
+
+    return Filter(snapshot, query).chosen_ids()
 
 
 class Engine(NamedTuple):
@@ -62,10 +69,9 @@ class Engine(NamedTuple):
             return counts.contains(self.snapshot, self.matcher)
         return any(self._kept(self._locator.early_batches(64)))
 
-    def count_by(self, field: str) -> "Counts":
-        from extmem.search.fields.histogram import count_by
-
-        return count_by(self.snapshot, self._kept(self._locator.large_batches()), field)
+    def documents_of_hits(self) -> "Iterator[Int64s]":
+        """Each hit's document, in large batches."""
+        return (hits.documents for hits in self._kept(self._locator.large_batches()))
 
     def batches(self, ordered: bool = False) -> Iterator[Hits]:
         locator = self._locator

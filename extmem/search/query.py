@@ -23,6 +23,7 @@ class QueryKeywords(TypedDict, total=False):
     edits: int
     dna: bool
     characters: bool
+    under: str | None
 
 
 class Query(NamedTuple):
@@ -36,15 +37,20 @@ class Query(NamedTuple):
     edits: int = 0
     dna: bool = False
     characters: bool = False
+    under: str | None = None
 
     @property
     def is_approximate(self) -> bool:
         return bool(self.mismatches or self.edits or self.dna)
 
     @property
+    def is_filtered(self) -> bool:
+        return self.where is not None or bool(self.under)
+
+    @property
     def is_plain(self) -> bool:
         """Whether it can be counted without finding each hit."""
-        return self.where is None and not self.is_approximate
+        return not self.is_filtered and not self.is_approximate
 
     def of(self, pattern: bytes) -> "Query":
         return Query(pattern, *self[1:])
@@ -58,7 +64,9 @@ _REFUSED = {
         "prefix": "an expression matches the start of a word as it is",
         "dna": "a line has no strands; use locate",
     },
-    "next_words": dict.fromkeys(("prefix", "where", "mismatches", "edits", "dna"), _COUNTED),
+    "next_words": dict.fromkeys(
+        ("prefix", "where", "under", "mismatches", "edits", "dna"), _COUNTED
+    ),
 }
 
 
@@ -93,6 +101,10 @@ def query_of(method: str, keywords: Mapping[str, Any], pattern: Any = b"") -> Qu
     if query.dna and query.characters:
         raise UsageError(
             "give either dna or characters; with dna, differences are counted in bases"
+        )
+    if not isinstance(query.under, str | None):
+        raise TypeError(
+            f"under must be the start of a name, as a str, not {type(query.under).__name__}"
         )
     distances = {name: as_integer(getattr(query, name) or 0) for name in ("mismatches", "edits")}
     for name, distance in distances.items():

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 from extmem.errors import UsageError
 from extmem.index import Index
+from extmem.results.counts import Counts
 from extmem.results.hits import rows_of
 from extmem.results.line import Line
 from extmem.results.snippets import character_around
@@ -18,20 +19,44 @@ _USUAL_RANGE = 64 << 10
 
 
 def info(index: Index) -> Answer:
-    return index.info() | {"finds_bytes": index.unit == "bytes", "fields": index.fields()[:_MOST]}
+    return index.info() | {
+        "finds_bytes": index.unit == "bytes",
+        "fields": index.field_names()[:_MOST],
+    }
 
 
 def count(index: Index, asked: parameters.Count) -> Answer:
     """Count the occurrences of a pattern."""
     pattern = asked.as_bytes(asked.q)
     answer: Answer = {"count": index.count(pattern, **asked.matching)}
-    if asked.by is not None:
-        counts = index.count_by(pattern, asked.by, **asked.matching)
-        groups = [{"value": value, "count": n} for value, n in islice(counts.items(), _MOST)]
-        answer |= {"groups": groups, "more": len(counts) > _MOST}
-    if asked.where and (notes := index.check_where(asked.where, answer["count"] > 0)):
-        answer["notes"] = notes
-    return answer
+    if by := asked.grouping:
+        answer |= _groups(index.count_by(pattern, **by, **asked.matching))
+        answer["more"] = answer["more_groups"]
+    return answer | _notes(index, asked.where, answer["count"])
+
+
+def _groups(counts: Counts) -> Answer:
+    groups = [
+        {"value": key if key[1:] else key[0], "count": count}
+        | (counts.rates[key]._asdict() if counts.rates else {})
+        for key, count in islice(counts.items(), _MOST)
+    ]
+    return {"groups": groups, "more_groups": len(counts) > _MOST}
+
+
+def _notes(index: Index, where: list[str], count: int) -> Answer:
+    return {"notes": notes} if where and (notes := index.check_where(where, count > 0)) else {}
+
+
+def _with_fields(index: Index, rows: list[Answer], key: str, fields: list[str]) -> list[Answer]:
+    """`key` is that of a row's document."""
+    if not fields:
+        return rows
+    values = index.documents(row[key] for row in rows).values(fields)
+    return [
+        row | {"fields": dict(zip(fields, own, strict=True))}
+        for row, own in zip(rows, values, strict=True)
+    ]
 
 
 def counts(index: Index, asked: parameters.Batch) -> Answer:
@@ -61,7 +86,7 @@ def snippets(index: Index, asked: parameters.Snippets) -> Answer:
         | dict(zip(("name", "before", "match", "after"), (s.name, *s.as_text()), strict=True))
         for s, row in zip(found[:limit], rows_of(found.hits), strict=False)
     ]
-    return {"snippets": rows, "next": following}
+    return {"snippets": _with_fields(index, rows, "document", asked.fields), "next": following}
 
 
 def grep(index: Index, asked: parameters.Grep) -> Answer:
@@ -86,7 +111,10 @@ def grep(index: Index, asked: parameters.Grep) -> Answer:
                     line._replace(spans=found.every_span(line) if is_short else line.spans[:1])
                 )
             )
-    return {"lines": lines, "more": has_more, "total": total if asked.total else None}
+    answer = {"lines": _with_fields(index, lines, "document", asked.fields), "more": has_more}
+    if by := asked.grouping:
+        answer |= _groups(found.count_by(**by))
+    return answer | {"total": total if asked.total else None}
 
 
 def _shortened(line: Line) -> Answer:
@@ -103,16 +131,44 @@ def _shortened(line: Line) -> Answer:
 def search(index: Index, asked: parameters.Search) -> Answer:
     """Give the documents that hold all of some patterns, any of others, and none of the rest."""
     every, some, none = ([*map(asked.as_bytes, p)] for p in (asked.all, asked.any, asked.none))
-    anywhere: dict[str, Any] = {**asked.matching, "where": None}
+    anywhere: dict[str, Any] = {**asked.matching, "where": None, "under": None}
     counts = (index.count(pattern, **anywhere) for pattern in every + some)
     if asked.within is not None and sum(counts) > LIMITS["hits_within"]:
         raise UsageError(
             f"within takes patterns with at most {LIMITS['hits_within']:,} hits in all"
         )
-    found = index.search(every, some, none, asked.within, limit=asked.limit + 1, **asked.matching)
-    names = index.names_of(found[: asked.limit])
-    documents = [{"id": n, "name": name} for n, name in zip(found, names, strict=False)]
-    return {"documents": documents, "more": len(found) > asked.limit}
+    limit = None if (by := asked.grouping) else asked.limit + 1
+    found = index.search(every, some, none, asked.within, limit=limit, **asked.matching)
+    answer = _named(index, found, asked)
+    if by:
+        answer |= _groups(index.documents(found, **asked.keywords("where under")).count_by(**by))
+    return answer
+
+
+def _named(index: Index, ids: list[int], asked: parameters.Search | parameters.Documents) -> Answer:
+    names = index.names_of(ids[: asked.limit])
+    rows = [{"id": n, "name": name} for n, name in zip(ids, names, strict=False)]
+    return {
+        "documents": _with_fields(index, rows, "id", asked.fields),
+        "more": len(ids) > asked.limit,
+    }
+
+
+def documents(index: Index, asked: parameters.Documents) -> Answer:
+    """Give the documents whose metadata fits some conditions."""
+    listing = index.documents(**asked.keywords("where under"))
+    ids = list(islice(listing.ids(), asked.skip, asked.skip + asked.limit + 1))
+    answer = _named(index, ids, asked) | {"count": listing.count()}
+    if by := asked.grouping:
+        answer |= _groups(listing.count_by(**by))
+    return answer | _notes(index, asked.where, answer["count"])
+
+
+def fields(index: Index, asked: parameters.Fields) -> Answer:
+    """Give each field's type, how many documents have it, and its range or commonest values."""
+    found = index.fields(asked.names or None, **asked.keywords("top where under"))
+    rows = [field._asdict() for field in islice(found.values(), _MOST)]
+    return {"fields": rows, "more": len(found) > _MOST}
 
 
 def document(index: Index, asked: parameters.Range) -> Answer:

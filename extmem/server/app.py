@@ -29,6 +29,8 @@ _ROUTES: dict[str, tuple[_Answering, type, type]] = {
     "snippets": (answers.snippets, parameters.Snippets, schemas.SnippetsReply),
     "grep": (answers.grep, parameters.Grep, schemas.GrepReply),
     "search": (answers.search, parameters.Search, schemas.SearchReply),
+    "documents": (answers.documents, parameters.Documents, schemas.DocumentsReply),
+    "fields": (answers.fields, parameters.Fields, schemas.FieldsReply),
     "document": (answers.document, parameters.Range, schemas.RangeReply),
     "next": (answers.next_words, parameters.Next, schemas.NextReply),
     "overlap": (answers.overlap, parameters.Overlap, schemas.OverlapReply),
@@ -95,7 +97,7 @@ def _info(runner: Runner) -> _Endpoint:
 
 def _is_quick(asked: Common) -> bool:
     if isinstance(asked, parameters.Count):
-        return asked.is_plain and asked.by is None
+        return asked.is_plain and not asked.by
     return isinstance(asked, parameters.Range) or (
         isinstance(asked, parameters.Snippets) and asked.is_plain
     )

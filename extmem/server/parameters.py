@@ -29,13 +29,28 @@ class Common(_Strict):
     reads: bool = Field(False, description="Start from an empty cache, and list the reads.")
 
 
-class _Matching(_Strict):
+class _Chosen(_Strict):
+    where: Terms = Field([], description="Conditions on metadata, such as meta.lang=en.")
+    under: Text | None = Field(None, description="Only documents whose names start with this.")
+
+
+class _Grouped(_Strict):
+    by: Terms = Field([], description="Also count by these fields, or periods such as date:year.")
+    rates: bool = Field(False, description="With `by`: also give the size of each slice.")
+
+    @property
+    def grouping(self) -> dict[str, Any] | None:
+        if self.rates and not self.by:
+            raise UsageError("rates has no effect without by; give the field of the slices")
+        return {"field": self.by, "rates": self.rates} if self.by else None
+
+
+class _Matching(_Chosen):
     """The library's keywords for a pattern. It refuses those that a method cannot honour."""
 
     hex: bool = Field(False, description="Patterns are given as hexadecimal bytes.")
     ignore_case: bool = False
     prefix: bool = Field(False, description="In an index of words, the last may be incomplete.")
-    where: Terms = Field([], description="Conditions on metadata, such as meta.lang=en.")
     mismatches: Number = 0
     edits: Number = 0
     dna: bool = Field(False, description="Both strands, and IUPAC codes.")
@@ -53,18 +68,29 @@ class _Matching(_Strict):
 
     @property
     def is_plain(self) -> bool:
-        return not (self.ignore_case or self.where or self.mismatches or self.edits or self.dna)
+        return not (
+            self.ignore_case
+            or self.where
+            or self.under
+            or self.mismatches
+            or self.edits
+            or self.dna
+        )
 
 
 class Pattern(Common, _Matching):
     q: Text = Field(description="The text to find.")
 
 
-class Count(Pattern):
-    by: Text | None = Field(None, description="Also count by the values of this field.")
+class Count(Pattern, _Grouped):
+    pass
 
 
-class Snippets(Pattern):
+class _Shown(_Strict):
+    fields: Terms = Field([], description="Give each row's document's values in these fields.")
+
+
+class Snippets(Pattern, _Shown):
     context: int = Field(80, ge=0, le=LIMITS["context_bytes"])
     limit: Size | None = Field(None, description="The next so many in order; 10 by default.")
     after: str | None = Field(
@@ -80,7 +106,7 @@ class Explain(Pattern):
     fixed: bool = Field(False, description="Of a grep.")
 
 
-class Grep(Common, _Matching):
+class Grep(Common, _Matching, _Grouped, _Shown):
     q: Terms = Field(description="Regular expressions in RE2's syntax. Any of them may match.")
     fixed: bool = False
     word: bool = False
@@ -99,12 +125,22 @@ class Grep(Common, _Matching):
     total: bool = Field(False, description="Go on to the end, to count the matching lines.")
 
 
-class Search(Common, _Matching):
+class Search(Common, _Matching, _Grouped, _Shown):
     all: Terms = Field([])
     any: Terms = Field([])
     none: Terms = Field([])
     within: Number | None = None
     limit: Size = 100
+
+
+class Documents(Common, _Chosen, _Grouped, _Shown):
+    skip: Number = Field(0, description="Leave out so many documents first.")
+    limit: Size = 100
+
+
+class Fields(Common, _Chosen):
+    names: Terms = Field([], description="Only these fields.")
+    top: int = Field(5, ge=0, le=100, description="How many of the commonest values to give.")
 
 
 class Range(Common):

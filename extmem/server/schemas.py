@@ -14,9 +14,10 @@ def _as_object(row: Any) -> Any:
 
 
 if TYPE_CHECKING:
-    from extmem import Assessment, Read, Span
+    from extmem import Assessment, FieldInfo, Read, Span
 else:
     Assessment, Read, Span = map(_as_object, (extmem.Assessment, extmem.Read, extmem.Span))
+    FieldInfo = _as_object(extmem.FieldInfo)
 
 
 class Error(BaseModel):
@@ -46,22 +47,34 @@ class InfoReply(_Reply):
 
 
 class Group(BaseModel):
-    value: Any
+    value: Any = Field(description="With several fields in `by`, a list of their values.")
     count: int
+    documents: int | None = Field(None, description="With `rates`, as the next three.")
+    all_documents: int | None = None
+    all_bytes: int | None = None
+    per_million_bytes: float | None = None
 
 
-class CountReply(_Reply):
-    count: int
+class _Grouped(_Reply):
     groups: list[Group] | None = Field(None, description="With `by`: the largest first.")
+    more_groups: bool | None = None
+
+
+class _WithFields(BaseModel):
+    fields: dict[str, Any] | None = Field(None, description="The values that `fields` asked for.")
+
+
+class CountReply(_Grouped):
+    count: int
     notes: list[str] | None = Field(None, description="On values of `where` that no document has.")
-    more: bool | None = None
+    more: bool | None = Field(None, description="The same as `more_groups`.")
 
 
 class CountsReply(_Reply):
     counts: list[int]
 
 
-class _Place(BaseModel):
+class _Place(_WithFields):
     document: int
     name: str
     offset: int
@@ -90,7 +103,7 @@ class Line(_Place):
     )
 
 
-class GrepReply(_Reply):
+class GrepReply(_Grouped):
     lines: list[Line]
     more: bool
     total: int | None
@@ -101,8 +114,22 @@ class Named(BaseModel):
     name: str
 
 
-class SearchReply(_Reply):
-    documents: list[Named]
+class Found(Named, _WithFields):
+    pass
+
+
+class SearchReply(_Grouped):
+    documents: list[Found]
+    more: bool
+
+
+class DocumentsReply(SearchReply):
+    count: int
+    notes: list[str] | None = None
+
+
+class FieldsReply(_Reply):
+    fields: list[FieldInfo]
     more: bool
 
 

@@ -20,19 +20,19 @@ class Tombstones:
     """The ids in one dead segment."""
 
     def __init__(self, segment: Segment) -> None:
-        self._first = segment.entry.first_document
+        self.first = segment.entry.first_document
         try:
-            self._offsets = segment.parts.resident.cast(TOMBSTONES, "I")
+            self.offsets = segment.parts.resident.cast(TOMBSTONES, "I")
         except MalformedData as error:
             raise damaged(segment.blob.name, str(error)) from None
 
     def __contains__(self, document: int) -> bool:
-        offsets, offset = self._offsets, document - self._first
+        offsets, offset = self.offsets, document - self.first
         place = bisect_left(offsets, offset)
         return place < len(offsets) and offsets[place] == offset
 
     def __iter__(self) -> Iterator[int]:
-        return (self._first + offset for offset in self._offsets)
+        return (self.first + offset for offset in self.offsets)
 
 
 class Buried:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 from extmem.errors import CorruptIndexError, NotAnIndexError, StorageError
 from extmem.format.log import Mark, Writes
@@ -10,7 +11,7 @@ from extmem.snapshot.deleted import Buried
 from extmem.snapshot.fragments import Grown
 from extmem.snapshot.location import Location
 from extmem.snapshot.segment import Segment
-from extmem.snapshot.snapshot import Sealed, Snapshot
+from extmem.snapshot.snapshot import Sealed, Snapshot, latest_inputs
 from extmem_storage.backends import Blob, Group, PageFile, Source
 from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.pager import Pager
@@ -87,8 +88,9 @@ def _open_sealed(
         opened = {segment.entry: segment for segment in earlier.sealed.stored}
     pairs = zip(manifest.entries, manifest.groups, strict=False)  # only `sync` reads the ledger
     new = {entry: group for entry, group in pairs if entry not in opened}
+    inputs = partial(latest_inputs, location, source)
     for entry, (file, blob) in zip(new, _groups(location, source, manifest, new), strict=True):
-        opened[entry] = Segment(entry, file, blob, manifest.spec, pager)
+        opened[entry] = Segment(entry, file, blob, manifest.spec, pager, inputs)
     segments = [opened[entry] for entry in manifest.segments]
     tails = [opened[entry] for entry in manifest.tails]
     if any(segment.documents.tails for segment in segments) or not all(

@@ -1,6 +1,7 @@
 """One segment, opened: its pages and its resident blob."""
 
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from extmem.format.column_table import ColumnTable
 from extmem.format.documents import DocumentTable
@@ -16,6 +17,9 @@ from extmem_storage.pager import Pager
 from extmem_storage.scheduler import DIRECTORY, Page, Pages, Search, both, in_parts
 from extmem_storage.stamps import Stamps
 
+if TYPE_CHECKING:
+    from extmem.ingest.places import Places
+
 _FEW_BYTES, _STRETCH = 8 << 10, 1 << 20
 
 
@@ -24,8 +28,15 @@ class Segment:
     """What `explain` calls the hits that a scan of this segment finds."""
 
     def __init__(
-        self, entry: SegmentEntry, file: PageFile, blob: Blob, kind: KindSpec, pager: Pager
+        self,
+        entry: SegmentEntry,
+        file: PageFile,
+        blob: Blob,
+        kind: KindSpec,
+        pager: Pager,
+        inputs: "Callable[[], Places]",
     ) -> None:
+        """Only a segment of an earlier format asks for the index's `inputs`."""
         self.entry, self.file, self.blob = entry, file, blob
         try:
             if blob.checksum != entry.resident_crc32c:
@@ -43,7 +54,7 @@ class Segment:
             )
             self._attachment = pager.attach(file, extents, stamps)
             self.parts = StoredParts(Named(self._attachment.extents), sections, facts)
-            self.documents = self._table()
+            self.documents = self._table(inputs)
             self._ends, self.length = sections["ends"], facts["positions"]
             self.resident_sizes = {n: facts[f"{n}_bytes"] for n in kind.resident_components}
             self.searcher = kind.searcher(self.parts)
@@ -51,12 +62,12 @@ class Segment:
         except MalformedData as error:
             raise damaged(blob.name, f"the resident data is malformed ({error})") from None
 
-    def _table(self) -> DocumentTable:
+    def _table(self, inputs: "Callable[[], Places]") -> DocumentTable:
         if self.format_version >= 3:
             return ColumnTable(self.parts)
         from extmem.format.row_table import RowTable
 
-        return RowTable(self.parts)
+        return RowTable(self.parts, inputs)
 
     def _check_against_entry(self) -> None:
         entry, (extents, _, facts) = self.entry, self.parts

@@ -32,6 +32,12 @@ _IDS_AT_ONCE = 1024
 Address: TypeAlias = tuple[Location, int, tuple[int, int], int, int]
 
 
+def latest_inputs(location: Location, source: Source) -> "Places":
+    from extmem.format.ledger import latest_places
+
+    return latest_places(location.source(source))
+
+
 class Sealed(NamedTuple):
     """What one manifest names. Snapshots that differ only in their unsealed writes share it."""
 
@@ -153,9 +159,7 @@ class Snapshot:
 
     def latest_places(self) -> "Places":
         """The inputs that the index follows now."""
-        from extmem.format.ledger import latest_places
-
-        return latest_places(self.sealed.location.source(self.sealed.source))
+        return latest_inputs(self.sealed.location, self.sealed.source)
 
     @property
     def ids(self) -> range:

@@ -33,8 +33,8 @@ class UnsealedSegment(Documents):
     def rows(self, ids: Sequence[int]) -> Search[list[Row]]:
         return at_once(list(map(self._row, self._numbers(ids).values())))
 
-    def visit(self, positions: Sequence[int], visitor: Visitor) -> Search[None]:
-        visitor(self._cells(0, self._count), 0, len(positions))
+    def visit(self, keys: Sequence[int], visitor: Visitor, column: int = POSITION) -> Search[None]:
+        visitor(self._cells(0, self._count), 0, len(keys))
         return at_once(None)
 
     def leaf(self, column: int, key: int) -> Search[memoryview]:

@@ -53,7 +53,8 @@ def build_index(
         if total is not None:
             progress(total, total)
         places = [place._replace(is_surveyed=True) for place in sources.places]
-        new_index.commit(ledger=ledger.finish(Heading(places, [])) if places else None)
+        heading = Heading(places, [], repeated=options.repeated)
+        new_index.commit(ledger=None if heading.is_empty else ledger.finish(heading))
     return sources.summary(
         feed, resumed_segments=resumed, added=feed.receipt.document, choice=choice
     )

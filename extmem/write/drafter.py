@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from heapq import merge
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from extmem.format.manifest import FORMAT_VERSION, Manifest, Role, SegmentEntry
 from extmem.ingest.feed import Feed
@@ -16,6 +16,9 @@ from extmem.write.merge_policy import Run, dead_segments_kept
 from extmem.write.segment_writer import write_segments
 from extmem.write.stored_text import dead_pieces, live_pieces, live_tails
 from extmem_storage.backends.mapped import ZarrDirectory
+
+if TYPE_CHECKING:
+    from extmem.write.new_names import NewNames
 
 Entries: TypeAlias = dict[str, list[SegmentEntry]]  # by the name of a segment
 
@@ -41,6 +44,17 @@ class Drafter(NamedTuple):
         manifest = self.replaced(latest.manifest, rewritten, dead)
         return manifest._replace(
             segments=[*manifest.segments, *new], tails=(*manifest.tails, *new_tails)
+        )
+
+    def with_names(self, manifest: Manifest, latest: Snapshot, names: "NewNames") -> Manifest:
+        """Put copies with the new names in the place of the segments that have any."""
+        from extmem.write.new_names import renamed
+
+        due = (s for s in latest.sealed.segments if names.has_any(*s.entry[3:5]))
+        copies = {s.entry.name: renamed(self.folder, latest, s, names) for s in due}
+        return manifest._replace(
+            segments=[copies.get(entry.name, entry) for entry in manifest.segments],
+            dead={copies[n].name if n in copies else n: dead for n, dead in manifest.dead.items()},
         )
 
     def sealed(self, latest: Snapshot, runs: list[Run]) -> Manifest:
@@ -160,4 +174,5 @@ class Merge:
     def _open(self, entry: SegmentEntry) -> Segment:
         manifest = self._before.manifest
         ((file, blob),) = ZarrDirectory(self._drafter.folder).open([manifest.group_of(entry)])
-        return Segment(entry, file, blob, manifest.spec, self._before.pager)
+        before = self._before
+        return Segment(entry, file, blob, manifest.spec, before.pager, before.latest_places)

@@ -5,8 +5,9 @@ from functools import cached_property, lru_cache, partial
 from itertools import chain
 from typing import Any
 
+from extmem.format.manifest import FORMAT_VERSION
 from extmem.ingest.files import FileContent
-from extmem.ingest.pieces import as_json
+from extmem.ingest.pieces import as_json, named_values
 from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Incoming
 from extmem.ingest.streams import CHUNK_BYTES, Spool
 from extmem.snapshot.fragments import Fragment, size_of
@@ -70,7 +71,12 @@ class Stored:
         stored, origins = self.record.extras, {self.origin, document.origin}
         if "file" in stored and len(origins) > 1 and UNKNOWN_ORIGIN not in origins:
             return False
-        return _telling(document.extras) == _telling(stored)
+        new = document.extras | {"named": dict(named_values(document.extras, document.name))}
+        old = stored | {"named": dict(named_values(stored, self.record.name))}
+        # The earlier formats did not keep a name field's type, or that a record was a table's row.
+        if getattr(self.segment, "format_version", FORMAT_VERSION) < 3:
+            old |= {"named": new["named"], "cells": "{}" if new.get("cells") else ""}
+        return _telling(new) == _telling(old)
 
     def has_the_fingerprint_of(self, document: Incoming) -> bool:
         ours = document.extras.get("source")

@@ -93,6 +93,17 @@ def write_segments(
                 unfinished.close()
 
 
+def finish_segment(path: str, parts: NewParts) -> tuple[int, int]:
+    """Make it durable. Return the size and the checksum of its resident blob."""
+    pages, resident, facts = parts[:3]
+    pages.finish()
+    resident["stamps"] = bytes(pages.stamps)
+    blob = pack_resident(facts, pages.extents, resident)
+    resident.clear()  # writing the blob copies it, and a vocabulary can be large
+    finish_group(path, blob)
+    return len(blob), checksum(blob)
+
+
 class _SegmentWriter:
     """`fill` takes what fits. Then `finish` writes the rest, on any thread."""
 
@@ -157,23 +168,19 @@ class _SegmentWriter:
             raise
 
     def _store(self, parts: NewParts, length: int) -> SegmentEntry:
-        (pages, resident, facts), documents = parts[:3], self._documents
+        pages, documents = parts.pages, self._documents
         documents.finish()
-        pages.finish()
-        resident["stamps"] = bytes(pages.stamps)
-        blob = pack_resident(facts, pages.extents, resident)
-        resident.clear()  # writing the blob copies it, and a vocabulary can be large
-        finish_group(self._path, blob)
+        resident_bytes, resident_crc32c = finish_segment(self._path, parts)
         self._report(length, 1)
         return SegmentEntry(
             name=os.path.basename(self._path),
             pages=pages.page_count,
-            resident_bytes=len(blob),
+            resident_bytes=resident_bytes,
             first_document=documents.first.id,
             last_document=documents.last.id,
             documents=documents.count - (documents.first_offset > 0),
             text_bytes=length,
-            resident_crc32c=checksum(blob),
+            resident_crc32c=resident_crc32c,
             full=0,
         )
 

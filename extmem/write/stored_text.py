@@ -30,7 +30,12 @@ def live_pieces(
                 own = [row.id for row in rows]
                 origins = segment.documents.origins.of_all(own) if own else []
                 headings = Batch(names, [], list(map(as_json, extras)), origins, own)
-                for part, is_whole in _parts(snapshot, rows):
+                cut = (
+                    [at for at, n in enumerate(own) if snapshot.is_cut(n)]
+                    if snapshot.has_cuts
+                    else []
+                )
+                for part, is_whole in _parts(rows, cut):
                     heading = headings.part(part.start, part.stop)
                     if is_whole:
                         yield heading._replace(texts=text.of_all(rows[part]))
@@ -43,12 +48,13 @@ def live_pieces(
 class _Text:
     """A segment's text, which is asked for in ascending order."""
 
-    def __init__(self, snapshot: Snapshot, segment: AnySegment) -> None:
+    def __init__(self, snapshot: Snapshot, segment: AnySegment, ahead: int = _STRETCH) -> None:
+        self._ahead = ahead
         self.segment, self._run, self._at, self._held = segment, snapshot.pager.run, 0, b""
 
     def between(self, start: int, stop: int) -> bytes:
         if start < self._at or stop > self._at + len(self._held):
-            end = min(max(stop, start + _STRETCH), self.segment.length)
+            end = min(max(stop, start + self._ahead), self.segment.length)
             self._at, self._held = start, self._run(self.segment.read(start, end))
         return self._held[start - self._at : stop - self._at]
 
@@ -58,11 +64,8 @@ class _Text:
         return [text[at - first : at - first + length] for _, at, length, _, _ in rows]
 
 
-def _parts(snapshot: Snapshot, rows: list[Row]) -> Iterator[tuple[slice, bool]]:
-    """Runs of whole documents that lie close together, and single others."""
-    cut = (
-        [at for at, row in enumerate(rows) if snapshot.is_cut(row.id)] if snapshot.has_cuts else []
-    )
+def _parts(rows: list[Row], cut: list[int]) -> Iterator[tuple[slice, bool]]:
+    """Runs of whole documents that lie close together, and single others. `cut` has places."""
     start = 0
     while start < len(rows):
         end = rows[start].position + _BATCH_BYTES
@@ -104,14 +107,21 @@ def _chunks(snapshot: Snapshot, fragments: list[Fragment]) -> Iterator[bytes]:
         yield snapshot.pager.run(snapshot.read(fragments, at, at + _STRETCH))
 
 
-def dead_pieces(snapshot: Snapshot, segment: Segment, ids: Iterable[int]) -> Iterator[Piece]:
+def dead_pieces(
+    snapshot: Snapshot, segment: Segment, ids: Iterable[int]
+) -> Iterator[Piece | Batch]:
     """What one segment holds of these documents, each as a whole document without a name."""
     run = snapshot.pager.run
     for part in in_parts(ids, _IDS_AT_ONCE):
         if len(rows := run(segment.documents.rows(part))) < len(part):
             raise damaged(snapshot.path, "a deleted document is not in its segment")
-        for row in rows:
-            for offset in range(0, max(row.length, 1), _STRETCH):
+        for some, are_small in _parts(rows, []):
+            if are_small:
+                texts, own = _Text(snapshot, segment, 0).of_all(rows[some]), part[some]
+                yield Batch([""] * len(own), texts, [b""] * len(own), [0] * len(own), own)
+                continue
+            row = rows[some.start]
+            for offset in range(0, row.length, _STRETCH):
                 stop = min(offset + _STRETCH, row.length)
                 text = run(segment.read(row.position + offset, row.position + stop))
                 yield Piece(row.id, "", b"", offset, len(text), stop == row.length, text, 0)

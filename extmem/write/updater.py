@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from extmem.errors import ExtmemError
 from extmem.format.log import Writes
@@ -23,6 +23,9 @@ from extmem_storage import disk
 from extmem_storage.backends import Group
 from extmem_storage.record_log import create_log
 
+if TYPE_CHECKING:
+    from extmem.write.new_names import NewNames
+
 
 class Besides(NamedTuple):
     """What a commit may have besides new and deleted documents."""
@@ -30,6 +33,7 @@ class Besides(NamedTuple):
     tails: Iterable[Piece] = ()  # in the order of their documents
     tail_bytes: int = 0
     ledger: Group | None = None  # to replace the index's own
+    names: "NewNames | None" = None  # for documents that stay
 
 
 class Draft(NamedTuple):
@@ -74,7 +78,7 @@ class Updater:
 
         def draft(drafter: Drafter) -> Draft | None:
             new = drafter.write(self.snapshot, feed, size, report)
-            pieces, tail_bytes, ledger = finish()
+            pieces, tail_bytes, ledger, names = finish()
             tails = drafter.write(self.snapshot, Feed(iter(pieces)), tail_bytes, role=Role.TAILS)
             if not (new or deleted or tails or ledger):
                 return None
@@ -82,7 +86,10 @@ class Updater:
             for document in deleted.items():
                 writes.delete(*document)
             latest = Snapshot(sealed, writes, writes.mark)
-            manifest = drafter.revised(latest, mostly_deleted(latest), new, tails)._replace(
+            manifest = drafter.revised(latest, [] if names else mostly_deleted(latest), new, tails)
+            manifest = (
+                drafter.with_names(manifest, latest, names) if names else manifest
+            )._replace(
                 next_document=new[-1].last_document + 1 if new else writes.first_document,
                 ledger=ledger or sealed.manifest.ledger,
             )

@@ -182,3 +182,64 @@ def test_what_is_nearly_a_time(values, where, expected):
 def test_a_time_of_day_does_not_compare_with_a_number():
     index = index_of({"t": "09:30"}, {"t": "2015-03"}, {"t": 7})
     assert taken(index, "t>5") == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("where", "expected"),
+    [
+        (["bugs>=10", "bugs<20"], [0, 1]),
+        ("bugs between 10,20", [1]),
+        ("bugs BETWEEN 5 and 5", [0]),
+        ("bugs between [50, 50.5]", [0]),
+        ({"bugs": {"between": (15, 49)}}, [1]),
+        ("day between 2015,2015-03", [0]),
+        ("time between visits between 1,2", [1]),
+        ("time between visits>1", [1]),
+        (r"emails~@example\.org$", [0]),
+        ({"emails": {"!~": r"@example\.org$"}}, [1, 2]),
+        ("emails~(?i)^ADA|a=b", [0]),
+        (r"word~\bJosé\b", [1]),
+        (r'word~"^\w$"', [0]),
+        ("bugs~^5", [0]),
+        ("a~b=c", [2]),
+    ],
+)
+def test_ranges_and_expressions(where, expected):
+    index = index_of(
+        {"bugs": [5, 50], "emails": ["x@y", "ada@example.org"], "day": "2015-03-31", "word": "語"},
+        {"bugs": 15, "emails": "b@example.org.uk", "word": "José M", "time between visits": 2},
+        {"day": "2015-04-01", "a~b": "c", "word": "Josée"},
+    )
+    assert taken(index, where) == expected
+
+
+@pytest.mark.parametrize(
+    ("where", "message"),
+    [
+        ("source~(", r"source~\(: the expression cannot be used: missing \)"),
+        ("source~", "lacks its expression"),
+        (r"source~a\nb", "within a line"),
+        ("year between 5", "needs two numbers, times or texts"),
+        ("year between 1,2,3", "needs two"),
+        ("year between", "needs two"),
+        ({"year": {"between": [None, 3]}}, "needs two"),
+        ("year between 20,10", "20 is above 10"),
+        ("year between 1,many", "do not compare"),
+        ("source=web license~m", "are two conditions"),
+    ],
+)
+def test_a_bad_range_or_expression_is_refused(where, message):
+    with pytest.raises(extmem.UsageError, match=message):
+        taken(index_of(*RECORDS), where)
+
+
+@pytest.mark.parametrize("form", ["jsonl", "parquet"])
+def test_the_name_field_has_its_value_as_it_was_written(form):
+    for ids in (["a", "b", "a"], [7, 8, 7], [1.5, 2.5, 1.5]):
+        table = pandas.DataFrame({"id": ids, "text": "needle"})
+        table.to_parquet("a") if form == "parquet" else table.to_json("a", orient="records", lines=True)
+        index = extmem.build("i", "a", name_field="id", overwrite=True)
+        assert [tuple(d[1::2]) for d in index.documents()][2] == (f"{ids[0]}#2", {})
+        assert repr(index.count_by("needle", "id")) == repr({ids[0]: 2, ids[1]: 1})
+        assert taken(index, {"id": ids[0]}) == taken(index, f"id={ids[0]}") == [0, 2]
+        assert extmem.add("i", "a").summary.unchanged == 3

@@ -2,7 +2,6 @@
 
 import json
 import random
-import shutil
 from collections import Counter
 from pathlib import Path
 
@@ -11,54 +10,14 @@ import pytest
 import extmem
 from extmem import options
 from extmem.format import fields, records_writer
-from extmem.ingest import file_records
 from extmem.search import costs
 from extmem.search.fields import slices
-from extmem.structures.columns import starts_writer
 from support.published import lines_of
-from support.records import FIELDS, a_condition, counts_by, passes, some_metadata
+from support.records import FIELDS, a_condition, counts_by, lived_through_everything, passes
 from support.terminal import run
 from support.texts import letters, prose
 
 pytestmark = pytest.mark.usefixtures("here")
-FROZEN = Path(__file__).parents[1] / "frozen"
-
-
-def text_for(rng):
-    return "".join(rng.choices(["ab", "ba", " ", "\n"], k=rng.choice([0, 3, 9, 9, 30, 300])))
-
-
-def lived_through_everything(rng, monkeypatch, start):
-    """Cuts, gaps in the ids, buried and loose deletions, a tail and unsealed writes."""
-    monkeypatch.setattr(file_records, "LEAST_GROWING", 1)
-    monkeypatch.setattr(starts_writer, "BLOCK_ROWS", 16)
-    records = [{"id": f"r{n}", "text": text_for(rng), **some_metadata(rng)} for n in range(360)]
-    Path("a.jsonl").write_text(lines_of(*records[:340]))
-    Path("grows.txt").write_text("ab ba")
-    with monkeypatch.context() as patch:
-        patch.setattr(options.BuildOptions, "segment_memory", 2500)
-        if start.startswith("format"):
-            shutil.copytree(FROZEN / start / "lz78", "i")
-        else:
-            extmem.build("i", [], kind=start, page_size=512)
-        before = {
-            d.name: (extmem.open("i").extract(d.id), d.metadata)
-            for d in extmem.open("i").documents()
-        }
-        extmem.add("i", ["a.jsonl", "grows.txt"], name_field="id")
-        Path("grows.txt").write_text("ab baab a")
-        extmem.sync("i")
-        extmem.remove(
-            "i", gone := [f"r{n}" for n in [*range(200, 290), *rng.sample(range(200), 9)]]
-        )
-    with extmem.Store("i") as store:
-        del store[loose := next(r["id"] for r in records if r["id"] not in gone)]
-        for record in records[340:]:
-            store.put(record["id"], record["text"], dict(list(record.items())[2:]))
-    expected = before | {"grows.txt": (b"ab baab a", {})}
-    for record in (record for record in records if record["id"] not in (*gone, loose)):
-        expected[record["id"]] = record["text"].encode(), dict(list(record.items())[2:])
-    return extmem.open("i"), expected
 
 
 def check_fields(index, expected, rng, rounds):

@@ -175,3 +175,31 @@ def test_schemathesis_finds_no_fault(server, tmp_path):
     ]
     done = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-6000:]
+
+
+def test_questions_by_fields(server, indexes):
+    def groups(reply):
+        return {tuple(group["value"]): group["count"] for group in reply["groups"]}
+
+    index, by = indexes[0], ["meta.lang", "meta.lang:year"]
+    how = {"where": ["meta.lang~^[de]"], "under": index.document(0).name[:1]}
+    rated = index.count_by("needle", by, rates=True, **how)
+    reply = server.ask("count", q="needle", by=by, rates=True, **how)
+    assert groups(reply) == rated != {}
+    assert reply["groups"][0]["all_bytes"] == next(iter(rated.rates.values())).all_bytes
+    reply = server.ask("grep", q="needle", by=by, fields="meta.lang", **how)
+    assert groups(reply) == index.grep("needle", **how).count_by(by)
+    for row in (
+        reply["lines"] + server.ask("snippets", q="needle", fields="meta.lang", **how)["snippets"]
+    ):
+        assert row["fields"] == {
+            "meta.lang": index.document(row["document"]).metadata["meta"]["lang"]
+        }
+    found = index.documents(index.search("needle", **how))
+    assert groups(server.ask("search", all="needle", by=by, limit=1, **how)) == found.count_by(by)
+    reply, listing = server.ask("documents", skip=1, limit=2, by=by), index.documents()
+    assert [row["id"] for row in reply["documents"]] == list(listing.ids())[1:3]
+    assert (reply["count"], groups(reply)) == (listing.count(), listing.count_by(by))
+    (field,) = server.ask("fields")["fields"]
+    assert field["documents"] == index.fields()["meta.lang"].documents
+    assert "without by" in server.ask("count", q="needle", rates=True, status=422)

@@ -1,11 +1,20 @@
 """Records with metadata of every type and shape, and naive answers to questions about them."""
 
 import json
+import re
+import shutil
 from collections import Counter
+from pathlib import Path
 
+import extmem
+from extmem import options
 from extmem.format.fields import fields_of
+from extmem.ingest import file_records
 from extmem.search.fields.conditions import conditions_of
+from extmem.structures.columns import starts_writer
+from support.published import lines_of
 
+FROZEN = Path(__file__).parents[1] / "frozen"
 NUMBERS = [
     *[0, 1, -1, 2, 7, 2015, 10**18, 2**53 + 1, 2**63 - 1, -(2**63), 2**63, -(10**30)],
     *[0.0, -0.0, 1.0, 0.5, -2.25, 0.1 + 0.2, 1e-9, 1e-10, 8999999.999999999, 9e6, 1e300, -5e-324],
@@ -27,6 +36,18 @@ TEXTS = [
 ZONES = ["", "", "Z", "+01:00", "-0530", "+02", " UTC"]
 FRACTIONS = ["", "", ".5", ".120", ".000001", ".123456000", ".123456789"]
 ODD_TIMES = ["2015-02-30", "2015-03", "2016-02-29", "0999-01-01", "2015-03-01T24:00:00", "09:30"]
+EXPRESSIONS = [
+    "^a$",
+    "[ae]",
+    "^2015-0?3",
+    r"\.5",
+    "é|7$",
+    "^(true|-1)",
+    "T.*Z$",
+    r"^\w+$",
+    "^$",
+    r"\bb",
+]
 FIELDS = ["a", "b", "a.b", "t", "n", "m.a", "m.t", ""]
 
 
@@ -67,6 +88,15 @@ def some_metadata(rng, depth=0):
 def a_condition(rng):
     field, relation = rng.choice(FIELDS), rng.choice(["=", "=", "!=", "<", "<=", ">", ">="])
     values = [a_plain_value(rng, field[-1:]) for _ in range(rng.choice([1, 1, 2, 9]))]
+    if rng.random() < 0.15:
+        return {field: {rng.choice(["~", "!~"]): rng.choice(EXPRESSIONS)}}
+    if rng.random() < 0.2:
+        ends = [
+            [-1, 0.5, 2, 7, 30, 2015],
+            ["2014", "2015-03", "2015-03-31T12:00", "2015-12-31"],
+            "abq",
+        ]
+        return {field: {"between": sorted(rng.sample(rng.choice(ends), 2))}}
     if relation in ("=", "!="):
         is_exact = field and rng.random() < 0.2
         return f"{field}{relation}{json.dumps(values)}" if is_exact else {field: {relation: values}}
@@ -74,14 +104,38 @@ def a_condition(rng):
 
 
 def values_of(metadata, field):
-    return [value for name, value in fields_of(metadata) if name == field] or [None]
+    return [value for name, value, _ in fields_of(metadata) if name == field] or [None]
 
 
 def passes(metadata, where):
     return all(
-        any(map(condition.accepts, values_of(metadata, condition.field))) != condition.is_negated
-        for condition in conditions_of(where)
+        any(accepts(value) for value in values_of(metadata, field)) != is_negated
+        for field, accepts, is_negated in _tests_of(where)
     )
+
+
+def _tests_of(where):
+    """The relations `~` and `between` are spelled out in terms of `re` and of single bounds."""
+    if not isinstance(where, dict):
+        yield from ((c.field, c.accepts, c.is_negated) for c in conditions_of(where))
+    for field, given in where.items() if isinstance(where, dict) else ():
+        for relation, operand in given.items() if isinstance(given, dict) else [("=", given)]:
+            if "~" in relation:
+                yield (
+                    field,
+                    lambda v, e=operand: v is not None and _has_a_match(e, v),
+                    relation == "!~",
+                )
+                continue
+            is_range = relation == "between"
+            each = dict(zip((">=", "<="), operand)) if is_range else {relation: operand}  # noqa: B905
+            parts = conditions_of({field: each})
+            yield field, lambda v, p=parts: all(c.accepts(v) for c in p), relation == "!="
+
+
+def _has_a_match(expression, value):
+    lines = (value if isinstance(value, str) else json.dumps(value)).split("\n")
+    return any(re.search(expression, line) for line in lines)
 
 
 def counts_by(hits, metadata, field):
@@ -94,3 +148,40 @@ def counts_by(hits, metadata, field):
     for (value, is_bool), count in totals.items():
         merged[json.dumps(value) if is_bool and (value, False) in totals else value] += count
     return dict(merged)
+
+
+def text_for(rng):
+    return "".join(rng.choices(["ab", "ba", " ", "\n"], k=rng.choice([0, 3, 9, 9, 30, 300])))
+
+
+def lived_through_everything(rng, monkeypatch, start):
+    """Cuts, gaps in the ids, buried and loose deletions, a tail and unsealed writes."""
+    monkeypatch.setattr(file_records, "LEAST_GROWING", 1)
+    monkeypatch.setattr(starts_writer, "BLOCK_ROWS", 16)
+    records = [{"id": f"r{n}", "text": text_for(rng), **some_metadata(rng)} for n in range(360)]
+    Path("a.jsonl").write_text(lines_of(*records[:340]))
+    Path("grows.txt").write_text("ab ba")
+    with monkeypatch.context() as patch:
+        patch.setattr(options.BuildOptions, "segment_memory", 2500)
+        if start.startswith("format"):
+            shutil.copytree(FROZEN / start / "lz78", "i")
+        else:
+            extmem.build("i", [], kind=start, page_size=512)
+        before = {
+            d.name: (extmem.open("i").extract(d.id), d.metadata)
+            for d in extmem.open("i").documents()
+        }
+        extmem.add("i", ["a.jsonl", "grows.txt"], name_field="id")
+        Path("grows.txt").write_text("ab baab a")
+        extmem.sync("i")
+        extmem.remove(
+            "i", gone := [f"r{n}" for n in [*range(200, 290), *rng.sample(range(200), 9)]]
+        )
+    with extmem.Store("i") as store:
+        del store[loose := next(r["id"] for r in records if r["id"] not in gone)]
+        for record in records[340:]:
+            store.put(record["id"], record["text"], dict(list(record.items())[2:]))
+    expected = before | {"grows.txt": (b"ab baab a", {})}
+    for record in (record for record in records if record["id"] not in (*gone, loose)):
+        expected[record["id"]] = record["text"].encode(), dict(list(record.items())[2:])
+    return extmem.open("i"), expected

@@ -24,7 +24,7 @@ cdef class RecordParter:
     cdef const uint8_t* end
     cdef const uint8_t* string  # the latest, without its escapes
     cdef Py_ssize_t size
-    cdef bint has_surrogate
+    cdef bint has_surrogate, is_a_number
     cdef uint8_t* unescaped
     cdef uint8_t* rest  # where the next of the other fields goes
     cdef uint64_t[MOST_KEYS] keys
@@ -34,8 +34,12 @@ cdef class RecordParter:
         self.text_field, self.name_field = text_field, name_field
 
     def part(self, list lines not None, Py_ssize_t start):
-        """The texts, names and other fields of the lines from `start` to the first unusual one."""
+        """The texts, names and other fields of the lines from `start` to the first unusual one.
+
+        Last comes whether the names were integers. Either all were, or none.
+        """
         texts, names, others = [], [], []
+        cdef bint has_numbers = False
         cdef bytes line, room = b""
         cdef const uint8_t* at
         cdef uint8_t* rest
@@ -54,11 +58,13 @@ cdef class RecordParter:
                 break
             if (self.name is None) != (self.name_field is None):
                 break
-            rest[0], self.rest[0] = c"{", c"}"
+            if texts and self.is_a_number != has_numbers:
+                break
+            rest[0], self.rest[0], has_numbers = c"{", c"}", self.is_a_number
             texts.append(self.text)
             names.append(self.name)
             others.append((<char*>rest)[: self.rest - rest + 1] if self.rest > rest else b"")
-        return texts, names, others
+        return texts, names, others, has_numbers
 
     cdef const uint8_t* after_value(self, const uint8_t* at, int depth) except? NULL:
         """Each of these gives NULL for what is malformed or unusual."""
@@ -134,10 +140,11 @@ cdef class RecordParter:
                 self.text = (<const char*>self.string)[: self.size]
             else:
                 self.name = (<const char*>self.string)[: self.size].decode()
+                self.is_a_number = False
             return True
         if is_text or after_number(value, &is_whole) == NULL or not is_whole:
             return False
-        self.name = str(int((<const char*>value)[: stop - value]))
+        self.name, self.is_a_number = str(int((<const char*>value)[: stop - value])), True
         return True
 
     cdef inline bint string_is(self, bytes field) noexcept:

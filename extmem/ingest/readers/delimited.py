@@ -10,13 +10,14 @@ which. Without that, the lines decide: in such a file each has as many cells as 
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from extmem.errors import InputError
 from extmem.ingest.incoming_file import IncomingFile, Resemblance
 from extmem.ingest.reader_context import Arrivals, Reading
+from extmem.ingest.readers.notations import Row, with_notations
 from extmem.ingest.readers.plain_text import decoded, start_as_utf8
 from extmem.ingest.readers.records import AS_IT_IS, Records, fields_shown
 from extmem.ingest.streams import CHUNK_BYTES, ChunkReader, Chunks
@@ -53,10 +54,18 @@ def read_table(file: IncomingFile, reading: Reading) -> Arrivals:
         if file.head:
             reading.bad_record(file.name, *_why_no_header(file, reading))
         return
+    rows = _documents(file, layout, records, reading)
+    yield from with_notations(rows, file.name, layout.separator, reading)
+
+
+def _documents(
+    file: IncomingFile, layout: _Layout, records: Records, reading: Reading
+) -> Iterator[Row | None]:
     is_unquoted, names = _is_unquoted(file, reading, layout), _names(layout)
-    names = _as_asked(names, {*reading.options.text_fields, reading.options.name_field or ""})
+    asked = {*_as_headed(reading.options.text_fields, names), reading.options.name_field}
+    names = _as_asked(names, asked)
     rows = _Rows(file.name, decoded(file, reading)[0], layout, reading, is_unquoted)
-    for path in (*reading.options.text_fields, reading.options.name_field):
+    for path in sorted(asked):
         if path and layout.columns.count(path) > 1:
             raise InputError(f"{file.name}: several columns are called {path!r}; rename them")
     for found in rows:
@@ -77,7 +86,10 @@ def read_table(file: IncomingFile, reading: Reading) -> Arrivals:
             named = zip(names, cells, layout.columns, strict=False)
             fields = {name: cell for name, cell, heading in named if heading or cell}
             if document := records.document(line, fields):
-                yield document._replace(unknown_encoding=True)
+                yield (
+                    document._replace(unknown_encoding=True),
+                    sum(map(len, cells)) + 64 * len(cells),
+                )
 
 
 def _first_rows(
@@ -108,13 +120,16 @@ def _is_unquoted(file: IncomingFile, reading: Reading, layout: _Layout) -> bool:
 
 def _layout(file: IncomingFile, reading: Reading) -> _Layout | None:
     """The widest header that has the fields; of one column, the separator that splits no row."""
-    wanted, layouts = set(reading.options.text_fields), []
+    needed, layouts = reading.options.needed_text_fields, []
+    has_enough = any if needed[0].endswith("?") else all
     for separator in _SEPARATORS if file.ending != ".tsv" else "\t,;|":
         rows = _first_rows(file, reading, separator)
         for above, row in enumerate(rows):
             columns = [cell.strip() for cell in row]
             may_differ_in_case = not above and file.ending in _ENDINGS
-            if wanted <= set(_as_asked(columns, wanted) if may_differ_in_case else columns):
+            wanted = _as_headed(needed, columns)
+            found = _as_asked(columns, wanted) if may_differ_in_case else columns
+            if has_enough(field in found for field in wanted):
                 fits = [len(other) == len(row) for other in rows[above + 1 :] if other]
                 fit = sum(fits) / len(fits) if fits else -1
                 is_padded = len(row) > 1 and all(cell.startswith(" ") for cell in row[1:])
@@ -124,6 +139,11 @@ def _layout(file: IncomingFile, reading: Reading) -> _Layout | None:
     # A row of data can have a field's name as a cell, so an earlier row comes before a wider one.
     wide = [layout for layout in layouts if sum(map(bool, layout.columns)) > 1 and layout.fit]
     return max(wide or layouts, key=lambda it: (-it.above, len(it.columns), it.fit), default=None)
+
+
+def _as_headed(fields: Iterable[str], columns: list[str]) -> set[str]:
+    """Without the mark of a field that may be missing, unless a column's own name has that."""
+    return {field if field in columns else field.removesuffix("?") for field in fields}
 
 
 def _as_asked(columns: list[str], wanted: set[str]) -> list[str]:
@@ -148,7 +168,7 @@ def _names(layout: _Layout) -> list[str]:
 def _why_no_header(file: IncomingFile, reading: Reading) -> tuple[str, str]:
     rows = (row for each in _SEPARATORS for row in _first_rows(file, reading, each)[:5])
     widest = max(rows, key=lambda row: sum(0 < len(cell) < 40 for cell in row), default=[])
-    wanted = " and ".join(map(repr, reading.options.text_fields))
+    wanted = " and ".join(map(repr, reading.options.needed_text_fields))
     shown = fields_shown(dict.fromkeys(widest))
     remedy = (
         "give its --encoding"

@@ -79,14 +79,15 @@ def _verdict(
     if not records:
         return False
     options, found = reading.options, list[Any]()
-    for path in options.text_fields:
+    paths = {path for field in options.text_fields for path in (field, field.removesuffix("?"))}
+    for path in paths:
         with suppress(RecursionError):
             take(records, path, found)
     if options.wants_records:
         is_cut = len(records) == 1 and not any(
             records[0].values()
         )  # its fields' insides are unknown
-        has_the_start = is_cut and any(p.split(".")[0] in records[0] for p in options.text_fields)
+        has_the_start = is_cut and any(p.split(".")[0] in records[0] for p in paths)
         if found or has_the_start or (file.is_singled_out and (len(records) > 1 or is_cut)):
             return True
     elif is_data and 2 * sum(isinstance(value, str) for value in found) >= len(records):
@@ -129,7 +130,7 @@ def _records(file: IncomingFile, chunks: Chunks, unit: str, reading: Reading) ->
             if parter and len(lines[at]) <= CHUNK_BYTES and (parts := parter.part(lines, at))[0]:
                 yield records.group(number + at, *parts)
                 at += len(parts[0])
-            if at < len(lines):
+            else:
                 yield from _record(number + at, lines, at, records, reading)
                 at += 1
 

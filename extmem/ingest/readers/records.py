@@ -34,7 +34,8 @@ class Records:
         self._origin = reading.origin_of(name) if reading.options.name_field else UNKNOWN_ORIGIN
         first, *others = reading.options.text_fields
         name_field = reading.options.name_field or ""
-        self.plain_fields = None if others or first == name_field else (first, name_field)
+        is_plain = not others and first != name_field and not first.endswith("?")
+        self.plain_fields = (first, name_field) if is_plain else None
         """The text's field and the name's, if a record that has those two needs no other work."""
         reading.has_used_fields = True
 
@@ -45,7 +46,7 @@ class Records:
         """None for a bad record that is to be passed over."""
         reading = self._reading
         try:
-            title, text, metadata = self._parts(fields)
+            named, text, metadata = self._parts(fields)
         except _Bad as bad:
             reading.bad_record(self.place(number), *bad.args)
         except RecursionError:
@@ -53,21 +54,33 @@ class Records:
         else:
             if len(text) <= reading.options.max_record:
                 reading.good_records += 1
-                title = f"{self._name}:{number}" if title is None else title
-                return Incoming(title, text, {"metadata": metadata}, origin=self._origin)
+                title, extras = f"{self._name}:{number}", {"metadata": metadata}
+                if named is not None:
+                    title = named.hex() if isinstance(named, bytes) else str(named)
+                    is_text = isinstance(named, str | bytes)
+                    extras["named"] = {reading.options.name_field: None if is_text else named}
+                return Incoming(title, text, extras, origin=self._origin)
             reading.too_large(self.place(number))
         return None
 
     def group(
-        self, number: int, texts: list[bytes], names: list[str], metadata: list[bytes]
+        self,
+        number: int,
+        texts: list[bytes],
+        names: list[str],
+        metadata: list[bytes],
+        has_numbers: bool,
     ) -> Group:
         """The records from this number on, which the reader has parted by `plain_fields`."""
         self._reading.good_records += len(texts)
-        if not self._reading.options.name_field:
+        if not (field := self._reading.options.name_field):
             names = numbered_names(self._name, range(number, number + len(texts)))
-        return Group(names, texts, metadata, origin=self._origin)
+        return Group(
+            names, texts, metadata, origin=self._origin, name_field=field, has_numbers=has_numbers
+        )
 
-    def _parts(self, record: Any) -> tuple[str | None, bytes, dict[str, Any]]:
+    def _parts(self, record: Any) -> tuple[Any, bytes, dict[str, Any]]:
+        """The value of its name field, its text, and its metadata."""
         if not isinstance(record, dict):
             raise _Bad("it is not a JSON object", f"correct it, or give {AS_IT_IS}")
         options, rest, title = self._reading.options, record, None
@@ -80,19 +93,30 @@ class Records:
                     to_bytes(text),
                     _checked(record),
                 )
-        taken = {path: _values(record, path, "--text-field") for path in options.text_fields}
+        taken = dict(self._texts_at(record, field) for field in options.text_fields)
         if name_field := options.name_field:
             names = _values(record, name_field, "--name-field")
             if len(names) > 1:
                 raise _Bad(
                     f"its field {name_field!r} has {len(names)} values", "give one that has one"
                 )
-            if not isinstance(names[0], str | int | float | bytes):
-                raise _not_text(name_field, names[0])
-            title = names[0].hex() if isinstance(names[0], bytes) else str(names[0])
+            if not isinstance(title := names[0], str | int | float | bytes):
+                raise _not_text(name_field, title)
         for path in filter(None, [*taken, name_field]):
             rest = take(rest, path, [])
         return title, _joined(taken), _checked(rest)
+
+    def _texts_at(self, record: dict[str, Any], field: str) -> tuple[str, list[Any]]:
+        """A field that ends in a question mark may be missing, unless that is part of its name."""
+        if not field.endswith("?"):
+            return field, _values(record, field, "--text-field")
+        found: list[Any] = []
+        for path in (field, field[:-1]):
+            take(record, path, found)
+            if found:
+                self._reading.found_text_fields.add(field)
+                return path, found if path == field else [v for v in found if v not in (None, "")]
+        return field, []
 
 
 def _checked(metadata: dict[str, Any]) -> dict[str, Any]:

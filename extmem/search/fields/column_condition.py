@@ -4,39 +4,42 @@ Texts are asked once for each distinct one. The codes of numbers and times order
 so a few of those are asked in a bisection, and the rest are compared with the codes that it finds.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from extmem._util.whole_numpy import np
 from extmem.format._codes import values_of
 from extmem.format.documents import HEAVY, Documents
 from extmem.format.field_values import Column, Values
 from extmem.results.hits import Int64s, Mask
-from extmem.search.fields.conditions import Condition
-from extmem.search.fields.values import Span, as_span
+from extmem.search.fields.relations import Among, Condition, Within
+from extmem.search.fields.values import Bound, Span, as_span
 from extmem_storage.scheduler import Search
 
 _NUMBERS = ("integer", "decimal", "float")
 _BISECTION_STEPS, _FEW_RANGES = 64, 4
 
 
-def weight_of(table: Documents, field: str) -> float:
-    """For each id: about the bytes that reading the field takes, and the nanoseconds too."""
-    if (columns := table.columns_of(field)) is None:
-        return HEAVY
-    return sum(column.weight for column in columns) / (table.last.id - table.first.id + 1)
+class Test(Protocol):
+    """What a filter asks of a document."""
+
+    def weight_in(self, table: Documents) -> float:
+        """For each id: about the bytes that the test reads, and the nanoseconds too."""
+
+    def may_hold(self, table: Documents) -> bool:
+        """False only if no document passes. It reads no page."""
+
+    def holds(self, table: Documents, ids: Int64s) -> Search[Mask]: ...
 
 
-def passing(table: Documents, conditions: "list[ColumnCondition]", ids: Int64s) -> Search[Mask]:
-    """The lightest field is asked first, and the others only of the documents that are left."""
-    passed, left = np.ones(len(ids), bool), None
-    for condition in sorted(conditions, key=lambda each: weight_of(table, each.field)):
-        asked = ids if left is None else ids[left]
-        for part in (yield from table.parts_for(condition.field, asked.data)):
-            values = yield from table.values_of(condition.field, (some := asked[part]).data)
-            passed[part if left is None else left[part]] = condition.holds(values, len(some))
-        left = np.flatnonzero(passed) if len(conditions) > 1 else None
+def passing(table: Documents, tests: Sequence[Test], ids: Int64s) -> Search[Mask]:
+    """The lightest test comes first, and the others are put only to the documents that are left."""
+    first, *others = sorted(tests, key=lambda test: test.weight_in(table))
+    passed = yield from first.holds(table, ids)
+    for test in others:
+        if len(left := np.flatnonzero(passed)):
+            passed[left] = yield from test.holds(table, ids[left])
     return passed
 
 
@@ -52,7 +55,19 @@ class ColumnCondition:
         self._condition, self.field = condition, condition.field
         self._ranges: dict[Column, list[range]] = {}
 
-    def holds(self, parts: list[Values], count: int) -> Mask:
+    def weight_in(self, table: Documents) -> float:
+        if (columns := table.columns_of(self.field)) is None:
+            return HEAVY
+        return sum(column.weight for column in columns) / (table.last.id - table.first.id + 1)
+
+    def holds(self, table: Documents, ids: Int64s) -> Search[Mask]:
+        passed = np.empty(len(ids), bool)
+        for part in (yield from table.parts_for(self.field, ids.data)):
+            values = yield from table.values_of(self.field, (some := ids[part]).data)
+            passed[part] = self._holds_for(values, len(some))
+        return passed
+
+    def _holds_for(self, parts: list[Values], count: int) -> Mask:
         """For each of so many documents, which have these values."""
         condition, has_one = self._condition, np.zeros(count, bool)
         if are_one_each(parts, count):
@@ -67,7 +82,6 @@ class ColumnCondition:
         return ~has_one if condition.is_negated else has_one
 
     def may_hold(self, table: Documents) -> bool:
-        """False only if the least and greatest values show that no document passes."""
         condition, columns = self._condition, table.columns_of(self.field)
         if columns is None or condition.is_negated or condition.accepts(None):
             return True
@@ -78,8 +92,8 @@ class ColumnCondition:
         ranges = self._accepted_ranges(source, len(codes)) if isinstance(source, Column) else None
         if ranges is None:
             distinct = values.distinct()
-            verdicts = np.fromiter(map(self._condition.accepts, distinct), bool, len(distinct))
-            return verdicts.take(codes)
+            verdicts = self._condition.verdicts(distinct, values.notation)
+            return np.fromiter(verdicts, bool, len(distinct)).take(codes)
         if len(ranges) > _FEW_RANGES:
             firsts, lasts = np.sort([(some.start, some.stop - 1) for some in ranges], axis=0).T
             return np.searchsorted(firsts, codes, "right") > np.searchsorted(lasts, codes)
@@ -90,22 +104,30 @@ class ColumnCondition:
 
     def _accepted_ranges(self, column: Column, most_steps: int) -> list[range] | None:
         """Of a column's codes; or None if they have no such order, or asking each is quicker."""
-        bound, choices, is_time = self._condition.bound, self._condition.choices, column.is_time
+        condition, is_time = self._condition, column.is_time
         if column in self._ranges:
             return self._ranges[column]
-        if not (is_time or column.type in _NUMBERS) or (bound and not is_time and bound.is_text):
+        if not (is_time or column.type in _NUMBERS):
             return None
-        if bound:
-            accepts = self._condition.accepts
-            starts_true = accepts(*values_of(column.type, [column.least]))
-            edge = _first(column, lambda value: accepts(value) != starts_true)
-            found = [range(column.least, edge) if starts_true else range(edge, column.greatest + 1)]
-        else:
-            wanted = choices.times if is_time else choices.numbers
+        if isinstance(condition, Among):
+            wanted = condition.choices.times if is_time else condition.choices.numbers
             if _BISECTION_STEPS * len(wanted) > most_steps:
                 return None
             found = list(map(partial(_range_of, column), wanted))
+        elif isinstance(condition, Within) and (
+            is_time or not any(b.is_text for b, _ in condition.limits)
+        ):
+            each = [_range_beside(column, *limit) for limit in condition.limits]
+            found = [range(max(some.start for some in each), min(some.stop for some in each))]
+        else:
+            return None
         return self._ranges.setdefault(column, list(filter(None, found)))
+
+
+def _range_beside(column: Column, bound: Bound, places: tuple[int, ...]) -> range:
+    starts_true = bound.place_of(*values_of(column.type, [column.least])) in places
+    edge = _first(column, lambda value: (bound.place_of(value) in places) != starts_true)
+    return range(column.least, edge) if starts_true else range(edge, column.greatest + 1)
 
 
 def _range_of(column: Column, wanted: Any) -> range:

@@ -1,21 +1,24 @@
-"""Conditions on a document's metadata, as `where` gives them. `values.py` does the comparing."""
+"""Read `where`, as a mapping or as text, into conditions."""
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias
 
 from extmem.errors import UsageError
-from extmem.search.fields.values import Bound, Choices, Plain, as_number, plain
+from extmem.search.fields.relations import ORDERS, Among, Condition, Within
+from extmem.search.fields.values import Bound, Plain, as_number, plain
 
 Where: TypeAlias = Mapping[str, Any] | str | Iterable[str]
 
-# The places that a value may have beside the bound.
-_ORDERS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
-_WRITTEN = re.compile(r'\s*("(?:[^"\\]|\\.)*"|.+?)\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*', re.DOTALL)
+_FIELD = r'\s*("(?:[^"\\]|\\.)*"|.+?)'
+_COMPARED = re.compile(rf"{_FIELD}\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*", re.DOTALL)
+_WRITTEN = re.compile(rf"{_FIELD}\s*(==|!=|<=|>=|=|<|>|!~|~)\s*(.*?)\s*", re.DOTALL)
+_BETWEEN = re.compile(r"\s*(.+)\s(between)\b\s*(.*?)\s*", re.DOTALL | re.IGNORECASE)
+_RELATIONS = ("=", "!=", *ORDERS, "~", "!~", "between")
 _RUNS_ON = re.compile(r"^=|[<>]|([,;]|\s(and|or|&&?|\|\|?)\s)\s*[\w.]+\s*!?=", re.IGNORECASE)
-_FURTHER_FIELD = re.compile(r"[\s&|]+([\w.-]+)\s*!?=")
+_FURTHER_FIELD = re.compile(r"[\s&|]+([\w.-]+)\s*!?[=~]")
 _PADDED = re.compile(r"[+-]?0\d")  # a code such as 007 is no number
 _QUOTED = re.compile("'(.*)'|\"(.*)\"|\u2018(.*)\u2019|\u201c(.*)\u201d", re.DOTALL)
 _LISTED = re.compile(r"\[(.*)\]|\((.*)\)", re.DOTALL)
@@ -26,39 +29,14 @@ _WORDS: dict[str, Plain] = {
 }
 
 
-class Condition:
-    def __init__(
-        self, field: str, relation: str, meanings: list[list[Plain]], exact: bool = False
-    ) -> None:
-        """`meanings` has, for each value that was given, all that it may stand for."""
-        self.field, self.relation, self.meanings, self.exact = field, relation, meanings, exact
-        self.bare_value = ""
-        """As it was written, if that was without JSON's quotes."""
-        self.bound = Bound(meanings[0][0]) if relation in _ORDERS else None  # type: ignore[arg-type]
-        self.choices = Choices((value for some in meanings for value in some), exact)
-        self.is_negated = relation == "!="
-
-    def accepts(self, value: Plain) -> bool:
-        """A document passes if any of its values is accepted; or with `is_negated`, if none is.
-
-        A document that has no value in the field has None.
-        """
-        if self.bound is not None:
-            return self.bound.place_of(value) in _ORDERS[self.relation]
-        return value in self.choices
-
-    def further_fields(self) -> dict[str, list[str]]:
-        """Those that would start another condition in the value, each with the two as meant."""
-        value = self.bare_value
-        return {
-            found[1]: [self.field + self.relation + value[: found.start()], value[found.start(1) :]]
-            for found in reversed(list(_FURTHER_FIELD.finditer(value)))
-        }
-
-
-def conditions_of(where: Where) -> list[Condition]:
+def conditions_of(
+    where: Where, is_a_field: Callable[[str], bool] = lambda _: False
+) -> list[Condition]:
+    """`is_a_field` is asked of a name that has a tilde, which would otherwise be a relation."""
     if not isinstance(where, Mapping):
-        return list(map(_parsed, [where] if isinstance(where, str) else where))
+        return [
+            _parsed(text, is_a_field) for text in ([where] if isinstance(where, str) else where)
+        ]
     return [
         _checked(field, relation, value)
         for field, given in where.items()
@@ -66,15 +44,28 @@ def conditions_of(where: Where) -> list[Condition]:
     ]
 
 
+def further_fields(condition: Condition) -> dict[str, list[str]]:
+    """Those that would start another condition in its value, each with the two as meant."""
+    start, value = condition.field + condition.relation, condition.bare_value
+    return {
+        found[1]: [start + value[: found.start()], value[found.start(1) :]]
+        for found in reversed(list(_FURTHER_FIELD.finditer(value)))
+    }
+
+
 def _checked(field: object, relation: str, given: Any, exact: bool = False) -> Condition:
     if not isinstance(field, str):
         raise TypeError(f"a field's name must be a str, not {type(field).__name__}")
     relation = "=" if relation == "==" else relation
-    if relation not in ("=", "!=", *_ORDERS):
+    if relation not in _RELATIONS:
         raise UsageError(
-            f"where: {relation!r} is none of = != < <= > >=; "
+            f"where: {relation!r} is none of {' '.join(_RELATIONS)}; "
             f"for a nested field, write {f'{field}.{relation}'!r}"
         )
+    if relation in ("~", "!~"):
+        from extmem.search.fields.matching import Matching
+
+        return Matching(field, relation, given)
     is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     try:
         values = list(map(plain, given if is_list else [given]))
@@ -82,22 +73,49 @@ def _checked(field: object, relation: str, given: Any, exact: bool = False) -> C
         raise TypeError(
             f"where: {field} can be compared only with a str, a number, a time, a bool or None"
         ) from None
-    if relation in _ORDERS and (is_list or values[0] is None or isinstance(values[0], bool)):
+    if relation in ("=", "!="):
+        return Among(field, relation, [[value] for value in values], exact)
+    have_an_order = not any(value is None or isinstance(value, bool) for value in values)
+    if relation == "between":
+        return _between(field, values if have_an_order else [])
+    if is_list or not have_an_order:
         raise UsageError(f"where: {field} {relation} needs one number, time or str")
-    return Condition(field, relation, [[value] for value in values], exact)
+    return Within(field, relation, values)
 
 
-def _parsed(text: object) -> Condition:
+def _between(field: str, ends: list[Any]) -> Condition:
+    if len(ends) != 2 or "" in ends:
+        raise UsageError(
+            f"where: {field} between needs two numbers, times or texts, "
+            f"as in '{field} between 10,20'"
+        )
+    low, high = ends
+    places = Bound(low).place_of(high), Bound(high).place_of(low)
+    if places == (None, None):
+        raise UsageError(f"where: {field} between: {low!r} and {high!r} do not compare")
+    if places[0] == -1 or places[1] == 1:
+        raise UsageError(
+            f"where: {field} between: {low!r} is above {high!r}; give the low end first"
+        )
+    return Within(field, "between", ends)
+
+
+def _parsed(text: object, is_a_field: Callable[[str], bool]) -> Condition:
     if not isinstance(text, str):
         raise TypeError(f"a condition must be a str, not {type(text).__name__}")
-    if (written := _WRITTEN.fullmatch(text)) is None:
+    if (written := _WRITTEN.fullmatch(text) or _BETWEEN.fullmatch(text)) is None:
         raise UsageError(
-            f"where: {text!r} is no condition; write FIELD=VALUE, or with != < <= > >="
+            f"where: {text!r} is no condition; write FIELD=VALUE, or with != < <= > >= ~ !~, "
+            "or FIELD between LOW,HIGH"
         )
-    field, relation, value = written.groups()
+    if "~" in written[2] and (compared := _COMPARED.fullmatch(text)) and is_a_field(compared[1]):
+        written = compared
+    field, relation, value = written[1].strip(), written[2].lower(), written[3]
     if field.startswith('"'):
         with suppress(ValueError):
             field = json.loads(field)
+    if "~" in relation:  # JSON would take its backslashes for escapes
+        return _checked(field, relation, _inside(_QUOTED, value))
     if value.startswith(('"', "[")):
         with suppress(ValueError, TypeError, RecursionError):
             return _checked(field, relation, json.loads(value), exact=True)
@@ -106,20 +124,28 @@ def _parsed(text: object) -> Condition:
             f"where: {text!r} is not one condition; give each by itself, "
             "or put a value that has such signs in double quotes"
         )
-    if relation in _ORDERS:
-        if not (bound := _inside(_QUOTED, value)):
+    if relation == "between":
+        ends = re.split(r"(?i),|\sand\s", _inside(_LISTED, value))
+        return _between(field, [_as_bound(end.strip()) for end in ends])
+    if relation in ORDERS:
+        if (bound := _as_bound(value)) == "":
             raise UsageError(
                 f"where: {text!r} lacks its bound; write one after it, as in '{field}{relation}10'"
             )
-        condition = _checked(field, relation, bound if (n := as_number(bound)) is None else n)
+        condition = _checked(field, relation, bound)
     else:
         # Brackets are a list's only around quotes or commas, since a value may be "(none)".
         listed = _inside(_LISTED, value) if re.search("[,']", value) else value
         parts = map(str.strip, listed.split(","))
         meanings = [[*_meanings_of(part), value, _inside(_QUOTED, value)] for part in parts]
-        condition = Condition(field, "=" if relation == "==" else relation, meanings)
+        condition = Among(field, "=" if relation == "==" else relation, meanings)
     condition.bare_value = value
     return condition
+
+
+def _as_bound(value: str) -> str | float:
+    text = _inside(_QUOTED, value)
+    return text if (number := as_number(text)) is None else number
 
 
 def _meanings_of(part: str) -> list[Plain]:

@@ -1,69 +1,158 @@
-"""Count hits by the values of a field. Most of that is adding up by codes."""
+"""Count hits, lines or documents by their documents' keys. Most of that is adding up by codes."""
 
-from collections import Counter
-from collections.abc import Iterator
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from extmem._util.whole_numpy import np
+from extmem.errors import UsageError
 from extmem.format.documents import Documents
-from extmem.format.field_values import Values
-from extmem.results.hits import Hits, Int64s
-from extmem.results.reports import Counts
-from extmem.search.fields.column_condition import are_one_each
+from extmem.results.counts import Counts, Rate
+from extmem.results.hits import Int64s
 from extmem.search.fields.filter import distinct_ids
+from extmem.search.fields.keys import Key, Numbering, keys_of
+from extmem.snapshot.id_arrays import sizes_of
 from extmem.snapshot.snapshot import Snapshot
+from extmem.structures.columns._block import renumber
 from extmem_storage.scheduler import Search
 
-# Python takes True for 1, so a value comes with whether it is a bool.
-_Key: TypeAlias = tuple[Any, bool]
+_COUNT, _DOCUMENTS, _ALL_DOCUMENTS, _ALL_BYTES = _SUMS = range(4)
+_NO_ID = np.iinfo(np.int64).max
+_IDS_AT_ONCE = 1 << 18
 
 
-def count_by(snapshot: Snapshot, batches: Iterator[Hits], field: str) -> Counts:
-    totals, firsts = Counter[_Key](), dict[_Key, int]()
+def count_by(
+    snapshot: Snapshot,
+    field: str | Iterable[str],
+    awaits_fields: bool,
+    found: Iterable[Int64s],
+    searched: "Iterable[Int64s] | None",
+) -> Counts:
+    """`found` has the document of each thing that is counted. `searched` is given for rates."""
+    if not (keys := keys_of(snapshot, field, awaits_fields)):
+        raise UsageError("there is no field to count by; give at least one")
+    groups = _Groups(snapshot, keys)
+    tallies: Iterable[tuple[Int64s, Int64s]] = map(_tallied, found)
+    for ids, each in tallies if searched is None else _each_once(tallies):
+        groups.add(ids, {_COUNT: each, _DOCUMENTS: None})
+    for ids in searched or ():
+        groups.add(ids, {_ALL_DOCUMENTS: None, _ALL_BYTES: sizes_of(snapshot, ids)})
+    labels, sums = groups.in_order()
+    labels = [label for (label,) in labels] if isinstance(field, str) else labels
+    name = field if isinstance(field, str) else tuple(key.name for key in keys)
+    counts = Counts(zip(labels, sums[_COUNT].tolist(), strict=True), name)
+    if searched is not None:
+        share = np.divide(
+            1e6 * sums[_COUNT], sums[_ALL_BYTES], np.zeros(len(labels)), where=sums[_ALL_BYTES] > 0
+        )
+        counts.rates = dict(zip(labels, map(Rate, *sums[1:].tolist(), share.tolist()), strict=True))
+    return counts
 
-    def add(table: Documents, ids: Int64s, hits: Int64s) -> Search[None]:
-        for part in (yield from table.parts_for(field, ids.data)):
-            values = yield from table.values_of(field, ids[part].data)
-            for key, count, first in _tally(values, ids[part], hits[part]):
-                totals[key] += count
-                firsts[key] = min(firsts.get(key, first), first)
 
-    for batch in batches:
-        ids, places = distinct_ids(batch.documents)
-        hits = np.bincount(places)
-        for segment, share in snapshot.shares(ids.data):
-            snapshot.pager.run(add(segment.documents, ids[share], hits[share]))
-    # Equal counts come in the order of their first documents. A dict cannot hold both True and 1,
-    # so then the former goes by its name in JSON.
-    merged = Counter[Any]()
-    for value, is_bool in sorted(totals, key=firsts.__getitem__):
-        shown = str(value).lower() if is_bool and (value, False) in totals else value
-        merged[shown] += totals[value, is_bool]
-    return Counts(merged.most_common(), field)
+def _tallied(documents: Int64s) -> tuple[Int64s, Int64s]:
+    ids, places = distinct_ids(documents)
+    return ids, np.bincount(places)
 
 
-def _tally(parts: list[Values], ids: Int64s, hits: Int64s) -> Iterator[tuple[_Key, int, int]]:
-    """Each value, the hits in the documents that have it, and the first of those documents."""
-    numbers: dict[_Key, int] = {}
+def _each_once(tallies: Iterable[tuple[Int64s, Int64s]]) -> Iterator[tuple[Int64s, Int64s]]:
+    """A document's hits may come in several batches, and it must be counted as one."""
 
-    def numbered(values: list[Any]) -> Int64s:
-        keys = ((value, isinstance(value, bool)) for value in values)
-        return np.fromiter((numbers.setdefault(key, len(numbers)) for key in keys), np.int64)
+    def joined() -> tuple[Int64s, Int64s]:
+        ids, places = distinct_ids(np.concatenate([own for own, _ in held]))
+        return ids, np.bincount(places, np.concatenate([n for _, n in held])).astype(np.int64)
 
-    places = [np.asarray(part.places) for part in parts]
-    codes = [numbered(part.distinct())[np.asarray(part.codes)] for part in parts]
-    if are_one_each(parts, len(ids)):
-        place, code = places[0], codes[0]
-    else:
-        has_none = np.ones(len(ids), bool)
-        for some in places:
-            has_none[some] = False
-        places.append(np.flatnonzero(has_none))
-        codes.append(numbered([None]).repeat(len(places[-1])))
-        pairs = np.sort(np.concatenate(places) * len(numbers) + np.concatenate(codes))
-        place, code = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(numbers))
-    counts = np.bincount(code, hits[place], len(numbers)).astype(np.int64)
-    firsts = np.zeros(len(numbers), np.int64)
-    firsts[code[::-1]] = place[::-1]
-    rows = zip(numbers, counts.tolist(), ids[firsts].tolist(), strict=True)
-    return (row for row in rows if row[1])
+    held, waiting = list[tuple[Int64s, Int64s]](), 0
+    for tally in tallies:
+        held.append(tally)
+        if (waiting := waiting + len(tally[0])) > 2 * len(held[0][0]) + _IDS_AT_ONCE:
+            held, waiting = [joined()], 0
+    for ids, counts in [joined()] if held[1:] else held:
+        for start in range(0, len(ids), _IDS_AT_ONCE):
+            yield ids[start : start + _IDS_AT_ONCE], counts[start : start + _IDS_AT_ONCE]
+
+
+class _Groups:
+    """A group is a value of each key. A document that has lists is in every such combination."""
+
+    def __init__(self, snapshot: Snapshot, keys: list[Key]) -> None:
+        self._snapshot, self._keys = snapshot, keys
+        self._values, self._combinations = [Numbering() for _ in keys], Numbering()
+        self._sums, self._firsts = np.zeros((len(_SUMS), 0), np.int64), np.zeros(0, np.int64)
+
+    def add(self, ids: Int64s, weights: "dict[int, Int64s | None]") -> None:
+        """Add each document's weights, or 1 for None, to those sums of its groups."""
+
+        def in_segment(table: Documents, share: slice) -> Search[None]:
+            cuts = {share.stop - share.start}
+            for key in self._keys:
+                cuts.update(
+                    p.start or 0 for p in (yield from table.parts_for(key.field, ids[share].data))
+                )
+            bounds = [share.start + cut for cut in sorted(cuts)]
+            for part in map(slice, bounds, bounds[1:]):
+                places, groups = yield from self._groups_of(table, ids[part])
+                for row, own in weights.items():
+                    if own is not None:
+                        own = own[part] if len(places) == len(ids[part]) else own[part].take(places)
+                    sums = np.bincount(groups, own)
+                    self._sums[row, : len(sums)] += sums.astype(np.int64)
+                if _COUNT in weights:
+                    np.minimum.at(self._firsts, groups, ids[part].take(places))
+
+        for segment, share in self._snapshot.shares(ids.data):
+            self._snapshot.pager.run(in_segment(segment.documents, share))
+
+    def in_order(self) -> tuple[list[Any], Int64s]:
+        """The labels and their sums. Equal counts come in the order of their first documents."""
+        each = [numbering.labels() for numbering in self._values]
+        numbers: Sequence[Any] = [*zip(*self._combinations, strict=True)] or [range(len(each[0]))]
+        labels = zip(
+            *(map(own.__getitem__, n) for own, n in zip(each, numbers, strict=False)), strict=True
+        )
+        # A bool that goes by its name may meet the text of that name.
+        merged = Numbering()
+        places = merged.of(list(labels))
+        sums = np.array(
+            [np.bincount(places, row[: len(places)], len(merged)) for row in self._sums], np.int64
+        )
+        np.minimum.at(firsts := np.full(len(merged), _NO_ID), places, self._firsts[: len(places)])
+        order = np.lexsort((firsts, -sums[_COUNT]))
+        order = order[sums.max(axis=0, initial=0)[order] > 0]
+        return list(map(list(merged).__getitem__, order.tolist())), sums[:, order]
+
+    def _groups_of(self, table: Documents, ids: Int64s) -> Search[tuple[Int64s, Int64s]]:
+        """Places among the ids, each with a group of its document."""
+        places, columns = np.arange(0), list[Int64s]()
+        for key, numbering in zip(self._keys, self._values, strict=True):
+            own, numbers = numbering.pairs((yield from key.values_in(table, ids)), len(ids))
+            if not columns:
+                places = own
+            elif len(own) > len(ids):
+                earlier, later = _crossed(places, own)
+                places, numbers = places[earlier], numbers[later]
+                columns = [column[earlier] for column in columns]
+            else:
+                numbers = numbers.take(places)
+            columns.append(numbers)
+        groups = self._combined(columns) if columns[1:] else columns[0]
+        if (size := len(self._combinations) or len(self._values[0])) > len(self._firsts):
+            more = max(size, 2 * len(self._firsts)) - len(self._firsts)
+            self._sums = np.pad(self._sums, ((0, 0), (0, more)))
+            self._firsts = np.append(self._firsts, np.full(more, _NO_ID))
+        return places, groups
+
+    def _combined(self, columns: list[Int64s]) -> Int64s:
+        local = columns[0]
+        for column, numbering in zip(columns[1:], self._values[1:], strict=True):
+            local = local * len(numbering) + column
+            examples = np.empty(len(renumber(local.data)), np.int64)
+        examples[local] = np.arange(len(local))
+        combinations = zip(*(column[examples].tolist() for column in columns), strict=True)
+        return self._combinations.of(list(combinations)).take(local)
+
+
+def _crossed(places: Int64s, others: Int64s) -> tuple[Int64s, Int64s]:
+    """Each pair of an entry of `places` and one of `others` that are equal. Both ascend."""
+    counts = np.bincount(others)
+    repeats, starts = counts[places], (np.cumsum(counts) - counts)[places]
+    earlier = np.arange(len(places)).repeat(repeats)
+    return earlier, np.arange(len(earlier)) + (starts - (np.cumsum(repeats) - repeats))[earlier]

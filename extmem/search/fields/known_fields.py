@@ -1,15 +1,30 @@
 """Refuse a field that no document has, which is probably a slip."""
 
+from functools import partial
+
 from extmem.errors import UsageError
-from extmem.search.fields.conditions import Condition, Where, conditions_of
+from extmem.search.fields.conditions import Where, conditions_of, further_fields
+from extmem.search.fields.relations import Condition
 from extmem.snapshot.field_names import all_fields
 from extmem.snapshot.snapshot import Snapshot
 
 _FIELDS_SHOWN, _MOST_FIELDS = 40, 10_000
 
 
+def has_field(snapshot: Snapshot, field: str) -> bool:
+    return field in all_fields(snapshot)
+
+
+def conditions_in(snapshot: Snapshot, where: Where) -> list[Condition]:
+    conditions = conditions_of(where, partial(has_field, snapshot))
+    for condition in conditions:
+        _refuse_run_on(snapshot, condition)
+    return conditions
+
+
 def require_fields_of(snapshot: Snapshot, where: Where) -> None:
-    require_fields(snapshot, [condition.field for condition in conditions_of(where)])
+    conditions = conditions_of(where, partial(has_field, snapshot))
+    require_fields(snapshot, [condition.field for condition in conditions])
 
 
 def require_fields(snapshot: Snapshot, wanted: list[str]) -> None:
@@ -27,9 +42,9 @@ def require_fields(snapshot: Snapshot, wanted: list[str]) -> None:
         raise UsageError(f"{snapshot.path}: no document has the field {min(missing)!r}; {known}")
 
 
-def refuse_run_on(snapshot: Snapshot, condition: Condition) -> None:
+def _refuse_run_on(snapshot: Snapshot, condition: Condition) -> None:
     """A value may hold `word=`, so only a field's name there makes it a second condition."""
-    further = condition.further_fields()
+    further = further_fields(condition)
     for field in all_fields(snapshot) if further else ():
         if field in further:
             first, second = further[field]

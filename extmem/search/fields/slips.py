@@ -4,14 +4,18 @@ import json
 from array import array
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from difflib import get_close_matches
 from itertools import chain, islice
 
-from extmem.format.documents import Documents
-from extmem.search.fields.conditions import Condition, Where, conditions_of
-from extmem.search.fields.values import Choices, Plain
+from extmem.errors import UsageError
+from extmem.ingest.cells import meanings_of
+from extmem.search.fields.conditions import Where
+from extmem.search.fields.known_fields import conditions_in
+from extmem.search.fields.relations import Among, Condition, Within
+from extmem.search.fields.values import Plain
 from extmem.snapshot.snapshot import Snapshot
-from extmem_storage.scheduler import Search, in_parts
+from extmem_storage.scheduler import in_parts
 
 # A larger index is judged by so many runs of so many documents.
 _RUNS, _RUN = 200, 100
@@ -23,16 +27,17 @@ def notes_on(snapshot: Snapshot, where: Where, has_hits: bool) -> list[str]:
     """A hit proves a condition right, unless that excludes values or allows several."""
     doubts = [
         _Doubt(condition)
-        for condition in conditions_of(where)
-        if not has_hits or condition.relation == "!=" or len(condition.meanings) > 1
+        for condition in conditions_in(snapshot, where)
+        if not has_hits
+        or (isinstance(condition, Among) and (condition.is_negated or condition.meanings[1:]))
     ]
     looked_at = 0
     for ids in _some_documents(snapshot):
         if not (doubts := [doubt for doubt in doubts if doubt.is_open]):
             break
         for doubt in doubts:
-            for values in _values_of(snapshot, doubt.condition.field, ids):
-                doubt.meet(values)
+            for values, notation in _values_of(snapshot, doubt.condition.field, ids):
+                doubt.meet(values, notation)
         looked_at += len(ids)
     is_all = looked_at == snapshot.document_count
     nobody = "no document" if is_all else f"none of a sample of {looked_at:,} documents"
@@ -44,34 +49,46 @@ class _Doubt:
 
     def __init__(self, condition: Condition) -> None:
         self.condition, self._seen = condition, Counter[str]()
-        typed = condition.meanings[:_MOST_TYPED]
-        self._unmet = [(some[0], Choices(some, condition.exact)) for some in typed]
+        self._unmet: list[tuple[Plain, Condition]] = []
+        if isinstance(condition, Among):
+            typed, self._lacking = condition.meanings[:_MOST_TYPED], f"the {condition.field}"
+            self._unmet = [(some[0], Among("", "=", [some], condition.exact)) for some in typed]
+        elif isinstance(condition, Within):
+            self._lacking = f"a {condition.field} that compares with"
+            self._unmet = [(condition.ends[0], _Comparable(condition))]
 
     @property
     def is_open(self) -> bool:
         return bool(self._unmet)
 
-    def meet(self, values: list[Plain]) -> None:
-        bound = self.condition.bound
-        for value in values or [None]:
-            if bound is None:
-                self._unmet = [unmet for unmet in self._unmet if value not in unmet[1]]
-            elif bound.place_of(value) is not None:
-                self._unmet = []
+    def meet(self, values: list[Plain], notation: str | None) -> None:
+        with suppress(UsageError):  # the query itself says so of a cell that is ambiguous
+            self._unmet = [u for u in self._unmet if not any(u[1].verdicts(values, notation))]
+        for value in values if self._unmet else ():
             if (shown := _shown(value)) in self._seen or len(self._seen) < _MOST_VALUES:
                 self._seen[shown] += 1
 
     def note(self, nobody: str) -> str:
-        field, wanted = self.condition.field, [_shown(value) for value, _ in self._unmet]
+        wanted = [_shown(value) for value, _ in self._unmet]
         folded = {shown.casefold(): shown for shown in self._seen}
         close = (get_close_matches(each.casefold(), folded, _SHOWN, 0.7) for each in wanted)
         nearest = list(dict.fromkeys(folded[key] for keys in close for key in keys))
         listed = ", ".join(
             nearest[:_SHOWN] or [shown for shown, _ in self._seen.most_common(_SHOWN)]
         )
-        lacking = f"a {field} that compares with" if self.condition.bound else f"the {field}"
         kind = "nearest" if nearest else "commonest"
-        return f"{nobody} has {lacking} {' or '.join(wanted)}; the {kind} values are {listed}"
+        return f"{nobody} has {self._lacking} {' or '.join(wanted)}; the {kind} values are {listed}"
+
+
+class _Comparable(Condition):
+    def __init__(self, condition: Within) -> None:
+        self._bound = condition.limits[0][0]
+
+    def accepts(self, value: Plain) -> bool:
+        return self._bound.place_of(value) is not None
+
+    def accepts_cell(self, cell: str, notation: str) -> bool:
+        return any(map(self.accepts, [cell, *meanings_of(cell, notation)]))
 
 
 def _shown(value: Plain) -> str:
@@ -80,16 +97,15 @@ def _shown(value: Plain) -> str:
     )
 
 
-def _values_of(snapshot: Snapshot, field: str, ids: list[int]) -> list[list[Plain]]:
-    def read(table: Documents, share: slice) -> Search[None]:
-        for part in (yield from table.values_of(field, array("q", ids[share]))):
-            for place, value in zip(part.places, part.in_order(), strict=True):
-                found[share.start + place].append(value)
-
-    found: list[list[Plain]] = [[] for _ in ids]
+def _values_of(
+    snapshot: Snapshot, field: str, ids: list[int]
+) -> Iterator[tuple[list[Plain], str | None]]:
+    """Each list with its notation, if it is of cells. A document without a value gives None."""
     for segment, share in snapshot.shares(ids):
-        snapshot.pager.run(read(segment.documents, share))
-    return found
+        parts = snapshot.pager.run(segment.documents.values_of(field, array("q", ids[share])))
+        yield from ((part.in_order(), part.notation) for part in parts)
+        having = {place for part in parts for place in part.places}
+        yield [None] * (share.stop - share.start - len(having)), None
 
 
 def _some_documents(snapshot: Snapshot) -> Iterator[list[int]]:

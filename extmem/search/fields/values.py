@@ -33,7 +33,10 @@ _CLOCK = re.compile(r"\s*\d\d:\d\d(:\d\d([.,]\d+)?)?\s*", re.ASCII)
 # Outside these, what looks like a year and a month is more likely a code, such as 1234-05.
 _LIKELY_YEARS = range(1800, 2200)
 _SECOND = 10**9
-_DAY = 86_400 * _SECOND
+HOUR = 3600 * _SECOND
+_DAY = 24 * HOUR
+PERIODS = {"year": 4, "month": 7, "day": 10, "hour": 13}
+"""Each with the characters that it takes of a time in ISO 8601."""
 
 
 class Span(NamedTuple):
@@ -69,6 +72,37 @@ def as_span(value: Plain) -> Span | None:
     if isinstance(value, str):
         return _span_in(value) if 4 <= len(value) <= 80 else None
     return _span_in(str(value)) if type(value) is int and 1000 <= value <= 9999 else None
+
+
+def is_time(value: Plain) -> bool:
+    """A bare year is rather a number, and a bare month before 1800 a code."""
+    if not isinstance(value, str) or len(value) <= 4:
+        return False
+    is_a_code = len(value) == 7 and value[:4].isdecimal() and int(value[:4]) not in _LIKELY_YEARS
+    return _is_like_a_date(value) or (as_span(value) is not None and not is_a_code)
+
+
+def period_of(value: Plain, period: str) -> str | None:
+    """The year, month, day or hour of UTC in which a time lies. A longer time stays as it is."""
+    size = PERIODS[period]
+    if (span := as_span(value)) is None:
+        return str(value)[: min(size, PERIODS["day"])] if _is_like_a_date(value) else None
+    day, hour = divmod(span.start // HOUR, 24)
+    if not day:
+        return f"{hour:02}" if period == "hour" else None
+    if day > date.max.toordinal():
+        return f"10000-01-01T{hour:02}"[: size + 1]
+    length = span.stop - span.start
+    own = (
+        "hour"
+        if length < _DAY
+        else "day"
+        if length == _DAY
+        else "month"
+        if length < 32 * _DAY
+        else "year"
+    )
+    return f"{date.fromordinal(day).isoformat()}T{hour:02}"[: min(size, PERIODS[own])]
 
 
 class Bound:

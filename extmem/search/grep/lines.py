@@ -1,31 +1,37 @@
 """Turn windows into matching lines and their context, in order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, groupby, islice, starmap
 from operator import itemgetter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from extmem._util.id_ranges import IdSet
+from extmem._util.re2_tokens import is_plain
 from extmem.errors import UsageError
 from extmem.kinds.matcher import Matcher
 from extmem.results.line import Line, MatchingLine
-from extmem.results.tabular import Columns, Tabular, of_rows
-from extmem.search.engine import filter_for
+from extmem.results.tabular import Columns, Describer, DocumentRows, of_rows
+from extmem.search.engine import Engine, chosen_ids, filter_for
 from extmem.search.grep import candidates
 from extmem.search.grep._lines import as_lines
 from extmem.search.grep.candidates import Window
 from extmem.search.grep.expression import LinePatterns, compiled
 from extmem.search.grep.modes import Inverted, WithCrlf
 from extmem.search.grep.scope import Choice, Scope
+from extmem.search.loans import Loan
+from extmem.search.matchers import finds_any_bytes, matcher_for
 from extmem.search.query import Query
 from extmem.search.views import views_of
 from extmem.snapshot.fragments import Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, both, in_parts
 
+if TYPE_CHECKING:
+    from extmem.results.counts import Counts
+
 # What is read on each side of a window for each line wanted there. Longer lines take more reads.
 _MARGIN = 160
-_WINDOWS_AT_ONCE = 64
+_WINDOWS_AT_ONCE, _IDS_AT_ONCE = 64, 1 << 16
 
 
 class Syntax(NamedTuple):
@@ -46,6 +52,7 @@ class Selection(NamedTuple):
     line_numbers: bool
     every_match: bool
     seeds: list[Matcher] | None = None  # of which each matching line has a hit, if they are known
+    plain: Query | None = None  # if a line matches just where this has a hit
 
 
 class _Passage(NamedTuple):
@@ -58,7 +65,12 @@ class _Passage(NamedTuple):
 
 
 def lines_of(
-    snapshot: Snapshot, query: Query, patterns: list[bytes], syntax: Syntax, selection: Selection
+    snapshot: Snapshot,
+    loan: Loan,
+    query: Query,
+    patterns: list[bytes],
+    syntax: Syntax,
+    selection: Selection,
 ) -> "Lines":
     if not query.is_approximate:
         expression = compiled(
@@ -73,17 +85,36 @@ def lines_of(
 
         expression = near = Near(snapshot, patterns, query)
         selection = selection._replace(seeds=None if syntax.invert else near.matchers)
+    if _is_one_plain_text(snapshot, query, patterns, syntax):
+        selection = selection._replace(plain=query.of(patterns[0]))
     expression = WithCrlf(expression) if syntax.crlf else expression
     expression = Inverted(expression) if syntax.invert else expression
     if chosen := filter_for(snapshot, query):
         selection = selection._replace(scope=selection.scope._replace(where=chosen))
-    return Lines(snapshot, expression, selection)
+    return Lines(snapshot, loan, expression, selection)
 
 
-class Lines(Tabular):
+def _is_one_plain_text(
+    snapshot: Snapshot, query: Query, patterns: list[bytes], syntax: Syntax
+) -> bool:
+    if (
+        len(patterns) != 1
+        or any(syntax[1:])
+        or query.is_approximate
+        or not finds_any_bytes(snapshot)
+    ):
+        return False
+    text = patterns[0].decode(errors="replace")
+    return text.encode() == patterns[0] != b"" and (syntax.fixed or is_plain(text))
+
+
+class Lines(DocumentRows):
     """An iterator over lines. `scans` says whether it has to read all the text to find them."""
 
-    def __init__(self, snapshot: Snapshot, expression: LinePatterns, selection: Selection) -> None:
+    def __init__(
+        self, snapshot: Snapshot, loan: Loan, expression: LinePatterns, selection: Selection
+    ) -> None:
+        self._loan = loan
         self._snapshot, self._expression, self._selection = snapshot, expression, selection
         self._choice = Choice(snapshot, selection.scope)
         self._chosen: IdSet | None = None  # if a scan is of only some documents
@@ -105,6 +136,33 @@ class Lines(Tabular):
 
     def __next__(self) -> Line:
         return next(self._lines)
+
+    def count_by(self, field: str | Iterable[str], *, rates: bool = False) -> "Counts":
+        """Count all the matching lines, as `Index.count_by` counts hits."""
+        from extmem._util.whole_numpy import np
+        from extmem.search.grep.line_counts import documents_of_lines
+
+        selection = self._selection._replace(
+            before=0, after=0, line_numbers=False, every_match=False
+        )
+        where, plain = selection.scope.where, selection.plain
+        if plain and not self._choice.goes_by_name and selection.max_count is None:
+            documents = documents_of_lines(
+                Engine(self._snapshot, matcher_for(self._snapshot, plain), where)
+            )
+        else:
+            documents = None
+        if documents is None:
+            lines = Lines(self._snapshot, self._loan, self._expression, selection)
+            found: Iterable[Any] = map(np.array, in_parts(map(itemgetter(0), lines), _IDS_AT_ONCE))
+        else:
+            found = [documents] if len(documents) else []
+        searched = where.chosen_ids() if where else chosen_ids(self._snapshot, Query())
+        if self._choice.goes_by_name:
+            searched = map(
+                np.array, in_parts(map(itemgetter(0), self._choice.all_taken()), _IDS_AT_ONCE)
+            )
+        return self._loan.count_by(field, found, searched if rates else None)
 
     def searched(self) -> Iterator[tuple[int, str]]:
         """The id and name of each document that is searched, whether it matches or not."""
@@ -129,6 +187,9 @@ class Lines(Tabular):
             if not left:
                 break
         return list(left)
+
+    def _describer(self) -> Describer:
+        return self._loan
 
     def _table(self) -> Columns:
         rows = (

@@ -2,15 +2,19 @@
 
 import os
 from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.globs import Globs
 from extmem.errors import UsageError
 from extmem.snapshot.file_names import Files
 from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.scheduler import in_parts
 
 if TYPE_CHECKING:
     from extmem.search.fields.filter import Filter
+
+_NAMES_AT_ONCE = 1 << 13
 
 
 class Scope(NamedTuple):
@@ -47,7 +51,8 @@ class Choice:
 
     def all_taken(self) -> Iterator[tuple[int, str]]:
         snapshot, where = self._snapshot, self._scope.where
-        for ids in snapshot.live_ids() if where is None else where.chosen_ids():
+        every = chain.from_iterable(ids.tolist() for ids in (where.chosen_ids() if where else ()))
+        for ids in snapshot.live_ids() if where is None else in_parts(every, _NAMES_AT_ONCE):
             names = snapshot.pager.run(snapshot.names_of(ids))
             yield from (pair for pair in names.items() if self.takes(*pair))
 

@@ -14,7 +14,9 @@ class Selection(Visits):
     places: memoryview
     codes: memoryview
     texts: list[str]
-    def __init__(self, stream: Layout, column: int, ids: Sequence[int], first: int) -> None: ...
+    def __init__(
+        self, stream: Layout, column: int, ids: Sequence[int], first: int, width: int = 2
+    ) -> None: ...
 
 class Rows(Visits):
     def __init__(

@@ -139,7 +139,10 @@ cdef class Selection(Visits):
     cdef Numbers _places, _codes
     cdef readonly list texts
 
-    def __init__(self, stream, uint64_t column, const int64_t[::1] ids not None, int64_t first):
+    def __init__(
+        self, stream, uint64_t column, const int64_t[::1] ids not None, int64_t first, width=2
+    ):
+        """`width` is that of the B-tree's rows."""
         cdef Numbers keys = Numbers()
         cdef size_t at, count = ids.shape[0]
         cdef uint64_t together = 0
@@ -151,7 +154,7 @@ cdef class Selection(Visits):
             keys.data[at] = self.least + ids[at] - first
         if together >> COLUMN_SHIFT:
             raise MalformedData("a document lies outside its segment")
-        self.begin(stream, keys.view(), KEY, 2)
+        self.begin(stream, keys.view(), KEY, width)
         self._places, self._codes, self.texts = Numbers(), Numbers(), []
         self._places.reserve(count)
         self._codes.reserve(count)

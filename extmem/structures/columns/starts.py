@@ -8,8 +8,8 @@ id, whose reads all belong to the phase that it was opened with.
 from array import array
 from collections.abc import Callable, Sequence
 
-from extmem.structures.columns._reader import Rows
-from extmem.structures.columns.stream import KeyedStream
+from extmem.structures.columns._reader import Rows, Selection
+from extmem.structures.columns.stream import COLUMN_SHIFT, KeyedStream
 from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search
@@ -41,6 +41,14 @@ class Starts:
         for start in range(0, len(keys), _KEYS_AT_ONCE):
             part = keys[start : start + _KEYS_AT_ONCE]
             visitor((yield from self._rows(column, part, False)), start, start + len(part))
+
+    def positions_taken(self, ids: Sequence[int]) -> Search[memoryview | None]:
+        """Read as a column, whose keys are ids; or None if those are too large for such keys."""
+        if not ids or ids[-1] >> COLUMN_SHIFT:
+            return None
+        selection = Selection(self._stream.layout, 0, ids, 0, 3)
+        yield from self._stream.visit(0, selection)
+        return selection.codes
 
     def _rows(self, column: int, keys: Sequence[int], is_whole: bool) -> Search[memoryview]:
         rows = Rows(self._stream.layout, keys, column == POSITION, is_whole)

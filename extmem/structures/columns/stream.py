@@ -11,6 +11,7 @@ from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search, at_once
 
+COLUMN_SHIFT = 32
 MOST_RESIDENT = 2048
 _PAGES_A_ROUND = 128
 # For the kernels: its first page, a payload's size, its own size, its bytes if they are resident,

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from extmem.structures.btree import write_btree
 from extmem.structures.columns import stream
+from extmem.structures.columns.stream import COLUMN_SHIFT
 from extmem.structures.parts import NewParts
 
-COLUMN_SHIFT = 32
 _BUFFER_BYTES = 256 << 10
 
 

@@ -4,7 +4,8 @@ Their old documents are *released*. Each is kept if a file still has it under th
 tail if it has only grown, and is deleted otherwise.
 
 Where two files want one name, a build gives it to the first. So a file that takes or frees a name
-can make a later one due, though that has not changed.
+can make a later one due, though that has not changed. If the last document of a name wins instead,
+all the due files are held on a stage first, with those whose hidden documents may come to light.
 """
 
 from bisect import bisect_right
@@ -14,7 +15,7 @@ from contextlib import closing
 from functools import partial
 from itertools import chain
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.id_ranges import IdSet, count_of, first_of, ranges_in
 from extmem.errors import CutShortError, InputError
@@ -26,16 +27,32 @@ from extmem.ingest.file_records import FileRecord, FileTally
 from extmem.ingest.inputs import Inputs, pieces_of
 from extmem.ingest.layers import can_resume, documents_in, format_on_disk
 from extmem.ingest.pieces import Batch, Piece
-from extmem.ingest.reader_context import Arrivals, Bookmark, Group, Incoming, Reading, one_by_one
+from extmem.ingest.reader_context import (
+    HIDDEN,
+    Arrivals,
+    Bookmark,
+    Group,
+    Incoming,
+    Reading,
+    one_by_one,
+)
+from extmem.ingest.stage import Held, Stage
 from extmem.ingest.streams import Spool
 from extmem.ingest.unique_names import UniqueNames
 from extmem.kinds.matcher import SEAM_BYTES
+from extmem.options import LAST
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.same_document import Namesakes, Stored, chunks_in, length_of
 from extmem.write.sync.earlier_documents import is_of_format_1
-from extmem.write.sync.staged_files import staged
 from extmem.write.sync.survey import FileState, Survey
 from extmem_storage.checksums import checksum
+
+if TYPE_CHECKING:
+    from extmem.write.new_names import NewNames
+    from extmem.write.sync.earlier_records import EarlierRecords, Run
+
+# Fewer are compared one by one in less time than importing NumPy takes.
+MANY_RECORDS = 1024
 
 
 class Caution(NamedTuple):
@@ -66,6 +83,14 @@ class Reconciler:
         self._tail_text, self._tails = Spool(self._reading.directory), list[tuple[Stored, range]]()
         self._checksum: int | None = None  # of the latest document that was compared
         self._resumed: dict[int, IdSet] = {}  # by position: the ids that were kept unread
+        self._last_wins = self._reading.options.repeated == LAST
+        self._stage, self._held = Stage(self._reading), dict[int, tuple[Bookmark | None, Held]]()
+        self._hidden: dict[
+            int, list[int]
+        ] = {}  # by position: unread ids that have lost their names
+        self._earlier: EarlierRecords | None = None  # of the file that is being read
+        self._kept_singly = set[int]()  # of its ids, those that were compared by themselves
+        self.new_names: NewNames | None = None
         self._gone = {record.name: record for record in survey.gone}
         self._files = [file for file in survey.files if not file.is_due or self._is_whole(file)]
         gone = (ids for record in survey.gone for ids in ranges_in(record.ids))
@@ -90,13 +115,19 @@ class Reconciler:
 
     def pieces(self) -> Generator[Piece | Batch | None, None, None]:
         """Yield the pieces of the new documents."""
-        names_were_freed = bool(self._survey.claims) or any(
-            record.has_free_names for record in self._survey.gone
-        )
+        names_were_freed = self._survey.has_freed_names
+        if self._last_wins:
+            yield from self._hold_all()
         with closing(UniqueNames(self._reading.options.memory)) as self._names:
             for file in self._files:
                 old = file.record
-                if names_were_freed and old and old.has_free_names and old.has_renamed:
+                if (
+                    names_were_freed
+                    and old
+                    and old.has_free_names
+                    and old.has_renamed
+                    and not self._last_wins
+                ):
                     file.is_due = file.from_start = True
                 if file.is_due:
                     yield from self._read(file)
@@ -107,6 +138,11 @@ class Reconciler:
         self._delete_the_rest()
         if len(self.records) == self._survey.file_count and not self._resumed:
             self._reading.finish()  # only all the records can show that an option is wrong
+        for file in self._files:
+            if (hidden := self._hidden.get(file.position)) and (
+                record := self.records.get(file.position, file.record)
+            ):
+                self.records[file.position] = record.without(sorted(hidden))
 
     def tails(self) -> tuple[Iterator[Piece], int]:
         """The pieces of the new tails, and their size."""
@@ -142,23 +178,63 @@ class Reconciler:
         self._reading.use(found.place.options)
         return Reading(self._reading.options, self._reading.directory, is_patient=True)
 
+    def _hold_all(self) -> Generator[None, None, None]:
+        starts = {file.position: self._start_of(file) for file in self._files if file.is_due}
+        rewritten = (f.record for f in self._files if f.is_due and not starts[f.position])
+        frees = self._survey.has_freed_names or self._survey.has_deletions
+        frees |= any(record and record.has_free_names for record in rewritten)
+        for file in self._files:
+            if (
+                frees
+                and file.record
+                and file.record.has_hidden
+                and file.position not in self.records
+                and file.found.path not in (self._reading.left or ())
+            ):
+                file.is_due, file.from_start, starts[file.position] = True, True, None
+            if file.is_due:
+                try:
+                    documents = self._sources.read(file.found, start := starts[file.position])
+                    self._held[file.position] = start, (yield from self._stage.hold(documents))
+                    self._resume(file, start)
+                except InputError as error:
+                    self._reading.bad_file(file.found.path, error)
+                    self._leave(file)
+        self._stage.keep_the_last()
+
+    def _open(
+        self, file: FileState, tally: FileTally
+    ) -> Generator[None, None, tuple[Bookmark | None, Arrivals]]:
+        """Where reading starts, and the documents from there on."""
+        if self._last_wins:
+            start, held = self._held.pop(file.position)
+            if self._stage.hides_any(held):
+                tally.note_hidden()
+            return start, self._sources.again(file.found, self._stage, held)
+        self._resume(file, start := self._start_of(file))
+        documents = self._sources.read(file.found, start)
+        if self._caution.stages_all or file.found.path in self._caution.staged:
+            stage = Stage(self._reading)
+            documents = stage.again((yield from stage.hold(documents)))
+        return start, documents
+
     def _read(self, file: FileState) -> Pieces:
         tally, name, before = FileTally(file.found), file.found.name, self.counts.copy()
         try:
-            start, self._checksum = self._start_of(file, tally), None
-            documents: Arrivals = self._sources.read(file.found, start)
-            if self._caution.stages_all or file.found.path in self._caution.staged:
-                documents = yield from staged(documents, self._reading)
+            start, documents = yield from self._open(file, tally)
         except InputError as error:
             self._reading.bad_file(file.found.path, error)
             return self._leave(file)
+        self._checksum, self._earlier, self._kept_singly = None, None, set()
+        if (old := file.record) and start:
+            tally.record.ids.extend(first_of(old.ids, start.documents))
+            tally.record.more.update({key: old.more[key] for key in old.more.keys() - {"bookmark"}})
+        elif old and count_of(old.ids) >= MANY_RECORDS:
+            from extmem.write.sync.earlier_records import EarlierRecords
+
+            self._earlier = EarlierRecords(self._snapshot, old)
         for document in documents:
-            if document is None:
-                yield None
-            elif isinstance(document, Group):
-                yield from self._place_group(file, document, tally)
-            else:
-                yield from self._place(file, document, tally)
+            yield from [None] if document is None else self._keep_or_place(file, document, tally)
             del document
         known = self._sources.checksum_as_fed() if self._checksum is None else self._checksum
         self.records[file.position] = tally.finish(self._reading.bookmark, known)
@@ -177,17 +253,63 @@ class Reconciler:
             place = FileTally(file.found).record.place
             self.records[file.position] = FileRecord(place, old.name, old.stamp[:1], old.ids, more)
 
-    def _start_of(self, file: FileState, tally: FileTally) -> Bookmark | None:
+    def _start_of(self, file: FileState) -> Bookmark | None:
         """If reading can go on from where it ended, the documents before that stay as they are."""
-        old = file.record
-        if old is None or file.from_start or (mark := old.bookmark) is None:
-            return None
-        if not can_resume(file.found, mark, self._trial(file.found)):
-            return None
-        tally.record.ids.extend(first_of(old.ids, mark.documents))
-        tally.record.more.update({key: old.more[key] for key in old.more.keys() - {"bookmark"}})
-        self._resumed[file.position] = IdSet(ranges_in(tally.record.ids))
-        return mark
+        mark = None if file.record is None or file.from_start else file.record.bookmark
+        return mark if mark and can_resume(file.found, mark, self._trial(file.found)) else None
+
+    def _resume(self, file: FileState, start: Bookmark | None) -> None:
+        if start and file.record:
+            self._resumed[file.position] = IdSet(
+                ranges_in(first_of(file.record.ids, start.documents))
+            )
+
+    def _keep_or_place(self, file: FileState, found: Incoming | Group, tally: FileTally) -> Pieces:
+        """The records that are found among the earlier ones stay. The others are placed by name."""
+        if isinstance(found, Group):
+            names = found.names
+            runs = self._earlier and self._earlier.match(
+                found.numbered(0, names), not found.name_field
+            )
+            for run in runs or [None]:
+                if not (run and self._keep(run, names[run.records], tally)):
+                    yield from self._place_group(
+                        file, found.part(run.records) if run else found, tally
+                    )
+            return
+        if self._earlier and isinstance(text := found.content, bytes):
+            batch = Batch([found.name], [text], [found.all_extras(found.name)], [found.origin], [0])
+            is_numbered = (
+                "metadata" in found.extras and not found.is_sequence and "named" not in found.extras
+            )
+            if self._keep(next(self._earlier.match(batch, is_numbered)), [found.name], tally):
+                return
+        yield from self._place(file, found, tally)
+
+    def _keep(self, run: "Run", names: list[str], tally: FileTally) -> bool:
+        if not run.ids or (run.has_moved and not self._may_rename(run.ids, names)):
+            return False
+        if not self._names.claim_if_new(names):
+            return False
+        tally.add(run.ids.start, names, names, self._reading.is_at_open_end)
+        self._checksum = None
+        if run.has_moved:
+            from extmem.write.new_names import NewNames
+
+            self.new_names = self.new_names or NewNames(self._reading.directory)
+            self.new_names.add(run.ids.start, names)
+            self.counts["moved"] += len(names)
+            # A new record has taken the old name of each of these, and seemed to replace it.
+            for document in self.deleted.keys() & run.ids:
+                del self.deleted[document]
+                self.counts.update(added=1, replaced=-1)
+        return True
+
+    def _may_rename(self, ids: range, names: list[str]) -> bool:
+        """Not if a document from elsewhere has one of the names, which has to be replaced."""
+        assert self._earlier is not None
+        holders = self._snapshot.pager.run(self._snapshot.ids_of(names)).values()
+        return self._kept_singly.isdisjoint(ids) and self._earlier.has_all(holders)
 
     def _place_group(self, file: FileState, group: Group, tally: FileTally) -> Pieces:
         if self._stored.expect(names := group.names) or not self._names.claim_if_new(names):
@@ -200,15 +322,28 @@ class Reconciler:
         yield group.numbered(first, names)
 
     def _place(self, file: FileState, document: Incoming, tally: FileTally) -> Iterator[Piece]:
-        name = self._names.claim(document.name, partial(self._is_taken, file, document))
+        is_taken, name = partial(self._is_taken, file, document), document.name
+        if not self._last_wins:
+            name = self._names.claim(name, is_taken)
+        elif is_taken(name):
+            self._reading.skipped[HIDDEN] += 1
+            return tally.note_hidden()
         is_open_ended, self._checksum = self._reading.is_at_open_end, None
-        if old := self._find(name):
-            if (owner := self._owner_of(old.id)) and owner.position > file.position:
+        if (old := self._find(name)) and self.new_names and old.id in self.new_names:
+            old = None
+        if old:
+            owner = self._owner_of(old.id)
+            if owner and not self._last_wins and owner.position > file.position:
                 owner.is_due = owner.from_start = True
-            if old.has_the_extras_of(document):
+            if owner and self._last_wins and self._stays_unread(old, owner):
+                self._hidden.setdefault(owner.position, []).append(old.id)
+            elif old.has_the_extras_of(document):
                 known = file.record.checksum if file.record and owner is file else None
                 if (rest := self._unless_kept(old, document, known)) is None:
                     tally.add(old.id, [name], [document.name], is_open_ended)
+                    self._kept_singly.update(
+                        [old.id] * bool(self._earlier and self._earlier.may_move)
+                    )
                     return
                 document = rest
             self.deleted[old.id] = old.size
@@ -243,15 +378,20 @@ class Reconciler:
         if (old := self._find(name)) is None or old.id in self._unowned:
             return False
         if (owner := self._owner_of(old.id)) is not None:
-            if not owner.is_due:
-                return owner.position < file.position
-            return old.id in self._resumed.get(owner.position, ())
+            if self._last_wins:
+                return owner.position > file.position and self._stays_unread(old, owner)
+            return self._stays_unread(old, owner) and (
+                owner.is_due or owner.position < file.position
+            )
         if old.record.source is not None:
             return True
         # It is a `Document`, or a record of format 1. `add` too would replace one of a file's name.
         if name.startswith(file.found.name) or (is_of_format_1(old) and not document.is_sequence):
             return False
         return not (self._adopts and old.is_same(document))
+
+    def _stays_unread(self, old: Stored, owner: FileState) -> bool:
+        return not owner.is_due or old.id in self._resumed.get(owner.position, ())
 
     def _owner_of(self, document: int) -> FileState | None:
         place = bisect_right(self._owners, document, key=lambda owned: owned[0]) - 1
@@ -264,8 +404,8 @@ class Reconciler:
         released += ((f.record.name, f.record.ids) for f in self._files if f.is_due and f.record)
         claimed = (ids for ranges in self._survey.claims.values() for ids in ranges)
         for name, ranges in (*((name, ranges_in(ids)) for name, ids in released), ("", claimed)):
-            for document in chain.from_iterable(ids for ids in ranges if not kept.covers(ids)):
-                if document not in kept and (old := self._find(document)):
+            for document in chain.from_iterable(chain.from_iterable(map(kept.lacking, ranges))):
+                if old := self._find(document):
                     self.counts["removed"] += document not in self.deleted
                     self.deleted[document] = old.size
                     file = name or old.record.source or old.record.name

@@ -14,6 +14,7 @@ from extmem.ingest.file_list import FileList
 from extmem.ingest.file_records import FileRecord
 from extmem.ingest.places import Places, absolute, ancestors
 from extmem.ingest.reader_context import Reading
+from extmem.options import LAST
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.sync.earlier_documents import adopted, live_ids
 
@@ -52,6 +53,16 @@ class Survey:
         """By place: the ids that came from it, and that no record has."""
         self._give_up_places()
         self._check_places()
+
+    @property
+    def has_freed_names(self) -> bool:
+        """Whether a document that some file wanted the name of may have gone."""
+        return bool(self.claims) or any(record.has_free_names for record in self.gone)
+
+    @property
+    def has_deletions(self) -> bool:
+        """Whether any document has been deleted since the ledger was written."""
+        return self._live is not None
 
     @property
     def is_in_step(self) -> bool:
@@ -116,6 +127,10 @@ class Survey:
             record = FileRecord._make(fields)
             has_lost = self._live is not None and not all(
                 map(self._live.covers, ranges_in(record.ids))
+            )
+            # A repeated name has to be dealt with again if the index now does so in the other way.
+            has_lost |= (
+                record.has_renamed if self._reading.options.repeated == LAST else record.has_hidden
             )
             if has_changed or has_lost or record.has_free_names:
                 self.files.append(

@@ -93,7 +93,7 @@ def _attempt(order: Order, check: bool, progress: "Progress", caution: Caution) 
     with tempfile.TemporaryDirectory() as scratch:  # the index may be one that cannot be written
         snapshot = open_snapshot(Location.of_a_writer(order.path), _CACHE_BYTES)
         plan = _Plan(order, snapshot, scratch, caution)
-        if plan.survey.is_in_step and plan.heading().places == plan.ledger.heading.places:
+        if plan.survey.is_in_step and plan.has_the_same_inputs:
             return plan.outcome(plan.summary_of_nothing())
         if check:
             with plan.reading_files():
@@ -121,13 +121,22 @@ class _Plan:
         self._order, self.snapshot, self._caution = order, snapshot, caution
         self.ledger = Ledger(snapshot.sealed.source, snapshot.manifest.ledger)
         self._places = _places_for(order, self.ledger)
-        self._walking = Reading(order.options.with_memory(0), scratch)
+        self._repeated = order.options.repeated or self.ledger.heading.repeated
+        self._walking = Reading(
+            order.options.with_memory(0)._replace(repeated=self._repeated), scratch
+        )
         self._left: dict[str, InputError] = {}
         self._walking.left, self._walking.goes_on = self._left, order.goes_on
         self.survey = Survey(snapshot, self.ledger, self._places, self._walking, order.force)
 
     def heading(self) -> Heading:
-        return Heading([place._replace(is_surveyed=True) for place in self._places], [])
+        places = [place._replace(is_surveyed=True) for place in self._places]
+        return Heading(places, [], repeated=self._repeated)
+
+    @property
+    def has_the_same_inputs(self) -> bool:
+        old = self.ledger.heading
+        return self.heading().places == old.places and self._repeated == old.repeated
 
     @contextmanager
     def reading_files(self) -> Iterator[None]:
@@ -174,9 +183,10 @@ class _Plan:
             ledger = self._new_ledger(path, reconciler)
             documents, survey = ledger.count(), self.survey
             is_as_it_was = heading[:3] == self.ledger.heading[:3] and not reconciler.records
+            is_as_it_was &= self.has_the_same_inputs
             if is_as_it_was and not survey.gone and not survey.dropped:  # files are only waiting
                 return Besides()
-            return Besides(*reconciler.tails(), ledger.finish(heading))
+            return Besides(*reconciler.tails(), ledger.finish(heading), reconciler.new_names)
 
         sources.expect(total)
         with closing(reconciler.pieces()) as pieces:
@@ -189,7 +199,8 @@ class _Plan:
     def _begin(
         self, snapshot: Snapshot, directory: str, options: BuildOptions
     ) -> tuple[Inputs, Reconciler]:
-        sources = Inputs([], directory, options._replace(files_from=""), self._places, {})
+        options = options._replace(files_from="", repeated=self._repeated)
+        sources = Inputs([], directory, options, self._places, {})
         reading = sources.reading
         reading.is_patient, reading.left, reading.goes_on = True, self._left, self._order.goes_on
         adopts = not all(place.is_surveyed for place in self._places)
@@ -217,6 +228,8 @@ class _Plan:
                 "given up",
                 f"documents from former inputs stay: {number:,}; `remove --glob` deletes them",
             )
+        if moved := counts["moved"]:
+            reading.note("moved", f"records that are now named by other lines: {moved:,}")
         reading.skipped.update(self._walking.skipped)
         written = {name: counts[name] for name in ("added", "replaced", "renamed")}
         unchanged = documents - counts["added"] - counts["replaced"] - counts["grown"]

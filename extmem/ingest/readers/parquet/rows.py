@@ -150,13 +150,16 @@ class _Rows:
             return None
         if max(map(len, texts)) > self._reading.options.max_record:
             return None
+        has_numbers = bool(name_field) and arrow.types.is_integer(
+            batch.schema.field(name_field).type
+        )
         partition = json.dumps(self._partition).encode() if self._partition else b""
         metadata = [partition] * len(texts)
         if columns:
             end = b"," + partition[1:] if partition else b"}"
             objects = Speller(arrow).objects([*columns], [*columns.values()], end)
             metadata = objects.cast("binary").to_pylist()
-        return self._records.group(self._number + 1, texts, names, metadata)
+        return self._records.group(self._number + 1, texts, names, metadata, has_numbers)
 
     def _plain(self, column: Any, as_type: Any) -> list[Any]:
         """Empty unless the column is there and all strings; or for names, all integers."""
@@ -185,7 +188,7 @@ class _Rows:
                 reading.bad_record(self._records.place(self._number), "a string is not UTF-8")
             elif document := self._records.document(self._number, fields | self._partition):
                 metadata = json.loads(json.dumps(document.extras["metadata"], default=as_text))
-                yield document._replace(extras={"metadata": metadata})
+                yield document._replace(extras=document.extras | {"metadata": metadata})
 
     def _with_huge(
         self, fields: _Row, huge: list[Column], stored: list[Stored | None]

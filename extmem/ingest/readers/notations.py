@@ -1,0 +1,170 @@
+"""Work out how each column of a table writes its numbers and dates, as `ingest/cells.py` needs it.
+
+A row takes the notations with it into a segment. So once a cell has come that could be read in two
+ways, the rows wait on the disk until a later cell settles that, or the file ends.
+"""
+
+import pickle
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import chain, repeat
+from typing import TypeAlias
+
+from extmem.ingest.cells import COMMA, DAY_FIRST, LONGEST, MONTH_FIRST, POINT, UNSURE, readings_of
+from extmem.ingest.pieces import as_json
+from extmem.ingest.reader_context import MOST_IN_A_GROUP, Arrivals, Group, Incoming, Reading
+from extmem.ingest.streams import CHUNK_BYTES, Spool
+
+Row: TypeAlias = tuple[Incoming, int]  # with about its bytes
+
+_OPTIONS = {"decimal": frozenset((POINT, COMMA)), "date_order": frozenset((DAY_FIRST, MONTH_FIRST))}
+# What can show a notation: the start of a date, and a number that has a point or a comma.
+_DATE = re.compile(r"^ *(\d\d?[/.-] ?\d\d?[/.-] ?\d{2,4})(?=$|[ ,T])", re.MULTILINE)
+_NUMBER = re.compile(r"^[^\w\n]*\d[^\n.,:/a-z]*[.,].*", re.MULTILINE)
+_SLIPS = 1 / 20  # so small a share of the cells may be typing errors, and does not count
+_ALIKE = str.maketrans("23456789", "1" * 8)
+
+
+def with_notations(
+    rows: Iterator[Row | None], name: str, separator: str, reading: Reading
+) -> Arrivals:
+    """The same rows, each with the notations of its file. Small ones come in groups."""
+    evidence, held, count = _Evidence(separator, reading), Spool(reading.directory), 0
+
+    def released() -> Arrivals:
+        file = held.file()
+        return chain.from_iterable(evidence.marked(pickle.load(file)) for _ in range(count))
+
+    for batch in _batches(rows):
+        if batch is None:
+            yield None
+            continue
+        evidence.add([document for document, _ in batch])
+        if evidence.is_open:
+            held.add(pickle.dumps(batch))
+            count += 1
+            continue
+        yield from released()
+        held, count = Spool(reading.directory), 0
+        yield from evidence.marked(batch)
+        del batch
+    yield from released()
+    for subject, message in evidence.doubts():
+        reading.note(subject, f"{name}: {message}")
+
+
+def _batches(rows: Iterator[Row | None]) -> Iterator[list[Row] | None]:
+    """A large row comes alone."""
+    batch, size = list[Row](), 0
+    for row in rows:
+        if batch and (row is None or size + row[1] > CHUNK_BYTES):
+            yield batch
+            batch, size = [], 0
+        if row is None:
+            yield None
+            continue
+        batch.append(row)
+        size += row[1]
+        del row
+        if size > CHUNK_BYTES or len(batch) == MOST_IN_A_GROUP:
+            yield batch
+            batch, size = [], 0
+    yield from [batch] if batch else ()
+
+
+def _telling(cells: set[str]) -> Iterator[tuple[str, int]]:
+    """The cells that may show a notation, each with how many it stands for."""
+    lines = "\n".join(sorted(cell for cell in cells if len(cell) <= LONGEST))
+    yield from zip(dict.fromkeys(_DATE.findall(lines)), repeat(1))
+    if numbers := _NUMBER.findall(lines) if "." in lines or "," in lines else []:
+        # Which digits a number has says nothing, and there are few ways to place its marks.
+        forms = "\n".join(numbers).translate(_ALIKE).split("\n")
+        examples = dict(zip(forms, numbers, strict=True))
+        yield from ((examples[form], count) for form, count in Counter(forms).items())
+
+
+class _Evidence:
+    def __init__(self, separator: str, reading: Reading) -> None:
+        self._separator, self._options = separator, reading.options
+        # By column: a cell for each set of notations in which some of its cells can be read.
+        self._examples = defaultdict[str, dict[frozenset[str], str]](dict)
+        # By column and notation: the cells that only it can read. The latest weigh the most.
+        self._weights = defaultdict[tuple[str, str], float](float)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a further cell could still settle one that has come."""
+        return any(not ways for *_, ways in self._choices())
+
+    def add(self, documents: list[Incoming]) -> None:
+        rows = [document.extras["metadata"] for document in documents]
+        columns = {name: {row.get(name, "") for row in rows} for name in set().union(*rows)}
+        for name in documents[0].extras.get("named", ()):
+            columns[name] = {document.name for document in documents}
+        for name, cells in columns.items():
+            found = Counter[frozenset[str]]()
+            for cell, count in _telling(cells):
+                if "" not in (ways := frozenset(readings_of(cell))):
+                    self._examples[name].setdefault(ways, cell)
+                    found[ways] += count
+            for both in _OPTIONS.values():
+                if any(counts := [found[frozenset([way])] for way in both]):
+                    for way, count in zip(both, counts, strict=True):
+                        self._weights[name, way] = self._weights[name, way] / 2 + count
+
+    def marked(self, batch: list[Row]) -> Iterator[Incoming | Group]:
+        words = defaultdict[str, list[str]](list)
+        for name, option, _, ways in self._choices():
+            if len(ways) == 1:
+                words[name] += ways
+            elif ways or (option == "decimal" and self._may_have_commas):
+                words[name].append(UNSURE)
+        cells = as_json({name: " ".join(words[name]) for name in sorted(words)}).decode(
+            errors="surrogatepass"
+        )
+        (first, size), documents = batch[0], [document for document, _ in batch]
+        if size > CHUNK_BYTES:
+            yield first._replace(extras=first.extras | {"cells": cells})
+            return
+        names, texts, extras, *_ = map(list, zip(*documents, strict=True))
+        metadata = [as_json(own["metadata"]) if own["metadata"] else b"" for own in extras]
+        name_field = next(iter(first.extras.get("named", ())), "")
+        yield Group(names, texts, metadata, True, first.origin, name_field=name_field, cells=cells)
+
+    def doubts(self) -> Iterator[tuple[str, str]]:
+        for name, option, cell, ways in self._choices():
+            others = (
+                self._examples[name].get(frozenset([way])) for way in _OPTIONS[option] - {*ways}
+            )
+            if len(ways) == 1 and (odd := next(others)):
+                taken = f"{cell!r} was read as {readings_of(cell)[ways[0]]}"
+                yield (
+                    "odd",
+                    f"in the column {name!r}, {taken}, but {odd!r} is written the other way",
+                )
+            is_usual = "." in cell and not (option == "decimal" and self._may_have_commas)
+            if len(ways) > 1 or not (ways or is_usual):
+                flags = " or ".join(sorted(_OPTIONS[option]))
+                remedy = f"to compare such cells, give --{option.replace('_', '-')} {flags}"
+                yield option, f"{cell!r} in the column {name!r} can be read in two ways; {remedy}"
+
+    @property
+    def _may_have_commas(self) -> bool:
+        """Spreadsheets part cells by semicolons where decimals follow a comma."""
+        shown = {ways for examples in self._examples.values() for ways in examples}
+        return frozenset([COMMA]) in shown or (
+            self._separator == ";" and frozenset([POINT]) not in shown
+        )
+
+    def _choices(self) -> Iterator[tuple[str, str, str, list[str]]]:
+        """For a cell with two readings: its column, the option, itself, and the ways shown."""
+        for name, examples in self._examples.items():
+            for option, both in _OPTIONS.items():
+                if both in examples:
+                    given = getattr(self._options, option)
+                    weights = {way: self._weights[name, way] for way in sorted(both)}
+                    shown = [
+                        way for way, own in weights.items() if own > _SLIPS * sum(weights.values())
+                    ]
+                    yield name, option, examples[both], [given] if given != "auto" else shown

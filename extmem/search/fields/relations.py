@@ -1,0 +1,126 @@
+"""What each relation asks of one value. `values.py` does the comparing.
+
+A document passes if any of its values is accepted; or, if the relation is negated, if none is. A
+document that has no value in the field has None.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import repeat
+from typing import Any
+
+from extmem.errors import UsageError
+from extmem.ingest.cells import meanings_of, readings_of
+from extmem.search.fields.values import Bound, Choices, Plain, as_number, as_span
+
+# The places that a value may have beside the bound.
+ORDERS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
+
+
+class AmbiguousCell(UsageError):
+    def __init__(self, field: str, cell: str, meanings: list[Plain]) -> None:
+        option = "date-order dmy|mdy" if isinstance(meanings[0], str) else "decimal comma|point"
+        super().__init__(
+            f"{field}: the cell {cell!r} is ambiguous: it may be {meanings[0]} or {meanings[1]}, "
+            f"and its file does not settle which; `sync` or `build` it with --{option}"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UsageError, self.args
+
+
+class Condition(ABC):
+    bare_value = ""
+    """As it was written, if that was without JSON's quotes."""
+
+    def __init__(self, field: str, relation: str) -> None:
+        self.field, self.relation, self.is_negated = field, relation, relation.startswith("!")
+
+    @abstractmethod
+    def accepts(self, value: Plain) -> bool: ...
+
+    def accepts_cell(self, cell: str, notation: str) -> bool:
+        return self.accepts(cell)
+
+    def verdicts(self, values: list[Any], notation: str | None) -> Iterator[bool]:
+        """With a notation, the values are cells of a table."""
+        if notation is None:
+            return map(self.accepts, values)
+        return map(self.accepts_cell, values, repeat(notation))
+
+    def _agreed(self, cell: str, meanings: list[Plain], verdicts: set[bool]) -> bool:
+        """A cell such as 1.250 is a number as it stands, so it may pass where both meanings do."""
+        if len(meanings) > 1 and (len(verdicts) > 1 or as_number(cell) is None):
+            raise AmbiguousCell(self.field, cell, meanings)
+        return True in verdicts
+
+
+class Among(Condition):
+    """`=` and `!=`."""
+
+    def __init__(
+        self, field: str, relation: str, meanings: list[list[Plain]], exact: bool = False
+    ) -> None:
+        """`meanings` has, for each value that was given, all that it may stand for."""
+        super().__init__(field, relation)
+        self.meanings, self.exact = meanings, exact
+        self.choices = Choices((value for some in meanings for value in some), exact)
+
+    def accepts(self, value: Plain) -> bool:
+        return value in self.choices
+
+    def accepts_cell(self, cell: str, notation: str) -> bool:
+        if (is_as_written := cell in self.choices) or self.exact:
+            return is_as_written
+        meanings = meanings_of(cell, notation)
+        alike = self.choices.times if isinstance(meanings[0], str) else self.choices.numbers
+        if len(meanings) > 1 and not alike:
+            return False
+        return self._agreed(cell, meanings, set(map(self.accepts, meanings)))
+
+
+class Within(Condition):
+    """One of the `ORDERS`, or `between`."""
+
+    def __init__(self, field: str, relation: str, ends: list[Any]) -> None:
+        super().__init__(field, relation)
+        orders = (">=", "<=") if relation == "between" else (relation,)
+        self.ends, self.limits = (
+            ends,
+            [*zip(map(Bound, ends), map(ORDERS.__getitem__, orders), strict=True)],
+        )
+        self._texts = [end for end in ends if isinstance(end, str) and not as_span(end)]
+
+    def accepts(self, value: Plain) -> bool:
+        return self._verdict_on(value) or False
+
+    def _verdict_on(self, value: Plain) -> bool | None:
+        """None if it does not compare."""
+        for bound, places in self.limits:
+            if (place := bound.place_of(value)) not in places:
+                return None if place is None else False
+        return True
+
+    def accepts_cell(self, cell: str, notation: str) -> bool:
+        meanings = meanings_of(cell, notation)
+        if self._texts:  # they put cells in order as they are written
+            if self._respelled and (as_number(meanings[0]) is not None or as_span(meanings[0])):
+                raise UsageError(f"where: {self.field} {self.relation}: {self._respelled}")
+            return self.accepts(cell)
+        if (verdict := self._verdict_on(meanings[0])) is None:
+            return self.accepts(cell)
+        return (
+            verdict
+            if len(meanings) == 1
+            else self._agreed(cell, meanings, set(map(self.accepts, meanings)))
+        )
+
+    @cached_property
+    def _respelled(self) -> str:
+        """What to write for a bound that is spelled as a cell might be."""
+        for text in self._texts:
+            meant = [*readings_of(text).values()]
+            if as_number(text) is None and (as_number(meant[0]) is not None or as_span(meant[0])):
+                return f"write the bound {text!r} as {' or '.join(map(str, meant))}"
+        return ""
