@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 import extmem
-from experiments.lab import Lab, Row, isolated
+from experiments.lab import Lab, Row, Run, isolated
 
 _CHANGED = 100
 
@@ -27,21 +27,20 @@ def _rows(lab: Lab, corpus: str, repeats: int) -> Iterator[Row]:
         "changed": [_changed(line) if n in some else line for n, line in enumerate(lines)],
         "deleted": [line for n, line in enumerate(lines) if n not in some],
     }
-    file, before, synced, built = (
-        lab.scratch / name for name in ("a.jsonl", "before", "synced", "built")
-    )
+    file, synced, built = (lab.scratch / name for name in ("a.jsonl", "synced", "built"))
     for name_field in ("id", None):
-        file.write_bytes(b"".join(lines))
-        extmem.build(before, file, name_field=name_field, overwrite=True).close()
-        for change, changed in changes.items():
-            file.write_bytes(b"".join(changed))
-            runs = []
-            for _ in range(repeats):
+        runs = {change: list[tuple[Run, Run]]() for change in changes}
+        for repeat in range(repeats):
+            file.write_bytes(b"".join(lines))
+            build = isolated(_build, built, file, name_field)
+            for change, changed in changes.items():
+                file.write_bytes(b"".join(changed))
                 shutil.rmtree(synced, ignore_errors=True)
-                shutil.copytree(before, synced)
-                runs.append((isolated(_sync, synced), isolated(_build, built, file, name_field)))
-            assert _contents(synced) == _contents(built)
-            work = [sync.result / build.result for sync, build in runs]
+                shutil.copytree(built, synced)
+                runs[change].append((isolated(_sync, synced), build))
+                assert repeat or _holds(synced, changed, file, name_field)
+        for change, pairs in runs.items():
+            work = [sync.result / build.result for sync, build in pairs]
             yield {
                 "records": corpus,
                 "named by": name_field or "line",
@@ -49,7 +48,9 @@ def _rows(lab: Lab, corpus: str, repeats: int) -> Iterator[Row]:
                 "processor time over a build's": median(work),
                 "least": min(work),
                 "most": max(work),
-                "time over a build's": median(sync.seconds / build.seconds for sync, build in runs),
+                "time over a build's": median(
+                    sync.seconds / build.seconds for sync, build in pairs
+                ),
             }
 
 
@@ -58,10 +59,14 @@ def _changed(line: bytes, **fields: str) -> bytes:
     return json.dumps(record | fields | {"text": record["text"] + " Changed."}).encode() + b"\n"
 
 
-def _contents(path: Path) -> tuple[object, ...]:
+def _holds(path: Path, lines: list[bytes], file: Path, name_field: str | None) -> bool:
+    """Whether it has so many documents, and every hundredth under its name."""
     with extmem.open(path) as index:
-        changed = sorted(index.names_of(index.search(" Changed.")))
-        return changed, sum(hash((each.name, each.size)) for each in index.documents())
+        some = ((n, json.loads(lines[n - 1])) for n in range(1, len(lines), 100))
+        return index.info()["documents"] == len(lines) and all(
+            index.extract(own[name_field] if name_field else f"{file}:{n}") == own["text"].encode()
+            for n, own in some
+        )
 
 
 def _sync(index: Path) -> float:

@@ -57,6 +57,9 @@ _DATES = [
     )
 ]
 _WORDS: dict[str, Meaning] = {"": None, "true": True, "false": False}
+_WORDS |= {
+    sign + name: float(sign + name) for sign in ("", "+", "-") for name in ("inf", "infinity")
+}
 _CENTURY_TURNS = 69  # as in POSIX, 69 is 1969 and 68 is 2068
 
 

@@ -1,5 +1,6 @@
 """Hand a result's columns to Arrow or to pandas, without rounding a value or losing a byte."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +12,8 @@ if TYPE_CHECKING:
     import pandas
     import pyarrow
 
-    from extmem.results.tabular import Columns
 
-
-def as_arrow(table: "Columns") -> "pyarrow.Table":
+def as_arrow(table: Mapping[str, tuple[str, Any]]) -> "pyarrow.Table":
     arrow = require("pyarrow", "tables")
 
     def column(kind: str, values: Any) -> Any:
@@ -33,7 +32,7 @@ def as_arrow(table: "Columns") -> "pyarrow.Table":
     return arrow.table({_plain([name])[0]: column(*each) for name, each in table.items()})
 
 
-def as_pandas(table: "Columns") -> "pandas.DataFrame":
+def as_pandas(table: Mapping[str, tuple[str, Any]]) -> "pandas.DataFrame":
     library = require("pandas", "tables")
 
     def column(kind: str, values: Any) -> Any:

@@ -8,6 +8,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from extmem.server.settings import LIMITS
 
 PATIENCE_SECONDS = 10
+_REFUSAL = b"HTTP/1.1 400 Bad Request\r\ncontent-type: text/plain\r\nconnection: close\r\n\r\n"
 
 
 class Connection(H11Protocol):
@@ -15,12 +16,25 @@ class Connection(H11Protocol):
 
     _by_age: ClassVar[dict["Connection", asyncio.TimerHandle]] = {}
     """Each one's timer. The first has waited longest since it was opened or last answered."""
+    _is_refused = False
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         if len(self._by_age) >= LIMITS["connections"] and not self._make_room():
             self.limit_concurrency = 0  # uvicorn answers 503
         self._start_timer()
+
+    def send_400_response(self, msg: str) -> None:
+        """Closing while the client still sends would reset the connection, and lose the reply."""
+        if self._has_request:
+            return super().send_400_response(msg)
+        self._is_refused = True
+        self.transport.write(_REFUSAL + msg.encode())
+        return self.transport.write_eof()
+
+    def data_received(self, data: bytes) -> None:
+        if not self._is_refused:
+            super().data_received(data)
 
     def on_response_complete(self) -> None:
         if self in self._by_age:

@@ -22,16 +22,26 @@ def starting_segments(snapshot: Snapshot) -> list[AnySegment]:
 
 def live_ids_in(snapshot: Snapshot, segment: AnySegment) -> Iterator[Int64s]:
     """Ascending batches of the live documents that start in a segment."""
-    table, run = segment.documents, snapshot.pager.run
-    start, stop = table.first.id + (table.first_offset > 0), table.last.id + 1
+    start = segment.documents.first.id + (segment.documents.first_offset > 0)
+    return (
+        live_among(snapshot, segment, ids)
+        for ids in stored_ids_in(snapshot, segment, start, _IDS_AT_ONCE)
+    )
+
+
+def stored_ids_in(
+    snapshot: Snapshot, segment: AnySegment, start: int, most: int
+) -> Iterator[Int64s]:
+    """The same for all its documents from an id on, deleted or not. No batch is empty."""
+    table, run, stop = segment.documents, snapshot.pager.run, segment.documents.last.id + 1
     while start < stop:
-        ids = np.arange(start, start := min(start + _IDS_AT_ONCE, stop))
+        ids = np.arange(start, start := min(start + most, stop))
         if table.has_gaps:
             ids = ids[run(_lengths(table, ids)) != _ABSENT]
             if start < stop:
                 present, following = run(table.ids_from(start, 1))
                 start = [*present, following][0]
-        yield live_among(snapshot, segment, ids)
+        yield from [ids] if len(ids) else ()
 
 
 def live_among(snapshot: Snapshot, segment: AnySegment, ids: Int64s) -> Int64s:

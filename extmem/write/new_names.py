@@ -1,9 +1,8 @@
 """Give documents other names without indexing them again, in a copy of their segment."""
 
 import os
-import pickle
-from array import array
 from bisect import bisect_left, bisect_right, insort
+from collections.abc import Sequence
 from contextlib import closing
 from itertools import compress
 from operator import itemgetter
@@ -14,7 +13,7 @@ from extmem.format import names_writer
 from extmem.format.manifest import SegmentEntry, new_segment_name
 from extmem.format.resident import open_resident
 from extmem.ingest.streams import Spool
-from extmem.snapshot.id_arrays import live_among
+from extmem.snapshot.id_arrays import live_among, stored_ids_in
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.snapshot import Snapshot
 from extmem.structures.parts import NewParts
@@ -25,11 +24,11 @@ from extmem_storage.scheduler import in_parts
 from extmem_storage.scratch import Scratch
 from extmem_storage.writer import PageWriter
 
-_NAMES_A_RUN = 4096
+_NAMES_A_RUN, _IDS_AT_ONCE = 1024, 1 << 14
 
 
 class NewNames:
-    """By id. They wait on the disk, in runs of neighbouring ids."""
+    """By id. They wait on the disk, in runs of neighbouring ids. None has a zero character."""
 
     def __init__(self, directory: str) -> None:
         self._spool, self.count = Spool(directory), 0
@@ -51,14 +50,12 @@ class NewNames:
     def has_any(self, first: int, last: int) -> bool:
         return bool(self._runs_in(first, last))
 
-    def between(self, first: int, last: int) -> dict[int, str]:
-        """Those from one id to another, and perhaps some neighbours."""
-        found = dict[int, str]()
-        for start, stop, at, end in self._runs_in(first, last):
-            found.update(
-                zip(range(start, stop), pickle.loads(self._spool.read(at, end - at)), strict=True)
-            )
-        return found
+    def put_into(self, names: list[str], ids: Sequence[int]) -> None:
+        """Replace some of the names of a segment's neighbouring documents."""
+        for start, stop, at, end in self._runs_in(ids[0], ids[-1]):
+            low, high = bisect_left(ids, start), bisect_left(ids, stop)
+            run = self._spool.read(at, end - at).decode(errors="surrogatepass").split("\0")
+            names[low:high] = run[ids[low] - start :][: high - low]
 
     def _runs_in(self, first: int, last: int) -> list[tuple[int, int, int, int]]:
         self._end_run()
@@ -68,7 +65,7 @@ class NewNames:
     def _end_run(self) -> None:
         if self._latest:
             start = self._spool.size
-            self._spool.add(pickle.dumps(self._latest))
+            self._spool.add("\0".join(self._latest).encode(errors="surrogatepass"))
             insort(
                 self._runs, (self._first, self._first + len(self._latest), start, self._spool.size)
             )
@@ -107,21 +104,11 @@ def renamed(folder: str, snapshot: Snapshot, segment: Segment, names: NewNames) 
 def _write_names(
     writer: names_writer.NamesWriter, snapshot: Snapshot, segment: Segment, new: NewNames
 ) -> None:
-    table, run = segment.documents, snapshot.pager.run
-    first = document = table.first.id
-    while document <= table.last.id:
-        listed, document = run(table.ids_from(document, _NAMES_A_RUN))
-        if listed:
-            old = run(table.names(ids := array("q", listed)))
-            names = list(map(new.between(ids[0], ids[-1]).get, old, old.values()))
-            writer.add(ids, first, names)
-            live = live_among(
-                snapshot,
-                segment,
-                np.asarray(ids)[int(ids[0] == first and table.first_offset > 0) :],
-            )
-            is_live = np.isin(ids, live).tolist()
-            writer.add_sorted(
-                array("q", compress(ids, is_live)), first, list(compress(names, is_live))
-            )
+    table, run, first = segment.documents, snapshot.pager.run, segment.documents.first.id
+    for ids in stored_ids_in(snapshot, segment, first, _IDS_AT_ONCE):
+        new.put_into(names := [*run(table.names(ids.data)).values()], ids.data)
+        writer.add(ids.data, first, names)
+        live = live_among(snapshot, segment, ids[int(ids[0] == first and table.first_offset > 0) :])
+        kept = names if len(live) == len(ids) else [*compress(names, np.isin(ids, live).tolist())]
+        writer.add_sorted(live.data, first, kept)
     writer.finish()

@@ -166,3 +166,14 @@ def test_a_text_field_that_may_be_missing():
     assert [index.extract(n) for n in range(3)] == [b"x", b"", b""]
     notes = extmem.build("k", "a.jsonl", text_field=["word", "redding?"]).summary.notes
     assert notes == ("--text-field redding? had no effect: no record has that field",)
+
+
+def test_what_would_quietly_change_an_answer_is_named():
+    spellings, totals = index_of(["web", "Web.", "book", "Total"]).summary.notes
+    assert "has both 'Web.' and 'web'" in spellings
+    assert "its last row says 'Total'" in totals
+    index = index_of(["45397", "inf"])
+    assert taken(index, "v>45000") == [0, 1]
+    for where in ("v>2024-01-01", "v=2024-04"):
+        with pytest.raises(extmem.UsageError, match="a spreadsheet's count of days"):
+            taken(index, where)

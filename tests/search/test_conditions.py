@@ -237,7 +237,9 @@ def test_a_bad_range_or_expression_is_refused(where, message):
 def test_the_name_field_has_its_value_as_it_was_written(form):
     for ids in (["a", "b", "a"], [7, 8, 7], [1.5, 2.5, 1.5]):
         table = pandas.DataFrame({"id": ids, "text": "needle"})
-        table.to_parquet("a") if form == "parquet" else table.to_json("a", orient="records", lines=True)
+        table.to_parquet("a") if form == "parquet" else table.to_json(
+            "a", orient="records", lines=True
+        )
         index = extmem.build("i", "a", name_field="id", overwrite=True)
         assert [tuple(d[1::2]) for d in index.documents()][2] == (f"{ids[0]}#2", {})
         assert repr(index.count_by("needle", "id")) == repr({ids[0]: 2, ids[1]: 1})

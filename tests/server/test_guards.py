@@ -76,6 +76,7 @@ def test_sizes_have_limits(server):
     assert "10000" in server.ask("counts", {"patterns": ["a"] * 10_001}, status=422)
     assert "250,000" in server.ask("overlap", {"text": "a" * 250_001}, status=422)
     assert "address is over" in server.ask("count", q="a" * 40_000, status=414)
+    assert server.fetch("/api/count?q=" + "a" * 9_000_000)[0] == 400
     assert server.fetch("/api/overlap", "", **{"Content-Length": str(5 << 20)})[0] == 413
     assert server.fetch("/api/overlap", "[" * 100_000)[0] == 400
 

@@ -14,6 +14,7 @@ from typing import TypeAlias
 from extmem.ingest.cells import COMMA, DAY_FIRST, LONGEST, MONTH_FIRST, POINT, UNSURE, readings_of
 from extmem.ingest.pieces import as_json
 from extmem.ingest.reader_context import MOST_IN_A_GROUP, Arrivals, Group, Incoming, Reading
+from extmem.ingest.readers.table_slips import TableSlips
 from extmem.ingest.streams import CHUNK_BYTES, Spool
 
 Row: TypeAlias = tuple[Incoming, int]  # with about its bytes
@@ -32,6 +33,8 @@ def with_notations(
     """The same rows, each with the notations of its file. Small ones come in groups."""
     evidence, held, count = _Evidence(separator, reading), Spool(reading.directory), 0
 
+    slips = TableSlips()
+
     def released() -> Arrivals:
         file = held.file()
         return chain.from_iterable(evidence.marked(pickle.load(file)) for _ in range(count))
@@ -40,7 +43,16 @@ def with_notations(
         if batch is None:
             yield None
             continue
-        evidence.add([document for document, _ in batch])
+        evidence.add(columns := _columns_of(batch))
+        for column in sorted(columns):
+            slips.add(column, columns[column])
+        slips.last_row = [
+            cell
+            for cells in _columns_of(batch[-1:]).values()
+            for cell in cells
+            if len(cell) <= LONGEST
+        ]
+        del columns
         if evidence.is_open:
             held.add(pickle.dumps(batch))
             count += 1
@@ -50,7 +62,7 @@ def with_notations(
         yield from evidence.marked(batch)
         del batch
     yield from released()
-    for subject, message in evidence.doubts():
+    for subject, message in chain(evidence.doubts(), slips.notes()):
         reading.note(subject, f"{name}: {message}")
 
 
@@ -71,6 +83,15 @@ def _batches(rows: Iterator[Row | None]) -> Iterator[list[Row] | None]:
             yield batch
             batch, size = [], 0
     yield from [batch] if batch else ()
+
+
+def _columns_of(batch: list[Row]) -> dict[str, set[str]]:
+    """The distinct cells of each, but for the text."""
+    rows = [document.extras["metadata"] for document, _ in batch]
+    columns = {name: {row.get(name, "") for row in rows} for name in set().union(*rows)}
+    for name in batch[0][0].extras.get("named", ()):
+        columns[name] = {document.name for document, _ in batch}
+    return columns
 
 
 def _telling(cells: set[str]) -> Iterator[tuple[str, int]]:
@@ -97,11 +118,7 @@ class _Evidence:
         """Whether a further cell could still settle one that has come."""
         return any(not ways for *_, ways in self._choices())
 
-    def add(self, documents: list[Incoming]) -> None:
-        rows = [document.extras["metadata"] for document in documents]
-        columns = {name: {row.get(name, "") for row in rows} for name in set().union(*rows)}
-        for name in documents[0].extras.get("named", ()):
-            columns[name] = {document.name for document in documents}
+    def add(self, columns: dict[str, set[str]]) -> None:
         for name, cells in columns.items():
             found = Counter[frozenset[str]]()
             for cell, count in _telling(cells):

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import compress, count
+from math import inf
 from typing import Any
 
 from extmem._util.whole_numpy import np
@@ -149,7 +150,7 @@ class _Profile:
             if (kind := "time" if is_time(value) else _TYPES[type(value)]) != "text":
                 self._types.update({kind: int(uses[at]), "text": -int(uses[at])})
                 is_null[at], is_counted[at] = value is None, kind == "boolean" or bool(others)
-                if not is_null[at] and not is_counted[at]:
+                if not is_null[at] and not is_counted[at] and value not in (inf, -inf):
                     ordered[kind == "time"].append(value)
         for are_times, values in ordered.items():
             self._widen(values, are_times)

@@ -12,10 +12,11 @@ from typing import Any
 
 from extmem.errors import UsageError
 from extmem.ingest.cells import meanings_of, readings_of
-from extmem.search.fields.values import Bound, Choices, Plain, as_number, as_span
+from extmem.search.fields.values import Bound, Choices, Plain, as_number, as_span, is_time
 
 # The places that a value may have beside the bound.
 ORDERS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
+_SERIAL_DATES = 25_569, 73_051  # from 1970 to 2100
 
 
 class AmbiguousCell(UsageError):
@@ -49,6 +50,14 @@ class Condition(ABC):
             return map(self.accepts, values)
         return map(self.accepts_cell, values, repeat(notation))
 
+    def _refuse_a_serial(self, cell: str, meaning: Plain) -> None:
+        """For a cell that is compared with a date, and is no time."""
+        if isinstance(meaning, int | float) and _SERIAL_DATES[0] <= meaning < _SERIAL_DATES[1]:
+            raise UsageError(
+                f"{self.field}: the cell {cell!r} is a number, perhaps a spreadsheet's count of days, "
+                "and does not compare with a date; save its column as dates, or compare with a number"
+            )
+
     def _agreed(self, cell: str, meanings: list[Plain], verdicts: set[bool]) -> bool:
         """A cell such as 1.250 is a number as it stands, so it may pass where both meanings do."""
         if len(meanings) > 1 and (len(verdicts) > 1 or as_number(cell) is None):
@@ -66,6 +75,7 @@ class Among(Condition):
         super().__init__(field, relation)
         self.meanings, self.exact = meanings, exact
         self.choices = Choices((value for some in meanings for value in some), exact)
+        self._has_only_dates = all(is_time(some[0]) for some in meanings) and bool(meanings)
 
     def accepts(self, value: Plain) -> bool:
         return value in self.choices
@@ -74,6 +84,8 @@ class Among(Condition):
         if (is_as_written := cell in self.choices) or self.exact:
             return is_as_written
         meanings = meanings_of(cell, notation)
+        if self._has_only_dates:
+            self._refuse_a_serial(cell, meanings[0])
         alike = self.choices.times if isinstance(meanings[0], str) else self.choices.numbers
         if len(meanings) > 1 and not alike:
             return False

@@ -36,4 +36,4 @@ def documents_of_lines(engine: Engine) -> "Int64s | None":
 
     searches = map(count, documents[firsts].tolist(), firsts.tolist(), stops.tolist())
     lines[several] = snapshot.pager.run(snapshot.together(searches))
-    return documents[starts[:-1]].repeat(lines)
+    return np.repeat(documents.take(starts[:-1]), lines)

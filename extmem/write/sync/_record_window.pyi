@@ -1,9 +1,22 @@
-def digests_of(
-    texts: list[bytes], extras: list[bytes] | list[str], origins: list[int], key: memoryview
-) -> list[bytes]: ...
+from extmem.results.hits import Int64s
 
 class Window:
-    def __init__(self, size: int) -> None: ...
-    def add(self, ids: list[int], names: list[str], digests: list[bytes]) -> None: ...
-    def take_same(self, names: list[str], digests: list[bytes]) -> list[int]: ...
-    def take_alike(self, ids: list[int], digests: list[bytes]) -> list[int]: ...
+    def __init__(self, size: int, key: memoryview) -> None: ...
+    def add(
+        self,
+        ids: Int64s,
+        names: list[str],
+        text: bytes,
+        starts: Int64s,
+        lengths: Int64s,
+        extras: list[str],
+        origins: list[int],
+    ) -> None: ...
+    def take(
+        self,
+        names: list[str],
+        texts: list[bytes],
+        extras: list[bytes],
+        origins: list[int],
+        may_move: bool,
+    ) -> list[tuple[int, int, bool, bool]]: ...

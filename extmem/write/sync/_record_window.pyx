@@ -1,21 +1,32 @@
 """The loops of `earlier_records.py`."""
 
 cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING
 from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.conversion cimport PyOS_string_to_double
 from cpython.unicode cimport PyUnicode_AsEncodedString
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from extmem.structures._bits cimport load64, store64
+from extmem.structures._bits cimport load64
 from extmem.structures._json_text cimport after_number, after_spaces, closing_quote, unescape
 
-from collections import deque
-from itertools import islice
+from extmem_storage.errors import MalformedData
 
 
 cdef extern from *:
     ctypedef unsigned long long uint128_t "unsigned __int128"
+
+
+cdef enum:
+    ABSENT = -1
+    MOST_STEPS = 4096  # through records that are all alike
+
+
+cdef struct Record:
+    int64_t id  # absent once it is taken
+    uint64_t name, one, other  # a hash of its name, and 128 bits for all the rest
+    uint64_t same_name, same_digest  # the records before it in its buckets
 
 
 cdef struct Digest:
@@ -77,78 +88,131 @@ cdef int add_json(Digest* digest, bytes spelled) except -1:
     return 0
 
 
-def digests_of(list texts, list extras, list origins, const uint64_t[::1] key not None):
-    """128 bits for each record, of all but its name. `key` has six random numbers."""
-    cdef uint8_t[16] found
-    cdef Digest digest
-    cdef bytes text
-    digests = []
-    for text, spelled, origin in zip(texts, extras, origins):
-        digest = Digest(key[0], key[3], &key[0])
-        add_word(&digest, origin)
-        add_bytes(&digest, <const uint8_t*>PyBytes_AS_STRING(text), len(text))
-        if type(spelled) is str:
-            spelled = PyUnicode_AsEncodedString(spelled, NULL, "surrogatepass")
-        add_json(&digest, spelled)
-        store64(found, mixed(digest.one, key[2]))
-        store64(found + 8, mixed(digest.other, key[5]))
-        digests.append((<const char*>found)[:16])
-    return digests
+cdef Record record_of(
+    const uint64_t* key, name, const uint8_t* text, size_t size, extras, uint64_t origin
+) except *:
+    cdef Digest of_name = Digest(key[0], key[3], key), of_rest = of_name
+    cdef bytes spelled = PyUnicode_AsEncodedString(name, NULL, "surrogatepass")
+    add_bytes(&of_name, <const uint8_t*>PyBytes_AS_STRING(spelled), len(spelled))
+    add_word(&of_rest, origin)
+    add_bytes(&of_rest, text, size)
+    if type(extras) is str:
+        extras = PyUnicode_AsEncodedString(extras, NULL, "surrogatepass")
+    add_json(&of_rest, extras)
+    return Record(
+        ABSENT, mixed(of_name.one, key[2]), mixed(of_rest.one, key[2]), of_rest.other, 0, 0
+    )
 
 
 @cython.final
 cdef class Window:
-    """About `size` stored records that no new one has been matched with yet, and at most 4 times."""
+    """The latest stored records that it was given, in a ring. They are numbered from 1.
 
-    cdef dict records  # by name: an id and a digest
-    cdef dict names  # by digest: a name, or a deque of them; None until it is first needed
-    cdef Py_ssize_t size, added
+    Each hash table has the latest record of a bucket, which leads to the one before it.
+    """
 
-    def __init__(self, Py_ssize_t size):
-        self.records, self.size = {}, size
+    cdef const uint64_t[::1] key
+    cdef bytearray memory
+    cdef Record* ring
+    cdef uint64_t* by_name
+    cdef uint64_t* by_digest
+    cdef uint64_t mask, count, expected
+    cdef bint is_moving  # whether the latest match had another name
 
-    def add(self, list ids, list names, list digests):
-        if self.added > 2 * self.size:
-            for name in list(islice(self.records, max(len(self.records) - 2 * self.size, 0))):
-                del self.records[name]
-            self.names, self.added = None, 0
-        self.added += len(ids)
-        for document, name, digest in zip(ids, names, digests):
-            self.records[name] = document, digest
-            if self.names is not None:
-                self.enter(name, digest)
+    def __init__(self, size_t size, const uint64_t[::1] key not None):
+        """`size` is a power of two. `key` has six random numbers, so no input is a bad case."""
+        self.key, self.mask, self.expected = key, size - 1, 1
+        self.memory = bytearray(size * (sizeof(Record) + 16))
+        self.by_name = <uint64_t*>PyByteArray_AS_STRING(self.memory)
+        self.by_digest, self.ring = self.by_name + size, <Record*>(self.by_name + 2 * size)
 
-    def take_same(self, list names, list digests):
-        """The id of the record that has each name and digest, or -1."""
-        cdef tuple record
-        ids = []
-        for name, digest in zip(names, digests):
-            if (record := self.records.get(name)) is None or record[1] != digest:
-                ids.append(-1)
-            else:
-                ids.append(record[0])
-                del self.records[name]
-        return ids
+    def add(
+        self,
+        const int64_t[::1] ids,
+        list names,
+        bytes text,
+        const int64_t[::1] starts,
+        const int64_t[::1] lengths,
+        list extras,
+        list origins,
+    ):
+        """Each record's own text lies in `text`."""
+        cdef const uint8_t* data = <const uint8_t*>PyBytes_AS_STRING(text)
+        cdef Record new
+        cdef Py_ssize_t at
+        for at in range(ids.shape[0]):
+            if not 0 <= starts[at] <= starts[at] + lengths[at] <= len(text):
+                raise MalformedData("its documents are out of order")
+            new = record_of(
+                &self.key[0], names[at], data + starts[at], lengths[at], extras[at], origins[at]
+            )
+            self.count, new.id = self.count + 1, ids[at]
+            new.same_name = self.by_name[new.name & self.mask]
+            new.same_digest = self.by_digest[new.one & self.mask]
+            self.by_name[new.name & self.mask] = self.by_digest[new.one & self.mask] = self.count
+            self.ring[self.count & self.mask] = new
 
-    def take_alike(self, list ids, list digests):
-        """For each id that is -1, that of the first record with the digest; for the others, -1."""
-        if self.names is None:
-            self.names = {}
-            for name, record in self.records.items():
-                self.enter(name, record[1])
-        return [self.first_with(d) if n < 0 else -1 for n, d in zip(ids, digests)]
+    def take(self, list names, list texts, list extras, list origins, bint may_move):
+        """Match new records, each with a stored one that is not yet taken. Return their runs.
 
-    cdef enter(self, name, digest):
-        if (earlier := self.names.setdefault(digest, name)) is not name:
-            if type(earlier) is str:
-                earlier = self.names[digest] = deque([earlier])
-            earlier.append(name)
+        A run has its first place, its first id or -1, whether its stored records have other names,
+        and if so whether no stored record has its own.
+        """
+        cdef Record new
+        cdef Record* old
+        cdef bytes text
+        cdef int64_t document, following = -2
+        cdef int state, before = 0
+        cdef Py_ssize_t at
+        runs = []
+        for at in range(len(names)):
+            text, document, state = texts[at], ABSENT, 0
+            new = record_of(
+                &self.key[0],
+                names[at],
+                <const uint8_t*>PyBytes_AS_STRING(text),
+                len(text),
+                extras[at],
+                origins[at],
+            )
+            if (old := self.match(&new, may_move)) != NULL:
+                document, old.id, self.is_moving = old.id, ABSENT, old.name != new.name
+                state = self.is_moving and 1 + (self.with_name(new.name) == 0)
+            if document != following or state != before:
+                runs.append((at, document, state > 0, state > 1))
+            following, before = document + (document != ABSENT), state
+        return runs
 
-    cdef first_with(self, digest):
-        names = self.names.get(digest)
-        if type(names) is str:
-            return self.records.pop(names, (-1,))[0]
-        while names:
-            if (record := self.records.pop(names.popleft(), None)) is not None:
-                return record[0]
-        return -1
+    cdef Record* match(self, const Record* new, bint may_move) noexcept:
+        """The one after the latest match; or that of the same name; or else the earliest."""
+        cdef uint64_t number = self.expected, other = self.by_digest[new.one & self.mask]
+        cdef bint goes_on = self.is_like(number, new)
+        if not (goes_on and (self.at(number).name == new.name or may_move and self.is_moving)):
+            number = self.with_name(new.name)
+        if not self.is_like(number, new):
+            number = self.expected if goes_on and may_move else 0
+            for _ in range(MOST_STEPS if may_move and not number else 0):
+                if not self.holds(other):
+                    break
+                number = other if self.is_like(other, new) else number
+                other = self.at(other).same_digest
+        if number == 0:
+            return NULL
+        self.expected = number + 1
+        return self.at(number)
+
+    cdef uint64_t with_name(self, uint64_t name) noexcept:
+        cdef uint64_t number = self.by_name[name & self.mask]
+        while self.holds(number) and self.at(number).name != name:
+            number = self.at(number).same_name
+        return number if self.holds(number) else 0
+
+    cdef inline bint is_like(self, uint64_t number, const Record* new) noexcept:
+        cdef Record* old = self.at(number)
+        return self.holds(number) and old.id >= 0 and old.one == new.one and old.other == new.other
+
+    cdef inline bint holds(self, uint64_t number) noexcept:
+        return 0 < number <= self.count and self.count - number <= self.mask
+
+    cdef inline Record* at(self, uint64_t number) noexcept:
+        return self.ring + (number & self.mask)

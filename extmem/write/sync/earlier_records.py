@@ -7,7 +7,7 @@ be in the index: the caller looks for it by its name.
 
 import os
 from collections.abc import Collection, Iterator
-from itertools import chain, pairwise
+from itertools import chain
 from typing import NamedTuple
 
 from extmem._util.id_ranges import IdSet, ranges_in
@@ -20,11 +20,11 @@ from extmem.results.hits import Int64s
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.id_arrays import live_among, spans_in
 from extmem.snapshot.snapshot import Snapshot
-from extmem.write.sync._record_window import Window, digests_of
-from extmem_storage.errors import damaged
+from extmem.write.sync._record_window import Window
+from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.scheduler import in_parts
 
-AHEAD = 1 << 14
+AHEAD = 1 << 15
 """About so many records can be put in or taken out, and those after them are still found."""
 _IDS_AT_ONCE, _READ_BYTES = 1 << 13, 2 << 20
 # New names take a copy of their segments, which is about so many times as fast as indexing.
@@ -37,15 +37,16 @@ class Run(NamedTuple):
     records: slice
     ids: range  # of the stored records that are the same; empty if there are none
     has_moved: bool  # whether those have other names
+    has_new_names: bool  # whether, then, its own names may be those of documents from elsewhere
 
 
 class EarlierRecords:
     def __init__(self, snapshot: Snapshot, file: FileRecord) -> None:
         bounds = file.ids
         self._ids = IdSet(ranges_in(bounds))
-        self._snapshot, self._key = snapshot, memoryview(os.urandom(48)).cast("Q")
+        self._snapshot, key = snapshot, memoryview(os.urandom(48)).cast("Q")
         self._blocks = in_parts(chain.from_iterable(ranges_in(bounds)), min(_IDS_AT_ONCE, AHEAD))
-        self._window, self._lead = Window(AHEAD), 0
+        self._window, self._lead = Window(4 * AHEAD, key), 0
         ends = sorted(end for ids in ranges_in(bounds) for end in (ids[0], ids[-1]))
         own = [
             s
@@ -64,22 +65,12 @@ class EarlierRecords:
         while self._lead < AHEAD and (block := next(self._blocks, None)):
             self._load(np.sort(np.array(block, np.int64)))
             self._lead += len(block)
-        digests = digests_of(batch.texts, batch.extras, batch.origins, self._key)
-        same = self._window.take_same(batch.names, digests)
-        moved = (
-            self._window.take_alike(same, digests)
-            if is_numbered and self.may_move and -1 in same
-            else [-1] * len(same)
-        )
-        ids, cuts = [*map(max, same[:1], moved)], [0, 1]
-        if same[1:]:
-            every, has_moved = np.maximum(same, moved), np.greater_equal(moved, 0)
-            goes_on = every[1:] == every[:-1] + (every[:-1] >= 0)
-            goes_on &= has_moved[1:] == has_moved[:-1]
-            ids, cuts = every.tolist(), [0, *(np.flatnonzero(~goes_on) + 1).tolist(), len(same)]
-        for start, stop in pairwise(cuts):
-            found = range(ids[start], ids[stop - 1] + 1) if ids[start] >= 0 else range(0)
-            yield Run(slice(start, stop), found, moved[start] >= 0)
+        runs = self._window.take(*batch[:4], is_numbered and self.may_move)
+        stops = [*(run[0] for run in runs[1:]), len(batch.names)]
+        for (start, first, *flags), stop in zip(runs, stops, strict=True):
+            yield Run(
+                slice(start, stop), range(first, first + (stop - start) * (first >= 0)), *flags
+            )
 
     def has_all(self, ids: Collection[int]) -> bool:
         """Whether these are documents of the file."""
@@ -110,12 +101,14 @@ class EarlierRecords:
         names, extras = [*run(table.names(ids.data)).values()], run(table.spelled(ids.data))
         if not len(names) == len(extras) == len(ids):
             raise damaged(self._snapshot.path, "the parts of a table have other documents")
-        origins, digests = table.origins.of_all(listed := ids.tolist()), list[bytes]()
+        origins = table.origins.of_all(ids.tolist())
         stretches = np.flatnonzero(np.diff(positions // _READ_BYTES, prepend=-1, append=-1))
         for some in map(slice, stretches[:-1], stretches[1:]):
             starts = positions[some] - (first := int(positions[some.start]))
-            stops = starts + lengths[some]
-            text = run(segment.read(first, first + int(stops[-1])))
-            texts = list(map(text.__getitem__, map(slice, starts.tolist(), stops.tolist())))
-            digests += digests_of(texts, extras[some], origins[some], self._key)
-        self._window.add(listed, names, digests)
+            text = run(segment.read(first, first + int(starts[-1] + lengths[some][-1])))
+            try:
+                self._window.add(
+                    ids[some], names[some], text, starts, lengths[some], extras[some], origins[some]
+                )
+            except MalformedData as error:
+                raise damaged(self._snapshot.path, str(error)) from None

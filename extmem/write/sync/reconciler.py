@@ -287,7 +287,7 @@ class Reconciler:
         yield from self._place(file, found, tally)
 
     def _keep(self, run: "Run", names: list[str], tally: FileTally) -> bool:
-        if not run.ids or (run.has_moved and not self._may_rename(run.ids, names)):
+        if not run.ids or (run.has_moved and not self._may_rename(run, names)):
             return False
         if not self._names.claim_if_new(names):
             return False
@@ -300,16 +300,19 @@ class Reconciler:
             self.new_names.add(run.ids.start, names)
             self.counts["moved"] += len(names)
             # A new record has taken the old name of each of these, and seemed to replace it.
-            for document in self.deleted.keys() & run.ids:
+            for document in self.deleted.keys() & run.ids if self.deleted else ():
                 del self.deleted[document]
                 self.counts.update(added=1, replaced=-1)
         return True
 
-    def _may_rename(self, ids: range, names: list[str]) -> bool:
+    def _may_rename(self, run: "Run", names: list[str]) -> bool:
         """Not if a document from elsewhere has one of the names, which has to be replaced."""
         assert self._earlier is not None
-        holders = self._snapshot.pager.run(self._snapshot.ids_of(names)).values()
-        return self._kept_singly.isdisjoint(ids) and self._earlier.has_all(holders)
+        holders = (
+            self._snapshot.pager.run(self._snapshot.ids_of(names)) if run.has_new_names else {}
+        )
+        is_free = not self._kept_singly or self._kept_singly.isdisjoint(run.ids)
+        return is_free and self._earlier.has_all(holders.values())
 
     def _place_group(self, file: FileState, group: Group, tally: FileTally) -> Pieces:
         if self._stored.expect(names := group.names) or not self._names.claim_if_new(names):
