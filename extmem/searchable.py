@@ -1010,11 +1010,13 @@ class Searchable(Closing, ABC):
         >>> [(field.name, field.type, field.documents) for field in plays.fields().values()]
         [('act', 'integer', 1)]
         """
-        from extmem.search.fields.known_fields import require_fields
+        from extmem.search.fields.known_fields import as_stored, require_fields
         from extmem.search.fields.profiles import profiles_of
 
         query = self._query(snapshot := self._snapshot, "fields", {"where": where, "under": under})
-        wanted = None if names is None else dict.fromkeys(texts_of(names))
+        wanted = (
+            None if names is None else {as_stored(snapshot, name): None for name in texts_of(names)}
+        )
         if wanted and not self._awaits_fields:
             require_fields(snapshot, [*wanted])
         return profiles_of(

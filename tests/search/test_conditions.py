@@ -103,6 +103,7 @@ RECORDS = (
         ("source=['web', 'book']", [0, 1]),
         ('source="web","book"', [0, 1]),
         ("ok=True", [0]),
+        ("Source=web", [0]),
         ("ok=FALSE", [1]),
         ("year>'2020'", [1]),
         ("year>=2021-01", [1]),

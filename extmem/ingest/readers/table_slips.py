@@ -26,7 +26,11 @@ class TableSlips:
             firsts = dict[str, str]()
             for cell in sorted(cells or ()):
                 key = normalize("NFKC", cell).casefold().strip().removesuffix(".")
-                if len(key) > 1 and (first := firsts.setdefault(key, cell)) != cell:
+                if (
+                    key[:1].isalpha()
+                    and key[1:]
+                    and (first := firsts.setdefault(key, cell)) != cell
+                ):
                     pair = f"{first!r} and {cell!r}"
                     yield "spellings", f"the column {column!r} has both {pair}, which count apart"
                     break

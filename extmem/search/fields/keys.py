@@ -13,7 +13,7 @@ from extmem.format.field_values import Column, Values
 from extmem.ingest.cells import meanings_of
 from extmem.results.hits import Int64s
 from extmem.search.fields.column_condition import are_one_each
-from extmem.search.fields.known_fields import has_field, require_fields
+from extmem.search.fields.known_fields import as_stored, has_field, require_fields
 from extmem.search.fields.relations import AmbiguousCell
 from extmem.search.fields.values import HOUR, PERIODS, as_span, period_of
 from extmem.snapshot.snapshot import Snapshot
@@ -68,6 +68,7 @@ def keys_of(snapshot: Snapshot, names: str | Iterable[str], awaits_fields: bool)
             raise UsageError(f"{name}: {period!r} is none of the periods {', '.join(PERIODS)}")
         else:
             keys.append(Key(name, field, period) if period in PERIODS else Key(name, name))
+    keys = [key._replace(field=as_stored(snapshot, key.field)) for key in keys]
     if len(set(keys)) < len(keys):
         raise UsageError(f"the field {max(keys, key=keys.count).name!r} is given twice")
     if not awaits_fields:

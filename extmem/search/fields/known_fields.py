@@ -5,7 +5,7 @@ from functools import partial
 from extmem.errors import UsageError
 from extmem.search.fields.conditions import Where, conditions_of, further_fields
 from extmem.search.fields.relations import Condition
-from extmem.snapshot.field_names import all_fields
+from extmem.snapshot.field_names import all_fields, listed_fields
 from extmem.snapshot.snapshot import Snapshot
 
 _FIELDS_SHOWN, _MOST_FIELDS = 40, 10_000
@@ -15,16 +15,27 @@ def has_field(snapshot: Snapshot, field: str) -> bool:
     return field in all_fields(snapshot)
 
 
+def as_stored(snapshot: Snapshot, field: str) -> str:
+    """A field that no document has stands for the only one that differs from it just in case.
+
+    That does not hold in a store, where it may yet be written.
+    """
+    if snapshot.manifest.log or field in listed_fields(snapshot):
+        return field
+    alike = {own for own in listed_fields(snapshot) if own.casefold() == field.casefold()}
+    return alike.pop() if len(alike) == 1 and not has_field(snapshot, field) else field
+
+
 def conditions_in(snapshot: Snapshot, where: Where) -> list[Condition]:
     conditions = conditions_of(where, partial(has_field, snapshot))
     for condition in conditions:
+        condition.field = as_stored(snapshot, condition.field)
         _refuse_run_on(snapshot, condition)
     return conditions
 
 
 def require_fields_of(snapshot: Snapshot, where: Where) -> None:
-    conditions = conditions_of(where, partial(has_field, snapshot))
-    require_fields(snapshot, [condition.field for condition in conditions])
+    require_fields(snapshot, [condition.field for condition in conditions_in(snapshot, where)])
 
 
 def require_fields(snapshot: Snapshot, wanted: list[str]) -> None:

@@ -54,8 +54,8 @@ class Condition(ABC):
         """For a cell that is compared with a date, and is no time."""
         if isinstance(meaning, int | float) and _SERIAL_DATES[0] <= meaning < _SERIAL_DATES[1]:
             raise UsageError(
-                f"{self.field}: the cell {cell!r} is a number, perhaps a spreadsheet's count of days, "
-                "and does not compare with a date; save its column as dates, or compare with a number"
+                f"{self.field}: the cell {cell!r} is a number, perhaps a spreadsheet's count of "
+                "days, and does not compare with a date; save its column as dates"
             )
 
     def _agreed(self, cell: str, meanings: list[Plain], verdicts: set[bool]) -> bool:
@@ -121,6 +121,8 @@ class Within(Condition):
                 raise UsageError(f"where: {self.field} {self.relation}: {self._respelled}")
             return self.accepts(cell)
         if (verdict := self._verdict_on(meanings[0])) is None:
+            if is_time(self.ends[0]):
+                self._refuse_a_serial(cell, meanings[0])
             return self.accepts(cell)
         return (
             verdict
