@@ -1019,9 +1019,9 @@ class Searchable(Closing, ABC):
         )
         if wanted and not self._awaits_fields:
             require_fields(snapshot, [*wanted])
-        return profiles_of(
-            snapshot, wanted, partial(chosen_ids, snapshot, query), not_negative(top, "top")
-        )
+        chosen = partial(chosen_ids, snapshot, query)
+        with snapshot.noticing_damage():
+            return profiles_of(snapshot, wanted, chosen, not_negative(top, "top"))
 
     def field_names(self) -> list[str]:
         """List the fields that `where` can name. It reads no page.

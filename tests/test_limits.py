@@ -151,3 +151,24 @@ def test_the_other_kinds_keep_to_the_least_budget(tmp_path, options, text):
     code = f"index = extmem.build('index', 'text', memory={LEAST_MEMORY}, {options})\n{PEAK}"
     peak, segments = map(int, python(f"{code}\nprint(index.info()['segments'])", tmp_path))
     assert (peak << 10 <= LEAST_MEMORY, segments > 5) == (True, True)
+
+
+@linux_only
+@pytest.mark.slow
+def test_the_last_of_many_names_and_a_sync_of_them_keep_to_the_budget(tmp_path):
+    lines = [b'{"id": %d, "text": "record %d"}\n' % (n % 300_000, n) for n in range(400_000)]
+    (tmp_path / "a.jsonl").write_bytes(b"".join(lines))
+    code = f"""
+last = dict(name_field='id', repeated='last', memory={LEAST_MEMORY})
+print(extmem.build('named', 'a.jsonl', **last).count('record 99999'))
+extmem.build('lines', 'a.jsonl', memory={LEAST_MEMORY}).close()
+import shutil
+with open('b', 'wb') as new, open('a.jsonl', 'rb') as old:
+    new.write(b'{{"text": "first"}}\\n')
+    shutil.copyfileobj(old, new)
+shutil.move('b', 'a.jsonl')
+print(extmem.sync('lines', memory={LEAST_MEMORY}).summary.added)
+{PEAK}"""
+    hidden, added, peak = map(int, python(code, tmp_path))
+    assert (hidden, added) == (0, 1)
+    assert peak << 10 <= LEAST_MEMORY

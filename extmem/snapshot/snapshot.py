@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -16,7 +17,7 @@ from extmem.snapshot.location import Location
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.unsealed import UnsealedSegment
 from extmem_storage.backends import Source
-from extmem_storage.errors import damaged
+from extmem_storage.errors import MalformedData, damaged
 from extmem_storage.pager import Pager
 from extmem_storage.scheduler import Search, T, together
 
@@ -222,6 +223,14 @@ class Snapshot:
             if self.deleted
             else names
         )
+
+    @contextmanager
+    def noticing_damage(self) -> Iterator[None]:
+        """For code that makes sense of stored data outside a search, where the pager sees to it."""
+        try:
+            yield
+        except MalformedData as error:
+            raise damaged(self.path, str(error)) from error
 
     def missing(self, document: int | str) -> DocumentNotFoundError:
         return DocumentNotFoundError(

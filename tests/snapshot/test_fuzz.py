@@ -162,6 +162,9 @@ def test_a_damaged_table_of_records(build, monkeypatch, tmp_path):
         for _ in range(4):
             yield partial(index.count_by, "ab", rng.choice(FIELDS), where=a_condition(rng))
         yield partial(index.check_where, a_condition(rng))
+        yield partial(index.count_by, "ab", [rng.choice(FIELDS), "t:month"], rates=True)
+        yield lambda: index.documents(under="name 1").values(rng.sample(FIELDS, 2))
+        yield partial(index.fields, rng.choice(FIELDS))
 
     @settings(fuzz, max_examples=4 * EXAMPLES)
     @given(seeds)

@@ -51,8 +51,9 @@ class Filter:
         snapshot, run = self._snapshot, self._snapshot.pager.run
         for segment in starting_segments(snapshot):
             table, tests = segment.documents, self._tests
-            if not all(test.may_hold(table) for test in tests):
-                continue
+            with snapshot.noticing_damage():
+                if not all(test.may_hold(table) for test in tests):
+                    continue
             batches, most = live_ids_in(snapshot, segment), (table.last.id - table.first.id) // 4
             if self._under and (listed := run(self._under.ids_in(table, most))) is not None:
                 batches, tests = iter([live_among(snapshot, segment, listed)]), self._conditions

@@ -103,7 +103,8 @@ def _values_of(
     """Each list with its notation, if it is of cells. A document without a value gives None."""
     for segment, share in snapshot.shares(ids):
         parts = snapshot.pager.run(segment.documents.values_of(field, array("q", ids[share])))
-        yield from ((part.in_order(), part.notation) for part in parts)
+        with snapshot.noticing_damage():
+            yield from ((part.in_order(), part.notation) for part in parts)
         having = {place for part in parts for place in part.places}
         yield [None] * (share.stop - share.start - len(having)), None
 

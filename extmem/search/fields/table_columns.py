@@ -27,7 +27,8 @@ def columns_for(
     snapshot: Snapshot, awaits_fields: bool, documents: Int64s, fields: str | Iterable[str]
 ) -> Columns:
     keys, (ids, rows) = keys_of(snapshot, fields, awaits_fields), distinct_ids(documents)
-    return {key.name: ("", _column(snapshot, key, ids, rows)) for key in keys}
+    with snapshot.noticing_damage():
+        return {key.name: ("", _column(snapshot, key, ids, rows)) for key in keys}
 
 
 def _column(snapshot: Snapshot, key: Key, ids: Int64s, rows: Int64s) -> Coded:
@@ -59,5 +60,5 @@ def _in_order(table: Documents, key: Key, ids: Int64s) -> Search[list[Values]]:
     parts = yield from table.values_of(key.field, ids.data)
     having = [np.unique(part.places) for part in parts] if len(parts) > 1 else []
     if having and np.bincount(np.concatenate(having)).max(initial=0) > 1:
-        parts = (yield from table.values_by_field(ids.data, key.field))[key.field]
+        parts = (yield from table.values_by_field(ids.data, key.field)).get(key.field, [])
     return key.of(parts)

@@ -6,7 +6,7 @@ be in the index: the caller looks for it by its name.
 """
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,13 +15,14 @@ from extmem._util.whole_numpy import np
 from extmem.format.manifest import FORMAT_VERSION
 from extmem.ingest.file_records import LEAST_GROWING, FileRecord
 from extmem.ingest.pieces import Batch
+from extmem.ingest.reader_context import Group, Incoming
 from extmem.ingest.streams import CHUNK_BYTES
 from extmem.results.hits import Int64s
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.id_arrays import live_among, spans_in
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.sync._record_window import Window
-from extmem_storage.errors import MalformedData, damaged
+from extmem_storage.errors import damaged
 from extmem_storage.scheduler import in_parts
 
 AHEAD = 1 << 15
@@ -54,28 +55,49 @@ class EarlierRecords:
             if ends and s.entry.first_document <= ends[-1] and ends[0] <= s.entry.last_document
         ]
         size = sum(segment.entry.pages for segment in own) * snapshot.manifest.page_size
-        self.may_move = file.stamp[0] >= max(LEAST_GROWING, size // _COPYING_SPEED) and all(
+        self._may_move = file.stamp[0] >= max(LEAST_GROWING, size // _COPYING_SPEED) and all(
             segment.format_version == FORMAT_VERSION for segment in own
         )
         """Whether it pays to give a record another name, rather than index it again."""
+        self._kept_by_name = set[int]()
 
-    def match(self, batch: Batch, is_numbered: bool) -> Iterator[Run]:
+    def match(self, group: Group) -> Iterator[Run]:
+        return self._runs(group.numbered(0, group.names), not group.name_field)
+
+    def match_one(self, record: Incoming) -> Run | None:
+        if not isinstance(text := record.content, bytes):
+            return None
+        batch = Batch([record.name], [text], [record.all_extras(record.name)], [record.origin], [0])
+        is_numbered = "metadata" in record.extras and "named" not in record.extras
+        return next(self._runs(batch, is_numbered and not record.is_sequence))
+
+    def note_kept(self, document: int) -> None:
+        """The caller has found it by its name, so it must not be given another."""
+        if self._may_move:
+            self._kept_by_name.add(document)
+
+    def can_keep(self, run: Run, names: list[str]) -> bool:
+        """Not if a document from elsewhere has one of the names, which has to be replaced."""
+        if not run.has_moved:
+            return bool(run.ids)
+        holders = (
+            self._snapshot.pager.run(self._snapshot.ids_of(names)) if run.has_new_names else {}
+        )
+        is_free = not self._kept_by_name or self._kept_by_name.isdisjoint(run.ids)
+        return is_free and all(map(self._ids.__contains__, holders.values()))
+
+    def _runs(self, batch: Batch, is_numbered: bool) -> Iterator[Run]:
         """With `is_numbered`, a record's name says only where it lies in its file."""
         self._lead -= len(batch.names)
         while self._lead < AHEAD and (block := next(self._blocks, None)):
             self._load(np.sort(np.array(block, np.int64)))
             self._lead += len(block)
-        runs = self._window.take(*batch[:4], is_numbered and self.may_move)
+        runs = self._window.take(*batch[:4], is_numbered and self._may_move)
         stops = [*(run[0] for run in runs[1:]), len(batch.names)]
         for (start, first, *flags), stop in zip(runs, stops, strict=True):
             yield Run(
                 slice(start, stop), range(first, first + (stop - start) * (first >= 0)), *flags
             )
-
-    def has_all(self, ids: Collection[int]) -> bool:
-        """Whether these are documents of the file."""
-        span = range(min(ids, default=0), max(ids, default=-1) + 1)
-        return self._ids.covers(span) or all(map(self._ids.__contains__, ids))
 
     def _load(self, ids: Int64s) -> None:
         """Large and cut documents are left out."""
@@ -106,9 +128,7 @@ class EarlierRecords:
         for some in map(slice, stretches[:-1], stretches[1:]):
             starts = positions[some] - (first := int(positions[some.start]))
             text = run(segment.read(first, first + int(starts[-1] + lengths[some][-1])))
-            try:
+            with self._snapshot.noticing_damage():
                 self._window.add(
                     ids[some], names[some], text, starts, lengths[some], extras[some], origins[some]
                 )
-            except MalformedData as error:
-                raise damaged(self._snapshot.path, str(error)) from None

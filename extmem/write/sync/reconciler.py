@@ -4,45 +4,32 @@ Their old documents are *released*. Each is kept if a file still has it under th
 tail if it has only grown, and is deleted otherwise.
 
 Where two files want one name, a build gives it to the first. So a file that takes or frees a name
-can make a later one due, though that has not changed. If the last document of a name wins instead,
-all the due files are held on a stage first, with those whose hidden documents may come to light.
+can make a later one due, though that has not changed.
 """
 
 from bisect import bisect_right
-from collections import Counter, deque
-from collections.abc import Collection, Generator, Iterator, Mapping
+from collections import Counter
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import chain
-from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from extmem._util.id_ranges import IdSet, count_of, first_of, ranges_in
-from extmem.errors import CutShortError, InputError
 from extmem.format.tails_writer import tail_pieces
 from extmem.ingest import file_records
 from extmem.ingest.feed import Pieces
-from extmem.ingest.file_finder import Found
-from extmem.ingest.file_records import FileRecord, FileTally
+from extmem.ingest.file_records import FileTally
 from extmem.ingest.inputs import Inputs, pieces_of
-from extmem.ingest.layers import can_resume, documents_in, format_on_disk
 from extmem.ingest.pieces import Batch, Piece
-from extmem.ingest.reader_context import (
-    HIDDEN,
-    Arrivals,
-    Bookmark,
-    Group,
-    Incoming,
-    Reading,
-    one_by_one,
-)
-from extmem.ingest.stage import Held, Stage
+from extmem.ingest.reader_context import HIDDEN, Group, Incoming
 from extmem.ingest.streams import Spool
 from extmem.ingest.unique_names import UniqueNames
 from extmem.kinds.matcher import SEAM_BYTES
 from extmem.options import LAST
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.same_document import Namesakes, Stored, chunks_in, length_of
+from extmem.write.sync.due_files import Caution, DueFiles
 from extmem.write.sync.earlier_documents import is_of_format_1
 from extmem.write.sync.survey import FileState, Survey
 from extmem_storage.checksums import checksum
@@ -55,26 +42,15 @@ if TYPE_CHECKING:
 MANY_RECORDS = 1024
 
 
-class Caution(NamedTuple):
-    """What earlier attempts have shown of the files. A first attempt trusts them all."""
-
-    stages_all: bool = False
-    staged: Collection[str] = ()  # the paths of files that were bad
-    changing: Mapping[str, InputError] = MappingProxyType({})  # those that are not to be read
-
-
 class Reconciler:
     def __init__(
         self, snapshot: Snapshot, survey: Survey, sources: Inputs, adopts: bool, caution: Caution
     ) -> None:
         """With `adopts`, a document of no known file is kept for a file that has the very same."""
-        self._caution = caution
         self._snapshot, self._survey, self._sources = snapshot, survey, sources
         self._reading, self._adopts = sources.reading, adopts
-        self._stored = Namesakes(snapshot)
-        self._find = self._stored.find
-        self.records: dict[int, FileRecord] = {}
-        """The new record of each file that was read, by its position."""
+        self._stored, self.due = Namesakes(snapshot), DueFiles(survey, sources, caution)
+        self._find, self._files, self.records = self._stored.find, self.due.files, self.due.records
         self.deleted: dict[int, int] = {}
         """The id and size of each. It is whole once all the pieces have been taken."""
         self.differences: dict[str, str] = {}
@@ -82,17 +58,11 @@ class Reconciler:
         self._next_id = snapshot.manifest.next_document + snapshot.mark.documents
         self._tail_text, self._tails = Spool(self._reading.directory), list[tuple[Stored, range]]()
         self._checksum: int | None = None  # of the latest document that was compared
-        self._resumed: dict[int, IdSet] = {}  # by position: the ids that were kept unread
         self._last_wins = self._reading.options.repeated == LAST
-        self._stage, self._held = Stage(self._reading), dict[int, tuple[Bookmark | None, Held]]()
-        self._hidden: dict[
-            int, list[int]
-        ] = {}  # by position: unread ids that have lost their names
+        # By a file's position: those of its unread documents that have lost their names.
+        self._hidden = dict[int, list[int]]()
         self._earlier: EarlierRecords | None = None  # of the file that is being read
-        self._kept_singly = set[int]()  # of its ids, those that were compared by themselves
         self.new_names: NewNames | None = None
-        self._gone = {record.name: record for record in survey.gone}
-        self._files = [file for file in survey.files if not file.is_due or self._is_whole(file)]
         gone = (ids for record in survey.gone for ids in ranges_in(record.ids))
         self._unowned = IdSet(chain(gone, *survey.claims.values()))
         owned = (
@@ -102,32 +72,16 @@ class Reconciler:
         )
         self._owners = sorted(owned)
 
-    @property
-    def due_bytes(self) -> tuple[int, int]:
-        """The size of the files that are due, and a guess at how much of that is new."""
-        total = new = 0
-        for file in (file for file in self._files if file.is_due):
-            size, record = file.found.status.st_size, file.record  # type: ignore[union-attr]
-            may_grow = record and (record.checksum is not None or record.bookmark)
-            before = record.stamp[0] if record and may_grow and record.stamp[0] <= size else 0
-            total, new = total + size, new + size - before
-        return total, new
-
     def pieces(self) -> Generator[Piece | Batch | None, None, None]:
         """Yield the pieces of the new documents."""
         names_were_freed = self._survey.has_freed_names
         if self._last_wins:
-            yield from self._hold_all()
+            yield from self.due.hold_all()
         with closing(UniqueNames(self._reading.options.memory)) as self._names:
             for file in self._files:
                 old = file.record
-                if (
-                    names_were_freed
-                    and old
-                    and old.has_free_names
-                    and old.has_renamed
-                    and not self._last_wins
-                ):
+                may_get_a_name = old and old.has_free_names and old.has_renamed
+                if names_were_freed and may_get_a_name and not self._last_wins:
                     file.is_due = file.from_start = True
                 if file.is_due:
                     yield from self._read(file)
@@ -136,7 +90,7 @@ class Reconciler:
                     if old and old.has_free_names and not all(map(new.covers, ranges_in(old.ids))):
                         names_were_freed = True
         self._delete_the_rest()
-        if len(self.records) == self._survey.file_count and not self._resumed:
+        if len(self.records) == self._survey.file_count and not self.due.resumed:
             self._reading.finish()  # only all the records can show that an option is wrong
         for file in self._files:
             if (hidden := self._hidden.get(file.position)) and (
@@ -154,78 +108,11 @@ class Reconciler:
         ordered = sorted(self._tails, key=lambda tail: tail[0].id)
         return chain.from_iterable(of(*tail) for tail in ordered), self._tail_text.size
 
-    def _is_whole(self, file: FileState) -> bool:
-        """What has gone into a segment cannot be taken back, so a packed file is tried first."""
-        trial = self._trial(file.found)
-        try:
-            if error := self._caution.changing.get(file.found.path):
-                raise error
-            if format_on_disk(file.found, trial).is_sealed:
-                for document in one_by_one(documents_in(file.found, trial)):
-                    deque(document.content if length_of(document) is None else (), 0)  # type: ignore[arg-type]
-        except CutShortError as error:
-            self._reading.wait_for(str(error).partition(";")[0])
-        except InputError as error:
-            self._reading.bad_file(file.found.path, error)
-        else:
-            return True
-        self._leave(file)
-        return False
-
-    def _trial(self, found: Found) -> Reading:
-        """For a look at a file that leaves no trace in the summary."""
-        assert found.place is not None
-        self._reading.use(found.place.options)
-        return Reading(self._reading.options, self._reading.directory, is_patient=True)
-
-    def _hold_all(self) -> Generator[None, None, None]:
-        starts = {file.position: self._start_of(file) for file in self._files if file.is_due}
-        rewritten = (f.record for f in self._files if f.is_due and not starts[f.position])
-        frees = self._survey.has_freed_names or self._survey.has_deletions
-        frees |= any(record and record.has_free_names for record in rewritten)
-        for file in self._files:
-            if (
-                frees
-                and file.record
-                and file.record.has_hidden
-                and file.position not in self.records
-                and file.found.path not in (self._reading.left or ())
-            ):
-                file.is_due, file.from_start, starts[file.position] = True, True, None
-            if file.is_due:
-                try:
-                    documents = self._sources.read(file.found, start := starts[file.position])
-                    self._held[file.position] = start, (yield from self._stage.hold(documents))
-                    self._resume(file, start)
-                except InputError as error:
-                    self._reading.bad_file(file.found.path, error)
-                    self._leave(file)
-        self._stage.keep_the_last()
-
-    def _open(
-        self, file: FileState, tally: FileTally
-    ) -> Generator[None, None, tuple[Bookmark | None, Arrivals]]:
-        """Where reading starts, and the documents from there on."""
-        if self._last_wins:
-            start, held = self._held.pop(file.position)
-            if self._stage.hides_any(held):
-                tally.note_hidden()
-            return start, self._sources.again(file.found, self._stage, held)
-        self._resume(file, start := self._start_of(file))
-        documents = self._sources.read(file.found, start)
-        if self._caution.stages_all or file.found.path in self._caution.staged:
-            stage = Stage(self._reading)
-            documents = stage.again((yield from stage.hold(documents)))
-        return start, documents
-
     def _read(self, file: FileState) -> Pieces:
         tally, name, before = FileTally(file.found), file.found.name, self.counts.copy()
-        try:
-            start, documents = yield from self._open(file, tally)
-        except InputError as error:
-            self._reading.bad_file(file.found.path, error)
-            return self._leave(file)
-        self._checksum, self._earlier, self._kept_singly = None, None, set()
+        if (opened := (yield from self.due.open(file, tally))) is None:
+            return
+        (start, documents), self._checksum, self._earlier = opened, None, None
         if (old := file.record) and start:
             tally.record.ids.extend(first_of(old.ids, start.documents))
             tally.record.more.update({key: old.more[key] for key in old.more.keys() - {"bookmark"}})
@@ -243,53 +130,23 @@ class Reconciler:
             is_new = done["added"] == count_of(tally.record.ids)
             self.differences[name] = "grown" if has_grown else "new" if is_new else "changed"
 
-    def _leave(self, file: FileState) -> None:
-        """Its documents stay, but for any whose names an earlier file has taken meanwhile."""
-        self._resumed.pop(file.position, None)
-        file.is_due, old = False, file.record or self._gone.get(file.found.name)
-        # Then, or if its options have changed, the next sync has to read it from the start.
-        if old and (file.from_start or not file.record):
-            more = {key: value for key, value in old.more.items() if key != "bookmark"}
-            place = FileTally(file.found).record.place
-            self.records[file.position] = FileRecord(place, old.name, old.stamp[:1], old.ids, more)
-
-    def _start_of(self, file: FileState) -> Bookmark | None:
-        """If reading can go on from where it ended, the documents before that stay as they are."""
-        mark = None if file.record is None or file.from_start else file.record.bookmark
-        return mark if mark and can_resume(file.found, mark, self._trial(file.found)) else None
-
-    def _resume(self, file: FileState, start: Bookmark | None) -> None:
-        if start and file.record:
-            self._resumed[file.position] = IdSet(
-                ranges_in(first_of(file.record.ids, start.documents))
-            )
-
     def _keep_or_place(self, file: FileState, found: Incoming | Group, tally: FileTally) -> Pieces:
         """The records that are found among the earlier ones stay. The others are placed by name."""
-        if isinstance(found, Group):
-            names = found.names
-            runs = self._earlier and self._earlier.match(
-                found.numbered(0, names), not found.name_field
-            )
-            for run in runs or [None]:
-                if not (run and self._keep(run, names[run.records], tally)):
-                    yield from self._place_group(
-                        file, found.part(run.records) if run else found, tally
-                    )
-            return
-        if self._earlier and isinstance(text := found.content, bytes):
-            batch = Batch([found.name], [text], [found.all_extras(found.name)], [found.origin], [0])
-            is_numbered = (
-                "metadata" in found.extras and not found.is_sequence and "named" not in found.extras
-            )
-            if self._keep(next(self._earlier.match(batch, is_numbered)), [found.name], tally):
-                return
-        yield from self._place(file, found, tally)
+        if isinstance(found, Incoming):
+            run = self._earlier and self._earlier.match_one(found)
+            if not (run and self._keep(run, [found.name], tally)):
+                yield from self._place(file, found, tally)
+        elif self._earlier is None:
+            yield from self._place_group(file, found, tally)
+        else:
+            for run in self._earlier.match(found):
+                if not self._keep(run, found.names[run.records], tally):
+                    yield from self._place_group(file, found.part(run.records), tally)
 
     def _keep(self, run: "Run", names: list[str], tally: FileTally) -> bool:
-        if not run.ids or (run.has_moved and not self._may_rename(run, names)):
-            return False
-        if not self._names.claim_if_new(names):
+        if not (
+            self._earlier and self._earlier.can_keep(run, names) and self._names.claim_if_new(names)
+        ):
             return False
         tally.add(run.ids.start, names, names, self._reading.is_at_open_end)
         self._checksum = None
@@ -304,15 +161,6 @@ class Reconciler:
                 del self.deleted[document]
                 self.counts.update(added=1, replaced=-1)
         return True
-
-    def _may_rename(self, run: "Run", names: list[str]) -> bool:
-        """Not if a document from elsewhere has one of the names, which has to be replaced."""
-        assert self._earlier is not None
-        holders = (
-            self._snapshot.pager.run(self._snapshot.ids_of(names)) if run.has_new_names else {}
-        )
-        is_free = not self._kept_singly or self._kept_singly.isdisjoint(run.ids)
-        return is_free and self._earlier.has_all(holders.values())
 
     def _place_group(self, file: FileState, group: Group, tally: FileTally) -> Pieces:
         if self._stored.expect(names := group.names) or not self._names.claim_if_new(names):
@@ -338,15 +186,14 @@ class Reconciler:
             owner = self._owner_of(old.id)
             if owner and not self._last_wins and owner.position > file.position:
                 owner.is_due = owner.from_start = True
-            if owner and self._last_wins and self._stays_unread(old, owner):
+            if owner and self._last_wins and self.due.leaves_unread(old.id, owner):
                 self._hidden.setdefault(owner.position, []).append(old.id)
             elif old.has_the_extras_of(document):
                 known = file.record.checksum if file.record and owner is file else None
                 if (rest := self._unless_kept(old, document, known)) is None:
                     tally.add(old.id, [name], [document.name], is_open_ended)
-                    self._kept_singly.update(
-                        [old.id] * bool(self._earlier and self._earlier.may_move)
-                    )
+                    if self._earlier:
+                        self._earlier.note_kept(old.id)
                     return
                 document = rest
             self.deleted[old.id] = old.size
@@ -382,19 +229,16 @@ class Reconciler:
             return False
         if (owner := self._owner_of(old.id)) is not None:
             if self._last_wins:
-                return owner.position > file.position and self._stays_unread(old, owner)
-            return self._stays_unread(old, owner) and (
-                owner.is_due or owner.position < file.position
-            )
+                wins = owner.position > file.position
+            else:
+                wins = owner.is_due or owner.position < file.position
+            return wins and self.due.leaves_unread(old.id, owner)
         if old.record.source is not None:
             return True
         # It is a `Document`, or a record of format 1. `add` too would replace one of a file's name.
         if name.startswith(file.found.name) or (is_of_format_1(old) and not document.is_sequence):
             return False
         return not (self._adopts and old.is_same(document))
-
-    def _stays_unread(self, old: Stored, owner: FileState) -> bool:
-        return not owner.is_due or old.id in self._resumed.get(owner.position, ())
 
     def _owner_of(self, document: int) -> FileState | None:
         place = bisect_right(self._owners, document, key=lambda owned: owned[0]) - 1

@@ -25,7 +25,8 @@ from extmem.snapshot.location import Location, writable_path
 from extmem.snapshot.opener import open_snapshot
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.sync.copied_inputs import notes_on_copies
-from extmem.write.sync.reconciler import Caution, Reconciler
+from extmem.write.sync.due_files import Caution
+from extmem.write.sync.reconciler import Reconciler
 from extmem.write.sync.survey import Survey, ever_deleted
 
 if TYPE_CHECKING:
@@ -174,7 +175,7 @@ class _Plan:
 
         path, documents = self._order.path, 0
         sources, reconciler = self._begin(updater.snapshot, path, updater.options)
-        total, new_bytes = reconciler.due_bytes
+        total, new_bytes = reconciler.due.sizes
 
         def finish() -> Besides:
             nonlocal documents
