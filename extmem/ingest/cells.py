@@ -21,7 +21,7 @@ LONGEST = 48
 _MONEY = "[$\u00a2-\u00a5\u20a0-\u20c0]"
 _NUMBER = re.compile(
     rf"(?P<open>\()? (?P<sign>[-+])? (?:{_MONEY}\ ?)? (?P<later_sign>-)?"
-    r"(?P<digits>[.,]?\d(?:[\d.,'\ ]*\d)?) (?P<exponent>[eE][-+]\d{1,3}|(?<=[.,]\d)[eE]\d{1,3})?"
+    r"(?P<digits>[.,]?\d(?:[\d.,'\ ]*\d)?) (?P<exponent>[eE][-+]?\d{1,3})?"
     rf"(?:\ ?(?:%|{_MONEY}))? (?P<last_sign>-)? (?(open)\))",
     re.ASCII | re.VERBOSE,
 )

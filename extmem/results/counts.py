@@ -65,5 +65,7 @@ class Counts(dict[Any, int], Tabular):
             sums = {**sums, **of_rows(map(self.rates.__getitem__, self), **kinds)}
         if isinstance(self.field, str):
             return {"value": ("", list(self)), **sums}
-        names = (unused_name(field, sums) for field in self.field)
-        return {**of_rows(self, **dict.fromkeys(names, "")), **sums}
+        keys = dict[str, tuple[str, Any]]()
+        for place, field in enumerate(self.field):
+            keys[unused_name(field, {**keys, **sums})] = "", [key[place] for key in self]
+        return {**keys, **sums}

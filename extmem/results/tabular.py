@@ -136,7 +136,8 @@ class DocumentRows(Tabular):
             if "name" not in table:
                 table["name"] = "string", describer.names(documents)
             added = describer.columns(documents, fields)
-            table |= {unused_name(name, table): column for name, column in added.items()}
+            for name, column in added.items():
+                table[unused_name(name, table)] = column
         return table
 
 
@@ -149,7 +150,7 @@ class Describer(Protocol):
 
 
 def unused_name(field: str, table: Columns) -> str:
-    return f"metadata.{field}" if field in table else field
+    return unused_name(f"metadata.{field}", table) if field in table else field
 
 
 def of_rows(rows: Iterable[Sequence[object]], /, **kinds: str) -> Columns:

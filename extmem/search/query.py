@@ -115,6 +115,8 @@ def query_of(method: str, keywords: Mapping[str, Any], pattern: Any = b"") -> Qu
 
 def _lasting(where: Any) -> "Where | None":
     """A copy that can be read many times, and pickled. An empty str stays, to be refused."""
+    if isinstance(where, Mapping):  # a field with no relation asks nothing
+        where = {field: own for field, own in where.items() if not isinstance(own, Mapping) or own}
     return where if isinstance(where, str) else _copied(where or ()) or None
 
 

@@ -17,7 +17,7 @@ def ids_to_remove(
 ) -> Callable[[Snapshot], Iterator[int]]:
     """A query takes every document if its conditions are empty. A removal must not."""
     query = query_of("remove", {"where": where, "under": under})
-    has_none = where is not None and not _has_conditions(query.where)
+    has_none = where is not None and query.where is None
     if has_none or under == "":
         raise UsageError(f"{'where' if has_none else 'under'} is empty; nothing was removed")
 
@@ -30,9 +30,3 @@ def ids_to_remove(
             yield from ids.tolist()
 
     return ids_in
-
-
-def _has_conditions(where: "Where | None") -> bool:
-    from extmem.search.fields.conditions import conditions_of
-
-    return where is not None and bool(conditions_of(where, lambda _: True))

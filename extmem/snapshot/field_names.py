@@ -1,6 +1,7 @@
 """The names of the fields that documents have."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from extmem.format.fields import fields_of
 from extmem.ingest.pieces import named_values
@@ -28,3 +29,17 @@ def listed_fields(snapshot: Snapshot) -> Iterator[str]:
 def has_lists(snapshot: Snapshot, field: str) -> bool:
     """Whether a segment knows of a value of the field that lies in a list."""
     return any(field in segment.documents.fields_in_lists for segment in snapshot.in_order)
+
+
+def examples_of(snapshot: Snapshot, field: str) -> list[Any]:
+    """A value of each type that the field is known to have, so that all its tables get one type."""
+    from extmem.format._codes import values_of
+
+    examples = list[Any]()
+    for segment in snapshot.in_order:
+        for column in segment.documents.columns_of(field) or ():
+            if column.type in ("text", "name"):
+                examples.append("")
+            elif column.type not in ("json", "cells"):
+                examples += values_of(column.type, [column.least, column.greatest])
+    return examples

@@ -42,7 +42,9 @@ def taken(index, where):
         (["1 250,5", "1\u202f250", "1'250.5", "1,23,456"], "v>1000", [0, 1, 2, 3]),
         (["1.250", "2.500"], "v<2", [0]),
         (["(12.50)", "\u22123", "4-", "$5.00", "-€ 1", "45%"], "v<0", [0, 1, 2, 4]),
-        (["1.2E+03", "\uff11\uff12\uff10\uff10", "12e2", " 1200 "], "v=1200", [0, 1, 3]),
+        (["1.2E+03", "\uff11\uff12\uff10\uff10", "12e2", " 1200 "], "v=1200", [0, 1, 2, 3]),
+        (["9:30", "3:30 PM", "10:15", "8:00:00", "12:05 am"], "v between 8:00,11:00", [0, 2, 3]),
+        (["03/04/2024", "2024-01-01"], "v=2024-01-01", [1]),
         (["007", "7"], "v=7", [1]),
         (["TRUE", "false", ""], "v=true", [0]),
         (["a", ""], "v=null", [1]),
@@ -123,6 +125,14 @@ def test_a_slip_among_many_cells_is_named_and_changes_no_other():
     index = index_of([*days, "01/31/2025"])
     assert "'01/31/2025' is written the other way" in index.summary.notes[0]
     assert taken(index, "v=2024-02-03") == [33]
+
+
+@pytest.mark.parametrize("place", [5, 3000])
+def test_a_slip_decides_nothing_wherever_it_stands(monkeypatch, place):
+    monkeypatch.setattr(notations, "MOST_IN_A_GROUP", 64)
+    cells = [f"{day:02}/03/2024" for day in range(1, 32) for _ in range(100)]
+    cells[place] = "03/25/2024"
+    assert index_of(cells).count_by("needle", "v:month") == {"2024-03": len(cells)}
 
 
 def test_what_has_no_effect_or_no_meaning_says_so():

@@ -193,6 +193,8 @@ def test_a_time_of_day_does_not_compare_with_a_number():
         ("bugs BETWEEN 5 and 5", [0]),
         ("bugs between [50, 50.5]", [0]),
         ({"bugs": {"between": (15, 49)}}, [1]),
+        ({"bugs": {"between": ["9", "20"]}}, [1]),
+        ({"bugs": {}}, [0, 1, 2]),
         ("day between 2015,2015-03", [0]),
         ("time between visits between 1,2", [1]),
         ("time between visits>1", [1]),
@@ -227,11 +229,17 @@ def test_ranges_and_expressions(where, expected):
         ("year between 20,10", "20 is above 10"),
         ("year between 1,many", "do not compare"),
         ("source=web license~m", "are two conditions"),
+        ("source~web and license=mit", "'source~web' and 'license=mit' are two conditions"),
+        ("year>1 and year between 1,2", "are two conditions"),
+        ("source~=web", "the relation is ~ alone"),
+        ("day>15.04.2015", "as 2015-04-15"),
+        ("day between 2015-3,2015-6", "as 2015-03"),
+        ("day>20150301", "as 2015-03-01"),
     ],
 )
 def test_a_bad_range_or_expression_is_refused(where, message):
     with pytest.raises(extmem.UsageError, match=message):
-        taken(index_of(*RECORDS), where)
+        taken(index_of(*RECORDS, {"day": "2015-05-01"}), where)
 
 
 @pytest.mark.parametrize("form", ["jsonl", "parquet"])

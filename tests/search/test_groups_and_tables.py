@@ -14,7 +14,7 @@ import extmem
 from extmem.format import records_writer
 from extmem.format.fields import fields_of
 from extmem.search import costs, locator
-from extmem.search.fields import profiles
+from extmem.search.fields import histogram, profiles
 from extmem.snapshot import id_arrays
 from support.records import FIELDS, a_condition, lived_through_everything, passes, values_of
 
@@ -73,7 +73,7 @@ def check_counts(index, texts, records, chosen, how, names):
     matching = tally(dict.fromkeys(hits, 1), records, names)
     assert plain(index.documents(index.search("ab"), **how).count_by(names)) == matching
     rated = index.count_by("ab", names, rates=True, **how)
-    assert {key: count for key, count in rated.items() if count} == counts
+    assert plain({key: count for key, count in rated.items() if count}) == plain(counts)
     every = tally(dict.fromkeys(chosen, 1), records, names)
     expected = matching, every, tally({n: len(texts[n]) for n in chosen}, records, names)
     for place, sums in enumerate(expected):
@@ -116,6 +116,7 @@ def check_profiles(index, records, chosen, how):
 def test_against_naive_code(build, monkeypatch, start):
     rng = random.Random(start)
     monkeypatch.setattr(id_arrays, "_IDS_AT_ONCE", 50)
+    monkeypatch.setattr(histogram, "_IDS_AT_ONCE", 30)
     monkeypatch.setattr(locator, "_LARGE_BATCH", 512)
     if start == "few":
         monkeypatch.setattr(records_writer, "MOST_COLUMNS", 25)
@@ -204,6 +205,14 @@ def test_tables_of_hits_snippets_and_lines_take_fields():
     assert hits.to_arrow().num_rows == 6
     with pytest.raises(extmem.UsageError, match="closed"):
         hits.to_arrow(fields="n")
+
+
+def test_every_batch_has_the_same_schema():
+    records = [{"ok": True, "n": 1, "m": 1, "l": ["a"]}, {"n": 2.5, "m": "a"}, {}]
+    batches = index_of(*records).documents().batches(1)
+    first, *others = (batch.to_arrow(fields=["ok", "n", "m", "l"]).schema for batch in batches)
+    assert others == [first, first]
+    assert list(map(str, first.types[3:])) == ["bool", "double", "string", "list<item: string>"]
 
 
 def test_what_fields_says():

@@ -1,14 +1,14 @@
 """Work out how each column of a table writes its numbers and dates, as `ingest/cells.py` needs it.
 
 A row takes the notations with it into a segment. So once a cell has come that could be read in two
-ways, the rows wait on the disk until a later cell settles that, or the file ends.
+ways, the rows wait on the disk until enough other cells settle that, or the file ends.
 """
 
 import pickle
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import chain, repeat
+from itertools import chain
 from typing import TypeAlias
 
 from extmem.ingest.cells import COMMA, DAY_FIRST, LONGEST, MONTH_FIRST, POINT, UNSURE, readings_of
@@ -21,8 +21,10 @@ Row: TypeAlias = tuple[Incoming, int]  # with about its bytes
 
 _OPTIONS = {"decimal": frozenset((POINT, COMMA)), "date_order": frozenset((DAY_FIRST, MONTH_FIRST))}
 # What can show a notation: the start of a date, and a number that has a point or a comma.
-_DATE = re.compile(r"^ *(\d\d?[/.-] ?\d\d?[/.-] ?\d{2,4})(?=$|[ ,T])", re.MULTILINE)
-_NUMBER = re.compile(r"^[^\w\n]*\d[^\n.,:/a-z]*[.,].*", re.MULTILINE)
+_TELLING = re.compile(
+    r" *(?P<day>\d\d?[/.-] ?\d\d?[/.-] ?\d{2,4})(?=$|[ ,T])|[^\w]{0,9}\d[^.,:/a-z]{0,40}[.,]"
+)
+_ENOUGH = 100  # rows that show one notation, after which the others need not wait for more
 _SLIPS = 1 / 20  # so small a share of the cells may be typing errors, and does not count
 _ALIKE = str.maketrans("23456789", "1" * 8)
 
@@ -85,24 +87,26 @@ def _batches(rows: Iterator[Row | None]) -> Iterator[list[Row] | None]:
     yield from [batch] if batch else ()
 
 
-def _columns_of(batch: list[Row]) -> dict[str, set[str]]:
-    """The distinct cells of each, but for the text."""
+def _columns_of(batch: list[Row]) -> dict[str, Counter[str]]:
+    """The cells of each, but for the text."""
     rows = [document.extras["metadata"] for document, _ in batch]
-    columns = {name: {row.get(name, "") for row in rows} for name in set().union(*rows)}
+    columns = {name: Counter([row.get(name, "") for row in rows]) for name in set().union(*rows)}
     for name in batch[0][0].extras.get("named", ()):
-        columns[name] = {document.name for document, _ in batch}
+        columns[name] = Counter(document.name for document, _ in batch)
     return columns
 
 
-def _telling(cells: set[str]) -> Iterator[tuple[str, int]]:
-    """The cells that may show a notation, each with how many it stands for."""
-    lines = "\n".join(sorted(cell for cell in cells if len(cell) <= LONGEST))
-    yield from zip(dict.fromkeys(_DATE.findall(lines)), repeat(1))
-    if numbers := _NUMBER.findall(lines) if "." in lines or "," in lines else []:
-        # Which digits a number has says nothing, and there are few ways to place its marks.
-        forms = "\n".join(numbers).translate(_ALIKE).split("\n")
-        examples = dict(zip(forms, numbers, strict=True))
-        yield from ((examples[form], count) for form, count in Counter(forms).items())
+def _telling(cells: Counter[str]) -> Iterator[tuple[str, int]]:
+    """The cells that may show a notation, each with the number of rows that it stands for."""
+    examples, rows = dict[str, str](), Counter[str]()
+    for found in filter(None, map(_TELLING.match, cells)):
+        if len(cell := found.string) <= LONGEST:
+            # Which digits a number has says nothing, and there are few ways to place its marks.
+            examples.setdefault(
+                form := found["day"] or cell.translate(_ALIKE), found["day"] or cell
+            )
+            rows[form] += cells[cell]
+    return ((examples[form], count) for form, count in rows.items())
 
 
 class _Evidence:
@@ -110,25 +114,23 @@ class _Evidence:
         self._separator, self._options = separator, reading.options
         # By column: a cell for each set of notations in which some of its cells can be read.
         self._examples = defaultdict[str, dict[frozenset[str], str]](dict)
-        # By column and notation: the cells that only it can read. The latest weigh the most.
-        self._weights = defaultdict[tuple[str, str], float](float)
+        self._rows = Counter[tuple[str, frozenset[str]]]()  # that have such a cell
 
     @property
     def is_open(self) -> bool:
-        """Whether a further cell could still settle one that has come."""
-        return any(not ways for *_, ways in self._choices())
+        """Whether further cells could still change what one that has come is taken to mean."""
+        return any(
+            getattr(self._options, option) == "auto"
+            and (len(ways) != 1 or self._rows[name, frozenset(ways)] < _ENOUGH)
+            for name, option, _, ways in self._choices()
+        )
 
-    def add(self, columns: dict[str, set[str]]) -> None:
-        for name, cells in columns.items():
-            found = Counter[frozenset[str]]()
-            for cell, count in _telling(cells):
+    def add(self, columns: dict[str, Counter[str]]) -> None:
+        for name in sorted(columns):
+            for cell, count in _telling(columns[name]):
                 if "" not in (ways := frozenset(readings_of(cell))):
                     self._examples[name].setdefault(ways, cell)
-                    found[ways] += count
-            for both in _OPTIONS.values():
-                if any(counts := [found[frozenset([way])] for way in both]):
-                    for way, count in zip(both, counts, strict=True):
-                        self._weights[name, way] = self._weights[name, way] / 2 + count
+                    self._rows[name, ways] += count
 
     def marked(self, batch: list[Row]) -> Iterator[Incoming | Group]:
         words = defaultdict[str, list[str]](list)
@@ -180,7 +182,7 @@ class _Evidence:
             for option, both in _OPTIONS.items():
                 if both in examples:
                     given = getattr(self._options, option)
-                    weights = {way: self._weights[name, way] for way in sorted(both)}
+                    weights = {way: self._rows[name, frozenset([way])] for way in sorted(both)}
                     shown = [
                         way for way, own in weights.items() if own > _SLIPS * sum(weights.values())
                     ]

@@ -14,7 +14,7 @@ class TableSlips:
         self._categories: dict[str, set[str] | None] = {}
         self.last_row: Collection[str] = ()
 
-    def add(self, column: str, cells: set[str]) -> None:
+    def add(self, column: str, cells: Collection[str]) -> None:
         if (known := self._categories.setdefault(column, set())) is not None:
             known.update(cell for cell in cells if len(cell) <= _LONGEST)
             if len(known) > _MOST_CATEGORIES:

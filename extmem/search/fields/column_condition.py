@@ -117,6 +117,7 @@ class ColumnCondition:
         elif isinstance(condition, Within) and (
             is_time or not any(b.is_text for b, _ in condition.limits)
         ):
+            condition.accepts(*values_of(column.type, [column.least]))  # which may refuse a bound
             each = [_range_beside(column, *limit) for limit in condition.limits]
             found = [range(max(some.start for some in each), min(some.stop for some in each))]
         else:

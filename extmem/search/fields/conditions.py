@@ -12,13 +12,13 @@ from extmem.search.fields.values import Bound, Plain, as_number, plain
 
 Where: TypeAlias = Mapping[str, Any] | str | Iterable[str]
 
-_FIELD = r'\s*("(?:[^"\\]|\\.)*"|.+?)'
-_COMPARED = re.compile(rf"{_FIELD}\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*", re.DOTALL)
-_WRITTEN = re.compile(rf"{_FIELD}\s*(==|!=|<=|>=|=|<|>|!~|~)\s*(.*?)\s*", re.DOTALL)
-_BETWEEN = re.compile(r"\s*(.+)\s(between)\b\s*(.*?)\s*", re.DOTALL | re.IGNORECASE)
+_FIELD = r'("(?:[^"\\]|\\.)*"\s*|.+?)'
+_COMPARED = re.compile(rf"{_FIELD}(==|!=|<=|>=|=|<|>)(.*)", re.DOTALL)
+_WRITTEN = re.compile(rf"{_FIELD}(==|!=|<=|>=|=|<|>|!~|~)(.*)", re.DOTALL)
+_BETWEEN = re.compile(r"(.+)\s(between)\b(.*)", re.DOTALL | re.IGNORECASE)
 _RELATIONS = ("=", "!=", *ORDERS, "~", "!~", "between")
 _RUNS_ON = re.compile(r"^=|[<>]|([,;]|\s(and|or|&&?|\|\|?)\s)\s*[\w.]+\s*!?=", re.IGNORECASE)
-_FURTHER_FIELD = re.compile(r"[\s&|]+([\w.-]+)\s*!?[=~]")
+_FURTHER_FIELD = re.compile(r"(?<![\s&|])[\s&|]++([\w.-]++)(?:\s*+!?[=~<>]|\s++between\s)")
 _PADDED = re.compile(r"[+-]?0\d")  # a code such as 007 is no number
 _QUOTED = re.compile("'(.*)'|\"(.*)\"|\u2018(.*)\u2019|\u201c(.*)\u201d", re.DOTALL)
 _LISTED = re.compile(r"\[(.*)\]|\((.*)\)", re.DOTALL)
@@ -48,7 +48,10 @@ def further_fields(condition: Condition) -> dict[str, list[str]]:
     """Those that would start another condition in its value, each with the two as meant."""
     start, value = condition.field + condition.relation, condition.bare_value
     return {
-        found[1]: [start + value[: found.start()], value[found.start(1) :]]
+        found[1]: [
+            start + re.sub(r"(?i)\s(and|or)\Z", "", value[: found.start()]),
+            value[found.start(1) :],
+        ]
         for found in reversed(list(_FURTHER_FIELD.finditer(value)))
     }
 
@@ -89,6 +92,8 @@ def _between(field: str, ends: list[Any]) -> Condition:
             f"where: {field} between needs two numbers, times or texts, "
             f"as in '{field} between 10,20'"
         )
+    numbers: list[Any] = [None if _PADDED.match(str(end)) else as_number(end) for end in ends]
+    ends = ends if None in numbers else numbers
     low, high = ends
     places = Bound(low).place_of(high), Bound(high).place_of(low)
     if places == (None, None):
@@ -103,19 +108,29 @@ def _between(field: str, ends: list[Any]) -> Condition:
 def _parsed(text: object, is_a_field: Callable[[str], bool]) -> Condition:
     if not isinstance(text, str):
         raise TypeError(f"a condition must be a str, not {type(text).__name__}")
-    if (written := _WRITTEN.fullmatch(text) or _BETWEEN.fullmatch(text)) is None:
+    if (written := _WRITTEN.fullmatch(text := text.strip()) or _BETWEEN.fullmatch(text)) is None:
         raise UsageError(
             f"where: {text!r} is no condition; write FIELD=VALUE, or with != < <= > >= ~ !~, "
             "or FIELD between LOW,HIGH"
         )
-    if "~" in written[2] and (compared := _COMPARED.fullmatch(text)) and is_a_field(compared[1]):
+    if (
+        "~" in written[2]
+        and (compared := _COMPARED.fullmatch(text))
+        and is_a_field(compared[1].strip())
+    ):
         written = compared
-    field, relation, value = written[1].strip(), written[2].lower(), written[3]
+    field, relation, value = written[1].strip(), written[2].lower(), written[3].strip()
     if field.startswith('"'):
         with suppress(ValueError):
             field = json.loads(field)
     if "~" in relation:  # JSON would take its backslashes for escapes
-        return _checked(field, relation, _inside(_QUOTED, value))
+        if value.startswith("="):
+            raise UsageError(
+                f"where: {text!r}: the relation is {relation} alone; write \\= for that sign"
+            )
+        condition = _checked(field, relation, expression := _inside(_QUOTED, value))
+        condition.bare_value = value * (expression == value)
+        return condition
     if value.startswith(('"', "[")):
         with suppress(ValueError, TypeError, RecursionError):
             return _checked(field, relation, json.loads(value), exact=True)
@@ -126,8 +141,8 @@ def _parsed(text: object, is_a_field: Callable[[str], bool]) -> Condition:
         )
     if relation == "between":
         ends = re.split(r"(?i),|\sand\s", _inside(_LISTED, value))
-        return _between(field, [_as_bound(end.strip()) for end in ends])
-    if relation in ORDERS:
+        condition = _between(field, [_as_bound(end.strip()) for end in ends])
+    elif relation in ORDERS:
         if (bound := _as_bound(value)) == "":
             raise UsageError(
                 f"where: {text!r} lacks its bound; write one after it, as in '{field}{relation}10'"

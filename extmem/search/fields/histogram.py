@@ -1,7 +1,8 @@
 """Count hits, lines or documents by their documents' keys. Most of that is adding up by codes."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeAlias
 
 from extmem._util.whole_numpy import np
 from extmem.errors import UsageError
@@ -13,7 +14,11 @@ from extmem.search.fields.keys import Key, Numbering, keys_of
 from extmem.snapshot.id_arrays import sizes_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem.structures.columns._block import renumber
+from extmem_storage.budget import spend
 from extmem_storage.scheduler import Search
+
+_Pairs: TypeAlias = tuple[Int64s, Int64s]  # ascending places of documents, each with a number
+_Weights: TypeAlias = "dict[int, Int64s | None]"
 
 _COUNT, _DOCUMENTS, _ALL_DOCUMENTS, _ALL_BYTES = _SUMS = range(4)
 _NO_ID = np.iinfo(np.int64).max
@@ -78,7 +83,7 @@ class _Groups:
         self._values, self._combinations = [Numbering() for _ in keys], Numbering()
         self._sums, self._firsts = np.zeros((len(_SUMS), 0), np.int64), np.zeros(0, np.int64)
 
-    def add(self, ids: Int64s, weights: "dict[int, Int64s | None]") -> None:
+    def add(self, ids: Int64s, weights: _Weights) -> None:
         """Add each document's weights, or 1 for None, to those sums of its groups."""
 
         def in_segment(table: Documents, share: slice) -> Search[None]:
@@ -89,14 +94,13 @@ class _Groups:
                 )
             bounds = [share.start + cut for cut in sorted(cuts)]
             for part in map(slice, bounds, bounds[1:]):
-                places, groups = yield from self._groups_of(table, ids[part])
-                for row, own in weights.items():
-                    if own is not None:
-                        own = own[part] if len(places) == len(ids[part]) else own[part].take(places)
-                    sums = np.bincount(groups, own)
-                    self._sums[row, : len(sums)] += sums.astype(np.int64)
-                if _COUNT in weights:
-                    np.minimum.at(self._firsts, groups, ids[part].take(places))
+                pairs = []
+                for key, numbering in zip(self._keys, self._values, strict=True):
+                    values = yield from key.values_in(table, ids[part])
+                    pairs.append(numbering.pairs(values, len(ids[part])))
+                own = {row: each if each is None else each[part] for row, each in weights.items()}
+                for some in _in_small_parts(pairs):
+                    self._add_up(*self._groups_of(some), ids[part], own)
 
         for segment, share in self._snapshot.shares(ids.data):
             self._snapshot.pager.run(in_segment(segment.documents, share))
@@ -119,20 +123,24 @@ class _Groups:
         order = order[sums.max(axis=0, initial=0)[order] > 0]
         return list(map(list(merged).__getitem__, order.tolist())), sums[:, order]
 
-    def _groups_of(self, table: Documents, ids: Int64s) -> Search[tuple[Int64s, Int64s]]:
-        """Places among the ids, each with a group of its document."""
-        places, columns = np.arange(0), list[Int64s]()
-        for key, numbering in zip(self._keys, self._values, strict=True):
-            own, numbers = numbering.pairs((yield from key.values_in(table, ids)), len(ids))
-            if not columns:
-                places = own
-            elif len(own) > len(ids):
-                earlier, later = _crossed(places, own)
-                places, numbers = places[earlier], numbers[later]
-                columns = [column[earlier] for column in columns]
+    def _add_up(self, places: Int64s, groups: Int64s, ids: Int64s, weights: _Weights) -> None:
+        are_all = len(places) == len(ids) and places[-1] - places[0] == len(ids) - 1
+        for row, own in weights.items():
+            sums = np.bincount(groups, own if own is None or are_all else own.take(places))
+            self._sums[row, : len(sums)] += sums.astype(np.int64)
+        if _COUNT in weights:
+            np.minimum.at(self._firsts, groups, ids.take(places))
+
+    def _groups_of(self, pairs: list[_Pairs]) -> _Pairs:
+        """Places of documents, each with one of its groups."""
+        places, columns = pairs[0][0], [pairs[0][1]]
+        for own, numbers in pairs[1:]:
+            if len(own) > own[-1] - own[0] + 1:
+                earlier, later = _crossed(places - own[0], own - own[0])
+                places, columns = places[earlier], [column[earlier] for column in columns]
             else:
-                numbers = numbers.take(places)
-            columns.append(numbers)
+                later = places - own[0]
+            columns.append(numbers.take(later))
         groups = self._combined(columns) if columns[1:] else columns[0]
         if (size := len(self._combinations) or len(self._values[0])) > len(self._firsts):
             more = max(size, 2 * len(self._firsts)) - len(self._firsts)
@@ -148,6 +156,21 @@ class _Groups:
         examples[local] = np.arange(len(local))
         combinations = zip(*(column[examples].tolist() for column in columns), strict=True)
         return self._combinations.of(list(combinations)).take(local)
+
+
+def _in_small_parts(pairs: list[_Pairs]) -> Iterator[list[_Pairs]]:
+    """Lists in several fields multiply, so the documents are taken a few at a time."""
+    if sum(len(places) > places[-1] + 1 for places, _ in pairs) < 2:
+        yield pairs
+        return
+    combinations = np.prod([np.bincount(places) for places, _ in pairs], axis=0, dtype=float)
+    starts = np.flatnonzero(np.diff(np.cumsum(combinations) // _IDS_AT_ONCE, prepend=-1, append=-1))
+    for bounds in pairwise(starts):
+        spend()
+        cuts = (slice(*np.searchsorted(places, bounds)) for places, _ in pairs)
+        yield [
+            (places[cut], numbers[cut]) for (places, numbers), cut in zip(pairs, cuts, strict=True)
+        ]
 
 
 def _crossed(places: Int64s, others: Int64s) -> tuple[Int64s, Int64s]:

@@ -49,6 +49,8 @@ def require_fields(snapshot: Snapshot, wanted: list[str]) -> None:
     if missing:
         listed = ", ".join(name[:80] for name in sorted(seen)[:_FIELDS_SHOWN])
         more = " and more" * (len(seen) > _FIELDS_SHOWN)
+        if (start := min(missing).rpartition(":")[0]) in seen:
+            more += f". A condition takes a period as its value, as in {start}=2015-03"
         known = f"the fields are {listed}{more}" if seen else "no document has any metadata"
         raise UsageError(f"{snapshot.path}: no document has the field {min(missing)!r}; {known}")
 

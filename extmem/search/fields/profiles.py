@@ -23,7 +23,7 @@ from extmem.snapshot.snapshot import Snapshot
 MOST_TEXTS = 1 << 18
 _TYPES = {str: "text", bool: "boolean", int: "integer", float: "number", type(None): "null"}
 _COLUMN_TYPES = {"integer": "integer", "decimal": "number", "float": "number"}
-_LIKE_A_TIME = re.compile(r"\s*(\d{4}[-/]\d|\d\d:\d\d)", re.ASCII)
+_LIKE_A_TIME = re.compile(r"\s*(\d{4}[-/]\d|\d\d?:\d\d)", re.ASCII)
 
 
 def profiles_of(
@@ -168,7 +168,10 @@ def _documents_by_value(parts: list[Values], documents: int) -> dict[Any, int]:
         return {}
     if are_one_each(parts, documents) and {*map(type, distinct := parts[0].distinct())} == {str}:
         counts = np.bincount(np.asarray(parts[0].codes), minlength=len(distinct))
-        if len(found := dict(zip(distinct, counts.tolist(), strict=True))) == len(distinct):
+        if (
+            len(found := dict(zip(distinct, counts.tolist(), strict=True))) == len(distinct)
+            and counts.all()
+        ):
             return found
     counts = np.bincount(
         (numbering := Numbering()).pairs(parts, documents)[1], minlength=len(numbering)

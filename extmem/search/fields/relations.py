@@ -4,6 +4,7 @@ A document passes if any of its values is accepted; or, if the relation is negat
 document that has no value in the field has None.
 """
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
@@ -16,6 +17,7 @@ from extmem.search.fields.values import Bound, Choices, Plain, as_number, as_spa
 
 # The places that a value may have beside the bound.
 ORDERS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
+_SHORT_DATE = re.compile(r"(\d{4})[-/]([1-9])|([12]\d{3})([01]\d)([0-3]\d)")
 _SERIAL_DATES = 25_569, 73_051  # from 1970 to 2100
 
 
@@ -24,7 +26,7 @@ class AmbiguousCell(UsageError):
         option = "date-order dmy|mdy" if isinstance(meanings[0], str) else "decimal comma|point"
         super().__init__(
             f"{field}: the cell {cell!r} is ambiguous: it may be {meanings[0]} or {meanings[1]}, "
-            f"and its file does not settle which; `sync` or `build` it with --{option}"
+            f"and its file has not settled which; `sync` or `build` it with --{option}"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -86,10 +88,8 @@ class Among(Condition):
         meanings = meanings_of(cell, notation)
         if self._has_only_dates:
             self._refuse_a_serial(cell, meanings[0])
-        alike = self.choices.times if isinstance(meanings[0], str) else self.choices.numbers
-        if len(meanings) > 1 and not alike:
-            return False
-        return self._agreed(cell, meanings, set(map(self.accepts, meanings)))
+        verdicts = set(map(self.accepts, meanings))
+        return True in verdicts and self._agreed(cell, meanings, verdicts)
 
 
 class Within(Condition):
@@ -109,6 +109,8 @@ class Within(Condition):
 
     def _verdict_on(self, value: Plain) -> bool | None:
         """None if it does not compare."""
+        if self._misspelled_date and is_time(value):
+            raise UsageError(f"where: {self.field} {self.relation}: {self._misspelled_date}")
         for bound, places in self.limits:
             if (place := bound.place_of(value)) not in places:
                 return None if place is None else False
@@ -129,6 +131,18 @@ class Within(Condition):
             if len(meanings) == 1
             else self._agreed(cell, meanings, set(map(self.accepts, meanings)))
         )
+
+    @cached_property
+    def _misspelled_date(self) -> str:
+        """What to write for a bound that is meant as a date, and would not be taken for one."""
+        for end in map(str, self.ends):
+            if short := _SHORT_DATE.fullmatch(end):
+                parts = (part.zfill(2) for part in short.groups() if part)
+                return f"write the bound {end!r} as {'-'.join(parts)}"
+        has_a_date = any(
+            is_time(meant) for text in self._texts for meant in readings_of(text).values()
+        )
+        return self._respelled if has_a_date else ""
 
     @cached_property
     def _respelled(self) -> str:

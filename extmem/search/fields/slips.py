@@ -52,6 +52,8 @@ class _Doubt:
         self._unmet: list[tuple[Plain, Condition]] = []
         if isinstance(condition, Among):
             typed, self._lacking = condition.meanings[:_MOST_TYPED], f"the {condition.field}"
+            if condition.is_negated:  # that no document lacks the field is no slip
+                typed = [some for some in typed if None not in some]
             self._unmet = [(some[0], Among("", "=", [some], condition.exact)) for some in typed]
         elif isinstance(condition, Within):
             self._lacking = f"a {condition.field} that compares with"

@@ -1,7 +1,6 @@
 """The names and fields of the documents of a table's rows, as further columns for it."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from extmem._util.whole_numpy import np
 from extmem.format.documents import Documents
@@ -11,7 +10,7 @@ from extmem.results.hits import Int64s
 from extmem.results.tabular import Columns
 from extmem.search.fields.filter import distinct_ids
 from extmem.search.fields.keys import Key, keys_of
-from extmem.snapshot.field_names import has_lists
+from extmem.snapshot.field_names import examples_of, has_lists
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search
 
@@ -32,7 +31,11 @@ def columns_for(
 
 
 def _column(snapshot: Snapshot, key: Key, ids: Int64s, rows: Int64s) -> Coded:
-    values, places, codes = list[Any](), [np.arange(0)], [np.arange(0)]
+    values, places, codes = (
+        [""] if key.period else examples_of(snapshot, key.field),
+        [np.arange(0)],
+        [np.arange(0)],
+    )
     is_list, run = has_lists(snapshot, key.field), snapshot.pager.run
     for segment, share in snapshot.shares(ids.data):
         for part in run(segment.documents.parts_for(key.field, ids[share].data)):
@@ -46,7 +49,7 @@ def _column(snapshot: Snapshot, key: Key, ids: Int64s, rows: Int64s) -> Coded:
     if is_list or counts.max(initial=0) > 1:
         code, starts = code[np.argsort(place, kind="stable")], np.append(0, np.cumsum(counts))
         is_null = counts == 0
-        if None in values:
+        if None in values and len(code):
             nulls = np.array([value is None for value in values])
             is_null[counts == 1] = nulls[code[starts[:-1][counts == 1]]]
         return Coded(values, rows, (code, starts, is_null))

@@ -29,7 +29,7 @@ _TIME = re.compile(
 _LIKE_A_DATE = re.compile(r"\d{4}-\d\d-\d\d(?!\d)", re.ASCII)
 _LOOSE_DATE = re.compile(r"\s*(\d{4})([-/])(\d\d?)\2(\d\d?)(?![\d/-])", re.ASCII)
 _STARTS_LIKE_A_TIME = re.compile(r"\d{4}[-/.]|\d+:\d", re.ASCII)
-_CLOCK = re.compile(r"\s*\d\d:\d\d(:\d\d([.,]\d+)?)?\s*", re.ASCII)
+_CLOCK = re.compile(r"(?i)\s*(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)(?: ?([ap])m)?\s*", re.ASCII)
 # Outside these, what looks like a year and a month is more likely a code, such as 1234-05.
 _LIKELY_YEARS = range(1800, 2200)
 _SECOND = 10**9
@@ -194,8 +194,9 @@ def _around(span: Span) -> list[Span | None]:
 
 @lru_cache(maxsize=4096)
 def _span_in(text: str) -> Span | None:
-    if _CLOCK.fullmatch(text):
-        first_day = _span_in(f"0001-01-01T{text.strip()}")
+    if clock := _CLOCK.fullmatch(text):
+        hour = int(clock[1]) % 12 + 12 * (clock[3] in "pP") if clock[3] else int(clock[1])
+        first_day = _span_in(f"0001-01-01T{hour:02}{clock[2]}")
         return first_day and Span(first_day.start - _DAY, first_day.stop - _DAY)
     if loose := _LOOSE_DATE.match(text):
         text = f"{loose[1]}-{loose[3]:0>2}-{loose[4]:0>2}{text[loose.end() :]}"
