@@ -375,9 +375,12 @@ def remove(
     several = isinstance(documents, Iterable) and not isinstance(documents, Pattern)
     chosen = list(map(id_or_name, documents if several else [documents]))  # type: ignore[arg-type]
     globs, settings = texts_of(globs), update_options(None, {"memory": memory})
-    if (chosen or globs) and (where is not None or under is not None):
+    has_conditions = where is not None or under is not None
+    if (chosen or globs) and has_conditions:
         raise UsageError("give either names and globs, or where and under; nothing was removed")
-    unwanted = Unwanted(chosen, globs, ids_to_remove(where, under, awaits_fields=False))
+    unwanted = Unwanted(
+        chosen, globs, ids_to_remove(where, under, awaits_fields=False) if has_conditions else None
+    )
     summary = (
         rehearse_removal(directory, unwanted)
         if check

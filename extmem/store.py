@@ -412,7 +412,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
             raise UsageError("give where or under; `clear` deletes every document")
         ids_in = ids_to_remove(where, under, awaits_fields=True)
         with self.transaction():
-            keys = self.names_of(ids_in(self._snapshot))
+            keys = [key for ids in ids_in(self._snapshot) for key in self.names_of(ids.tolist())]
             for key in keys:
                 del self[key]
         return len(keys)

@@ -168,6 +168,7 @@ with open('b', 'wb') as new, open('a.jsonl', 'rb') as old:
     shutil.copyfileobj(old, new)
 shutil.move('b', 'a.jsonl')
 print(extmem.sync('lines', memory={LEAST_MEMORY}).summary.added)
+assert extmem.remove('named', [], where='id>9999', memory={LEAST_MEMORY}).summary.removed == 290_000
 {PEAK}"""
     hidden, added, peak = map(int, python(code, tmp_path))
     assert (hidden, added) == (0, 1)

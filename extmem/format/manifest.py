@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -55,7 +55,7 @@ class Manifest(NamedTuple):
     next_document: int
     dead: dict[str, list[SegmentEntry]]  # by a segment's name: the segments of its deleted text
     memory: int  # the largest budget that a segment was made with; 0 if it is not known
-    deleted: dict[int, int]  # only in format 1: each deleted document's size
+    deleted: Mapping[int, int]  # the size of each that is not buried; only format 1 stores any
     log: str | None = None  # the file of a store's unsealed writes
     format_version: int = FORMAT_VERSION
     tails: Sequence[SegmentEntry] = ()  # the segments of what was appended to documents

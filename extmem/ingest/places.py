@@ -184,6 +184,11 @@ class Places:
         """The place that a file of this name came from. Of several lists, it takes the first."""
         return self.spelling(name) or next((place for place in self if place.base), None)
 
+    def has_on_disk(self, name: str) -> bool:
+        """Whether a sync would find the file of this name, or the archive that has it."""
+        paths = (self.path_of(top) for top in ancestors(name) if self.of_file(top))
+        return any(map(os.path.isfile, filter(None, paths)))
+
     def precedes(self, name: str, other: str) -> bool:
         """Whether a sync reads the file of this name before the other."""
         if (own := self.of_file(name)) == (others := self.of_file(other)):

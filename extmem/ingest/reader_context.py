@@ -67,6 +67,23 @@ class Group(NamedTuple):
     has_numbers: bool = False  # whether its name field held integers
     cells: str = ""
 
+    @classmethod
+    def of(cls, records: list[Incoming]) -> "Group":
+        """Small records of one file, alike in their encoding and in the type of their name."""
+        names, texts, extras, *_ = map(list, zip(*records, strict=True))
+        metadata = [as_json(own["metadata"]) if own["metadata"] else b"" for own in extras]
+        (field, value), first = next(iter(extras[0].get("named", {"": None}).items())), records[0]
+        return cls(
+            names,
+            texts,
+            metadata,
+            first.unknown_encoding,
+            first.origin,
+            "",
+            field,
+            value is not None,
+        )
+
     def documents(self) -> Iterator[Incoming]:
         return map(self.document, range(len(self.names)))
 

@@ -5,6 +5,7 @@ subtract their matches without finding them. A dead segment's list of ids is its
 Deletions are *loose* until they are buried: those in a store's log, or a format 1 manifest.
 """
 
+from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping
 from itertools import chain
@@ -66,7 +67,7 @@ class Buried:
 class Loose(Mapping[int, int]):
     """The sizes of the manifest's deleted documents, and of the log's first `count`."""
 
-    def __init__(self, listed: dict[int, int], writes: Writes, count: int) -> None:
+    def __init__(self, listed: Mapping[int, int], writes: Writes, count: int) -> None:
         self._listed, self._writes, self._count = listed, writes, count
 
     def __getitem__(self, document: int) -> int:
@@ -79,6 +80,24 @@ class Loose(Mapping[int, int]):
 
     def __len__(self) -> int:
         return len(self._listed) + self._count
+
+
+class SortedSizes(Mapping[int, int]):
+    """The sizes of very many documents, by ids that were added in ascending order."""
+
+    def __init__(self) -> None:
+        self.ids, self.sizes = array("q"), array("q")
+
+    def __getitem__(self, document: int) -> int:
+        if (place := bisect_left(self.ids, document)) < len(self) and self.ids[place] == document:
+            return self.sizes[place]
+        raise KeyError(document)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.ids)
+
+    def __len__(self) -> int:
+        return len(self.ids)
 
 
 class Deleted:

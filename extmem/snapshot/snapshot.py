@@ -11,7 +11,7 @@ from extmem.errors import DocumentNotFoundError, UsageError
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
 from extmem.kinds.matcher import Seam
-from extmem.snapshot.deleted import Buried, Deleted, Loose
+from extmem.snapshot.deleted import Buried, Deleted, Loose, SortedSizes
 from extmem.snapshot.fragments import AnySegment, Fragment, Grown, fit_together, spans_of
 from extmem.snapshot.location import Location
 from extmem.snapshot.segment import Segment
@@ -132,9 +132,10 @@ class Snapshot:
         return fragments
 
     @cached_property
-    def loose_in(self) -> dict[AnySegment, list[int]]:
+    def loose_in(self) -> dict[AnySegment, Sequence[int]]:
         """The ids of each segment's deleted documents that are not yet buried, ascending."""
-        ids, found = sorted(self.deleted.loose), dict[AnySegment, list[int]]()
+        loose, found = self.deleted.loose, dict[AnySegment, Sequence[int]]()
+        ids = memoryview(loose.ids) if isinstance(loose, SortedSizes) else sorted(loose)
         for segment in self.in_order:
             first, last = segment.documents.first.id, segment.documents.last.id
             found[segment] = ids[bisect_left(ids, first) : bisect_right(ids, last)]

@@ -1,10 +1,10 @@
 """`remove`, on any local index."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.globs import Globs
 from extmem.errors import DocumentNotFoundError, UsageError
@@ -12,6 +12,7 @@ from extmem.ingest.feed import Feed
 from extmem.ingest.places import Places, absolute
 from extmem.ingest.summary import BuildSummary
 from extmem.options import BuildOptions
+from extmem.snapshot.deleted import SortedSizes
 from extmem.snapshot.file_names import Files
 from extmem.snapshot.location import Location
 from extmem.snapshot.opener import open_snapshot
@@ -20,11 +21,16 @@ from extmem.write.commit import LockedDirectory, writing
 from extmem.write.same_document import Stored
 from extmem.write.updates import CACHE_BYTES, ledger_of, updater_for, with_heading
 
+if TYPE_CHECKING:
+    from extmem.results.hits import Int64s
+
+_SAMPLE = 64
+
 
 class Unwanted(NamedTuple):
     documents: Iterable[int | str]
     globs: Iterable[str]
-    chosen: Callable[[Snapshot], Iterable[int]]  # further ids, ascending
+    chosen: "Callable[[Snapshot], Iterable[Int64s]] | None"  # or else these ids, which ascend
 
 
 def remove_documents(path: str, unwanted: Unwanted, options: BuildOptions) -> BuildSummary:
@@ -48,25 +54,44 @@ def rehearse_removal(path: str, unwanted: Unwanted) -> BuildSummary:
 
 def _gather(
     snapshot: Snapshot, places: Places, unwanted: Unwanted
-) -> tuple[dict[int, int], BuildSummary]:
-    """The id and size of each document."""
-    deleted, files, has_inputs = dict[int, int](), dict[str | None, None](), bool([*places])
+) -> tuple[Mapping[int, int], BuildSummary]:
+    """The size of each document, by its id."""
+    summary = BuildSummary(0, {}, 0)
+    if unwanted.chosen is None:
+        summary.removed = len(named := _named(snapshot, places, unwanted))
+        return named, summary
+    summary.removed = len(deleted := _chosen(snapshot, places, unwanted.chosen(snapshot)))
+    sample = Stored.each(snapshot, deleted.ids[:: len(deleted) // _SAMPLE + 1])
+    files = filter(None, (stored.record.source for stored in sample))
+    if followed := next(filter(places.has_on_disk, files), None):
+        summary.notes = (f"a sync would bring back what {followed} still has of them",)
+    return deleted, summary
+
+
+def _named(snapshot: Snapshot, places: Places, unwanted: Unwanted) -> dict[int, int]:
+    deleted, has_inputs = dict[int, int](), bool([*places])
     named = (
         found for document in unwanted.documents for found in _find(snapshot, places, document)
     )
-    chosen = Stored.each(snapshot, unwanted.chosen(snapshot))
-    for stored in chain(named, _matching(snapshot, unwanted.globs), chosen):
+    for stored in chain(named, _matching(snapshot, unwanted.globs)):
         deleted[stored.id] = stored.size
-        if has_inputs and (file := stored.record.source) == stored.record.name:
+        if has_inputs and stored.record.source == stored.record.name:
             places.forget_file(stored.record.name)
-        elif has_inputs:
-            files[file] = None
-    summary = BuildSummary(0, {}, 0)
-    summary.removed = len(deleted)
-    paths = (path for file in filter(None, files) if (path := places.path_of(file)))
-    if followed := next(filter(os.path.isfile, paths), None):
-        summary.notes = (f"{followed} still has such records, and a sync would bring them back",)
-    return deleted, summary
+    return deleted
+
+
+def _chosen(snapshot: Snapshot, places: Places, batches: "Iterable[Int64s]") -> SortedSizes:
+    from extmem.snapshot.id_arrays import sizes_of
+
+    deleted = SortedSizes()
+    for ids in batches:
+        deleted.ids.frombytes(ids.tobytes())
+        deleted.sizes.frombytes(sizes_of(snapshot, ids).tobytes())
+    inputs = snapshot.pager.run(snapshot.ids_of([place.name for place in places])).values()
+    for stored in Stored.each(snapshot, sorted(filter(deleted.__contains__, inputs))):
+        if stored.record.source == stored.record.name:
+            places.forget_file(stored.record.name)
+    return deleted
 
 
 def _find(snapshot: Snapshot, places: Places, given: int | str) -> Iterator[Stored]:

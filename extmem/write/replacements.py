@@ -5,21 +5,19 @@ from a pipe replaces nothing. A sequence replaces only one from the same file, s
 assembly has a `chr1`; unless the index keeps only the last document of a name.
 """
 
-import os
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import chain, count, takewhile
 
+from extmem.format.documents import without_record_number
 from extmem.ingest.files import FileContent
 from extmem.ingest.inputs import Inputs, is_remembered, pieces_of
 from extmem.ingest.name_sets import NameQueues
 from extmem.ingest.pieces import Batch, Piece
-from extmem.ingest.places import ancestors
 from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Group, Incoming
 from extmem.ingest.streams import CHUNK_BYTES, Spool
 from extmem.ingest.unique_names import UniqueNames
 from extmem.options import LAST
-from extmem.snapshot.changed_files import changed_files
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.same_document import Namesakes, Stored
 
@@ -38,7 +36,7 @@ class Changes:
         self._listed: set[int] = set()  # the files whose sequences are in `_sequences`
         self._next_twin: dict[str, int] = {}
         self._last_wins = sources.reading.options.repeated == LAST
-        self._at_risk: dict[str, tuple[int, str]] = {}  # by file: a document that it may get back
+        self._minded = set[tuple[str, bool]]()
 
     def pieces(self) -> Generator[Piece | Batch | None, None, None]:
         """Yield the documents that have to be written."""
@@ -52,7 +50,6 @@ class Changes:
                     yield found.numbered(self._claim(len(found.names)), found.names)
                 else:
                     yield from chain.from_iterable(map(self._pieces_of, found.documents()))
-        self._note_what_a_sync_would_undo()
 
     def _pieces_of(self, document: Incoming) -> Iterator[Piece]:
         document = _with_small_stream_read(document)
@@ -72,27 +69,25 @@ class Changes:
     def _mind_next_sync(self, old: Stored, document: Incoming) -> None:
         """A sync makes the index what a build would, so a file that has `old` brings it back."""
         places, file, name = self._sources.places, old.record.source, old.record.name
-        if not file or file == document.file or file in self._at_risk or not places.of_file(file):
+        is_followed = is_remembered(self._sources.current)
+        if not file or file == document.file or (file, is_followed) in self._minded:
+            return
+        self._minded.add((file, is_followed))
+        if not places.has_on_disk(file):
             return
         remedy = "to let the last record of a name win, give --repeated last"
-        if name.startswith(file):
+        if file == without_record_number(name):
             remedy = "change that file instead"
         elif self._last_wins:
-            if not is_remembered(self._sources.current) or places.precedes(file, document.file):
+            if not is_followed or places.precedes(file, document.file):
                 return
             remedy = f"that file comes after {document.file}, and so has the last record"
-        self._at_risk[file] = (
-            old.id,
-            f"the next sync will bring {name!r} back from {file}; {remedy}",
+        elif not is_followed:
+            name += "#2"
+        self._sources.reading.note(
+            "undone",
+            f"the next sync will bring {name!r} back from {file}, if that still has it; {remedy}",
         )
-
-    def _note_what_a_sync_would_undo(self) -> None:
-        """A file that has changed or gone may not have its document any more."""
-        changed = changed_files(self._snapshot, [n for n, _ in self._at_risk.values()])
-        for file, (_, message) in self._at_risk.items():
-            paths = filter(None, map(self._sources.places.path_of, ancestors(file)))
-            if any(map(os.path.isfile, paths)) and set(changed).isdisjoint(ancestors(file)):
-                self._sources.reading.note("undone", message)
 
     def _claim(self, size: int) -> int:
         """Take so many ids, and return the first."""

@@ -1,7 +1,7 @@
 """Change an index whose lock is held. Each change is one commit."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -66,7 +66,7 @@ class Updater:
         self,
         feed: Feed,
         size: int | None,
-        deleted: dict[int, int],
+        deleted: Mapping[int, int],
         report: Callable[[int], None],
         finish: Callable[[], Besides] = Besides,
     ) -> None:
@@ -82,10 +82,11 @@ class Updater:
             tails = drafter.write(self.snapshot, Feed(iter(pieces)), tail_bytes, role=Role.TAILS)
             if not (new or deleted or tails or ledger):
                 return None
-            writes = Writes(sealed.manifest.next_document)
-            for document in deleted.items():
-                writes.delete(*document)
-            latest = Snapshot(sealed, writes, writes.mark)
+            writes, before = Writes(sealed.manifest.next_document), sealed.manifest.deleted
+            unburied = sealed.manifest._replace(
+                deleted={**before, **deleted} if before else deleted
+            )
+            latest = Snapshot(sealed._replace(manifest=unburied), writes, writes.mark)
             manifest = drafter.revised(latest, [] if names else mostly_deleted(latest), new, tails)
             manifest = (
                 drafter.with_names(manifest, latest, names) if names else manifest

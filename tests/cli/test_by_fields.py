@@ -83,7 +83,7 @@ def test_remove_by_a_condition(index):
             extmem.remove("i", [], where=empty)
     told = run("remove", "i", "--where", "day=2015", "--where", "n>1").stderr.decode()
     assert told.startswith("removed 1\n")
-    assert "a.jsonl still has such records" in told
+    assert "a sync would bring back what a.jsonl still has" in told
     with extmem.Store("i") as store:
         store.put("in/d", "pin", {"n": 0})
         assert (store.remove(where="n<2", under="in/"), list(store)) == (2, ["out/c"])

@@ -1,5 +1,6 @@
 """With `repeated="last"`, the last record of a name wins in a build, an `add` and a sync."""
 
+import gzip
 import random
 from pathlib import Path
 
@@ -41,10 +42,28 @@ def test_a_replacement_lasts_only_if_the_last_record_wins():
     }
 
 
-def test_a_record_that_has_moved_gets_no_note():
+def test_a_file_that_has_gone_gets_no_note():
     extmem.build("i", write("w1.jsonl", a="open", b="open"), name_field="id")
-    write("w1.jsonl", b="open")
+    Path("w1.jsonl").unlink()
     assert extmem.add("i", write("w2.jsonl", a="closed"), name_field="id").summary.notes == ()
+
+
+def test_the_order_of_the_inputs_says_which_is_last():
+    files = [write("w", w1="open"), write("x.jsonl", b="open")]
+    extmem.build("i", files, name_field="id", format="jsonl", repeated="last")
+    write("x.jsonl", b="open", w1="closed")
+    assert states(extmem.sync("i"))["w1"] == "closed"
+    assert states(extmem.sync("i", files[::-1]))["w1"] == "open"
+
+
+def test_a_later_file_wins_over_one_that_is_half_written():
+    Path("d").mkdir()
+    packed = gzip.compress(Path(write("a", a="open")).read_bytes())
+    Path("d/1.jsonl.gz").write_bytes(packed)
+    extmem.build("i", "d", name_field="id", repeated="last")
+    Path("d/1.jsonl.gz").write_bytes(packed + packed[:20])
+    write("d/2.jsonl", a="closed")
+    assert states(extmem.sync("i")) == {"a": "closed"}
 
 
 def test_documents_and_pipes():

@@ -75,7 +75,8 @@ def _documents(
         line, cells = found
         if not any(map(str.strip, cells)):
             continue
-        if [cell.strip().lstrip("\ufeff") for cell in cells] == layout.columns:
+        may_be_the_header = layout.columns[-1] in cells[-1]
+        if may_be_the_header and [c.strip().lstrip("\ufeff") for c in cells] == layout.columns:
             reading.skipped["repeated headers"] += 1
         elif len(cells) < len(names) and rows.is_at_open_end and reading.is_patient:
             reading.wait_for(f"{records.place(line)} is half written")

@@ -4,11 +4,12 @@ import json
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import chain, groupby
 from typing import Any
 
 from extmem._util.deep_json import DECODER
 from extmem.ingest.incoming_file import PLAIN_ENDINGS, IncomingFile, Resemblance
-from extmem.ingest.reader_context import HALF_WRITTEN, Arrivals, Reading
+from extmem.ingest.reader_context import HALF_WRITTEN, Arrivals, Group, Reading
 from extmem.ingest.readers._json_records import RecordParter
 from extmem.ingest.readers._json_values import RecordSplitter
 from extmem.ingest.readers.dotted_paths import take
@@ -126,6 +127,10 @@ def _records(file: IncomingFile, chunks: Chunks, unit: str, reading: Reading) ->
             yield None
             continue
         (number, lines), at = run, 0
+        if not records.plain_fields and len(lines) > 1:  # then none of them is long
+            each = (_record(number + at, lines, at, records, reading) for at in range(len(lines)))
+            yield from _in_groups(chain.from_iterable(each))
+            continue
         while at < len(lines):
             if parter and len(lines[at]) <= CHUNK_BYTES and (parts := parter.part(lines, at))[0]:
                 yield records.group(number + at, *parts)
@@ -133,6 +138,19 @@ def _records(file: IncomingFile, chunks: Chunks, unit: str, reading: Reading) ->
             else:
                 yield from _record(number + at, lines, at, records, reading)
                 at += 1
+
+
+def _in_groups(arrivals: Arrivals) -> Arrivals:
+    def kind_of(found: Any) -> object:
+        return found and (
+            found.unknown_encoding,
+            *map(type, found.extras.get("named", {}).values()),
+        )
+
+    for kind, alike in groupby(arrivals, kind_of):
+        some: list[Any] = list(alike)
+        is_plain = isinstance(kind, tuple) and {*kind[1:]} <= {int, type(None)}
+        yield from [Group.of(some)] if is_plain else some
 
 
 def _record(

@@ -146,10 +146,7 @@ class _Evidence:
         if size > CHUNK_BYTES:
             yield first._replace(extras=first.extras | {"cells": cells})
             return
-        names, texts, extras, *_ = map(list, zip(*documents, strict=True))
-        metadata = [as_json(own["metadata"]) if own["metadata"] else b"" for own in extras]
-        name_field = next(iter(first.extras.get("named", ())), "")
-        yield Group(names, texts, metadata, True, first.origin, name_field=name_field, cells=cells)
+        yield Group.of(documents)._replace(cells=cells)
 
     def doubts(self) -> Iterator[tuple[str, str]]:
         for name, option, cell, ways in self._choices():

@@ -20,7 +20,9 @@ cdef extern from *:
 
 cdef enum:
     ABSENT = -1
-    MOST_STEPS = 4096  # through records that are all alike
+    # Among records that are alike, the right one is followed by so many more that match.
+    CONFIRMING = 24
+    NEAR = 64
 
 
 cdef struct Record:
@@ -116,7 +118,7 @@ cdef class Window:
     cdef Record* ring
     cdef uint64_t* by_name
     cdef uint64_t* by_digest
-    cdef uint64_t mask, count, expected
+    cdef uint64_t mask, count, expected, misses
     cdef bint is_moving  # whether the latest match had another name
 
     def __init__(self, size_t size, const uint64_t[::1] key not None):
@@ -158,7 +160,8 @@ cdef class Window:
         A run has its first place, its first id or -1, whether its stored records have other names,
         and if so whether no stored record has its own.
         """
-        cdef Record new
+        cdef bytearray held = bytearray(len(names) * sizeof(Record))
+        cdef Record* new = <Record*>PyByteArray_AS_STRING(held)
         cdef Record* old
         cdef bytes text
         cdef int64_t document, following = -2
@@ -166,8 +169,8 @@ cdef class Window:
         cdef Py_ssize_t at
         runs = []
         for at in range(len(names)):
-            text, document, state = texts[at], ABSENT, 0
-            new = record_of(
+            text = texts[at]
+            new[at] = record_of(
                 &self.key[0],
                 names[at],
                 <const uint8_t*>PyBytes_AS_STRING(text),
@@ -175,31 +178,58 @@ cdef class Window:
                 extras[at],
                 origins[at],
             )
-            if (old := self.match(&new, may_move)) != NULL:
-                document, old.id, self.is_moving = old.id, ABSENT, old.name != new.name
-                state = self.is_moving and 1 + (self.with_name(new.name) == 0)
+        for at in range(len(names)):
+            document, state = ABSENT, 0
+            if (old := self.match(new + at, len(names) - at, may_move)) != NULL:
+                document, old.id, self.is_moving = old.id, ABSENT, old.name != new[at].name
+                state = self.is_moving and 1 + (self.with_name(new[at].name) == 0)
             if document != following or state != before:
                 runs.append((at, document, state > 0, state > 1))
             following, before = document + (document != ABSENT), state
         return runs
 
-    cdef Record* match(self, const Record* new, bint may_move) noexcept:
-        """The one after the latest match; or that of the same name; or else the earliest."""
-        cdef uint64_t number = self.expected, other = self.by_digest[new.one & self.mask]
-        cdef bint goes_on = self.is_like(number, new)
-        if not (goes_on and (self.at(number).name == new.name or may_move and self.is_moving)):
+    cdef Record* match(self, const Record* new, size_t count, bint may_move) noexcept:
+        """For the first of so many: the one after the latest match, or else the likeliest."""
+        cdef uint64_t number = self.expected
+        if not (
+            self.is_like(number, new)
+            and (self.at(number).name == new.name or may_move and self.is_moving)
+        ):
             number = self.with_name(new.name)
+            if may_move:
+                number = self.realigned(new, min(count, <size_t>CONFIRMING), number)
         if not self.is_like(number, new):
-            number = self.expected if goes_on and may_move else 0
-            for _ in range(MOST_STEPS if may_move and not number else 0):
-                if not self.holds(other):
-                    break
-                number = other if self.is_like(other, new) else number
-                other = self.at(other).same_digest
-        if number == 0:
+            self.misses += 1
             return NULL
-        self.expected = number + 1
+        self.expected, self.misses = number + 1, 0
         return self.at(number)
+
+    cdef uint64_t realigned(self, const Record* new, size_t count, uint64_t namesake) noexcept:
+        """One after which so many go on alike; or else the only one that is alike, or 0."""
+        cdef uint64_t number, only = 0, alike = 0
+        if self.go_on_alike(namesake, new, count):
+            return namesake
+        for number in range(self.expected, self.expected + NEAR):
+            if self.go_on_alike(number, new, count):
+                return number
+        # A bucket can have a share of the whole ring, so a run of misses seldom walks all of it.
+        number = self.by_digest[new.one & self.mask]
+        for _ in range(NEAR if self.misses & self.misses - 1 else self.mask):
+            if not self.holds(number):
+                return only if alike == 1 else 0
+            if count == CONFIRMING and self.go_on_alike(number, new, count):
+                return number
+            if self.is_like(number, new):
+                only, alike = number, alike + 1
+            number = self.at(number).same_digest
+        return 0
+
+    cdef bint go_on_alike(self, uint64_t number, const Record* new, size_t count) noexcept:
+        cdef size_t at
+        for at in range(count):
+            if not self.is_like(number + at, new + at):
+                return False
+        return True
 
     cdef uint64_t with_name(self, uint64_t name) noexcept:
         cdef uint64_t number = self.by_name[name & self.mask]

@@ -59,11 +59,10 @@ class DueFiles:
 
     def hold_all(self) -> Generator[None, None, None]:
         starts = {file.position: self._start_of(file) for file in self.files if file.is_due}
-        rewritten = (
-            file.record for file in self.files if file.is_due and not starts[file.position]
+        is_rewritten = (
+            file.record and not starts[file.position] for file in self.files if file.is_due
         )
-        may_free_names = self._survey.has_freed_names or self._survey.has_deletions
-        may_free_names |= any(record and record.has_free_names for record in rewritten)
+        may_free_names = self._survey.has_freed_names or any(is_rewritten)
         for file in self.files:
             if may_free_names and file.record and file.record.has_hidden:
                 file.is_due, file.from_start, starts[file.position] = True, True, None

@@ -59,7 +59,6 @@ class EarlierRecords:
             segment.format_version == FORMAT_VERSION for segment in own
         )
         """Whether it pays to give a record another name, rather than index it again."""
-        self._kept_by_name = set[int]()
 
     def match(self, group: Group) -> Iterator[Run]:
         return self._runs(group.numbered(0, group.names), not group.name_field)
@@ -68,13 +67,12 @@ class EarlierRecords:
         if not isinstance(text := record.content, bytes):
             return None
         batch = Batch([record.name], [text], [record.all_extras(record.name)], [record.origin], [0])
-        is_numbered = "metadata" in record.extras and "named" not in record.extras
-        return next(self._runs(batch, is_numbered and not record.is_sequence))
+        return next(self._runs(batch, _is_numbered(record)))
 
-    def note_kept(self, document: int) -> None:
-        """The caller has found it by its name, so it must not be given another."""
-        if self._may_move:
-            self._kept_by_name.add(document)
+    def may_rename(self, document: int, size: int, namesake: Incoming) -> bool:
+        """Whether a stored document may be matched with another record than its namesake."""
+        is_compared = size <= CHUNK_BYTES and not self._snapshot.is_cut(document)
+        return self._may_move and is_compared and document in self._ids and _is_numbered(namesake)
 
     def can_keep(self, run: Run, names: list[str]) -> bool:
         """Not if a document from elsewhere has one of the names, which has to be replaced."""
@@ -83,8 +81,7 @@ class EarlierRecords:
         holders = (
             self._snapshot.pager.run(self._snapshot.ids_of(names)) if run.has_new_names else {}
         )
-        is_free = not self._kept_by_name or self._kept_by_name.isdisjoint(run.ids)
-        return is_free and all(map(self._ids.__contains__, holders.values()))
+        return all(map(self._ids.__contains__, holders.values()))
 
     def _runs(self, batch: Batch, is_numbered: bool) -> Iterator[Run]:
         """With `is_numbered`, a record's name says only where it lies in its file."""
@@ -132,3 +129,7 @@ class EarlierRecords:
                 self._window.add(
                     ids[some], names[some], text, starts, lengths[some], extras[some], origins[some]
                 )
+
+
+def _is_numbered(record: Incoming) -> bool:
+    return "metadata" in record.extras and "named" not in record.extras and not record.is_sequence

@@ -40,6 +40,8 @@ if TYPE_CHECKING:
 
 # Fewer are compared one by one in less time than importing NumPy takes.
 MANY_RECORDS = 1024
+# Where the runs of a group are shorter, looking up all its names together is quicker.
+_LEAST_RUN = 8
 
 
 class Reconciler:
@@ -67,7 +69,7 @@ class Reconciler:
         self._unowned = IdSet(chain(gone, *survey.claims.values()))
         owned = (
             (ids.start, ids.stop, file)
-            for file in self._files
+            for file in (survey.files if self._last_wins else self._files)
             for ids in ranges_in(file.record.ids if file.record else ())
         )
         self._owners = sorted(owned)
@@ -92,7 +94,7 @@ class Reconciler:
         self._delete_the_rest()
         if len(self.records) == self._survey.file_count and not self.due.resumed:
             self._reading.finish()  # only all the records can show that an option is wrong
-        for file in self._files:
+        for file in self._survey.files:
             if (hidden := self._hidden.get(file.position)) and (
                 record := self.records.get(file.position, file.record)
             ):
@@ -139,9 +141,13 @@ class Reconciler:
         elif self._earlier is None:
             yield from self._place_group(file, found, tally)
         else:
-            for run in self._earlier.match(found):
+            runs = list(self._earlier.match(found))
+            if found.name_field and len(runs) > len(found.names) // _LEAST_RUN + 2:
+                return (yield from self._place_group(file, found, tally))
+            for run in runs:
                 if not self._keep(run, found.names[run.records], tally):
                     yield from self._place_group(file, found.part(run.records), tally)
+        return None
 
     def _keep(self, run: "Run", names: list[str], tally: FileTally) -> bool:
         if not (
@@ -188,12 +194,12 @@ class Reconciler:
                 owner.is_due = owner.from_start = True
             if owner and self._last_wins and self.due.leaves_unread(old.id, owner):
                 self._hidden.setdefault(owner.position, []).append(old.id)
-            elif old.has_the_extras_of(document):
+            elif not self._may_go_to_another_line(old, document) and old.has_the_extras_of(
+                document
+            ):
                 known = file.record.checksum if file.record and owner is file else None
                 if (rest := self._unless_kept(old, document, known)) is None:
                     tally.add(old.id, [name], [document.name], is_open_ended)
-                    if self._earlier:
-                        self._earlier.note_kept(old.id)
                     return
                 document = rest
             self.deleted[old.id] = old.size
@@ -201,6 +207,9 @@ class Reconciler:
         tally.add(self._next_id, [name], [document.name], is_open_ended)
         self._next_id += 1
         yield from pieces_of(self._next_id - 1, name, document)
+
+    def _may_go_to_another_line(self, old: Stored, document: Incoming) -> bool:
+        return self._earlier is not None and self._earlier.may_rename(old.id, old.size, document)
 
     def _unless_kept(self, old: Stored, document: Incoming, known: int | None) -> Incoming | None:
         """Keep the old document, with a tail if it has grown; or else give the new one back."""

@@ -57,12 +57,11 @@ class Survey:
     @property
     def has_freed_names(self) -> bool:
         """Whether a document that some file wanted the name of may have gone."""
+        if self._reading.options.repeated == LAST:  # the order of the inputs says which is last
+            numbers = [place.number for place in self._places]
+            before = [place.number for place in self._ledger.heading.places]
+            return bool(self.claims or self.gone or self._live is not None) or numbers != before
         return bool(self.claims) or any(record.has_free_names for record in self.gone)
-
-    @property
-    def has_deletions(self) -> bool:
-        """Whether any document has been deleted since the ledger was written."""
-        return self._live is not None
 
     @property
     def is_in_step(self) -> bool:
@@ -123,16 +122,15 @@ class Survey:
         now = found.status
         assert now is not None
         has_changed = fields[2] != [now.st_size, now.st_mtime_ns, now.st_ctime_ns, now.st_ino]
-        if has_changed or fields[4] or self._live is not None:
+        last_wins = self._reading.options.repeated == LAST
+        if has_changed or fields[4] or self._live is not None or last_wins:
             record = FileRecord._make(fields)
             has_lost = self._live is not None and not all(
                 map(self._live.covers, ranges_in(record.ids))
             )
             # A repeated name has to be dealt with again if the index now does so in the other way.
-            has_lost |= (
-                record.has_renamed if self._reading.options.repeated == LAST else record.has_hidden
-            )
-            if has_changed or has_lost or record.has_free_names:
+            has_lost |= record.has_renamed if last_wins else record.has_hidden
+            if has_changed or has_lost or record.has_free_names or last_wins:
                 self.files.append(
                     FileState(position, found, record, has_changed or has_lost, has_lost)
                 )

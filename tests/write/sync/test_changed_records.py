@@ -130,3 +130,16 @@ def test_a_change_that_python_calls_equal_is_seen(monkeypatch, old, new):
     extmem.build("i", "a.jsonl")
     Path("a.jsonl").write_text(f'{{"text":  "t", "v": {new}}}\n')
     assert repr(extmem.sync("i").document("a.jsonl:1").metadata["v"]) == repr(json.loads(new))
+
+
+@pytest.mark.parametrize("gone", [10, 700])
+def test_lines_that_repeat_are_followed_past_a_deletion(gone):
+    lines = random.Random(0).choices([f"line number {n}\n" for n in range(5)], k=20_000)
+    Path("a").write_text("".join(lines))
+    extmem.build("i", "a", format="lines")
+    Path("a").write_text("".join(lines := lines[gone:9000] + lines[9003:]))
+    index = extmem.sync("i")
+    assert index.summary.added + index.summary.replaced <= 10
+    assert [index.extract(f"a:{n + 1}") for n in range(0, len(lines), 97)] == [
+        line[:-1].encode() for line in lines[::97]
+    ]
