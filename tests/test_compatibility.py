@@ -65,9 +65,14 @@ def check_holds(index, documents):
         assert list(map(index.extract, ids)) == texts
 
 
+def is_slow(path):
+    """The other variants of `classic` share their search with the full one."""
+    return path.name.startswith("classic") and path.name != "classic-full"
+
+
 @pytest.mark.parametrize(
     "path",
-    [pytest.param(p, marks=[pytest.mark.slow] * ("scheme" in p.name)) for p in INDEXES],
+    [pytest.param(p, marks=[pytest.mark.slow] * is_slow(p)) for p in INDEXES],
     ids=lambda path: f"{path.parent.name}/{path.name}",
 )
 def test_a_frozen_index_answers_and_takes_more(path, tmp_path):

@@ -32,7 +32,8 @@ INDIRECT = ("scheme2", "scheme3", "scheme4", "minimal")  # each of their steps t
 
 
 def is_slow(kind, name):
-    return ("ghosts" in kind and name in LONGEST) or (kind in INDIRECT and name != "prose")
+    is_a_variation = kind in INDIRECT or kind.startswith("tau")
+    return ("ghosts" in kind and name in LONGEST) or (is_a_variation and name != "prose")
 
 
 def pairs(step):

@@ -71,8 +71,8 @@ def check_fields(index, expected, rng, rounds):
         ("lz78", "scan the slice"),
         pytest.param("lz77", "scan the slice", marks=pytest.mark.slow),
         pytest.param("format-1", "test the hits", marks=pytest.mark.slow),
-        ("format-2", "scan the slice"),
-        ("lz78", "few columns"),
+        pytest.param("format-2", "scan the slice", marks=pytest.mark.slow),
+        pytest.param("lz78", "few columns", marks=pytest.mark.slow),
         pytest.param("lz78", "no list of fields", marks=pytest.mark.slow),
     ],
 )

@@ -64,10 +64,8 @@ def check(index, rng, cuts):
     "shape",
     [
         "lz78",
-        "lz77",
-        "words",
         "scanned",
-        *(pytest.param(s, marks=pytest.mark.slow) for s in ("classic", "cut")),
+        *(pytest.param(s, marks=pytest.mark.slow) for s in ("lz77", "words", "classic", "cut")),
     ],
 )
 def test_against_a_scan(monkeypatch, shape):
