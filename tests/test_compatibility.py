@@ -25,7 +25,9 @@ from support.old_pickles import moved, objects
 from support.oracle import occurrences, only_counts, patterns_for
 
 FROZEN = Path(__file__).parent / "frozen"
-INDEXES = sorted(path for path in FROZEN.glob("format-*/*") if path.is_dir())
+INDEXES = sorted(
+    path for path in FROZEN.glob("format-*/*") if path.is_dir() and path.name != "table"
+)
 
 
 def stored_documents(path):
@@ -116,6 +118,21 @@ def test_the_current_format_is_frozen_for_every_kind_and_backend():
 
 def described(value):
     return repr(list(value)) if isinstance(value, Iterable) else str(value)
+
+
+def test_a_frozen_table_keeps_its_name_field_its_notation_and_its_option(tmp_path):
+    index = extmem.open(copy := shutil.copytree(FROZEN / "format-3/table", tmp_path / "index"))
+    assert index.documents(where="day=2024-04-03").values(["id", "day"]) == [("a", "03/04/2024")]
+    index = extmem.add(copy, [extmem.Document("c", "first"), extmem.Document("c", "last")])
+    assert (list(index.names()), index.extract("c")) == (["a", "b", "c"], b"last")
+
+
+def test_format_2_knows_its_name_field_and_its_cells(tmp_path):
+    copy = shutil.copytree(FROZEN / "made-by-format-2/table", tmp_path / "index")
+    for index in (extmem.open(copy), extmem.compact(copy)):
+        assert index.count_by("o", "id", where="score>3") == {"a": 2}
+        assert [d.name for d in index.documents(where="day=2024-04-15")] == ["a"]
+        assert index.document("a#2").metadata == {"score": "4,5", "day": "16.04.2024"}
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import compress, count, repeat
 from operator import ne
@@ -121,15 +121,14 @@ class Group(NamedTuple):
 
     def _extras(self) -> list[bytes]:
         rest = extras_of(**self._shared, file=file_as_stored(self.file, self.names[0]))[1:]
-        ends: Iterable[bytes] = repeat(rest)
         if self.has_numbers:
             before = b'"named":{%s:' % as_json(self.name_field)
             after = rest.removeprefix(before + b"null")
-            ends = (before + name.encode() + after for name in self.names)
-        pairs = zip(self.metadata, ends, strict=False)
-        return [
-            b"".join((b'{"metadata":', own, b",", end)) if own else b"{" + end for own, end in pairs
-        ]
+            starts = [b'{"metadata":%s,' % own if own else b"{" for own in self.metadata]
+            numbers = map(str.encode, self.names)
+            return list(map(b"".join, zip(starts, repeat(before), numbers, repeat(after))))
+        around, bare = (b'{"metadata":', b"," + rest), b"{" + rest
+        return [own.join(around) if own else bare for own in self.metadata]
 
 
 def file_as_stored(file: str, name: str) -> int | str:

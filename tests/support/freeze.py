@@ -46,6 +46,7 @@ def freeze(home):
         store["unsealed"] = b"written last"
         del store["text 2"]
     freeze_grown(home, documents)
+    freeze_table(home)
     listed = [
         [n, name, text.decode("latin-1"), extra] for n, (name, text, extra) in expected.items()
     ]
@@ -64,6 +65,22 @@ def freeze_grown(home, documents):
                 extmem.build(home / "grown", names, format="bytes", page_size=256)
             extmem.sync(home / "grown")
         extmem.remove(home / "grown", "text 1")
+
+
+def freeze_table(home):
+    """It has a name field and a notation, and keeps the last record of a name."""
+    with tempfile.TemporaryDirectory(prefix="frozen") as files, contextlib.chdir(files):
+        Path("t.csv").write_text(
+            "id,text,day\na,old,01/02/2023\nb,one,13/04/2024\na,two,03/04/2024\n"
+        )
+        extmem.build(
+            home / "table",
+            "t.csv",
+            text_field="text",
+            name_field="id",
+            repeated="last",
+            page_size=256,
+        )
 
 
 if __name__ == "__main__":

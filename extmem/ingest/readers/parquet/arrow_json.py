@@ -1,6 +1,7 @@
 """Arrow's values as JSON, a column at a time. They read as `arrow_values.py` gives them."""
 
 import json
+import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -53,7 +54,7 @@ class Speller:
             return self.objects([field.name for field in kind], array.flatten())
         if types.is_list(kind) and not array.offset and not array.offsets[0].as_py():
             lists = self._arrow.ListArray.from_arrays(array.offsets, self._spelled(array.values))
-            return self._joined("[", compute.binary_join(lists, ","), "]")
+            return self._joined("[", compute.binary_join(lists, self._text(",")), "]")
         return None
 
     def _floats(self, array: Any) -> Any:
@@ -62,10 +63,17 @@ class Speller:
         if compute.all(compute.is_finite(array)).as_py() is False:
             return None
         is_bare = compute.ascii_is_decimal(compute.ascii_ltrim(digits, "-"))
-        return self._joined(digits, compute.if_else(is_bare, ".0", ""))
+        return self._joined(digits, compute.if_else(is_bare, self._text(".0"), self._text("")))
 
     def _joined(self, *parts: Any) -> Any:
-        return self._compute.binary_join_element_wise(*parts, "")
+        each = (self._text(part) if isinstance(part, str) else part for part in (*parts, ""))
+        return self._compute.binary_join_element_wise(*each)
+
+    def _text(self, text: str) -> Any:
+        """Given a Python value, pyarrow would import pandas, which takes half a second."""
+        arrow, data = self._arrow, text.encode()
+        buffers = [None, arrow.py_buffer(struct.pack("=2i", 0, len(data))), arrow.py_buffer(data)]
+        return arrow.Array.from_buffers(arrow.string(), 1, buffers)[0]
 
 
 def as_text(value: object) -> str:

@@ -104,7 +104,7 @@ class Parser:
         return True
 
     def add(self, text: bytes, separators: "array[int]") -> None:
-        self._separators.extend([len(self._text) + offset for offset in separators])
+        self._separators.extend(map(len(self._text).__add__, separators))
         self._text += text
         self._positions, self._unsettled = self._positions + len(text), self._unsettled + len(text)
         # Each byte that is not yet parsed is taken for a phrase, so towards the end none may wait.
