@@ -32,7 +32,7 @@ INDIRECT = ("scheme2", "scheme3", "scheme4", "minimal")  # each of their steps t
 
 
 def is_slow(kind, name):
-    is_a_variation = kind in INDIRECT or kind.startswith("tau")
+    is_a_variation = kind in (*INDIRECT, "count-only", "lzend") or kind.startswith(("tau", "paged"))
     return ("ghosts" in kind and name in LONGEST) or (is_a_variation and name != "prose")
 
 

@@ -67,7 +67,7 @@ def check_fields(index, expected, rng, rounds):
 @pytest.mark.parametrize(
     ("start", "way"),
     [
-        ("lz78", "test the hits"),
+        pytest.param("lz78", "test the hits", marks=pytest.mark.slow),
         ("lz78", "scan the slice"),
         pytest.param("lz77", "scan the slice", marks=pytest.mark.slow),
         pytest.param("format-1", "test the hits", marks=pytest.mark.slow),
@@ -93,6 +93,7 @@ def test_mixed_metadata_against_naive_code(build, monkeypatch, start, way):
     check_fields(compacted, expected, rng, 16)
 
 
+@pytest.mark.slow
 def test_long_columns_against_naive_code():
     """Enough values for many blocks, for codes, and for a dictionary that is begun again."""
     rng = random.Random(1)

@@ -261,7 +261,15 @@ class TestRemote:
             with pytest.raises(extmem.UsageError, match="read-only"):
                 write(url)
 
-    @pytest.mark.parametrize("fault", [403, 404, 500, "hang up", "no range"])
+    @pytest.mark.parametrize(
+        "fault",
+        [
+            403,
+            404,
+            "no range",
+            *(pytest.param(f, marks=pytest.mark.slow) for f in (500, "hang up")),
+        ],
+    )
     def test_credentials_are_sent_and_never_shown(self, server, url, fault):
         secret = url.replace("://", "://SECRET:SE%40CRET@") + "?token=SECRET"
         index = extmem.open(secret)

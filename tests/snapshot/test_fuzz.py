@@ -117,7 +117,13 @@ def ask_everything(path, rng, outcomes, queries=usual_queries):
             assert "no document has the field" in str(error)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(k, marks=[pytest.mark.slow] * k.startswith(("scheme", "minimal")))
+        for k in KINDS
+    ],
+)
 def test_a_damaged_index(build, kind, monkeypatch, tmp_path):
     for word in SHAPES.keys() & kind.split():
         SHAPES[word](monkeypatch)

@@ -34,7 +34,6 @@ def with_notations(
 ) -> Arrivals:
     """The same rows, each with the notations of its file. Small ones come in groups."""
     evidence, held, count = _Evidence(separator, reading), Spool(reading.directory), 0
-
     slips = TableSlips()
 
     def released() -> Arrivals:
@@ -114,6 +113,7 @@ class _Evidence:
         self._separator, self._options = separator, reading.options
         # By column: a cell for each set of notations in which some of its cells can be read.
         self._examples = defaultdict[str, dict[frozenset[str], str]](dict)
+        self._shown = set[frozenset[str]]()  # in any column
         self._rows = Counter[tuple[str, frozenset[str]]]()  # that have such a cell
 
     @property
@@ -131,6 +131,7 @@ class _Evidence:
                 if "" not in (ways := frozenset(readings_of(cell))):
                     self._examples[name].setdefault(ways, cell)
                     self._rows[name, ways] += count
+                    self._shown.add(ways)
 
     def marked(self, batch: list[Row]) -> Iterator[Incoming | Group]:
         words = defaultdict[str, list[str]](list)
@@ -168,9 +169,8 @@ class _Evidence:
     @property
     def _may_have_commas(self) -> bool:
         """Spreadsheets part cells by semicolons where decimals follow a comma."""
-        shown = {ways for examples in self._examples.values() for ways in examples}
-        return frozenset([COMMA]) in shown or (
-            self._separator == ";" and frozenset([POINT]) not in shown
+        return frozenset([COMMA]) in self._shown or (
+            self._separator == ";" and frozenset([POINT]) not in self._shown
         )
 
     def _choices(self) -> Iterator[tuple[str, str, str, list[str]]]:

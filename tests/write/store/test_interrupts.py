@@ -142,6 +142,7 @@ def test_a_transaction_goes_on_after_an_interrupted_write_in_it(tmp_path):
     each_interrupt(tmp_path, "zarr", trial)
 
 
+@pytest.mark.slow
 def test_another_thread_gets_its_turn_after_an_interrupt(tmp_path):
     def trial(path, step):
         with extmem.Store(path) as store:

@@ -11,9 +11,8 @@ from pathlib import Path
 import pytest
 
 import extmem
-from extmem.ingest import walk
+from extmem.ingest import stage, walk
 from extmem.ingest.files import FileContent
-from extmem.write.sync import staged_files
 from support.published import lines_of
 from support.terminal import run
 
@@ -163,7 +162,7 @@ def test_a_file_that_changes_while_it_is_read(monkeypatch, change, large):
     changes *= 99 if "each" in change else 1
     read = FileContent.read
     monkeypatch.setattr(FileContent, "read", racing)
-    monkeypatch.setattr(staged_files, "_LARGEST_COPIED", 100 if large else 1 << 20)
+    monkeypatch.setattr(stage, "_LARGEST_COPIED", 100 if large else 1 << 20)
     notes = extmem.sync("index").summary.notes
     kept = {"rewritten once": {"tree/b": "c" * 5000}, "removed": {}}.get(change, {"tree/b": "old"})
     assert held() == {"tree/a": "new", "tree/c": "new"} | kept
