@@ -68,8 +68,8 @@ def check_holds(index, documents):
 
 
 def is_slow(path):
-    """The other variants of `classic` share their search with the full one."""
-    return path.name.startswith("classic") and path.name != "classic-full"
+    """These vary a kind whose plain form is tested at once."""
+    return "-" in path.name and path.name != "classic-full"
 
 
 @pytest.mark.parametrize(

@@ -134,7 +134,7 @@ TEXTS = {
 
 
 @pytest.mark.parametrize("name", TEXTS)
-@pytest.mark.parametrize("segment_memory", [None, 400])
+@pytest.mark.parametrize("segment_memory", [None, pytest.param(400, marks=pytest.mark.slow)])
 def test_every_query(build, name, segment_memory):
     texts = TEXTS[name]()
     memory = segment_memory and max(segment_memory, 12 * max(map(len, texts), default=0))
@@ -143,7 +143,9 @@ def test_every_query(build, name, segment_memory):
     index.verify()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))]
+)
 def test_cuts_inside_phrases_words_and_characters(build, monkeypatch, seed):
     monkeypatch.setattr(Builder, "room", property(lambda self: 7 + 9 * seed - self._length))
     monkeypatch.setattr(words_matcher, "_FIRST_REACH", 3)

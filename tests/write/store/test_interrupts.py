@@ -81,7 +81,7 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "backend"),
     [
-        ("put", "zarr"),
+        pytest.param("put", "zarr", marks=slow),
         *(pytest.param(n, "zarr", marks=slow) for n in ("delete", "nested", "seal", "compact")),
         pytest.param("compact", "lmdb", marks=slow),
     ],

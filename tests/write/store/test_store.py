@@ -156,7 +156,8 @@ class AgainstADict(RuleBasedStateMachine):
             shutil.rmtree(self.home)
 
 
-@pytest.mark.parametrize("segment_memory", [pytest.param(150, marks=pytest.mark.slow), 1 << 20])
+@pytest.mark.slow
+@pytest.mark.parametrize("segment_memory", [150, 1 << 20])
 def test_against_a_dict_and_a_scan(monkeypatch, segment_memory):
     monkeypatch.setattr("extmem.options.table.SMALLEST_PAGE", 256)
     monkeypatch.setattr(options.BuildOptions, "segment_memory", segment_memory)
