@@ -12,13 +12,13 @@ Invariants:
 """
 
 import os
-import shutil
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Protocol
 
+from extmem._util.trees import remove_tree
 from extmem.errors import StorageError, UsageError
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import FORMAT_VERSION
@@ -241,7 +241,7 @@ class Upkeep:
 @contextmanager
 def _new_folder(parent: str) -> Iterator[str]:
     """Where a job writes. The name is new, so a clean-up that comes late harms no other job."""
-    shutil.rmtree(parent, ignore_errors=True)  # a holder that was killed may have left it full
+    remove_tree(parent)  # a holder that was killed may have left it full
     path = os.path.join(parent, os.urandom(8).hex())
     try:
         with suppress(FileExistsError):  # `makedirs` would bring back a store that was deleted
@@ -249,7 +249,7 @@ def _new_folder(parent: str) -> Iterator[str]:
         os.mkdir(path)
         yield path
     finally:
-        shutil.rmtree(path, ignore_errors=True)
+        remove_tree(path)
 
 
 def _due_merge(snapshot: Snapshot) -> Run:
