@@ -8,8 +8,10 @@ behind a Bloom filter, so that most new names cost no read.
 import os
 import tempfile
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain, compress
+from operator import ne
 
 from extmem.errors import StorageError
 from extmem.ingest._name_hashes import digests_of, mark, marked
@@ -32,7 +34,27 @@ class UniqueNames:
         self._has_forgotten_uses = False
 
     def claim_all(self, names: list[str]) -> list[str]:
-        return names if self.claim_if_new(names) else list(map(self.claim, names))
+        if not self.claim_if_new(names):
+            self.claim_as(names, names := self.foreseen(names))
+        return names
+
+    def foreseen(self, names: list[str]) -> list[str]:
+        """What `claim_all` would give. Nothing is claimed."""
+        claimed, given, uses = self._claimed_among(names), dict[str, None](), dict[str, int]()
+        for name in names:
+            if name in claimed or name in given:
+                uses[name] = self._free_suffix(name, uses.get(name), lambda _: False, given)
+                name = f"{name}#{uses[name]}"
+            given[name] = None
+        return list(given)
+
+    def claim_as(self, wanted: list[str], names: list[str]) -> bool:
+        """Claim all the names that were foreseen for the wanted ones, or else none."""
+        if not self.claim_if_new(names):
+            return False
+        for name in compress(names, map(ne, wanted, names)):
+            self._note_use(name)
+        return True
 
     def claim_if_new(self, names: list[str]) -> bool:
         """Claim all of them as they are, or else none."""
@@ -49,39 +71,50 @@ class UniqueNames:
         """Claim them in turn, and say of each whether it was new."""
         if self.claim_if_new(names):
             return [True] * len(names)
-        digests = digests_of(names, self._key)
-        firsts = dict(zip(reversed(digests), reversed(range(len(digests))), strict=True))
-        new = list(firsts.keys() - self._recent)
-        likely = marked(self._filter, new) if self._runs else ()
-        fresh = set(new).difference(d for d in likely if any(d in run for run in self._runs))
-        self._remember(fresh)
+        firsts = dict(zip(reversed(names), reversed(range(len(names))), strict=True))
+        fresh = firsts.keys() - self._claimed_among(names)
+        self._remember(set(digests_of(list(fresh), self._key)))
         return list(map({*map(firsts.__getitem__, fresh)}.__contains__, range(len(names))))
 
     def claim(self, name: str, is_taken: Callable[[str], bool] = lambda _: False) -> str:
         """Return the name, with a free suffix of `#2`, `#3`, ... if it is claimed or taken."""
         if self.claim_if_new([name]) and not is_taken(name):
             return name
-
-        def is_used(number: int) -> bool:
-            digests = digests_of([suffixed := f"{name}#{number}"], self._key)
-            if self._has_forgotten_uses and (
-                digests[0] in self._recent or self._are_stored(digests)
-            ):
-                return True
-            return is_taken(suffixed)
-
-        (digest,) = digests_of([name], self._key)
-        uses = _first_free(is_used, self._uses.get(digest, 1) + 1)
-        while not self.claim_if_new([f"{name}#{uses}"]):
-            uses = _first_free(is_used, uses + 1)
-        if len(self._uses) >= _MOST_COUNTED:
-            self._uses, self._has_forgotten_uses = {}, True
-        self._uses[digest] = uses
-        return f"{name}#{uses}"
+        self.claim_as([name], names := [f"{name}#{self._free_suffix(name, None, is_taken, ())}"])
+        return names[0]
 
     def close(self) -> None:
         for run in self._runs:
             run.file.close()
+
+    def _free_suffix(
+        self, name: str, latest: int | None, is_taken: Callable[[str], bool], given: Container[str]
+    ) -> int:
+        """The names in `given` count as claimed."""
+
+        def is_claimed(number: int) -> bool:
+            digests = digests_of([suffixed := f"{name}#{number}"], self._key)
+            return suffixed in given or digests[0] in self._recent or self._are_stored(digests)
+
+        def is_used(number: int) -> bool:
+            return (self._has_forgotten_uses and is_claimed(number)) or is_taken(f"{name}#{number}")
+
+        number = latest or self._uses.get(digests_of([name], self._key)[0], 1)
+        while is_claimed(number := _first_free(is_used, number + 1)):
+            pass
+        return number
+
+    def _note_use(self, suffixed: str) -> None:
+        if len(self._uses) >= _MOST_COUNTED:
+            self._uses, self._has_forgotten_uses = {}, True
+        name, _, number = suffixed.rpartition("#")
+        self._uses[digests_of([name], self._key)[0]] = int(number)
+
+    def _claimed_among(self, names: list[str]) -> set[str]:
+        named = dict(zip(digests_of(names, self._key), names, strict=True))
+        likely = marked(self._filter, [*named]) if self._runs else ()
+        stored = (digest for digest in likely if any(digest in run for run in self._runs))
+        return set(map(named.__getitem__, chain(self._recent.intersection(named), stored)))
 
     def _remember(self, digests: set[bytes]) -> None:
         self._recent |= digests

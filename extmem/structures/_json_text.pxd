@@ -104,3 +104,14 @@ cdef inline const uint8_t* after_number(const uint8_t* at, bint* is_whole) noexc
     if at != NULL and at[0] in b"eE":
         at = after_digits(at + 1 + (at[1] in b"+-"))
     return at
+
+
+cdef inline bint is_utf8(const uint8_t* start, const uint8_t* stop) except -1:
+    cdef uint8_t together = 0
+    cdef Py_ssize_t at
+    for at in range(stop - start):
+        together |= start[at]
+    try:
+        return together < 128 or (<const char*>start)[: stop - start].decode("utf-8") is not None
+    except UnicodeDecodeError:
+        return False

@@ -1,6 +1,8 @@
 """Records that travel in groups arrive just as they would one by one."""
 
+import csv
 import datetime
+import io
 import json
 import random
 from contextlib import closing
@@ -14,7 +16,7 @@ import extmem
 from extmem.ingest import unique_names
 from extmem.ingest.feed import Receipt
 from extmem.ingest.inputs import Inputs
-from extmem.ingest.readers import jsonl, records
+from extmem.ingest.readers import jsonl, records, table_rows
 from extmem.ingest.readers.parquet import rows
 from extmem.options import resolve_options
 from support.damage import damaged_bytes
@@ -69,6 +71,64 @@ def test_the_kernel_reads_json_as_python_does(monkeypatch, name_field):
     assert sum(sizes) > 400
     monkeypatch.setattr(jsonl, "RecordParter", lambda *_: None)
     assert in_groups == built("a.jsonl", format="jsonl", name_field=name_field)
+
+
+def some_value(rng, depth=0):
+    if depth == 3 or rng.random() < 0.4:
+        return rng.choice(["", "é\n", "x", "y z", "y z", None, 7])
+    if depth and rng.random() < 0.3:
+        return [some_value(rng, depth + 1) for _ in range(rng.randrange(4))]
+    keys = rng.sample(["a", "b", "c", "b", "a.b", "a?"][: rng.choice([4, 4, 6])], rng.randrange(4))
+    return {key: some_value(rng, depth + 1) for key in keys}
+
+
+@pytest.mark.parametrize(
+    ("texts", "name"),
+    [(["b", "a"], None), (["a?", "b?"], "c"), ("a.b", None), (["a.b?", "a?", "b.a.b?"], "c.a")],
+)
+def test_the_kernel_follows_paths_as_python_does(monkeypatch, texts, name):
+    rng = random.Random(0)
+    with open("a.jsonl", "w") as file:
+        for _ in range(1500):
+            record = {key: some_value(rng, 1) for key in rng.sample("abc", 3)}
+            print(json.dumps(rng.choice([record, record, some_value(rng)])), file=file)
+    options = {"format": "jsonl", "text_field": texts, "name_field": name}
+    sizes, group = [], records.Records.group
+    monkeypatch.setattr(records.Records, "group", lambda *a: sizes.append(len(a[2])) or group(*a))
+    in_groups = built("a.jsonl", **options)
+    assert sum(sizes) > 5
+    monkeypatch.setattr(jsonl, "RecordParter", lambda *_: None)
+    assert in_groups == built("a.jsonl", **options)
+
+
+CELLS = ["", " ", "\u3000", "a", "é", "日本", "1,250", "3.5", "13/04/2024", "03/04/2024", "text"]
+CELLS += ['a "b" c', '"', "a\nb", "a\r\nb\rc", "a\tb", "a;b", "\\\x01", " padded"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_kernel_reads_a_table_as_python_does(monkeypatch, seed):
+    rng, separator, header = random.Random(seed), ",\t;"[seed % 3], ["id", "text", "", "k", "k"]
+    lines = [(separator + " " * (seed > 8)).join(header).encode() + b"\n"]
+    for n in range(400):
+        cells = [str(n % 300), *rng.choices(CELLS, k=4)] if n % 50 else ["\u3000"] * 5
+        csv.writer(row := io.StringIO(), delimiter=separator).writerow(cells)
+        line = separator.join(cells) if seed in (4, 7) else row.getvalue()[:-2]
+        line = line.encode() + rng.choice([b"\n", b"\r\n", b"\r"])
+        lines.append(rng.choice([line] * 20 + [lines[0], damaged_bytes(line, rng)]))
+    with open(path := "a.tsv" if separator == "\t" else "a.csv", "wb") as file:
+        file.write(b"".join(lines))
+    options = {
+        "text_field": [["text"], ["k#5?", "none?", "text"]][seed % 2],
+        "name_field": [None, "id"][seed // 2 % 2],
+        "quoting": "none" if seed == 7 else "auto",
+        "encoding": "utf-8",
+    }
+    sizes, group = [], records.Records.group
+    monkeypatch.setattr(records.Records, "group", lambda *a: sizes.append(len(a[2])) or group(*a))
+    in_groups = built(path, **options)
+    assert sum(sizes) > 50
+    monkeypatch.setattr(table_rows, "RowParter", lambda *_: None)
+    assert in_groups == built(path, **options)
 
 
 @pytest.mark.parametrize("huge_page", [0, 1 << 30])

@@ -9,18 +9,27 @@ from cpython.bytes cimport PyBytes_AS_STRING
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy, strncmp
 
-from extmem.structures._json_text cimport after_number, after_spaces, closing_quote, unescape
+from extmem.structures._json_text cimport (
+    after_number, after_spaces, closing_quote, is_utf8, unescape
+)
 
 cdef enum:
     DEEPEST = 64
     MOST_KEYS = 4096  # of the objects that are open at one time
     LONGEST_NUMBER = 400
+    MOST_PATHS = 64
+
+
+cdef struct Sought:
+    uint64_t paths  # a bit for each that leads to this value
+    Py_ssize_t passed  # their bytes that led here, which they share
 
 
 @cython.final
 cdef class RecordParter:
-    cdef bytes text_field, name_field
-    cdef object text, name
+    cdef list paths, found
+    cdef uint64_t optional, met, name_bit
+    cdef object name
     cdef const uint8_t* end
     cdef const uint8_t* string  # the latest, without its escapes
     cdef Py_ssize_t size
@@ -29,9 +38,17 @@ cdef class RecordParter:
     cdef uint8_t* rest  # where the next of the other fields goes
     cdef uint64_t[MOST_KEYS] keys
     cdef size_t key_count
+    cdef readonly uint64_t ever_met
+    """A bit for each text field that a record has had."""
 
-    def __init__(self, bytes text_field not None, bytes name_field):
-        self.text_field, self.name_field = text_field, name_field
+    def __init__(self, list text_fields not None, bytes name_field):
+        """The fields are dotted paths, all different. A question mark ends an optional one."""
+        self.paths = [field.removesuffix(b"?") for field in text_fields]
+        self.optional = sum([field.endswith(b"?") << at for at, field in enumerate(text_fields)])
+        self.found = [[] for _ in text_fields]
+        if name_field:
+            self.name_bit = 1 << len(text_fields)
+            self.paths.append(name_field)
 
     def part(self, list lines not None, Py_ssize_t start):
         """The texts, names and other fields of the lines from `start` to the first unusual one.
@@ -43,6 +60,8 @@ cdef class RecordParter:
         cdef bytes line, room = b""
         cdef const uint8_t* at
         cdef uint8_t* rest
+        cdef Sought all_paths = Sought(~0ull >> MOST_PATHS - len(self.paths), 0)
+        self.text()  # an unusual line may have left some
         while start < len(lines):
             line, start = lines[start], start + 1
             if len(room) <= 2 * len(line):
@@ -50,40 +69,58 @@ cdef class RecordParter:
             self.unescaped = <uint8_t*>PyBytes_AS_STRING(room)
             self.rest = rest = self.unescaped + len(line)
             at = <const uint8_t*>PyBytes_AS_STRING(line)
-            self.end, self.key_count, self.text, self.name = at + len(line), 0, None, None
+            self.end, self.key_count, self.met, self.name = at + len(line), 0, 0, None
             at = after_spaces(at)
-            if at[0] != c"{" or not is_utf8(line) or (at := self.after_object(at, 0)) == NULL:
+            if at[0] != c"{" or not is_utf8(at, self.end):
                 break
-            if after_spaces(at) != self.end or self.text is None:
+            if (at := self.after_object(at, 0, all_paths)) == NULL or after_spaces(at) != self.end:
                 break
-            if (self.name is None) != (self.name_field is None):
+            if self.met | self.optional != all_paths.paths:
                 break
             if texts and self.is_a_number != has_numbers:
                 break
-            rest[0], self.rest[0], has_numbers = c"{", c"}", self.is_a_number
-            texts.append(self.text)
+            has_numbers, self.ever_met = self.is_a_number, self.ever_met | self.met
+            texts.append(self.text())
             names.append(self.name)
-            others.append((<char*>rest)[: self.rest - rest + 1] if self.rest > rest else b"")
+            others.append((<char*>rest)[: self.rest - rest] if self.rest - rest > 2 else b"")
         return texts, names, others, has_numbers
 
-    cdef const uint8_t* after_value(self, const uint8_t* at, int depth) except? NULL:
-        """Each of these gives NULL for what is malformed or unusual."""
+    cdef bytes text(self):
+        """It takes what was found."""
+        cdef list values, first = self.found[0]
+        if len(self.found) == 1 == len(first):
+            return first.pop()
+        text = b"\n".join([value for values in self.found for value in values])
+        for values in self.found:
+            del values[:]
+        return text
+
+    cdef const uint8_t* after_value(self, const uint8_t* at, int depth, Sought sought) except? NULL:
+        """Each of these gives NULL for what is malformed or unusual.
+
+        A value to which a path leads is written to the rest, without what the paths take from it.
+        """
         cdef const uint8_t* stop
         cdef bint is_whole = False
         if at[0] == c'"':
-            return self.after_string(at)
-        if at[0] in b"{[":
+            stop = self.after_string(at)
+        elif at[0] in b"{[":
             if depth == DEEPEST:
                 return NULL
-            return self.after_object(at, depth) if at[0] == c"{" else self.after_list(at, depth)
-        if at[0] == c"t":
-            return NULL if strncmp(<const char*>at, "true", 4) else at + 4
-        if at[0] == c"n":
-            return NULL if strncmp(<const char*>at, "null", 4) else at + 4
-        if at[0] == c"f":
-            return NULL if strncmp(<const char*>at, "false", 5) else at + 5
-        stop = after_number(at, &is_whole)
-        return stop if stop != NULL and stop - at <= LONGEST_NUMBER else NULL
+            if at[0] == c"{":
+                return self.after_object(at, depth, sought)
+            return self.after_list(at, depth, sought)
+        elif at[0] == c"t":
+            stop = NULL if strncmp(<const char*>at, "true", 4) else at + 4
+        elif at[0] == c"n":
+            stop = NULL if strncmp(<const char*>at, "null", 4) else at + 4
+        elif at[0] == c"f":
+            stop = NULL if strncmp(<const char*>at, "false", 5) else at + 5
+        elif (stop := after_number(at, &is_whole)) != NULL and stop - at > LONGEST_NUMBER:
+            return NULL
+        if stop != NULL and sought.paths:
+            self.keep(at, stop)
+        return stop
 
     cdef const uint8_t* after_string(self, const uint8_t* at) noexcept:
         cdef bint has_escapes = False
@@ -96,61 +133,106 @@ cdef class RecordParter:
             self.size = unescape(at + 1, stop, self.unescaped, &self.has_surrogate)
         return stop + 1 if self.size >= 0 else NULL
 
-    cdef const uint8_t* after_list(self, const uint8_t* at, int depth) except? NULL:
+    cdef const uint8_t* after_list(self, const uint8_t* at, int depth, Sought sought) except? NULL:
         if after_spaces(at + 1)[0] == c"]":
-            return after_spaces(at + 1) + 1
-        while (at := self.after_value(after_spaces(at + 1), depth + 1)) != NULL:
-            if (at := after_spaces(at))[0] != c",":
-                return at + 1 if at[0] == c"]" else NULL
-        return NULL
-
-    cdef const uint8_t* after_object(self, const uint8_t* at, int depth) except? NULL:
-        cdef size_t first_key = self.key_count
-        cdef const uint8_t* member
-        cdef const uint8_t* value
-        cdef bint is_text, is_name
-        if after_spaces(at + 1)[0] == c"}":
-            return after_spaces(at + 1) + 1
+            return NULL if sought.paths else after_spaces(at + 1) + 1
         while True:
-            member = after_spaces(at + 1)
-            if member[0] != c'"' or (at := self.after_string(member)) == NULL:
+            if sought.paths:
+                self.keep(at, at + 1)
+            if at[0] == c"]":
+                return at + 1
+            if (at := self.after_value(after_spaces(at + 1), depth + 1, sought)) == NULL:
                 return NULL
-            if (at := after_spaces(at))[0] != c":" or not self.is_new_key(first_key):
+            if (at := after_spaces(at))[0] not in b",]":
                 return NULL
-            is_text = depth == 0 and self.string_is(self.text_field)
-            is_name = depth == 0 and self.string_is(self.name_field)
-            value = after_spaces(at + 1)
-            if (at := self.after_value(value, depth + 1)) == NULL:
-                return NULL
-            if is_text or is_name:
-                if not self.take(value, at, is_text):
-                    return NULL
-            elif depth == 0:
-                self.rest[0] = c","
-                memcpy(self.rest + 1, member, at - member)
-                self.rest += 1 + (at - member)
-            if (at := after_spaces(at))[0] != c",":
-                self.key_count = first_key
-                return at + 1 if at[0] == c"}" else NULL
 
-    cdef bint take(self, const uint8_t* value, const uint8_t* stop, bint is_text) except -1:
-        cdef bint is_whole = False
-        if value[0] == c'"' and not self.has_surrogate:
-            if is_text:
-                self.text = (<const char*>self.string)[: self.size]
-            else:
-                self.name = (<const char*>self.string)[: self.size].decode()
-                self.is_a_number = False
-            return True
-        if is_text or after_number(value, &is_whole) == NULL or not is_whole:
+    cdef const uint8_t* after_object(
+        self, const uint8_t* at, int depth, Sought sought
+    ) except? NULL:
+        cdef size_t first_key = self.key_count
+        cdef uint8_t* start = self.rest
+        cdef uint64_t used = 0
+        cdef bint has_more = after_spaces(at + 1)[0] != c"}"
+        if not has_more:
+            at = after_spaces(at + 1)
+        while has_more:
+            at = self.after_member(after_spaces(at + 1), depth, sought, first_key, &used)
+            if at == NULL or (at := after_spaces(at))[0] not in b",}":
+                return NULL
+            has_more = at[0] == c","
+        self.key_count = first_key
+        if sought.paths:
+            start[0], self.rest = c"{", self.rest + (self.rest == start)
+            self.keep(at, at + 1)
+        return at + 1
+
+    cdef inline const uint8_t* after_member(
+        self, const uint8_t* member, int depth, Sought sought, size_t first_key, uint64_t* used
+    ) except? NULL:
+        """`used` has the paths that earlier keys of its object were part of."""
+        cdef const uint8_t* at
+        cdef const uint8_t* value
+        cdef Sought inner = Sought(0, 0)
+        cdef uint64_t ending = 0
+        if member[0] != c'"' or (at := self.after_string(member)) == NULL:
+            return NULL
+        if (at := after_spaces(at))[0] != c":" or not self.is_new_key(first_key):
+            return NULL
+        value = after_spaces(at + 1)
+        if not sought.paths:
+            return self.after_value(value, depth + 1, inner)
+        if not self.follow(sought, &ending, &inner) or used[0] & (ending | inner.paths):
+            return NULL
+        used[0] |= ending | inner.paths
+        if ending:
+            at = self.after_value(value, depth + 1, Sought(0, 0))
+            return at if at != NULL and self.take(value, at, ending) else NULL
+        self.rest[0], self.rest = c",", self.rest + 1
+        self.keep(member, value)
+        if (at := self.after_value(value, depth + 1, inner)) != NULL and not inner.paths:
+            self.keep(value, at)
+        return at
+
+    cdef inline bint follow(self, Sought sought, uint64_t* ending, Sought* inner) except -1:
+        """Find the paths that end at the latest key, and those that go on into its value."""
+        cdef Py_ssize_t at, stop = sought.passed + self.size
+        cdef bytes path
+        if self.optional and self.size and self.string[self.size - 1] == c"?":
             return False
-        self.name, self.is_a_number = str(int((<const char*>value)[: stop - value])), True
+        inner.passed = stop + 1
+        for at in range(len(self.paths)):
+            path = self.paths[at]
+            if sought.paths >> at & 1 and stop <= len(path):
+                if memcmp(PyBytes_AS_STRING(path) + sought.passed, self.string, self.size) == 0:
+                    ending[0] |= <uint64_t>(stop == len(path)) << at
+                    inner.paths |= <uint64_t>(PyBytes_AS_STRING(path)[stop] == c".") << at
         return True
 
-    cdef inline bint string_is(self, bytes field) noexcept:
-        if field is None or len(field) != self.size:
-            return False
-        return memcmp(self.string, PyBytes_AS_STRING(field), self.size) == 0
+    cdef inline void keep(self, const uint8_t* at, const uint8_t* stop) noexcept:
+        memcpy(self.rest, at, stop - at)
+        self.rest += stop - at
+
+    cdef bint take(self, const uint8_t* value, const uint8_t* stop, uint64_t paths) except -1:
+        cdef bint is_whole = False, is_text = value[0] == c'"' and not self.has_surrogate
+        cdef Py_ssize_t at
+        if paths & self.name_bit:
+            if self.name is not None:
+                return False
+            if is_text:
+                self.name = (<const char*>self.string)[: self.size].decode()
+            elif after_number(value, &is_whole) != NULL and is_whole:
+                self.name = str(int((<const char*>value)[: stop - value]))
+            else:
+                return False
+            self.is_a_number = not is_text
+        for at in range(len(self.found)):
+            if paths >> at & 1:
+                if not is_text and not (self.optional >> at & 1 and value[0] == c"n"):
+                    return False
+                if is_text and (self.size or not self.optional >> at & 1):
+                    (<list>self.found[at]).append((<const char*>self.string)[: self.size])
+        self.met |= paths
+        return True
 
     cdef bint is_new_key(self, size_t first_key) noexcept:
         """Of a key that comes twice, Python keeps the first's place and the second's value."""
@@ -166,15 +248,3 @@ cdef class RecordParter:
         self.keys[self.key_count] = hashed
         self.key_count += 1
         return True
-
-
-cdef bint is_utf8(bytes line) except -1:
-    cdef const uint8_t* data = <const uint8_t*>PyBytes_AS_STRING(line)
-    cdef uint8_t together = 0
-    cdef Py_ssize_t at
-    for at in range(len(line)):
-        together |= data[at]
-    try:
-        return together < 128 or line.decode() is not None
-    except UnicodeDecodeError:
-        return False

@@ -12,30 +12,21 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import NamedTuple
 
 from extmem.errors import InputError
 from extmem.ingest.incoming_file import IncomingFile, Resemblance
-from extmem.ingest.reader_context import Arrivals, Reading
-from extmem.ingest.readers.notations import Row, with_notations
+from extmem.ingest.pieces import as_json
+from extmem.ingest.reader_context import Arrivals, Group, Reading
+from extmem.ingest.readers.notations import Rows, with_notations
 from extmem.ingest.readers.plain_text import decoded, start_as_utf8
 from extmem.ingest.readers.records import AS_IT_IS, Records, fields_shown
-from extmem.ingest.streams import CHUNK_BYTES, ChunkReader, Chunks
+from extmem.ingest.readers.table_rows import Layout, Parted, TableRows
+from extmem.ingest.streams import CHUNK_BYTES
 
 _ENDINGS = (".csv", ".tsv", ".tab", ".psv")
 _SEPARATORS = ",\t;|"
 _JUDGED_BYTES, _JUDGED_ROWS = 64 << 10, 40
-# The parser takes 4 bytes a character, in a buffer that doubles; then come strings and metadata.
-_MEMORY_A_CHARACTER = 32
 _AS_IF_QUOTED = re.compile(r' *"(?:[^"]|"")*+" *|[^"]*')
-
-
-class _Layout(NamedTuple):
-    separator: str
-    above: int  # the rows before the header
-    columns: list[str]
-    fit: float  # the share of the next rows that have as many cells; -1 if there are none
-    is_padded: bool  # by a space after each separator
 
 
 def is_table(file: IncomingFile, reading: Reading) -> bool | Resemblance:
@@ -59,18 +50,31 @@ def read_table(file: IncomingFile, reading: Reading) -> Arrivals:
 
 
 def _documents(
-    file: IncomingFile, layout: _Layout, records: Records, reading: Reading
-) -> Iterator[Row | None]:
+    file: IncomingFile, layout: Layout, records: Records, reading: Reading
+) -> Iterator[Rows | None]:
     is_unquoted, names = _is_unquoted(file, reading, layout), _names(layout)
     asked = {*_as_headed(reading.options.text_fields, names), reading.options.name_field}
     names = _as_asked(names, asked)
-    rows = _Rows(file.name, decoded(file, reading)[0], layout, reading, is_unquoted)
+    rows = TableRows(file.name, decoded(file, reading)[0], layout, reading, is_unquoted)
     for path in sorted(asked):
         if path and layout.columns.count(path) > 1:
             raise InputError(f"{file.name}: several columns are called {path!r}; rename them")
-    for found in rows:
+    name_field, texts = reading.options.name_field, _text_columns(names, reading)
+    present = [f for f in reading.options.text_fields if f in names or f[:-1] in names]
+    parter = None
+    if texts and name_field in (None, "", *names) and len(set(names)) == len(names):
+        keys = [b"" if name in asked else as_json(name) + b":" for name in names]
+        parter = rows.parter(keys, texts, names.index(name_field) if name_field else -1)
+    for found in rows.each(parter):
         if found is None:
             yield None
+            continue
+        if isinstance(found, Parted):
+            reading.found_text_fields.update(present)
+            columns = dict(zip(names, found.columns, strict=True))
+            titles = columns[name_field] if name_field else []
+            group = records.group(found.lines, found.texts, titles, found.metadata, False)
+            yield Rows(group._replace(unknown_encoding=True), columns, found.size)
             continue
         line, cells = found
         if not any(map(str.strip, cells)):
@@ -87,10 +91,21 @@ def _documents(
             named = zip(names, cells, layout.columns, strict=False)
             fields = {name: cell for name, cell, heading in named if heading or cell}
             if document := records.document(line, fields):
-                yield (
-                    document._replace(unknown_encoding=True),
-                    sum(map(len, cells)) + 64 * len(cells),
-                )
+                document = document._replace(unknown_encoding=True)
+                columns = {name: [cell] for name, cell in document.extras["metadata"].items()}
+                columns |= {name_field: [document.name]} if name_field else {}
+                size = sum(map(len, cells)) + 64 * len(cells)
+                yield Rows(document if size > CHUNK_BYTES else Group.of([document]), columns, size)
+
+
+def _text_columns(names: list[str], reading: Reading) -> list[tuple[int, bool]]:
+    """Each with whether it is optional. None if one is missing, or is asked for twice."""
+    fields = reading.options.text_fields
+    paths = [field if field in names else field.removesuffix("?") for field in fields]
+    found = [(path, path != field) for path, field in zip(paths, fields, strict=True)]
+    if len(set(paths)) < len(paths) or not all(optional or p in names for p, optional in found):
+        return []
+    return [(names.index(path), optional) for path, optional in found if path in names]
 
 
 def _first_rows(
@@ -106,7 +121,7 @@ def _first_rows(
     return rows[:-1] if len(rows) > 1 and len(file.start(_JUDGED_BYTES)) == _JUDGED_BYTES else rows
 
 
-def _is_unquoted(file: IncomingFile, reading: Reading, layout: _Layout) -> bool:
+def _is_unquoted(file: IncomingFile, reading: Reading, layout: Layout) -> bool:
     """Whether a TSV starts with lines that all fit, and has a whole cell that no quoting gives."""
     if layout.separator != "\t" or reading.options.quoting != "auto":
         return False
@@ -119,7 +134,7 @@ def _is_unquoted(file: IncomingFile, reading: Reading, layout: _Layout) -> bool:
     )
 
 
-def _layout(file: IncomingFile, reading: Reading) -> _Layout | None:
+def _layout(file: IncomingFile, reading: Reading) -> Layout | None:
     """The widest header that has the fields; of one column, the separator that splits no row."""
     needed, layouts = reading.options.needed_text_fields, []
     has_enough = any if needed[0].endswith("?") else all
@@ -134,7 +149,7 @@ def _layout(file: IncomingFile, reading: Reading) -> _Layout | None:
                 fits = [len(other) == len(row) for other in rows[above + 1 :] if other]
                 fit = sum(fits) / len(fits) if fits else -1
                 is_padded = len(row) > 1 and all(cell.startswith(" ") for cell in row[1:])
-                layouts.append(_Layout(separator, above, columns, fit, is_padded))
+                layouts.append(Layout(separator, above, columns, fit, is_padded))
                 if sum(map(bool, columns)) > 1:  # a lone cell may be a title that is like a field
                     break
     # A row of data can have a field's name as a cell, so an earlier row comes before a wider one.
@@ -157,7 +172,7 @@ def _as_asked(columns: list[str], wanted: set[str]) -> list[str]:
     ]
 
 
-def _names(layout: _Layout) -> list[str]:
+def _names(layout: Layout) -> list[str]:
     """A column with no name, or with that of an earlier one, is told by its place."""
     firsts = {name: place for place, name in reversed(list(enumerate(layout.columns, 1)))}
     return [
@@ -177,131 +192,3 @@ def _why_no_header(file: IncomingFile, reading: Reading) -> tuple[str, str]:
         else "give --text-field"
     )
     return f"it has no column {wanted} (its columns: {shown})", f"{remedy}, or {AS_IT_IS}"
-
-
-class _TooLong(Exception):
-    pass
-
-
-class _Rows:
-    """The rows below the header, each with the line on which it starts.
-
-    The parser pulls lines for as long as a quote is open. A row that passes its allowance is
-    stopped, and read again once more memory has been reserved.
-    """
-
-    def __init__(
-        self, name: str, chunks: Chunks, layout: _Layout, reading: Reading, is_unquoted: bool
-    ) -> None:
-        self._name, self._layout, self._reading = name, layout, reading
-        self._quotes = None if reading.options.quoting == "none" else '"'
-        self._may_be_unquoted = layout.separator == "\t" and reading.options.quoting == "auto"
-        self._is_unquoted = is_unquoted
-        stream = io.BufferedReader(ChunkReader(chunks))
-        self._file = io.TextIOWrapper(stream, "utf-8", "surrogateescape", newline="")
-        self._again = io.StringIO(newline="")  # lines that were read, and put back
-        self._lines: list[str] = []  # of the row under way
-        self._size, self._allowance = 0, CHUNK_BYTES
-        self._has_ended = False
-
-    @property
-    def is_at_open_end(self) -> bool:
-        return not self._lines[-1].endswith(("\n", "\r"))
-
-    def __iter__(self) -> Iterator[tuple[int, list[str]] | None]:
-        line, above = 1, self._layout.above + 1
-        while True:
-            try:
-                cells = self._next_row(line, is_strict=not above)
-            except _TooLong:
-                self._grow(f"{self._name}: line {line}")
-                yield None
-                continue
-            except csv.Error as error:
-                cause = f"its quotes do not pair up ({error})"
-                if self._has_ended and self._reading.is_patient:
-                    self._reading.cut_record(f"{self._name}: line {line}", cause)
-                    return
-                remedy = "correct it, or give --quoting none if they are plain text"
-                self._reading.bad_record(f"{self._name}: line {line}", cause, remedy)
-                self._put_back(1)
-                cells = []
-            if not self._lines:
-                return
-            if not above:
-                yield line, cells
-            elif above > 1 and any(cells):
-                self._reading.skipped["rows above a header"] += 1
-            line, above = line + len(self._lines), max(above - 1, 0)
-
-    def _next_row(self, line: int, is_strict: bool) -> list[str]:
-        self._lines, self._size, layout = [], 0, self._layout
-        parser = csv.reader(
-            iter(self._next_line, ""),
-            delimiter=layout.separator,
-            quotechar=self._quotes,
-            strict=is_strict,
-            skipinitialspace=layout.is_padded,
-        )
-        limit = csv.field_size_limit(1 << 30)  # it is the whole program's, so it is put back
-        try:
-            cells = next(parser, [])
-            if not (is_strict and self._may_be_unquoted and self._has_plain_quotes(line)):
-                return cells
-        except csv.Error:
-            if not self._may_be_unquoted or not self._fits(self._lines[0]):
-                raise
-        finally:
-            csv.field_size_limit(limit)
-        self._put_back(1)
-        return self._lines[0].rstrip("\r\n").split("\t")
-
-    def _has_plain_quotes(self, line: int) -> bool:
-        """Whether the row that was parsed with quoting is better taken as the lines that it has."""
-        if len(self._lines) < 2:
-            return self._is_unquoted and any('"' in t and self._fits(t) for t in self._lines)
-        first, *later = lines = list(filter(str.strip, self._lines))
-        most_fit = 10 * sum(map(self._fits, lines)) >= 9 * len(lines)
-        if not self._fits(first) or not (most_fit or self._fits(lines[-1])):
-            return False
-        # Either reading may be right. These are what a quoted cell would have: indented lines,
-        # doubled quotes, and lines that start with a number where the row does not, or the reverse.
-        is_quoted = any(text.startswith("\t") for text in later) or any('""' in t for t in lines)
-        is_quoted |= len({text.partition("\t")[0].isdigit() for text in lines}) > 1
-        is_quoted &= not self._is_unquoted
-        is_quoted |= not most_fit or len(self._layout.columns) < 2
-        taken, other = ("one quoted cell", "none") if is_quoted else ("plain text", "csv")
-        self._reading.note(
-            f"quoting, {other}",
-            f"{self._name}: the quotes of lines {line} and {line + len(self._lines) - 1} were "
-            f"taken as {taken}; if that is wrong, give --quoting {other}",
-        )
-        return not is_quoted
-
-    def _fits(self, line: str) -> bool:
-        return line.count("\t") + 1 == len(self._layout.columns)
-
-    def _next_line(self) -> str:
-        line = self._again.readline()
-        if not line.endswith(("\n", "\r")):
-            line += self._file.readline(max(self._allowance - self._size - len(line), 0) + 1)
-        self._lines += [line] * bool(line)
-        self._has_ended = not line
-        self._size += len(line)
-        if self._size > self._allowance:
-            raise _TooLong
-        return line
-
-    def _put_back(self, kept: int) -> None:
-        if rest := "".join(self._lines[kept:]):
-            self._again = io.StringIO(rest + self._again.read(), newline="")
-        del self._lines[kept:]
-
-    def _grow(self, place: str) -> None:
-        """A row cannot be passed over without reading it, so one that is too large is an error."""
-        reading = self._reading
-        if self._allowance > reading.options.max_record and not reading.options.skip_bad:
-            reading.too_large(place)
-        self._allowance *= 2
-        reading.reserve(f"{place} (if its quotes pair up)", _MEMORY_A_CHARACTER * self._allowance)
-        self._put_back(0)

@@ -4,12 +4,12 @@ import json
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import chain, groupby
+from itertools import groupby
 from typing import Any
 
 from extmem._util.deep_json import DECODER
 from extmem.ingest.incoming_file import PLAIN_ENDINGS, IncomingFile, Resemblance
-from extmem.ingest.reader_context import HALF_WRITTEN, Arrivals, Group, Reading
+from extmem.ingest.reader_context import HALF_WRITTEN, Arrivals, Group, Incoming, Reading
 from extmem.ingest.readers._json_records import RecordParter
 from extmem.ingest.readers._json_values import RecordSplitter
 from extmem.ingest.readers.dotted_paths import take
@@ -17,6 +17,7 @@ from extmem.ingest.readers.line_cutter import runs_of_lines
 from extmem.ingest.readers.plain_text import decoded, start_as_utf8
 from extmem.ingest.readers.records import AS_IT_IS, TOO_DEEP, Records, fields_shown
 from extmem.ingest.streams import CHUNK_BYTES, Chunks, Spool
+from extmem.options import BuildOptions
 
 # A file is judged by at most so many of its records, as far as they start within so many bytes.
 _JUDGED_RECORDS, _JUDGED_BYTES = 8, 256 << 10
@@ -26,6 +27,7 @@ _TOKEN = re.compile(rb'("(?:[^"\\]++|\\.)*+")(\s*:)?|"(?:.*)|[\[{]|[\]}]', re.DO
 _BYTES_A_VALUE = 100
 # Metadata is encoded, hashed, compressed and buffered.
 _METADATA_COPIES = 8
+_MOST_FIELDS = 64  # the kernel has a bit for each
 _BEYOND_16_BITS = re.compile(rb"[\xf0-\xf7]|\\u[dD][89abAB]")
 
 
@@ -118,38 +120,44 @@ def read_json(file: IncomingFile, reading: Reading) -> Arrivals:
 
 
 def _records(file: IncomingFile, chunks: Chunks, unit: str, reading: Reading) -> Arrivals:
-    records, parter = Records(file.name, unit, reading), None
-    if records.plain_fields:
-        text, name = (field.encode(errors="surrogatepass") for field in records.plain_fields)
-        parter = RecordParter(text, name or None)
-    for run in runs_of_lines(file.name, chunks, reading, _memory_to_parse, unit, file.first_line):
-        if run is None:
-            yield None
-            continue
-        (number, lines), at = run, 0
-        if not records.plain_fields and len(lines) > 1:  # then none of them is long
-            each = (_record(number + at, lines, at, records, reading) for at in range(len(lines)))
-            yield from _in_groups(chain.from_iterable(each))
-            continue
+    records, parter = Records(file.name, unit, reading), _parter(reading.options)
+
+    def each(number: int, lines: list[bytes]) -> Arrivals:
+        at = 0
         while at < len(lines):
             if parter and len(lines[at]) <= CHUNK_BYTES and (parts := parter.part(lines, at))[0]:
-                yield records.group(number + at, *parts)
-                at += len(parts[0])
+                start, at = number + at, at + len(parts[0])
+                yield records.group(range(start, number + at), *parts)
             else:
                 yield from _record(number + at, lines, at, records, reading)
                 at += 1
 
+    for run in runs_of_lines(file.name, chunks, reading, _memory_to_parse, unit, file.first_line):
+        if run is None:
+            yield None
+        else:  # where there are several lines, none of them is long
+            yield from _in_groups(each(*run)) if len(run[1]) > 1 else each(*run)
+    met = parter.ever_met if parter else 0
+    fields = reading.options.text_fields
+    reading.found_text_fields.update(field for at, field in enumerate(fields) if met >> at & 1)
+
+
+def _parter(options: BuildOptions) -> RecordParter | None:
+    fields = [field.encode(errors="surrogatepass") for field in options.text_fields]
+    if not len(fields) == len({field.removesuffix(b"?") for field in fields}) < _MOST_FIELDS:
+        return None
+    return RecordParter(fields, (options.name_field or "").encode(errors="surrogatepass"))
+
 
 def _in_groups(arrivals: Arrivals) -> Arrivals:
-    def kind_of(found: Any) -> object:
-        return found and (
-            found.unknown_encoding,
-            *map(type, found.extras.get("named", {}).values()),
-        )
+    def kind_of(found: Incoming | Group | None) -> tuple[object, ...] | None:
+        if not isinstance(found, Incoming):
+            return None
+        return found.unknown_encoding, *map(type, found.extras.get("named", {}).values())
 
     for kind, alike in groupby(arrivals, kind_of):
         some: list[Any] = list(alike)
-        is_plain = isinstance(kind, tuple) and {*kind[1:]} <= {int, type(None)}
+        is_plain = kind and {*kind[1:]} <= {int, type(None)}
         yield from [Group.of(some)] if is_plain else some
 
 

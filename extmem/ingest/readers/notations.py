@@ -8,16 +8,15 @@ import pickle
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import chain
-from typing import TypeAlias
+from itertools import chain, compress
+from operator import itemgetter
+from typing import NamedTuple
 
 from extmem.ingest.cells import COMMA, DAY_FIRST, LONGEST, MONTH_FIRST, POINT, UNSURE, readings_of
 from extmem.ingest.pieces import as_json
 from extmem.ingest.reader_context import MOST_IN_A_GROUP, Arrivals, Group, Incoming, Reading
 from extmem.ingest.readers.table_slips import TableSlips
 from extmem.ingest.streams import CHUNK_BYTES, Spool
-
-Row: TypeAlias = tuple[Incoming, int]  # with about its bytes
 
 _OPTIONS = {"decimal": frozenset((POINT, COMMA)), "date_order": frozenset((DAY_FIRST, MONTH_FIRST))}
 # What can show a notation: the start of a date, and a number that has a point or a comma.
@@ -26,11 +25,17 @@ _TELLING = re.compile(
 )
 _ENOUGH = 100  # rows that show one notation, after which the others need not wait for more
 _SLIPS = 1 / 20  # so small a share of the cells may be typing errors, and does not count
-_ALIKE = str.maketrans("23456789", "1" * 8)
+_ALIKE = bytes.maketrans(b"23456789", b"1" * 8)
+
+
+class Rows(NamedTuple):
+    documents: Group | Incoming  # a large row comes alone
+    columns: dict[str, list[str]]  # the cells of each, but for the text
+    size: int  # about its bytes
 
 
 def with_notations(
-    rows: Iterator[Row | None], name: str, separator: str, reading: Reading
+    rows: Iterator[Rows | None], name: str, separator: str, reading: Reading
 ) -> Arrivals:
     """The same rows, each with the notations of its file. Small ones come in groups."""
     evidence, held, count = _Evidence(separator, reading), Spool(reading.directory), 0
@@ -38,7 +43,7 @@ def with_notations(
 
     def released() -> Arrivals:
         file = held.file()
-        return chain.from_iterable(evidence.marked(pickle.load(file)) for _ in range(count))
+        return (evidence.marked(pickle.load(file)) for _ in range(count))
 
     for batch in _batches(rows):
         if batch is None:
@@ -47,65 +52,78 @@ def with_notations(
         evidence.add(columns := _columns_of(batch))
         for column in sorted(columns):
             slips.add(column, columns[column])
-        slips.last_row = [
-            cell
-            for cells in _columns_of(batch[-1:]).values()
-            for cell in cells
-            if len(cell) <= LONGEST
-        ]
-        del columns
+        last_row = (cell for cells in batch[-1].columns.values() for cell in cells[-1:])
+        slips.last_row = [cell for cell in last_row if len(cell) <= LONGEST]
+        documents = _joined(batch)
+        del columns, batch
         if evidence.is_open:
-            held.add(pickle.dumps(batch))
+            held.add(pickle.dumps(documents))
             count += 1
-            continue
-        yield from released()
-        held, count = Spool(reading.directory), 0
-        yield from evidence.marked(batch)
-        del batch
+        else:
+            yield from released()
+            held, count = Spool(reading.directory), 0
+            yield evidence.marked(documents)
+        del documents
     yield from released()
     for subject, message in chain(evidence.doubts(), slips.notes()):
         reading.note(subject, f"{name}: {message}")
 
 
-def _batches(rows: Iterator[Row | None]) -> Iterator[list[Row] | None]:
-    """A large row comes alone."""
-    batch, size = list[Row](), 0
-    for row in rows:
-        if batch and (row is None or size + row[1] > CHUNK_BYTES):
+def _batches(parts: Iterator[Rows | None]) -> Iterator[list[Rows] | None]:
+    batch, size, count = list[Rows](), 0, 0
+    for part in parts:
+        own = len(part.documents.names) if part and isinstance(part.documents, Group) else 1
+        if batch and (not part or size + part.size > CHUNK_BYTES or count + own > MOST_IN_A_GROUP):
             yield batch
-            batch, size = [], 0
-        if row is None:
+            batch, size, count = [], 0, 0
+        if part is None:
             yield None
             continue
-        batch.append(row)
-        size += row[1]
-        del row
-        if size > CHUNK_BYTES or len(batch) == MOST_IN_A_GROUP:
+        batch.append(part)
+        size, count = size + part.size, count + own
+        del part
+        if size > CHUNK_BYTES:
             yield batch
-            batch, size = [], 0
+            batch, size, count = [], 0, 0
     yield from [batch] if batch else ()
 
 
-def _columns_of(batch: list[Row]) -> dict[str, Counter[str]]:
-    """The cells of each, but for the text."""
-    rows = [document.extras["metadata"] for document, _ in batch]
-    columns = {name: Counter([row.get(name, "") for row in rows]) for name in set().union(*rows)}
-    for name in batch[0][0].extras.get("named", ()):
-        columns[name] = Counter(document.name for document, _ in batch)
+def _columns_of(batch: list[Rows]) -> dict[str, list[str]]:
+    columns = defaultdict[str, list[str]](list)
+    for part in batch:
+        for name, cells in part.columns.items():
+            columns[name] += cells
     return columns
 
 
-def _telling(cells: Counter[str]) -> Iterator[tuple[str, int]]:
+def _joined(batch: list[Rows]) -> Group | Incoming:
+    groups = [part.documents for part in batch if isinstance(part.documents, Group)]
+    if len(groups) < 2:
+        return batch[0].documents
+    return groups[0]._replace(
+        names=[*chain.from_iterable(group.names for group in groups)],
+        texts=[*chain.from_iterable(group.texts for group in groups)],
+        metadata=[*chain.from_iterable(group.metadata for group in groups)],
+    )
+
+
+def _telling(cells: list[str]) -> Iterator[tuple[str, int]]:
     """The cells that may show a notation, each with the number of rows that it stands for."""
-    examples, rows = dict[str, str](), Counter[str]()
-    for found in filter(None, map(_TELLING.match, cells)):
-        if len(cell := found.string) <= LONGEST:
-            # Which digits a number has says nothing, and there are few ways to place its marks.
-            examples.setdefault(
-                form := found["day"] or cell.translate(_ALIKE), found["day"] or cell
-            )
-            rows[form] += cells[cell]
-    return ((examples[form], count) for form, count in rows.items())
+    joined = "\0".join(cells).encode(errors="surrogatepass")
+    if not any(mark in joined for mark in b".,/-"):
+        return
+    # Which digits a number has says nothing, and there are few ways to place its marks.
+    forms = joined.translate(_ALIKE).decode(errors="surrogatepass").split("\0")
+    if len(forms) > len(cells):
+        yield from _telling([cell for cell in cells if "\0" not in cell])
+        return
+    rows = Counter(forms)
+    found = [it for it in filter(None, map(_TELLING.match, rows)) if len(it.string) <= LONGEST]
+    examples = dict(zip(reversed(forms), reversed(cells), strict=True)) if found else {}
+    yield from ((examples[it.string], rows[it.string]) for it in found if not it["day"])
+    if of_days := {it.string for it in found if it["day"]}:
+        dates = filter(None, map(_TELLING.match, compress(cells, map(of_days.__contains__, forms))))
+        yield from Counter(map(itemgetter("day"), dates)).items()
 
 
 class _Evidence:
@@ -125,7 +143,7 @@ class _Evidence:
             for name, option, _, ways in self._choices()
         )
 
-    def add(self, columns: dict[str, Counter[str]]) -> None:
+    def add(self, columns: dict[str, list[str]]) -> None:
         for name in sorted(columns):
             for cell, count in _telling(columns[name]):
                 if "" not in (ways := frozenset(readings_of(cell))):
@@ -133,7 +151,7 @@ class _Evidence:
                     self._rows[name, ways] += count
                     self._shown.add(ways)
 
-    def marked(self, batch: list[Row]) -> Iterator[Incoming | Group]:
+    def marked(self, documents: Group | Incoming) -> Group | Incoming:
         words = defaultdict[str, list[str]](list)
         for name, option, _, ways in self._choices():
             if len(ways) == 1:
@@ -143,11 +161,9 @@ class _Evidence:
         cells = as_json({name: " ".join(words[name]) for name in sorted(words)}).decode(
             errors="surrogatepass"
         )
-        (first, size), documents = batch[0], [document for document, _ in batch]
-        if size > CHUNK_BYTES:
-            yield first._replace(extras=first.extras | {"cells": cells})
-            return
-        yield Group.of(documents)._replace(cells=cells)
+        if isinstance(documents, Group):
+            return documents._replace(cells=cells)
+        return documents._replace(extras=documents.extras | {"cells": cells})
 
     def doubts(self) -> Iterator[tuple[str, str]]:
         for name, option, cell, ways in self._choices():

@@ -1,6 +1,7 @@
 """From a record's fields to a document."""
 
 import json
+from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
@@ -65,16 +66,16 @@ class Records:
 
     def group(
         self,
-        number: int,
+        numbers: Iterable[int],
         texts: list[bytes],
         names: list[str],
         metadata: list[bytes],
         has_numbers: bool,
     ) -> Group:
-        """The records from this number on, which the reader has parted by `plain_fields`."""
+        """Records that the reader has parted itself."""
         self._reading.good_records += len(texts)
         if not (field := self._reading.options.name_field):
-            names = numbered_names(self._name, range(number, number + len(texts)))
+            names = numbered_names(self._name, numbers)
         return Group(
             names, texts, metadata, origin=self._origin, name_field=field, has_numbers=has_numbers
         )

@@ -16,7 +16,7 @@ class TableSlips:
 
     def add(self, column: str, cells: Collection[str]) -> None:
         if (known := self._categories.setdefault(column, set())) is not None:
-            known.update(cell for cell in cells if len(cell) <= _LONGEST)
+            known.update(cell for cell in set(cells) if len(cell) <= _LONGEST)
             if len(known) > _MOST_CATEGORIES:
                 self._categories[column] = None
 

@@ -158,14 +158,14 @@ cdef class Window:
         """Match new records, each with a stored one that is not yet taken. Return their runs.
 
         A run has its first place, its first id or -1, whether its stored records have other names,
-        and if so whether no stored record has its own.
+        and if so those of its own names that no stored record has.
         """
         cdef bytearray held = bytearray(len(names) * sizeof(Record))
         cdef Record* new = <Record*>PyByteArray_AS_STRING(held)
         cdef Record* old
         cdef bytes text
         cdef int64_t document, following = -2
-        cdef int state, before = 0
+        cdef bint has_moved, before = False
         cdef Py_ssize_t at
         runs = []
         for at in range(len(names)):
@@ -179,13 +179,15 @@ cdef class Window:
                 origins[at],
             )
         for at in range(len(names)):
-            document, state = ABSENT, 0
+            document, has_moved = ABSENT, False
             if (old := self.match(new + at, len(names) - at, may_move)) != NULL:
-                document, old.id, self.is_moving = old.id, ABSENT, old.name != new[at].name
-                state = self.is_moving and 1 + (self.with_name(new[at].name) == 0)
-            if document != following or state != before:
-                runs.append((at, document, state > 0, state > 1))
-            following, before = document + (document != ABSENT), state
+                document, old.id = old.id, ABSENT
+                has_moved = self.is_moving = old.name != new[at].name
+            if document != following or has_moved != before:
+                runs.append((at, document, has_moved, new_names := []))
+            if has_moved and self.with_name(new[at].name) == 0:
+                new_names.append(names[at])
+            following, before = document + (document != ABSENT), has_moved
         return runs
 
     cdef Record* match(self, const Record* new, size_t count, bint may_move) noexcept:

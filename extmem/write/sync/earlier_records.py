@@ -38,7 +38,7 @@ class Run(NamedTuple):
     records: slice
     ids: range  # of the stored records that are the same; empty if there are none
     has_moved: bool  # whether those have other names
-    has_new_names: bool  # whether, then, its own names may be those of documents from elsewhere
+    new_names: list[str]  # those of its own, then, that documents from elsewhere may have
 
 
 class EarlierRecords:
@@ -60,8 +60,9 @@ class EarlierRecords:
         )
         """Whether it pays to give a record another name, rather than index it again."""
 
-    def match(self, group: Group) -> Iterator[Run]:
-        return self._runs(group.numbered(0, group.names), not group.name_field)
+    def match(self, group: Group, names: list[str]) -> Iterator[Run]:
+        """`names` are those that its records would get."""
+        return self._runs(group.numbered(0, names), not group.name_field)
 
     def match_one(self, record: Incoming) -> Run | None:
         if not isinstance(text := record.content, bytes):
@@ -74,13 +75,11 @@ class EarlierRecords:
         is_compared = size <= CHUNK_BYTES and not self._snapshot.is_cut(document)
         return self._may_move and is_compared and document in self._ids and _is_numbered(namesake)
 
-    def can_keep(self, run: Run, names: list[str]) -> bool:
+    def can_keep(self, run: Run) -> bool:
         """Not if a document from elsewhere has one of the names, which has to be replaced."""
-        if not run.has_moved:
+        if not run.new_names:
             return bool(run.ids)
-        holders = (
-            self._snapshot.pager.run(self._snapshot.ids_of(names)) if run.has_new_names else {}
-        )
+        holders = self._snapshot.pager.run(self._snapshot.ids_of(run.new_names))
         return all(map(self._ids.__contains__, holders.values()))
 
     def _runs(self, batch: Batch, is_numbered: bool) -> Iterator[Run]:
@@ -91,10 +90,9 @@ class EarlierRecords:
             self._lead += len(block)
         runs = self._window.take(*batch[:4], is_numbered and self._may_move)
         stops = [*(run[0] for run in runs[1:]), len(batch.names)]
-        for (start, first, *flags), stop in zip(runs, stops, strict=True):
-            yield Run(
-                slice(start, stop), range(first, first + (stop - start) * (first >= 0)), *flags
-            )
+        for (start, first, has_moved, new_names), stop in zip(runs, stops, strict=True):
+            ids = range(first, first + (stop - start) * (first >= 0))
+            yield Run(slice(start, stop), ids, has_moved, new_names)
 
     def _load(self, ids: Int64s) -> None:
         """Large and cut documents are left out."""

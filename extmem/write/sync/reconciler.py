@@ -136,25 +136,27 @@ class Reconciler:
         """The records that are found among the earlier ones stay. The others are placed by name."""
         if isinstance(found, Incoming):
             run = self._earlier and self._earlier.match_one(found)
-            if not (run and self._keep(run, [found.name], tally)):
+            if not (run and self._keep(run, [found.name], [found.name], tally)):
                 yield from self._place(file, found, tally)
         elif self._earlier is None:
             yield from self._place_group(file, found, tally)
         else:
-            runs = list(self._earlier.match(found))
+            has_repeats = file.record and file.record.has_renamed and not self._last_wins
+            names = self._names.foreseen(found.names) if has_repeats else found.names
+            runs = list(self._earlier.match(found, names))
             if found.name_field and len(runs) > len(found.names) // _LEAST_RUN + 2:
                 return (yield from self._place_group(file, found, tally))
             for run in runs:
-                if not self._keep(run, found.names[run.records], tally):
+                if not self._keep(run, found.names[run.records], names[run.records], tally):
                     yield from self._place_group(file, found.part(run.records), tally)
         return None
 
-    def _keep(self, run: "Run", names: list[str], tally: FileTally) -> bool:
-        if not (
-            self._earlier and self._earlier.can_keep(run, names) and self._names.claim_if_new(names)
-        ):
+    def _keep(self, run: "Run", wanted: list[str], names: list[str], tally: FileTally) -> bool:
+        if not (self._earlier and self._earlier.can_keep(run)):
             return False
-        tally.add(run.ids.start, names, names, self._reading.is_at_open_end)
+        if not self._names.claim_as(wanted, names):
+            return False
+        tally.add(run.ids.start, names, wanted, self._reading.is_at_open_end)
         self._checksum = None
         if run.has_moved:
             from extmem.write.new_names import NewNames

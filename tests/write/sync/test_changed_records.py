@@ -113,6 +113,21 @@ def test_records_put_first_are_all_that_is_read_singly_or_written(monkeypatch, n
     assert index.extract("3" if name_field else "a.jsonl:4") == index.extract(0) == b"record 3"
 
 
+@pytest.mark.parametrize("name_field", ["id", None])
+def test_rows_of_several_lines_and_repeated_names_are_kept_in_runs(monkeypatch, name_field):
+    rows = [{"id": f"r{n % 1500}", "text": f"row {n}" + "\n" * (n % 3)} for n in range(5000)]
+    save("csv", rows, None)
+    options = {"format": "csv", "text_field": "text", "name_field": name_field}
+    extmem.build("i", "a", **options)
+    save("csv", [{"id": "new", "text": "ab"}, *rows], None)
+    runs, keep = [], reconciler.Reconciler._keep
+    monkeypatch.setattr(reconciler.Reconciler, "_keep", lambda *a: runs.append(1) or keep(*a))
+    index = extmem.sync("i")
+    assert index.summary[4:7] == (1, 0, 5000)
+    assert len(runs) < 12
+    assert contents(index) == contents(extmem.build("j", "a", **options))
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [

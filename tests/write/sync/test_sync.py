@@ -395,7 +395,7 @@ def test_of_records_that_were_appended_only_the_new_are_parsed(monkeypatch):
     write("a.jsonl", lines_of({"text": "new"}), "a")
     parsed, group = [], extmem.ingest.readers.records.Records.group
     monkeypatch.setattr(
-        extmem.ingest.readers.records.Records, "group", lambda *a: parsed.append(a[1]) or group(*a)
+        extmem.ingest.readers.records.Records, "group", lambda *a: parsed.extend(a[1]) or group(*a)
     )
     assert extmem.sync("index").extract("a.jsonl:4001") == b"new"
     assert parsed == [4001]

@@ -159,7 +159,8 @@ class _Rows:
             end = b"," + partition[1:] if partition else b"}"
             objects = Speller(arrow).objects([*columns], [*columns.values()], end)
             metadata = objects.cast("binary").to_pylist()
-        return self._records.group(self._number + 1, texts, names, metadata, has_numbers)
+        numbers = range(self._number + 1, self._number + 1 + len(texts))
+        return self._records.group(numbers, texts, names, metadata, has_numbers)
 
     def _plain(self, column: Any, as_type: Any) -> list[Any]:
         """Empty unless the column is there and all strings; or for names, all integers."""

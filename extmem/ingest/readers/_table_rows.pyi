@@ -1,0 +1,17 @@
+from typing import Any
+
+class RowParter:
+    def __init__(
+        self,
+        separator: int,
+        is_padded: bool,
+        has_quotes: bool,
+        doubts_quotes: bool,
+        headings: list[bytes],
+        keys: list[bytes],
+        texts: list[tuple[int, bool]],
+        name: int,
+    ) -> None: ...
+    def part(
+        self, data: bytearray, most_bytes: int, most_rows: int, line: int
+    ) -> tuple[Any, ...]: ...
