@@ -593,7 +593,9 @@ class Searchable(Closing, ABC):
         -------
         iterator of Line
             In order. Its attribute `scans` says whether it has to read all the text. It has
-            `to_arrow` and `to_pandas` as `Hits` has, and a `count_by` that counts lines.
+            `to_arrow` and `to_pandas` as `Hits` has, and a `count_by` that counts lines. Its
+            `counts()` gives the id, the name and the number of matching lines of each document
+            that has any, and `counts(of_matches=True)` the number of matches.
 
         Raises
         ------
@@ -614,8 +616,8 @@ class Searchable(Closing, ABC):
             texts_of(globs), texts_of(paths), texts_of(types), texts_of(not_types), relative, None
         )
         most = if_given(max_count, "max_count")
-        selection = Selection(*context, most, scope, line_numbers, every_match)
-        syntax = Syntax(fixed, word, whole_line, invert, crlf)
+        selection = Selection(*context, most, scope, line_numbers, every_match, crlf)
+        syntax = Syntax(fixed, word, whole_line, invert)
         return lines_of(
             snapshot,
             self._loan(snapshot),

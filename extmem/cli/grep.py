@@ -254,6 +254,9 @@ def _print(
         return print_json(documents, output, arguments.invert_match)
     if (with_names := arguments.with_names) is None:
         with_names = arguments.vimgrep or not lines.is_of_one_file
+    if arguments.count and not arguments.files_with_matches:
+        each = lines.counts(arguments.only_matching and not arguments.invert_match)
+        return printer.print_counts(noting(((own[0], own) for own in each), shown), with_names)
     return printer.print(documents, with_names)
 
 

@@ -42,6 +42,13 @@ class GrepPrinter:
             )
         return found
 
+    def print_counts(self, counts: Iterable[tuple[int, str, int]], with_names: bool) -> bool:
+        found = False
+        for _, name, count in counts:
+            found, lead = True, self._lead(self._shown(name) if with_names else None, b":")
+            self._output.data(lead + b"%d" % count + self._line_end)
+        return found
+
     def print(self, documents: Iterable[Iterator[extmem.Line]], with_names: bool) -> bool:
         if self._arguments.files_with_matches:
             return self.print_names(next(lines).name for lines in documents)
@@ -49,11 +56,7 @@ class GrepPrinter:
         for lines in documents:
             first, found = next(lines), True
             name, lines = self._shown(first.name) if with_names else None, chain([first], lines)
-            if self._arguments.count:
-                matches = (len(line.spans) for line in lines)
-                total = sum(matches if self._only_matches else map(bool, matches))
-                self._output.data(self._lead(name, b":") + b"%d" % total + self._line_end)
-            elif self._is_plain:
+            if self._is_plain:
                 self._print_plainly(self._lead(name, b":"), lines)
             else:
                 for line in lines:

@@ -47,7 +47,9 @@ class SegmentText(Protocol):
 
     def read(self, start: int, stop: int) -> Search[bytes]: ...
 
-    def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]: ...
+    def read_later(
+        self, start: int, stop: int, phase: str = "scan"
+    ) -> Search[Callable[[], bytes]]: ...
 
 
 class Matcher(ABC):

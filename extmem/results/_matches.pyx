@@ -33,6 +33,15 @@ def with_length(positions, unsigned length_bits, uint64_t extra):
     return bytes(result)
 
 
+def positions_of(bytearray matches not None, unsigned length_bits):
+    """Turn the matches into their positions, in place."""
+    cdef uint64_t[::1] numbers = memoryview(matches).cast("Q")
+    cdef Py_ssize_t at
+    for at in range(numbers.shape[0]):
+        numbers[at] >>= length_bits
+    return matches
+
+
 def narrow(uint64_t[::1] numbers not None):
     """If all fit 32 bits, put them so in the first half of their memory. Return whether they do."""
     cdef Py_ssize_t at, start, count = numbers.shape[0]

@@ -39,5 +39,3 @@ class Line(NamedTuple):
 
 
 Bounds: TypeAlias = tuple[int, int]
-# Where a line starts, where it stops without its line end, and its matches.
-MatchingLine: TypeAlias = tuple[int, int, list[Bounds]]

@@ -5,16 +5,16 @@ Only their ratios matter.
 
 from collections.abc import Iterable, Sized
 
+from extmem._util.cores import cores
 from extmem.kinds.matcher import SegmentText
 from extmem.kinds.spec import KindSpec
 from extmem.snapshot.snapshot import Snapshot
 
 # Below this either way is instant, and the index reads fewer pages of any text but a tiny one.
 NEGLIGIBLE = 50_000_000
+INSTANT = 4_000_000  # a scan that takes less is not worth a plan
 _COUNT, _COUNTED_BYTE = 200_000, 3_000
 _LOOK = 50_000
-# grep looks at the line of each hit. Neighbours share a look, and a scan pays for each line too.
-HIT_LOOKED_AT = 5_000
 _HIT, _HITS_A_PAGE = 50, 8
 _PLACED_HIT, _TESTED_DOCUMENT, _TESTED_BYTE = 110, 2, 0.5
 _SCANNED_BYTE, _SCANNED_DOCUMENT = 5, 20_000
@@ -40,6 +40,16 @@ def of_locating(hits: int) -> int:
 def of_finding_all(hits: int, pages: int) -> int:
     """The same with its reads, in a segment of so many pages."""
     return _HIT * hits + min(_PAGE * hits // _HITS_A_PAGE, _PAGE * pages)
+
+
+def most_found_in(time: int, pages: int) -> int:
+    """The hits that `of_finding_all` allows for."""
+    return max(time // (_HIT + _PAGE // _HITS_A_PAGE), (time - _PAGE * pages) // _HIT)
+
+
+def of_sifting(length: int, kind: KindSpec) -> int:
+    """A scan by grep. The cores share all of it only for the kinds that are quick to read."""
+    return length * (kind.read_cost - 1) + 2 * length // cores()
 
 
 def of_a_look(length: int) -> int:

@@ -107,10 +107,10 @@ class Segment:
             return bytes(self._ends[start - shift : stop - shift])
         return (yield from self.searcher.read(start, stop))
 
-    def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]:
+    def read_later(self, start: int, stop: int, phase: str = "scan") -> Search[Callable[[], bytes]]:
         """The same, but any thread may do the work that needs no page, by calling the result."""
         if self.searcher.frames is not None:
-            return (yield from self.searcher.frames.read_later(start, stop))
+            return (yield from self.searcher.frames.read_later(start, stop, phase))
         text = yield from self.read(start, stop)
         return lambda: text
 

@@ -62,7 +62,7 @@ class UnsealedSegment(Documents):
     def read(self, start: int, stop: int) -> Search[bytes]:
         return at_once(bytes(self._text[start:stop]))
 
-    def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]:
+    def read_later(self, start: int, stop: int, phase: str = "scan") -> Search[Callable[[], bytes]]:
         return at_once(self._text[start:stop].tobytes)
 
     def newlines(self, start: int, stop: int) -> Search[int]:

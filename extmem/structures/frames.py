@@ -32,7 +32,7 @@ Frame: TypeAlias = tuple[int, bytes, bytes]  # its position, bytes and separator
 class Frames:
     def __init__(self, parts: StoredParts) -> None:
         self.length: int = parts.facts["positions"]
-        self._frame_size: int = parts.facts.number("frame_size", 1, 1 << 16)
+        self.frame_size: int = parts.facts.number("frame_size", 1, 1 << 16)
         self._stream = parts.extents["text"]
         self.dictionary = parts.resident["dictionary"]
         self._samples = BTree(
@@ -54,12 +54,13 @@ class Frames:
 
     def newlines_before(self, position: int) -> Search[int]:
         """A sample has those before its run, and each frame's header those in it."""
-        number = position // self._frame_size
+        number = position // self.frame_size
         run = yield from self._samples.find(0, number, "lines")
         stream, first = yield from self._fetch(number, number, "lines")
         total, offset = run[2] if run else 0, 0
-        for at, text, _ in self._decompress(stream, first, number, number):
-            total += text.count(b"\n", 0, position - at)
+        if position % self.frame_size:
+            for at, text, _ in self._decompress(stream, first, number, number):
+                total += text.count(b"\n", 0, position - at)
         for _ in range(first, number):
             size, newlines = HEADER.unpack_from(stream, offset)
             total, offset = total + newlines, offset + HEADER.size + size
@@ -80,7 +81,7 @@ class Frames:
 
     def _frames(self, start: int, stop: int, phase: str) -> Search[Iterator[Frame]]:
         """Fetch the frames that cover these positions. They are decompressed one by one."""
-        first, last = start // self._frame_size, (stop - 1) // self._frame_size
+        first, last = start // self.frame_size, (stop - 1) // self.frame_size
         stream, number = yield from self._fetch(first, last, phase)
         return self._decompress(stream, number, first, last)
 
@@ -108,8 +109,8 @@ class Frames:
                 size = HEADER.unpack_from(stream, offset)[0]
                 offset += HEADER.size + size
                 if frame >= first:
-                    at = frame * self._frame_size
-                    length = min(self._frame_size, self.length - at)
+                    at = frame * self.frame_size
+                    length = min(self.frame_size, self.length - at)
                     compressed = stream[offset - size : offset]
                     extra = zstandard.frame_content_size(compressed) - length
                     if not 0 <= extra <= 2 * length or extra % 2:

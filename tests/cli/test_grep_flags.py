@@ -10,8 +10,9 @@ import pytest
 
 import extmem
 from extmem.cli import main
-from extmem.search import costs
-from extmem.search.grep import candidates, expression, modes
+from extmem.search.grep import lines as grep_lines
+from extmem.search.grep import patterns as line_patterns
+from extmem.search.grep import sheets
 
 FILES = {
     "a.txt": b"foo bar foo\r\nbaz\r\n\r\n0123456789 Foo\nfoo",
@@ -115,10 +116,10 @@ def test_names_that_open_from_here(grep):
 @pytest.mark.parametrize("scans", [False, True])
 @pytest.mark.parametrize("many", [False, True])
 def test_the_modes_against_a_naive_matcher(build, monkeypatch, scans, many):
-    monkeypatch.setattr(costs, "HIT_LOOKED_AT", 1 << 60 if scans else 1)
-    monkeypatch.setattr(expression, "MOST_PLAIN_BYTES", 0 if many else 99)
-    monkeypatch.setattr(candidates, "_STRETCH", 101)
-    monkeypatch.setattr(modes, "_WINDOW_BYTES", 17)
+    if scans:
+        monkeypatch.setattr(grep_lines, "rarest_literals", lambda *_: None)
+    monkeypatch.setattr(line_patterns, "MOST_PLAIN_BYTES", 0 if many else 99)
+    monkeypatch.setattr(sheets, "_MOST_BYTES", 101)
     rng = random.Random(0)
     texts = ["".join(rng.choices(["a", "b", "\n", "\r\n", "\r"], k=n)) for n in (0, 1, 900, 50)]
     index = build(texts, page_size=256, segment_memory=450)

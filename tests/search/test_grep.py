@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 import extmem
 from extmem import Document
-from extmem.search import costs
-from extmem.search.grep import candidates, lines
+from extmem.search.grep import context, lines, sheets
 from support.terminal import on_terminal, run
 from support.texts import prose
 
@@ -76,11 +75,12 @@ def summary(found):
 @pytest.mark.parametrize("shape", ["one segment", "cut", "classic", "unsealed", "scanned"])
 def test_against_a_naive_matcher(build, tmp_path, monkeypatch, shape):
     for module, name, value in (
-        (candidates, "_NEAR", 9),
-        (candidates, "_STRETCH", 700),
-        (candidates, "_LONGEST_WINDOW", 60),
-        (costs, "HIT_LOOKED_AT", 1 << 60 if shape == "scanned" else 1),
-        (lines, "_MARGIN", 3),
+        (context, "_NEAR", 9),
+        (context, "MARGIN", 3),
+        (sheets, "MARGIN", 3),
+        (sheets, "_MOST_BYTES", 700),
+        (sheets, "_FEW_HITS", 5),
+        *[(lines, "rarest_literals", lambda *_: None)] * (shape == "scanned"),
         (extmem.snapshot.segment, "_FEW_BYTES", 5),
     ):
         monkeypatch.setattr(module, name, value)

@@ -7,7 +7,7 @@ import pytest
 import re2
 
 import extmem
-from extmem.search.grep import expression
+from extmem.search.grep import patterns as line_patterns
 from support.terminal import run
 
 ALPHABET = "aabkK\u212aé\u0390\u1fd3’-.,/_ 7٣\t[]^\\+@"
@@ -84,7 +84,7 @@ def test_many_plain_patterns_match_as_re2_does(build, monkeypatch, ignore_case, 
         )
         answers = []
         for most in (-1, 1000):
-            monkeypatch.setattr(expression, "MOST_PLAIN_BYTES", most)
+            monkeypatch.setattr(line_patterns, "MOST_PLAIN_BYTES", most)
             answers.append(
                 list(index.grep(patterns, fixed=True, ignore_case=ignore_case, word=word))
             )

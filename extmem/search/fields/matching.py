@@ -51,8 +51,8 @@ class Matching(Condition):
             matched = np.fromiter(map(bool, map(self._set.Match, spelled)), bool, len(spelled))
         else:
             matched, ends = np.zeros(len(spelled), bool), np.fromiter(map(len, spelled), np.int64)
-            lines = self._lines.matching_lines(b"\n".join([*spelled, b""]), 0, False)
-            starts = np.fromiter((start for start, _, _ in lines), np.int64)
+            found = self._lines.matches(b"\n".join([*spelled, b""]), False)
+            starts = np.fromiter((start for start, _ in found), np.int64)
             matched[np.searchsorted(np.cumsum(ends + 1), starts, "right")] = True
         if type(None) in types:
             matched &= [value is not None for value in values]

@@ -1,61 +1,22 @@
 """Some patterns, compiled as one expression that never matches across a line end."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache, partial
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import re2
 
-from extmem._util.re2_tokens import is_plain
 from extmem.errors import UsageError
-from extmem.results.line import Bounds, MatchingLine
+from extmem.results.line import Bounds
 from extmem.search.grep import syntax, word_edges
 from extmem_storage.budget import spend
 
+if TYPE_CHECKING:
+    from extmem.search.grep._sieve import Sieve
+
 _MOST_MEMORY = 64 << 20
-# Up to this many bytes of plain patterns, RE2 is the faster.
-MOST_PLAIN_BYTES = 256
-# A scan looks no further this soon after a match, since the lines there are read anyway.
-_SUSPECT_BYTES = 4096
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
-
-
-class LinePatterns(Protocol):
-    encoding: str
-    """UTF-8; or Latin-1 for patterns that are not UTF-8, and so are matched byte by byte."""
-    ignores_case: bool
-    need: syntax.Need
-
-    def suspects(self, text: bytes) -> Iterator[Bounds]:
-        """Stretches, in order, such that every line that matches has a byte in one."""
-
-    def matching_lines(self, text: bytes, start: int, every_match: bool) -> Iterable[MatchingLine]:
-        """Those from `start` on, which is the start of a line.
-
-        Without `every_match`, a line may come with only its first match.
-        """
-
-    def spans(self, line: bytes) -> list[Bounds]:
-        """The matches, left to right. An empty one counts only where no other has just ended."""
-
-
-def compiled(
-    patterns: Sequence[bytes], fixed: bool, ignore_case: bool, word: bool, whole_line: bool = False
-) -> LinePatterns:
-    try:
-        encoding, texts = "utf-8", [pattern.decode() for pattern in patterns]
-    except UnicodeDecodeError:
-        encoding, texts = "latin-1", [pattern.decode("latin-1") for pattern in patterns]
-    fixed = fixed or all(map(is_plain, texts))
-    if any("\n" in text if fixed else syntax.has_line_end(text) for text in texts):
-        raise UsageError("grep matches within a line; for text across lines, use locate")
-    word = word and not whole_line
-    if fixed and sum(map(len, patterns)) > MOST_PLAIN_BYTES:
-        from extmem.search.grep.literals import Literals
-
-        return Literals(texts, encoding, ignore_case, word, whole_line)
-    return Expression(texts, encoding, fixed, ignore_case, word, whole_line)
 
 
 class Expression:
@@ -70,7 +31,7 @@ class Expression:
         word: bool,
         whole_line: bool = False,
     ) -> None:
-        self.encoding = encoding
+        self.encoding, self._given = encoding, (texts, encoding, fixed)
         self._options = options = re2.Options()
         options.log_errors, options.never_nl, options.max_mem = False, True, _MOST_MEMORY
         options.case_sensitive, options.never_capture = not ignore_case, not word
@@ -96,73 +57,67 @@ class Expression:
         finder = f"(?m)^(?:{whole})$" if whole_line else f"(?m){whole}"
         other = f"[^{syntax.WORD}]" if unicode else r"\W"
         matcher = f"(?m)(?:^|{other})({whole})(?:{other}|$)" if word else finder
-        self._finder, self._group = self._compile(finder), int(word)
-        self._matcher = self._compile(matcher) if word else self._finder
+        self._matcher, self._group = self._compile(matcher), int(word)
         # These two are for lines beyond ASCII, if the expression has word edges.
-        self._rough_finder = self._marked_matcher = None
-        if unicode and not fixed and any(map(syntax.has_word_edges, texts)):
-            self._rough_finder = self._compile(syntax.without_word_edges(finder))
-            self._marked_matcher = cache(
-                lambda: self._compile(word_edges.for_marked_lines(matcher))
-            )
+        self._has_edges = unicode and not fixed and any(map(syntax.has_word_edges, texts))
+        self._rough = cache(lambda: self._compile(syntax.without_word_edges(finder)))
+        self._marked = cache(lambda: self._compile(word_edges.for_marked_lines(matcher)))
 
-    def suspects(self, text: bytes) -> Iterator[Bounds]:
-        at, next_line = 0, self._line_finder(text)
-        while line := next_line(at):
-            stop = min(line[0] + _SUSPECT_BYTES, len(text))
-            yield line[0], stop
-            at = text.find(b"\n", stop - 1) + 1 or len(text)
+    def sieve(self) -> "Sieve":
+        from extmem.search.grep.outline import sieve_for
 
-    def matching_lines(self, text: bytes, start: int, every_match: bool) -> Iterator[MatchingLine]:
-        next_line = self._line_finder(text)
-        while line := next_line(start):
-            if spans := self.spans(text[line[0] : line[1]], every_match):
-                yield *line, spans
-            start = line[1] + 1
+        return sieve_for(*self._given, self.ignores_case)
 
-    def spans(self, line: bytes, every_match: bool = True) -> list[Bounds]:
-        found: list[Bounds] = []
-        at, search = 0, self._searcher(line)
-        while at <= len(line) and (match := search(at)):
-            start, stop = match
-            if start < stop or not found or found[-1][1] < start:
-                found.append(match)
-            if not every_match:
-                break
-            spend()  # one line may have millions of matches
-            at = stop + (stop == at or start == stop)
-            while (
-                start == stop
-                and self.encoding == "utf-8"
-                and b"\x80" <= line[at : at + 1] < b"\xc0"
-            ):
-                at += 1
-        return found
+    def matches(self, text: bytes, every_match: bool) -> Iterator[Bounds]:
+        if not self._has_edges or text.isascii():
+            return self._in_lines(text, 0, len(text), every_match)
+        return self._with_edges(text, every_match)
 
-    def _searcher(self, line: bytes) -> Callable[[int], Bounds | None]:
-        if self._marked_matcher and not line.isascii():
-            return word_edges.searcher(self._marked_matcher(), line, self._group)
+    def _with_edges(self, text: bytes, every_match: bool) -> Iterator[Bounds]:
+        """A line beyond ASCII is marked, if it would match without the edges."""
+        at = 0
+        while at < len(text) and (rough := self._rough().search(text, at, len(text) - 1)):
+            at = text.rfind(b"\n", 0, rough.start()) + 1
+            other = _BEYOND_ASCII.search(text, at)
+            stop = text.rfind(b"\n", 0, other.start()) + 1 if other else len(text)
+            if at < stop:
+                yield from self._in_lines(text, at, stop, every_match)
+            else:
+                line = text[at : (stop := text.find(b"\n", at) + 1)]
+                search = word_edges.searcher(self._marked(), line[:-1], self._group)
+                found = self._each(search, line, 0, len(line), every_match)
+                yield from ((at + start, at + end) for start, end in found)
+            at = stop
+
+    def _in_lines(self, text: bytes, at: int, stop: int, every_match: bool) -> Iterator[Bounds]:
+        def first_from(at: int) -> Bounds | None:
+            match = search(text, at, stop - 1)
+            return match.span(group) if match else None
+
         search, group = self._matcher.search, self._group
-        return lambda at: (match := search(line, at)) and match.span(group)
+        return self._each(first_from, text, at, stop, every_match)
 
-    def _line_finder(self, text: bytes) -> Callable[[int], Bounds | None]:
-        """Give a function for the first line that may match, from ascending starts of lines on."""
-        if self._rough_finder is None or text.isascii():
-            return partial(_next_line, self._finder, text, len(text))
-        plain_until = 0
-
-        def next_line(start: int) -> Bounds | None:
-            nonlocal plain_until
-            while True:
-                if line := _next_line(self._finder, text, plain_until, start):
-                    return line
-                line = _next_line(self._rough_finder, text, len(text), max(start, plain_until))
-                if line is None or not text[line[0] : line[1]].isascii():
-                    return line
-                other = _BEYOND_ASCII.search(text, start := line[0])
-                plain_until = text.rfind(b"\n", 0, other.start()) + 1 if other else len(text)
-
-        return next_line
+    def _each(
+        self,
+        first_from: Callable[[int], Bounds | None],
+        text: bytes,
+        at: int,
+        end: int,
+        every_match: bool,
+    ) -> Iterator[Bounds]:
+        ended = -1
+        while at < end and (match := first_from(at)):
+            start, stop = match
+            if start < stop or ended < start:
+                yield match
+            spend()  # one line may have millions of matches
+            ended = at = stop
+            if not every_match:
+                at = text.find(b"\n", stop) + 1
+            elif start == stop:
+                at += 1
+                while self.encoding == "utf-8" and text[stop] != 10 and text[at] >> 6 == 2:
+                    at += 1
 
     def _compile(self, text: str) -> Any:
         try:
@@ -176,15 +131,6 @@ class Expression:
             raise UsageError(
                 f"the expression cannot be used: {cause}; escape it, or give -F for plain text"
             ) from None
-
-
-def _next_line(finder: Any, text: bytes, stop: int, start: int) -> Bounds | None:
-    """The first line between two starts of lines that has a match, without its line end."""
-    match = finder.search(text, start, stop) if start < stop else None
-    if match is None or (match.start() == stop and text.endswith(b"\n", 0, stop)):
-        return None
-    end = text.find(b"\n", match.start())
-    return text.rfind(b"\n", 0, match.start()) + 1, len(text) if end < 0 else end
 
 
 def _need_of_any(expressions: list[str]) -> syntax.Need:

@@ -1,37 +1,37 @@
-"""Turn windows into matching lines and their context, in order."""
+"""Match the sheets of a grep, and give their lines or their counts."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, groupby, islice, starmap
+from functools import partial
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from extmem._util.id_ranges import IdSet
 from extmem._util.re2_tokens import is_plain
 from extmem.errors import UsageError
 from extmem.kinds.matcher import Matcher
-from extmem.results.line import Line, MatchingLine
+from extmem.results.line import Bounds, Line
 from extmem.results.tabular import Columns, Describer, DocumentRows, of_rows
 from extmem.search.engine import Engine, chosen_ids, filter_for
-from extmem.search.grep import candidates
-from extmem.search.grep._lines import as_lines
-from extmem.search.grep.candidates import Window
-from extmem.search.grep.expression import LinePatterns, compiled
-from extmem.search.grep.modes import Inverted, WithCrlf
+from extmem.search.grep._sheet import Sheet
+from extmem.search.grep.context import LineCounter, with_context
+from extmem.search.grep.inverted import Inverted
+from extmem.search.grep.patterns import LinePatterns, compiled
+from extmem.search.grep.plan import rarest_literals
 from extmem.search.grep.scope import Choice, Scope
+from extmem.search.grep.sheets import Sheets, shared
 from extmem.search.loans import Loan
 from extmem.search.matchers import finds_any_bytes, matcher_for
 from extmem.search.query import Query
 from extmem.search.views import views_of
-from extmem.snapshot.fragments import Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
-from extmem_storage.scheduler import Search, both, in_parts
+from extmem_storage.scheduler import in_parts
 
 if TYPE_CHECKING:
     from extmem.results.counts import Counts
 
-# What is read on each side of a window for each line wanted there. Longer lines take more reads.
-_MARGIN = 160
-_WINDOWS_AT_ONCE, _IDS_AT_ONCE = 64, 1 << 16
+# Another thread finds so many matches of a sheet. With more, threads only wait for each other.
+_SHARED_MATCHES = 64
+_IDS_AT_ONCE = 1 << 16
 
 
 class Syntax(NamedTuple):
@@ -41,7 +41,6 @@ class Syntax(NamedTuple):
     word: bool
     whole_line: bool
     invert: bool
-    crlf: bool
 
 
 class Selection(NamedTuple):
@@ -51,17 +50,9 @@ class Selection(NamedTuple):
     scope: Scope
     line_numbers: bool
     every_match: bool
+    crlf: bool
     seeds: list[Matcher] | None = None  # of which each matching line has a hit, if they are known
     plain: Query | None = None  # if a line matches just where this has a hit
-
-
-class _Passage(NamedTuple):
-    window: Window
-    fragments: list[Fragment]
-    name: str
-    start: int
-    text: bytes
-    newlines: int  # since the document's passage before it; once widened, since its start
 
 
 def lines_of(
@@ -85,9 +76,8 @@ def lines_of(
 
         expression = near = Near(snapshot, patterns, query)
         selection = selection._replace(seeds=None if syntax.invert else near.matchers)
-    if _is_one_plain_text(snapshot, query, patterns, syntax):
+    if not selection.crlf and _is_one_plain_text(snapshot, query, patterns, syntax):
         selection = selection._replace(plain=query.of(patterns[0]))
-    expression = WithCrlf(expression) if syntax.crlf else expression
     expression = Inverted(expression) if syntax.invert else expression
     if chosen := filter_for(snapshot, query):
         selection = selection._replace(scope=selection.scope._replace(where=chosen))
@@ -117,19 +107,13 @@ class Lines(DocumentRows):
         self._loan = loan
         self._snapshot, self._expression, self._selection = snapshot, expression, selection
         self._choice = Choice(snapshot, selection.scope)
-        self._chosen: IdSet | None = None  # if a scan is of only some documents
-        self._done = (-1, 0)  # no line before this document and offset is looked at again
-        literals = selection.seeds or candidates.rarest_literals(snapshot, expression)
-        self.scans = literals is None
-        if literals is None and not self._choice.takes_all:
-            self._chosen = IdSet(range(n, n + 1) for n, _ in self._choice.all_taken())
-        if literals is None and selection.scope.where:
+        self._literals = selection.seeds or rarest_literals(snapshot, expression)
+        self.scans = self._literals is None
+        if self.scans and selection.scope.where:
             selection.scope.where.note_scan(len(views_of(snapshot)))
-        if literals is None:
-            windows = candidates.by_scan(snapshot, expression, self._wanted)
-        else:
-            windows = candidates.around_hits(snapshot, literals, selection.scope.where)
-        self._lines = chain.from_iterable(self._by_document(windows))
+        self._lines = self._matching(selection.line_numbers, selection.every_match)
+        if selection.before or selection.after:
+            self._lines = with_context(snapshot, self._lines, selection.before, selection.after)
 
     def __iter__(self) -> Iterator[Line]:
         return self._lines  # a loop is then spared a call of `__next__` for each line
@@ -142,9 +126,7 @@ class Lines(DocumentRows):
         from extmem._util.whole_numpy import np
         from extmem.search.grep.line_counts import documents_of_lines
 
-        selection = self._selection._replace(
-            before=0, after=0, line_numbers=False, every_match=False
-        )
+        selection = self._selection
         where, plain = selection.scope.where, selection.plain
         if plain and not self._choice.goes_by_name and selection.max_count is None:
             documents = documents_of_lines(
@@ -153,16 +135,26 @@ class Lines(DocumentRows):
         else:
             documents = None
         if documents is None:
-            lines = Lines(self._snapshot, self._loan, self._expression, selection)
-            found: Iterable[Any] = map(np.array, in_parts(map(itemgetter(0), lines), _IDS_AT_ONCE))
+            found: Iterable[Any] = (
+                np.repeat([*own], [*own.values()]) for own in self._counts(False)
+            )
         else:
             found = [documents] if len(documents) else []
         searched = where.chosen_ids() if where else chosen_ids(self._snapshot, Query())
         if self._choice.goes_by_name:
             searched = map(
-                np.array, in_parts(map(itemgetter(0), self._choice.all_taken()), _IDS_AT_ONCE)
+                np.array, in_parts(chain.from_iterable(self._choice.ids()), _IDS_AT_ONCE)
             )
         return self._loan.count_by(field, found, searched if rates else None)
+
+    def counts(self, of_matches: bool = False) -> Iterator[tuple[int, str, int]]:
+        """The id, the name and the number of matching lines, or of matches, of each document."""
+        each = (
+            zip(counts, self._names_of([*counts]).values(), counts.values(), strict=True)
+            for counts in self._counts(of_matches)
+        )
+        for (document, name), parts in groupby(chain.from_iterable(each), itemgetter(0, 1)):
+            yield document, name, sum(map(itemgetter(2), parts))
 
     def searched(self) -> Iterator[tuple[int, str]]:
         """The id and name of each document that is searched, whether it matches or not."""
@@ -176,7 +168,8 @@ class Lines(DocumentRows):
 
     def every_span(self, line: Line) -> list[tuple[int, int]]:
         """For a line that was found without `every_match`."""
-        return line.spans and self._expression.spans(line.text.removesuffix(b"\n"))
+        end = b"\r\n" if self._selection.crlf and line.text.endswith(b"\r\n") else b"\n"
+        return line.spans and [*self._expression.matches(line.text.removesuffix(end) + b"\n", True)]
 
     def empty_paths(self) -> list[str]:
         """Those of the paths given at which the index has no document."""
@@ -201,134 +194,76 @@ class Lines(DocumentRows):
             rows, document="int64", name="string", **numbers, text="string", is_match="bool"
         )
 
-    def _wanted(self, document: int) -> bool:
-        """Whether a document is still to be read. `max_count` can be done with one early."""
-        return document >= self._done[0] and (self._chosen is None or document in self._chosen)
+    def _matching(self, with_numbers: bool, every_match: bool) -> Iterator[Line]:
+        sheets, counter = self._sheets(), LineCounter(self._snapshot)
 
-    def _by_document(self, windows: Iterator[Window]) -> Iterator[Iterator[Line]]:
-        selection = self._selection
-        plain = selection.max_count is None and not selection.before and not selection.after
-        found = starmap(self._lines_in, self._whole_lines(self._passages(windows)))
-        for _, parts in groupby(found, itemgetter(0)):
-            lines = chain.from_iterable(map(itemgetter(1), parts))
-            yield lines if plain else self._limited(lines)
+        def lines_on(sheet: Sheet) -> list[Line]:
+            before = counter.before(sheet.anchors()) if with_numbers else None
+            return sheet.lines(Line, self._names_of([*sheet.counts(False)]), before)
 
-    def _limited(self, lines: Iterator[Line]) -> Iterator[Line]:
-        """One document's lines, each once, up to the last match that is wanted and its context."""
-        most, shown, matches, trailing = self._selection.max_count, -1, 0, self._selection.after
-        for line in lines if most != 0 else ():
-            if line.offset <= shown:  # as the context of an earlier window
-                continue
-            if matches == most:
-                line, trailing = line._replace(spans=[]), trailing - 1
-            shown, matches = line.offset, matches + bool(line.spans)
-            yield line
-            if matches == most and not trailing:
-                self._done = (line.document + 1, 0)
+        def limited(most: int) -> Iterator[Iterator[Line]]:
+            for document, own in groupby(lines, itemgetter(0)):
+                yield islice(own, most - 1)
+                for last in islice(own, 1):
+                    sheets.first_wanted = document + 1
+                    yield iter([last])
+
+        lines = chain.from_iterable(map(lines_on, self._matched(sheets, every_match, True)))
+        if (most := self._selection.max_count) is None:
+            return lines
+        return chain.from_iterable(limited(min(most, 1 << 62)) if most else ())
+
+    def _counts(self, of_matches: bool) -> Iterator[dict[int, int]]:
+        """By document. That of one document may come in several parts."""
+        if self._selection.max_count is not None:
+            sums = (
+                (document, sum(len(line.spans) if of_matches else 1 for line in own))
+                for document, own in groupby(self._matching(False, of_matches), itemgetter(0))
+            )
+            yield from map(dict, in_parts(sums, _IDS_AT_ONCE))
+            return
+        for sheet in self._matched(self._sheets(), of_matches, False):
+            yield from filter(None, [sheet.counts(of_matches)])
+
+    def _matched(self, sheets: Sheets, every_match: bool, with_spans: bool) -> Iterator[Sheet]:
+        """Each with only its matching lines."""
+        most, find = self._selection.max_count, self._expression.matches
+
+        def begun(sheet: Sheet) -> tuple[Sheet, Iterator[Bounds]]:
+            if most is None:
+                matches = iter(find(sheet.text, every_match))
+            else:
+                first = partial(_in_first_lines, self._expression, every_match, most, sheet.text)
+                matches = chain.from_iterable(map(first, sheet.parts()))
+            return sheet, chain([*islice(matches, _SHARED_MATCHES)], matches)
+
+        if self._literals is None:
+            found = sheets.by_scan(self._expression.sieve())
+        else:
+            found = sheets.around_hits(self._literals, most is not None)
+        for sheet, matches in shared(begun, found):
+            sheet.keep(matches, with_spans)
+            yield sheet
+
+    def _sheets(self) -> Sheets:
+        return Sheets(self._snapshot, self._choice, self._selection.crlf)
+
+    def _names_of(self, ids: list[int]) -> dict[int, str]:
+        names = self._snapshot.pager.run(self._snapshot.names_of(ids))
+        if len(names) < len(ids):
+            raise self._snapshot.missing(min(set(ids) - names.keys()))
+        is_relative = self._selection.scope.relative
+        return {n: self._choice.shown(name) for n, name in names.items()} if is_relative else names
+
+
+def _in_first_lines(
+    expression: LinePatterns, every_match: bool, most: int, text: bytes, part: Bounds
+) -> Iterator[Bounds]:
+    """The matches of so many lines of a part of the text."""
+    origin, end = part[0], -1
+    for start, stop in expression.matches(text[origin : part[1]], every_match):
+        if origin + start > end:
+            if not most:
                 break
-
-    def _passages(self, windows: Iterator[Window]) -> Iterator[_Passage]:
-        """Read many windows in shared rounds."""
-        snapshot, previous = self._snapshot, (-1, 0)
-        first = None if self._selection.max_count is None else 1  # the first few may be enough
-        unseen = (
-            w for w in windows if (w.document, w.stop) > self._done and self._wanted(w.document)
-        )
-        for part in in_parts(unseen, _WINDOWS_AT_ONCE, first):
-            ids, reads = sorted({window.document for window in part}), []
-            fragments, names = snapshot.pager.run(
-                both(snapshot.find_all(ids), snapshot.names_of(ids))
-            )
-            if missing := set(ids) - (fragments.keys() & names.keys()):
-                raise snapshot.missing(min(missing))
-            taken = {
-                n for n in ids if not self._choice.goes_by_name or self._choice.takes(n, names[n])
-            }
-            for window in (window for window in part if window.document in taken):
-                document = window.document
-                start = max(window.start - _MARGIN * min(self._selection.before + 1, 100), 0)
-                empty = _Passage(
-                    window, fragments[document], self._choice.shown(names[document]), start, b"", 0
-                )
-                reads.append(self._read(empty, previous[1] * (previous[0] == document)))
-                previous = document, start
-            yield from snapshot.pager.run(snapshot.together(iter(reads)))
-
-    def _read(self, passage: _Passage, counted_to: int) -> Search[_Passage]:
-        snapshot, selection, (window, fragments, name, start, _, _) = (
-            self._snapshot,
-            self._selection,
-            passage,
-        )
-        text = snapshot.read(
-            fragments, start, window.stop + _MARGIN * min(selection.after + 1, 100)
-        )
-        newlines = snapshot.newlines(fragments, counted_to, start if selection.line_numbers else 0)
-        return _Passage(window, fragments, name, start, *(yield from both(text, newlines)))
-
-    def _whole_lines(self, passages: Iterator[_Passage]) -> Iterator[tuple[_Passage, int, int]]:
-        """Each passage widened, with the start and stop of the lines that are still to be seen."""
-        previous, newlines = -1, 0
-        for passage in passages:
-            document, low, high = passage.window
-            previous, newlines = document, newlines * (document == previous) + passage.newlines
-            if (document, high) <= self._done:
-                continue
-            start, text = self._widened(passage)
-            first = text.rfind(b"\n", 0, low - start) + 1
-            if self._done[0] == document:
-                first = max(first, self._done[1] - start)
-            end = text.find(b"\n", high - start - 1) + 1 or len(text)
-            self._done = document, start + end
-            earlier = newlines - text.count(b"\n", 0, passage.start - start)
-            yield passage._replace(start=start, text=text, newlines=earlier), first, end
-
-    def _lines_in(self, passage: _Passage, first: int, end: int) -> tuple[int, list[Line]]:
-        selection, (window, _, name, start, text, newlines) = self._selection, passage
-        lines = iter(self._expression.matching_lines(text[:end], first, selection.every_match))
-        if selection.max_count is not None:
-            lines = islice(lines, min(selection.max_count, end + 1))
-        if selection.before or selection.after:
-            lines = self._with_context(text, lines)
-        number = newlines + 1 if selection.line_numbers else None
-        return window.document, as_lines(Line, lines, text, start, window.document, name, number)
-
-    def _with_context(self, text: bytes, lines: Iterator[MatchingLine]) -> Iterator[MatchingLine]:
-        shown = 0
-        for start, stop, spans in lines:
-            first, last = start, stop + 1
-            for _ in range(self._selection.before):
-                if first <= shown:
-                    break
-                first = text.rfind(b"\n", 0, first - 1) + 1
-            for _ in range(self._selection.after):
-                if last >= len(text):
-                    break
-                last = text.find(b"\n", last) + 1 or len(text)
-            shown = max(shown, first)
-            while shown < min(last, len(text)):
-                end = found if (found := text.find(b"\n", shown)) >= 0 else len(text)
-                yield (
-                    shown,
-                    end,
-                    spans if shown == start else self._expression.spans(text[shown:end]),
-                )
-                shown = end + 1
-
-    def _widened(self, passage: _Passage) -> tuple[int, bytes]:
-        """Read on in both directions until the window's lines and their context are whole."""
-        (_, low, high), fragments, _, start, text, _ = passage
-        snapshot, selection, size = self._snapshot, self._selection, size_of(fragments)
-        while start and text.count(b"\n", 0, low - start) <= selection.before:
-            earlier = max(start - 4 * (low - start) - _MARGIN, 0)
-            start, text = (
-                earlier,
-                snapshot.pager.run(snapshot.read(fragments, earlier, start)) + text,
-            )
-        while (stop := start + len(text)) < size and text.count(
-            b"\n", high - start - 1
-        ) <= selection.after:
-            text += snapshot.pager.run(
-                snapshot.read(fragments, stop, stop + 4 * (stop - high) + _MARGIN)
-            )
-        return start, text
+            most, end = most - 1, text.find(b"\n", origin + start)
+        yield origin + start, origin + stop

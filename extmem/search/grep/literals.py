@@ -5,26 +5,25 @@ The answers are the same as RE2's: the leftmost match, and of those the first pa
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
-from itertools import accumulate
 from typing import Any
 
 import re2
 from ahocorasick_rs import BytesAhoCorasick, Implementation, MatchKind
 
-from extmem.results.line import Bounds, MatchingLine
+from extmem.results.line import Bounds
 from extmem.search.case_folder import Folder
 from extmem.search.grep import syntax
-from extmem.search.grep._lines import by_line
+from extmem.search.grep._sieve import Sieve
+from extmem.search.grep.outline import sieve_for
 
 # One form of the automaton has a table row for each byte of the patterns. It is the faster form
 # only while that table fits the processor's cache.
 _MOST_TABLED_BYTES = 16_000
 _LONGEST_TABLED = 256
-# A scan judges a block at a time. Where matches are dense, a glance at a block's first lines
-# settles it, and the blocks grow.
-_GLANCE_BYTES, _BLOCK_BYTES, _LARGEST_BLOCK = 256, 4096, 65536
+# The automaton lists all its matches at once, so it gets about so much at a time.
+_BLOCK_BYTES = 32 << 10
 
 
 class Literals:
@@ -39,7 +38,7 @@ class Literals:
         whole_line: bool = False,
     ) -> None:
         self.encoding, self.ignores_case, self._word = encoding, ignore_case, word
-        self._whole_line = whole_line
+        self._whole_line, self._texts = whole_line, texts
         self.need = syntax.Need(False, [text or syntax.ANYTHING for text in texts])
         characters = "".join(texts) if encoding == "utf-8" else ""  # as bytes, only ASCII has case
         self._folder = Folder(characters) if ignore_case else None
@@ -61,33 +60,23 @@ class Literals:
             Implementation.DFA if tabled else Implementation.ContiguousNFA,
         ).find_matches_as_indexes
 
-    def suspects(self, text: bytes) -> Iterator[Bounds]:
-        start, size = 0, _BLOCK_BYTES
-        while start < len(text):
-            glance, stop = (
-                text.find(b"\n", start + n) + 1 or len(text) for n in (_GLANCE_BYTES, size)
-            )
-            is_dense = self._empty is not None or self._matches(text[start:glance])
-            if is_dense or self._matches(text[glance:stop]):
-                yield start, stop
-            start, size = stop, min(2 * size, _LARGEST_BLOCK) if is_dense else _BLOCK_BYTES
+    def sieve(self) -> Sieve:
+        return sieve_for(self._texts, self.encoding, True, self.ignores_case)
 
-    def matching_lines(self, text: bytes, start: int, every_match: bool) -> Iterable[MatchingLine]:
-        if not self._overlapping:
-            return by_line(text, start, self._matches(text[start:]), every_match)
-        lines = text[start:].split(b"\n")
-        starts = accumulate((len(line) + 1 for line in lines), initial=start)
-        return (
-            (at, at + len(line), spans)
-            for at, line in zip(starts, lines if lines[-1] else lines[:-1], strict=False)
-            if (spans := self.spans(line))
-        )
-
-    def spans(self, line: bytes) -> list[Bounds]:
-        matches = self._matches(line)
-        return (
-            self._chosen(line, matches) if self._overlapping else [match[1:] for match in matches]
-        )
+    def matches(self, text: bytes, every_match: bool) -> Iterator[Bounds]:
+        at = 0
+        while at < len(text):
+            block = text[at : text.find(b"\n", at + _BLOCK_BYTES) + 1 or len(text)]
+            found = self._matches(block)
+            if self._overlapping and (found or self._empty is not None):
+                for line in block.split(b"\n")[:-1]:
+                    found = self._matches(line)
+                    if found or self._empty is not None:
+                        yield from ((at + a, at + b) for a, b in self._chosen(line, found))
+                    at += len(line) + 1
+            else:
+                yield from [(at + start, at + stop) for _, start, stop in found]
+                at += len(block)
 
     def _matches(self, text: bytes) -> list[tuple[int, int, int]]:
         if self._folder is None:

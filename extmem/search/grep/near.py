@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from heapq import merge
-from itertools import groupby
 
 from extmem.errors import UsageError
 from extmem.kinds.matcher import Matcher
-from extmem.results.line import Bounds, MatchingLine
+from extmem.results.line import Bounds
 from extmem.search.grep import syntax
+from extmem.search.grep._sieve import Sieve
+from extmem.search.grep.outline import every_line
 from extmem.search.matchers import matcher_for
 from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
@@ -26,25 +27,11 @@ class Near:
             matcher_for(snapshot, query.of(pattern), barrier=ord("\n")) for pattern in patterns
         ]
 
-    def suspects(self, text: bytes) -> Iterator[Bounds]:
-        return merge(*(_bounds(matcher, text) for matcher in self.matchers))
+    def sieve(self) -> Sieve:
+        return every_line()
 
-    def matching_lines(self, text: bytes, start: int, every_match: bool) -> Iterator[MatchingLine]:
-        first = stop = start - 1
-
-        def line_of(bounds: Bounds) -> Bounds:
-            nonlocal first, stop
-            if (at := start + bounds[0]) > stop:
-                first = text.rfind(b"\n", 0, at) + 1
-                stop = end if (end := text.find(b"\n", at)) >= 0 else len(text)
-            return first, stop
-
-        for line, found in groupby(self.suspects(text[start:]), line_of):
-            shift = start - line[0]
-            yield *line, _apart((a + shift, b + shift) for a, b in found)
-
-    def spans(self, line: bytes) -> list[Bounds]:
-        return _apart(self.suspects(line))
+    def matches(self, text: bytes, every_match: bool) -> list[Bounds]:
+        return _apart(merge(*(_bounds(matcher, text) for matcher in self.matchers)))
 
 
 def _bounds(matcher: Matcher, text: bytes) -> Iterator[Bounds]:

@@ -1,8 +1,8 @@
 """Which documents a grep searches, and what it calls them."""
 
 import os
-from collections.abc import Collection, Iterator, Sequence
-from itertools import chain
+from collections.abc import Collection, Container, Iterator, Sequence
+from itertools import chain, compress
 from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.globs import Globs
@@ -33,6 +33,7 @@ class Choice:
         self._snapshot, self._scope = snapshot, scope
         self._globs = [(not g.startswith("!"), Globs([g.removeprefix("!")])) for g in scope.globs]
         self.goes_by_name, self._file_of = any(scope[:4]), Files(snapshot).of
+        self.where = scope.where
         self.takes_all = not self.goes_by_name and scope.where is None
         if scope.types or scope.not_types:
             from extmem.search.grep.file_types import names_of
@@ -49,12 +50,33 @@ class Choice:
         self._named = {name for names in self._spellings.values() for name in names}
         self._starts = _starts_below(self._named)
 
+    def ids(self) -> Iterator[list[int]]:
+        """Of the documents that it takes, in ascending batches."""
+        return (
+            list(self._named_among(ids)) if self.goes_by_name else ids for ids in self._passed()
+        )
+
     def all_taken(self) -> Iterator[tuple[int, str]]:
-        snapshot, where = self._snapshot, self._scope.where
-        every = chain.from_iterable(ids.tolist() for ids in (where.chosen_ids() if where else ()))
-        for ids in snapshot.live_ids() if where is None else in_parts(every, _NAMES_AT_ONCE):
-            names = snapshot.pager.run(snapshot.names_of(ids))
-            yield from (pair for pair in names.items() if self.takes(*pair))
+        return chain.from_iterable(self._named_among(ids).items() for ids in self._passed())
+
+    def taken_among(self, ids: list[int]) -> Container[int]:
+        """Of some ascending ones, which may have been deleted."""
+        ids = [n for n in ids if n not in deleted] if (deleted := self._snapshot.deleted) else ids
+        if self.where is not None and ids:
+            from extmem._util.whole_numpy import np
+
+            ids = list(compress(ids, self.where.passes(np.array(ids, np.int64)).data))
+        return self._named_among(ids) if self.goes_by_name else set(ids)
+
+    def _passed(self) -> Iterator[list[int]]:
+        if self.where is None:
+            return self._snapshot.live_ids()
+        every = chain.from_iterable(ids.tolist() for ids in self.where.chosen_ids())
+        return in_parts(every, _NAMES_AT_ONCE)
+
+    def _named_among(self, ids: list[int]) -> dict[int, str]:
+        names = self._snapshot.pager.run(self._snapshot.names_of(ids))
+        return {n: name for n, name in names.items() if self.takes(n, name)}
 
     def takes(self, document: int, name: str) -> bool:
         """By its name alone."""

@@ -15,7 +15,7 @@ from extmem._util.re2_tokens import tokenizer
 WORD = r"\pL\x{200c}\x{200d}\pM\p{Nd}\p{Nl}\p{Pc}"
 _CLASSES = {"w": WORD, "d": r"\p{Nd}", "s": r"\p{Zs}\t-\r\x{85}\pZ"}
 _LINE_ANCHORS = {"^": "(?m:^)", r"\A": "(?m:^)", "$": "(?m:$)", r"\z": "(?m:$)"}
-_EMPTY = ("^", "$", r"\b", r"\B", r"\A", r"\z")
+EMPTY = ("^", "$", r"\b", r"\B", r"\A", r"\z")
 _WORD_EDGE = (r"\b", r"\B")
 # After a set's opening bracket: an operator between members, or a set in it and then its own end.
 _SET_OPERATION = r"\^?+(?:.[^\]]*?(?:&&|~~|--)[^\]]|\]?[^\[\]]*\[[^\]]+\](?:[^\[\]]|\[[^\]]+\])*\])"
@@ -85,7 +85,7 @@ def with_each_character(expression: str, before: str, after: str) -> str:
 
     def rewritten(token: re.Match[str]) -> str:
         kind, text = token.lastgroup, token[0]
-        if kind in ("flags", "open", "repeat") or text in (*_EMPTY, "|", ")"):
+        if kind in ("flags", "open", "repeat") or text in (*EMPTY, "|", ")"):
             return text
         quoted = [rf"\x{{{ord(character):x}}}" for character in text[2:].removesuffix(r"\E")]
         return "".join(
@@ -161,7 +161,7 @@ def _repeated(piece: _Piece, repeat: str) -> _Piece:
 
 
 def _atom(kind: str, text: str) -> _Piece:
-    if text in _EMPTY:
+    if text in EMPTY:
         return frozenset([""])
     if kind == "plain" and text != ".":
         return frozenset(text)

@@ -4,12 +4,12 @@ A document may be cut between segments, may have grown by tails, may be deleted 
 may be a store's write that has no index yet. Only this folder knows that.
 """
 
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 from extmem.kinds.matcher import Matcher, PhraseMatcher, SegmentText
 from extmem.search.views.segment_search import SegmentSearch
-from extmem.snapshot.fragments import AnySegment, Fragment
+from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, at_once
@@ -18,68 +18,68 @@ if TYPE_CHECKING:
     from extmem.search.fields.filter import Filter
     from extmem.search.views.stretches import Stretch
 
+_LEAST_GRAIN = 256
 
-class SegmentView:
+
+class SegmentView(NamedTuple):
     """A match belongs to the view in which it starts, so the views' answers add up."""
 
-    __slots__ = "_segment", "_snapshot"
-
-    def __init__(self, snapshot: Snapshot, segment: AnySegment) -> None:
-        self._snapshot, self._segment = snapshot, segment
+    snapshot: Snapshot
+    segment: AnySegment
 
     @property
     def length(self) -> int:
-        return self._segment.length
+        return self.segment.length
 
     @property
     def pages(self) -> int:
         """0 if it has no index, and is searched by reading it."""
-        return self._segment.entry.pages if isinstance(self._segment, Segment) else 0
+        return self.segment.entry.pages if isinstance(self.segment, Segment) else 0
 
     @property
     def ids(self) -> range:
         """Its documents' ids lie in this."""
-        return range(self._segment.documents.first.id, self._segment.documents.last.id + 1)
+        return range(self.segment.documents.first.id, self.segment.documents.last.id + 1)
 
     @property
     def text(self) -> SegmentText:
         """All that it stores, live or not, by which a matcher judges what a search would cost."""
-        return self._segment
+        return self.segment
 
     def search(self, matcher: Matcher, chosen: "Filter | None" = None) -> SegmentSearch:
         """With a filter, its locate may leave out matches that the filter would drop."""
-        return SegmentSearch(self._snapshot, self._segment, matcher, chosen)
+        return SegmentSearch(self.snapshot, self.segment, matcher, chosen)
 
-    def parts(self, wanted: Callable[[int], bool]) -> Iterator[Fragment]:
-        """What it holds of each live document that is wanted, in order."""
-        table, snapshot = self._segment.documents, self._snapshot
-        for ids in snapshot.ids_in(self._segment):
-            for row in snapshot.pager.run(table.rows(list(filter(wanted, ids)))):
-                yield Fragment(self._segment, row, table.offsets.get(row.id, 0))
+    @property
+    def grain(self) -> int:
+        """Text is best read in multiples of this."""
+        frames = self.segment.searcher.frames
+        return _LEAST_GRAIN if frames is None else frames.frame_size
 
-    def read_later(self, start: int, stop: int) -> Search[Callable[[], bytes]]:
-        return self._segment.read_later(start, stop)
+    def cut_documents(self) -> set[int]:
+        """The live ones of which it holds only a part."""
+        return self.snapshot.cut_in(self.segment)
 
     def stretches(self, overhang: int) -> Iterator["Stretch"]:
         from extmem.search.views.stretches import stretches_of
 
-        return stretches_of(self._snapshot, self._segment, overhang, 1)
+        return stretches_of(self.snapshot, self.segment, overhang, 1)
 
     def position_after(self, document: int, offset: int) -> Search[int]:
         """No hit before this position comes after that place."""
-        table = self._segment.documents
+        table = self.segment.documents
         if (row := (yield from table.row(document))) is None:
             return (yield from table.position_from(document))
         return row.position + min(max(offset + 1 - table.offsets.get(row.id, 0), 0), row.length)
 
     def followers(self, matcher: PhraseMatcher, top: int) -> Search[list[tuple[bytes, int]]]:
         """The commonest next words by its index. Their counts are too high unless it `is_whole`."""
-        return matcher.followers_in(self._segment, top) if self.pages else at_once([])
+        return matcher.followers_in(self.segment, top) if self.pages else at_once([])
 
     @property
     def is_whole(self) -> bool:
         """Whether its index alone answers for the snapshot."""
-        return bool(self.pages) and len(self._snapshot.segments) == 1 and not self._snapshot.deleted
+        return bool(self.pages) and len(self.snapshot.segments) == 1 and not self.snapshot.deleted
 
 
 def views_of(snapshot: Snapshot) -> list[SegmentView]:
