@@ -49,7 +49,7 @@ def most_found_in(time: int, pages: int) -> int:
 
 def of_sifting(length: int, kind: KindSpec) -> int:
     """A scan by grep. The cores share all of it only for the kinds that are quick to read."""
-    return length * (kind.read_cost - 1) + 2 * length // cores()
+    return length * (kind.read_cost - 1) + 4 * length // cores()
 
 
 def of_a_look(length: int) -> int:

@@ -90,11 +90,11 @@ class Engine(NamedTuple):
         return first_of(self._kept(self._locator.early_batches(64)), limit)
 
     def _page(self, limit: int | None, after: tuple[int, int] | None) -> Hits:
-        from extmem.search.next_hits import BEFORE_ALL, first_page, hits_after
+        from extmem.search.next_hits import BEFORE_ALL, HitsAfter, first_page
 
         wanted = _MANY if limit is None else limit
-        batches = self._kept(hits_after(*self, after or BEFORE_ALL, wanted))
-        return first_page(batches, wanted, self.matcher.is_inexact)
+        batches = self._kept(iter(HitsAfter(*self, after or BEFORE_ALL, wanted)))
+        return first_page(batches, wanted, self.matcher.tag_bits > 0)
 
     def sample(self, size: int, seed: int | None) -> Hits:
         from random import Random

@@ -5,8 +5,9 @@ by the index. A count says which it is; and if the reading has cost as much as t
 index takes over.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from functools import lru_cache
 from math import isqrt
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -28,16 +29,6 @@ _FIRST_STEP, _LONGEST_STEP = 16 << 10, 1 << 20
 _SEGMENTS_COUNTED = 16
 
 
-def hits_after(
-    snapshot: Snapshot, matcher: Matcher, chosen: "Filter | None", after: Place, wanted: int
-) -> Iterator[Hits]:
-    """All of them, as they are asked for. `wanted` only decides how they are found."""
-    finder = _Finder(snapshot, matcher, chosen, after, wanted)
-    for hits in interleaved(list(map(finder.in_segments, runs_of(snapshot)))):
-        if hits := hits[bisect_right(range(len(hits)), after, key=hits.__getitem__) :]:
-            yield hits
-
-
 def first_page(batches: Iterator[Hits], limit: int, may_share_places: bool) -> Hits:
     """Hits that start at one place stay together, or the next page would pass over some."""
     parts: list[Hits] = []
@@ -51,7 +42,12 @@ def first_page(batches: Iterator[Hits], limit: int, may_share_places: bool) -> H
     return joined(parts)
 
 
-class _Finder:
+class HitsAfter:
+    """All of them, as they are asked for. `wanted` only decides how they are found.
+
+    Between two batches, the caller may move `after` further on.
+    """
+
     def __init__(
         self,
         snapshot: Snapshot,
@@ -61,17 +57,22 @@ class _Finder:
         wanted: int,
     ) -> None:
         self._filter = chosen
-        self._snapshot, self._matcher, self._after, self._wanted = snapshot, matcher, after, wanted
+        self._snapshot, self._matcher, self.after, self._wanted = snapshot, matcher, after, wanted
         self._run, self._cost_a_byte = snapshot.pager.run, snapshot.manifest.spec.read_cost + 1
 
-    def in_segments(self, views: list[SegmentView]) -> Iterator[Hits]:
-        later = [view for view in views if view.ids.stop > self._after[0]]
+    def __iter__(self) -> Iterator[Hits]:
+        for hits in interleaved(list(map(self._in_segments, runs_of(self._snapshot)))):
+            if hits := hits[bisect_right(range(len(hits)), self.after, key=hits.__getitem__) :]:
+                yield hits
+
+    def _in_segments(self, views: list[SegmentView]) -> Iterator[Hits]:
+        later = [view for view in views if view.ids.stop > self.after[0]]
         for part in in_parts(later, _SEGMENTS_COUNTED, first=1):
             searches = [s.search(self._matcher, self._filter) for s in part]
             for view, search, allowed in zip(
                 part, searches, self._bytes_allowed(part, searches), strict=True
             ):
-                if allowed is not None:
+                if allowed is not None and view.ids.stop > self.after[0]:
                     yield from self._in_segment(view, search, allowed)
 
     def _bytes_allowed(
@@ -93,17 +94,20 @@ class _Finder:
             yield (allowed * is_near if pages else view.length) if count else None
 
     def _in_segment(self, view: SegmentView, search: SegmentSearch, most: int) -> Iterator[Hits]:
-        at, step = self._run(view.position_after(*self._after)), _FIRST_STEP
-        stop = min(at + most, view.length)
-        while at < stop:
-            span = range(at, min(at + step, stop))
+        first = lru_cache(1)(lambda after: self._run(view.position_after(*after)))
+        at, step, bits = 0, _FIRST_STEP, self._matcher.length_bits
+        while most and (start := max(at, first(self.after))) < view.length:
+            step = _FIRST_STEP if start > at else step
+            span = range(start, at := min(start + min(step, most), view.length))
             yield self._run(search.hits(self._run(search.scan(span))))
-            at, step = span.stop, min(2 * step, _LONGEST_STEP)
-        low = at << self._matcher.length_bits if at < view.length else None
-        while low is not None:
+            most, step = most - len(span), min(2 * step, _LONGEST_STEP)
+        low: int | None = at << bits
+        while (
+            low is not None and (low := max(low, first(self.after) << bits)) >> bits < view.length
+        ):
             self._run(search.locate((least := Least(low)).add, pace_for(self._snapshot, 1)))
-            sort_numbers(matches := least.matches)
-            done, size, low = 0, max(self._wanted, 1), least.high
-            while done < len(matches):
-                yield self._run(search.hits(matches[done : done + 8 * size]))
-                done, size = done + 8 * size, min(4 * size, BATCH)
+            sort_numbers(least.matches)
+            matches, size, low = memoryview(least.matches).cast("Q"), self._wanted or 1, least.high
+            while matches := matches[bisect_left(matches, first(self.after) << bits) :]:
+                yield self._run(search.hits(bytearray(matches[:size])))
+                matches, size = matches[size:], min(4 * size, BATCH)

@@ -84,6 +84,12 @@ class Segment:
         ):
             raise MalformedData("it has other pages than the manifest says")
 
+    @property
+    def alphabet(self) -> bytes:
+        """Its text has no other bytes."""
+        is_known = "alphabet" in (facts := self.parts.facts).stored
+        return facts.byte_set("alphabet") if is_known else bytes(range(256))
+
     def checked_pages(self, numbers: Sequence[int]) -> Sequence[Page]:
         """Whole pages by their numbers in the file, past the cache, as for a copy."""
         return self._attachment.check(numbers, self.file.fetch(numbers)())

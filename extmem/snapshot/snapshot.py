@@ -143,6 +143,11 @@ class Snapshot:
             found[segment] = [n for n in ids if n in segment.documents.offsets]
         return found
 
+    @cached_property
+    def alphabet(self) -> bytes:
+        """At least all the bytes that the text has."""
+        return bytes(set().union(*(segment.alphabet for segment in self.segments)))
+
     @property
     def address(self) -> Address:
         """What another process needs to open the same snapshot."""

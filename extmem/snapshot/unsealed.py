@@ -20,6 +20,7 @@ class UnsealedSegment(Documents):
 
     scan_name = "unsealed"
     frames = lines = None
+    alphabet = bytes(range(256))
 
     def __init__(self, writes: Writes, count: int) -> None:
         self._writes, self._count = writes, count

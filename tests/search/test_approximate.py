@@ -157,6 +157,23 @@ def test_many_patterns_share_one_scan(tmp_path, monkeypatch, how):
     assert len(passes) < len(patterns) / 2 and any(each)
 
 
+@pytest.mark.parametrize("letters", [b"ACGTN", b"acgt", b"ACGU", b"ACGTacgt", b"ACGTU"])
+def test_exact_bases_are_two_plain_patterns_where_the_letters_allow(build, letters):
+    rng = random.Random(0)
+    texts = [bytes(rng.choices(letters, k=size)) for size in (3000, 0, 5, 900)]
+    index, patterns = build(texts, segment_memory=300), [b"GAATTC", b"AT", b"ACGTA", b"TTG"]
+    counts = [len(check(index, dict(enumerate(texts)), p, dna=True)) for p in patterns]
+    assert index.count_many([p.lower() for p in patterns], dna=True) == counts
+    assert sum(counts) > 50
+    assert index.locate("AT", 1, dna=True, ordered=True).strands.tolist() == [1, -1]
+    if letters == b"ACGTN":
+        with index.measure() as both_strands:
+            index.count("ACGTA", dna=True)
+        with index.measure() as each:
+            index.count_many(["ACGTA", "TACGT"])
+        assert (both_strands.pages, both_strands.rounds) == (each.pages, each.rounds)
+
+
 def counted(calls, function):
     return lambda *arguments: calls.append(arguments) or function(*arguments)
 

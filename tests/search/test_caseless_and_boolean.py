@@ -7,6 +7,7 @@ import re2
 
 import extmem
 from extmem.search import locator, scan
+from extmem.search.boolean import term
 from extmem.search.case_folder import spellings
 from extmem.search.matchers import speller
 from support.oracle import occurrences
@@ -93,7 +94,11 @@ def test_ignore_case_on_the_command_line_and_in_a_count_only_index(build):
     )
 
 
-def test_boolean_search_against_a_scan(build):
+@pytest.mark.parametrize("reads", [True, False])
+def test_boolean_search_against_a_scan(build, monkeypatch, reads):
+    monkeypatch.setattr(term.Term, "_is_quicker_to_read", lambda *_: reads)
+    monkeypatch.setattr(term, "_FIRST_STEP", 20)
+    monkeypatch.setattr(term, "_LONGEST_READ", 500)
     rng, texts = random.Random(0), cut_up(prose(9000, vocabulary=30), 80)
     index = build(texts, segment_memory=300)
     words = [*sorted(set(b" ".join(texts).split()))[::3], b"absent"]
@@ -110,16 +115,33 @@ def test_boolean_search_against_a_scan(build):
         return within is None or not groups or min(gaps) <= within
 
     matched = 0
-    for _ in range(150):
+    for _ in range(100):
         query = [rng.sample(words, rng.randint(0, most)) for most in (2, 3, 1)]
         if any(query):
             query.append(rng.choice([None, 0, 1, 20, 10**18]))
             expected = [number for number, text in enumerate(texts) if holds(text, *query)]
             assert index.search(*query) == expected
+            assert index.search(*query, limit=(limit := rng.randrange(6))) == expected[:limit]
             matched += bool(expected)
-    assert matched > 40
+    assert matched > 25
     with pytest.raises(extmem.UsageError, match="empty"):
         index.search()
+
+
+def test_a_limit_ends_a_search_and_the_rarest_term_leads(build):
+    text = prose(2_000_000)
+    many = build([text[at : at + 400] for at in range(0, len(text), 400)], page_size=4096)
+    long = build([text + b" zymotic ", b" "], page_size=4096)
+    for index, query, expected in (
+        (many, {"all": " ", "limit": 10}, [*range(10)]),
+        (many, {"all": [" ", "e"], "within": 9, "limit": 10}, [*range(10)]),
+        (long, {"all": " ", "limit": 10}, [0, 1]),
+        (long, {"all": [" ", "zymotic"], "within": 3}, [0]),
+        (long, {"all": "zymotic", "none": " "}, []),
+    ):
+        with index.measure() as io:
+            assert index.search(**query) == expected
+        assert io.pages < 25
 
 
 def test_the_search_command(build):

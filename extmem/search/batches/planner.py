@@ -2,13 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from operator import add
 from typing import TypeAlias
 
 from extmem.search import costs
 from extmem.search.batches.helper_processes import by_index
 from extmem.search.batches.task import Advance, Task
 from extmem.search.engine import matchers_for
-from extmem.search.matchers import finds_any_bytes
+from extmem.search.matchers import exact_strands, finds_any_bytes
 from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
 
@@ -39,6 +40,10 @@ def count_batch(
             progress(len(counts) + int(share * len(part)), len(patterns))
 
     counts: list[int] = []
+    if plain := _as_plain_strands(snapshot, patterns, task.query):
+        halved = progress and (lambda done, _: progress(done // 2, len(patterns)))
+        counts = count_batch(snapshot, plain[0], task._replace(query=plain[1]), jobs, halved)
+        return list(map(add, counts[::2], counts[1::2]))
     while part := patterns[len(counts) : len(counts) + _MOST_AT_ONCE]:
         distinct = list(dict.fromkeys(part))
         known, done = _by_one_pass(snapshot, distinct, task, jobs, advance)
@@ -48,6 +53,19 @@ def count_batch(
         advance(1)
         counts += map(known.__getitem__, part)
     return counts
+
+
+def _as_plain_strands(
+    snapshot: Snapshot, patterns: Sequence[bytes], query: Query
+) -> tuple[list[bytes], Query] | None:
+    """Both strands of each, and the query for those, if they can share a pass as any others do."""
+    if not query.dna:
+        return None
+    each = [exact_strands(snapshot, query.of(pattern)) for pattern in patterns]
+    if len(found := list(filter(None, each))) < len(each) or not found:
+        return None
+    strands = [strand for pair, _ in found for strand in pair]
+    return strands, query._replace(dna=False, ignore_case=found[0][1])
 
 
 def _by_one_pass(

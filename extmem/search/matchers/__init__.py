@@ -3,6 +3,7 @@
 from extmem.errors import UsageError
 from extmem.kinds.matcher import Matcher, PhraseMatcher
 from extmem.search.matchers.exact import Exact
+from extmem.search.matchers.strands import BothStrands, letters_of, strands_of
 from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
 
@@ -53,15 +54,24 @@ def _phrases(snapshot: Snapshot, what: str) -> type[PhraseMatcher]:
     return phrases
 
 
-def _approximate(snapshot: Snapshot, query: Query, barrier: int) -> Matcher:
-    from extmem.search.matchers.alphabets import Alphabet, Characters, Dna, EitherCase
-    from extmem.search.matchers.approximate import Approximate
+def exact_strands(snapshot: Snapshot, query: Query) -> tuple[tuple[bytes, bytes], bool] | None:
+    """The two patterns that a query for DNA comes down to, and whether they ignore case."""
+    letters = query.dna and not (query.mismatches or query.edits) and letters_of(snapshot.alphabet)
+    strands = letters and strands_of(query.pattern, letters[0])
+    return (strands, letters[1]) if letters and strands else None
 
+
+def _approximate(snapshot: Snapshot, query: Query, barrier: int) -> Matcher:
     if not finds_any_bytes(snapshot) or not snapshot.manifest.locates:
         raise UsageError(
             f"{snapshot.path}: mismatches, edits and dna need an index of bytes that can locate; "
             "build it with --kind lz78"
         )
+    if found := exact_strands(snapshot, query):
+        return BothStrands(found[0], lambda strand: matcher_for(snapshot, Query(strand, found[1])))
+    from extmem.search.matchers.alphabets import Alphabet, Characters, Dna, EitherCase
+    from extmem.search.matchers.approximate import Approximate
+
     if query.characters:
         alphabet: Alphabet = Characters(query.pattern, query.ignore_case)
     else:

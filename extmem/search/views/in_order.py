@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from extmem.search.views import SegmentView
-from extmem.snapshot.fragments import AnySegment, Fragment
+from extmem.snapshot.fragments import AnySegment, Fragment, spans_of
 from extmem.snapshot.snapshot import Snapshot
 
 # Reading so much text that is not wanted costs less than another read.
-_NEAR = 16 << 10
+NEAR = 16 << 10
 
 
 def spans_in_order(
@@ -17,6 +17,16 @@ def spans_in_order(
     """Stretches that hold these ascending batches of documents, and perhaps others; or else all."""
     spans = _of_all(snapshot) if ids is None else _of_some(snapshot, ids)
     return ((SegmentView(snapshot, segment), span) for segment, span in spans if span)
+
+
+def spans_of_parts(
+    snapshot: Snapshot, ids: list[int], starts: list[int], stops: list[int]
+) -> Iterator[tuple[SegmentView, range]]:
+    """The same for ascending parts of live documents."""
+    fragments = snapshot.pager.run(snapshot.find_all([*dict.fromkeys(ids)]))
+    spans = chain.from_iterable(map(spans_of, map(fragments.__getitem__, ids), starts, stops))
+    merged = _merged((segment, range(start, stop)) for segment, start, stop in spans)
+    return ((SegmentView(snapshot, segment), span) for segment, span in merged)
 
 
 def _of_all(snapshot: Snapshot) -> Iterator[tuple[AnySegment, range]]:
@@ -38,17 +48,19 @@ def _of_some(
     snapshot: Snapshot, ids: Iterable[Sequence[int]]
 ) -> Iterator[tuple[AnySegment, range]]:
     for batch in ids:
-        spans: list[tuple[AnySegment, range]] = []
-        for fragment in chain.from_iterable(snapshot.pager.run(snapshot.find_all(batch)).values()):
-            span = _span(fragment)
-            if (
-                spans
-                and spans[-1][0] is fragment.segment
-                and span.start - spans[-1][1].stop < _NEAR
-            ):
-                span = range(spans.pop()[1].start, span.stop)
-            spans.append((fragment.segment, span))
-        yield from spans
+        fragments = chain.from_iterable(snapshot.pager.run(snapshot.find_all(batch)).values())
+        yield from _merged((fragment.segment, _span(fragment)) for fragment in fragments)
+
+
+def _merged(spans: Iterable[tuple[AnySegment, range]]) -> list[tuple[AnySegment, range]]:
+    merged: list[tuple[AnySegment, range]] = []
+    for segment, span in spans:
+        if merged and merged[-1][0] is segment:
+            last = merged[-1][1]
+            if last.start <= span.start < last.stop + NEAR:
+                span = range(merged.pop()[1].start, max(span.stop, last.stop))
+        merged.append((segment, span))
+    return merged
 
 
 def _span(fragment: Fragment) -> range:
