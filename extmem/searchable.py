@@ -791,7 +791,11 @@ class Searchable(Closing, ABC):
         >>> plays.extract("hamlet", -8)
         b'question'
         """
-        return b"".join(self.extract_chunks(document, start, stop))
+        fragments = _fragments(snapshot := self._located, document)
+        first, end, _ = slice(start, stop).indices(size_of(fragments))
+        if end - first > _CHUNK_BYTES:
+            return b"".join(_chunks(snapshot, fragments, first, end))
+        return snapshot.pager.run(snapshot.read(fragments, first, end))
 
     def extract_chunks(
         self, document: int | str, start: int | None = 0, stop: int | None = None
@@ -821,10 +825,7 @@ class Searchable(Closing, ABC):
         """
         fragments = _fragments(snapshot := self._located, document)
         first, end, _ = slice(start, stop).indices(size_of(fragments))
-        return (
-            snapshot.pager.run(snapshot.read(fragments, at, min(at + _CHUNK_BYTES, end)))
-            for at in range(first, end, _CHUNK_BYTES)
-        )
+        return _chunks(snapshot, fragments, first, end)
 
     def export(self, directory: str | os.PathLike[str]) -> int:
         """Write each document to a file of its own.
@@ -1382,6 +1383,11 @@ class Searchable(Closing, ABC):
 
 def _fragments(snapshot: Snapshot, document: int | str) -> list[Fragment]:
     return snapshot.pager.run(snapshot.fragments(id_or_name(document), by_id_too=True))
+
+
+def _chunks(snapshot: Snapshot, fragments: list[Fragment], first: int, end: int) -> Iterator[bytes]:
+    for at in range(first, end, _CHUNK_BYTES):
+        yield snapshot.pager.run(snapshot.read(fragments, at, min(at + _CHUNK_BYTES, end)))
 
 
 def _length(snapshot: Snapshot, **given: int | None) -> int:

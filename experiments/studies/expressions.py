@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -30,7 +30,7 @@ def _rows(
     whole = extmem.open(path)
     parts = extmem.build(lab.scratch / "parts", _cut(text, documents), overwrite=True)
     for name, expression in expressions.items():
-        ways = {
+        ways: dict[str, Callable[[], int]] = {
             "plan": partial(_count, whole, expression),
             "scan": partial(_count_by_scan, whole, expression),
             "documents": partial(_count, parts, expression),

@@ -261,7 +261,7 @@ class DocumentTable(Documents):
         return found
 
     def visit(self, keys: Sequence[int], visitor: Visitor, column: int = POSITION) -> Search[None]:
-        return self._rows.visit(column, keys, visitor, PHASE)
+        yield from self._rows.visit(column, keys, visitor, PHASE)
 
     def leaf(self, column: int, key: int) -> Search[memoryview]:
         return self._rows.leaf(column, key, PHASE)

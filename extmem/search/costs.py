@@ -12,7 +12,7 @@ from extmem.snapshot.snapshot import Snapshot
 
 # Below this either way is instant, and the index reads fewer pages of any text but a tiny one.
 NEGLIGIBLE = 50_000_000
-INSTANT = 4_000_000  # a scan that takes less is not worth a plan
+INSTANT = 10_000_000  # a scan that takes less is not worth a plan
 _COUNT, _COUNTED_BYTE = 200_000, 3_000
 _LOOK = 50_000
 _HIT, _HITS_A_PAGE = 50, 8

@@ -1,11 +1,13 @@
 """The routes."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from importlib.resources import files
-from typing import Annotated, Any
+from typing import Annotated, Any, cast, get_origin
 
 from fastapi import FastAPI, Query, Request
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
+from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.types import ASGIApp
@@ -59,12 +61,45 @@ def make_app(settings: Settings, is_stopping: Callable[[], bool]) -> ASGIApp:
         ),
     )
     for name, (answer, question, reply) in _ROUTES.items():
-        add, endpoint = (app.get, _by_get) if issubclass(question, Common) else (app.post, _by_post)
-        about: dict[str, Any] = {"operation_id": name, "summary": answer.__doc__}
-        add(f"/api/{name}", response_model=reply, **about)(endpoint(runner, answer, question))
-    about = {"operation_id": "info", "summary": "Describe an index, and list the others."}
+        is_get = issubclass(question, Common)
+        app.router.add_api_route(
+            f"/api/{name}",
+            (_by_get if is_get else _by_post)(runner, answer, question),
+            methods=["GET" if is_get else "POST"],
+            response_model=reply,
+            operation_id=name,
+            summary=answer.__doc__,
+            route_class_override=_route_for(question) if is_get else None,
+        )
+    about: dict[str, Any] = {
+        "operation_id": "info",
+        "summary": "Describe an index, and list the others.",
+    }
     app.get("/api/info", response_model=schemas.InfoReply, **about)(_info(runner))
     return Guard(app, settings, _add_page(app))
+
+
+def _route_for(question: Any) -> type[APIRoute]:
+    """FastAPI looks into the type of every parameter for each request, which outlasts a count."""
+    lists = {
+        name for name, own in question.model_fields.items() if get_origin(own.annotation) is list
+    }
+
+    class Route(APIRoute):
+        def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+            return self._answer
+
+        async def _answer(self, request: Request) -> Response:
+            given = request.query_params
+            values = {name: given.getlist(name) if name in lists else given[name] for name in given}
+            try:
+                asked = question.model_validate(values)
+            except ValidationError as error:
+                faults = [{**fault, "loc": ("query", *fault["loc"])} for fault in error.errors()]
+                raise RequestValidationError(faults) from None
+            return cast(Response, await self.endpoint(request, asked))
+
+    return Route
 
 
 def _by_get(runner: Runner, answer: _Answering, question: Any) -> _Endpoint:

@@ -27,6 +27,7 @@ class Shelf:
                 path, cache
             )
         self.names = list(self._followed)
+        self.is_local = not any("://" in path for path in paths)
 
     def latest(self, name: str | None) -> Index:
         """It stays as it is, so that the parts of one reply agree."""

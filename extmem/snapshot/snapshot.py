@@ -310,9 +310,15 @@ class Snapshot:
 
     def read(self, fragments: list[Fragment], start: int, stop: int) -> Search[bytes]:
         """Bytes of a document, as far as it has them."""
-        reads = [s.read(low, high) for s, low, high in spans_of(fragments, start, stop)]
-        return b"".join((yield from together(reads)))
+        (segment, row, _), *others = fragments
+        if not others and 0 <= start < stop <= row.length:  # spare the scheduler's time
+            return segment.read(row.position + start, row.position + stop)
+        return _joined([s.read(low, high) for s, low, high in spans_of(fragments, start, stop)])
 
     def newlines(self, fragments: list[Fragment], start: int, stop: int) -> Search[int]:
         spans = spans_of(fragments, start, stop)
         return sum((yield from together(s.newlines(a, b) for s, a, b in spans)))
+
+
+def _joined(reads: list[Search[bytes]]) -> Search[bytes]:
+    return b"".join((yield from together(reads)))

@@ -10,23 +10,20 @@ offset in the stream, and the newlines before it.
 """
 
 import struct
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from threading import get_ident
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Any
 from weakref import ref
 
+from extmem.structures._frames import newlines_in, text_of
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
+from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search
-
-if TYPE_CHECKING:
-    import zstandard
 
 HEADER = struct.Struct("<HH")
 SAMPLE = struct.Struct("<QQQ")
-
-Frame: TypeAlias = tuple[int, bytes, bytes]  # its position, bytes and separators
 
 
 class Frames:
@@ -34,7 +31,7 @@ class Frames:
         self.length: int = parts.facts["positions"]
         self.frame_size: int = parts.facts.number("frame_size", 1, 1 << 16)
         self._stream = parts.extents["text"]
-        self.dictionary = parts.resident["dictionary"]
+        self.dictionary, self._reference = parts.resident["dictionary"], ref(self)
         self._samples = BTree(
             parts.extents["samples"], parts.resident["samples"], 3, parts.facts["samples"]
         )
@@ -45,48 +42,33 @@ class Frames:
 
     def read(self, start: int, stop: int, phase: str = "text") -> Search[bytes]:
         """The bytes at these positions."""
-        return (yield from self.read_later(start, stop, phase))()
+        return self._text(*(yield from self._fetch(start, stop, phase)), start, stop)
 
     def read_later(self, start: int, stop: int, phase: str = "scan") -> Search[Callable[[], bytes]]:
-        """Fetch the pages now. Any thread may decompress them, by calling the result once."""
-        frames = yield from self._frames(start, stop, phase)
-        return lambda: b"".join([text[max(start - at, 0) : stop - at] for at, text, _ in frames])
+        """Fetch the pages now. Any thread may decompress them, by calling the result."""
+        return partial(self._text, *(yield from self._fetch(start, stop, phase)), start, stop)
 
     def newlines_before(self, position: int) -> Search[int]:
         """A sample has those before its run, and each frame's header those in it."""
-        number = position // self.frame_size
+        number, inside = divmod(position, self.frame_size)
         run = yield from self._samples.find(0, number, "lines")
-        stream, first = yield from self._fetch(number, number, "lines")
-        total, offset = run[2] if run else 0, 0
-        if position % self.frame_size:
-            for at, text, _ in self._decompress(stream, first, number, number):
-                total += text.count(b"\n", 0, position - at)
-        for _ in range(first, number):
-            size, newlines = HEADER.unpack_from(stream, offset)
-            total, offset = total + newlines, offset + HEADER.size + size
-        return total
+        stream, first = yield from self._fetch(position, position + 1, "lines")
+        start = position - inside
+        total = self._text(stream, first, start, position).count(b"\n") if inside else 0
+        return total + (run[2] if run else 0) + newlines_in(stream, number - first)
 
     def holds(self, pattern: bytes, start: int, phase: str) -> Search[bool]:
         """Whether the pattern occurs at `start`, inside one document."""
         stop = start + len(pattern)
         if start < 0 or stop > self.length:
             return False
-        for at, text, separators in (yield from self._frames(start, stop, phase)):
-            low, high = max(start - at, 0), min(stop - at, len(text))
-            if text[low:high] != pattern[at + low - start : at + high - start]:
-                return False
-            if any(low <= offset < high for offset in memoryview(separators).cast("H")):
-                return False
-        return True
+        stream, first = yield from self._fetch(start, stop, phase)
+        separators: list[int] | None = [] if 0 in pattern else None
+        return self._text(stream, first, start, stop, separators) == pattern and not separators
 
-    def _frames(self, start: int, stop: int, phase: str) -> Search[Iterator[Frame]]:
-        """Fetch the frames that cover these positions. They are decompressed one by one."""
+    def _fetch(self, start: int, stop: int, phase: str) -> Search[tuple[memoryview, int]]:
+        """The stream from a run's start to the end of these positions, and its first frame."""
         first, last = start // self.frame_size, (stop - 1) // self.frame_size
-        stream, number = yield from self._fetch(first, last, phase)
-        return self._decompress(stream, number, first, last)
-
-    def _fetch(self, first: int, last: int, phase: str) -> Search[tuple[memoryview, int]]:
-        """The stream from the start of a run to the end of these frames, and the run's first."""
         run = last_run = yield from self._samples.find(0, first, phase)
         if run is not None and last >= run[3]:
             last_run = yield from self._samples.find(0, last, phase)
@@ -98,35 +80,38 @@ class Frames:
             end = min(end, last_offset - last_offset % size + size)
         return (yield from self._stream.view(run[1], end, phase)), run[0]
 
-    def _decompress(
-        self, stream: memoryview, number: int, first: int, last: int
-    ) -> Iterator[Frame]:
-        import zstandard
-
-        offset = 0
+    def _text(
+        self,
+        stream: memoryview,
+        first: int,
+        start: int,
+        stop: int,
+        separators: list[int] | None = None,
+    ) -> bytes:
+        zstd, decompress = _decompressor(self._reference, get_ident())
         try:
-            for frame in range(number, last + 1):
-                size = HEADER.unpack_from(stream, offset)[0]
-                offset += HEADER.size + size
-                if frame >= first:
-                    at = frame * self.frame_size
-                    length = min(self.frame_size, self.length - at)
-                    compressed = stream[offset - size : offset]
-                    extra = zstandard.frame_content_size(compressed) - length
-                    if not 0 <= extra <= 2 * length or extra % 2:
-                        raise self._stream.damaged("has a frame of the wrong size")
-                    content = _decompressor(ref(self), get_ident()).decompress(compressed)
-                    yield at, content[:length], content[length:]
-        except (struct.error, zstandard.ZstdError):
+            return text_of(
+                stream,
+                range(first * self.frame_size, self.length, self.frame_size),
+                start,
+                stop,
+                decompress,
+                zstd.frame_content_size,
+                separators,
+            )
+        except zstd.ZstdError:
             raise self._stream.damaged("has a frame that cannot be decompressed") from None
+        except MalformedData as error:
+            raise self._stream.damaged(str(error)) from None
 
 
 @lru_cache(maxsize=64)  # each takes 250 KB, so thousands of segments cannot all keep theirs
-def _decompressor(owner: "ref[Frames]", thread: int) -> "zstandard.ZstdDecompressor":
+def _decompressor(owner: "ref[Frames]", thread: int) -> tuple[Any, Callable[[memoryview], bytes]]:
     """One for each thread. The reference is weak so that this keeps no closed index mapped."""
     import zstandard
 
     frames = owner()
-    if frames is None or not frames.dictionary:
-        return zstandard.ZstdDecompressor()
-    return zstandard.ZstdDecompressor(zstandard.ZstdCompressionDict(bytes(frames.dictionary)))
+    dictionary = (
+        frames and frames.dictionary and zstandard.ZstdCompressionDict(bytes(frames.dictionary))
+    )
+    return zstandard, zstandard.ZstdDecompressor(dictionary or None).decompress

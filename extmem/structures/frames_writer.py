@@ -12,12 +12,13 @@ from extmem.structures.btree import write_btree
 from extmem.structures.frames import HEADER, SAMPLE
 from extmem.structures.parts import NewParts
 
-# Larger frames compress better; each check against the text decompresses a whole one.
-FRAME_SIZE = 16 << 10
+# Any read decompresses a whole frame. Twice this size would save 1% of the index, and nearly
+# double the time to read a passage.
+FRAME_SIZE = 8 << 10
 # The dictionary is trained on the start of the text: a sample of all of it does no better.
 _TRAINING_BYTES = 4 << 20
 _LARGEST_DICTIONARY = 64 << 10
-_TRAINING_FRAMES = 128
+_TRAINING_FRAMES = 256
 _TEXT_A_DICTIONARY_BYTE = 64
 _SMALLEST_DICTIONARY = 4096
 _BATCH_BYTES = 512 << 10

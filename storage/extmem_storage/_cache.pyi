@@ -1,6 +1,4 @@
-from collections.abc import Sequence
-
-from extmem_storage.scheduler import Page
+from extmem_storage.scheduler import Page, Request
 
 class PageCache:
     @property
@@ -8,6 +6,6 @@ class PageCache:
     def __init__(self, capacity: int) -> None: ...
     def __len__(self) -> int: ...
     def find(
-        self, page_ids: Sequence[int], found: dict[int, Page], favoured: bool
-    ) -> list[int]: ...
+        self, request: Request, favoured_phase: str
+    ) -> tuple[dict[int, Page], dict[int, str]]: ...
     def add(self, page_id: int, page: Page, favoured: bool) -> None: ...

@@ -60,22 +60,27 @@ cdef class PageCache:
     def __len__(self):
         return self.count
 
-    def find(self, page_ids, dict found not None, bint favoured):
-        """Put the cached pages into `found`, and return the ids of the others."""
-        cdef list wanted = list(page_ids), missing = []
-        cdef size_t at, number, count = len(wanted)
-        for at in range(count):
-            if at % STRIDE == 0:
-                self.prefetch_pages(wanted, at, min(at + STRIDE, count))
-            page_id = wanted[at]
-            number = self.link_to(page_id, favoured)[0]
-            if number:
-                self.leave_ring(number)
-                self.join_ring(number)
-                found[page_id] = <object>self.entries[number].page
-            else:
-                missing.append(page_id)
-        return missing
+    def find(self, request, str favoured_phase):
+        """The cached pages of a request by their ids, and the others' ids with their phases."""
+        cdef dict found = {}, missing = {}
+        cdef list wanted
+        cdef size_t at, number, count
+        cdef bint favoured
+        for phase, page_ids in request.items():
+            wanted = page_ids if type(page_ids) is list else list(page_ids)
+            count, favoured = len(wanted), phase == favoured_phase
+            for at in range(count):
+                if at % STRIDE == 0:
+                    self.prefetch_pages(wanted, at, min(at + STRIDE, count))
+                page_id = wanted[at]
+                number = self.link_to(page_id, favoured)[0]
+                if number:
+                    self.leave_ring(number)
+                    self.join_ring(number)
+                    found[page_id] = <object>self.entries[number].page
+                else:
+                    missing.setdefault(page_id, phase)
+        return found, missing
 
     def add(self, uint64_t page_id, page, bint favoured):
         if self.link_to(page_id, favoured)[0]:  # another thread has read it too

@@ -10,6 +10,7 @@ from posix.mman cimport (
     MADV_DONTNEED, MADV_RANDOM, MADV_WILLNEED, MAP_FAILED, MAP_SHARED, PROT_READ, madvise, mmap,
     munmap,
 )
+from posix.uio cimport iovec
 
 import os
 
@@ -25,25 +26,24 @@ cdef extern from *:
     #define write_back(descriptor) sync_file_range(descriptor, 0, 0, SYNC_FILE_RANGE_WRITE)
     /* The kernel pins the side that it takes for another process's, which costs least for the
        arena's huge pages. So this is a write to the target, and no read from the source. */
-    static ssize_t copy_safely(void *target, void *source, size_t length) {
-        struct iovec to = {target, length}, from = {source, length};
-        return process_vm_writev(getpid(), &from, 1, &to, 1, 0);
-    }
+    #define copy_safely(to, from, count) process_vm_writev(getpid(), from, count, to, count, 0)
     #define populate(start, length) madvise(start, length, 22 /* MADV_POPULATE_READ */)
     #else
     #define write_back(descriptor) 0
-    #define copy_safely(target, source, length) (-1)
+    #define copy_safely(to, from, count) (-1)
     #define populate(start, length) 0
     #endif
     """
     int populate(void* start, size_t length) nogil
     int write_back(int descriptor) nogil
-    ssize_t copy_safely(void* target, void* source, size_t length) nogil
+    ssize_t copy_safely(iovec* targets, iovec* sources, size_t count) nogil
 
 cdef enum:
     # One fault can map 2 MiB, since a file just written sits in the page cache in huge folios.
     PAGES_BETWEEN_RELEASES = 8
     VIEWS_BETWEEN_RELEASES = 32
+    # A thread that lets go of the GIL has to wait for it again, so it does so for many at a time.
+    REQUESTS_AT_ONCE = 64
 
 cdef size_t system_page = os.sysconf("SC_PAGE_SIZE")
 # The one mapping that may still have copied pages in the RSS. This pointer does not keep it alive.
@@ -91,21 +91,24 @@ cdef class Mapping:
 
     def prefetch(self, size_t offset, size_t length):
         """Start reading a range from the disk, without waiting for it."""
-        cdef size_t start = offset - offset % system_page
+        cdef size_t[2] bounds = [offset, offset + length]
         self.check(offset, length)
-        with nogil:
-            madvise(self.data + start, offset + length - start, MADV_WILLNEED)
+        self.ask_for(bounds, 2)
 
     def prefetch_pages(self, list offsets, size_t size, size_t longest):
         """Each request costs a call to the device, so neighbours share one, up to `longest`."""
-        cdef size_t offset, start = 0, length = 0
+        cdef size_t[2 * REQUESTS_AT_ONCE] bounds
+        cdef size_t offset, count = 0
         for offset in offsets:
-            if length and (offset != start + length or length + size > longest):
-                self.prefetch(start, length)
-                length = 0
-            start, length = start if length else offset, length + size
-        if length:
-            self.prefetch(start, length)
+            self.check(offset, size)
+            if count and offset == bounds[count - 1] and offset + size - bounds[count - 2] <= longest:
+                bounds[count - 1] += size
+                continue
+            if count == 2 * REQUESTS_AT_ONCE:
+                self.ask_for(bounds, count)
+                count = 0
+            bounds[count], bounds[count + 1], count = offset, offset + size, count + 2
+        self.ask_for(bounds, count)
 
     def read(self, size_t offset, size_t length):
         self.check(offset, length)
@@ -115,14 +118,23 @@ cdef class Mapping:
         return copy
 
     def copy_pages(self, list offsets, size_t size):
+        cdef iovec[PAGES_BETWEEN_RELEASES] sources, targets
+        cdef Py_ssize_t at, count
+        cdef size_t offset
         cdef Page page
+        cdef ssize_t copied
         pages = []
-        for offset in offsets:
-            self.check(offset, size)
-            page = new_page(size)
-            self.copy(offset, size, page.data)
-            pages.append(page)
-            self.note_copy()
+        while len(pages) < len(offsets):
+            count = min(len(offsets) - len(pages), PAGES_BETWEEN_RELEASES - <int>unreleased_pages)
+            for at in range(count):
+                self.check(offset := offsets[len(pages)], size)
+                pages.append(page := new_page(size))
+                sources[at], targets[at] = iovec(self.data + offset, size), iovec(page.data, size)
+            with nogil:
+                copied = copy_safely(targets, sources, count)
+            for at in range(max(copied, 0) // size, count):
+                self.copy(<char*>sources[at].iov_base - self.data, size, <char*>targets[at].iov_base)
+            self.note_copies(count)
         return pages
 
     def view_pages(self, list offsets, size_t size):
@@ -140,21 +152,30 @@ cdef class Mapping:
         self.viewed += len(pages)
         return pages
 
-    cdef void note_copy(self) noexcept:
+    cdef void ask_for(self, const size_t* bounds, size_t count) noexcept:
+        """`bounds` has a start and a stop in turn."""
+        cdef size_t at, start
+        with nogil:
+            for at in range(0, count, 2):
+                start = bounds[at] - bounds[at] % system_page
+                madvise(self.data + start, bounds[at + 1] - start, MADV_WILLNEED)
+
+    cdef void note_copies(self, size_t count) noexcept:
         """A release walks all the mapping's tables, so it waits for more pages or another file."""
         global unreleased, unreleased_pages
         if unreleased != NULL and unreleased != <void*>self:
             (<Mapping>unreleased).release()
-        unreleased, unreleased_pages = <void*>self, unreleased_pages + 1
-        if unreleased_pages == PAGES_BETWEEN_RELEASES:
+        unreleased, unreleased_pages = <void*>self, unreleased_pages + count
+        if unreleased_pages >= PAGES_BETWEEN_RELEASES:
             self.release()
 
     cdef int copy(self, size_t offset, size_t length, char* target) except -1:
         cdef size_t start = offset - offset % system_page
+        cdef iovec to = iovec(target, length), source = iovec(self.data + offset, length)
         cdef bint failed
         with nogil:
             # The kernel's copy fails cleanly even if the file is cut short in the middle of it.
-            if target and copy_safely(target, self.data + offset, length) == <ssize_t>length:
+            if target and copy_safely(&to, &source, 1) == <ssize_t>length:
                 return 0
             # Where touching the range would raise SIGBUS, this reports it instead.
             failed = populate(self.data + start, offset + length - start) != 0 and errno == EFAULT

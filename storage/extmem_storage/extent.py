@@ -47,11 +47,13 @@ class Extent:
             raise self.damaged("has no such range of bytes")
         page_ids = range(self.first_page + start // size, self.first_page - (-stop // size))
         pages = yield {phase: page_ids}
+        if len(page_ids) == 1:
+            return memoryview(pages[page_ids.start])[start % size :][: stop - start]
         parts = [
             memoryview(pages[page_id])[max(start - at, 0) : min(stop - at, size)]
             for page_id, at in zip(page_ids, range(start - start % size, stop, size), strict=True)
         ]
-        return parts[0] if len(parts) == 1 else memoryview(b"".join(parts))
+        return memoryview(b"".join(parts))
 
     def damaged(self, cause: str) -> CorruptIndexError:
         return damaged(self.file_name, f"the {self.component} component {cause}")

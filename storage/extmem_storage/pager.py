@@ -221,11 +221,7 @@ class Pager:
     def _fetch(self, request: Request) -> Pages:
         thread = self._thread
         cache = self._cache if thread.cache is None else thread.cache
-        pages: Pages = {}
-        misses: dict[int, str] = {}
-        for phase, page_ids in request.items():
-            for page_id in cache.find(page_ids, pages, phase == DIRECTORY):
-                misses.setdefault(page_id, phase)
+        pages, misses = cache.find(request, DIRECTORY)
         if in_force.budgets:
             spend(len(misses))
         if misses:

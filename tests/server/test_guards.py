@@ -104,7 +104,7 @@ def test_a_token_and_a_budget_of_pages(indexes, tmp_path):
             assert server.fetch("/api/info", Authorization=wrong)[0] == 401
         right = {"Authorization": "Bearer s3cret", "Host": "search.example"}
         assert (server.fetch("/")[0], server.fetch("/api/info", **right)[0]) == (200, 200)
-        status, reply, _ = server.fetch("/api/grep?q=.", **right)
+        status, reply, _ = server.fetch("/api/grep?q=.&total=true", **right)
         assert status == 422 and b"budget of 1 pages" in reply
 
 

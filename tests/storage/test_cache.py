@@ -16,12 +16,13 @@ class PlainCache:
     def __len__(self):
         return sum(map(len, self.rings))
 
-    def find(self, page_ids, found, favoured):
-        ring = self.rings[favoured]
+    def find(self, request, favoured_phase):
+        ((phase, page_ids),) = request.items()
+        ring, found = self.rings[phase == favoured_phase], {}
         for page_id in filter(ring.__contains__, page_ids):
             ring.move_to_end(page_id)
             found[page_id] = ring[page_id]
-        return [page_id for page_id in page_ids if page_id not in ring]
+        return found, {page_id: phase for page_id in page_ids if page_id not in ring}
 
     def add(self, page_id, page, favoured):
         self.rings[favoured].setdefault(page_id, page)
@@ -38,7 +39,7 @@ def test_it_keeps_what_a_plain_cache_keeps(capacity):
         page_ids = [rng.randint(1, 3) << 40 | rng.randrange(pages) for _ in range(count)]
         answers = []
         for cache in caches:
-            missing = cache.find(page_ids, found := {}, favoured)
+            found, missing = cache.find({"favoured" if favoured else "other": page_ids}, "favoured")
             for page_id in missing:
                 cache.add(page_id, b"%d" % page_id, favoured)
             answers.append((missing, found, len(cache)))

@@ -9,7 +9,7 @@ from extmem.kinds.lz78.count import Count
 from extmem_storage.scheduler import DIRECTORY, Search
 
 # A shorter suffix too often occurs where the pattern does not.
-_SHORTEST_SUFFIX = 28
+SHORTEST_SUFFIX = 28
 _MOST_STARTS = 128
 _MOST_PAGED_STARTS = 32  # each can cost a directory page
 _JUDGED_BYTES = 5
@@ -19,7 +19,7 @@ _MOST_CANDIDATES = 64
 
 def by_rarest_suffix(index: Components, pattern: bytes) -> Search[set[int] | None]:
     """The pattern's positions, or None if the whole pattern has to be searched."""
-    starts = min(len(pattern) - _SHORTEST_SUFFIX + 1, _MOST_STARTS)
+    starts = min(len(pattern) - SHORTEST_SUFFIX + 1, _MOST_STARTS)
     if starts < 2:
         return None
     labels, pages = pattern.translate(index.labels), {}

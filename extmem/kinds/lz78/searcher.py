@@ -5,10 +5,10 @@ from array import array
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
 from extmem.kinds.lz78.locate import Locate
-from extmem.kinds.lz78.long_patterns import by_rarest_suffix
+from extmem.kinds.lz78.long_patterns import SHORTEST_SUFFIX, by_rarest_suffix
 from extmem.kinds.searcher import Pace, Pool, Sink, pool_of
 from extmem.structures.parts import StoredParts
-from extmem_storage.scheduler import Search
+from extmem_storage.scheduler import Search, at_once
 
 
 class LZ78Searcher:
@@ -18,10 +18,9 @@ class LZ78Searcher:
 
     def count(self, pattern: bytes) -> Search[dict[str, int]]:
         if self._cannot_occur(pattern):
-            return {}
-        if (positions := (yield from by_rarest_suffix(self._index, pattern))) is not None:
-            return {"type 3": len(positions)}
-        return (yield from Count(self._index, pattern).by_type())
+            return at_once({})
+        is_long = len(pattern) > SHORTEST_SUFFIX
+        return self._count_long(pattern) if is_long else Count(self._index, pattern).by_type()
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
         if self._cannot_occur(pattern):
@@ -42,6 +41,11 @@ class LZ78Searcher:
 
     def read(self, start: int, stop: int) -> Search[bytes]:
         return self._index.text.read(start, stop)
+
+    def _count_long(self, pattern: bytes) -> Search[dict[str, int]]:
+        if (positions := (yield from by_rarest_suffix(self._index, pattern))) is not None:
+            return {"type 3": len(positions)}
+        return (yield from Count(self._index, pattern).by_type())
 
     def _cannot_occur(self, pattern: bytes) -> bool:
         index = self._index

@@ -60,8 +60,7 @@ class Choice:
         return chain.from_iterable(self._named_among(ids).items() for ids in self._passed())
 
     def taken_among(self, ids: list[int]) -> Container[int]:
-        """Of some ascending ones, which may have been deleted."""
-        ids = [n for n in ids if n not in deleted] if (deleted := self._snapshot.deleted) else ids
+        """Of some ascending live ones."""
         if self.where is not None and ids:
             from extmem._util.whole_numpy import np
 

@@ -89,8 +89,8 @@ class Sheets:
         candidates = Candidates(positions)
         if positions:
             self._run(view.text.documents.visit(positions, candidates.place))
-        if self._snapshot.deleted or not self._choice.takes_all:
-            candidates.keep(self._choice.taken_among(candidates.documents()))
+        if not (view.is_all_live and self._choice.takes_all):
+            candidates.keep(self._choice.taken_among(view.live_among(candidates.documents())))
         return candidates
 
     def _stretches(self) -> Iterator[_Task]:

@@ -56,6 +56,13 @@ class SegmentView(NamedTuple):
         frames = self.segment.searcher.frames
         return _LEAST_GRAIN if frames is None else frames.frame_size
 
+    @property
+    def is_all_live(self) -> bool:
+        return not self.snapshot.deleted
+
+    def live_among(self, ids: list[int]) -> list[int]:
+        return ids if self.is_all_live else [n for n in ids if n not in self.snapshot.deleted]
+
     def cut_documents(self) -> set[int]:
         """The live ones of which it holds only a part."""
         return self.snapshot.cut_in(self.segment)

@@ -58,11 +58,7 @@ class SegmentSearch:
         return sum((yield from self.count_by_type(enough)).values())
 
     def count_by_type(self, enough: int | None = None) -> Search[dict[str, int]]:
-        if not self._snapshot.has_cuts:
-            return (yield from self._count_inside(enough))
-        inside = self._count_inside(None if self._matcher.needs_context else enough)
-        counts, (missed, false) = yield from both(inside, self._correction())
-        return counts | {"across cuts": len(missed) - len(false)}
+        return (self._count_with_cuts if self._snapshot.has_cuts else self._count_inside)(enough)
 
     def locate(self, sink: Sink, pace: Pace | None) -> Search[None]:
         """Give `sink` the matches, deleted ones included. With no pace, scan for them in order."""
@@ -129,6 +125,11 @@ class SegmentSearch:
         if pace is None:
             return scan_segment(self._segment, self._matcher, sink)
         return locate_or_scan(self._segment, self._matcher, sink, pace)
+
+    def _count_with_cuts(self, enough: int | None) -> Search[dict[str, int]]:
+        inside = self._count_inside(None if self._matcher.needs_context else enough)
+        counts, (missed, false) = yield from both(inside, self._correction())
+        return counts | {"across cuts": len(missed) - len(false)}
 
     def _count_inside(self, enough: int | None) -> Search[dict[str, int]]:
         snapshot, segment, pace = self._snapshot, self._segment, None

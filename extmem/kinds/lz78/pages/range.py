@@ -88,7 +88,8 @@ class Range:
 
     def _count(self, corner: Corner, pages: Pages) -> int:
         tiling, size = self._tiling, self._tiling.tile_size
-        sheet = b"".join(memoryview(pages[n])[: self._extent.payload_size] for n in corner.page_ids)
+        parts = [memoryview(pages[n])[: self._extent.payload_size] for n in corner.page_ids]
+        sheet = parts[0] if len(parts) == 1 else memoryview(b"".join(parts))
         for at in range(0, size * tiling.tiles_a_sheet, size):
             rows = corner.key - int.from_bytes(sheet[at : at + 8], "little")
             if 0 < rows <= int.from_bytes(sheet[at + 8 : at + 12], "little"):
