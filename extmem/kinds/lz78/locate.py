@@ -4,7 +4,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from heapq import merge
-from itertools import compress, filterfalse, groupby, repeat
+from itertools import chain, compress, filterfalse, groupby, pairwise, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -167,7 +167,8 @@ class Locate(Plan):
         missing, lacking = _without(page_ids, at_hand), _without(directory, at_hand)
         if not missing and not lacking:
             return at_hand
-        return (yield {phase: missing, DIRECTORY: lacking}) | at_hand
+        (pages := (yield {phase: missing, DIRECTORY: lacking})).update(at_hand)
+        return pages
 
 
 def _without(page_ids: Iterable[int], at_hand: Pages) -> list[int]:
@@ -185,6 +186,9 @@ def _marked(page_ids: range, marks: bytearray) -> list[int]:
 
 def _by_page(work: Sequence[tuple[Sequence[int], T]]) -> Iterator[tuple[int, list[T]]]:
     """Turn tasks, each with its ascending pages, into pages, each with its tasks."""
+    work = sorted((own for own in work if own[0]), key=lambda own: own[0][0])
+    if all(earlier[-1] < later[0] for (earlier, _), (later, _) in pairwise(work)):
+        return chain.from_iterable(zip(pages, repeat([task])) for pages, task in work)
     if sum(len(pages) for pages, _ in work) <= _PAGES_LISTED:  # a dict is the faster
         by_page: defaultdict[int, list[T]] = defaultdict(list)
         for pages, task in work:
