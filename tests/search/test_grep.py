@@ -3,6 +3,7 @@
 import json
 import random
 import re
+from collections import Counter
 
 import pytest
 from hypothesis import given, settings
@@ -108,7 +109,10 @@ def test_against_a_naive_matcher(build, tmp_path, monkeypatch, shape):
         ),
     )
     def check(pattern, options):
-        assert summary(index.grep(pattern, **options)) == naive(TEXTS, pattern, **options)
+        found, expected = index.grep(pattern, **options), naive(TEXTS, pattern, **options)
+        assert summary(found) == expected
+        counts = Counter(document for document, *_, matches in expected if matches)
+        assert {document: count for document, _, count in found.counts()} == counts
 
     check()
 
