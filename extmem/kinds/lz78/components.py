@@ -44,6 +44,7 @@ class Components:
 
     def _root_block(self, parts: StoredParts, name: str, first: int) -> RootBlock:
         if not self.directory:
-            return RootBlock(parts.resident[name], _NOTHING.cast("Q"), 0, {})
+            return RootBlock(parts.resident[name], _NOTHING.cast("Q"), 0, {}, _NOTHING)
         bounds, held = parts.resident.cast(f"{name}_directory", "Q"), parts.extents[DIRECTORY].held
-        return RootBlock(parts.resident[name], bounds, self.directory.start + first, held)
+        edges = parts.resident.get(f"{name}_edges", _NOTHING)
+        return RootBlock(parts.resident[name], bounds, self.directory.start + first, held, edges)

@@ -7,6 +7,7 @@ cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
+from extmem.kinds.lz78.pages._edges cimport OnePage
 from extmem.kinds.lz78.pages._flags cimport Flags, flag_bits, flags_at, is_phrase, phrases_before
 from extmem.kinds.lz78.pages._lztrie cimport LZTrie
 from extmem.kinds.lz78.pages._lztrie_page cimport part_of
@@ -171,16 +172,23 @@ cdef class RevTrie:
             raise IndexError("no such left part")
         cdef Route found
         cdef Nodes part
-        self.root.route(&found, &part, <const uint8_t*>pattern + length - 1, length, -1, pages)
+        cdef OnePage alone
+        cdef const uint8_t* symbols = <const uint8_t*>pattern + length - 1
+        self.root.route(&found, &part, symbols, length, -1, pages)
         if found.missing:
-            return None
+            alone = self.root.edges.page_for(symbols, length, -1)
+            if alone.start == alone.stop:
+                return None
+            found.start, found.stop = max(found.start, alone.start), min(found.stop, alone.stop)
         cdef Ending left = Ending.__new__(Ending)
         cdef uint64_t first, last
         left.trie, left.pattern, left.length = self, pattern, length
         if not found.start < found.stop <= self.lztrie.layout.ranks:
             return left
         left.start, left.stop = found.start, found.stop
-        if not self.has_ghosts:
+        if found.missing:
+            first = last = alone.number
+        elif not self.has_ghosts:
             first, last = self.number_of(found.start), self.number_of(found.stop - 1)
             if found.depth < length:
                 # Only equal entries, all shorter than the left part, can reach into other pages.

@@ -132,6 +132,7 @@ cdef class RevTrieCutter:
     cdef size_t payload_size
     cdef bytes labels, last_string
     cdef RootBlockWriter root
+    cdef object edges
     # The page being filled. `totals` are the subtree sizes of all the entries before each.
     cdef uint64_t first_rank
     cdef list begun
@@ -140,8 +141,9 @@ cdef class RevTrieCutter:
     cdef uint32_t[::1] shared, shared_bits
     cdef uint64_t[::1] totals
 
-    def __cinit__(self, shape, RootBlockWriter root not None):
+    def __cinit__(self, shape, RootBlockWriter root not None, edges):
         self.widths, self.root = revtrie_widths(shape, lztrie_layout(shape)), root
+        self.edges = edges
         self.payload_size, self.labels = shape.payload_size, shape.labels
         self.last_string, self.begun = bytes(8), []
         room = min(self.payload_size, shape.ranks) + 2
@@ -239,6 +241,7 @@ cdef class RevTrieCutter:
         for depth in range(first, self.root.path.count):
             self.root.path.items[depth].cells[<int>LABEL] = labels[string[depth - 1]]
         self.totals[0], self.first_rank = self.totals[self.count], self.first_rank + self.count
+        self.edges.add(string[: self.root.path.count - 1].translate(self.labels), self.first_rank)
         self.count = self.varying_bits = self.full = 0
         self.least_shared = self.most_shared = entry.shared_bits
         return 0

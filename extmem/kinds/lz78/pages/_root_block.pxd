@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport uint8_t, uint64_t
 
+from extmem.kinds.lz78.pages._edges cimport Edges
 from extmem.structures._bits cimport View, field
 
 cdef enum Column:
@@ -72,6 +73,7 @@ cdef class RootBlock:
     cdef uint64_t first_page
     cdef readonly uint64_t page_count
     cdef dict held
+    cdef Edges edges
 
     cdef object route(
         self, Route* found, Nodes* part, const uint8_t* symbols, size_t length, int step, dict pages

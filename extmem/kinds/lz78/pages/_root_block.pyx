@@ -16,6 +16,7 @@ from. A last row holds only FIRST_CHILD, to end the children of the row before i
 
 cimport cython
 
+from extmem.kinds.lz78.pages._edges cimport OnePage
 from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, load64, view_of
 
 from extmem_storage.errors import MalformedData
@@ -93,8 +94,11 @@ cdef inline void go_down_to(
 cdef class RootBlock:
     """`bounds` has the first entry of each directory page's run. `held` may have those pages."""
 
-    def __cinit__(self, section, const uint64_t[::1] bounds, uint64_t first_page, dict held):
+    def __cinit__(
+        self, section, const uint64_t[::1] bounds, uint64_t first_page, dict held, edges
+    ):
         open_nodes(&self.top, section)
+        self.edges = Edges(edges)
         self.section, self.bounds, self.held = section, bounds, held
         self.first_page, self.page_count = first_page, bounds.shape[0]
 
@@ -102,16 +106,21 @@ cdef class RootBlock:
         """The directory pages that are not at hand, of those that route some parts of a pattern.
 
         With a step of 1 the parts start at the splits. With -1 they end there, and are reversed.
+        Such a part needs none if the edges send it to one page.
         """
         cdef const uint8_t* symbols = pattern
         cdef size_t at, length = len(pattern)
         cdef Route found
+        cdef OnePage alone
         page_ids = []
         for at in splits:
             if step > 0 and at < length:
                 self.route(&found, NULL, symbols + at, length - at, step, None)
             elif step < 0 and 0 < at <= length:
                 self.route(&found, NULL, symbols + at - 1, at, step, None)
+                if found.missing:
+                    alone = self.edges.page_for(symbols + at - 1, at, step)
+                    found.missing *= alone.start == alone.stop
             else:
                 continue
             if found.missing and found.missing not in pages and found.missing not in self.held:

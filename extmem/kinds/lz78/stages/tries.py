@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable, Iterator
 
+from extmem.kinds.lz78.pages._edges import EdgesWriter
 from extmem.kinds.lz78.pages._lztrie_writer import NODE_RECORD_BYTES, PageGroup
 from extmem.kinds.lz78.pages._revtrie_writer import PageBatch, RevTrieCutter
 from extmem.kinds.lz78.pages._root_block_writer import RootBlockWriter
@@ -69,7 +70,7 @@ class TrieWriter:
         most_pages = 24 * shape.ranks // shape.payload_size + 1  # no entry takes 24 bytes
         root = self._root_writer(0, *[shape.ranks, most_pages] * 2, shape.positions)
         sorter = NodeSorter(shape, self._trie.page_starts, self._group_pages)
-        cutter, fillers = RevTrieCutter(shape, root), Fillers(self._ranked)
+        cutter, fillers = RevTrieCutter(shape, root, edges := EdgesWriter()), Fillers(self._ranked)
         grid = RangeWriter(parts, shape, self._phrases)
 
         def batches() -> Iterator[PageBatch]:
@@ -96,6 +97,8 @@ class TrieWriter:
         shop.discard(shop.file)
         parts.pages.end_component("revtrie")
         self._finish_root("revtrie", root, cutter.total)
+        if parts.resident["revtrie_directory"]:
+            parts.resident["revtrie_edges"] = edges.finish(shape.ranks)
         grid.finish()
 
     def write_lztrie(self, progress: Callable[[float], None]) -> None:

@@ -1,0 +1,125 @@
+"""Send a string to its page of a trie without the directory, if it lies in only one.
+
+A page's *edge* is the shortest string that parts its first entry from the entry before it. The
+edges are resident, in groups. Within one, each is told by what it adds to the edge before it:
+
+    u64 groups | for each, u64 its offset and u64 its first entry
+    for each page: u8 symbols kept | u8 symbols added | those | u24 the page's entries
+"""
+
+cimport cython
+from libc.string cimport memcpy, memset
+
+from array import array
+
+from extmem.structures._bits cimport load32, load64, view_of
+
+from extmem_storage.errors import MalformedData
+
+cdef enum:
+    GROUP = 32
+    LONGEST = 48  # an edge of this length may have been cut
+    SPARE_BYTES = 1
+
+cdef enum Order:
+    BEFORE  # every entry that starts with the string comes from this edge on
+    AMONG  # they may lie on both sides of it
+    AFTER
+
+
+cdef inline Order order_of(
+    const uint8_t* edge, size_t size, const uint8_t* symbols, size_t length, int step
+) noexcept:
+    cdef Py_ssize_t at
+    for at in range(<Py_ssize_t>min(size, length)):
+        if edge[at] != symbols[step * at]:
+            return BEFORE if edge[at] < symbols[step * at] else AFTER
+    return BEFORE if size <= length and size < LONGEST else AMONG
+
+
+@cython.final
+cdef class Edges:
+    """An empty section has no edges."""
+
+    def __cinit__(self, section):
+        self.section, self.view = section, view_of(section)
+        self.groups = load64(self.view.data) if self.view.size >= 8 else 0
+        if self.groups and self.groups > (self.view.size - 8) // 16:
+            raise MalformedData("the edges of a trie are cut short")
+
+    cdef OnePage page_for(self, const uint8_t* symbols, size_t length, int step) noexcept:
+        """The symbols are read `step` apart."""
+        cdef uint8_t[LONGEST] edge
+        cdef const uint8_t* data = self.view.data
+        cdef uint64_t at, half, kept, added, group = 0, count = self.groups
+        cdef OnePage page = OnePage(0, 0, 0), none = page
+        cdef Order order
+        memset(edge, 0, LONGEST)
+        while count > 1:
+            half = count >> 1
+            at = load64(data + 8 + 16 * (group + half))
+            if not is_whole(self.view, at):
+                return none
+            if order_of(data + at + 2, data[at + 1], symbols, length, step) == BEFORE:
+                group += half
+            count -= half
+        if not count:
+            return none
+        at, page.stop = load64(data + 8 + 16 * group), load64(data + 16 + 16 * group)
+        page.number, page.start = GROUP * group - 1, page.stop
+        for _ in range(GROUP + 1):
+            if not is_whole(self.view, at):
+                return page if at + SPARE_BYTES == self.view.size else none
+            kept, added = data[at], data[at + 1]
+            memcpy(edge + kept, data + at + 2, added)
+            if (order := order_of(edge, kept + added, symbols, length, step)) != BEFORE:
+                return page if order == AFTER else none
+            at += 2 + added
+            page = OnePage(page.number + 1, page.stop, page.stop + (load32(data + at) & 0xFFFFFF))
+            at += 3
+        return none
+
+
+cdef inline bint is_whole(View view, uint64_t at) noexcept:
+    """Whether a page's description starts here, and fits."""
+    if at >= view.size or at + 2 > view.size or view.data[at] + view.data[at + 1] > LONGEST:
+        return False
+    return at + 5 + view.data[at + 1] + SPARE_BYTES <= view.size
+
+
+@cython.final
+cdef class EdgesWriter:
+    cdef bytearray pages
+    cdef bytes latest
+    cdef object groups
+    cdef uint64_t count, start
+
+    def __cinit__(self):
+        self.pages, self.latest, self.groups = bytearray(), b"", array("Q")
+
+    def add(self, bytes edge not None, uint64_t start):
+        """That of the next page, whose first entry is `start`."""
+        cdef size_t kept = 0
+        self.end_page(start)
+        edge = edge[:LONGEST]
+        if self.count % GROUP == 0:
+            self.groups.extend([len(self.pages), start])
+            self.latest = b""
+        while kept < <size_t>min(len(edge), len(self.latest)) and edge[kept] == self.latest[kept]:
+            kept += 1
+        self.pages += bytes([kept, len(edge) - kept]) + edge[kept:]
+        self.latest, self.count = edge, self.count + 1
+
+    def finish(self, uint64_t stop):
+        """The section. `stop` is the number of entries."""
+        self.end_page(stop)
+        for at in range(0, len(self.groups), 2):
+            self.groups[at] += 8 + 8 * len(self.groups)
+        count = (len(self.groups) // 2).to_bytes(8, "little")
+        return count + self.groups.tobytes() + bytes(self.pages) + bytes(SPARE_BYTES)
+
+    cdef int end_page(self, uint64_t stop) except -1:
+        if self.count:
+            self.pages += (<object>(stop - self.start)).to_bytes(3, "little")
+        self.start = stop
+        return 0
