@@ -34,9 +34,11 @@ class UniqueNames:
         self._has_forgotten_uses = False
 
     def claim_all(self, names: list[str]) -> list[str]:
-        if not self.claim_if_new(names):
-            self.claim_as(names, names := self.foreseen(names))
-        return names
+        if self.claim_if_new(names):
+            return names
+        given = self.foreseen(names)
+        self.claim_as(names, given)  # which cannot fail, since nothing was claimed in between
+        return given
 
     def foreseen(self, names: list[str]) -> list[str]:
         """What `claim_all` would give. Nothing is claimed."""

@@ -6,7 +6,7 @@ index takes over.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from math import isqrt
 from typing import TYPE_CHECKING, TypeAlias
@@ -94,20 +94,25 @@ class HitsAfter:
             yield (allowed * is_near if pages else view.length) if count else None
 
     def _in_segment(self, view: SegmentView, search: SegmentSearch, most: int) -> Iterator[Hits]:
-        first = lru_cache(1)(lambda after: self._run(view.position_after(*after)))
-        at, step, bits = 0, _FIRST_STEP, self._matcher.length_bits
-        while most and (start := max(at, first(self.after))) < view.length:
+        position_after = lru_cache(1)(lambda after: self._run(view.position_after(*after)))
+        at, step = 0, _FIRST_STEP
+        while most and (start := max(at, position_after(self.after))) < view.length:
             step = _FIRST_STEP if start > at else step
-            span = range(start, at := min(start + min(step, most), view.length))
-            yield self._run(search.hits(self._run(search.scan(span))))
-            most, step = most - len(span), min(2 * step, _LONGEST_STEP)
-        low: int | None = at << bits
-        while (
-            low is not None and (low := max(low, first(self.after) << bits)) >> bits < view.length
-        ):
-            self._run(search.locate((least := Least(low)).add, pace_for(self._snapshot, 1)))
+            at = min(start + min(step, most), view.length)
+            yield self._run(search.hits(self._run(search.scan(range(start, at)))))
+            most, step = most - (at - start), min(2 * step, _LONGEST_STEP)
+        yield from self._by_index(view, search, lambda: max(at, position_after(self.after)))
+
+    def _by_index(
+        self, view: SegmentView, search: SegmentSearch, first_position: Callable[[], int]
+    ) -> Iterator[Hits]:
+        bits = self._matcher.length_bits
+        low: int | None = 0
+        while low is not None and first_position() < view.length:
+            least = Least(max(low, first_position() << bits))
+            self._run(search.locate(least.add, pace_for(self._snapshot, 1)))
             sort_numbers(least.matches)
             matches, size, low = memoryview(least.matches).cast("Q"), self._wanted or 1, least.high
-            while matches := matches[bisect_left(matches, first(self.after) << bits) :]:
+            while matches := matches[bisect_left(matches, first_position() << bits) :]:
                 yield self._run(search.hits(bytearray(matches[:size])))
                 matches, size = matches[size:], min(4 * size, BATCH)

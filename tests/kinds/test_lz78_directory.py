@@ -3,6 +3,7 @@
 import pickle
 import random
 import tracemalloc
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ import extmem
 from extmem.kinds.lz78.stages import tries
 from extmem.search import costs, locator
 from support.oracle import occurrences, patterns_for
+from support.shapes import with_paged_directory, with_spines
 from support.terminal import run
 from support.texts import letters, prose
 
@@ -48,10 +50,39 @@ def test_a_paged_directory_leaves_little_resident_and_costs_few_other_pages(inde
     assert flat.info()["directory_pages"] == 0 < paged.info()["directory_pages"]
     patterns = [text[at : at + 15] for at in range(0, len(text) - 15, 39_989)]
     before, after = ([io_of(i, i.count, p) for p in patterns] for i in indexes)
-    data_pages = sum(io.pages - io.by_component["directory"] for io in after)
+    data_pages = sum(io.pages - io.by_component.get("directory", 0) for io in after)
     assert data_pages <= 1.02 * sum(io.pages for io in before)
     assert sum(io.rounds for io in after) <= sum(io.rounds for io in before) + 1.5 * len(patterns)
     assert paged.count_many(patterns) == flat.count_many(patterns)
+
+
+def test_spines_spare_most_directory_pages(indexes, text, tmp_path, monkeypatch):
+    monkeypatch.setattr(tries, "MOST_RESIDENT", 1000)
+    with_spines(monkeypatch)
+    flat, paged = indexes
+    spined = extmem.build(tmp_path / "spined", extmem.Document("text", text), page_size=4096)
+    for length in (15, 60):
+        patterns = [text[at : at + length] for at in range(0, len(text) - length, 39_989)]
+        before, after = ([io_of(i, i.count, p) for p in patterns] for i in (paged, spined))
+        was, now = (
+            sum(io.by_component.get("directory", 0) for io in own) for own in (before, after)
+        )
+        assert now < 0.6 * was
+        assert sum(io.pages for io in after) < sum(io.pages for io in before) - (was - now) / 2
+        assert list(map(spined.count, patterns)) == flat.count_many(patterns)
+
+
+def test_an_edge_that_ends_a_document_parts_all_256_bytes(build, monkeypatch):
+    with_paged_directory(monkeypatch)
+    with_spines(monkeypatch)
+    texts = [bytes(range(256)), *(letters(n % 9, b"\xff\xfe\0", seed=n) for n in range(3000))]
+    index = build(texts, page_size=512)
+    for pattern in (bytes(own) for n in (2, 5) for own in product(b"\xff\xfe\0", repeat=n)):
+        assert index.count(pattern) == sum(overlapping(text, pattern) for text in texts)
+
+
+def overlapping(text, pattern):
+    return sum(text.startswith(pattern, at) for at in range(len(text))) if pattern in text else 0
 
 
 def test_explain_and_info_show_directory_pages(indexes, text):

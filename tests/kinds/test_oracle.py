@@ -10,12 +10,13 @@ from extmem.kinds.classic import VARIANTS
 from extmem.kinds.lz78 import cost
 from extmem.search import locator
 from support.oracle import check_every_query, check_search, patterns_for
-from support.shapes import SHAPES
+from support.shapes import SHAPES, WAYS
 from support.texts import COLLECTIONS, prose
 
 KINDS = {
     **{
-        name: {"kind": "lz78"} for name in ("lz78", *SHAPES, "paged ghosts", "paged buckets splits")
+        name: {"kind": "lz78"}
+        for name in ("lz78", *SHAPES, "paged spines ghosts", "paged spines buckets splits")
     },
     **{variant: {"kind": "classic", "variant": variant} for variant in VARIANTS},
     "scheme3": {"kind": "classic", "variant": "scheme3", "epsilon": "1/4"},
@@ -50,8 +51,8 @@ def pairs(step):
 def kind(request, monkeypatch):
     # On texts this small a scan is often cheaper, and would hide the index.
     monkeypatch.setattr(cost, "ALWAYS_AFFORDABLE", 1 << 60)
-    for word in SHAPES.keys() & request.param.split():
-        SHAPES[word](monkeypatch)
+    for word in WAYS.keys() & request.param.split():
+        WAYS[word](monkeypatch)
     return KINDS[request.param]
 
 

@@ -140,11 +140,19 @@ def test_a_line_of_10_mb_and_a_last_line_without_an_end(build):
         assert found == [(2, len(long) + 1, 100), (3, 11, 1)]
 
 
+def test_a_wide_context_reads_the_text_about_once(build):
+    index = build([(b"hit\n" + (b"y" * 99 + b"\n") * 50) * 200], page_size=4096)
+    with index.measure() as io:
+        assert len(list(index.grep("hit", before=10**6, after=10**6))) == 200 * 51
+    assert io.cache_hits < 200 * 10
+
+
 def test_patterns_that_are_not_utf8_or_not_expressions(build):
     index = build([b"caf\xe9 (a+\n", "É\\Q".encode()])
     assert [line.spans for line in index.grep([b"f\xe9", b"(a+"], fixed=True)] == [[(2, 4), (5, 8)]]
     assert [line.document for line in index.grep(r"(?i)\x{e9}\Q\Q")] == [1]
     assert list(index.grep([])) == []
+    assert len(list(build([b"\na{9999999999}"]).grep(".{9999999999}"))) == 1
     with pytest.raises(extmem.UsageError, match=r"missing \)"):
         index.grep("(a+")
 

@@ -34,7 +34,7 @@ from extmem_storage.backends.mapped import MappedPages, ZarrDirectory
 from support.damage import Victim, damaged_bytes
 from support.published import PACKERS, read, tar_of, warc_record, zip_of
 from support.records import FIELDS, a_condition, some_metadata
-from support.shapes import SHAPES
+from support.shapes import WAYS
 from support.texts import cut_up, letters, prose, versions
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "30"))
@@ -45,7 +45,7 @@ TEXTS = [*cut_up(prose(5000, vocabulary=200), 150), *versions(prose(300), 4), le
 PATTERNS = [b"e", b"e t", b"ab", b"abaab", TEXTS[-1][99:111], TEXTS[-2][9:80], b"a\0"]
 TABLE = "documents|names|records|columns|fields"
 KINDS = {
-    **{name: {} for name in ("lz78", "paged ghosts", "deleted", "format 1")},
+    **{name: {} for name in ("lz78", "paged spines ghosts", "deleted", "format 1")},
     "whole parts": {"page_size": 4096},
     **{
         variant: {"kind": "classic", "variant": variant}
@@ -125,8 +125,8 @@ def ask_everything(path, rng, outcomes, queries=usual_queries):
     ],
 )
 def test_a_damaged_index(build, kind, monkeypatch, tmp_path):
-    for word in SHAPES.keys() & kind.split():
-        SHAPES[word](monkeypatch)
+    for word in WAYS.keys() & kind.split():
+        WAYS[word](monkeypatch)
     path = build(TEXTS, **{"page_size": 256} | KINDS[kind]).path
     if kind == "deleted":
         extmem.remove(path, range(20, 70))

@@ -13,7 +13,7 @@ import extmem
 from extmem.format.manifest import FORMAT_VERSION
 from extmem.ingest import file_records
 from extmem.kinds.classic import VARIANTS
-from extmem.kinds.lz78.stages import tries
+from extmem.kinds.lz78.stages import preorders, tries
 from extmem.options import BuildOptions, table
 from support.texts import letters, prose, versions
 
@@ -36,9 +36,11 @@ def freeze(home):
     documents = [extmem.Document(f"text {n}", text, {"n": n}) for n, text in enumerate(texts)]
     BuildOptions.segment_memory = 450
     table.SMALLEST_PAGE = 256
-    resident = tries.MOST_RESIDENT
+    resident, spined = tries.MOST_RESIDENT, preorders.LEAST_SPINED_PAGES
+    preorders.MOST_SPINE_SHARE = 0.8
     for name, options in INDEXES.items():
         tries.MOST_RESIDENT = 0 if name == "lz78-paged" else resident
+        preorders.LEAST_SPINED_PAGES = 0 if name == "lz78-paged" else spined
         extmem.build(home / name, documents, page_size=256, **options)
         extmem.remove(home / name, "text 1")
     expected = {n: document for n, document in enumerate(documents) if n != 1}

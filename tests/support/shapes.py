@@ -1,13 +1,18 @@
 """Make a small `lz78` index take the paths of a large one."""
 
 from extmem.kinds.lz78 import builder, locate
-from extmem.kinds.lz78.stages import contexts, memory_limits, parse, tries
+from extmem.kinds.lz78.stages import contexts, memory_limits, parse, preorders, tries
 from extmem.kinds.lz78.stages.memory_limits import Budget
 
 
 def with_paged_directory(monkeypatch):
     monkeypatch.setattr(tries, "MOST_RESIDENT", 0)
     monkeypatch.setattr(locate, "MARK_BYTES", 2000)
+
+
+def with_spines(monkeypatch):
+    monkeypatch.setattr(preorders, "LEAST_SPINED_PAGES", 0)
+    monkeypatch.setattr(preorders, "MOST_SPINE_SHARE", 0.8)
 
 
 def with_many_buckets(monkeypatch):
@@ -52,3 +57,4 @@ SHAPES = {
     "ghosts": with_many_ghosts,
     "splits": with_few_splits,
 }
+WAYS = SHAPES | {"spines": with_spines}  # which counts only in a paged index

@@ -1,6 +1,7 @@
 """The structures of one segment, opened."""
 
 from extmem.kinds.lz78 import cost
+from extmem.kinds.lz78.pages._edges import Edges
 from extmem.kinds.lz78.pages._lztrie import LZTrie
 from extmem.kinds.lz78.pages._revtrie import RevTrie
 from extmem.kinds.lz78.pages._root_block import RootBlock
@@ -27,8 +28,10 @@ class Components:
             pages.page_count,
         )
         self.directory = extents[DIRECTORY].page_ids if DIRECTORY in extents else range(0)
-        backward = self._root_block(parts, "revtrie", 0)
-        forward = self._root_block(parts, "lztrie", backward.page_count)
+        backward = self._root_block(parts, "revtrie", 0, 0)
+        spines = pages.first_page, facts.optional("spine_start", pages.payload_size) or 0
+        self.has_spines = spines[1] > 0
+        forward = self._root_block(parts, "lztrie", backward.page_count, shape.page_nodes, *spines)
         self.lztrie = LZTrie(shape, forward, pages.first_page)
         starts = resident.cast("revtrie_pages", "I") if is_format_1 else _NOTHING.cast("I")
         self.revtrie = RevTrie(shape, backward, starts, extents["revtrie"].page_ids, self.lztrie)
@@ -42,9 +45,12 @@ class Components:
         if sizes != (pages.page_count, len(self.directory)) or not pages.page_count:
             raise pages.damaged("or its directory has the wrong size")
 
-    def _root_block(self, parts: StoredParts, name: str, first: int) -> RootBlock:
+    def _root_block(
+        self, parts: StoredParts, name: str, first: int, stride: int, *spines: int
+    ) -> RootBlock:
+        section = parts.resident[name]
+        edges = Edges(parts.resident.get(f"{name}_edges", _NOTHING), stride)
         if not self.directory:
-            return RootBlock(parts.resident[name], _NOTHING.cast("Q"), 0, {}, _NOTHING)
+            return RootBlock(section, _NOTHING.cast("Q"), 0, {}, edges)
         bounds, held = parts.resident.cast(f"{name}_directory", "Q"), parts.extents[DIRECTORY].held
-        edges = parts.resident.get(f"{name}_edges", _NOTHING)
-        return RootBlock(parts.resident[name], bounds, self.directory.start + first, held, edges)
+        return RootBlock(section, bounds, self.directory.start + first, held, edges, *spines)

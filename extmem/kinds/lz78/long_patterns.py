@@ -23,7 +23,7 @@ def by_rarest_suffix(index: Components, pattern: bytes) -> Search[set[int] | Non
     if starts < 2:
         return None
     labels, pages = pattern.translate(index.labels), {}
-    if index.directory:
+    if index.directory and not index.has_spines:
         starts = min(starts, _MOST_PAGED_STARTS)
         if lacking := index.lztrie.root.lacking(labels, range(starts + _JUDGED_BYTES - 1), 1, {}):
             pages = yield {DIRECTORY: lacking}

@@ -35,6 +35,7 @@ Step: TypeAlias = Generator[tuple[str, Sequence[int]], None, T]
 # A phrase of ordinary text seldom goes on this far past the root block, so the first test of a left
 # part is there. A later test would read more pages in vain, and an earlier one take more rounds.
 _FIRST_REACH = 6
+_REACH_PAST_A_PAGE = 3  # the same, where a page has told how much of the pattern begins a phrase
 # These bound what a plan holds, however long the pattern.
 _SPLITS_A_WAVE = 48
 _PAGES_AT_HAND = 128
@@ -42,7 +43,7 @@ _WAITING_CANDIDATES = 4096
 # The whole root block is seldom this much deeper than its top block, along any string. Asking for
 # too few directory pages costs a round, and for too many only a page or two.
 _DIRECTORY_REACH = 14
-# A later wave that lacks directory pages asks for those of so many bytes more, to save rounds.
+# Without spines, a later wave asks for the directory pages of so many bytes more, to save rounds.
 _DIRECTORY_AHEAD = 48
 # A trie's page settles a chain several times as fast as a frame of text does, but not every time.
 _CHAINS_THAT_WAIT = 8
@@ -80,16 +81,21 @@ class Plan:
             reach = chains.right(0).depth + _DIRECTORY_REACH + _FIRST_REACH
             splits = allowed_splits(forbidden, self.pattern, 0, min(reach, _SPLITS_A_WAVE))
             yield from self._route(splits, 0)
-        self.proven = chains.right(0).depth
+        whole = chains.right(0)
+        first_reach = _FIRST_REACH
+        if whole.page in self.pages:
+            self._descend_right(whole)
+            first_reach = _REACH_PAST_A_PAGE
+        self.proven = whole.depth
         while done < self.possible:
-            reach = max(2, self.proven // 4) if done else _FIRST_REACH
+            reach = max(2, self.proven // 4) if done else first_reach
             probe = min(self.proven + reach, done + _SPLITS_A_WAVE, self.possible)
             splits = allowed_splits(forbidden, self.pattern, done + 1, probe)
             if len(self.pages) > _PAGES_AT_HAND:
                 self._follow_chains(0)
                 chains.let_go()
             if is_paged:
-                yield from self._route(splits, _DIRECTORY_AHEAD)
+                yield from self._route(splits, 0 if self.index.has_spines else _DIRECTORY_AHEAD)
             yield from self._advance(self._wave(splits))
             done = splits[-1]
         self._follow_chains(most_waiting)
@@ -116,14 +122,18 @@ class Plan:
         return [found for left, found in self.findings if left.length <= self.proven], positions
 
     def _route(self, splits: list[int], ahead: int) -> Search[None]:
-        """Fetch the directory pages of both parts of these splits."""
+        """Fetch the pages that route both parts of these splits."""
         if lacking := self._lacking(splits):
             if ahead:
                 last = splits[-1]
                 reach = min(last + ahead, self.possible)
                 later = allowed_splits(self.index.forbidden, self.pattern, last + 1, reach)
                 lacking += self._lacking(later)
-            fetched = yield {DIRECTORY: lacking}
+            directory = self.index.directory
+            fetched = yield {
+                DIRECTORY: [page_id for page_id in lacking if page_id in directory],
+                "tries": [page_id for page_id in lacking if page_id not in directory],
+            }
             for page_id in lacking:
                 self.pages[page_id] = fetched[page_id]
 

@@ -4,7 +4,7 @@ The rarest term leads: its documents come in order, a batch at a time, and only 
 the other terms. So a limit ends the work.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from operator import attrgetter
 from typing import TYPE_CHECKING, TypeAlias
@@ -52,7 +52,9 @@ def search(
     elif limit is None and within is None:
         batches = iter([(_documents_with(terms[0]), None)])
     else:
-        batches = _leading(snapshot, terms[0], chosen, limit, None if within is None else found)
+        batches = _leading(
+            snapshot, terms[0], chosen, limit, lambda last: within is None or found[-1:] == [last]
+        )
     while (limit is None or len(found) < limit) and (batch := next(batches, None)):
         documents, hits = batch
         documents = documents[documents > found[-1]] if found else documents
@@ -80,9 +82,9 @@ def _leading(
     term: Term,
     chosen: "Filter | None",
     limit: int | None,
-    found: list[int] | None,
+    is_settled: Callable[[int], bool],
 ) -> Iterator[_Batch]:
-    """The rest of a document is passed over. With `found`, only once it is the last of those."""
+    """The rest of a batch's last document is passed over, if that is settled by then."""
     size = min(limit or _MOST_HITS, _MOST_HITS)
     streams = [HitsAfter(snapshot, each, chosen, BEFORE_ALL, size) for each in term.matchers]
     held, count = list[Hits](), 0
@@ -93,9 +95,9 @@ def _leading(
         if held and (hits is None or count >= size):
             yield (documents := _distinct((hits := joined(held)).documents)), hits
             held, count, size = [], 0, min(4 * size, _MOST_HITS)
-            if found is None or found[-1:] == [documents[-1]]:
+            if is_settled(last := int(documents[-1])):
                 for stream in streams:
-                    stream.after = int(documents[-1]), 1 << 62
+                    stream.after = last, 1 << 62
 
 
 def _documents_with(term: Term) -> Int64s:

@@ -1,7 +1,7 @@
 """Read the text around matching lines: their numbers, their context, and the rest of a long one."""
 
 from collections.abc import Iterator
-from itertools import islice, takewhile
+from itertools import chain, islice, pairwise, takewhile
 from typing import NamedTuple
 
 from extmem.results.line import Bounds, Line
@@ -13,7 +13,8 @@ from extmem_storage.scheduler import in_parts
 MARGIN = 160
 # Lines this close share a read.
 _NEAR, _LONGEST_READ = 4096, 64 << 10
-_LINES_AT_ONCE = 256
+_READS_AT_ONCE = 64
+_ANYWHERE = range(1 << 62)
 
 
 class LineCounter:
@@ -40,11 +41,17 @@ class _Passage(NamedTuple):
     text: bytes
 
 
+class _Group(NamedTuple):
+    lines: list[Line]
+    span: range
+    room: range  # from the matching line before these to the one after them
+
+
 def whole_line(snapshot: Snapshot, document: int, offset: int) -> tuple[int, bytes]:
     """The one that has this byte, with its own offset."""
     fragments, start = _fragments_of(snapshot, [document])[document], max(offset - MARGIN, 0)
     read = _Passage(start, snapshot.pager.run(snapshot.read(fragments, start, offset + MARGIN)))
-    start, text = _widened(snapshot, fragments, read, range(offset, offset + 1), 0, 0)
+    start, text = _widened(snapshot, fragments, read, range(offset, offset + 1), _ANYWHERE, 0, 0)
     first = text.rfind(b"\n", 0, offset - start) + 1
     return start + first, text[first : text.find(b"\n", offset - start) + 1 or len(text)]
 
@@ -90,29 +97,30 @@ def _with_passages(
     snapshot: Snapshot, lines: Iterator[Line], before: int, after: int
 ) -> Iterator[tuple[Line, _Passage]]:
     ahead, behind = (MARGIN * min(count, 100) for count in (after, before))
-    for part in in_parts(lines, _LINES_AT_ONCE, first=1):
-        groups, fragments = _near(part), _fragments_of(snapshot, [line.document for line in part])
-        spans = [range(own[0].offset, own[-1].offset + len(own[-1].text)) for own in groups]
-        starts = [max(span.start - behind - 1, 0) for span in spans]
+    for groups in in_parts(_groups(lines), _READS_AT_ONCE, first=1):
+        fragments = _fragments_of(snapshot, [group.lines[0].document for group in groups])
+        starts = [max(group.span.start - behind - 1, 0) for group in groups]
         reads = (
             snapshot.read(fragments[own[0].document], start, span.stop + ahead)
-            for own, start, span in zip(groups, starts, spans, strict=True)
+            for (own, span, _), start in zip(groups, starts, strict=True)
         )
         passages = map(_Passage, starts, snapshot.pager.run(snapshot.together(reads)))
-        for own, span, passage in zip(groups, spans, passages, strict=True):
-            whole = _widened(snapshot, fragments[own[0].document], passage, span, before, after)
+        for (own, span, room), read in zip(groups, passages, strict=True):
+            whole = _widened(snapshot, fragments[own[0].document], read, span, room, before, after)
             yield from ((line, whole) for line in own)
 
 
-def _near(lines: list[Line]) -> list[list[Line]]:
-    groups = [lines[:1]]
-    for line in lines[1:]:
-        first, last = groups[-1][0], groups[-1][-1]
-        is_near = line.offset <= min(last.offset + _NEAR, first.offset + _LONGEST_READ)
-        if not is_near or line.document != last.document:
-            groups.append([])
-        groups[-1].append(line)
-    return groups
+def _groups(lines: Iterator[Line]) -> Iterator[_Group]:
+    held, start = list[Line](), 0
+    for line, following in pairwise(chain(lines, [None])):
+        assert line is not None
+        held.append(line)
+        is_last = following is None or following.document != line.document
+        stop = _ANYWHERE.stop if following is None or is_last else following.offset
+        if stop > min(line.offset + _NEAR, held[0].offset + _LONGEST_READ):
+            span = range(held[0].offset, line.offset + len(line.text))
+            yield _Group(held, span, range(start, stop))
+            held, start = [], 0 if is_last else span.stop
 
 
 def _widened(
@@ -120,12 +128,13 @@ def _widened(
     fragments: list[Fragment],
     passage: _Passage,
     span: range,
+    room: range,
     before: int,
     after: int,
 ) -> _Passage:
     """Read on in both directions until the lines of a span, and so many beside it, are whole."""
-    (start, text), size, run = passage, size_of(fragments), snapshot.pager.run
-    while start and text.count(b"\n", 0, span.start - start) <= before:
+    (start, text), size, run = passage, min(size_of(fragments), room.stop), snapshot.pager.run
+    while start > room.start and text.count(b"\n", 0, span.start - start) <= before:
         earlier = max(start - 4 * (span.start - start) - MARGIN, 0)
         start, text = earlier, run(snapshot.read(fragments, earlier, start)) + text
     last = span.stop - start - 1

@@ -31,7 +31,9 @@ cdef class Chains:
 
     cpdef Beginning right(self, size_t at):
         cdef Beginning right = self.rights.get(at)
-        if right is None or (right.route.missing and right.route.missing in self.pages):
+        if right is None or right.route.missing and (
+            right.route.missing in self.pages or right.route.spined in self.pages
+        ):
             right = self.rights[at] = self.lztrie.beginning(self.pattern, at, self.pages)
             self.steps += right.depth
         return right

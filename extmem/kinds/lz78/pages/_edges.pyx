@@ -4,7 +4,9 @@ A page's *edge* is the shortest string that parts its first entry from the entry
 edges are resident, in groups. Within one, each is told by what it adds to the edge before it:
 
     u64 groups | for each, u64 its offset and u64 its first entry
-    for each page: u8 symbols kept | u8 symbols added | those | u24 the page's entries
+    for each page: 4 bits of symbols kept, 4 of symbols added | those | u24 the page's entries
+
+The last is left out where each page's entries are numbered from a multiple of a *stride*.
 """
 
 cimport cython
@@ -18,8 +20,7 @@ from extmem_storage.errors import MalformedData
 
 cdef enum:
     GROUP = 32
-    LONGEST = 48  # an edge of this length may have been cut
-    SPARE_BYTES = 1
+    SPARE_BYTES = 4
 
 cdef enum Order:
     BEFORE  # every entry that starts with the string comes from this edge on
@@ -28,12 +29,15 @@ cdef enum Order:
 
 
 cdef inline Order order_of(
-    const uint8_t* edge, size_t size, const uint8_t* symbols, size_t length, int step
+    const uint8_t* edge, size_t size, const uint8_t* symbols, size_t length, int step, size_t* most
 ) noexcept:
-    cdef Py_ssize_t at
-    for at in range(<Py_ssize_t>min(size, length)):
-        if edge[at] != symbols[step * at]:
-            return BEFORE if edge[at] < symbols[step * at] else AFTER
+    """It raises `most` to the number of symbols that they share."""
+    cdef Py_ssize_t at = 0, stop = min(size, length)
+    while at < stop and edge[at] == symbols[step * at]:
+        at += 1
+    most[0] = max(most[0], <size_t>at)
+    if at < stop:
+        return BEFORE if edge[at] < symbols[step * at] else AFTER
     return BEFORE if size <= length and size < LONGEST else AMONG
 
 
@@ -41,8 +45,8 @@ cdef inline Order order_of(
 cdef class Edges:
     """An empty section has no edges."""
 
-    def __cinit__(self, section):
-        self.section, self.view = section, view_of(section)
+    def __cinit__(self, section, uint64_t stride):
+        self.section, self.view, self.stride = section, view_of(section), stride
         self.groups = load64(self.view.data) if self.view.size >= 8 else 0
         if self.groups and self.groups > (self.view.size - 8) // 16:
             raise MalformedData("the edges of a trie are cut short")
@@ -51,40 +55,42 @@ cdef class Edges:
         """The symbols are read `step` apart."""
         cdef uint8_t[LONGEST] edge
         cdef const uint8_t* data = self.view.data
-        cdef uint64_t at, half, kept, added, group = 0, count = self.groups
-        cdef OnePage page = OnePage(0, 0, 0), none = page
-        cdef Order order
-        memset(edge, 0, LONGEST)
+        cdef uint64_t at, half, kept, added, entries, group = 0, count = self.groups
+        cdef OnePage page = OnePage(0, 0, 0, 0)
+        cdef Order order = AMONG
         while count > 1:
             half = count >> 1
             at = load64(data + 8 + 16 * (group + half))
             if not is_whole(self.view, at):
-                return none
-            if order_of(data + at + 2, data[at + 1], symbols, length, step) == BEFORE:
-                group += half
-            count -= half
+                return page
+            order = order_of(data + at + 1, data[at] >> 4, symbols, length, step, &page.shared)
+            group, count = group + half * (order == BEFORE), count - half
         if not count:
-            return none
+            return page
         at, page.stop = load64(data + 8 + 16 * group), load64(data + 16 + 16 * group)
         page.number, page.start = GROUP * group - 1, page.stop
+        memset(edge, 0, LONGEST)
         for _ in range(GROUP + 1):
             if not is_whole(self.view, at):
-                return page if at + SPARE_BYTES == self.view.size else none
-            kept, added = data[at], data[at + 1]
-            memcpy(edge + kept, data + at + 2, added)
-            if (order := order_of(edge, kept + added, symbols, length, step)) != BEFORE:
-                return page if order == AFTER else none
-            at += 2 + added
-            page = OnePage(page.number + 1, page.stop, page.stop + (load32(data + at) & 0xFFFFFF))
-            at += 3
-        return none
+                order = AFTER if at + SPARE_BYTES == self.view.size else AMONG
+                break
+            kept, added = data[at] & 15, data[at] >> 4
+            memcpy(edge + kept, data + at + 1, added)
+            order = order_of(edge, kept + added, symbols, length, step, &page.shared)
+            if order != BEFORE:
+                break
+            entries = self.stride or load32(data + at + 1 + added) & 0xFFFFFF
+            page.number, page.start, page.stop = page.number + 1, page.stop, page.stop + entries
+            at += 1 + added + (0 if self.stride else 3)
+        page.start = page.start if order == AFTER else page.stop
+        return page
 
 
 cdef inline bint is_whole(View view, uint64_t at) noexcept:
     """Whether a page's description starts here, and fits."""
-    if at >= view.size or at + 2 > view.size or view.data[at] + view.data[at + 1] > LONGEST:
+    if at >= view.size or (view.data[at] & 15) + (view.data[at] >> 4) > LONGEST:
         return False
-    return at + 5 + view.data[at + 1] + SPARE_BYTES <= view.size
+    return at + 1 + (view.data[at] >> 4) + SPARE_BYTES <= view.size
 
 
 @cython.final
@@ -93,8 +99,10 @@ cdef class EdgesWriter:
     cdef bytes latest
     cdef object groups
     cdef uint64_t count, start
+    cdef bint has_stride
 
-    def __cinit__(self):
+    def __cinit__(self, bint has_stride):
+        self.has_stride = has_stride
         self.pages, self.latest, self.groups = bytearray(), b"", array("Q")
 
     def add(self, bytes edge not None, uint64_t start):
@@ -107,7 +115,7 @@ cdef class EdgesWriter:
             self.latest = b""
         while kept < <size_t>min(len(edge), len(self.latest)) and edge[kept] == self.latest[kept]:
             kept += 1
-        self.pages += bytes([kept, len(edge) - kept]) + edge[kept:]
+        self.pages += bytes([kept | len(edge) - kept << 4]) + edge[kept:]
         self.latest, self.count = edge, self.count + 1
 
     def finish(self, uint64_t stop):
@@ -119,7 +127,7 @@ cdef class EdgesWriter:
         return count + self.groups.tobytes() + bytes(self.pages) + bytes(SPARE_BYTES)
 
     cdef int end_page(self, uint64_t stop) except -1:
-        if self.count:
+        if self.count and not self.has_stride:
             self.pages += (<object>(stop - self.start)).to_bytes(3, "little")
         self.start = stop
         return 0

@@ -202,12 +202,15 @@ cdef class LZTrie:
     def rarest_start(self, bytes pattern not None, size_t stop, size_t run, dict pages not None):
         """Before `stop`, where `run` suffixes in a row leave the root block soonest; up to 15."""
         cdef const uint8_t* symbols = pattern
-        cdef size_t at, best = 0, total = 0, least = -1, length = len(pattern)
+        cdef size_t at, shared, best = 0, total = 0, least = -1, length = len(pattern)
         cdef size_t[16] depths
         cdef Route found
         cdef Nodes part
         for at in range(min(stop + run - 1, length)):
             self.root.route(&found, &part, symbols + at, min(length - at, <size_t>64), 1, pages)
+            if found.missing:  # the root block's nodes are the prefixes of the edges
+                shared = self.root.edges.page_for(symbols + at, length - at, 1).shared
+                found.depth = max(found.depth, shared)
             depths[at % 16] = found.depth
             total += found.depth - (depths[(at - run) % 16] if at >= run else 0)
             if at + 1 >= run and total < least:

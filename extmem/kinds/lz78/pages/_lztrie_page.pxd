@@ -6,6 +6,7 @@
     2 bits a node      the page's forest as parentheses; the root block knows what a tree hangs off
     a label a node
     a row a phrase     the rest of LR, then the phrase's position in the text (TPos)
+    a spine            only in a large trie, at a fixed offset: see `_root_block.pyx`
 
 A node's *preorder* is its page's number times `page_nodes`, plus its number in the page. Some
 preorders go unused, and in return no table is needed to find a node's page.

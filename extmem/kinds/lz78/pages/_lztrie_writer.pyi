@@ -1,6 +1,7 @@
 from array import array
 from collections.abc import Iterable
 
+from extmem.kinds.lz78.pages._edges import EdgesWriter
 from extmem.kinds.lz78.pages._root_block_writer import RootBlockWriter
 from extmem.kinds.lz78.pages.shape import Shape
 
@@ -13,4 +14,4 @@ class PageGroup:
     def __init__(
         self, shape: Shape, starts: array[int], nodes: bytes, ranked: memoryview
     ) -> None: ...
-    def add_to(self, root: RootBlockWriter) -> None: ...
+    def add_to(self, root: RootBlockWriter, edges: EdgesWriter) -> None: ...

@@ -8,6 +8,7 @@ from libc.stdlib cimport free, malloc
 from array import array
 
 from extmem.kinds.lz78.stages._records cimport LOW_BITS, NODE_BYTES, WIDE_BITS
+from extmem.kinds.lz78.pages._edges cimport LONGEST
 from extmem.kinds.lz78.pages._flags cimport flag_bits, write_flags
 from extmem.kinds.lz78.pages._lztrie_page cimport HEADER_BYTES, Layout, lztrie_layout
 from extmem.kinds.lz78.pages._root_block cimport LABEL, SECOND_VALUE, START, VALUE
@@ -25,7 +26,7 @@ def cut_into_pages(shape, uint64_t most_nodes, flag_chunks):
     The chunks have a byte for each node, which is 1 for a phrase.
     """
     cdef Layout layout = lztrie_layout(shape._replace(page_nodes=1))
-    cdef uint64_t room = 8 * (shape.payload_size - HEADER_BYTES - SPARE_BYTES)
+    cdef uint64_t room = 8 * ((shape.spine_start or shape.payload_size) - HEADER_BYTES - SPARE_BYTES)
     cdef uint64_t node_bits = 2 + layout.label_bits
     cdef uint64_t phrase_bits = 8 + layout.low_rank_bits + layout.position_bits
     cdef uint64_t most_phrases = shape.payload_size - HEADER_BYTES - 64  # a scan reads 64 at a time
@@ -61,6 +62,7 @@ cdef class PageGroup:
     cdef View records
     cdef uint16_t[256] labels
     cdef uint16_t separator
+    cdef size_t spine_start
     cdef uint64_t* ranks
     cdef uint32_t* shared  # with the node before it in preorder: its depth less one
     cdef uint8_t* flags
@@ -72,6 +74,7 @@ cdef class PageGroup:
         cdef View ranked_view = view_of(ranked)
         cdef BitWriter writer
         self.layout, self.starts, self.separator = lztrie_layout(shape), starts, len(shape.alphabet)
+        self.spine_start = shape.spine_start
         self.nodes, self.records, self.pages = nodes, view_of(nodes), []
         for byte, label in enumerate(shape.labels):
             self.labels[byte] = label
@@ -91,24 +94,31 @@ cdef class PageGroup:
     def __dealloc__(self):
         free(self.ranks)
 
-    def add_to(self, RootBlockWriter root not None):
+    def add_to(self, RootBlockWriter root not None, edges):
+        """The pages get their spines here, and `edges` their edges, if they have room for those."""
         cdef size_t page, first, stop, depth
         cdef uint64_t page_start
         cdef Draft* draft
-        with nogil:
-            if not self.starts[0]:
-                root.cross_edge(self.shared, NULL, 0, True)
-            for page in range(<size_t>self.starts.shape[0] - 1):
-                first = self.starts[page] - self.starts[0]
-                stop, page_start = self.starts[page + 1] - self.starts[0], root.page_start
-                # The last edge has added this page's first node, before its values were known.
-                self.describe(&root.path.items[root.path.count - 1], first)
-                depth = root.cross_edge(
-                    self.shared + first, NULL, stop - first, NODE_BYTES * stop < self.records.size
-                )
-                for depth in range(depth, root.path.count - 1):
-                    draft = &root.path.items[depth]
-                    self.describe(draft, first + draft.cells[<int>START] - page_start)
+        if not self.starts[0]:
+            root.cross_edge(self.shared, NULL, 0, True)
+        for page in range(<size_t>self.starts.shape[0] - 1):
+            first = self.starts[page] - self.starts[0]
+            stop, page_start = self.starts[page + 1] - self.starts[0], root.page_start
+            # The last edge has added this page's first node, before its values were known.
+            self.describe(&root.path.items[root.path.count - 1], first)
+            if self.spine_start:
+                edges.add(edge_of(root), page_start)
+                root.write_spine(self.spine_writer(page), self.shared + first, stop - first)
+            depth = root.cross_edge(
+                self.shared + first, NULL, stop - first, NODE_BYTES * stop < self.records.size
+            )
+            for depth in range(depth, root.path.count - 1):
+                draft = &root.path.items[depth]
+                self.describe(draft, first + draft.cells[<int>START] - page_start)
+
+    cdef BitWriter spine_writer(self, size_t page):
+        cdef bytes own = self.pages[page]
+        return bit_writer(PyBytes_AS_STRING(own) + self.spine_start, len(own) - self.spine_start)
 
     cdef void describe(self, Draft* draft, size_t node) noexcept nogil:
         draft.cells[<int>LABEL], draft.cells[<int>VALUE] = self.label(node), self.ranks[node]
@@ -160,6 +170,12 @@ cdef class PageGroup:
             if self.flags[node]:
                 write_bits(&writer, self.ranks[node] & low_bits(low), low)
                 write_bits(&writer, self.position(node), position_bits)
+
+
+cdef bytes edge_of(RootBlockWriter root):
+    """The label of a separator may not fit a byte. What stands for it then comes as late."""
+    labels = [root.path.items[at].cells[<int>LABEL] for at in range(1, root.path.count)[:LONGEST]]
+    return bytes([min(label, 255) for label in labels]) + b"\xff" * LONGEST * (256 in labels)
 
 
 cdef inline size_t write_whole_words(BitWriter* writer, size_t zeros) noexcept nogil:

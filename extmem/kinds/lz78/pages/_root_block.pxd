@@ -37,6 +37,7 @@ cdef struct Route:
     uint64_t start  # that node's entries if it spells the whole string; otherwise the gap among
     uint64_t stop  # its children in which the string must lie
     uint64_t before  # the child before that gap, or 0
+    uint64_t spined  # a page of the trie whose spine would do instead of the next; or 0
     uint64_t missing  # a directory page that would narrow the gap, and is not at hand; or 0
 
 
@@ -74,9 +75,13 @@ cdef class RootBlock:
     cdef readonly uint64_t page_count
     cdef dict held
     cdef Edges edges
+    cdef uint64_t first_spined, spine_start
 
     cdef object route(
         self, Route* found, Nodes* part, const uint8_t* symbols, size_t length, int step, dict pages
+    )
+    cdef object follow_spine(
+        self, Route* found, Nodes* part, const uint8_t* symbols, size_t length, dict pages
     )
     cdef uint64_t page_of(self, uint64_t entry) noexcept
     cdef object open_page(self, Nodes* part, uint64_t page_id, dict pages)

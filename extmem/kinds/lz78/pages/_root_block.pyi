@@ -1,5 +1,6 @@
 from collections.abc import Iterable
 
+from extmem.kinds.lz78.pages._edges import Edges
 from extmem_storage.scheduler import Pages
 
 class RootBlock:
@@ -10,7 +11,9 @@ class RootBlock:
         bounds: memoryview,
         first_page: int,
         held: Pages,
-        edges: memoryview,
+        edges: Edges,
+        first_spined: int = 0,
+        spine_start: int = 0,
     ) -> None: ...
     def lacking(
         self, pattern: bytes, splits: Iterable[int], step: int, pages: Pages

@@ -12,19 +12,23 @@ other nodes is resident. Both have one layout:
 
 Row 0 is the root; in a directory page it stands for whichever node of the top block a tree hangs
 from. A last row holds only FIRST_CHILD, to end the children of the row before it.
+
+Most strings lie within one page, which `_edges.pyx` finds. Such a string's ancestors lie in that
+page too, or else are among those of the page's first entry. So the page of a large LZTrie ends in
+a block with those, its *spine*, and needs no directory page.
 """
 
 cimport cython
 
 from extmem.kinds.lz78.pages._edges cimport OnePage
-from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, load64, view_of
+from extmem.structures._bits cimport SPARE_BYTES, WORD_BITS, View, load64, view_of
 
 from extmem_storage.errors import MalformedData
 
 
-cdef int open_nodes(Nodes* nodes, object block) except -1:
+cdef int open_nodes(Nodes* nodes, View block) except -1:
     cdef int column
-    nodes.view, nodes.row_bits = view_of(block), 0
+    nodes.view, nodes.row_bits = block, 0
     if nodes.view.size < HEADER_BYTES + SPARE_BYTES:
         raise MalformedData("a root block is too short")
     nodes.count = load64(nodes.view.data)
@@ -95,18 +99,22 @@ cdef class RootBlock:
     """`bounds` has the first entry of each directory page's run. `held` may have those pages."""
 
     def __cinit__(
-        self, section, const uint64_t[::1] bounds, uint64_t first_page, dict held, edges
+        self, section, const uint64_t[::1] bounds, uint64_t first_page, dict held,
+        Edges edges not None, uint64_t first_spined=0, uint64_t spine_start=0,
     ):
-        open_nodes(&self.top, section)
-        self.edges = Edges(edges)
+        """If the trie's pages have spines, the last two are the first page and a spine's offset."""
+        open_nodes(&self.top, view_of(section))
+        self.edges, self.first_spined, self.spine_start = edges, first_spined, spine_start
         self.section, self.bounds, self.held = section, bounds, held
         self.first_page, self.page_count = first_page, bounds.shape[0]
 
     def lacking(self, bytes pattern not None, splits, int step, dict pages):
-        """The directory pages that are not at hand, of those that route some parts of a pattern.
+        """The pages that are not at hand, of those that route some parts of a pattern.
+
 
         With a step of 1 the parts start at the splits. With -1 they end there, and are reversed.
-        Such a part needs none if the edges send it to one page.
+        Such a part needs none if the edges send it to one page. One of the other sort then needs
+        that page's spine, and nearly always has to read the page anyway.
         """
         cdef const uint8_t* symbols = pattern
         cdef size_t at, length = len(pattern)
@@ -123,8 +131,10 @@ cdef class RootBlock:
                     found.missing *= alone.start == alone.stop
             else:
                 continue
-            if found.missing and found.missing not in pages and found.missing not in self.held:
-                page_ids.append(found.missing)
+            if not found.missing or found.missing in pages or found.missing in self.held:
+                continue
+            if not found.spined or found.spined not in pages:
+                page_ids.append(found.spined or found.missing)
         return page_ids
 
     cdef object route(
@@ -135,7 +145,7 @@ cdef class RootBlock:
         It returns the directory page that `part` points into, for the caller to keep; or None.
         """
         found.top, found.part = &self.top, part
-        found.node = found.depth = found.missing = 0
+        found.node = found.depth = found.missing = found.spined = 0
         cdef uint64_t first = 1, last = cell(&self.top, 1, FIRST_CHILD)
         follow(found, False, first, last, symbols, length, step)
         if not self.page_count or found.depth == length or found.start >= found.stop:
@@ -148,6 +158,26 @@ cdef class RootBlock:
             last = first_at_least(part, first, last, START, found.stop)
             follow(found, True, first, last, symbols, length, step)
             found.missing = 0
+        elif self.spine_start:
+            return self.follow_spine(found, part, symbols, length, pages)
+        return content
+
+    cdef object follow_spine(
+        self, Route* found, Nodes* part, const uint8_t* symbols, size_t length, dict pages
+    ):
+        """Start again from the root, if the string lies within one page and that is at hand."""
+        cdef OnePage alone = self.edges.page_for(symbols, length, 1)
+        if alone.start == alone.stop:
+            return None
+        found.spined = self.first_spined + alone.number
+        if part == NULL or (content := pages.get(found.spined)) is None:
+            return None
+        cdef View page = view_of(content)
+        open_nodes(part, View(page.data + self.spine_start, page.size - self.spine_start))
+        found.node = found.depth = found.anchor = found.before = found.missing = 0
+        found.start, found.stop = alone.start, alone.stop
+        follow(found, True, 1, cell(part, 1, FIRST_CHILD), symbols, length, 1)
+        found.start, found.stop = max(found.start, alone.start), min(found.stop, alone.stop)
         return content
 
     cdef uint64_t page_of(self, uint64_t entry) noexcept:
@@ -162,7 +192,7 @@ cdef class RootBlock:
     cdef object open_page(self, Nodes* part, uint64_t page_id, dict pages):
         content = (self.held or pages).get(page_id)
         if content is not None:
-            open_nodes(part, content)
+            open_nodes(part, view_of(content))
         return content
 
     cdef Route deepest_holding(

@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
+from extmem.structures._bits cimport BitWriter
+
 
 cdef struct Draft:
     uint64_t cells[8]
@@ -27,5 +29,8 @@ cdef class RootBlockWriter:
     cdef size_t cross_edge(
         self, const uint32_t* shared, const uint64_t* totals, size_t entries, bint more
     ) except 0 nogil
+    cdef void write_spine(
+        self, BitWriter writer, const uint32_t* shared, size_t entries
+    ) noexcept nogil
     cdef int close(self, uint64_t stop, uint64_t total) except -1 nogil
     cdef int end_run(self) except -1

@@ -7,10 +7,11 @@ from libc.string cimport memset
 
 from array import array
 
+from extmem.kinds.lz78.pages._edges cimport LONGEST
 from extmem.kinds.lz78.pages._root_block cimport (
     COLUMNS, FIRST_CHILD, HEADER_BYTES, PARENT, SECOND_VALUE, SIZE, START, THIRD_VALUE, VALUE,
 )
-from extmem.structures._bits cimport SPARE_BYTES, BitWriter, bit_length, bit_writer, write_bits
+from extmem.structures._bits cimport SPARE_BYTES, bit_length, bit_writer, write_bits
 
 
 cdef Draft* push(Drafts* drafts) except NULL nogil:
@@ -102,6 +103,22 @@ cdef class RootBlockWriter:
                 self.end_run()
         return first_new
 
+    cdef void write_spine(
+        self, BitWriter writer, const uint32_t* shared, size_t entries
+    ) noexcept nogil:
+        """Call it before `cross_edge`. A node's size there counts only up to the page's end."""
+        cdef Draft[LONGEST + 1] rows
+        cdef size_t row, entry = 1, count = min(self.path.count - 1, <size_t>LONGEST + 1)
+        for row in reversed(range(count)):
+            while entry < entries and shared[entry] >= row:
+                entry += 1
+            rows[row] = self.path.items[row]
+            rows[row].cells[<int>FIRST_CHILD] = row + 1
+            rows[row].cells[<int>PARENT] = row - (row > 0)
+            rows[row].cells[<int>SIZE] = self.page_start - rows[row].cells[<int>START]
+            rows[row].cells[<int>SIZE] += entry if entry < entries else self.stride
+        write_rows(writer, rows, count)
+
     cdef int close(self, uint64_t stop, uint64_t total) except -1 nogil:
         self.path.count -= 1
         cdef Draft* node = &self.path.items[self.path.count]
@@ -161,12 +178,19 @@ cdef bytes pack(Drafts* drafts, Draft root):
             node += 1
         rows[row].cells[<int>FIRST_CHILD] = node
     try:
-        return packed_rows(rows, count + 1)
+        block = bytes(write_rows(bit_writer(NULL, 0), rows, count + 1))
+        write_rows(bit_writer(PyBytes_AS_STRING(block), len(block)), rows, count + 1)
+        return block
     finally:
         free(rows)
 
 
-cdef bytes packed_rows(const Draft* rows, size_t count):
+def spine_bytes(size_t data_bits):
+    return HEADER_BYTES + (LONGEST + 2) * (9 + 5 + 4 + data_bits) // 8 + 1 + SPARE_BYTES
+
+
+cdef size_t write_rows(BitWriter writer, const Draft* rows, size_t count) noexcept nogil:
+    """Return the block's size. A writer of no size gets nothing."""
     cdef unsigned[8] widths = [0, bit_length(count), 0, 0, 0, 0, 0, 0]
     cdef size_t row, row_bits = 0
     cdef int column
@@ -174,8 +198,9 @@ cdef bytes packed_rows(const Draft* rows, size_t count):
         for row in range(count):
             widths[column] = max(widths[column], bit_length(rows[row].cells[column]))
         row_bits += widths[column]
-    block = bytes(HEADER_BYTES + (count + 1) * row_bits // 8 + 1 + SPARE_BYTES)
-    cdef BitWriter writer = bit_writer(PyBytes_AS_STRING(block), len(block))
+    cdef size_t size = HEADER_BYTES + (count + 1) * row_bits // 8 + 1 + SPARE_BYTES
+    if not writer.size:
+        return size
     write_bits(&writer, count, 56)
     write_bits(&writer, 0, 8)
     for column in range(<int>COLUMNS):
@@ -185,4 +210,4 @@ cdef bytes packed_rows(const Draft* rows, size_t count):
             write_bits(&writer, rows[row].cells[column], widths[column])
     write_bits(&writer, 0, widths[0])
     write_bits(&writer, count, widths[<int>FIRST_CHILD])
-    return block
+    return size

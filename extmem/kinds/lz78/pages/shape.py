@@ -18,6 +18,7 @@ class Shape(NamedTuple):
     part_bits: int  # an LZTrie page is cut into parts of 2**part_bits nodes, which Rev names
     page_nodes: int = 0  # the most nodes in an LZTrie page; 0 in format 1, where all have as many
     pages: int = 0  # of the LZTrie, unless they follow from that
+    spine_start: int = 0  # in an LZTrie page, if it has a spine
 
     @property
     def labels(self) -> bytes:

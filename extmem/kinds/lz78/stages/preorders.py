@@ -6,6 +6,7 @@ from operator import sub
 from typing import NamedTuple
 
 from extmem.kinds.lz78.pages._lztrie_writer import cut_into_pages
+from extmem.kinds.lz78.pages._root_block_writer import spine_bytes
 from extmem.kinds.lz78.pages.shape import MOST_PAGE_NODES, Shape, best_page_nodes, part_bits
 from extmem.kinds.lz78.stages._forward import TrieWalk, file_block, sort_phrases
 from extmem.kinds.lz78.stages._splitters import Sample
@@ -16,6 +17,8 @@ from extmem_storage.scratch import ScratchFile
 
 # Fewer would spend their time in starting tasks. A slot has room for at most 2**9.
 _LEAST_GROUP_BITS, _MOST_GROUP_BITS = 2, 9
+# With so many pages, the root block is about too large to be resident.
+LEAST_SPINED_PAGES, MOST_SPINE_SHARE = 6000, 1 / 40
 
 
 class Trie(NamedTuple):
@@ -51,12 +54,23 @@ def number_nodes(shop: Workshop, parse: Parse, progress: Callable[[float], None]
     alphabet = bytes(byte for byte, count in enumerate(counts) if count)
     shape = Shape(sum(counts), blocks.positions[-1], alphabet, payload_size, part_bits(counts))
     starts = cut_into_pages(shape, MOST_PAGE_NODES, flags.chunks())
+    if spine_start := _spine_start(shape, starts):
+        shape = shape._replace(spine_start=spine_start)
+        starts = cut_into_pages(shape, MOST_PAGE_NODES, flags.chunks())
     page_nodes = best_page_nodes(shape, starts)
     if page_nodes < max(map(sub, starts[1:], starts)):
         starts = cut_into_pages(shape, page_nodes, flags.chunks())
     shop.discard(flags)
     shape = shape._replace(page_nodes=page_nodes, pages=len(starts) - 1)
     return Trie(shape, nodes, starts, numbered, group_bits, first_preorders, sample)
+
+
+def _spine_start(shape: Shape, starts: "array[int]") -> int:
+    """0 unless the root block is likely to be paged, and a spine takes little of a page."""
+    preorders = 4 * len(starts) * max(map(sub, starts[1:], starts))  # a generous bound
+    size = spine_bytes(sum(n.bit_length() for n in (preorders, preorders, *shape[:2])))
+    pays = len(starts) > LEAST_SPINED_PAGES and size <= MOST_SPINE_SHARE * shape.payload_size
+    return shape.payload_size - size if pays else 0
 
 
 def _file_phrases(shop: Workshop, parse: Parse, progress: Callable[[float], None]) -> Buckets:

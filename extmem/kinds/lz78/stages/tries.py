@@ -70,7 +70,10 @@ class TrieWriter:
         most_pages = 24 * shape.ranks // shape.payload_size + 1  # no entry takes 24 bytes
         root = self._root_writer(0, *[shape.ranks, most_pages] * 2, shape.positions)
         sorter = NodeSorter(shape, self._trie.page_starts, self._group_pages)
-        cutter, fillers = RevTrieCutter(shape, root, edges := EdgesWriter()), Fillers(self._ranked)
+        cutter, fillers = (
+            RevTrieCutter(shape, root, edges := EdgesWriter(False)),
+            Fillers(self._ranked),
+        )
         grid = RangeWriter(parts, shape, self._phrases)
 
         def batches() -> Iterator[PageBatch]:
@@ -124,15 +127,18 @@ class TrieWriter:
 
         share = shop.budget.share_of_tasks(_BYTES_A_NODE * self._group_pages * shape.page_nodes)
         numbers = reading_ahead(range(self._ranked.count), read_ahead)
-        groups = shop.workers.map(pack, numbers, lambda _: share)
+        groups, edges = shop.workers.map(pack, numbers, lambda _: share), EdgesWriter(True)
         for done, group in enumerate(groups, 1):
-            group.add_to(root)
+            group.add_to(root, edges)
             shop.parts.pages.add_pages(group.pages)
             progress(done / self._ranked.count)
         shop.discard(trie.nodes)
         shop.discard(self._ranked.file)
         shop.parts.pages.end_component("lztrie")
         self._finish_root("lztrie", root, 0)
+        if shape.spine_start and shop.parts.resident["lztrie_directory"]:
+            shop.parts.resident["lztrie_edges"] = edges.finish(preorders)
+            shop.parts.facts["spine_start"] = shape.spine_start
 
     def write_directory(self) -> None:
         pages = self._shop.parts.pages
