@@ -101,7 +101,7 @@ cdef class Mapping:
         cdef size_t offset, count = 0
         for offset in offsets:
             self.check(offset, size)
-            if count and offset == bounds[count - 1] and offset + size - bounds[count - 2] <= longest:
+            if count and bounds[count - 1] == offset and offset - bounds[count - 2] < longest:
                 bounds[count - 1] += size
                 continue
             if count == 2 * REQUESTS_AT_ONCE:
@@ -133,7 +133,8 @@ cdef class Mapping:
             with nogil:
                 copied = copy_safely(targets, sources, count)
             for at in range(max(copied, 0) // size, count):
-                self.copy(<char*>sources[at].iov_base - self.data, size, <char*>targets[at].iov_base)
+                offset = <char*>sources[at].iov_base - self.data
+                self.copy(offset, size, <char*>targets[at].iov_base)
             self.note_copies(count)
         return pages
 

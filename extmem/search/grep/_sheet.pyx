@@ -125,7 +125,9 @@ cdef class Sheet:
     def reached(self):
         return self.document, self.offset
 
-    def add(self, Candidates candidates not None, bytes text not None, int64_t origin, offsets, cut):
+    def add(
+        self, Candidates candidates not None, bytes text not None, int64_t origin, offsets, cut
+    ):
         """Take those next candidates that lie in a text, which starts at the position `origin`.
 
         `offsets` says where fragments start in their documents, and `cut` has the documents that

@@ -26,7 +26,8 @@ def cut_into_pages(shape, uint64_t most_nodes, flag_chunks):
     The chunks have a byte for each node, which is 1 for a phrase.
     """
     cdef Layout layout = lztrie_layout(shape._replace(page_nodes=1))
-    cdef uint64_t room = 8 * ((shape.spine_start or shape.payload_size) - HEADER_BYTES - SPARE_BYTES)
+    cdef uint64_t size = shape.spine_start or shape.payload_size
+    cdef uint64_t room = 8 * (size - HEADER_BYTES - SPARE_BYTES)
     cdef uint64_t node_bits = 2 + layout.label_bits
     cdef uint64_t phrase_bits = 8 + layout.low_rank_bits + layout.position_bits
     cdef uint64_t most_phrases = shape.payload_size - HEADER_BYTES - 64  # a scan reads 64 at a time
