@@ -165,7 +165,7 @@ def _atom(kind: str, text: str) -> _Piece:
         return frozenset([""])
     if kind == "plain" and text != ".":
         return frozenset(text)
-    if kind == "set" and re.fullmatch(r"\[[^\\\[\]^-]{1,4}\]", text):
+    if kind == "set" and re.fullmatch(r"\[[^\\\[\]^-]{1,8}\]", text):
         return frozenset(text[1:-1])
     if kind == "escape" and text[1] == "x":
         return frozenset(chr(int(text[2:].strip("{}"), 16)))

@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t, uint64_t
 from extmem.structures._bits cimport View
 
 cdef enum:
-    LONGEST = 15  # an edge of this length may have been cut
+    LONGEST = 15
 
 
 cdef struct OnePage:
@@ -17,6 +17,6 @@ cdef struct OnePage:
 cdef class Edges:
     cdef object section
     cdef View view
-    cdef uint64_t groups, stride
+    cdef uint64_t groups, stride, longest
 
     cdef OnePage page_for(self, const uint8_t* symbols, size_t length, int step) noexcept

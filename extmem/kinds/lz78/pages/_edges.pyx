@@ -3,7 +3,7 @@
 A page's *edge* is the shortest string that parts its first entry from the entry before it. The
 edges are resident, in groups. Within one, each is told by what it adds to the edge before it:
 
-    u64 groups | for each, u64 its offset and u64 its first entry
+    u56 groups | u8 the length to which edges are cut | for each group, u64 its offset and u64 its first entry
     for each page: 4 bits of symbols kept, 4 of symbols added | those | u24 the page's entries
 
 The last is left out where each page's entries are numbered from a multiple of a *stride*.
@@ -21,6 +21,9 @@ from extmem_storage.errors import MalformedData
 cdef enum:
     GROUP = 32
     SPARE_BYTES = 4
+    # With so many pages, edges are cut shorter, which keeps down what is read to open a segment.
+    MANY_PAGES = 1 << 16
+    SHORT = 8
 
 cdef enum Order:
     BEFORE  # every entry that starts with the string comes from this edge on
@@ -28,17 +31,21 @@ cdef enum Order:
     AFTER
 
 
-cdef inline Order order_of(
-    const uint8_t* edge, size_t size, const uint8_t* symbols, size_t length, int step, size_t* most
-) noexcept:
+cdef struct Sought:
+    const uint8_t* symbols
+    size_t length, longest  # an edge of the second length may have been cut
+    int step
+
+
+cdef inline Order order_of(const uint8_t* edge, size_t size, Sought string, size_t* most) noexcept:
     """It raises `most` to the number of symbols that they share."""
-    cdef Py_ssize_t at = 0, stop = min(size, length)
-    while at < stop and edge[at] == symbols[step * at]:
+    cdef Py_ssize_t at = 0, stop = min(size, string.length)
+    while at < stop and edge[at] == string.symbols[string.step * at]:
         at += 1
     most[0] = max(most[0], <size_t>at)
     if at < stop:
-        return BEFORE if edge[at] < symbols[step * at] else AFTER
-    return BEFORE if size <= length and size < LONGEST else AMONG
+        return BEFORE if edge[at] < string.symbols[string.step * at] else AFTER
+    return BEFORE if size <= string.length and size < string.longest else AMONG
 
 
 @cython.final
@@ -47,7 +54,8 @@ cdef class Edges:
 
     def __cinit__(self, section, uint64_t stride):
         self.section, self.view, self.stride = section, view_of(section), stride
-        self.groups = load64(self.view.data) if self.view.size >= 8 else 0
+        cdef uint64_t head = load64(self.view.data) if self.view.size >= 8 else 0
+        self.groups, self.longest = head << 8 >> 8, head >> 56
         if self.groups and self.groups > (self.view.size - 8) // 16:
             raise MalformedData("the edges of a trie are cut short")
 
@@ -58,12 +66,13 @@ cdef class Edges:
         cdef uint64_t at, half, kept, added, entries, group = 0, count = self.groups
         cdef OnePage page = OnePage(0, 0, 0, 0)
         cdef Order order = AMONG
+        cdef Sought string = Sought(symbols, length, self.longest, step)
         while count > 1:
             half = count >> 1
             at = load64(data + 8 + 16 * (group + half))
             if not is_whole(self.view, at):
                 return page
-            order = order_of(data + at + 1, data[at] >> 4, symbols, length, step, &page.shared)
+            order = order_of(data + at + 1, data[at] >> 4, string, &page.shared)
             group, count = group + half * (order == BEFORE), count - half
         if not count:
             return page
@@ -76,7 +85,7 @@ cdef class Edges:
                 break
             kept, added = data[at] & 15, data[at] >> 4
             memcpy(edge + kept, data + at + 1, added)
-            order = order_of(edge, kept + added, symbols, length, step, &page.shared)
+            order = order_of(edge, kept + added, string, &page.shared)
             if order != BEFORE:
                 break
             entries = self.stride or load32(data + at + 1 + added) & 0xFFFFFF
@@ -100,16 +109,18 @@ cdef class EdgesWriter:
     cdef object groups
     cdef uint64_t count, start
     cdef bint has_stride
+    cdef size_t longest
 
-    def __cinit__(self, bint has_stride):
-        self.has_stride = has_stride
+    def __cinit__(self, bint has_stride, uint64_t pages):
+        """`pages` is about how many there will be."""
+        self.has_stride, self.longest = has_stride, LONGEST if pages < MANY_PAGES else SHORT
         self.pages, self.latest, self.groups = bytearray(), b"", array("Q")
 
     def add(self, bytes edge not None, uint64_t start):
         """That of the next page, whose first entry is `start`."""
         cdef size_t kept = 0
         self.end_page(start)
-        edge = edge[:LONGEST]
+        edge = edge[: self.longest]
         if self.count % GROUP == 0:
             self.groups.extend([len(self.pages), start])
             self.latest = b""
@@ -123,7 +134,7 @@ cdef class EdgesWriter:
         self.end_page(stop)
         for at in range(0, len(self.groups), 2):
             self.groups[at] += 8 + 8 * len(self.groups)
-        count = (len(self.groups) // 2).to_bytes(8, "little")
+        count = (len(self.groups) // 2).to_bytes(7, "little") + bytes([self.longest])
         return count + self.groups.tobytes() + bytes(self.pages) + bytes(SPARE_BYTES)
 
     cdef int end_page(self, uint64_t stop) except -1:

@@ -71,7 +71,7 @@ class TrieWriter:
         root = self._root_writer(0, *[shape.ranks, most_pages] * 2, shape.positions)
         sorter = NodeSorter(shape, self._trie.page_starts, self._group_pages)
         cutter, fillers = (
-            RevTrieCutter(shape, root, edges := EdgesWriter(False)),
+            RevTrieCutter(shape, root, edges := EdgesWriter(False, shape.pages)),
             Fillers(self._ranked),
         )
         grid = RangeWriter(parts, shape, self._phrases)
@@ -127,7 +127,10 @@ class TrieWriter:
 
         share = shop.budget.share_of_tasks(_BYTES_A_NODE * self._group_pages * shape.page_nodes)
         numbers = reading_ahead(range(self._ranked.count), read_ahead)
-        groups, edges = shop.workers.map(pack, numbers, lambda _: share), EdgesWriter(True)
+        groups, edges = (
+            shop.workers.map(pack, numbers, lambda _: share),
+            EdgesWriter(True, shape.pages),
+        )
         for done, group in enumerate(groups, 1):
             group.add_to(root, edges)
             shop.parts.pages.add_pages(group.pages)
