@@ -3,7 +3,8 @@
 A page's *edge* is the shortest string that parts its first entry from the entry before it. The
 edges are resident, in groups. Within one, each is told by what it adds to the edge before it:
 
-    u56 groups | u8 the length to which edges are cut | for each group, u64 its offset and u64 its first entry
+    u56 groups | u8 the length to which edges are cut
+    for each group: u64 its offset and u64 its first entry
     for each page: 4 bits of symbols kept, 4 of symbols added | those | u24 the page's entries
 
 The last is left out where each page's entries are numbered from a multiple of a *stride*.
