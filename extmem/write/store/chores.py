@@ -32,6 +32,11 @@ class Chore:
         """A forked child has none of its parent's threads."""
         return (self._is_wanted or self._running.locked()) and self._process == os.getpid()
 
+    @property
+    def is_running(self) -> bool:
+        """It can be busy and not running for good, if whoever woke it was interrupted."""
+        return self._running.locked() and self._process == os.getpid()
+
     def wake(self) -> None:
         """Have the job start once more. The caller must hold nothing that the job needs."""
         self._is_wanted = True

@@ -102,7 +102,7 @@ class Upkeep:
                 self._writer.latest(self._check)
 
     def start_what_is_due(self) -> None:
-        if self.unsealed >= self._seal_at and not (self._is_closing or self._sealer.is_busy):
+        if self.unsealed >= self._seal_at and not (self._is_closing or self._sealer.is_running):
             self._sealer.wake()
         if self._unmerged and self._is_merge_new:
             self._is_merge_new = False

@@ -6,6 +6,7 @@ import random
 import shutil
 import signal
 import threading
+import time
 from contextlib import ExitStack, suppress
 
 import pytest
@@ -125,6 +126,17 @@ def test_an_interrupt_at_each_line_of_a_write_that_starts_a_seal(tmp_path, share
         return lines
 
     each_interrupt(tmp_path, "zarr", trial, share=0.5)
+
+
+def test_a_seal_whose_waker_was_interrupted_is_started_by_the_next_write(tmp_path):
+    with extmem.Store(tmp_path / "store", seal_at=1000) as store:
+        sealer = store._writer.upkeep._sealer
+        sealer._is_wanted = True  # as `wake` leaves it, just before it starts the thread
+        store["due"] = bytes(1500)
+        deadline = time.monotonic() + 20
+        while sealer.is_busy and time.monotonic() < deadline:
+            time.sleep(0.01)
+        assert not sealer.is_busy
 
 
 def test_a_transaction_goes_on_after_an_interrupted_write_in_it(tmp_path):
