@@ -116,6 +116,14 @@ def test_a_long_pattern_is_searched_from_where_it_is_rare(build):
     assert io_of(index, index.count, pattern).pages <= 16
 
 
+def test_the_many_splits_of_a_shared_header_share_their_rounds(build):
+    text = prose(1_000_000)
+    header = text[:600]
+    index = build([header + text[at : at + 40] for at in range(1000, 801_000, 40)])
+    assert index.count(header) == 20_000
+    assert io_of(index, index.count, header).rounds <= 12
+
+
 @pytest.mark.parametrize("name", ["two letters", "versions"])
 def test_chains_may_be_followed_while_a_split_waits_for_its_page(build, monkeypatch, name):
     monkeypatch.setattr(plan, "_WAITING_CANDIDATES", 0)

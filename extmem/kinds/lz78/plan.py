@@ -37,7 +37,7 @@ Step: TypeAlias = Generator[tuple[str, Sequence[int]], None, T]
 _FIRST_REACH = 6
 _REACH_PAST_A_PAGE = 3  # the same, where a page has told how much of the pattern begins a phrase
 # These bound what a plan holds, however long the pattern.
-_SPLITS_A_WAVE = 48
+_SPLITS_A_WAVE, _WIDEST_WAVE = 48, 192
 _PAGES_AT_HAND = 128
 _WAITING_CANDIDATES = 4096
 # The whole root block is seldom this much deeper than its top block, along any string. Asking for
@@ -86,17 +86,23 @@ class Plan:
         if whole.page in self.pages:
             self._descend_right(whole)
             first_reach = _REACH_PAST_A_PAGE
-        self.proven = whole.depth
+        self.proven, width = whole.depth, _SPLITS_A_WAVE
         while done < self.possible:
             reach = max(2, self.proven // 4) if done else first_reach
-            probe = min(self.proven + reach, done + _SPLITS_A_WAVE, self.possible)
+            if self.proven > _SPLITS_A_WAVE:
+                reach = self.proven
+            probe = min(self.proven + reach, done + width, self.possible)
             splits = allowed_splits(forbidden, self.pattern, done + 1, probe)
             if len(self.pages) > _PAGES_AT_HAND:
                 self._follow_chains(0)
                 chains.let_go()
             if is_paged:
                 yield from self._route(splits, 0 if self.index.has_spines else _DIRECTORY_AHEAD)
+            held = len(self.pages)
             yield from self._advance(self._wave(splits))
+            # The splits of a passage that is often repeated are many, and share their pages.
+            are_sharing = len(self.pages) - held < width and probe == done + width
+            width = min(2 * width, _WIDEST_WAVE) if are_sharing else _SPLITS_A_WAVE
             done = splits[-1]
         self._follow_chains(most_waiting)
         return chains.whole, chains.doubtful

@@ -4,7 +4,6 @@ from array import array
 
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
-from extmem.kinds.lz78.locate import Locate
 from extmem.kinds.lz78.long_patterns import SHORTEST_SUFFIX, by_rarest_suffix
 from extmem.kinds.searcher import Pace, Pool, Sink, pool_of
 from extmem.structures.parts import StoredParts
@@ -23,6 +22,8 @@ class LZ78Searcher:
         return self._count_long(pattern) if is_long else Count(self._index, pattern).by_type()
 
     def locate(self, pattern: bytes, sink: Sink, pace: Pace) -> Search[None]:
+        from extmem.kinds.lz78.locate import Locate
+
         if self._cannot_occur(pattern):
             return
         if (positions := (yield from by_rarest_suffix(self._index, pattern))) is None:
