@@ -6,14 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pydivsufsort
+from numpy.typing import NDArray
 
-from experiments.lab import size_of
-from extmem.structures.arrays import Array
-from extmem_storage.backends.mapped import MappedPages
-from extmem_storage.pager import Pager
-from extmem_storage.scheduler import Search, both
-from extmem_storage.stamps import Stamps
-from extmem_storage.writer import PageWriter
+from extmem_storage import PageWriter, Search, open_pages, together
 
 PAGE = 32 << 10
 POINTERS_A_PAGE = PAGE // 4
@@ -22,53 +17,51 @@ POINTERS_A_PAGE = PAGE // 4
 class TwoLevelSuffixArray:
     """Baeza-Yates, Barbosa and Ziviani's: the start of every `block`-th suffix is in memory."""
 
-    def __init__(self, text: bytes, directory: Path) -> None:
-        self._text, self._suffixes = text, pydivsufsort.divsufsort(text)
-        writer = PageWriter(str(directory), PAGE)
-        for name, data in (("text", memoryview(text)), ("suffixes", self._suffixes.data.cast("B"))):
-            for start in range(0, len(data), 32 * PAGE):
-                writer.add_bytes(bytes(data[start : start + 32 * PAGE]))
-            writer.end_component(name)
-        writer.finish()
-        self.pager, self._file_bytes = Pager(PAGE, 1 << 30), size_of(directory)
-        file = MappedPages(str(directory), writer.page_count, PAGE)
-        self._file = self.pager.attach(file, writer.extents, Stamps(writer.stamps))
-        self._extents = self._file.extents
+    @staticmethod
+    def build(text: bytes, path: Path) -> None:
+        with PageWriter(path, PAGE) as writer:
+            writer.add_bytes("text", text)
+            writer.add_bytes("suffixes", pydivsufsort.divsufsort(text).data)
 
-    def sample(self, block: int, length: int) -> float:
-        """Keep `length` bytes of a suffix in each block, and return the size over the text's."""
-        self._block = block
-        self._samples = [self._text[at : at + length] for at in self._suffixes[::block].tolist()]
-        return (self._file_bytes + length * len(self._samples)) / len(self._text)
+    def __init__(self, path: Path) -> None:
+        self.pages = open_pages(path, "1GiB")
+        self._run, self._text = self.pages.pager.run, self.pages["text"]
+
+    def sample(self, block: int, length: int) -> int:
+        """Keep `length` bytes of a suffix in each block, and return the bytes that those take."""
+        text = self._run(self._text.read(0, self._text.size))
+        starts = self._run(self._entries(0, len(text)))[::block].tolist()
+        self._block, self._samples = block, [text[at : at + length] for at in starts]
+        return length * len(starts)
 
     def count(self, pattern: bytes) -> int:
-        low, high = self.pager.run(self._range(pattern))
+        low, high = self._run(self._range(pattern))
         return high - low
 
-    def locate(self, pattern: bytes) -> Array:
-        return self.pager.run(self._entries(*self.pager.run(self._range(pattern))))
+    def locate(self, pattern: bytes) -> NDArray[np.int32]:
+        return self._run(self._entries(*self._run(self._range(pattern))))
 
-    def _range(self, pattern: bytes) -> Search[tuple[int, int]]:
-        return both(self._bound(pattern, False), self._bound(pattern, True))
+    def _range(self, pattern: bytes) -> Search[list[int]]:
+        return together([self._bound(pattern, False), self._bound(pattern, True)])
 
     def _bound(self, pattern: bytes, after: bool) -> Search[int]:
         """The first suffix that starts with the pattern or a later string; or only a later one."""
         number = (bisect_right if after else bisect_left)(self._samples, pattern)
-        first, high = max(number - 1, 0) * self._block, min(number * self._block, len(self._text))
+        first, high = max(number - 1, 0) * self._block, min(number * self._block, self._text.size)
         entries, low = (yield from self._entries(first, high)), min(first + 1, high)
         while low < high:
             middle = (low + high) // 2
             start = int(entries[middle - first])
-            stop = min(start + len(pattern), len(self._text))
-            found = yield from self._extents["text"].read(start, stop, "text")
+            stop = min(start + len(pattern), self._text.size)
+            found = yield from self._text.read(start, stop)
             if found < pattern or (after and found == pattern):
                 low = middle + 1
             else:
                 high = middle
         return low
 
-    def _entries(self, start: int, stop: int) -> Search[Array]:
-        data = yield from self._extents["suffixes"].read(4 * start, 4 * stop, "suffixes")
+    def _entries(self, start: int, stop: int) -> Search[NDArray[np.int32]]:
+        data = yield from self.pages["suffixes"].read(4 * start, 4 * stop)
         return np.frombuffer(data, np.int32)
 
 

@@ -27,6 +27,7 @@ from extmem.results.document_info import DocumentInfo
 from extmem.results.hits import Hits
 from extmem_storage.budget import Budget
 from extmem_storage.pager import Access, IOStats
+from extmem_storage.traffic import Traffic
 
 if TYPE_CHECKING:
     from extmem.ingest.summary import BuildSummary
@@ -77,6 +78,7 @@ __all__ = [
     "Span",
     "StorageError",
     "Store",
+    "Traffic",
     "UnsupportedFormatError",
     "UsageError",
     "add",

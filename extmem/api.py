@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 from extmem._util.arguments import Path, Pattern, id_or_name, texts_of
-from extmem._util.sizes import parse_size
 from extmem.errors import ExtmemError, UsageError
 from extmem.index import Index
 from extmem.kinds import KINDS
@@ -19,8 +18,11 @@ from extmem.options import (
     update_options,
 )
 from extmem.searchable import DEFAULT_CACHE
-from extmem.snapshot.location import Location, locate_index, writable_path
+from extmem.snapshot.location import Location, locate_index
 from extmem.snapshot.opener import open_snapshot
+from extmem_storage.backends.locations import writable_path
+from extmem_storage.sizes import parse_size
+from extmem_storage.traffic import Counting, Traffic
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,13 +33,14 @@ if TYPE_CHECKING:
     from extmem.options._types import AddKeywords, BuildKeywords
     from extmem.search.fields.conditions import Where
     from extmem.write.build import Progress
+    from extmem_storage import Backend
 
 # Since Python 3.13, a docstring is kept without its indentation.
 _INDENT = "    " * (sys.version_info < (3, 13))
 
 
 def open(
-    path: "Path | ZarrStore",
+    path: "Path | ZarrStore | Backend",
     cache: int | str = DEFAULT_CACHE,
     *,
     storage_options: Mapping[str, Any] | None = None,
@@ -48,7 +51,7 @@ def open(
 
     Parameters
     ----------
-    path : str, path or Zarr store
+    path : str, path, Zarr store or Backend
         A directory or a URL.
     cache : int or str
         The most memory for pages: a number of bytes, or a size like `"1GiB"`.
@@ -145,8 +148,9 @@ def build(
         from extmem.cluster.shares import cluster_builder
 
         builder = cluster_builder(client)
-    summary = build_index(directory, inputs, settings, progress or unwatched, builder)
-    return _with_summary(directory, summary, given_options(config, options))
+    with Counting() as io:
+        summary = build_index(directory, inputs, settings, progress or unwatched, builder)
+    return _with_summary(directory, summary, io, given_options(config, options))
 
 
 if build.__doc__:  # which `python -OO` drops
@@ -205,8 +209,9 @@ def add(
     from extmem.write.updates import add_documents
 
     directory, settings = writable_path(path), options_for_inputs(config, options)
-    summary = add_documents(directory, inputs, *settings, progress or unwatched)
-    return _with_summary(directory, summary, given_options(config, options))
+    with Counting() as io:
+        summary = add_documents(directory, inputs, *settings, progress or unwatched)
+    return _with_summary(directory, summary, io, given_options(config, options))
 
 
 def sync(
@@ -267,7 +272,7 @@ def sync(
 
     order = order_of(path, inputs, force, config, options)
     summary, _ = sync_index(order, check, progress or (lambda *_: None))
-    return _with_summary(order.path, summary, given_options(config, options))
+    return _with_summary(order.path, summary, summary.io, given_options(config, options))
 
 
 def watch(
@@ -316,7 +321,7 @@ def watch(
 
     order, given = order_of(path, inputs, force, config, options), given_options(config, options)
     for summary in summaries(order, on_error):
-        yield _with_summary(order.path, summary, given)
+        yield _with_summary(order.path, summary, summary.io, given)
         given = {}
 
 
@@ -381,12 +386,13 @@ def remove(
     unwanted = Unwanted(
         chosen, globs, ids_to_remove(where, under, awaits_fields=False) if has_conditions else None
     )
-    summary = (
-        rehearse_removal(directory, unwanted)
-        if check
-        else remove_documents(directory, unwanted, settings)
-    )
-    return _with_summary(directory, summary, {})
+    with Counting() as io:
+        summary = (
+            rehearse_removal(directory, unwanted)
+            if check
+            else remove_documents(directory, unwanted, settings)
+        )
+    return _with_summary(directory, summary, io, {})
 
 
 def compact(
@@ -426,12 +432,13 @@ def compact(
 
     directory = writable_path(path)
     settings = update_options(None, {"memory": memory, "jobs": jobs})
-    compact_index(directory, settings, progress or unwatched)
-    return _written(directory)
+    with Counting() as io:
+        compact_index(directory, settings, progress or unwatched)
+    return _with_summary(directory, None, io, {})
 
 
 def copy(
-    source: "Path | ZarrStore",
+    source: "Path | ZarrStore | Backend",
     target: Path,
     *,
     backend: str | None = None,
@@ -443,7 +450,7 @@ def copy(
 
     Parameters
     ----------
-    source : str, path or Zarr store
+    source : str, path, Zarr store or Backend
         As for `open`.
     target : str or path
         The copy's directory.
@@ -473,22 +480,27 @@ def copy(
 
     directory = writable_path(target)
     settings = resolve_options(None, {"backend": backend, "overwrite": overwrite})
-    snapshot = open_snapshot(locate_index(source, storage_options), 0)
-    copy_snapshot(snapshot, directory, settings, progress or unwatched)
-    return _written(directory)
+    with Counting() as io:
+        snapshot = open_snapshot(locate_index(source, storage_options), 0)
+        copy_snapshot(snapshot, directory, settings, progress or unwatched)
+    return _with_summary(directory, None, io, {})
 
 
-def _with_summary(directory: str, summary: "BuildSummary", given: Mapping[str, Any]) -> Index:
+def _with_summary(
+    directory: str, summary: "BuildSummary | None", io: Traffic, given: Mapping[str, Any]
+) -> Index:
     """Open what was written. The summary names those of the options given that it does not have."""
-    index = _written(directory)
+    from extmem.ingest.summary import BuildSummary
+
+    # Opening it is still a part of the call that wrote it, and so of that call's budget and count.
+    with Counting(io):
+        cache_bytes = parse_size(DEFAULT_CACHE, "cache")
+        index = Index(open_snapshot(Location.of_a_writer(directory), cache_bytes))
+    summary = summary or BuildSummary(0, {}, 0)
+    summary.io = io
     if given.keys() & SHAPE:
         for name, reason in idle_options(given, info := index.info()).items():
             summary.notes += (f"{OPTIONS[name].flag} had no effect: the index {reason}",)
         summary.notes += (*KINDS[info["kind"]].shortfalls(given, info),)
     index.summary = summary
     return index
-
-
-def _written(directory: str) -> Index:
-    """Opening what a call has written is still a part of that call, and so of its budget."""
-    return Index(open_snapshot(Location.of_a_writer(directory), parse_size(DEFAULT_CACHE, "cache")))

@@ -1,6 +1,13 @@
 """Every error that extmem raises on purpose. Each names its file, its cause and a remedy."""
 
-from extmem_storage.errors import BudgetExceededError, CorruptIndexError, ExtmemError, StorageError
+from extmem_storage.errors import (
+    BudgetExceededError,
+    CorruptIndexError,
+    ExtmemError,
+    OptionError,
+    StorageError,
+    UsageError,
+)
 
 __all__ = [
     "BudgetExceededError",
@@ -17,28 +24,6 @@ __all__ = [
     "UnsupportedFormatError",
     "UsageError",
 ]
-
-
-class UsageError(ExtmemError, ValueError):
-    """A call that cannot be right: an empty pattern, a negative limit, a closed index.
-
-    Examples
-    --------
-    >>> plays.count("")  # doctest: +IGNORE_EXCEPTION_DETAIL
-    Traceback (most recent call last):
-    UsageError: ...
-    """
-
-
-class OptionError(UsageError):
-    """An option, or a configuration file, has a value that cannot be used.
-
-    Examples
-    --------
-    >>> extmem.build("new.idx", [], memory="1MiB")  # doctest: +IGNORE_EXCEPTION_DETAIL
-    Traceback (most recent call last):
-    OptionError: ...
-    """
 
 
 class PatternError(UsageError):

@@ -24,7 +24,7 @@ class Index(Searchable):
     path : str
         Its directory or URL.
     summary : BuildSummary or None
-        What was done, if it came from `extmem.build` or `extmem.add`.
+        What was done, if it came from a function that writes, such as `extmem.build`.
 
     Examples
     --------
@@ -40,7 +40,6 @@ class Index(Searchable):
         self._follower: Follower | None = None  # shared by all that `latest` has given
         self._has_own_writes = True  # unless a store has lent them, and goes on adding to them
         self.summary: BuildSummary | None = None
-        """What was done, if this object came from `extmem.build` or `extmem.add`."""
         self._open: Snapshot | None = self._prepared(snapshot)
         self._closed = False
         self._refreshing = threading.Lock()
@@ -136,9 +135,8 @@ class Index(Searchable):
         return cls(reopen_snapshot(place, cache_bytes, identity, records, checksum), preload)
 
     def _prepared(self, snapshot: Snapshot) -> Snapshot:
-        if (cold := self._cold_bytes) is not None:
-            pager = snapshot.pager
-            pager.cold_capacity = min(pager.capacity, cold // pager.page_size)
+        if self._cold_bytes is not None:
+            snapshot.pager.limit_cold_caches(self._cold_bytes)
         if self._preload:
             with snapshot.pager.unmeasured(capacity=1):
                 reads = (s.preload(snapshot.request_pages) for s in snapshot.sealed.stored)

@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from extmem.search.fields.conditions import Where
     from extmem.search.grep.lines import Lines as Lines
     from extmem.search.listing import DocumentListing
+    from extmem_storage.traces.trace_file import ReplayTrace
 
 DEFAULT_CACHE = "256MiB"
 QUERY_KEYWORDS = tuple(KEYWORDS)
@@ -1160,7 +1161,11 @@ class Searchable(Closing, ABC):
     # What queries read
 
     def measure(
-        self, cold: bool = True, *, trace: Trace | None = None
+        self,
+        cold: bool = True,
+        *,
+        trace: Trace | None = None,
+        replay_trace: "ReplayTrace | Path | None" = None,
     ) -> AbstractContextManager[IOStats]:
         """Count the calling thread's reads during a `with` block. Other threads are not disturbed.
 
@@ -1170,6 +1175,8 @@ class Searchable(Closing, ABC):
             Whether to start from an empty cache, or from the cache as it is.
         trace : callable, optional
             Is called with an `Access` for each page that is asked for.
+        replay_trace : path or ReplayTrace, optional
+            Where to record the fetches, for `extmem_storage.replay`.
 
         Returns
         -------
@@ -1183,7 +1190,7 @@ class Searchable(Closing, ABC):
         >>> io.pages > 0
         True
         """
-        return self._snapshot.pager.measure(cold, trace)
+        return self._snapshot.pager.measure(cold, trace=trace, replay_trace=replay_trace)
 
     def unmeasured(self) -> AbstractContextManager[None]:
         """Keep the calling thread's reads in a `with` block out of every count and of the cache.
@@ -1234,8 +1241,6 @@ class Searchable(Closing, ABC):
         ...     print(error)
         the query needs more than its budget of 0 pages; ask for less, or raise the budget
         """
-        if seconds is not None and not seconds >= 0:
-            raise UsageError(f"seconds: it must be a number from 0 on, and is {seconds}")
         return Budget(if_given(pages, "pages"), seconds)
 
     def explain(self, pattern: Pattern, operation: str = "count", **options: Any) -> "Explanation":

@@ -10,7 +10,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from extmem._util.public import public
-from extmem._util.sizes import parse_size
 from extmem._util.text_encodings import to_bytes
 from extmem.errors import DocumentNotFoundError, OptionError, UsageError
 from extmem.index import Index, lent
@@ -30,9 +29,12 @@ from extmem.options import (
 from extmem.searchable import DEFAULT_CACHE, Searchable
 from extmem.snapshot.follower import Follower
 from extmem.snapshot.fragments import size_of
-from extmem.snapshot.location import Location, writable_path
+from extmem.snapshot.location import Location
 from extmem.snapshot.opener import open_snapshot
 from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.backends.locations import writable_path
+from extmem_storage.sizes import parse_size
+from extmem_storage.traffic import Traffic
 
 if TYPE_CHECKING:
     from extmem.options._types import StoreKeywords
@@ -76,6 +78,11 @@ class Store(Searchable, MutableMapping[str, bytes]):
     **options
         `memory`, `jobs`, `config`, and the options of `extmem.build` that shape an index.
 
+    Attributes
+    ----------
+    io : Traffic
+        The bytes that its writes, seals and merges have written and read since it was opened.
+
     Raises
     ------
     IndexLockedError
@@ -114,7 +121,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         readonly: bool = False,
         **options: "Unpack[StoreKeywords]",
     ) -> None:
-        self.path = writable_path(path)
+        self.path, self.io = writable_path(path), Traffic()
         if refused := set(options) & OPTIONS.keys() - {*SHAPE, *RESOURCES}:
             raise UsageError(f"{refused.pop()}: only `extmem.build` takes it")
         if not isinstance(wait, int | float) or not wait >= 0:
@@ -516,7 +523,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         from extmem.write.store.store_writer import StoreWriter
 
         seal_at, shared, wait, options, cache_bytes = self._opening
-        writer = StoreWriter(self.path, seal_at, shared, wait)
+        writer = StoreWriter(self.path, seal_at, shared, wait, self.io)
         try:
             writer.open(options, cache_bytes)
             return self._writers.setdefault(self._process, writer)

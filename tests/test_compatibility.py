@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 
 import extmem
+import extmem_storage
 from extmem.cli import make_parser
 from extmem.format.manifest import FORMAT_VERSION
 from extmem.kinds import KINDS
@@ -167,8 +168,12 @@ def parameters_of(name, function):
 
 
 def interface():
-    for name in extmem.__all__:
-        value = getattr(extmem, name)
+    public = {name: getattr(extmem, name) for name in extmem.__all__}
+    public |= {f"extmem_storage.{n}": getattr(extmem_storage, n) for n in extmem_storage.__all__}
+    for name, value in public.items():
+        if not inspect.isfunction(value) and not inspect.isclass(value):
+            yield name
+            continue
         if inspect.isfunction(value):
             yield from parameters_of(name, value)
             continue
@@ -176,7 +181,14 @@ def interface():
         yield from (
             f"{name}[{n}] is {field}" for n, field in enumerate(getattr(value, "_fields", ()))
         )
-        if name in ("Store", "Document"):
+        if name.rpartition(".")[2] in (
+            "Store",
+            "Document",
+            "Budget",
+            "Pager",
+            "PageWriter",
+            "ReplayTrace",
+        ):
             yield from parameters_of(name, value)
         for owner in (base for base in value.__mro__ if base.__module__.startswith("extmem")):
             for member, thing in vars(owner).items():

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import extmem
+import extmem_storage
 from extmem.cli import make_parser
 from extmem.options import OPTIONS
 from extmem.searchable import QUERY_KEYWORDS
@@ -28,6 +29,7 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "examples")
     assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
     for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
@@ -40,6 +42,8 @@ def test_the_reference_has_every_command_option_and_name():
         name.replace("_", "-") for name in OPTIONS
     ]
     assert {*re.findall(r":: extmem\.(\w+)\n", reference.library())} == {*extmem.__all__}
+    listed = re.findall(r":: extmem_storage\.(\w+)\n", reference.storage())
+    assert {*listed} == {*extmem_storage.__all__} - {*extmem.__all__, "Search"}
 
 
 def test_the_first_page_leads_to_every_other():
@@ -81,8 +85,11 @@ def test_commands_print_what_the_page_shows(page, tmp_path):
 
 
 def public_names():
-    for name in extmem.__all__:
-        yield name, (value := getattr(extmem, name))
+    """`Search` is only a type."""
+    for name in sorted({*extmem.__all__, *extmem_storage.__all__} - {"Search"}):
+        yield name, (value := getattr(extmem if name in extmem.__all__ else extmem_storage, name))
+        if name == "Backend":  # its method is for others to write
+            continue
         for member, thing in inspect.getmembers(value if inspect.isclass(value) else None):
             if member[0] != "_" and inspect.isfunction(thing) and "extmem" in thing.__module__:
                 yield thing.__qualname__, thing
@@ -93,15 +100,16 @@ PUBLIC = dict(public_names())
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
-    """The examples use the indexes that docs/reference/library.md makes in its first block."""
+    """The examples use what the first block of their page of the reference makes."""
     monkeypatch.chdir(tmp_path)
     thing = PUBLIC[name]
     text, parser, names = inspect.getdoc(thing), doctest.DocTestParser(), {}
-    for example in parser.get_examples(
-        (ROOT / "docs/reference/library.md").read_text().split("\n## ")[0]
-    ):
-        if re.match(r"\w+", example.source)[0] in f"import {text}":  # only those that it uses
-            exec(example.source, names)
+    for page in ("library", "storage"):
+        first = (ROOT / f"docs/reference/{page}.md").read_text().split("\n## ")[0]
+        for example in parser.get_examples(first):
+            word = "letters" if "letters" in example.source else re.match(r"\w+", example.source)[0]
+            if word in f"import {text}":  # only those that it uses
+                exec(example.source, names)
     examples = parser.get_doctest(text, names, name, None, None)
     assert examples.examples or issubclass(thing, Exception)
     assert doctest.DocTestRunner().run(examples, clear_globs=False).failed == 0

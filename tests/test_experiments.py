@@ -35,13 +35,14 @@ def test_the_small_configuration_runs(tmp_path):
     for study in tomllib.loads((ROOT / "configs/experiments/small.toml").read_text()):
         with (tmp_path / f"{study}.csv").open() as table:
             assert list(csv.DictReader(table))
-    assert len(list(tmp_path.glob("*.png"))) == 4
+    assert len(list(tmp_path.glob("*.png"))) == 5
 
 
 @pytest.mark.parametrize("block", [1, 7, 8191])
 def test_the_suffix_array_baseline_is_right(tmp_path, block):
     text = prose(30_000)
-    array = TwoLevelSuffixArray(text, tmp_path / "array")
+    TwoLevelSuffixArray.build(text, tmp_path / "array")
+    array = TwoLevelSuffixArray(tmp_path / "array")
     for pattern in patterns_for([text], random.Random(0)):
         array.sample(block, min(len(pattern), 100))
         if len(pattern) <= 100:

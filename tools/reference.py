@@ -2,9 +2,11 @@
 
 import argparse
 import inspect
+import pkgutil
 from pathlib import Path
 
 import extmem
+import extmem_storage
 from extmem.cli import make_parser
 from extmem.options import OPTIONS
 from extmem.options.table import GROUPS
@@ -13,7 +15,7 @@ from extmem.searchable import Searchable
 
 def write(directory: Path) -> None:
     directory.mkdir(exist_ok=True)
-    for page in (commands, options, library):
+    for page in (commands, options, library, storage):
         (directory / f"{page.__name__}.md").write_text(page(), encoding="utf-8")
 
 
@@ -61,9 +63,21 @@ def library() -> str:
     )
 
 
+def storage() -> str:
+    """The names that `extmem` has too are on its page."""
+    names = [name for name in extmem_storage.__all__ if name not in (*extmem.__all__, "Search")]
+    entries = [
+        _class(f"extmem_storage.{name}")
+        if name[0].isupper()
+        else f".. autofunction:: extmem_storage.{name}"
+        for name in sorted(names, key=lambda name: name[0].isupper())
+    ]
+    return "".join(f"```{{eval-rst}}\n{entry}\n```\n\n" for entry in entries)
+
+
 def _class(name: str, inherited: bool = False) -> str:
     """A named tuple's fields are described by its docstring, and so are no members here."""
-    fields = getattr(getattr(extmem, name.rpartition(".")[2], None), "_fields", ())
+    fields = getattr(pkgutil.resolve_name(name), "_fields", ())
     lines = [
         f".. autoclass:: {name}",
         ":members:",

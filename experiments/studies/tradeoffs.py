@@ -1,9 +1,12 @@
 """The paper's Figures 1 and 2: the cost of count and of locate against space."""
 
 from collections.abc import Iterator
+from importlib import import_module
 from itertools import product
 from pathlib import Path
+from runpy import run_path
 from statistics import fmean
+from tempfile import mkdtemp
 from typing import Any
 
 import extmem
@@ -20,7 +23,8 @@ def run(
 ) -> None:
     """An index may have `patterns` of its own, and `corpora` and `lengths` to which it is limited.
 
-    A list of values for `splits` makes it a curve.
+    A list of values for `splits` makes it a curve. With `structure`, it is a class of the user's,
+    as docs/how-to/own-structure.md describes.
     """
     rows = lab.report(
         "tradeoffs",
@@ -48,11 +52,11 @@ def _rows(
         rest = {"build MB/s": speed, "splits left": None}
         return {"corpus": corpus, "m": length, "index": name, **measures, **rest}
 
-    array = baselines.TwoLevelSuffixArray(text.read_bytes(), lab.scratch / f"{text.stem}.suffixes")
+    array, length_of_text = _built(lab, text, baselines.TwoLevelSuffixArray), text.stat().st_size
     counts = {}
     for length, chosen in samples.items():
         for block in (8191, 512, 64):
-            size = array.sample(block, length)
+            size = (array.pages.stored_bytes + array.sample(block, length)) / length_of_text
             counts[length] = list(map(array.count, chosen))
             costs = (_mean_pages(array, query, chosen) for query in (array.count, array.locate))
             yield row("two-level suffix array", length, fmean(counts[length]), size, *costs)
@@ -69,6 +73,16 @@ def _rows(
         options = dict(settings)
         number, own_lengths = options.pop("patterns", patterns), options.pop("lengths", lengths)
         if corpus not in options.pop("corpora", [corpus]):
+            continue
+        if "structure" in options:
+            own = _built(lab, text, _named(options.pop("structure")), **options)
+            for length, chosen in ((m, samples[m][:number]) for m in own_lengths):
+                expected = counts[length][:number]
+                if list(map(own.count, chosen)) != expected:
+                    raise SystemExit(f"{name}: its counts differ from the suffix array's")
+                costs = (_mean_pages(own, query, chosen) for query in (own.count, own.locate))
+                size = own.pages.stored_bytes / length_of_text
+                yield row(name, length, fmean(expected), size, *costs)
             continue
         path, build = lab.build(text, **options)
         size = build.result["index_bytes"] / text.stat().st_size
@@ -93,10 +107,24 @@ def _each_point(indexes: dict[str, Row]) -> Iterator[tuple[str, Row]]:
         yield from ((name, settings | share) for share in shares or [{}])
 
 
-def _mean_pages(array: baselines.TwoLevelSuffixArray, query: Any, patterns: list[bytes]) -> float:
+def _named(name: str) -> Any:
+    """The class that `FILE.py:CLASS` or `MODULE:CLASS` names."""
+    place, _, attribute = name.rpartition(":")
+    try:
+        return (run_path(place) if place.endswith(".py") else vars(import_module(place)))[attribute]
+    except (OSError, ImportError, KeyError, ValueError) as error:
+        raise SystemExit(f"{name}: it names no FILE.py:CLASS or MODULE:CLASS ({error!r})") from None
+
+
+def _built(lab: Lab, text: Path, structure: Any, **options: Any) -> Any:
+    structure.build(text.read_bytes(), path := Path(mkdtemp(dir=lab.scratch), "pages"), **options)
+    return structure(path)
+
+
+def _mean_pages(structure: Any, query: Any, patterns: list[bytes]) -> float:
     pages = 0
     for pattern in patterns:
-        with array.pager.measure() as io:
+        with structure.pages.pager.measure() as io:
             query(pattern)
         pages += io.pages
     return pages / len(patterns)

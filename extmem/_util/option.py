@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from extmem._util.sizes import parse_size
 from extmem.errors import OptionError
+from extmem_storage.sizes import parse_size
 
 
 class Values(NamedTuple):

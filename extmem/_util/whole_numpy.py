@@ -1,6 +1,6 @@
 """NumPy, for every module that needs it. `whole_imports.py` has the reason."""
 
-from extmem._util.whole_imports import import_whole
+from extmem_storage.whole_imports import import_whole
 
 import_whole("numpy")
 

@@ -13,6 +13,7 @@ from threading import local
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from extmem._util.interrupts import Closing
+from extmem_storage.traffic import in_force
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -38,6 +39,7 @@ class Task(Generic[T]):
         self.is_done = False
         self._call: Callable[[], T] | None = call
         self._error: BaseException | None = None
+        self._traffic = in_force.traffic  # its bytes count as its maker's
         self._gate = allocate_lock()
         self._gate.acquire()
 
@@ -46,6 +48,7 @@ class Task(Generic[T]):
         try:
             if cancelled or call is None:
                 raise RuntimeError("the task was cancelled")
+            in_force.traffic = self._traffic
             self._value = call()
         except BaseException as error:
             self._error = error

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from extmem_storage.pager import IOStats
+from extmem.errors import UsageError
+from extmem_storage import IOStats
 
 
 class Device(NamedTuple):
@@ -21,6 +22,18 @@ class Device(NamedTuple):
             f"{self.name}, a model: latency {1e3 * self.latency:g} ms, "
             f"{self.bandwidth / 1e6:,g} MB/s, queue depth {self.queue_depth}"
         )
+
+
+def device_of(
+    name: str | None, latency: float | None, bandwidth: float | None, queue_depth: int | None
+) -> Device | None:
+    """A device by its name, with any of its figures changed; or by all three figures."""
+    figures = {"latency": latency, "bandwidth": bandwidth, "queue_depth": queue_depth}
+    if not (given := {key: value for key, value in figures.items() if value is not None}):
+        return None if name is None else DEVICES[name]
+    if name is None and given != figures:
+        raise UsageError("give --latency, --bandwidth and --queue-depth, or a --device to change")
+    return DEVICES[name or "ssd"]._replace(name=f"like {name}" if name else "a device", **given)  # type: ignore[arg-type]
 
 
 # Round figures for a disk of 7,200 rpm, flash on SATA and on PCIe, and a bucket in the same region.

@@ -6,10 +6,15 @@ from typing import Any
 
 from extmem._util.printable import as_cell, printable
 from extmem.bench.runs import MODELLED
+from extmem_storage.sizes import format_size
 
 Row = dict[str, Any]
 _STATISTICS = ("mean", "median", "p99")
-_TITLES = {MODELLED: "microseconds, by the model"}
+_TITLES = {
+    MODELLED: "microseconds, by the model",
+    "counted_bytes": "bytes, as counted",
+    "system_bytes": "bytes, by the system",
+}
 
 
 def as_csv(rows: list[Row]) -> str:
@@ -21,17 +26,18 @@ def as_csv(rows: list[Row]) -> str:
 
 def summaries_as_table(rows: list[Row]) -> str:
     measures = [name.removesuffix("_p99") for name in rows[0] if name.endswith("_p99")]
+    labels = [name for name in ("cache", "index") if name in rows[0]]
     lines = [
         f"{rows[0]['operation']:<29}" + "".join(f"{_TITLES.get(m, m):>30}" for m in measures),
         f"{'length':>7}{'queries':>9}{'results':>13}"
         + "".join(f"{name:>10}" for name in _STATISTICS) * len(measures)
-        + "  index" * ("index" in rows[0]),
+        + "".join(f"  {name}" for name in labels),
     ]
     for row in rows:
         cells = [row[f"{name}_{statistic}"] for name in measures for statistic in _STATISTICS]
         start = f"{row['length']:>7,}{row['queries']:>9,}{row['results_mean']:>13,.1f}"
         numbers = "".join(f" {cell:>9,.{int(cell < 1000)}f}" for cell in cells)
-        lines.append(start + numbers + (f"  {printable(row['index'])}" if "index" in row else ""))
+        lines.append(start + numbers + "".join(f"  {_label(row, n)}" for n in labels))
     return _with_the_model(lines, rows[0])
 
 
@@ -44,6 +50,20 @@ def queries_as_table(rows: list[Row]) -> str:
         cells = map(str.rjust, (f"{row[name]:,.0f}" for name in numbers), widths)
         lines.append("  ".join([*cells, *(printable(row[name]) for name in texts)]))
     return _with_the_model(lines, rows[0])
+
+
+def replays_as_table(rows: list[Row]) -> str:
+    lines = [f"{'cache':>10}  {'policy':<8}{'accesses':>14}{'misses':>14}{'miss ratio':>12}"]
+    lines += [
+        f"{format_size(row['cache']):>10}  {row['policy']:<8}"
+        f"{row['accesses']:>14,}{row['misses']:>14,}{row['miss_ratio']:>12.4f}"
+        for row in rows
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _label(row: Row, name: str) -> str:
+    return format_size(row[name]) if name == "cache" else printable(row[name])
 
 
 def _with_the_model(lines: list[str], row: Row) -> str:

@@ -70,6 +70,11 @@ class Text:
             start = end
 
 
+def expression_for(passage: bytes) -> bytes:
+    """One that matches the longest part of a passage within a line, which may be none of it."""
+    return re.sub(rb"[][\\.^$*+?(){}|]", rb"\\\g<0>", max(passage.split(b"\n"), key=len))
+
+
 def read_patterns(path: str) -> list[bytes]:
     """A pattern a line; or Pizza&Chili's header, and then the patterns with nothing between."""
     if not re.match(rb"#\s*number=", data := read_text(path)):

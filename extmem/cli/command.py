@@ -17,14 +17,17 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Run: TypeAlias = Callable[[argparse.Namespace, Output], int]
 Query: TypeAlias = Callable[[extmem.Index, argparse.Namespace, Output], int]
 
+_INDEX = "INDEX", "a directory; or a URL, if it is only read"
 _NORMAL_FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
 
 
-def add_command(commands: Commands, name: str, summary: str, run: Run) -> argparse.ArgumentParser:
-    """The docstring of `run` ends the command's help."""
+def add_command(
+    commands: Commands, name: str, summary: str, run: Run, subject: tuple[str, str] = _INDEX
+) -> argparse.ArgumentParser:
+    """The docstring of `run` ends the command's help. `subject` names its first argument."""
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     parser.epilog = "\n  ".join(map(str.strip, (run.__doc__ or "").strip().splitlines()))
-    parser.add_argument("index", metavar="INDEX", help="a directory; or a URL, if it is only read")
+    parser.add_argument(subject[0].lower(), metavar=subject[0], help=subject[1])
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
     parser.set_defaults(run=run, parser=parser)
     return parser

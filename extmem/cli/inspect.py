@@ -6,12 +6,11 @@ import re
 
 import extmem
 from extmem._util.printable import printable
-from extmem._util.sizes import format_size
 from extmem.cli.command import Commands, add_query, described, document_of, not_negative
 from extmem.cli.counts_by import add_by, grouping, print_counts
 from extmem.cli.output import Output, counted, note
 from extmem.cli.query_flags import add_where, tell_of_slips
-from extmem_storage.scheduler import DIRECTORY
+from extmem_storage.sizes import format_size
 
 # The component `metadata` is the manifest, Zarr's own files and the ledger. The documents' metadata
 # lies in `records`.
@@ -155,8 +154,8 @@ def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
             rows[label] = f"{format_size(component):>10} {component / size:6.1%}"
         if name in info["page_fill"]:
             rows[label] += f"  pages {info['page_fill'][name]:.1%} full"
-    if DIRECTORY in info["page_fill"]:
-        rows[f"  {DIRECTORY}"] += f", {counted(info['directory_pages'], 'page')}"
+    if "directory" in info["page_fill"]:
+        rows["  directory"] += f", {counted(info['directory_pages'], 'page')}"
     for label, value in rows.items():
         output.line(f"{label:<18}{value}")
     return 0

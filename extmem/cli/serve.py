@@ -3,11 +3,11 @@
 import argparse
 
 import extmem
-from extmem._util.extras import require
 from extmem.cli.command import Commands, add_command, not_negative, positive
 from extmem.cli.output import Output
 from extmem.searchable import DEFAULT_CACHE
 from extmem.server.settings import Settings
+from extmem_storage.extras import require
 
 
 def add_commands(commands: Commands) -> None:

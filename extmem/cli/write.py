@@ -8,12 +8,12 @@ from typing import Any
 
 import extmem
 from extmem._util.printable import printable
-from extmem._util.sizes import format_size
 from extmem.cli.command import Commands, add_command, document_of
 from extmem.cli.output import Output, counted, note
 from extmem.cli.progress import progress_bar
 from extmem.cli.query_flags import add_where, tell_of_slips
 from extmem.options import OPTIONS, PER_INDEX, given_options
+from extmem_storage.sizes import format_size
 
 _HELD_BACK = "Until then the index keeps what it had of that, and the watch goes on"
 _OF_A_SYNC = ("grown", "removed", "differences")
@@ -48,6 +48,8 @@ def add_commands(commands: Commands) -> None:
     copy = add_command(commands, "copy", "copy an index, from any backend to a local one", _copy)
     copy.add_argument("target", metavar="TARGET", help="the new index's directory")
     add_flags(copy, "backend", "overwrite")
+    for parser in (build, add, sync, remove, compact, copy):
+        parser.add_argument("--io", action="store_true", help="report the bytes written and read")
 
 
 def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
@@ -101,6 +103,7 @@ def _sync(arguments: argparse.Namespace, output: Output) -> int:
             output.line(f"{change}\t{printable(name)}")
     for message in summary.notes:
         note(message)
+    _tell_of_traffic(summary.io, arguments)
     return int(bool(summary.differences))
 
 
@@ -126,6 +129,7 @@ def _remove(arguments: argparse.Namespace, output: Output) -> int:
     count = index.summary.removed
     output.record({"removed": count}) if output.as_json else output.line(str(count))
     tell_of_slips(index, arguments, count > 0)
+    _tell_of_traffic(index.summary.io, arguments)
     return 0
 
 
@@ -177,12 +181,17 @@ def _report(
     output: Output,
     seconds: float | None,
 ) -> None:
-    info, summary, is_sync = index.info(), index.summary, arguments.run is _sync
-    is_removal = arguments.run is _remove
+    assert index.summary is not None
+    info, is_sync, is_removal = index.info(), arguments.run is _sync, arguments.run is _remove
+    summary = (
+        None if arguments.run in (_compact, _copy) else index.summary
+    )  # they count no documents
+    _tell_of_traffic(index.summary.io, arguments)
     if output.as_json:
         later = ("replaced_from_other_files", "formats", "notes", *_OF_A_SYNC * is_sync)
         names = ("removed",) if is_removal else (*summary._fields, *later) if summary else ()
-        output.record(info | {name: _plain(getattr(summary, name)) for name in names})
+        io = {"io": vars(index.summary.io)} if arguments.io else {}
+        output.record(info | {name: _plain(getattr(summary, name)) for name in names} | io)
         for message in summary.notes if summary else ():
             note(message)
         return
@@ -219,6 +228,12 @@ def _report(
         note(f"skipped {reason}: {number:,}")
     for message in summary.notes:
         note(message)
+
+
+def _tell_of_traffic(io: extmem.Traffic, arguments: argparse.Namespace) -> None:
+    for verb, sizes in (("wrote", io.written), ("read", io.read)) if arguments.io else ():
+        parts = ", ".join(f"{kind} {size:,}" for kind, size in sizes.items())
+        note(f"{verb} {counted(sum(sizes.values()), 'byte')} ({parts})")
 
 
 def _plain(value: object) -> object:

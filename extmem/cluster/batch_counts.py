@@ -6,12 +6,12 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from extmem._util.extras import require
 from extmem.cluster.client import POLL_SECONDS, cluster_errors, workers_of
 from extmem.search.batches.planner import count_batch
 from extmem.search.batches.task import Task
 from extmem.snapshot.opener import reopen_snapshot
 from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.extras import require
 
 if TYPE_CHECKING:
     from distributed import Client, Future

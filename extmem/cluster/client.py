@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from extmem._util.extras import require
 from extmem.errors import ClusterError
+from extmem_storage.extras import require
 
 if TYPE_CHECKING:
     from distributed import Client

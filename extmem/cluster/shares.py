@@ -12,8 +12,6 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, nullcontext, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
-from extmem._util.extras import require
-from extmem._util.sizes import format_size
 from extmem.cluster.client import POLL_SECONDS, cluster_errors, connected, workers_of
 from extmem.errors import ClusterError
 from extmem.format.manifest import SegmentEntry
@@ -23,6 +21,9 @@ from extmem.ingest.share_file import read_share, write_share
 from extmem.options import BuildOptions
 from extmem.write.build import Builder
 from extmem.write.segment_writer import Checkpoint, write_segments
+from extmem_storage.extras import require
+from extmem_storage.sizes import format_size
+from extmem_storage.traffic import Counting, Traffic, credit
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -37,6 +38,7 @@ class _Built(NamedTuple):
     segments: list[SegmentEntry]
     not_utf8: set[int]
     excerpts: list[Excerpt]  # of the files that other shares have parts of
+    io: Traffic
 
 
 class _Task(NamedTuple):
@@ -85,7 +87,8 @@ def _build_on(
                     _check_memory(client, new, options.memory)
                     checked |= new
                 if tasks and tasks[0].future.done():
-                    segments, not_utf8, parts = tasks[0].future.result()
+                    segments, not_utf8, parts, io = tasks[0].future.result()
+                    credit(io)
                     excerpts += parts
                     feed.not_utf8 |= not_utf8
                     if len(tasks) > 1 or feed.peek():  # a share is as much as a budget takes
@@ -151,11 +154,11 @@ def _build_share(share: str, size: int, options: dict[str, object]) -> _Built:
                 f"{share}: a worker cannot see it; put the index on a file system that all share"
             )
 
-    with _BUILDING:
+    with _BUILDING, Counting() as io:
         still_wanted()
         with closing(read_share(share)) as pieces:
             settings = BuildOptions(**options)  # type: ignore[arg-type]
             directory, feed = os.path.dirname(share), Feed(pieces)
             written = write_segments(directory, feed, settings, size, still_wanted)
             entries = [entry for each in written for entry in each.segments]
-            return _Built(entries, feed.not_utf8, feed.excerpts)
+            return _Built(entries, feed.not_utf8, feed.excerpts, io)

@@ -16,7 +16,7 @@ from extmem.ingest.streams import Spool
 from extmem_storage import disk
 from extmem_storage.backends import Group
 from extmem_storage.backends.zarr_layout import PAGES
-from extmem_storage.writer import PageWriter, finish_group
+from extmem_storage.page_file_writer import PageFileWriter, finish_group
 
 _RECORDS_A_LINE = 1024
 
@@ -65,7 +65,7 @@ class LedgerWriter:
 def _written(directory: str, chunks: Iterable[bytes], heading: Heading) -> Group:
     name, size = f"files-{os.urandom(8).hex()}", 0
     disk.make_directory(path := os.path.join(directory, name))
-    with closing(PageWriter(os.path.join(path, PAGES), LEDGER_PAGE)) as pages:
+    with closing(PageFileWriter(os.path.join(path, PAGES), LEDGER_PAGE)) as pages:
         for chunk in chunks:
             pages.add_bytes(chunk)
             size += len(chunk)

@@ -113,6 +113,8 @@ def read_manifest(source: Source) -> Manifest:
     try:
         group = json.loads(source.manifest)
         attributes = group["attributes"]
+        if "extmem_pages" in attributes:
+            raise NotAnIndexError(f"{directory}: it is a page set; open it with `open_pages`")
         content = attributes["extmem"]
     except (ValueError, LookupError, TypeError, RecursionError):
         raise _no_manifest(source, "the manifest is cut short or damaged") from None

@@ -10,12 +10,12 @@ from operator import ne
 from typing import IO, Any, NamedTuple, TypeAlias
 
 from extmem._util.globs import Globs
-from extmem._util.sizes import format_size
 from extmem.errors import ChangedError, InputError
 from extmem.ingest.files import FileContent
 from extmem.ingest.pieces import Batch, as_json, extras_of, from_json, named_values
 from extmem.ingest.streams import Chunks, Spool
 from extmem.options import OPTIONS, BuildOptions
+from extmem_storage.sizes import format_size
 
 UNKNOWN_ORIGIN = 0
 HALF_WRITTEN = "half-written files and records"

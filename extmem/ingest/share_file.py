@@ -11,6 +11,7 @@ from extmem.ingest.document import exact_json
 from extmem.ingest.feed import Feed
 from extmem.ingest.files import FileContent
 from extmem.ingest.pieces import Batch, Piece
+from extmem_storage.scratch import counted_file
 
 _PIECE_BYTES = 1 << 20
 _AFTER_THE_LINE = ("texts", "extras")
@@ -19,7 +20,7 @@ _AFTER_THE_LINE = ("texts", "extras")
 def write_share(path: str, feed: Feed, size: int) -> None:
     """Take `size` bytes from the feed, and the empty documents that follow them."""
     end, documents = feed.bytes_taken + size, 0
-    with open(path, "xb") as file:
+    with counted_file(path, "xb") as file:
         while (upcoming := feed.peek()) and documents < size:
             room = end - feed.bytes_taken
             left = range(upcoming.document, upcoming.document + size - documents)
@@ -43,7 +44,7 @@ def write_share(path: str, feed: Feed, size: int) -> None:
 
 
 def read_share(path: str) -> Generator[Piece | Batch, None, None]:
-    with open(path, "rb") as file:
+    with counted_file(path, "rb") as file:
         while line := file.readline():
             if isinstance(fields := json.loads(line), dict):
                 fields.update(

@@ -1,12 +1,13 @@
 """Readers pass bytes on as iterators of chunks. These are the means that they share."""
 
 import io
-import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
 from typing import IO, Any, TypeAlias
+
+from extmem_storage.scratch import temporary_file
 
 Chunks: TypeAlias = Iterator[bytes]
 CHUNK_BYTES = 256 << 10
@@ -85,7 +86,7 @@ class Spool:
     def add(self, chunk: bytes) -> None:
         self.size += len(chunk)
         if self.size > _HELD_BYTES and isinstance(held := self._file, io.BytesIO):
-            self._file = tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
+            self._file = temporary_file(self._directory)
             weakref.finalize(self, self._file.close)  # which holds even in a cycle of garbage
             self._file.write(held.getbuffer())
         self._file.write(chunk)

@@ -1,11 +1,13 @@
-"""What a build, an `add` or a `sync` did that the index does not show."""
+"""What a build or an update did that the index does not show."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
 
 from extmem._util.named_tuples import WithLaterFields
 from extmem._util.public import public
+from extmem_storage.traffic import Traffic
 
 
 class _Counts(NamedTuple):
@@ -21,7 +23,7 @@ class _Counts(NamedTuple):
 
 @public
 class BuildSummary(WithLaterFields, _Counts):
-    """What a build, an `add` or a `sync` did.
+    """What a build or an update did.
 
     Attributes
     ----------
@@ -47,6 +49,8 @@ class BuildSummary(WithLaterFields, _Counts):
         Segments that were kept from an interrupted build.
     choice : str
         The kind that `kind="auto"` picked, and why.
+    io : Traffic
+        The bytes that were written and read. Two summaries are equal whatever these are.
 
     Examples
     --------
@@ -66,6 +70,10 @@ class BuildSummary(WithLaterFields, _Counts):
     differences: Mapping[str, str] = MappingProxyType({})
     formats: Mapping[str, int] = MappingProxyType({})
     notes: tuple[str, ...] = ()
+
+    @cached_property
+    def io(self) -> Traffic:
+        return Traffic()
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, BuildSummary) and self._later() != other._later():

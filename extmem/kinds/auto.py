@@ -1,6 +1,6 @@
 """The rule of `--kind auto`."""
 
-from extmem._util.sizes import format_size
+from extmem_storage.sizes import format_size
 
 MEASURED_KIND = "lz77"
 """The rule looks at as much text as a segment of this kind holds. Copies that lie further apart

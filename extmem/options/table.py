@@ -8,9 +8,9 @@ import codecs
 import os
 
 from extmem._util.option import SWITCH, Option, one_of, size, text, texts, whole_number
-from extmem._util.sizes import format_size
 from extmem.kinds import KINDS
 from extmem_storage.backends.local import TARGETS
+from extmem_storage.sizes import format_size
 
 AUTO = "auto"  # for a build, which then picks a kind
 LAST = "last"  # of the documents that have one name

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from extmem._util.extras import require
 from extmem._util.printable import without_surrogates
 from extmem.results.coded import Coded
+from extmem_storage.extras import require
 
 if TYPE_CHECKING:
     import pandas

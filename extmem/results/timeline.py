@@ -1,17 +1,14 @@
 """Draw what a query read."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from extmem._util.extras import require
-from extmem.errors import StorageError, UsageError
+from extmem.results.pictures import COLOURS, picture
+from extmem_storage.extras import require
 
 Reads = Sequence[tuple[int, str, str, int]]  # a round, a component, a phase, and pages
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#f0e442", "#000000")
 _HATCHES = ("", "///")
 # In a longer row, or among more rows, the marks are too small to part, and run together.
 _MOST_PARTED, _MOST_ROWS_PARTED = 150, 80
@@ -20,27 +17,18 @@ _LEAST_WIDTH = 16
 
 def draw(reads: Reads, meanings: Mapping[str, str], title: str, path: str) -> None:
     """`meanings` are those of the components, in the order of their colours."""
-    figures, ticker = require("matplotlib.figure", "plot"), require("matplotlib.ticker", "plot")
+    ticker = require("matplotlib.ticker", "plot")
     rounds = max((read[0] for read in reads), default=0)
-    height = 1.4 + min(0.35 * max(rounds, 2), 8) + 0.24 * len(meanings)
-    figure = figures.Figure((9, height), layout="constrained")
-    formats = figure.canvas.get_supported_filetypes()
-    if os.path.splitext(path)[1][1:].lower() not in formats:
-        raise UsageError(f"{path}: its ending names no picture format; give .png, .svg or .pdf")
-    axes = figure.subplots()
-    widest = _add_marks(axes, reads, meanings)
-    axes.set_title(title)
-    axes.set(xlabel="pages fetched together", xlim=(0, max(widest, _LEAST_WIDTH)))
-    axes.set(ylabel="round", ylim=(max(rounds, 1) + 0.6, 0.4))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    axes.spines[["top", "right"]].set_visible(False)
-    if meanings:
-        figure.legend(loc="outside lower left", frameon=False)
-    try:
-        figure.savefig(path, dpi=120)
-    except OSError as error:
-        raise StorageError(f"{path}: cannot write the picture: {error.strerror}") from None
+    with picture(path, 9, 1.4 + min(0.35 * max(rounds, 2), 8) + 0.24 * len(meanings)) as axes:
+        widest = _add_marks(axes, reads, meanings)
+        axes.set_title(title)
+        axes.set(xlabel="pages fetched together", xlim=(0, max(widest, _LEAST_WIDTH)))
+        axes.set(ylabel="round", ylim=(max(rounds, 1) + 0.6, 0.4))
+        for axis in (axes.xaxis, axes.yaxis):
+            steps = [1, 2, 5, 10]
+            axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=steps))
+        if meanings:
+            axes.figure.legend(loc="outside lower left", frameon=False)
 
 
 def _add_marks(axes: Any, reads: Reads, meanings: Mapping[str, str]) -> int:
@@ -61,7 +49,7 @@ def _add_marks(axes: Any, reads: Reads, meanings: Mapping[str, str]) -> int:
             )
         ]
         corners = [[(a, y - 0.4), (b, y - 0.4), (b, y + 0.4), (a, y + 0.4)] for y, a, b in marks]
-        look = {"facecolor": _COLOURS[place % 8], "hatch": _HATCHES[place // 8 % 2], "linewidth": 0}
+        look = {"facecolor": COLOURS[place % 8], "hatch": _HATCHES[place // 8 % 2], "linewidth": 0}
         label = f"{name} ({sum(len(pages) for _, pages in stretches[name]):,}): {meaning}"
         axes.add_collection(collections.PolyCollection(corners, label=label, **look))
     return widest

@@ -20,6 +20,6 @@ def snippets_of(snapshot: Snapshot, hits: Hits, context: int) -> Snippets:
     columns = [column.tolist() for column in columns_of(hits)]
     ids = sorted(set(columns[0]))
     fragments, names = snapshot.pager.run(both(snapshot.find_all(ids), snapshot.names_of(ids)))
-    found = Snippets(snapshot.pager.run(snapshot.together(map(snippet, *columns))))
+    found = Snippets(snapshot.pager.run(snapshot.reads_together(map(snippet, *columns))))
     found.hits = hits
     return found

@@ -14,7 +14,7 @@ def explain(
     snapshot: Snapshot, ask: Callable[[], int], query: Query | None, name: str
 ) -> Explanation:
     """`query` is given if `ask` counts all its hits. A plain one's are told apart by type."""
-    with snapshot.pager.measure(True, recorder := Recorder()) as io, ways_taken() as ways:
+    with snapshot.pager.measure(trace=(recorder := Recorder())) as io, ways_taken() as ways:
         types = {name: ask()}
     if query is not None and query.is_plain:
         with snapshot.pager.unmeasured():

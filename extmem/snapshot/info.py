@@ -10,8 +10,9 @@ from extmem.snapshot.names import sorted_names
 from extmem.snapshot.records import all_records
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.snapshot import Snapshot
+from extmem.structures.parts import DIRECTORY
 from extmem_storage.record_log import START
-from extmem_storage.scheduler import DIRECTORY, Search, in_parts
+from extmem_storage.scheduler import Search, in_parts
 
 
 def describe(snapshot: Snapshot) -> dict[str, Any]:

@@ -9,12 +9,12 @@ from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest, SegmentEntry, read_manifest
 from extmem.snapshot.deleted import Buried
 from extmem.snapshot.fragments import Grown
+from extmem.snapshot.index_pager import IndexPager
 from extmem.snapshot.location import Location
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.snapshot import Sealed, Snapshot, latest_inputs
 from extmem_storage.backends import Blob, Group, PageFile, Source
 from extmem_storage.errors import MalformedData, damaged
-from extmem_storage.pager import Pager
 
 _SMALL_BLOB = 64 << 10
 
@@ -80,7 +80,7 @@ def _open_sealed(
     cache_bytes: int,
     earlier: Snapshot | None,
 ) -> Sealed:
-    pager, opened = Pager(manifest.page_size, cache_bytes, source.name), {}
+    pager, opened = IndexPager(manifest.page_size, cache_bytes, source.name), {}
     # A cached page of an LMDB file that was written anew would keep its space from coming back.
     alike = earlier is not None and earlier.sealed.source.file_id == source.file_id
     if earlier is not None and alike and earlier.manifest.page_size == manifest.page_size:

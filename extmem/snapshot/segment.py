@@ -9,12 +9,12 @@ from extmem.format.manifest import SegmentEntry
 from extmem.format.resident import open_resident
 from extmem.kinds.matcher import END_BYTES
 from extmem.kinds.spec import KindSpec
-from extmem.structures.parts import Named, StoredParts
+from extmem.snapshot.index_pager import IndexPager
+from extmem.structures.parts import DIRECTORY, Named, StoredParts
 from extmem_storage.backends import Blob, PageFile
 from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.errors import MalformedData, damaged
-from extmem_storage.pager import Pager
-from extmem_storage.scheduler import DIRECTORY, Page, Pages, Search, both, in_parts
+from extmem_storage.scheduler import Page, Pages, Search, both, in_parts
 from extmem_storage.stamps import Stamps
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Segment:
         file: PageFile,
         blob: Blob,
         kind: KindSpec,
-        pager: Pager,
+        pager: IndexPager,
         inputs: "Callable[[], Places]",
     ) -> None:
         """Only a segment of an earlier format asks for the index's `inputs`."""

@@ -13,12 +13,12 @@ from extmem.format.manifest import Manifest
 from extmem.kinds.matcher import Seam
 from extmem.snapshot.deleted import Buried, Deleted, Loose, SortedSizes
 from extmem.snapshot.fragments import AnySegment, Fragment, Grown, fit_together, spans_of
+from extmem.snapshot.index_pager import IndexPager
 from extmem.snapshot.location import Location
 from extmem.snapshot.segment import Segment
 from extmem.snapshot.unsealed import UnsealedSegment
 from extmem_storage.backends import Source
 from extmem_storage.errors import MalformedData, damaged
-from extmem_storage.pager import Pager
 from extmem_storage.scheduler import Search, T, together
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Sealed(NamedTuple):
     source: Source
     manifest: Manifest
     segments: list[Segment]
-    pager: Pager
+    pager: IndexPager
     cache_bytes: int
     dead: "dict[AnySegment, Snapshot]"  # each segment's buried text, as an index of its own
     buried: Buried
@@ -184,6 +184,10 @@ class Snapshot:
         """Run searches in shared rounds, as many at once as hold about as much as the cache."""
         pages = min(max(self.pager.capacity, self.request_pages), 8 * self.request_pages)
         return together(searches, max(8, pages // _PLAN_PAGES), pages)
+
+    def reads_together(self, reads: Iterator[Search[T]]) -> Search[list[T]]:
+        """The same for reads of text, which hold no page. No cache's size changes their rounds."""
+        return together(reads, max(8, 8 * self.request_pages // _PLAN_PAGES), self.request_pages)
 
     def shares(self, ids: Sequence[int]) -> Iterator[tuple[AnySegment, slice]]:
         """Of some ascending ids, those whose documents would start in each segment."""

@@ -15,14 +15,16 @@ from extmem_storage.extent import Extent
 from extmem_storage.scheduler import Page, Search, in_parts
 
 if TYPE_CHECKING:
-    from extmem_storage.writer import PageWriter
+    from extmem_storage.page_file_writer import PageFileWriter
 
 # A larger root costs resident bytes; a smaller one costs a page a look-up.
 ROOT_PAGES = 8
 _PAGES_A_ROUND = 32
 
 
-def write_btree(pages: "PageWriter", columns: int, row_count: int, rows: Iterable[bytes]) -> bytes:
+def write_btree(
+    pages: "PageFileWriter", columns: int, row_count: int, rows: Iterable[bytes]
+) -> bytes:
     """Write the pages for `rows`, a stream of bytes cut anywhere, and return the root."""
     row_bytes = 8 * columns
     page_rows = pages.payload_size // row_bytes

@@ -8,11 +8,14 @@ from extmem_storage.extent import Extent
 
 if TYPE_CHECKING:
     from extmem._util.workers import Workers
+    from extmem_storage.page_file_writer import PageFileWriter
     from extmem_storage.scratch import Scratch
-    from extmem_storage.writer import PageWriter
 
 
 T = TypeVar("T")
+
+DIRECTORY = "directory"
+"""The component that routes searches to other pages, and the phase that asks for it."""
 
 
 def are_counts(numbers: Iterable[object]) -> bool:
@@ -86,7 +89,7 @@ class StoredParts(NamedTuple):
 class NewParts(NamedTuple):
     """What a structure is written to, and the means that it may use."""
 
-    pages: "PageWriter"
+    pages: "PageFileWriter"
     resident: dict[str, bytes]
     facts: dict[str, Any]
     scratch: "Scratch"

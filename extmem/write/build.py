@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from functools import partial
-from tempfile import TemporaryFile
 from typing import TypeAlias
 
 from extmem.errors import InputError
@@ -17,6 +16,7 @@ from extmem.write.commit import writing
 from extmem.write.kind_choice import choose_kind
 from extmem.write.new_index import NewIndex
 from extmem.write.segment_writer import Checkpoint, write_segments
+from extmem_storage.scratch import temporary_file
 
 Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, and their total if known
 # It writes the segments of a feed into a directory, and reports the bytes that it has done.
@@ -63,7 +63,7 @@ def build_index(
 def _with_kind_settled(new_index: NewIndex, pieces: Pieces, held: ExitStack) -> tuple[Pieces, str]:
     if new_index.options.kind != AUTO:
         return pieces, ""
-    file = held.enter_context(TemporaryFile(dir=new_index.path))  # noqa: SIM115
+    file = held.enter_context(temporary_file(new_index.path))
     kind, reason, pieces = choose_kind(pieces, new_index.options, file)
     new_index.options = new_index.options._replace(kind=kind)
     return pieces, reason

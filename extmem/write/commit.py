@@ -117,7 +117,8 @@ class LockedDirectory(Closing):
         needed = [group.name for group in manifest.groups if not target.holds(old, group)]
         if not self._is_as_read(old) or not all(os.path.isdir(self.file(n)) for n in needed):
             raise self.refusal()
-        target.commit(self.path, old, State(manifest.to_bytes(), manifest.groups), purge)
+        state = State(manifest.to_bytes(), manifest.groups, manifest.format_version < 3)
+        target.commit(self.path, old, state, purge)
         self.check_place()
         position = self.position if manifest.log == self._log else START
         self.start_from(manifest.to_bytes(), manifest.log, position)

@@ -16,9 +16,9 @@ from extmem.write.commit import writing
 from extmem.write.new_index import NewIndex
 from extmem_storage import disk
 from extmem_storage.backends.zarr_layout import PAGES
+from extmem_storage.page_file_writer import PageFileWriter, finish_group
 from extmem_storage.record_log import create_log
 from extmem_storage.scheduler import in_parts
-from extmem_storage.writer import PageWriter, finish_group
 
 
 def copy_snapshot(snapshot: Snapshot, path: str, options: BuildOptions, progress: Progress) -> None:
@@ -34,7 +34,9 @@ def copy_snapshot(snapshot: Snapshot, path: str, options: BuildOptions, progress
         for segment in snapshot.sealed.stored:
             directory = os.path.join(path, names[segment.entry.name])
             disk.make_directory(directory)
-            with closing(PageWriter(os.path.join(directory, PAGES), manifest.page_size)) as writer:
+            with closing(
+                PageFileWriter(os.path.join(directory, PAGES), manifest.page_size)
+            ) as writer:
                 for numbers in in_parts(range(segment.entry.pages), snapshot.request_pages):
                     writer.copy_pages(segment.checked_pages(numbers))
                     done += len(numbers) * manifest.page_size

@@ -20,9 +20,9 @@ from extmem.structures.parts import NewParts
 from extmem.write.segment_writer import finish_segment
 from extmem_storage import disk
 from extmem_storage.backends.zarr_layout import PAGES
+from extmem_storage.page_file_writer import PageFileWriter
 from extmem_storage.scheduler import in_parts
 from extmem_storage.scratch import Scratch
-from extmem_storage.writer import PageWriter
 
 _NAMES_A_RUN, _IDS_AT_ONCE = 1024, 1 << 14
 
@@ -77,7 +77,7 @@ def renamed(folder: str, snapshot: Snapshot, segment: Segment, names: NewNames) 
     disk.make_directory(path := os.path.join(folder, name := new_segment_name()))
     facts, extents, sections = open_resident(segment.blob.data)
     with (
-        closing(PageWriter(os.path.join(path, PAGES), snapshot.manifest.page_size)) as pages,
+        closing(PageFileWriter(os.path.join(path, PAGES), snapshot.manifest.page_size)) as pages,
         Scratch(path) as scratch,
         Workers(1) as workers,
         snapshot.pager.unmeasured(capacity=64),

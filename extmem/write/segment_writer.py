@@ -25,8 +25,8 @@ from extmem_storage import disk
 from extmem_storage._buckets import release_free_memory
 from extmem_storage.backends.zarr_layout import PAGES
 from extmem_storage.checksums import checksum
+from extmem_storage.page_file_writer import PageFileWriter, finish_group
 from extmem_storage.scratch import Scratch
-from extmem_storage.writer import PageWriter, finish_group
 
 _BLOCK_BYTES = 512 << 10
 # In this last share of its room, a segment ends rather than start a document that may not fit.
@@ -144,7 +144,9 @@ class _SegmentWriter:
         disk.make_directory(self._path)
         try:
             with (
-                closing(PageWriter(os.path.join(self._path, PAGES), options.page_size)) as pages,
+                closing(
+                    PageFileWriter(os.path.join(self._path, PAGES), options.page_size)
+                ) as pages,
                 Scratch(self._path) as scratch,
                 Workers(options.threads) as workers,
             ):

@@ -31,8 +31,10 @@ cdef class ChunkFile:
     cdef Chunk* chunks
     cdef size_t count, capacity
     cdef uint32_t free
+    cdef uint64_t uncounted  # the bytes written that no `Traffic` has yet
 
     cdef int store(self, Chain* chain, const uint8_t* data, size_t length) except -1 nogil
+    cdef size_t size_on_disk(self, size_t length) noexcept nogil
     cdef int link(self, Chain* chain, size_t length, uint32_t* numbers) noexcept nogil
     cdef int load(self, Chain* chain, char* target, size_t length) except -1 nogil
 

@@ -20,6 +20,8 @@ from posix.unistd cimport pread, pwrite
 import mmap
 from contextlib import suppress
 
+from extmem_storage.traffic import SCRATCH, count_read, count_written
+
 cdef extern from *:
     """
     #ifdef __GLIBC__
@@ -98,9 +100,7 @@ cdef class ChunkFile:
                 with gil:
                     raise MemoryError
             for part in range(parts):
-                # To write a part of a block, the system would first have to read the old one.
-                size = (length - part * self.chunk_bytes - 1) // DISK_BLOCK * DISK_BLOCK
-                size, done = min(size + DISK_BLOCK, self.chunk_bytes), 0
+                size, done = self.size_on_disk(length - part * self.chunk_bytes), 0
                 offset = (numbers[part] - 1) * self.chunk_bytes
                 while done < size:
                     done += moved(pwrite(self.descriptor, data + done, size - done, offset + done))
@@ -109,6 +109,10 @@ cdef class ChunkFile:
             if parts > 1:
                 free(numbers)
         return 0
+
+    cdef size_t size_on_disk(self, size_t length) noexcept nogil:
+        """To write a part of a block, the system would first have to read the old one."""
+        return min((length - 1) // DISK_BLOCK * DISK_BLOCK + DISK_BLOCK, self.chunk_bytes)
 
     cdef int link(self, Chain* chain, size_t length, uint32_t* numbers) noexcept nogil:
         """Give a chain the chunks for so many bytes, one after another. It returns 1 on failure."""
@@ -129,6 +133,7 @@ cdef class ChunkFile:
             self.chunks[number] = Chunk(chain.last, min(length, self.chunk_bytes))
             chain.last = numbers[0] = number
             chain.size += self.chunks[number].length
+            self.uncounted += self.size_on_disk(self.chunks[number].length)
             length -= self.chunks[number].length
             numbers += 1
         PyThread_release_lock(self.lock)
@@ -206,6 +211,7 @@ cdef class Buckets:
         if size:
             with nogil:
                 self.file.load(&self.chains[bucket], target, size)
+            count_read(SCRATCH, size)
         return memoryview(records)[:size]
 
 
@@ -241,6 +247,12 @@ cdef class Filler:
             for bucket in range(self.count):
                 self.flush(bucket)
         self.count, self.memory = 0, None
+        cdef ChunkFile file = self.buckets.file
+        PyThread_acquire_lock(file.lock, WAIT_LOCK)
+        cdef uint64_t written = file.uncounted
+        file.uncounted = 0
+        PyThread_release_lock(file.lock)
+        count_written(SCRATCH, written)
 
     cdef uint8_t* make_room(self, size_t bucket, size_t length) except NULL nogil:
         if bucket >= self.count:

@@ -49,12 +49,20 @@ cdef size_t system_page = os.sysconf("SC_PAGE_SIZE")
 # The one mapping that may still have copied pages in the RSS. This pointer does not keep it alive.
 cdef void* unreleased = NULL
 cdef size_t unreleased_pages = 0
+cdef set addresses = set()  # of every mapping, which this does not keep alive either
 
 
 cdef void forget(void* mapping) noexcept:
     global unreleased, unreleased_pages
     if unreleased == mapping:
         unreleased, unreleased_pages = NULL, 0
+
+
+def release_all():
+    """The system cannot drop from its cache a page that a process has mapped."""
+    cdef size_t address
+    for address in addresses:
+        (<Mapping><void*>address).release()
 
 
 def start_writing_back(int descriptor):
@@ -77,10 +85,12 @@ cdef class Mapping:
             PyErr_SetFromErrno(OSError)
         self.data, self.size = <char*>data, size
         madvise(data, size, MADV_RANDOM)
+        addresses.add(<size_t><void*>self)
 
     def __dealloc__(self):
         forget(<void*>self)
         if self.data != NULL:
+            addresses.discard(<size_t><void*>self)
             munmap(self.data, self.size)
 
     def __getbuffer__(self, Py_buffer* buffer, int flags):

@@ -4,11 +4,25 @@ import threading
 import time
 from typing import Self
 
-from extmem_storage.errors import BudgetExceededError
+from extmem_storage.errors import BudgetExceededError, UsageError
 
 
 class Budget:
-    """The pages and the time that the queries of a `with` block may take. `budget` makes one.
+    """The pages and the time that the calling thread's searches may take in a `with` block.
+
+    The search that would pass a limit raises `BudgetExceededError`. Blocks may nest.
+
+    Parameters
+    ----------
+    pages : int, optional
+        The most pages to read. Those that are in a cache are free.
+    seconds : float, optional
+        The most time, from the start of the block.
+
+    Raises
+    ------
+    UsageError
+        If a limit is negative.
 
     Attributes
     ----------
@@ -23,7 +37,10 @@ class Budget:
     True
     """
 
-    def __init__(self, pages: int | None, seconds: float | None) -> None:
+    def __init__(self, pages: int | None = None, seconds: float | None = None) -> None:
+        for name, limit in (("pages", pages), ("seconds", seconds)):
+            if limit is not None and not limit >= 0:
+                raise UsageError(f"{name}: it must be a number from 0 on, and is {limit}")
         self.pages = 0
         self._most_pages, self._seconds = pages, seconds
         self._deadline, self._is_cancelled = float("inf"), False

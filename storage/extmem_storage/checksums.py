@@ -6,6 +6,7 @@ import google_crc32c
 
 from extmem_storage.errors import damaged
 from extmem_storage.scheduler import Page
+from extmem_storage.traffic import INDEX, count_read
 
 CHECKSUM_BYTES = 4
 # The CRC of any data followed by its own CRC. It checks a page without slicing it.
@@ -30,6 +31,8 @@ def with_checksum(data: bytes) -> bytes:
 
 
 def checked(name: str, numbers: Sequence[int], pages: Sequence[Page]) -> Sequence[Page]:
+    """Every page that is read comes through here."""
+    count_read(INDEX, sum(map(len, pages)))
     for number, page in zip(numbers, pages, strict=True):
         if _extend(0, page) != _RESIDUE:
             raise damaged(name, f"page {number} fails its checksum")

@@ -8,6 +8,8 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from extmem_storage.traffic import INDEX, count_written
+
 if TYPE_CHECKING:
     import lmdb
 
@@ -25,6 +27,7 @@ def write(descriptor: int, data: bytes | bytearray) -> None:
     with memoryview(data) as view:
         while done < len(view):
             done += os.write(descriptor, view[done:])
+    count_written(INDEX, done)
 
 
 def sync(descriptor: int) -> None:

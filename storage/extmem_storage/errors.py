@@ -7,6 +7,28 @@ class ExtmemError(Exception):
     """The base of every error that extmem raises on purpose."""
 
 
+class UsageError(ExtmemError, ValueError):
+    """A call that cannot be right: an empty pattern, a negative limit, a closed index.
+
+    Examples
+    --------
+    >>> plays.count("")  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    UsageError: ...
+    """
+
+
+class OptionError(UsageError):
+    """An option, or a configuration file, has a value that cannot be used.
+
+    Examples
+    --------
+    >>> extmem.build("new.idx", [], memory="1MiB")  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    OptionError: ...
+    """
+
+
 class CorruptIndexError(ExtmemError):
     """A file of the index is missing, cut short or damaged."""
 

@@ -13,13 +13,14 @@ counts. They have no checksum, so the reader confirms that choice by the trees t
 
 import os
 import struct
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 from extmem_storage import disk
 from extmem_storage.errors import CorruptIndexError, StorageError, damaged
 from extmem_storage.scheduler import T
+from extmem_storage.traffic import LOG, count_written
 
 # The 64-bit layout of LMDB 0.9.
 _HEADER = struct.Struct("<Q2xHH2x")  # page number, kind, end of the node offsets
@@ -159,10 +160,11 @@ def read_tree(path: str, reader: Callable[[Tree], T]) -> T:
 class Appender:
     """The caller sees to it that a file has one at a time. `close` may be repeated."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, kind: str = LOG) -> None:
+        """`kind` is what its bytes are counted as."""
         import lmdb.verify
 
-        self._path, self._process = path, os.getpid()
+        self._path, self._kind, self._process = path, kind, os.getpid()
         self._environment: lmdb.Environment | None = None
         self._file: tuple[int, int] | None = None
         # The library refuses to open a file twice. Another appender of this one was inherited
@@ -196,6 +198,8 @@ class Appender:
         if environment.info()["map_size"] < needed + (1 << 20):
             self._attempt(lambda: environment.set_mapsize(2 * needed + (2 << 20) >> 20 << 20))
         stored = self._attempt(lambda: disk.commit_to_lmdb(environment, items, replace))
+        if stored:
+            count_written(self._kind, _bytes_of_a_commit(environment.stat(), items))
         return stored and self.is_open_on(self._path)
 
     def is_open_on(self, path: str) -> bool:
@@ -223,6 +227,18 @@ class Appender:
 
 # Unlike a weak set, this can be listed while another thread changes it.
 _appenders: WeakValueDictionary[int, Appender] = WeakValueDictionary()
+
+
+def _bytes_of_a_commit(tree: Mapping[str, Any], items: list[tuple[bytes, bytes]]) -> int:
+    """LMDB does not say what it writes, so this works it out, but for the rare split of a page.
+
+    A value of over half a page has pages of its own. A commit also writes the tree's path to the
+    new keys, a page of the list of free pages, and the header.
+    """
+    size: int = tree["psize"]
+    large = [len(value) for key, value in items if len(key) + len(value) > size // 2 - _HEADER.size]
+    own_pages = sum(-(-(_HEADER.size + length) // size) for length in large)
+    return (own_pages + int(tree["depth"]) + 1) * size + _META.size
 
 
 def _identity(path: str) -> tuple[int, int] | None:

@@ -3,20 +3,24 @@
 import itertools
 import threading
 from bisect import bisect_left, bisect_right
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from typing import Any, NamedTuple, TypeAlias
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
 from extmem_storage._cache import PageCache
 from extmem_storage.backends import PageFile
 from extmem_storage.budget import in_force, spend
 from extmem_storage.checksums import checked
-from extmem_storage.errors import MalformedData, damaged
+from extmem_storage.errors import ExtmemError, MalformedData, UsageError, damaged
 from extmem_storage.extent import Extent
-from extmem_storage.scheduler import DIRECTORY, Page, Pages, Request, Search, T
+from extmem_storage.scheduler import Page, Pages, Request, Search, T
+from extmem_storage.sizes import parse_size
 from extmem_storage.stamps import Stamps
+
+if TYPE_CHECKING:
+    from extmem_storage.traces.trace_file import ReplayTrace
 
 # A page id is its file's number, from 1, above this many bits of page number. So no id is 0.
 _FILE_SHIFT = 40
@@ -82,6 +86,8 @@ class IOStats:
     True
     """
 
+    _replay_trace: "ReplayTrace | None" = None
+
     def __init__(self, trace: Trace | None = None) -> None:
         self._trace = trace
         self.pages = 0
@@ -96,8 +102,12 @@ class IOStats:
 
 
 class Attachment:
-    def __init__(self, file: PageFile, extents: dict[str, Extent], stamps: Stamps) -> None:
-        self.file, self.extents, self._stamps = file, extents, stamps
+    """A file that a pager knows. `place` is how many it was given before."""
+
+    def __init__(
+        self, place: int, file: PageFile, extents: dict[str, Extent], stamps: Stamps
+    ) -> None:
+        self.place, self.file, self.extents, self._stamps = place, file, extents, stamps
         used = sorted((e.first_page, name) for name, e in extents.items() if e.page_count)
         self._first_pages, self._names = [first for first, _ in used], [name for _, name in used]
 
@@ -120,38 +130,63 @@ class _ThreadState(threading.local):
 
 
 class Pager:
-    def __init__(self, page_size: int, cache_bytes: int, name: str = "the index") -> None:
-        self.page_size, self._name = page_size, name
-        self._cache = PageCache(cache_bytes // page_size)
-        self.cold_capacity = self._cache.capacity
-        """The pages in a thread's own cache. A server, which has many threads, lowers it."""
+    """Runs searches: it fetches the pages that they ask for, checks them, and caches them.
+
+    `open_pages` makes one, or takes one that several page sets are to share. Threads can share it.
+
+    Parameters
+    ----------
+    page_size : int
+    cache : int or str
+        The memory for pages, such as `"64MiB"`.
+
+    Attributes
+    ----------
+    page_size : int
+    capacity : int
+        The pages that the cache holds.
+
+    Examples
+    --------
+    >>> extmem_storage.Pager(4096, "1MiB").capacity
+    256
+    """
+
+    _name = "the pages"  # in messages
+
+    def __init__(self, page_size: int, cache: int | str) -> None:
+        if page_size < 1:
+            raise UsageError(f"page_size: it must be above 0, and is {page_size}")
+        self.page_size, self.capacity = page_size, parse_size(cache, "cache") // page_size
+        self._cache, self._cold_capacity = PageCache(self.capacity), self.capacity
         self._files: WeakValueDictionary[int, Attachment] = WeakValueDictionary()
-        self._file_numbers = itertools.count(1)
-        self._thread = _ThreadState()
-
-    @property
-    def capacity(self) -> int:
-        """The pages that the cache holds."""
-        return self._cache.capacity
-
-    def attach(
-        self, file: PageFile, extents: Mapping[str, Sequence[int]], stamps: Stamps
-    ) -> Attachment:
-        """Give ids to a file's pages, for as long as the caller keeps the result.
-
-        `extents` and `stamps` are as `PageWriter` made them.
-        """
-        number = next(self._file_numbers)
-        base, payload_size = number << _FILE_SHIFT, self.page_size - stamps.trailer_bytes
-        attached = {
-            name: Extent(file.name, name, base + first, count, used, payload_size)
-            for name, (first, count, used) in extents.items()
-        }
-        attachment = self._files[number] = Attachment(file, attached, stamps)
-        return attachment
+        self._places, self._thread = itertools.count(), _ThreadState()
 
     def run(self, search: Search[T]) -> T:
-        """Drive a search to its end."""
+        """Drive a search to its end.
+
+        Parameters
+        ----------
+        search : generator
+            It gets its pages with `yield from` a method of a `Component`.
+
+        Returns
+        -------
+        object
+            What the search returns.
+
+        Raises
+        ------
+        CorruptIndexError
+            If a page is missing or damaged.
+        BudgetExceededError
+            If a `Budget` of this thread runs out.
+
+        Examples
+        --------
+        >>> letters.pager.run(letters["text"].read(1, 4))
+        b'bcd'
+        """
         if in_force.budgets:
             spend()
         pages: Any = None
@@ -166,47 +201,65 @@ class Pager:
             del pages
             pages = self._fetch(request)
 
-    def steps(self, search: Search[object]) -> Iterator[None]:
-        """Drive a search, handing control back before each fetch and at the end."""
-        pages: Any = None
-        while True:
-            try:
-                request = search.send(pages)
-            except StopIteration:
-                break
-            except MalformedData as error:
-                raise damaged(self._name, str(error)) from error
-            del pages
-            yield
-            pages = self._fetch(request)
-        yield
-
     @contextmanager
-    def measure(self, cold: bool = True, trace: Trace | None = None) -> Iterator[IOStats]:
-        """Count this thread's reads. A cold thread gets an empty cache of its own."""
+    def measure(
+        self,
+        cold: bool = True,
+        *,
+        trace: Trace | None = None,
+        replay_trace: "ReplayTrace | str | PathLike[str] | None" = None,
+    ) -> Iterator[IOStats]:
+        """Count the calling thread's reads during a `with` block. Blocks may nest.
+
+        Parameters
+        ----------
+        cold : bool
+            Whether the block gets an empty cache of its own, or uses the cache as it is.
+        trace : callable, optional
+            Is called with an `Access` for each page that is asked for.
+        replay_trace : path or ReplayTrace, optional
+            Where to record the fetches, for `replay`.
+
+        Returns
+        -------
+        context manager of IOStats
+
+        Examples
+        --------
+        >>> with letters.pager.measure() as io:
+        ...     _ = letters.pager.run(letters["text"].read(4000, 5000))
+        >>> io.pages, io.rounds
+        (2, 1)
+        """
         stats = IOStats(trace)
-        cache = PageCache(self.cold_capacity) if cold else self._thread.cache
-        with self._thread_state((*self._thread.meters, stats), cache):
-            yield stats
+        cache = PageCache(self._cold_capacity) if cold else self._thread.cache
+        if replay_trace is not None and any(
+            replay_trace is s._replay_trace for s in self._thread.meters
+        ):
+            replay_trace = None  # an outer block records each fetch already
+        meters = (*self._thread.meters, stats)
+        with _recording(replay_trace) as stats._replay_trace, self._thread_state(meters, cache):
+            try:
+                yield stats
+            finally:
+                if cold and cache is not None:
+                    for recorder in filter(None, (own._replay_trace for own in meters)):
+                        recorder._end_of(cache)
 
-    @property
-    def is_watched(self) -> bool:
-        """Whether a trace or a budget must hear of each access by this thread."""
-        return bool(in_force.budgets) or any(stats._trace for stats in self._thread.meters)
+    def _attach(
+        self, number: int, file: PageFile, extents: Mapping[str, Sequence[int]], stamps: Stamps
+    ) -> Attachment:
+        """Give ids to a file's pages, for as long as the caller keeps the result.
 
-    def credit(self, reads: IOStats) -> None:
-        """Count, as this thread's, what another process has read for it."""
-        for stats in self._thread.meters:
-            stats.pages += reads.pages
-            stats.rounds += reads.rounds
-            stats.cache_hits += reads.cache_hits
-            stats.by_component = dict(Counter(stats.by_component) + Counter(reads.by_component))
-            stats.by_phase = dict(Counter(stats.by_phase) + Counter(reads.by_phase))
-            stats.by_round_size = dict(Counter(stats.by_round_size) + Counter(reads.by_round_size))
-
-    def unmeasured(self, capacity: int | None = None) -> AbstractContextManager[None]:
-        """Leave this thread's reads uncounted, in a cache of their own, as for a merge."""
-        return self._thread_state((), PageCache(capacity or self.cold_capacity))
+        No other file may ever have its `number`. The rest are as `PageFileWriter` made them.
+        """
+        base, payload_size = number << _FILE_SHIFT, self.page_size - stamps.trailer_bytes
+        attached = {
+            name: Extent(file.name, name, base + first, count, used, payload_size)
+            for name, (first, count, used) in extents.items()
+        }
+        attachment = self._files[number] = Attachment(next(self._places), file, attached, stamps)
+        return attachment
 
     @contextmanager
     def _thread_state(self, meters: tuple[IOStats, ...], cache: PageCache | None) -> Iterator[None]:
@@ -221,15 +274,17 @@ class Pager:
     def _fetch(self, request: Request) -> Pages:
         thread = self._thread
         cache = self._cache if thread.cache is None else thread.cache
-        pages, misses = cache.find(request, DIRECTORY)
+        pages, misses = cache.find(request)
         if in_force.budgets:
             spend(len(misses))
         if misses:
             for page_id, page in self._read(sorted(misses)):
                 pages[page_id] = page
-                cache.add(page_id, page, misses[page_id] == DIRECTORY)
+                cache.add(page_id, page)
         for stats in thread.meters:
             self._count(request, len(pages), misses, stats)
+            if stats._replay_trace is not None and pages:
+                stats._replay_trace._fetch(cache, self.page_size, request)
         return pages
 
     def _read(self, page_ids: list[int]) -> Iterator[tuple[int, Page]]:
@@ -238,7 +293,7 @@ class Pager:
         while start < len(page_ids):
             file_number = page_ids[start] >> _FILE_SHIFT
             if (attachment := self._files.get(file_number)) is None:
-                raise damaged(self._name, "it refers to a page of a file that it lacks")
+                raise self._unknown_file()
             file, stop = attachment.file, bisect_left(page_ids, file_number + 1 << _FILE_SHIFT)
             numbers, start = [page_id & _NUMBER_MASK for page_id in page_ids[start:stop]], stop
             if numbers[-1] >= file.page_count:
@@ -246,6 +301,9 @@ class Pager:
             batches.append((attachment, numbers, file.fetch(numbers)))
         pages = [page for owner, numbers, wait in batches for page in owner.check(numbers, wait())]
         return zip(page_ids, pages, strict=True)
+
+    def _unknown_file(self) -> ExtmemError:
+        return UsageError("the search reads another pager's pages; run it on their `pager`")
 
     def _count(self, request: Request, total: int, misses: dict[int, str], stats: IOStats) -> None:
         stats.pages += len(misses)
@@ -260,9 +318,18 @@ class Pager:
         if stats._trace is not None:
             asked = {page_id: phase for phase, page_ids in request.items() for page_id in page_ids}
             for page_id, phase in sorted((asked | misses).items()):
-                place = (page_id >> _FILE_SHIFT) - 1, page_id & _NUMBER_MASK
+                place = self._files[page_id >> _FILE_SHIFT].place, page_id & _NUMBER_MASK
                 cached = page_id not in misses
                 stats._trace(Access(stats.rounds, *place, self._component(page_id), phase, cached))
 
     def _component(self, page_id: int) -> str:
         return self._files[page_id >> _FILE_SHIFT].component_of(page_id)
+
+
+def _recording(given: Any) -> "AbstractContextManager[ReplayTrace | None]":
+    """A trace that is given by its path lasts as long as the block."""
+    if given is None:
+        return nullcontext()
+    from extmem_storage.traces.trace_file import ReplayTrace
+
+    return nullcontext(given) if isinstance(given, ReplayTrace) else ReplayTrace(given)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from extmem_storage import disk
 from extmem_storage.checksums import CHECKSUM_BYTES, checksum, is_intact, with_checksum
+from extmem_storage.traffic import LOG, count_read
 
 if TYPE_CHECKING:  # an index without a log needs only `Position`
     from extmem_storage.lmdb_file import Appender, Tree
@@ -55,6 +56,7 @@ def read_records(path: str, known: Position = START) -> list[bytes] | None:
             data = tree.read(value) if value is not None and value.key == _key(number) else b""
             if not data.startswith(_key(number)) or not is_intact([data]):
                 raise tree.damaged(f"its record {number} is missing or fails its checksum")
+            count_read(LOG, len(data))
             records.append(data[_KEY_BYTES:-CHECKSUM_BYTES])
         last = next(values, None)
         if not known.records:

@@ -9,26 +9,52 @@ from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, TypeAlias, TypeVar
 
-from extmem_storage import _arena
+from extmem_storage._arena import Page as ArenaPage
+from extmem_storage.errors import UsageError
 
 T = TypeVar("T")
 U = TypeVar("U")
 
-DIRECTORY = "directory"
-"""The component that routes searches to other pages, and the phase that asks for it."""
-
 Request: TypeAlias = Mapping[str, Sequence[int]]  # page ids, by the phase of the search that asks
-Page: TypeAlias = bytes | _arena.Page
+Page: TypeAlias = bytes | ArenaPage
 Pages: TypeAlias = dict[int, Page]
 Search: TypeAlias = Generator[Request, Pages, T]
 
 
 def together(searches: Iterable[Search[T]], width: int = 64, window: int = 256) -> Search[list[T]]:
-    """Run searches side by side, and return their results in order.
+    """Run searches side by side, so that they share their rounds.
 
-    At most `width` are under way at once. A round takes requests until they add up to `window`
-    pages, and the rest go first in the next round. So memory is bounded, however many there are.
+    Memory is bounded, however many there are.
+
+    Parameters
+    ----------
+    searches : iterable of generators
+    width : int
+        The most that are under way at once.
+    window : int
+        A round takes requests until they add up to so many pages. The rest go first in the next.
+
+    Returns
+    -------
+    generator
+        A search, whose result is the list of theirs, in order.
+
+    Raises
+    ------
+    UsageError
+        If `width` or `window` is below 1.
+
+    Examples
+    --------
+    >>> text = letters["text"]
+    >>> with letters.pager.measure() as io:
+    ...     letters.pager.run(extmem_storage.together([text.read(0, 2), text.read(5200, 5202)]))
+    [b'ab', b'ab']
+    >>> io.pages, io.rounds
+    (2, 1)
     """
+    if width < 1 or window < 1:
+        raise UsageError(f"width and window must be above 0, and are {width} and {window}")
     results: list[Any] = []
     waiting: deque[tuple[int, Search[T], Request]] = deque()
 

@@ -1,13 +1,15 @@
-"""A builder's working space: temporary files without names, and large zeroed arrays."""
+"""Working space: temporary files without names, whose bytes are counted, and zeroed arrays."""
 
+import io
 import os
 import tempfile
 from collections.abc import Iterator
-from typing import Self
+from typing import IO, Any, Self
 
 from extmem_storage._buckets import Buckets, ChunkFile, read_ahead, zeroed
+from extmem_storage.traffic import SCRATCH, count_read, count_written
 
-__all__ = ["Scratch", "ScratchFile", "zeroed"]
+__all__ = ["Scratch", "ScratchFile", "counted_file", "temporary_file", "zeroed"]
 
 
 class ScratchFile:
@@ -26,9 +28,11 @@ class ScratchFile:
             written = os.pwrite(self.fileno(), rest, self.size)
             self.size += written
             rest = rest[written:]
+            count_written(SCRATCH, written)
 
     def read(self, offset: int, length: int) -> bytes:
-        return os.pread(self.fileno(), length, offset)
+        count_read(SCRATCH, len(data := os.pread(self.fileno(), length, offset)))
+        return data
 
     def read_ahead(self, offset: int, length: int) -> None:
         read_ahead(self.fileno(), offset, length)
@@ -65,3 +69,47 @@ class Scratch:
     def __exit__(self, *_: object) -> None:
         for file in self._files:
             file.close()
+
+
+def temporary_file(directory: str) -> IO[bytes]:
+    """A buffered file without a name."""
+    raw = tempfile.TemporaryFile(dir=directory, buffering=0)  # noqa: SIM115
+    return io.BufferedRandom(_Counted(raw))
+
+
+def counted_file(path: str, mode: str) -> IO[bytes]:
+    """A temporary file that has a name, since another process needs it. `mode` is "rb" or "xb"."""
+    raw = _Counted(io.FileIO(path, mode))
+    return io.BufferedReader(raw) if raw.readable() else io.BufferedWriter(raw)
+
+
+class _Counted(io.RawIOBase):
+    def __init__(self, file: io.FileIO) -> None:
+        self._file = file
+
+    def write(self, data: Any) -> int:
+        count_written(SCRATCH, size := self._file.write(data))
+        return size
+
+    def readinto(self, buffer: Any) -> int:
+        count_read(SCRATCH, size := self._file.readinto(buffer))
+        return size
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def readable(self) -> bool:
+        return self._file.readable()
+
+    def writable(self) -> bool:
+        return self._file.writable()
+
+    def seekable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()

@@ -14,6 +14,7 @@ from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.scheduler import Page
 
 STAMP_BYTES = 4
+TRAILER_BYTES = STAMP_BYTES + CHECKSUM_BYTES
 RUN_BYTES = 1 << 20
 _number_at = Struct("<I").unpack_from
 
@@ -24,7 +25,7 @@ def stamp_of_page(run_stamp: int, number: int) -> bytes:
 
 class Stamps(NamedTuple):
     table: bytes | bytearray | memoryview
-    trailer_bytes: int = STAMP_BYTES + CHECKSUM_BYTES
+    trailer_bytes: int = TRAILER_BYTES
     """What a page has after its payload. If that is only a checksum, the table is of checksums."""
 
     def fit(self, number: int, page: Page) -> bool:

@@ -4,11 +4,11 @@ import random
 import pytest
 import zarr
 
+from extmem.snapshot.index_pager import IndexPager
 from extmem_storage.backends.mapped import MappedPages
 from extmem_storage.errors import CorruptIndexError
-from extmem_storage.pager import Pager
+from extmem_storage.page_file_writer import PageFileWriter, finish_group
 from extmem_storage.stamps import Stamps
-from extmem_storage.writer import PageWriter, finish_group
 
 PAGE = 4096
 PAYLOAD = PAGE - 8
@@ -17,7 +17,7 @@ STREAM = random.Random(0).randbytes(3 * PAYLOAD + 100)
 
 @pytest.fixture
 def written(tmp_path):
-    writer = PageWriter(str(tmp_path / "pages"), PAGE)
+    writer = PageFileWriter(str(tmp_path / "pages"), PAGE)
     writer.add_pages([b"first", b"second"])
     writer.end_component("whole")
     for start in range(0, len(STREAM), 1000):
@@ -28,7 +28,7 @@ def written(tmp_path):
 
 
 def attach(tmp_path, writer):
-    pager = Pager(PAGE, 1 << 20)
+    pager = IndexPager(PAGE, 1 << 20)
     file = MappedPages(str(tmp_path / "pages"), writer.page_count, PAGE)
     writer.attachment = pager.attach(file, writer.extents, Stamps(writer.stamps))
     return pager, writer.attachment.extents
@@ -62,7 +62,7 @@ def test_plain_zarr_opens_a_whole_index(build):
 
 
 def test_a_page_that_does_not_fit_is_refused(tmp_path):
-    writer = PageWriter(str(tmp_path / "pages"), PAGE)
+    writer = PageFileWriter(str(tmp_path / "pages"), PAGE)
     with pytest.raises(ValueError, match="do not fit"):
         writer.add_page(bytes(PAYLOAD + 1))
     writer.close()

@@ -6,25 +6,25 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from extmem.snapshot.index_pager import IndexPager
 from extmem.structures.parts import Facts, Named, NewParts, Sections, StoredParts
 from extmem.structures.tables.patricia import Patricia
 from extmem.structures.tables.table import Table
 from extmem.structures.tables.table_writer import TableWriter, write_separators
 from extmem_storage.backends.mapped import MappedPages
-from extmem_storage.pager import Pager
+from extmem_storage.page_file_writer import PageFileWriter
 from extmem_storage.stamps import Stamps
-from extmem_storage.writer import PageWriter
 
 LARGEST = (1 << 32) - 1
 
 
 class Stored:
     def __init__(self, directory, page_size, write):
-        with closing(PageWriter(str(directory / "pages"), page_size)) as pages:
+        with closing(PageFileWriter(str(directory / "pages"), page_size)) as pages:
             parts = NewParts(pages, {}, {}, None, None)
             write(parts)
             pages.finish()
-        self.pager = Pager(page_size, 1 << 24)
+        self.pager = IndexPager(page_size, 1 << 24)
         file = MappedPages(str(directory / "pages"), pages.page_count, page_size)
         self.attachment = self.pager.attach(file, pages.extents, Stamps(pages.stamps))
         sections = {name: memoryview(section) for name, section in parts.resident.items()}

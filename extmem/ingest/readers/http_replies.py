@@ -13,11 +13,11 @@ from warcio.limitreader import LimitReader
 from warcio.statusandheaders import StatusAndHeadersParser
 from zlib_ng import zlib_ng
 
-from extmem._util.sizes import format_size
 from extmem.errors import CutShortError, InputError
 from extmem.ingest.reader_context import Reading
 from extmem.ingest.readers import compression
 from extmem.ingest.streams import CHUNK_BYTES, HEAD_BYTES, Chunks, Spool, chunks_of
+from extmem_storage.sizes import format_size
 
 MOST_HEADER_BYTES = 1 << 20
 _PARSER = StatusAndHeadersParser(["HTTP/1.0", "HTTP/1.1"], verify=False)

@@ -8,8 +8,7 @@ from extmem.kinds.lz78.pages._root_block import RootBlock
 from extmem.kinds.lz78.pages.range import Format1Range, Range
 from extmem.kinds.lz78.pages.shape import Shape
 from extmem.structures.frames import Frames
-from extmem.structures.parts import StoredParts
-from extmem_storage.scheduler import DIRECTORY
+from extmem.structures.parts import DIRECTORY, StoredParts
 
 _NOTHING = memoryview(b"")
 

@@ -15,8 +15,9 @@ from extmem.kinds.lz78.pages._report import Reporter
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Step
 from extmem.kinds.searcher import Pool, pool_of
+from extmem.structures.parts import DIRECTORY
 from extmem_storage.errors import MalformedData
-from extmem_storage.scheduler import DIRECTORY, Search, in_parts, together
+from extmem_storage.scheduler import Search, in_parts, together
 
 _DRAWS_AT_ONCE, _PAGES_AT_ONCE = 16, 64
 # At least one node in 13 is a phrase, so only a damaged index makes so many draws fail.

@@ -15,7 +15,8 @@ from extmem.kinds.lz78.pages._report import Reporter
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.plan import Plan, Step
 from extmem.kinds.searcher import Pace, Sink
-from extmem_storage.scheduler import DIRECTORY, Page, Pages, Search, T, in_parts
+from extmem.structures.parts import DIRECTORY
+from extmem_storage.scheduler import Page, Pages, Search, T, in_parts
 
 # Reading RL to learn which LZTrie pages to skip pays only if it takes far fewer pages than they do.
 _RL_ADVANTAGE = 3

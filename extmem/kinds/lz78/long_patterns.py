@@ -6,7 +6,8 @@ cheapest from where the pattern is least usual, which the root block tells.
 
 from extmem.kinds.lz78.components import Components
 from extmem.kinds.lz78.count import Count
-from extmem_storage.scheduler import DIRECTORY, Search
+from extmem.structures.parts import DIRECTORY
+from extmem_storage.scheduler import Search
 
 # A shorter suffix too often occurs where the pattern does not.
 SHORTEST_SUFFIX = 28

@@ -27,7 +27,8 @@ from extmem.kinds.lz78.pages._lztrie import Beginning
 from extmem.kinds.lz78.pages._revtrie import Ending
 from extmem.kinds.lz78.pages._splits import allowed_splits
 from extmem.kinds.searcher import ScanIsCheaper
-from extmem_storage.scheduler import DIRECTORY, Pages, Search, T, both, together
+from extmem.structures.parts import DIRECTORY
+from extmem_storage.scheduler import Pages, Search, T, both, together
 
 # One split's work. It yields a phase and the pages it needs, and is resumed once they are at hand.
 Step: TypeAlias = Generator[tuple[str, Sequence[int]], None, T]

@@ -29,7 +29,7 @@ class LineCounter:
         steps = list(zip([self._place, *places], places, strict=False))
         searches = (snapshot.newlines(fragments[n], a * (m == n), b) for (m, a), (n, b) in steps)
         found = {}
-        counts = snapshot.pager.run(snapshot.together(searches))
+        counts = snapshot.pager.run(snapshot.reads_together(searches))
         for (earlier, place), count in zip(steps, counts, strict=True):
             self._place, self._newlines = place, self._newlines * (earlier[0] == place[0]) + count
             found[place] = self._newlines
@@ -104,7 +104,7 @@ def _with_passages(
             snapshot.read(fragments[own[0].document], start, span.stop + ahead)
             for (own, span, _), start in zip(groups, starts, strict=True)
         )
-        passages = map(_Passage, starts, snapshot.pager.run(snapshot.together(reads)))
+        passages = map(_Passage, starts, snapshot.pager.run(snapshot.reads_together(reads)))
         for (own, span, room), read in zip(groups, passages, strict=True):
             whole = _widened(snapshot, fragments[own[0].document], read, span, room, before, after)
             yield from ((line, whole) for line in own)

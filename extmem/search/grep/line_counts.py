@@ -35,5 +35,5 @@ def documents_of_lines(engine: Engine) -> "Int64s | None":
         return 1 + sum(text.find(b"\n", *pair) >= 0 for pair in pairwise(places))
 
     searches = map(count, documents[firsts].tolist(), firsts.tolist(), stops.tolist())
-    lines[several] = snapshot.pager.run(snapshot.together(searches))
+    lines[several] = snapshot.pager.run(snapshot.reads_together(searches))
     return np.repeat(documents.take(starts[:-1]), lines)

@@ -129,7 +129,7 @@ class Sheets:
     def _task(self, view: SegmentView, spans: list[range], known: Candidates | None) -> _Task:
         phase = "scan" if known is None else "text"
         reads = (view.text.read_later(span.start, span.stop, phase) for span in spans)
-        texts = self._run(self._snapshot.together(reads))
+        texts = self._run(self._snapshot.reads_together(reads))
         return _Task(view, [span.start for span in spans], texts, known)
 
 

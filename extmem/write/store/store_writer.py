@@ -36,6 +36,7 @@ from extmem.write.store.upkeep import Upkeep, unsealed_size
 from extmem.write.updater import Draft, Updater
 from extmem_storage.lmdb_file import Appender
 from extmem_storage.record_log import append_record
+from extmem_storage.traffic import Counting, Traffic
 
 # A store that shares has the lock to itself for a moment, to create the index or to tidy up.
 _SHARED_OPENING_SECONDS = 3
@@ -44,8 +45,8 @@ _LARGEST_RECORD = 1 << 30
 
 
 class StoreWriter:
-    def __init__(self, path: str, seal_at: int, shared: bool, wait: float) -> None:
-        self.path, self.is_shared, self._wait = path, shared, wait
+    def __init__(self, path: str, seal_at: int, shared: bool, wait: float, io: Traffic) -> None:
+        self.path, self.is_shared, self._wait, self.io = path, shared, wait, io
         self.upkeep = Upkeep(proxy(self), seal_at)  # a cycle would keep the lock and the cache
         self._directory, self._turns = LockedDirectory(path, [WORK]), Turns()
         self._blocks: list[Block] = []  # those of the holder of the turn, outermost first
@@ -64,7 +65,7 @@ class StoreWriter:
 
     def open(self, options: BuildOptions, cache_bytes: int) -> None:
         """The caller calls `close` if this raises."""
-        with writing(self.path):
+        with Counting(self.io), writing(self.path):
             self._lock(options)
             self._updater = Updater(self._directory, options, cache_bytes)
             self._adopt()
@@ -100,7 +101,7 @@ class StoreWriter:
 
     def write(self, name: str, text: bytes | None, extras: str = "") -> bool:
         """Put a text, or with None delete, and say whether the name was there."""
-        with Transaction(self):
+        with Counting(self.io), Transaction(self):
             old = self._find(name)
             if old is not None:
                 self._writes.delete(*old)
@@ -117,7 +118,8 @@ class StoreWriter:
         self._check_may_begin()
         if self._turns.is_on_this_thread:
             raise UsageError("a store cannot be sealed or compacted inside a transaction")
-        self.upkeep.do_now(compact)
+        with Counting(self.io):
+            self.upkeep.do_now(compact)
 
     def latest(self, check: Callable[[], None]) -> Snapshot:
         """For a job: the committed state."""
@@ -284,7 +286,7 @@ class StoreWriter:
         size, updater = unsealed_size(writes, mark) - unsealed_size(writes, start), self._updater
         is_old = updater.snapshot.manifest.format_version < FORMAT_VERSION
         self._mark_suspect()
-        with writing(self.path):
+        with Counting(self.io), writing(self.path):
             self._directory.check_state()
             if is_old or size >= min(self.upkeep.backlog, _LARGEST_RECORD):
                 latest = Snapshot(updater.snapshot.sealed, writes, mark)
@@ -342,7 +344,7 @@ class StoreWriter:
 
     def _follow(self) -> None:
         self._mark_suspect()
-        with writing(self.path):
+        with Counting(self.io), writing(self.path):
             self._updater.follow(self._writes)
         self._adopt()
         self._suspect = False

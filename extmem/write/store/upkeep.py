@@ -30,6 +30,7 @@ from extmem.write.merge_policy import Run, mostly_deleted, next_merge, to_compac
 from extmem.write.store.chores import POLL_SECONDS, Chore
 from extmem.write.store.job_locks import FileLock, is_held_by_this_thread
 from extmem.write.updater import Draft
+from extmem_storage.traffic import Counting, Traffic
 
 # Writes wait once the log holds so many times `seal_at`, or so many segments are due for a merge.
 SEAL_BACKLOG, MERGE_BACKLOG = 4, 32
@@ -43,6 +44,7 @@ class Writer(Protocol):
 
     path: str
     is_shared: bool
+    io: Traffic
 
     @property
     def options(self) -> BuildOptions: ...
@@ -151,7 +153,7 @@ class Upkeep:
         self._sealer.failure = self._merger.failure = None  # being stopped is none
 
     def _seal_if_due(self) -> None:
-        with writing(self._writer.path), self._lock(_MERGING) as merging:
+        with Counting(self._writer.io), writing(self._writer.path), self._lock(_MERGING) as merging:
             self._seal(self._seal_at, merging)
         self._is_merge_new = True  # a merge may have found its lock taken
         if self.unsealed >= self._seal_at and not self._is_closing:
@@ -159,7 +161,7 @@ class Upkeep:
         self.start_what_is_due()
 
     def _merge_if_due(self) -> None:
-        with writing(self._writer.path), self._lock(_MERGING) as merging:
+        with Counting(self._writer.io), writing(self._writer.path), self._lock(_MERGING) as merging:
             if merging.try_to_take():  # or else its holder sees to what is due
                 self._merge_all()
 

@@ -21,13 +21,15 @@ from extmem.ingest.reader_context import KEPT, Reading
 from extmem.ingest.summary import BuildSummary
 from extmem.ingest.walk import status_of_named
 from extmem.options import BuildOptions, options_for_inputs
-from extmem.snapshot.location import Location, writable_path
+from extmem.snapshot.location import Location
 from extmem.snapshot.opener import open_snapshot
 from extmem.snapshot.snapshot import Snapshot
 from extmem.write.sync.copied_inputs import notes_on_copies
 from extmem.write.sync.due_files import Caution
 from extmem.write.sync.reconciler import Reconciler
 from extmem.write.sync.survey import Survey, ever_deleted
+from extmem_storage.backends.locations import writable_path
+from extmem_storage.traffic import Counting, Traffic
 
 if TYPE_CHECKING:
     from extmem.write.build import Progress
@@ -67,10 +69,11 @@ def order_of(path: Path, inputs: Any, force: bool, config: Path | None, options:
 def sync_index(order: Order, check: bool, progress: "Progress") -> Outcome:
     """A file can turn out bad, or change, when part of it is in a segment already. Then all is
     done again, and each file is read to its end before any of it is used."""
-    caution, notes = Caution(staged=order.doubted), tuple[str, ...]()
+    caution, notes, io = Caution(staged=order.doubted), tuple[str, ...](), Traffic()
     while True:
         try:
-            outcome = _attempt(order, check, progress, caution)
+            with Counting(io):
+                outcome = _attempt(order, check, progress, caution)
         except _Unread as unread:
             error = unread.args[0]
             if not caution.stages_all:
@@ -83,6 +86,7 @@ def sync_index(order: Order, check: bool, progress: "Progress") -> Outcome:
                 raise error from None
         else:
             outcome.summary.notes += notes
+            outcome.summary.io = io
             return outcome
 
 

@@ -6,9 +6,9 @@ import time
 from collections.abc import Generator
 from math import inf
 
-from extmem._util.extras import require
 from extmem.errors import StorageError
 from extmem.ingest.places import Place
+from extmem_storage.extras import require
 
 _TICK_SECONDS = 0.5
 # The system reports no change on another host's disk, nor one of a file that a list names.

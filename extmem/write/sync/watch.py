@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 
-from extmem._util.extras import require
 from extmem.errors import ChangedError, ExtmemError, IndexLockedError, InputError
 from extmem.format.ledger import latest_places
 from extmem.ingest.summary import BuildSummary
 from extmem.snapshot.location import Location
 from extmem.write.sync.sync import Order, order_of, sync_index
 from extmem.write.sync.ticks import ticks
+from extmem_storage.extras import require
 
 _TICKS_A_RETRY = 4
 

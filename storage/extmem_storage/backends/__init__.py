@@ -9,6 +9,7 @@ from extmem_storage.checksums import CHECKSUM_BYTES, is_intact
 from extmem_storage.errors import damaged
 from extmem_storage.record_log import Position
 from extmem_storage.scheduler import Page
+from extmem_storage.traffic import INDEX, count_read
 
 
 class PageFile(Protocol):
@@ -31,6 +32,7 @@ class Blob(NamedTuple):
     @classmethod
     def checked(cls, name: str, stored: bytes) -> "Blob":
         """`stored` ends in its checksum."""
+        count_read(INDEX, len(stored))
         if not is_intact([stored]):
             raise damaged(name, "it fails its checksum")
         data, checksum = memoryview(stored)[:-CHECKSUM_BYTES], stored[-CHECKSUM_BYTES:]
@@ -38,9 +40,9 @@ class Blob(NamedTuple):
 
     def off_the_heap(self, directory: str) -> "Blob":
         """The same in a file without a name, so that only the parts in use take memory."""
-        from tempfile import TemporaryFile
+        from extmem_storage.scratch import temporary_file
 
-        with suppress(OSError), TemporaryFile(dir=directory) as file:  # it may be read-only or full
+        with suppress(OSError), temporary_file(directory) as file:  # it may be read-only or full
             file.write(self.data)
             file.flush()
             return self._replace(data=Mapping(file.fileno(), len(self.data)).view())
@@ -66,6 +68,8 @@ class State(NamedTuple):
 
     manifest: bytes
     groups: Sequence[Group]
+    is_old_format: bool = False
+    """Whether readers of format 2 will take it for theirs, so that it must keep their layout."""
 
 
 class Source(Protocol):

@@ -32,7 +32,7 @@ class _LmdbTarget:
         from extmem_storage.backends.lmdb_environment import LmdbEnvironment, commit
 
         stored = old if isinstance(old, LmdbEnvironment) else None
-        commit(directory, *new, ZarrDirectory(directory), stored, purge)
+        commit(directory, new, ZarrDirectory(directory), stored, purge)
         if os.path.exists(replaced := os.path.join(directory, METADATA)):
             os.unlink(replaced)
             disk.sync_directory(directory)

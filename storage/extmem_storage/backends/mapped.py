@@ -14,7 +14,7 @@ from extmem_storage.record_log import Position, read_records
 from extmem_storage.scheduler import Page, T
 
 # The kernel shortens a longer read-ahead request on devices with small settings.
-_PREFETCH_BYTES = 128 << 10
+PREFETCH_BYTES = 128 << 10
 
 
 class ZarrDirectory:
@@ -74,7 +74,7 @@ class MappedPages:
 
     def fetch(self, numbers: Sequence[int]) -> Callable[[], Sequence[Page]]:
         offsets = [number * self._page_size for number in numbers]
-        self._mapping.prefetch_pages(offsets, self._page_size, _PREFETCH_BYTES)
+        self._mapping.prefetch_pages(offsets, self._page_size, PREFETCH_BYTES)
         return partial(reading, self.name, self._mapping.copy_pages, offsets, self._page_size)
 
     def verify_shard_index(self) -> None:
@@ -88,8 +88,8 @@ class MappedPages:
 def read_blob(name: str, mapping: Mapping, start: int, size: int) -> Blob:
     """Copy `size` bytes of a mapping, and check them against the checksum that follows."""
     stop = start + size + CHECKSUM_BYTES
-    for at in range(start, stop, _PREFETCH_BYTES):
-        reading(name, mapping.prefetch, at, min(_PREFETCH_BYTES, stop - at))
+    for at in range(start, stop, PREFETCH_BYTES):
+        reading(name, mapping.prefetch, at, min(PREFETCH_BYTES, stop - at))
     return Blob.checked(name, reading(name, mapping.read, start, stop - start))
 
 

@@ -1,4 +1,4 @@
-"""Parts of objects through other libraries' stores: any of Zarr's, and any of fsspec's.
+"""Parts of objects through other libraries' stores: Zarr's, fsspec's, and a user's `Backend`.
 
 A library's own message may hold a URL with its credentials, so none is ever passed on.
 """
@@ -11,6 +11,7 @@ from typing import Any
 
 from extmem_storage.backends import replies
 from extmem_storage.backends.link import Absent, Denied, Transient
+from extmem_storage.backends.protocol import Backend
 from extmem_storage.errors import StorageError, without_credentials
 
 # fsspec hands one file system to all who name it, so its lock cannot belong to one index.
@@ -96,6 +97,24 @@ class FileSystem:
         if getattr(system, "async_impl", False) and not isinstance(system, CachingFileSystem):
             return system, path, nullcontext()
         return system, path, _turns.setdefault((os.getpid(), type(system)), threading.Lock())
+
+
+class OwnBackend:
+    """A user's `Backend`. It implements `Transport`."""
+
+    def __init__(self, backend: Backend, options: Mapping[str, Any]) -> None:
+        self.name, self._backend = f"<{type(backend).__name__}>", backend
+        replies.warn_of_unused(self.name, options, [])
+
+    def get(self, key: str, span: range | None, size: int) -> bytes:
+        try:
+            return bytes(
+                self._backend.read_file(key, *((span.start, span.stop) if span else (0, None)))
+            )
+        except FileNotFoundError:
+            raise Absent from None
+        except Exception as error:  # a backend may raise anything
+            raise _failure(f"{self.name}/{key}", error) from None
 
 
 def _failure(name: str, error: Exception) -> Exception:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from extmem._util.extras import require
 from extmem.ingest.pieces import as_json
 from extmem.ingest.readers.parquet.arrow_values import Values
+from extmem_storage.extras import require
 
 
 class Speller:

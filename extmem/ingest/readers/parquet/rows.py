@@ -10,7 +10,6 @@ from operator import attrgetter
 from typing import IO, Any, TypeAlias
 from urllib.parse import unquote
 
-from extmem._util.extras import require
 from extmem.errors import CutShortError
 from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.reader_context import MOST_IN_A_GROUP, Arrivals, Group, Reading
@@ -18,6 +17,7 @@ from extmem.ingest.readers.parquet.arrow_json import Speller, as_text
 from extmem.ingest.readers.parquet.arrow_values import Values, as_uuid, most_exact
 from extmem.ingest.readers.parquet.column_chunk import Column, Stored, read_all
 from extmem.ingest.readers.records import Records
+from extmem_storage.extras import require
 
 # The library itself, and what its allocator keeps.
 _PYARROW_BYTES = 128 << 20

@@ -12,8 +12,8 @@ from extmem.kinds.lz78.stages._backward import GroupFiler, NodeSorter
 from extmem.kinds.lz78.stages.parse import Blocks
 from extmem.kinds.lz78.stages.preorders import Trie
 from extmem.kinds.lz78.stages.workshop import Fillers, Workshop, reading_ahead
+from extmem.structures.parts import DIRECTORY
 from extmem_storage._buckets import Buckets
-from extmem_storage.scheduler import DIRECTORY
 
 # A trie's root block is paged once it would be larger than this.
 MOST_RESIDENT = 1 << 20

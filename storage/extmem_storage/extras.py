@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from extmem._util.whole_imports import import_whole
-from extmem.errors import UsageError
+from extmem_storage.errors import UsageError
+from extmem_storage.whole_imports import import_whole
 
 
 def require(module: str, extra: str) -> Any:

@@ -11,17 +11,17 @@ from extmem_storage._mapping import start_writing_back
 from extmem_storage.backends import zarr_layout
 from extmem_storage.checksums import CHECKSUM_BYTES, checksum, with_checksum
 from extmem_storage.scheduler import Page
-from extmem_storage.stamps import RUN_BYTES, STAMP_BYTES, stamp_of_page
+from extmem_storage.stamps import RUN_BYTES, STAMP_BYTES, TRAILER_BYTES, stamp_of_page
 
 _WRITE_BACK_BYTES = 16 << 20
 
 
-class PageWriter:
+class PageFileWriter:
     """Append pages to a new page file, one named component after another."""
 
     def __init__(self, directory: str, page_size: int) -> None:
         self.page_size = page_size
-        self.payload_size = page_size - STAMP_BYTES - CHECKSUM_BYTES
+        self.payload_size = page_size - TRAILER_BYTES
         self.page_count = 0
         self.extents: dict[str, tuple[int, int, int]] = {}
         """For each component: its first page, its pages, and its bytes less the pages' padding."""

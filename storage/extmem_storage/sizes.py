@@ -2,7 +2,7 @@
 
 import re
 
-from extmem.errors import OptionError
+from extmem_storage.errors import OptionError
 
 _SIZE = r"\s*(\d{1,20}(?:\.\d{1,20})?)\s*(?:([KMGT])(I?B|I)?|B)?\s*"
 _UNITS = "KMGT"

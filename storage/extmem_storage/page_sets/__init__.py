@@ -1,0 +1,1 @@
+"""A *page set*: named components of pages, which another program writes once and searches."""

@@ -1,0 +1,1 @@
+"""Record what a cache is asked, and put the same to other policies and sizes."""
