@@ -4,7 +4,7 @@ import argparse
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 from itertools import product
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
@@ -83,11 +83,10 @@ def _seconds(text: str) -> float:
 
 def _bandwidth(text: str) -> int:
     """A bare number could be meant as MB/s, and would then be far off without a sign of it."""
-    if not text[-1:].isalpha() or not (size := parse_size(text.removesuffix("/s"), "bandwidth")):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a size above 0 with its unit, such as 500MB"
-        )
-    return size
+    with suppress(extmem.OptionError):
+        if text[-1:].isalpha() and (size := parse_size(text.removesuffix("/s"), "bandwidth")):
+            return size
+    raise argparse.ArgumentTypeError(f"{text!r} is not a size above 0 with its unit, such as 500MB")
 
 
 def _lengths(text: str) -> list[int]:
@@ -174,6 +173,7 @@ def _rows(operation: str, arguments: argparse.Namespace) -> Iterator[dict[str, A
     paths, model = [arguments.index, *arguments.others], {"model": str(device)} if device else {}
     with ExitStack() as held:
         sources = [held.enter_context(extmem.open(path)) for path in paths]
+        workloads = list(_workloads(sources, operation, arguments))  # before a file is replaced
         trace = held.enter_context(traced(arguments))
         if (file := arguments.replay_trace) is not None:
             _check_apart(
@@ -181,7 +181,7 @@ def _rows(operation: str, arguments: argparse.Namespace) -> Iterator[dict[str, A
             )
             file = outside_the_index(file, arguments, "--replay-trace")
             how["replay_trace"] = held.enter_context(ReplayTrace(file))
-        for length, queries in _workloads(sources, operation, arguments):
+        for length, queries in workloads:
             for cache, path in product(caches, paths):
                 with extmem.open(path, cache) as index:
                     costs = list(

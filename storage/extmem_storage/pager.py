@@ -15,7 +15,7 @@ from extmem_storage.budget import in_force, spend
 from extmem_storage.checksums import checked
 from extmem_storage.errors import ExtmemError, MalformedData, UsageError, damaged
 from extmem_storage.extent import Extent
-from extmem_storage.scheduler import Page, Pages, Request, Search, T
+from extmem_storage.scheduler import Page, Pages, Request, Search, T, no_request, unstarted_search
 from extmem_storage.sizes import parse_size
 from extmem_storage.stamps import Stamps
 
@@ -136,7 +136,7 @@ class Pager:
 
     Parameters
     ----------
-    page_size : int
+    page_size : int or str
     cache : int or str
         The memory for pages, such as `"64MiB"`.
 
@@ -154,9 +154,9 @@ class Pager:
 
     _name = "the pages"  # in messages
 
-    def __init__(self, page_size: int, cache: int | str) -> None:
-        if page_size < 1:
-            raise UsageError(f"page_size: it must be above 0, and is {page_size}")
+    def __init__(self, page_size: int | str, cache: int | str) -> None:
+        if not (page_size := parse_size(page_size, "page_size")):
+            raise UsageError("page_size: it must be above 0")
         self.page_size, self.capacity = page_size, parse_size(cache, "cache") // page_size
         self._cache, self._cold_capacity = PageCache(self.capacity), self.capacity
         self._files: WeakValueDictionary[int, Attachment] = WeakValueDictionary()
@@ -190,6 +190,7 @@ class Pager:
         if in_force.budgets:
             spend()
         pages: Any = None
+        unstarted_search(search)
         while True:
             try:
                 request = search.send(pages)
@@ -245,6 +246,7 @@ class Pager:
                 if cold and cache is not None:
                     for recorder in filter(None, (own._replay_trace for own in meters)):
                         recorder._end_of(cache)
+                stats._replay_trace = None  # which does not pickle
 
     def _attach(
         self, number: int, file: PageFile, extents: Mapping[str, Sequence[int]], stamps: Stamps
@@ -272,6 +274,8 @@ class Pager:
             thread.cache, thread.meters = before
 
     def _fetch(self, request: Request) -> Pages:
+        if type(request) is not dict:
+            raise no_request(request)
         thread = self._thread
         cache = self._cache if thread.cache is None else thread.cache
         pages, misses = cache.find(request)

@@ -7,6 +7,7 @@ is resumed with them. An empty request is a pause: it lets the caller take resul
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from types import GeneratorType
 from typing import Any, TypeAlias, TypeVar
 
 from extmem_storage._arena import Page as ArenaPage
@@ -53,6 +54,8 @@ def together(searches: Iterable[Search[T]], width: int = 64, window: int = 256) 
     >>> io.pages, io.rounds
     (2, 1)
     """
+    if not isinstance(width, int):
+        raise TypeError("together takes its searches in one list, as in together([one, other])")
     if width < 1 or window < 1:
         raise UsageError(f"width and window must be above 0, and are {width} and {window}")
     results: list[Any] = []
@@ -64,7 +67,7 @@ def together(searches: Iterable[Search[T]], width: int = 64, window: int = 256) 
         except StopIteration as finished:
             results[number] = finished.value
 
-    unstarted = iter(searches)
+    unstarted = map(unstarted_search, searches)
     while True:
         while len(waiting) < width and (search := next(unstarted, None)) is not None:
             results.append(None)
@@ -76,6 +79,8 @@ def together(searches: Iterable[Search[T]], width: int = 64, window: int = 256) 
         while waiting and size < window:
             number, search, request = waiting.popleft()
             served.append((number, search))
+            if type(request) is not dict:
+                raise no_request(request)
             for phase, page_ids in request.items():
                 merged.setdefault(phase, []).extend(page_ids)
                 size += len(page_ids)
@@ -83,6 +88,24 @@ def together(searches: Iterable[Search[T]], width: int = 64, window: int = 256) 
         for number, search in served:
             resume(number, search, pages)
         del pages
+
+
+def unstarted_search(search: Search[T]) -> Search[T]:
+    """A generator that has run already would give None, as if that were its result."""
+    if not hasattr(search, "send"):
+        raise TypeError(
+            f"a search is what a call of a generator function gives, and no {type(search).__name__}"
+        )
+    if type(search) is GeneratorType and search.gi_frame is None:
+        raise UsageError("this search has run already; call its function again")
+    return search
+
+
+def no_request(yielded: object) -> TypeError:
+    return TypeError(
+        f"a search has yielded a {type(yielded).__name__}; it gets pages with `yield from`, "
+        "and gives its result with `return`"
+    )
 
 
 def at_once(result: T) -> Search[T]:

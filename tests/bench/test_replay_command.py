@@ -103,6 +103,8 @@ def test_the_system_reads_the_bytes_that_are_counted(tmp_path, backend):
         ("bench INDEX --cache 1MiB,lots", "'lots' is not a size"),
         ("bench INDEX --replay-trace INDEX/t", "it lies in the index"),
         ("bench INDEX --patterns FILE --replay-trace FILE", "uses it already"),
+        ("bench INDEX --patterns absent --replay-trace FILE", "absent"),
+        ("bench INDEX --device ssd --bandwidth 1Gbps", "with its unit"),
         ("replay FILE", "`--trace` does not save what a replay needs"),
         ("replay FILE --plot FILE", "uses it already"),
         ("replay FILE --plot curves.txt", "names no picture format"),

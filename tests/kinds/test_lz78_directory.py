@@ -91,12 +91,12 @@ def test_explain_and_info_show_directory_pages(indexes, text):
     assert b", %d pages" % paged.info()["directory_pages"] in run("info", paged.path).stdout
 
 
-def test_directory_pages_stay_in_the_cache_ahead_of_others(indexes, text):
+def test_directory_pages_that_are_in_use_outlast_a_large_locate(indexes, text):
     pages = indexes[1].info()["directory_pages"]
     index, pattern = extmem.open(indexes[1].path, cache=2 * pages * 4096), text[99:114]
-    index.count(pattern)
+    assert "directory" in io_of(index, index.count, pattern, cold=False).by_component
+    index.count(pattern), index.count(pattern)
     assert io_of(index, index.locate, "e", cold=False).pages > 10 * pages
-    assert set(io_of(index, index.count, pattern, cold=False).by_component) >= {"lztrie"}
     assert "directory" not in io_of(index, index.count, pattern, cold=False).by_component
 
 

@@ -4,8 +4,10 @@ import os
 import random
 import re
 import time
+from array import array
 from pathlib import Path
 
+import numpy as np
 import pytest
 import zarr
 
@@ -145,6 +147,44 @@ def test_page_sets_share_rounds_only_on_one_pager(tmp_path):
         open_pages(tmp_path / "second").pager.run(first["numbers"].page(0))
     with pytest.raises(UsageError, match="a cache of its own"):
         open_pages(tmp_path / "first", extmem_storage.Pager(4096, "1MiB"))
+
+
+def test_an_array_is_stored_as_its_bytes(tmp_path):
+    table = np.arange(12, dtype=">u4").reshape(3, 4)
+    arrays = [np.array([b"a", b"bcd"], "S4"), table, table.T, table[:0], array("I", [1, 2])]
+    arrays.append(np.array([(1, 2.5)], "i2,f8"))
+    with PageWriter(tmp_path / "set") as writer:
+        for number, data in enumerate(arrays):
+            writer.add_bytes(str(number), data)
+        with pytest.raises(TypeError, match="and no str"):
+            writer.resident = "text"
+        with pytest.raises(TypeError, match="array of objects"):
+            writer.resident = np.array([None])
+    pages = open_pages(tmp_path / "set")
+    found = [pages.pager.run(own.read(0, own.size)) for own in pages.values()]
+    assert found == [data.tobytes() for data in arrays]
+
+
+@pytest.mark.parametrize("wrapped", [lambda search: search, lambda search: together([search])])
+def test_a_slip_in_a_search_is_named(tmp_path, wrapped):
+    def forgetful():
+        yield numbers.page(0)
+
+    numbers = (pages := open_pages(numbered_pages(tmp_path / "set", 2)))["numbers"]
+    pages.pager.run(finished := numbers.page(0))
+    for search, cause in (
+        (forgetful(), "yield from"),
+        (forgetful, "no function"),
+        (None, "no None"),
+    ):
+        with pytest.raises(TypeError, match=cause):
+            pages.pager.run(wrapped(search))
+    with pytest.raises(UsageError, match="has run already"):
+        pages.pager.run(wrapped(finished))
+    with pytest.raises(TypeError, match="in one list"):
+        pages.pager.run(together(numbers.page(0), numbers.page(1)))
+    with pytest.raises(TypeError, match="required positional argument"):
+        open_pages(Folder)
 
 
 def test_a_budget_stops_a_search_before_it_reads_too_much(tmp_path):

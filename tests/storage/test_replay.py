@@ -101,6 +101,21 @@ def test_a_trace_that_is_cut_or_changed_anywhere_is_refused(numbers, tmp_path):
                 replay(trace, ["1KiB"])
 
 
+def test_a_run_that_failed_leaves_no_whole_trace(numbers, tmp_path):
+    with pytest.raises(UsageError, match="and no 2000"):
+        live(numbers, [[1], [2000]], trace=tmp_path / "trace")
+    with pytest.raises(UsageError, match="its run failed"):
+        replay(tmp_path / "trace", ["1KiB"])
+    assert pickle.loads(pickle.dumps(live(numbers, [[1]], trace=tmp_path / "trace"))).pages == 1
+
+
+def test_another_process_cannot_add_to_a_trace(numbers, tmp_path, monkeypatch):
+    with ReplayTrace(tmp_path / "trace") as trace, monkeypatch.context() as patch:
+        patch.setattr(os, "getpid", lambda: 0)
+        with pytest.raises(UsageError, match="record one in each"):
+            live(numbers, [[1]], trace=trace)
+
+
 def test_what_is_wrong_is_named(tmp_path):
     with pytest.raises(UsageError, match="'arc' is none of current, lru"):
         replay(tmp_path / "absent", ["1MiB"], ["arc"])

@@ -75,7 +75,7 @@ def test_each_update_counts_what_the_system_does(tmp_path):
     write([b"changed", *texts[1:]])
     io, written = by_the_system(lambda: extmem.sync(path).summary.io)
     assert sum(io.written.values()) == pytest.approx(written, rel=0.01) != 0
-    assert extmem.sync(path).summary.io.written["index"] == 0
+    assert extmem.sync(path, check=True).summary.io.written["index"] == 0
 
 
 @on_linux

@@ -43,5 +43,8 @@ class Backend(Protocol):
         FileNotFoundError
             If there is no such file.
         PermissionError
-            If access is denied. After any other error, the call is made up to three times more.
+            If access is denied.
+        OSError
+            For any other failure. The call is then made up to three times more. An exception of
+            another kind is taken for a bug, and reaches the caller as it is.
         """

@@ -113,7 +113,7 @@ class OwnBackend:
             )
         except FileNotFoundError:
             raise Absent from None
-        except Exception as error:  # a backend may raise anything
+        except OSError as error:
             raise _failure(f"{self.name}/{key}", error) from None
 
 

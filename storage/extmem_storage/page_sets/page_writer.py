@@ -4,7 +4,7 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Self
+from typing import Any, Self
 
 from extmem_storage import disk
 from extmem_storage.backends import Group, State
@@ -40,8 +40,6 @@ class PageWriter:
     ----------
     payload_size : int
         The bytes of a page that are yours. The other 8 tie it to its place, and check it.
-    resident : bytes
-        What a search may use without reading a page, such as a tree's root. It starts empty.
 
     Raises
     ------
@@ -67,13 +65,22 @@ class PageWriter:
             raise UsageError(f"page_size: {page_size} is not a power of two from 256 to 1MiB")
         if backend not in TARGETS:
             raise UsageError(f"backend: {backend!r} is none of {', '.join(TARGETS)}")
-        self.payload_size, self.resident = self._page_size - TRAILER_BYTES, b""
+        self.payload_size, self._resident = self._page_size - TRAILER_BYTES, b""
         # A reader of a remote copy relies on a name that no other page set has had.
         self._target, self._name = TARGETS[backend], f"pages_{os.urandom(8).hex()}"
         self._group_path = os.path.join(self._path, self._name)
         self._components: dict[str, tuple[int, int, int]] = {}
         self._file: PageFileWriter | None = None
         self._unfinished: str | None = None
+
+    @property
+    def resident(self) -> bytes:
+        """Set this to what a search may use without reading a page, such as a tree's root."""
+        return self._resident
+
+    @resident.setter
+    def resident(self, data: Bytes) -> None:
+        self._resident = bytes(_bytes_of(data))
 
     def add_pages(self, component: str, pages: Iterable[Bytes]) -> None:
         """Write a component that is a list of pages, numbered from 0.
@@ -98,7 +105,7 @@ class PageWriter:
         2
         """
         file = self._begin(component)
-        for number, page in enumerate(bytes(memoryview(page)) for page in pages):
+        for number, page in enumerate(map(bytes, map(_bytes_of, pages))):
             if len(page) > self.payload_size:
                 raise UsageError(
                     f"{component}: page {number} has {len(page):,} bytes, and "
@@ -116,7 +123,7 @@ class PageWriter:
         component : str
             A new name.
         data : bytes or iterable of bytes
-            All of it, or its parts in order.
+            All of it, or its parts in order. An array stands for its `tobytes()`.
 
         Raises
         ------
@@ -132,8 +139,8 @@ class PageWriter:
         (10000, 3)
         """
         file, size = self._begin(component), 0
-        for part in [data] if isinstance(data, Bytes) else data:
-            size += len(view := memoryview(part).cast("B"))
+        for view in map(_bytes_of, _parts_of(data)):
+            size += len(view)
             with self._writing():
                 for start in range(0, len(view), _STEP):
                     file.add_bytes(bytes(view[start : start + _STEP]))
@@ -203,3 +210,21 @@ class PageWriter:
             yield
         except OSError as error:
             raise StorageError(f"{self._path}: cannot write it: {error.strerror}") from error
+
+
+def _parts_of(data: Any) -> Iterable[Bytes]:
+    """Whatever has bytes of its own is one part. The items of an array would lose their padding."""
+    try:
+        return [memoryview(data)]
+    except TypeError:
+        return data  # type: ignore[no-any-return]
+
+
+def _bytes_of(data: Bytes) -> memoryview:
+    try:
+        view = memoryview(data)
+    except TypeError:
+        raise TypeError(f"give bytes or an array, and no {type(data).__name__}") from None
+    if view.format == "O":
+        raise TypeError("an array of objects holds only their addresses; give it another dtype")
+    return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())

@@ -24,7 +24,8 @@ _CHUNK_BYTES = 1 << 20
 class ReplayTrace:
     """A file that records the fetches of several `measure` blocks, for `replay`.
 
-    It is whole once it is closed, as at the end of a `with` block.
+    It is whole once it is closed, as at the end of a `with` block. If that block raises, the trace
+    stays unfinished, and `replay` refuses it.
 
     Parameters
     ----------
@@ -62,7 +63,7 @@ class ReplayTrace:
         >>> extmem_storage.ReplayTrace("empty.trace").close()
         """
         with self._lock, self._file:
-            if not self._has_failed:
+            if not (self._has_failed or self._file.closed):
                 self._write()
                 self._add(_END, self._checksum)
                 self._write()
@@ -70,12 +71,15 @@ class ReplayTrace:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._has_failed |= error is not None
         self.close()
 
     def _fetch(self, cache: PageCache, page_size: int, request: Request) -> None:
         page_ids = dict.fromkeys(chain.from_iterable(request.values()))
         words = array("Q", [*map(lshift, page_ids, repeat(_TAG_BITS)), _END_OF_FETCH])
+        if os.getpid() != self._process:
+            raise UsageError(f"{self._path}: another process has this trace; record one in each")
         with self._lock:
             if self._file.closed:
                 raise UsageError(f"{self._path}: the trace is closed; measure inside its block")
@@ -127,7 +131,9 @@ def read_trace(path: str) -> Iterator[memoryview | tuple[int, int]]:
 
 
 def not_whole(path: str) -> UsageError:
-    return UsageError(f"{path}: the trace is cut short or damaged; record it again")
+    return UsageError(
+        f"{path}: the trace is cut short or damaged, or its run failed; record it again"
+    )
 
 
 def _checked_chunks(path: str) -> Iterator[bytes]:
