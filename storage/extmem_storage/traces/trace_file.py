@@ -63,10 +63,11 @@ class ReplayTrace:
         >>> extmem_storage.ReplayTrace("empty.trace").close()
         """
         with self._lock, self._file:
-            if not (self._has_failed or self._file.closed):
+            if not self._file.closed:
                 self._write()
-                self._add(_END, self._checksum)
-                self._write()
+                if not self._has_failed:
+                    self._add(_END, self._checksum)
+                    self._write()
 
     def __enter__(self) -> Self:
         return self
