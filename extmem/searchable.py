@@ -5,7 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from functools import cached_property, partial
+from itertools import chain, repeat
 from operator import index as as_integer
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, Unpack
 from weakref import WeakKeyDictionary
 
@@ -947,11 +949,85 @@ class Searchable(Closing, ABC):
         >>> list(plays.names()), list(plays.names("mac"))
         (['hamlet', 'macbeth'], ['macbeth'])
         """
+        from extmem.format.name_range import name_range
         from extmem.snapshot.names import sorted_names
 
-        if not isinstance(prefix, str):
-            raise TypeError(f"a prefix must be a str, not {type(prefix).__name__}")
-        return sorted_names(self._snapshot, prefix)
+        listed = sorted_names(self._snapshot, name_range(prefix))
+        return map(itemgetter(0), chain.from_iterable(listed))
+
+    def scan(
+        self,
+        prefix: str = "",
+        start: str | None = None,
+        stop: str | None = None,
+        reverse: bool = False,
+        where: "Where | None" = None,
+    ) -> Iterator[tuple[str, bytes]]:
+        """Give names with their texts, in the order of the names, in bounded memory.
+
+        All come from the state at the time of the call, whatever is written meanwhile.
+
+        Parameters
+        ----------
+        prefix : str
+            Give only the names that start with this.
+        start, stop : str, optional
+            The low bound, and the high one, which is left out. They mean the same under `reverse`.
+        reverse : bool
+            Whether to go from the last name to the first.
+        where : dict, str, or list of str, optional
+            As for `count`.
+
+        Returns
+        -------
+        iterator of (str, bytes)
+            In the order of `sorted`.
+
+        Raises
+        ------
+        UsageError
+            If a condition is malformed, or the index cannot give its text.
+
+        Examples
+        --------
+        >>> [name for name, text in plays.scan(reverse=True)]
+        ['macbeth', 'hamlet']
+        >>> dict(plays.scan(start="i"))
+        {'macbeth': b'What is done now cannot be undone'}
+        """
+        from extmem.format.name_range import name_range
+        from extmem.search.items import items_in
+
+        query = self._query(snapshot := self._located, "scan", {"where": where})
+        return items_in(snapshot, name_range(prefix, start, stop, reverse), query)
+
+    def get_many(self, keys: Iterable[str]) -> list[bytes | None]:
+        """Give the texts of many documents by their names, in shared rounds.
+
+        Parameters
+        ----------
+        keys : iterable of str
+
+        Returns
+        -------
+        list of bytes or None
+            One for each name, in order. It is None if no document has the name.
+
+        Raises
+        ------
+        UsageError
+            If the index cannot give its text.
+
+        Examples
+        --------
+        >>> plays.get_many(["macbeth", "lear"])
+        [b'What is done now cannot be undone', None]
+        """
+        from extmem.search.items import values_of
+
+        if isinstance(keys, str) or not all(map(isinstance, names := list(keys), repeat(str))):
+            raise TypeError("get_many takes an iterable of keys, and each is a str")
+        return values_of(self._located, names)
 
     def names_of(self, ids: Iterable[int]) -> list[str]:
         """Give the names of many documents, in shared rounds.

@@ -7,6 +7,7 @@ from _thread import start_new_thread
 from collections.abc import ItemsView, Iterator, Mapping, MutableMapping, ValuesView
 from contextlib import AbstractContextManager
 from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from extmem._util.public import public
@@ -173,7 +174,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         return isinstance(key, str) and bool(snapshot.pager.run(snapshot.find(key)))
 
     def __iter__(self) -> Iterator[str]:
-        return (name for _, name in self._snapshot.names())
+        return map(itemgetter(1), self._snapshot.names())
 
     def __len__(self) -> int:
         return self._snapshot.document_count
@@ -349,7 +350,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         ('monday', b'buy milk')
         """
         with self.transaction():
-            if (key := self._writer.oldest_name()) is None:
+            if (key := next(iter(self), None)) is None:
                 raise KeyError("the store is empty")
             return key, self.pop(key)
 
@@ -560,12 +561,13 @@ class _Items(ItemsView[str, bytes]):
     _mapping: Store
 
     def __iter__(self) -> Iterator[tuple[str, bytes]]:
-        index = self._mapping.snapshot()
-        return ((name, index.extract(number)) for number, name in index._snapshot.names())
+        from extmem.search.items import items_by_id
+
+        return items_by_id(self._mapping._located)
 
 
 class _Values(ValuesView[bytes]):
     _mapping: Store
 
     def __iter__(self) -> Iterator[bytes]:
-        return (value for _, value in _Items(self._mapping))
+        return map(itemgetter(1), _Items(self._mapping))

@@ -14,6 +14,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from extmem.format.documents import MOST_NAMESAKES, PHASE, DocumentTable, Extras, id_length
+from extmem.format.name_range import Listed, NameRange, as_utf8
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search
 
@@ -48,7 +49,7 @@ class ColumnTable(DocumentTable):
 
     def find_id(self, word: str, is_deleted: Callable[[int], bool]) -> Search[dict[int, str]]:
         """Such a name is the word, white space, and more. Other names that start so are skipped."""
-        names, spaces = dict[int, str](), [_utf8(word + space) for space in _SPACES]
+        names, spaces = dict[int, str](), [as_utf8(word + space) for space in _SPACES]
         key = spaces[0] if word else None
         while key is not None and len(names) < MOST_NAMESAKES:
             found, key = yield from self._starting_with(word, key)
@@ -65,19 +66,23 @@ class ColumnTable(DocumentTable):
         return names
 
     def sorted_names(
-        self, prefix: str, run: Callable[[Search[Any]], Any]
-    ) -> Iterator[tuple[str, int]]:
-        key: bytes | None = _utf8(prefix)
-        while key is not None:
-            found, key = run(self._starting_with(prefix, key))
-            yield from found
+        self, wanted: NameRange, run: Callable[[Search[Any]], Any]
+    ) -> Iterator[Listed]:
+        low, high = wanted.low, wanted.high
+        while low < high:
+            leaf = self._sorted.leaf_before(high) if wanted.reverse else self._sorted.leaf_from(low)
+            names, numbers, further = run(leaf)
+            yield wanted.among(list(zip(names, map(self.first.id.__add__, numbers), strict=True)))
+            if further is None:
+                break
+            low, high = (low, further) if wanted.reverse else (further, high)
 
     def positions_taken(self, ids: Sequence[int]) -> Search[memoryview | None]:
         return self._rows.positions_taken(ids)
 
     def ids_under(self, prefix: str, most: int) -> Search[list[int] | None]:
         ids: list[int] = []
-        key: bytes | None = _utf8(prefix)
+        key: bytes | None = as_utf8(prefix)
         while key is not None and len(ids) <= most:
             found, key = yield from self._starting_with(prefix, key)
             ids += map(itemgetter(1), found)
@@ -143,7 +148,7 @@ class ColumnTable(DocumentTable):
         found = list(
             takewhile(lambda pair: pair[0].startswith(prefix), zip(names, ids, strict=True))
         )
-        goes_on = following and following.startswith(_utf8(prefix))
+        goes_on = following and following.startswith(as_utf8(prefix))
         return found, following if goes_on else None
 
     @cached_property
@@ -177,7 +182,3 @@ def _packed(ids: Sequence[int]) -> Sequence[int]:
 
 def _picked(numbers: Sequence[int], places: Sequence[int]) -> "array[int]":
     return array("q", map(numbers.__getitem__, places))
-
-
-def _utf8(name: str) -> bytes:
-    return name.encode(errors="surrogatepass")

@@ -12,9 +12,11 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import groupby, pairwise, starmap
+from operator import lt
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from extmem.format import fields, origins, tails
+from extmem.format.name_range import Listed, NameRange
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData
@@ -191,10 +193,28 @@ class Documents(ABC):
         return found.by_field()
 
     def sorted_names(
-        self, prefix: str, run: Callable[[Search[Any]], Any]
-    ) -> Iterator[tuple[str, int]] | None:
-        """The names that start so, each with its id, if the table has them in order."""
+        self, wanted: NameRange, run: Callable[[Search[Any]], Any]
+    ) -> Iterator[Listed] | None:
+        """Ascending batches, which follow in the range's direction; if the table is sorted."""
         return None
+
+    def spans(self, ids: Sequence[int]) -> Search[tuple[list[int], list[int]]]:
+        """Where the fragments of some documents that are here start, and where the next ones do."""
+        starts, stops = dict[int, int](), dict[int, int]()
+
+        def take(cells: memoryview, *_: int) -> None:
+            present, positions = cells[ID::3].tolist(), cells[POSITION::3].tolist()
+            starts.update(zip(present[:-1], positions, strict=False))
+            stops.update(zip(present, positions[1:], strict=False))
+
+        yield from self.visit(ids, take, ID)
+        try:
+            found = list(map(starts.__getitem__, ids)), list(map(stops.__getitem__, ids))
+        except KeyError:
+            raise MalformedData("its table lacks a document") from None
+        if not all(map(lt, *found)) or max(found[1]) > self.last.position + self.last.length + 1:
+            raise MalformedData("its table has a document outside the text")
+        return found
 
     def positions_taken(self, ids: Sequence[int]) -> Search[memoryview | None]:
         """Each fragment's length plus 1, if the table can give that faster than whole rows."""

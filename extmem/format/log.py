@@ -54,6 +54,8 @@ class Writes:
         self.marks = [Mark()]  # after each record
         self.derived: dict[int, bytes] = {}
         """What searches have worked out from each text, and keep for the next search."""
+        self.oldest = (0, 0)
+        """After so many deletions, no document below this id is live. Listings keep it current."""
         self._versions: dict[str, list[int]] = {}  # the documents of each name, counted from 0
         self._deletions: dict[int, int] = {}  # each id's place in `deleted`, unless truncated
 
@@ -138,6 +140,8 @@ class Writes:
 
     def truncate(self, mark: Mark) -> None:
         """Drop the later writes, which no snapshot may still see. It can be repeated."""
+        if self.mark != mark:
+            self.oldest = (0, 0)
         del self.starts[mark.documents + 1 :], self.name_bytes[mark.documents + 1 :]
         del self.deleted[mark.deletions :], self.marks[mark.log.records + 1 :]
         del self.deleted_bytes[mark.deletions + 1 :], self.extras[mark.documents :]

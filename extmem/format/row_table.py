@@ -31,10 +31,11 @@ from extmem.format.documents import (
     source_of,
     without_record_number,
 )
+from extmem.format.name_range import Listed, NameRange
 from extmem.structures.btree import BTree
 from extmem.structures.parts import StoredParts
 from extmem_storage.checksums import checksum
-from extmem_storage.scheduler import Search, together
+from extmem_storage.scheduler import Search, in_parts, together
 
 if TYPE_CHECKING:
     from extmem.ingest.places import Places
@@ -91,12 +92,12 @@ class RowTable(DocumentTable):
         return names
 
     def sorted_names(
-        self, prefix: str, run: Callable[[Search[Any]], Any]
-    ) -> Iterator[tuple[str, int]] | None:
-        if row_names.COMPONENT not in self._parts.resident:
+        self, wanted: NameRange, run: Callable[[Search[Any]], Any]
+    ) -> Iterator[Listed] | None:
+        if row_names.COMPONENT not in self._parts.resident or wanted.reverse:
             return None
         tree = row_names.SortedNames(self._parts, self.first.id, self._records.file_name)
-        return tree.starting_with(prefix, run)
+        return map(wanted.among, in_parts(tree.starting_with(wanted.prefix, run), 1024, first=1))
 
     def _heavy(self, ids: Sequence[int]) -> Search[dict[int, int]]:
         rows = yield from self.rows(ids)

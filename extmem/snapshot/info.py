@@ -6,6 +6,7 @@ from typing import Any
 
 from extmem.errors import CorruptIndexError, StorageError
 from extmem.format.manifest import read_manifest
+from extmem.format.name_range import NameRange
 from extmem.snapshot.names import sorted_names
 from extmem.snapshot.records import all_records
 from extmem.snapshot.segment import Segment
@@ -72,7 +73,7 @@ def verify(snapshot: Snapshot) -> None:
     with snapshot.pager.measure(cold=True):
         for segment in snapshot.sealed.stored:
             snapshot.pager.run(_read_all(segment, snapshot.request_pages))
-        for _ in chain(all_records(snapshot), sorted_names(snapshot, "")):
+        for _ in chain(all_records(snapshot), sorted_names(snapshot, NameRange())):
             pass
 
 

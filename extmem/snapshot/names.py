@@ -1,17 +1,40 @@
 """Many documents' names: in sorted order, or for a list of ids."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from heapq import merge
 
+from extmem.format.name_range import Listed, NameRange, parts_of
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.snapshot import Snapshot
 
 _FEW = 8192
 
 
-def sorted_names(snapshot: Snapshot, prefix: str) -> Iterator[str]:
-    streams = (_sorted_in(snapshot, segment, prefix) for segment in snapshot.in_order)
-    return (name for name, document in merge(*streams) if document not in snapshot.deleted)
+def sorted_names(snapshot: Snapshot, wanted: NameRange) -> Iterator[Listed]:
+    """The live documents in the range's order, in batches. It holds one leaf of each segment."""
+    streams = [filter(None, _sorted_in(snapshot, own, wanted)) for own in snapshot.in_order]
+    held = {stream: batch for stream in streams if (batch := next(stream, None))}
+    while held:
+        # No segment's further batches have anything that comes before this.
+        edge = (
+            max(b[0] for b in held.values())
+            if wanted.reverse
+            else min(b[-1] for b in held.values())
+        )
+        ready: Listed = []
+        for stream, batch in list(held.items()):
+            cut = (bisect_left if wanted.reverse else bisect_right)(batch, edge)
+            ready += batch[cut:] if wanted.reverse else batch[:cut]
+            held[stream] = batch[:cut] if wanted.reverse else batch[cut:]
+        ready.sort(reverse=wanted.reverse)
+        yield (
+            [entry for entry in ready if entry[1] not in snapshot.deleted]
+            if snapshot.deleted
+            else ready
+        )
+        held = {
+            stream: rest for stream, batch in held.items() if (rest := batch or next(stream, []))
+        }
 
 
 def names_of(snapshot: Snapshot, documents: Sequence[int]) -> list[str]:
@@ -33,8 +56,9 @@ def names_of(snapshot: Snapshot, documents: Sequence[int]) -> list[str]:
         raise snapshot.missing(*error.args) from None
 
 
-def _sorted_in(snapshot: Snapshot, segment: AnySegment, prefix: str) -> Iterator[tuple[str, int]]:
-    if (in_order := segment.documents.sorted_names(prefix, snapshot.pager.run)) is not None:
+def _sorted_in(snapshot: Snapshot, segment: AnySegment, wanted: NameRange) -> Iterator[Listed]:
+    if (in_order := segment.documents.sorted_names(wanted, snapshot.pager.run)) is not None:
         return in_order
     every = snapshot.names_in(segment)
-    return iter(sorted((name, document) for document, name in every if name.startswith(prefix)))
+    found = sorted((name, document) for document, name in every if name.startswith(wanted.prefix))
+    return parts_of(wanted.among(found), wanted.reverse)

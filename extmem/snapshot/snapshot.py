@@ -281,9 +281,19 @@ class Snapshot:
                 return fragments
         raise self.missing(document)
 
-    def names(self, first: int = 0) -> Iterator[tuple[int, str]]:
-        """The id and name of each document from this id on."""
-        return chain.from_iterable(self.names_in(segment, first) for segment in self.in_order)
+    def names(self) -> Iterator[tuple[int, str]]:
+        """The id and name of each document.
+
+        A queue asks for the first again and again, so the deleted ones before it are passed once.
+        """
+        deletions, first = self.writes.oldest
+        is_ahead = deletions <= self.mark.deletions
+        found = chain.from_iterable(self.names_in(s, first * is_ahead) for s in self.in_order)
+        for oldest in found:
+            if is_ahead:
+                self.writes.oldest = self.mark.deletions, oldest[0]
+            yield oldest
+            yield from found
 
     def names_in(self, segment: AnySegment, first: int = 0) -> Iterator[tuple[int, str]]:
         batches = map(segment.documents.names, self.starting_in(segment, first))

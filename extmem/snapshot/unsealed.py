@@ -3,12 +3,14 @@
 import json
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
-from typing import NoReturn
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NoReturn
 
 from extmem._util.deep_json import at_any_depth
 from extmem.format.documents import POSITION, Documents, Extras, Row, Visitor
 from extmem.format.log import Writes
+from extmem.format.name_range import Listed, NameRange, parts_of
 from extmem.kinds.searcher import ScanIsCheaper
 from extmem_storage.scheduler import Search, at_once
 
@@ -56,6 +58,23 @@ class UnsealedSegment(Documents):
     def find_names(self, names: list[str]) -> Search[dict[str, int]]:
         numbers = ((name, self._writes.latest(name, self._count)) for name in names)
         return at_once({name: self.first.id + n for name, n in numbers if n is not None})
+
+    def sorted_names(
+        self, wanted: NameRange, run: Callable[[Search[Any]], Any]
+    ) -> Iterator[Listed]:
+        return parts_of(wanted.among(self._in_order), wanted.reverse)
+
+    def spans(self, ids: Sequence[int]) -> Search[tuple[list[int], list[int]]]:
+        starts, first = self._writes.starts, self.first.id
+        before, after = (map(shift.__add__, ids) for shift in (-first, 1 - first))
+        return at_once(
+            (list(map(starts.__getitem__, before)), list(map(starts.__getitem__, after)))
+        )
+
+    @cached_property
+    def _in_order(self) -> Listed:
+        ids = range(self.first.id, self.last.id + 1)
+        return sorted(zip(self._writes.names[: self._count], ids, strict=True))
 
     def _heavy(self, ids: Sequence[int]) -> Search[dict[int, int]]:
         return at_once({})  # all of them are in memory anyway

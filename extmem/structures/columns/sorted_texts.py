@@ -48,8 +48,21 @@ class SortedTexts:
         texts, numbers = entries_in(node, NODE_BYTES, True) if self._height else ([], [])
         if following is not None and following <= key:
             raise MalformedData("its sorted texts are out of order")
-        first = bisect_left(texts, key, key=lambda text: text.encode(errors="surrogatepass"))
+        first = _place_of(key, texts)
         return texts[first:], numbers[first:], following
+
+    def leaf_before(self, key: bytes) -> Search[tuple[list[str], list[int], bytes | None]]:
+        """The same for the texts before this UTF-8. Earlier ones lie before the key returned."""
+        node, separator = self._root, None
+        for _ in range(self._height - 1):
+            separators, places = entries_in(node, NODE_BYTES, False)
+            if (child := bisect_left(separators, key) - 1) < 0:
+                return [], [], None
+            separator = separators[child]
+            node = yield from self._node(places[child])
+        texts, numbers = entries_in(node, NODE_BYTES, True) if self._height else ([], [])
+        stop = _place_of(key, texts)
+        return texts[:stop], numbers[:stop], separator
 
     def _find_one(self, key: bytes) -> Search[int | None]:
         node = self._root
@@ -80,3 +93,7 @@ class SortedTexts:
     def _node(self, place: int) -> Search[memoryview]:
         start, units = divmod(place, 1 << SIZE_BITS)
         return self._stream.read(start, start + units * SIZE_UNIT)
+
+
+def _place_of(key: bytes, texts: list[str]) -> int:
+    return bisect_left(texts, key, key=lambda text: text.encode(errors="surrogatepass"))

@@ -57,7 +57,6 @@ class StoreWriter:
         self._committed: tuple[Sealed, Writes, Mark]
         self._latest: Snapshot | None = None
         self._uncommitted: list[ref[Snapshot]] = []  # snapshots of the open transaction, in order
-        self._oldest = 0  # no document has a lower id
 
     @property
     def options(self) -> BuildOptions:
@@ -108,11 +107,6 @@ class StoreWriter:
             if text is not None:
                 self._writes.put(name, text, extras)
         return old is not None
-
-    def oldest_name(self) -> str | None:
-        """Inside a transaction. It does not pass over the same deleted documents twice."""
-        self._oldest, name = next(self.snapshot().names(self._oldest), (self._oldest, None))
-        return name
 
     def seal(self, compact: bool = False) -> None:
         self._check_may_begin()
@@ -256,7 +250,7 @@ class StoreWriter:
 
     def _roll_back(self, mark: Mark) -> None:
         """In place, unless an iterator or a traceback still holds a snapshot of what is dropped."""
-        self._latest, self._oldest = None, 0
+        self._latest = None
         while self._uncommitted:
             snapshot = self._uncommitted[-1]()
             if snapshot is not None and snapshot.mark <= mark:
@@ -339,7 +333,7 @@ class StoreWriter:
         self._adopt()
         for block in self._blocks:
             block.was_undone = True
-        self._blocks, self._oldest = [], 0
+        self._blocks = []
         self._suspect = False
 
     def _follow(self) -> None:
