@@ -4,6 +4,7 @@ With EXTMEM_CHECKED=1 they check every array and page access, and with EXTMEM_SA
 built for AddressSanitizer.
 """
 
+import multiprocessing
 import os
 import sys
 import sysconfig
@@ -51,6 +52,8 @@ setup(
         [*kernels, extension(SHARED, "storage/extmem_storage/_cython.c")],
         shared_utility_qualified_name=SHARED,
         include_path=[".", "storage"],
+        # Processes that are not forked would run this file again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         build_dir="build/checked" if CHECKED else "build/fast",
         compiler_directives={
             "language_level": 3,
