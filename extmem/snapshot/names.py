@@ -12,7 +12,9 @@ _FEW = 8192
 
 def sorted_names(snapshot: Snapshot, wanted: NameRange) -> Iterator[Listed]:
     """The live documents in the range's order, in batches. It holds one leaf of each segment."""
-    streams = [filter(None, _sorted_in(snapshot, own, wanted)) for own in snapshot.in_order]
+    leaves = (filter(None, _sorted_in(snapshot, own, wanted)) for own in snapshot.in_order)
+    # A damaged leaf may be out of order, and would then never be used up.
+    streams: list[Iterator[Listed]] = [map(sorted, own) for own in leaves]
     held = {stream: batch for stream in streams if (batch := next(stream, None))}
     while held:
         # No segment's further batches have anything that comes before this.
