@@ -68,10 +68,13 @@ class ColumnTable(DocumentTable):
     def sorted_names(
         self, wanted: NameRange, run: Callable[[Search[Any]], Any]
     ) -> Iterator[Listed]:
+        def leaf() -> Search[tuple[list[str], list[int], bytes | None]]:
+            tree = self._sorted  # opened inside a search, where the pager names any damage
+            return (yield from tree.leaf_before(high) if wanted.reverse else tree.leaf_from(low))
+
         low, high = wanted.low, wanted.high
         while low < high:
-            leaf = self._sorted.leaf_before(high) if wanted.reverse else self._sorted.leaf_from(low)
-            names, numbers, further = run(leaf)
+            names, numbers, further = run(leaf())
             yield wanted.among(list(zip(names, map(self.first.id.__add__, numbers), strict=True)))
             if further is None:
                 break
