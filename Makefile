@@ -31,7 +31,7 @@ test-checked: $(VENV)/tools
 	EXTMEM_CHECKED=1 $(BIN)/python -m build --outdir build/wheel . >build/wheel/log 2>&1 \
 		|| { tail -n 40 build/wheel/log; false; }
 	$(BIN)/python -m zipfile -e build/wheel/*.whl build/wheel/checked
-	EXTMEM_CHECKED=1 $(BIN)/pytest -q -n 2 -o "pythonpath=build/wheel/checked tests" $(KERNEL_TESTS) \
+	EXTMEM_CHECKED=1 $(BIN)/pytest -q -n 2 -o "pythonpath=build/wheel/checked tests ." $(KERNEL_TESTS) \
 		-m "not slow" -k "not (count-only or scheme or (minimal and not test_classic) or tau1 or lzend- or ((many_segments or cuts) and not lz78))"
 
 # Damaged indexes and odd files, under AddressSanitizer. It needs GCC on Linux.
