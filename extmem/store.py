@@ -29,7 +29,6 @@ from extmem.options import (
 )
 from extmem.searchable import DEFAULT_CACHE, Searchable
 from extmem.snapshot.follower import Follower
-from extmem.snapshot.fragments import size_of
 from extmem.snapshot.location import Location
 from extmem.snapshot.opener import open_snapshot
 from extmem.snapshot.snapshot import Snapshot
@@ -41,6 +40,9 @@ if TYPE_CHECKING:
     from extmem.options._types import StoreKeywords
     from extmem.search.fields.conditions import Where
     from extmem.write.store.store_writer import StoreWriter
+
+# A get unpacks a whole frame of the text, so a new store has smaller ones than a built index.
+_FRAME_SIZE = 2 << 10
 
 
 class _Opening(NamedTuple):
@@ -137,6 +139,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
         values, settings = given_options(config, options), update_options(config, options)
         if not readonly and _is_new(self.path):
             resolve_options(config, options)  # which refuses a setting of another kind
+            settings = settings._replace(frame_size=values.get("frame_size", _FRAME_SIZE))
         if settings.kind == AUTO:
             raise OptionError(
                 "kind: a store starts empty, so auto has nothing to measure; name one"
@@ -158,8 +161,9 @@ class Store(Searchable, MutableMapping[str, bytes]):
 
     def __getitem__(self, key: str) -> bytes:
         snapshot = self._located
-        fragments = snapshot.pager.run(snapshot.fragments(self._name(key)))
-        return snapshot.pager.run(snapshot.read(fragments, 0, size_of(fragments)))
+        if (text := snapshot.pager.run(snapshot.text(self._name(key)))) is None:
+            raise snapshot.missing(key)
+        return text
 
     def __setitem__(self, key: str, value: bytes | str) -> None:
         self.put(key, value)
@@ -171,7 +175,7 @@ class Store(Searchable, MutableMapping[str, bytes]):
     def __contains__(self, key: object) -> bool:
         """Whether there is such a key. `contains` asks about the texts."""
         snapshot = self._snapshot
-        return isinstance(key, str) and bool(snapshot.pager.run(snapshot.find(key)))
+        return isinstance(key, str) and snapshot.pager.run(snapshot.id_of(key)) is not None
 
     def __iter__(self) -> Iterator[str]:
         return map(itemgetter(1), self._snapshot.names())

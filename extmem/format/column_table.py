@@ -13,7 +13,7 @@ from itertools import takewhile
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
-from extmem.format.documents import MOST_NAMESAKES, PHASE, DocumentTable, Extras, id_length
+from extmem.format.documents import MOST_NAMESAKES, PHASE, DocumentTable, Extras, Row, id_length
 from extmem.format.name_range import Listed, NameRange, as_utf8
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search
@@ -21,6 +21,7 @@ from extmem_storage.scheduler import Search
 if TYPE_CHECKING:
     from extmem.format.field_values import Column, Values
     from extmem.format.records import Records
+    from extmem.structures.columns._sorted import Tree
     from extmem.structures.columns.columns import Columns, Found
     from extmem.structures.columns.sorted_texts import SortedTexts
     from extmem.structures.columns.starts import Starts
@@ -32,6 +33,16 @@ _SPACES += "\u2028\u2029\u202f\u205f\u3000"
 
 
 class ColumnTable(DocumentTable):
+    def row(self, document: int) -> Search[Row | None]:
+        if document == self.first.id or document == self.last.id:
+            return self.first if document == self.first.id else self.last
+        span = yield from self._rows.span(document, PHASE)
+        return span and self._row(span[0], document, 0, span[1], 0, 0)
+
+    @cached_property
+    def name_tree(self) -> "Tree":  # type: ignore[override]
+        return self._sorted.tree(self.first.id)
+
     def names(self, ids: Sequence[int]) -> Search[dict[int, str]]:
         places, _, texts = yield from self._names_at(ids := _packed(ids))
         present = ids if len(places) == len(ids) else map(ids.__getitem__, places)

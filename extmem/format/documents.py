@@ -24,6 +24,7 @@ from extmem_storage.scheduler import Search, at_once
 
 if TYPE_CHECKING:
     from extmem.format.field_values import Column, Values
+    from extmem.structures.columns._sorted import Tree
     from extmem.structures.columns.starts import Starts
 
 Extras: TypeAlias = dict[str, Any]
@@ -82,6 +83,8 @@ class Documents(ABC):
     origins = origins.Origins()
     has_gaps = False
     """Whether any id between the first and the last is missing."""
+    name_tree: "Tree | None" = None
+    """If the names are stored in order: what finds one faster than `find_names` does."""
 
     @property
     def fields(self) -> list[str] | None:

@@ -17,6 +17,8 @@ import json
 import os
 from array import array
 from bisect import bisect_left
+from itertools import accumulate, compress, repeat
+from operator import add, ne
 from typing import NamedTuple, Self
 
 from extmem._util.deep_json import at_any_depth
@@ -56,7 +58,8 @@ class Writes:
         """What searches have worked out from each text, and keep for the next search."""
         self.oldest = (0, 0)
         """After so many deletions, no document below this id is live. Listings keep it current."""
-        self._versions: dict[str, list[int]] = {}  # the documents of each name, counted from 0
+        # The first document of each name, counted from 0, and any later ones.
+        self._first, self._later = dict[str, int](), dict[str, list[int]]()
         self._deletions: dict[int, int] = {}  # each id's place in `deleted`, unless truncated
 
     @property
@@ -65,12 +68,12 @@ class Writes:
 
     def put(self, name: str, text: bytes, extras: str = "") -> None:
         start, stop = self.starts[-1], self.starts[-1] + len(text)
-        if stop >= len(self.text):
-            self.text = self.text + bytes(len(self.text) + len(text) + 1)
+        self._make_room(len(text) + 1)
         self.text[start:stop], self.text[stop] = text, 0
         self.names.append(name)
         self.extras.append(extras)
-        self._versions.setdefault(name, []).append(len(self.names) - 1)
+        if self._first.setdefault(name, number := len(self.names) - 1) != number:
+            self._later.setdefault(name, []).append(number)
         self.name_bytes.append(self.name_bytes[-1] + len(name) + len(extras))
         self.starts.append(stop + 1)
 
@@ -81,9 +84,11 @@ class Writes:
 
     def latest(self, name: str, count: int) -> int | None:
         """The number of the last document with this name among the first `count`."""
-        versions = self._versions.get(name, [])
-        earlier = bisect_left(versions, count)
-        return versions[earlier - 1] if earlier else None
+        if (first := self._first.get(name, count)) >= count:
+            return None
+        later = self._later.get(name, [])
+        earlier = bisect_left(later, count)
+        return later[earlier - 1] if earlier else first
 
     def deleted_size(self, document: int, count: int) -> int | None:
         """The size of a document, if it is among the first `count` that were deleted."""
@@ -95,7 +100,7 @@ class Writes:
         return bytes(memoryview(self.text)[self.starts[number] : self.starts[number + 1] - 1])
 
     def end_record(self, record: bytes) -> None:
-        self.marks.append(self.mark._replace(log=self.marks[-1].log.after(record)))
+        self.marks.append(self.mark._replace(log=next(self.marks[-1].log.after_each([record]))))
 
     def record(self, start: Mark, stop: Mark, sealed: int = 0) -> bytes:
         """The writes between two marks, for a log that starts after `sealed` of these documents."""
@@ -115,28 +120,33 @@ class Writes:
         size, nonce = len(header).to_bytes(4, "little"), os.urandom(_NONCE_BYTES)
         return b"".join([size, header, *texts, *spelled.values(), nonce])
 
-    def replay(self, record: bytes) -> None:
-        at = 4 + int.from_bytes(record[:4], "little")
-        try:
-            lists = json.loads(record[4:at])
-            new, deleted, spelled = lists if len(lists) > 2 else [*lists, []]
-            new = [(name, size, _checked_extras(*more)) for name, size, *more in new]
-            deleted = [(int(document), int(size)) for document, size in deleted]
-            spelled = set(spelled)
-        except (ValueError, TypeError, OverflowError, RecursionError):
-            raise MalformedData("a record's header is not lists of the right form") from None
-        for name, size, extras in new:
-            if not (isinstance(name, str) and type(size) is int and 0 <= size <= len(record) - at):
-                raise MalformedData("a document does not fit its record")
-            self.put(name, record[at : at + size], extras)
-            at += size
-        for document, size in deleted:
-            if not 0 <= size < (len(record) - at + 1 if document in spelled else 1 << 48):
-                raise MalformedData("a deleted document does not fit its record")
-            if document in spelled:
-                self.deleted_texts[document], at = record[at : at + size], at + size
+    def replay(self, records: list[bytes]) -> None:
+        from extmem.format._log_records import Parsed
+
+        new, before, start = Parsed(records), self.mark, self.starts[-1]
+        if not all(map(_is_object, set(new.extras) - {""})):
+            raise MalformedData("a document's extras are no object")
+        self._make_room(len(new.text))
+        self.text[start : start + len(new.text)] = new.text
+        numbers = range(before.documents, before.documents + len(new.names))
+        self.names += new.names
+        self.extras += new.extras
+        is_later = map(ne, map(self._first.setdefault, new.names, numbers), numbers)
+        for number in compress(numbers, is_later):
+            self._later.setdefault(self.names[number], []).append(number)
+        sizes = map(add, map(len, new.names), map(len, new.extras))
+        self.name_bytes.fromlist(list(accumulate(sizes, initial=self.name_bytes[-1]))[1:])
+        self.starts.fromlist(list(map(start.__add__, new.stops)) if start else new.stops)
+        self.deleted_texts.update(new.deleted_texts)
+        for document, size in new.deleted:
             self.delete(document, size)
-        self.end_record(record)
+        fields = zip(
+            map(before.documents.__add__, new.documents_after),
+            map(before.deletions.__add__, new.deletions_after),
+            before.log.after_each(records),
+            strict=True,
+        )
+        self.marks += list(map(tuple.__new__, repeat(Mark), fields))
 
     def truncate(self, mark: Mark) -> None:
         """Drop the later writes, which no snapshot may still see. It can be repeated."""
@@ -146,8 +156,10 @@ class Writes:
         del self.deleted[mark.deletions :], self.marks[mark.log.records + 1 :]
         del self.deleted_bytes[mark.deletions + 1 :], self.extras[mark.documents :]
         while len(self.names) > mark.documents:
-            versions = self._versions.get(self.names[-1], [])
-            del versions[bisect_left(versions, mark.documents) :]
+            later = self._later.get(name := self.names[-1], [])
+            del later[bisect_left(later, mark.documents) :]
+            if self._first.get(name, -1) >= mark.documents:
+                del self._first[name]
             self.derived.pop(len(self.names) - 1, None)
             self.names.pop()
 
@@ -162,8 +174,13 @@ class Writes:
         earlier.marks = self.marks[: mark.log.records + 1]
         return earlier
 
+    def _make_room(self, size: int) -> None:
+        if self.starts[-1] + size > len(self.text):
+            self.text = self.text + bytes(len(self.text) + size)
 
-def _checked_extras(extras: str = "") -> str:
-    if extras != "" and not isinstance(at_any_depth(json.loads, extras), dict):
-        raise ValueError("the extras are no object")
-    return extras
+
+def _is_object(extras: str) -> bool:
+    try:
+        return isinstance(at_any_depth(json.loads, extras), dict)
+    except (ValueError, RecursionError):
+        return False

@@ -9,6 +9,7 @@ class OptionValues(NamedTuple):
     page_size: int = ...
     backend: str = ...
     compression_level: int = ...
+    frame_size: int = ...
     splits: float = ...
     variant: str = ...
     epsilon: float = ...
@@ -39,6 +40,7 @@ class BuildKeywords(TypedDict, total=False):
     page_size: int | str | None
     backend: str | None
     compression_level: int | None
+    frame_size: int | str | None
     splits: float | str | None
     variant: str | None
     epsilon: float | str | None
@@ -88,6 +90,7 @@ class StoreKeywords(TypedDict, total=False):
     page_size: int | str | None
     backend: str | None
     compression_level: int | None
+    frame_size: int | str | None
     splits: float | str | None
     variant: str | None
     epsilon: float | str | None

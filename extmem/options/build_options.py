@@ -49,7 +49,9 @@ class BuildOptions(OptionValues):
             for name, value in settings.items()
             if name in PER_INDEX
         }
-        return self._replace(kind=kind, page_size=page_size, **checked)
+        # An index that is older than an option has its default.
+        defaults = {option.name: option.default for option in KINDS[kind].options}
+        return self._replace(kind=kind, page_size=page_size, **defaults | checked)
 
     def with_memory(self, remembered: int) -> "BuildOptions":
         """If no budget was given, take the one that an index remembers, or else the default."""

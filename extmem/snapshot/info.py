@@ -45,6 +45,7 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
     return {
         "kind": manifest.kind,
         "title": manifest.spec.title(manifest.settings),
+        **{option.name: option.default for option in manifest.spec.options},
         **manifest.settings,
         **manifest.spec.findings([segment.parts.facts for segment in snapshot.sealed.segments]),
         "backend": source.backend,

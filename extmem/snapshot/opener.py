@@ -139,8 +139,8 @@ def _read_writes(source: Source, manifest: Manifest, earlier: Snapshot | None) -
     if (records := source.read_log(manifest.log, writes.mark.log)) is None:
         return _read_writes(source, manifest, None)  # a backup has taken the log's place
     try:
-        for record in records:
-            writes.replay(record)
+        if records:
+            writes.replay(records)
     except MalformedData as error:
         raise damaged(f"{source.name}/{manifest.log}", str(error)) from None
     return writes

@@ -3,16 +3,17 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from extmem.errors import DocumentNotFoundError, UsageError
+from extmem.format.documents import PHASE
 from extmem.format.log import Mark, Writes
 from extmem.format.manifest import Manifest
 from extmem.kinds.matcher import Seam
 from extmem.snapshot.deleted import Buried, Deleted, Loose, SortedSizes
-from extmem.snapshot.fragments import AnySegment, Fragment, Grown, fit_together, spans_of
+from extmem.snapshot.fragments import AnySegment, Fragment, Grown, fit_together, size_of, spans_of
 from extmem.snapshot.index_pager import IndexPager
 from extmem.snapshot.location import Location
 from extmem.snapshot.segment import Segment
@@ -203,13 +204,25 @@ class Snapshot:
 
     def ids_of(self, names: list[str]) -> Search[dict[str, int]]:
         """Of those names that a live document has."""
-        searches = [segment.documents.find_names(names) for segment in self.in_order]
-        each = (
-            [(yield from searches[0])]
-            if len(searches) == 1
-            else (yield from self.together(iter(searches)))
-        )
+        each = yield from self.together(s.documents.find_names(names) for s in self.in_order)
         return {name: n for found in each for name, n in found.items() if n not in self.deleted}
+
+    def id_of(self, name: str) -> Search[int | None]:
+        """The same for one name. Each read and write of a store asks this, so it takes a kernel."""
+        if (look_up := self._look_up) is None:
+            return (yield from self.ids_of([name])).get(name)
+        if (number := self.writes.latest(name, self.mark.documents)) is not None:
+            document = self.writes.first_document + number
+            return None if document in self.deleted else document
+        return (yield from look_up(name.encode(errors="surrogatepass"), PHASE, self.deleted))
+
+    @cached_property
+    def _look_up(self) -> Callable[[bytes, str, Deleted], Search[int | None]] | None:
+        from extmem.structures.columns._sorted import look_up
+
+        tables = (segment.documents for segment in self.sealed.segments)
+        trees = [table.name_tree for table in tables if table.name_tree is not None]
+        return partial(look_up, trees) if len(trees) == len(self.sealed.segments) else None
 
     def find_all(self, ids: Sequence[int]) -> Search[dict[int, list[Fragment]]]:
         """The fragments of those of some ascending ids that are live."""
@@ -249,17 +262,21 @@ class Snapshot:
 
     def find(self, document: int | str) -> Search[list[Fragment]]:
         """The fragments of the document with this id or name: none if there is none."""
-        if isinstance(document, str):
-            for found in (yield from self.ids_of([document])).values():
-                return (yield from self.find(found))
-        elif document in self._cut:
-            return self.whole(self._cut[document][0])
-        elif document not in self.deleted:
-            number = bisect_left(self._last_documents, document)
+        found = (yield from self.id_of(document)) if isinstance(document, str) else document
+        if found in self._cut:
+            return self.whole(self._cut[found][0])
+        if found is not None and found not in self.deleted:
+            number = bisect_left(self._last_documents, found)
             for segment in self.in_order[number : number + 1]:
-                if row := (yield from segment.documents.row(document)):
+                if row := (yield from segment.documents.row(found)):
                     return self.whole(Fragment(segment, row, 0))
         return []
+
+    def text(self, name: str) -> Search[bytes | None]:
+        """The whole document of this name, if there is one."""
+        if fragments := (yield from self.find(name)):
+            return (yield from self.read(fragments, 0, size_of(fragments)))
+        return None
 
     def fragments(self, document: int | str, by_id_too: bool = False) -> Search[list[Fragment]]:
         """The same, but finding none is an error. `by_id_too` lets a sequence's id stand for it."""

@@ -12,13 +12,10 @@ from extmem.structures.btree import write_btree
 from extmem.structures.frames import HEADER, SAMPLE
 from extmem.structures.parts import NewParts
 
-# Any read decompresses a whole frame. Twice this size would save 1% of the index, and nearly
-# double the time to read a passage.
-FRAME_SIZE = 8 << 10
 # The dictionary is trained on the start of the text: a sample of all of it does no better.
 _TRAINING_BYTES = 4 << 20
 _LARGEST_DICTIONARY = 64 << 10
-_TRAINING_FRAMES = 256
+_SAMPLE_BYTES = 2 << 20
 _TEXT_A_DICTIONARY_BYTE = 64
 _SMALLEST_DICTIONARY = 4096
 _BATCH_BYTES = 512 << 10
@@ -27,10 +24,10 @@ _LONGEST_RUN = 32
 
 
 class FramesWriter:
-    def __init__(self, parts: NewParts, level: int) -> None:
+    def __init__(self, parts: NewParts, level: int, frame_size: int) -> None:
         self._parts = parts
         self._level = level
-        self._frame_size = min(FRAME_SIZE, parts.pages.page_size)
+        self._frame_size = min(frame_size, parts.pages.page_size)
         self._positions = 0
         self._text = b""  # the start of a frame
         self._separators: list[int] = []
@@ -106,7 +103,7 @@ class FramesWriter:
 def _train(contents: list[tuple[bytes, int]], size: int, level: int) -> ZstdCompressionDict | None:
     if size < _SMALLEST_DICTIONARY:
         return None
-    spread = contents[:: max(1, len(contents) // _TRAINING_FRAMES)]
+    spread = contents[:: max(1, sum(length for _, length in contents) // _SAMPLE_BYTES)]
     try:
         # With k and d given, zstd trains once instead of searching for them.
         trained = zstandard.train_dictionary(

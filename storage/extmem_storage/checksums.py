@@ -1,6 +1,7 @@
 """CRC32C, appended little-endian as Zarr's `crc32c` codec does."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
 
 import google_crc32c
 
@@ -24,6 +25,15 @@ _extend = google_crc32c.extend if google_crc32c.implementation == "c" else _exte
 def checksum(data: Page, running: int = 0) -> int:
     """`running` is the checksum of whatever came before the data."""
     return int(_extend(running, data))
+
+
+def checksums(parts: Iterable[bytes], running: Iterable[int]) -> Iterator[int]:
+    """The same for many."""
+    return map(_extend, running, parts)
+
+
+def are_intact(parts: Iterable[bytes]) -> Iterator[bool]:
+    return map(_RESIDUE.__eq__, checksums(parts, repeat(0)))
 
 
 def with_checksum(data: bytes) -> bytes:

@@ -14,13 +14,16 @@ counts. They have no checksum, so the reader confirms that choice by the trees t
 import os
 import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 from extmem_storage import disk
+from extmem_storage._lmdb_leaf import values_in
 from extmem_storage.errors import CorruptIndexError, StorageError, damaged
 from extmem_storage.scheduler import T
 from extmem_storage.traffic import LOG, count_written
+from extmem_storage.witness import Witness
 
 # The 64-bit layout of LMDB 0.9.
 _HEADER = struct.Struct("<Q2xHH2x")  # page number, kind, end of the node offsets
@@ -28,7 +31,7 @@ _META = struct.Struct("<16xII16xIH34xQ32xQQQQ")  # the fields of a `_Meta`
 _NODE = struct.Struct("<IHH")  # size, or a branch's page number; flags, or more of it; key size
 _MAGIC = (0xBEEFC0DE, 1)
 _PAGE_SIZES = {1 << bits for bits in range(9, 17)}
-_BRANCH, _LEAF, _ON_OVERFLOW_PAGES = 1, 2, 1
+_BRANCH, _LEAF = 1, 2
 _NO_PAGE = (1 << 64) - 1
 _DEEPEST = 32
 _ATTEMPTS = 100
@@ -84,6 +87,17 @@ class Tree:
     def has_changed(self) -> bool:
         return self._read_metas() != self.metas
 
+    def witness(self, value: Value | None, last: int | None = None) -> Witness:
+        """It holds until the next commit, in a file that has these bytes of this value."""
+        headers = os.pread(self.descriptor, self._page_size + _META.size, 0)
+        parts = [(0, len(headers), headers)]
+        if value is not None:
+            data = self.read(value, last)
+            parts.append((value.offset + value.size - len(data), len(data), data))
+        if self.has_changed():
+            raise self.damaged("it changed while it was read")
+        return Witness(self._path, parts)
+
     def damaged(self, cause: str) -> CorruptIndexError:
         return damaged(self._path, cause)
 
@@ -106,35 +120,28 @@ class Tree:
         return latest is not None and int.from_bytes(latest.key, "little") == meta.transaction
 
     def _values(self, root: int) -> Iterator[Value]:
-        try:
-            yield from self._below(root, _DEEPEST, set())
-        except struct.error:
-            raise self.damaged("a page of its tree is malformed") from None
+        return chain.from_iterable(self._leaves(root, _DEEPEST, set()))
 
-    def _below(self, number: int, depth: int, seen: set[int]) -> Iterator[Value]:
+    def _leaves(self, number: int, depth: int, seen: set[int]) -> Iterator[list[Value]]:
         if not depth or number in seen or number * self._page_size >= self.size:
             raise self.damaged("its tree refers to a page that it lacks")
         seen.add(number)
         page = os.pread(self.descriptor, self._page_size, number * self._page_size)
-        found, kind, end = _HEADER.unpack_from(page)
-        if found != number or kind not in (_BRANCH, _LEAF):
-            raise struct.error
-        for at in reversed(
-            struct.unpack_from(f"<{(end - _HEADER.size) // 2}H", page, _HEADER.size)
-        ):
-            size, flags, key_size = _NODE.unpack_from(page, at)
+        try:
+            found, kind, end = _HEADER.unpack_from(page)
+            if found != number or kind not in (_BRANCH, _LEAF):
+                raise struct.error
+            places = struct.unpack_from(f"<{(end - _HEADER.size) // 2}H", page, _HEADER.size)[::-1]
             if kind == _BRANCH:
-                yield from self._below(flags << 32 | size, depth - 1, seen)
-                continue
-            at += _NODE.size + key_size
-            key = page[at - key_size : at]
-            if flags != _ON_OVERFLOW_PAGES:
-                yield Value(key, 0, size, struct.unpack_from(f"{size}s", page, at)[0])
-                continue
-            offset = struct.unpack_from("<Q", page, at)[0] * self._page_size + _HEADER.size
-            if offset + size > self.size:
-                raise self.damaged("a value lies past its end")
-            yield Value(key, offset, size, None)
+                for low, high, _ in [_NODE.unpack_from(page, at) for at in places]:
+                    yield from self._leaves(high << 32 | low, depth - 1, seen)
+                return
+            values = values_in(page, number, places, Value)
+        except struct.error:
+            raise self.damaged("a page of its tree is malformed") from None
+        if any(value.offset + value.size > self.size for value in values if value.inline is None):
+            raise self.damaged("a value lies past its end")
+        yield values
 
 
 def read_tree(path: str, reader: Callable[[Tree], T]) -> T:

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from extmem._util.option import Option, fraction, whole_number
+from extmem._util.option import Option, fraction, size, whole_number
 from extmem.kinds.searcher import Searcher
 from extmem.kinds.spec import KindSpec, SegmentBuilder, Settings
 from extmem.structures.parts import Facts, StoredParts
 
+_FRAME_SIZES = [1 << bits for bits in range(10, 15)]
 _COMPONENTS = {
     "directory": "the upper levels of a large segment's tries",
     "lztrie": "the trie of the text's phrases, which finds those that begin with a string",
@@ -30,6 +31,15 @@ class LZ78(KindSpec):
             3,  # 5 saves 1% of the index, for a sixth more processor time
             whole_number(range(1, 20), "from 1 to 19"),
             "For `lz78`: the level at which zstd compresses the text.",
+        ),
+        Option(
+            "frame_size",
+            8 << 10,  # twice this saves 1% of the index, and nearly doubles the time of a read
+            size(lambda n: n in _FRAME_SIZES, "a power of two from 1KiB to 16KiB"),
+            "For `lz78`: how much text is compressed as one. Smaller frames make short reads "
+            "faster, and the index larger. No frame is larger than a page.",
+            "8KiB, or 2KiB for a Store",
+            needs="--kind lz78",
         ),
         Option(
             "splits",

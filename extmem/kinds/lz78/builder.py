@@ -40,7 +40,7 @@ class Builder:
         self, parts: NewParts, settings: Settings, memory: int, expected_length: int
     ) -> None:
         self._parts, self._budget = parts, Budget(memory, parts.workers.count)
-        self._frames = FramesWriter(parts, settings["compression_level"])
+        self._frames = FramesWriter(parts, settings["compression_level"], settings["frame_size"])
         self._parser = Parser(parts, self._budget, expected_length)
         self._splits, self._contexts = settings["splits"], NO_CONTEXTS
         self._backlog = Backlog(parts.scratch.file()) if self._splits < 1 else None

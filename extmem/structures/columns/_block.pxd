@@ -41,6 +41,9 @@ cdef class Numbers:
 
 cdef Block parsed(View view, size_t most) except *
 cdef bytes texts_of(const Block* block)
-cdef bytes packed(const int64_t* first, const int64_t* second, size_t count, bytes texts)
+cdef bytes packed(
+    const int64_t* first, const int64_t* second, size_t count, bytes texts, bint compresses=*
+)
 cdef str decoded(const char* data, size_t size)
 cdef bytes encoded(text)
+cdef bytes stream_part(pages, uint64_t first_page, uint64_t payload, uint64_t start, uint64_t stop)

@@ -2,10 +2,10 @@
 
 cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo
-from cpython.bytes cimport PyBytes_AS_STRING
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.unicode cimport PyUnicode_AsEncodedString, PyUnicode_DecodeUTF8
 from libc.stdlib cimport free, realloc
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from extmem.structures._bits cimport (
     SPARE_BYTES,
@@ -18,6 +18,7 @@ from extmem.structures._bits cimport (
     store32,
     store64,
     trailing_zeros,
+    view_of,
     write_bits,
 )
 
@@ -66,6 +67,19 @@ cdef class Numbers:
         self.is_lent = True
 
 
+cdef bytes stream_part(pages, uint64_t first_page, uint64_t payload, uint64_t start, uint64_t stop):
+    """A copy of some bytes of a stream, from the pages that hold them."""
+    cdef bytes part = PyBytes_FromStringAndSize(NULL, stop - start)
+    cdef uint64_t at = start, size
+    cdef View page
+    while at < stop:
+        page = view_of(pages[first_page + at // payload])
+        size = min(stop - at, payload - at % payload)
+        memcpy(PyBytes_AS_STRING(part) + at - start, page.data + at % payload, size)
+        at += size
+    return part
+
+
 cdef Block parsed(View view, size_t most) except *:
     """A block with more than `most` entries is damaged."""
     cdef Block block
@@ -107,11 +121,14 @@ cdef bytes texts_of(const Block* block):
     return texts
 
 
-cdef bytes packed(const int64_t* first, const int64_t* second, size_t count, bytes texts):
+cdef bytes packed(
+    const int64_t* first, const int64_t* second, size_t count, bytes texts, bint compresses=True
+):
     """`texts` is None for a block of numbers."""
     cdef unsigned form = NUMBERS if texts is None else TEXTS
     cdef bytes stored = texts or b""
-    if <size_t>len(stored) >= LEAST_PACKED and len(smaller := compressed(stored)) < len(stored):
+    compresses &= <size_t>len(stored) >= LEAST_PACKED
+    if compresses and len(smaller := compressed(stored)) < len(stored):
         form, stored = PACKED_TEXTS, smaller
     cdef size_t size = HEADER_BYTES + 2 * (CELLS_HEADER_BYTES + 8 * count) + SPARE_BYTES
     cdef bytes head = bytes(size)

@@ -16,6 +16,7 @@ from extmem.structures.columns._block cimport (
     cell,
     decoded,
     parsed,
+    stream_part,
     texts_of,
 )
 
@@ -114,16 +115,7 @@ cdef class Visits:
         elif page == last:
             view = view_of(pages[self.first_page + page])
         else:
-            parts = []
-            while page <= last:
-                view = view_of(pages[self.first_page + page])
-                parts.append(
-                    (<const char*>view.data)[
-                        max(start, page * size) - page * size : min(stop - page * size, size)
-                    ]
-                )
-                page += 1
-            self.joined = b"".join(parts)
+            self.joined = stream_part(pages, self.first_page, size, start, stop)
             return view_of(self.joined)
         view.data, view.size = view.data + start % size, stop - start
         return view
@@ -268,3 +260,20 @@ cdef class Rows(Visits):
             raise MalformedData("its documents are out of order")
         self.cells.count = row - self.cells.data
         return 0
+
+
+def span_in(data, size_t most, list rows not None, uint64_t wanted):
+    """Where a document starts, and where the next does; or None. `rows` enclose its block."""
+    cdef Block block = parsed(view_of(data), most)
+    cdef uint64_t document = rows[KEY], position = rows[POSITION], stop
+    cdef size_t entry = 0
+    while document < wanted and entry + 1 < block.count:
+        position += cell(&block.second, entry)
+        entry += 1
+        document += cell(&block.first, entry)
+    if document != wanted:
+        return None
+    stop = position + cell(&block.second, entry)
+    if not <uint64_t>rows[POSITION] <= position < stop <= <uint64_t>rows[NEXT + POSITION]:
+        raise MalformedData("its documents are out of order")
+    return position, stop

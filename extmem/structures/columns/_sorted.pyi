@@ -1,6 +1,17 @@
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
+from extmem.structures.columns.stream import Layout
+from extmem_storage.scheduler import Search
+
+class Tree:
+    def __init__(
+        self, stream: Layout, root: memoryview, height: int, most: int, base: int
+    ) -> None: ...
+
+def look_up(
+    trees: list[Tree], key: bytes, phase: str, unwanted: Container[int]
+) -> Search[int | None]: ...
 def route(node: memoryview, most: int, keys: list[bytes]) -> tuple[list[int], list[bool]]: ...
 def entries_in(node: memoryview, most: int, as_text: bool) -> tuple[list[Any], list[int]]: ...
 def as_entries(texts: list[str] | list[bytes], numbers: Sequence[int], least: int) -> bytes: ...

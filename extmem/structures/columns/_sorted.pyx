@@ -3,8 +3,9 @@
 The writer keeps *entries* one after another: u32 length | i64 number | the text.
 """
 
+cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcmp, memcpy
 
@@ -18,11 +19,16 @@ from extmem.structures.columns._block cimport (
     encoded,
     packed,
     parsed,
+    stream_part,
     texts_of,
 )
 
+from extmem_storage.errors import MalformedData
+
 cdef enum:
     HEADER = 12
+    SIZE_BITS = 24
+    SIZE_UNIT = 256
     ENTRY_BYTES_IN_A_NODE = 4
 
 
@@ -53,6 +59,89 @@ def route(node, size_t most, list keys not None):
         numbers.append(<int64_t>cell(&block.first, entry - 1) if entry else -1)
         equal.append(is_equal)
     return numbers, equal
+
+
+@cython.final
+cdef class Tree:
+    """What `look_up` needs of one tree. `base` is added to its numbers."""
+
+    cdef object root, resident
+    cdef uint64_t first_page, payload, size
+    cdef size_t most, height
+    cdef int64_t base
+
+    def __init__(self, stream, root, size_t height, size_t most, int64_t base):
+        self.first_page, self.payload, self.size, self.resident, _ = stream
+        self.root, self.height, self.most, self.base = root, height, most, base
+
+    cdef uint64_t stop_of(self, uint64_t place) except 0:
+        cdef uint64_t start = place >> SIZE_BITS
+        cdef uint64_t stop = min(start + (place - (start << SIZE_BITS)) * SIZE_UNIT, self.size)
+        if start >= stop:
+            raise MalformedData("a block lies outside its stream")
+        return stop
+
+    cdef int ask(self, uint64_t place, list page_ids) except -1:
+        cdef uint64_t page, last = (self.stop_of(place) - 1) // self.payload
+        if self.resident is None:
+            for page in range((place >> SIZE_BITS) // self.payload, last + 1):
+                page_ids.append(self.first_page + page)
+        return 0
+
+    cdef object node(self, uint64_t place, pages):
+        cdef uint64_t start = place >> SIZE_BITS, stop = self.stop_of(place)
+        if self.resident is not None:
+            return self.resident[start:stop]
+        return stream_part(pages, self.first_page, self.payload, start, stop)
+
+
+def look_up(list trees not None, bytes key not None, str phase, unwanted):
+    """A search for the key's number in the first of these trees where that is not `unwanted`.
+
+    The trees share their rounds. Leaves come last, and are unpacked only until one has the key.
+    """
+    cdef Tree tree
+    cdef size_t at, level, highest = 0
+    cdef int64_t number
+    cdef list places = [None] * len(trees), page_ids  # None stands for the root, and -1 for no node
+    for tree in trees:
+        highest = max(highest, tree.height)
+    for level in range(highest, 0, -1):
+        page_ids = []
+        for at in range(len(trees)):
+            if places[at] is not None and places[at] >= 0:
+                (<Tree>trees[at]).ask(places[at], page_ids)
+        pages = (yield {phase: page_ids}) if page_ids else None
+        for at in range(len(trees)):
+            tree, place = trees[at], places[at]
+            if tree.height < level or (place is not None and place < 0):
+                continue
+            node = tree.root if place is None else tree.node(place, pages)
+            places[at] = number = number_for(node, tree.most, key, level == 1)
+            if level == 1 and number >= 0 and tree.base + number not in unwanted:
+                return tree.base + number
+
+
+cdef int64_t number_for(node, size_t most, bytes key, bint is_exact) except? -1:
+    """That of the last text at most the key; or -1, also if it `is_exact` and they differ."""
+    cdef Block block = parsed(view_of(node), most)
+    cdef bytes joined = texts_of(&block)
+    cdef const uint8_t* texts = <const uint8_t*>PyBytes_AS_STRING(joined)
+    cdef size_t low = 0, high = block.count, middle, entry, start, before = 0
+    cdef int order = 1
+    while low < high and order:  # `before` is the size of the texts before `low`
+        middle, start = (low + high) // 2, before
+        if block.second.width:
+            for entry in range(low, middle):
+                start += cell(&block.second, entry)
+        else:
+            start = middle * block.second.least
+        order = compare(texts + start, cell(&block.second, middle), key, len(key))
+        if order > 0:
+            high = middle
+        else:
+            low, before = middle + 1, start + cell(&block.second, middle)
+    return -1 if not low or (is_exact and order) else <int64_t>cell(&block.first, low - 1)
 
 
 def entries_in(node, size_t most, bint as_text):
@@ -169,5 +258,8 @@ def pack_nodes(entries, size_t size, bytes previous, bint is_last):
                 min(len(first), len(previous)),
             )
             first, previous = first[: shared + 1], texts[len(texts) - 1]
-        nodes.append((first, packed(numbers.data, lengths.data, numbers.count, b"".join(texts))))
+        joined = b"".join(texts)
+        # The few nodes above the leaves are on the way of every look-up, so they stay plain.
+        node = packed(numbers.data, lengths.data, numbers.count, joined, previous is not None)
+        nodes.append((first, node))
     return nodes, previous, used

@@ -9,14 +9,14 @@ from bisect import bisect_left, bisect_right
 from itertools import compress, groupby, starmap
 from operator import itemgetter
 
-from extmem.structures.columns._sorted import entries_in, route
+from extmem.structures.columns._sorted import Tree, entries_in, route
 from extmem.structures.columns.stream import Stream
 from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData
 from extmem_storage.scheduler import Search, together
 
 SIZE_BITS, SIZE_UNIT = 24, 256
-# A look-up decompresses a node of each level. Each entry counts for at least a byte of it.
+# A look-up decompresses a whole leaf. Each entry counts for at least a byte of its node.
 NODE_BYTES = 4096
 _HIGHEST = 64
 
@@ -26,11 +26,12 @@ class SortedTexts:
         self._stream, root = Stream(parts, name, phase), f"{name}_root"
         self._root, self._height = parts.resident[root], parts.facts.number(root, 0, _HIGHEST)
 
+    def tree(self, base: int) -> Tree:
+        """For `look_up`, which seeks one text in many trees. `base` is added to the numbers."""
+        return Tree(self._stream.layout, self._root, self._height, NODE_BYTES, base)
+
     def find(self, texts: list[str]) -> Search[dict[str, int]]:
         """The numbers of those of these texts that are here. Each node is read once."""
-        if len(texts) == 1:  # every write to a store asks this of each segment
-            number = yield from self._find_one(texts[0].encode(errors="surrogatepass"))
-            return {} if number is None else {texts[0]: number}
         keys = {text.encode(errors="surrogatepass"): text for text in texts}
         found: dict[bytes, int] = {}
         if self._height and keys:
@@ -63,15 +64,6 @@ class SortedTexts:
         texts, numbers = entries_in(node, NODE_BYTES, True) if self._height else ([], [])
         stop = _place_of(key, texts)
         return texts[:stop], numbers[:stop], separator
-
-    def _find_one(self, key: bytes) -> Search[int | None]:
-        node = self._root
-        for height in range(self._height, 0, -1):
-            (number,), (is_equal,) = route(node, NODE_BYTES, [key])
-            if height == 1 or number < 0:
-                return number if is_equal else None
-            node = yield from self._node(number)
-        return None
 
     def _find(
         self, node: memoryview, height: int, keys: list[bytes], found: dict[bytes, int]

@@ -8,7 +8,7 @@ id, whose reads all belong to the phase that it was opened with.
 from array import array
 from collections.abc import Callable, Sequence
 
-from extmem.structures.columns._reader import Rows, Selection
+from extmem.structures.columns._reader import Rows, Selection, span_in
 from extmem.structures.columns.stream import COLUMN_SHIFT, KeyedStream
 from extmem.structures.parts import StoredParts
 from extmem_storage.errors import MalformedData
@@ -22,6 +22,13 @@ _KEYS_AT_ONCE = 1 << 15
 class Starts:
     def __init__(self, parts: StoredParts, name: str, phase: str) -> None:
         self._stream = KeyedStream(parts, name, phase, 3)
+
+    def span(self, document: int, phase: str) -> Search[tuple[int, int] | None]:
+        """Where one document starts, and where the next does; or None if it is not here."""
+        stream = self._stream
+        if (rows := (yield from stream.tree.find(0, document, phase))) is None:
+            return None
+        return span_in((yield from stream.read(rows[1], rows[4])), stream.most, rows, document)
 
     def leaf(self, column: int, key: int, phase: str) -> Search[memoryview]:
         """The cells of the block that holds `key`, and of the row after it."""

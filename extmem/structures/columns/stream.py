@@ -22,7 +22,7 @@ Layout: TypeAlias = tuple[int, int, int, memoryview | None, int]
 class Stream:
     def __init__(self, parts: StoredParts, name: str, phase: str) -> None:
         self._extent, self._phase = parts.extents[name], phase
-        size, self._blocks, most = parts.facts.numbers(name, 3)
+        size, self._blocks, self.most = parts.facts.numbers(name, 3)
         first, count, payload = (
             self._extent.first_page,
             self._extent.page_count,
@@ -32,7 +32,7 @@ class Stream:
         if size > (count * payload if resident is None else len(resident)):
             raise MalformedData(f"the stream {name} is cut short")
         self._size, self._resident = size, resident
-        self.layout: Layout = first, payload if count else size + 1, size, resident, most
+        self.layout: Layout = first, payload if count else size + 1, size, resident, self.most
 
     def read(self, start: int, stop: int) -> Search[memoryview]:
         """As far as the stream goes."""
@@ -47,10 +47,10 @@ class KeyedStream(Stream):
     def __init__(self, parts: StoredParts, name: str, phase: str, columns: int) -> None:
         super().__init__(parts, name, phase)
         tree = f"{name}_blocks"
-        self._tree = BTree(parts.extents[tree], parts.resident[tree], columns, self._blocks + 1)
+        self.tree = BTree(parts.extents[tree], parts.resident[tree], columns, self._blocks + 1)
 
     def visit(self, column: int, visits: Visits) -> Search[None]:
-        yield from self._tree.visit(column, visits.keys, visits.note, self._phase)
+        yield from self.tree.visit(column, visits.keys, visits.note, self._phase)
         while not visits.is_done:
             page_ids = visits.wanted(_PAGES_A_ROUND)
             visits.read((yield {self._phase: page_ids}) if page_ids else {})

@@ -1,5 +1,6 @@
 """Compress the texts of a block. Each thread keeps its own coders, which take long to make."""
 
+from collections.abc import Callable
 from threading import local
 from typing import Any
 
@@ -11,7 +12,7 @@ _LEVEL = 1
 
 class _Coders(local):
     compressor: Any = None
-    decompressor: Any = None
+    unpacking: tuple[Any, Callable[[bytes], bytes]] | None = None
 
 
 _coders = _Coders()
@@ -25,12 +26,14 @@ def compressed(data: bytes) -> bytes:
 
 
 def decompressed(data: bytes, size: int) -> bytes:
-    import zstandard
+    if _coders.unpacking is None:
+        import zstandard as module
 
-    _coders.decompressor = _coders.decompressor or zstandard.ZstdDecompressor()
+        _coders.unpacking = module, module.ZstdDecompressor().decompress
+    zstandard, decompress = _coders.unpacking
     try:
         if zstandard.frame_content_size(data) == size:
-            return bytes(_coders.decompressor.decompress(data))
+            return decompress(data)
     except zstandard.ZstdError:
         pass
     raise MalformedData("a block's texts cannot be decompressed")

@@ -10,6 +10,7 @@ from extmem_storage.errors import damaged
 from extmem_storage.record_log import Position
 from extmem_storage.scheduler import Page
 from extmem_storage.traffic import INDEX, count_read
+from extmem_storage.witness import Witness
 
 
 class PageFile(Protocol):
@@ -98,6 +99,9 @@ class Source(Protocol):
 
     def read_log(self, name: str, known: Position) -> list[bytes] | None:
         """The further records of a `record_log`; or None if it does not have the known ones."""
+
+    def witnesses(self, log: str | None, known: Position) -> list[Witness] | None:
+        """While all of them hold, the manifest is this one and its log has no further records."""
 
     def size(self, groups: Sequence[Group]) -> int:
         """The bytes that the manifest and these groups take."""

@@ -22,9 +22,10 @@ from extmem_storage.backends.mapped import PREFETCH_BYTES, read_blob, reading
 from extmem_storage.checksums import CHECKSUM_BYTES, checked
 from extmem_storage.errors import damaged
 from extmem_storage.lmdb_file import Appender, Tree, Value, read_tree
-from extmem_storage.record_log import Position, read_records
+from extmem_storage.record_log import Position, read_records, with_log
 from extmem_storage.scheduler import Page
 from extmem_storage.traffic import INDEX
+from extmem_storage.witness import Witness
 
 DATA_FILE = "data.mdb"
 _MANIFEST = b"extmem"
@@ -53,6 +54,7 @@ class LmdbEnvironment:
         self.manifest = tree.read(self._values[_MANIFEST]) if _MANIFEST in self._values else None
         if tree.has_changed() or len(self._values) != tree.entries:
             raise tree.damaged("its number of values is wrong")
+        self._witness = tree.witness(self._values.get(_MANIFEST))
         self.mapping = Mapping(tree.descriptor, tree.size)
         self.file_id, self._metas = os.fstat(tree.descriptor).st_ino, tree.metas
 
@@ -72,6 +74,9 @@ class LmdbEnvironment:
 
     def read_log(self, name: str, known: Position) -> list[bytes] | None:
         return read_records(os.path.join(self.name, name), known)
+
+    def witnesses(self, log: str | None, known: Position) -> list[Witness] | None:
+        return with_log(self._witness, log and os.path.join(self.name, log), known)
 
     def size(self, groups: Sequence[Group]) -> int:
         return self.mapping.size

@@ -10,8 +10,9 @@ from extmem_storage._mapping import Mapping
 from extmem_storage.backends import Blob, Group, PageFile, zarr_layout
 from extmem_storage.checksums import CHECKSUM_BYTES
 from extmem_storage.errors import damaged
-from extmem_storage.record_log import Position, read_records
+from extmem_storage.record_log import Position, read_records, with_log
 from extmem_storage.scheduler import Page, T
+from extmem_storage.witness import Witness
 
 # The kernel shortens a longer read-ahead request on devices with small settings.
 PREFETCH_BYTES = 128 << 10
@@ -42,6 +43,11 @@ class ZarrDirectory:
 
     def read_log(self, name: str, known: Position) -> list[bytes] | None:
         return read_records(os.path.join(self.name, name), known)
+
+    def witnesses(self, log: str | None, known: Position) -> list[Witness] | None:
+        manifest = self.manifest or b""
+        own = Witness(self.manifest_name, [(0, len(manifest) + 1, manifest)])
+        return with_log(own, log and os.path.join(self.name, log), known)
 
     def size(self, groups: Sequence[Group]) -> int:
         return len(self.manifest or b"") + sum(map(zarr_layout.group_bytes, groups))

@@ -49,6 +49,9 @@ class RemoteGroup:
     def verify(self, group: Group) -> None:
         self.open([group])
 
+    def witnesses(self, log: str | None, known: Position) -> None:
+        return None
+
     def read_log(self, name: str, known: Position) -> list[bytes] | None:
         with tempfile.NamedTemporaryFile() as copy:
             copy.write(self.ask([Request(name, None, _LARGEST_SMALL_FILE)])()[0])
