@@ -36,7 +36,16 @@ if TYPE_CHECKING:
     from extmem.results.explanation import Explanation, Read
     from extmem.results.field_info import FieldInfo, Fields
     from extmem.results.line import Line
-    from extmem.results.reports import Assessment, Contamination, NextWords, Overlap, Span
+    from extmem.results.reports import (
+        Assessment,
+        Contamination,
+        Exported,
+        Leak,
+        Leaks,
+        NextWords,
+        Overlap,
+        Span,
+    )
     from extmem.results.snippets import Snippet, Snippets
     from extmem.search.listing import DocumentListing
     from extmem.store import Store
@@ -57,6 +66,7 @@ __all__ = [
     "DocumentListing",
     "DocumentNotFoundError",
     "Explanation",
+    "Exported",
     "ExtmemError",
     "FieldInfo",
     "Fields",
@@ -66,6 +76,8 @@ __all__ = [
     "IndexExistsError",
     "IndexLockedError",
     "InputError",
+    "Leak",
+    "Leaks",
     "Line",
     "NextWords",
     "NotAnIndexError",
@@ -103,7 +115,16 @@ _LATE = {
     "search.listing": ("DocumentListing",),
     "results.explanation": ("Explanation", "Read"),
     "results.line": ("Line",),
-    "results.reports": ("Assessment", "Contamination", "NextWords", "Overlap", "Span"),
+    "results.reports": (
+        "Assessment",
+        "Contamination",
+        "Exported",
+        "Leak",
+        "Leaks",
+        "NextWords",
+        "Overlap",
+        "Span",
+    ),
     "results.snippets": ("Snippet", "Snippets"),
     "store": ("Store",),
 }

@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from functools import cached_property, partial
 from itertools import chain, repeat
@@ -38,26 +38,29 @@ from extmem.snapshot.fragments import Fragment, size_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.budget import Budget
 from extmem_storage.pager import IOStats, Trace
+from extmem_storage.sizes import parse_size
 
 if TYPE_CHECKING:
     from distributed import Client
 
+    from extmem.export.benchmarks import Benchmarks
     from extmem.results.counts import Counts
     from extmem.results.explanation import Explanation
     from extmem.results.field_info import Fields
-    from extmem.results.reports import Contamination, NextWords, Overlap
+    from extmem.results.reports import Contamination, Exported, NextWords, Overlap
     from extmem.results.snippets import Snippets
     from extmem.search.batches.planner import Progress
     from extmem.search.fields.conditions import Where
     from extmem.search.grep.lines import Lines as Lines
     from extmem.search.listing import DocumentListing
+    from extmem.search.spans.contamination import Check
     from extmem_storage.traces.trace_file import ReplayTrace
 
 DEFAULT_CACHE = "256MiB"
 QUERY_KEYWORDS = tuple(KEYWORDS)
 """What every method that takes a pattern also takes. Flags and parameters have the same names."""
 MIN_WORDS, MIN_BYTES = 8, 50
-WINDOW, NGRAM = 50, 13
+WINDOW, NGRAM, MAX_DOCUMENTS = 50, 13, 1000
 _LENGTHS = {"min_words": MIN_WORDS, "min_bytes": MIN_BYTES, "window": WINDOW, "ngram": NGRAM}
 _CHUNK_BYTES = 1 << 20
 
@@ -531,7 +534,7 @@ class Searchable(Closing, ABC):
         from extmem.search.boolean import search
 
         query = self._query(snapshot := self._located, "search", how)
-        every, some, unwanted = (list(map(pattern_bytes, several(p))) for p in (all, any, none))
+        every, some, unwanted = map(_each, (all, any, none))
         bounds = if_given(within, "within"), if_given(limit, "limit")
         return search(snapshot, query, every, some, unwanted, *bounds)
 
@@ -590,7 +593,7 @@ class Searchable(Closing, ABC):
         relative : bool
             Give each file's name as a path that opens from the working directory.
         **how
-            As for `count`. Mismatches and edits need `fixed`, and `prefix` and `dna` are refused.
+            As for `count`. Mismatches and edits need `fixed` or `dna`, and `prefix` is refused.
 
         Returns
         -------
@@ -716,6 +719,10 @@ class Searchable(Closing, ABC):
         *,
         window: int | None = None,
         ngram: int | None = None,
+        loose: bool = False,
+        where: "Where | None" = None,
+        under: str | None = None,
+        max_documents: int = MAX_DOCUMENTS,
         jobs: int | None = None,
         progress: "Progress | None" = None,
     ) -> "Contamination":
@@ -734,7 +741,14 @@ class Searchable(Closing, ABC):
         window : int, optional
             A window's characters; 50 by default. Spacing and case matter.
         ngram : int, optional
-            In an index of the kind `words`, a window's words instead; 13 by default.
+            With `loose`, or in an index of the kind `words`, a window's words; 13 by default.
+        loose : bool
+            Ignore case, spacing, punctuation, accents, Unicode form, width and HTML entities.
+            All the text is then read, once for about each million words of the benchmark.
+        where, under : optional
+            Look only in these documents, as for `count`.
+        max_documents : int
+            The report's `documents` sets aside a window that more documents hold, as boilerplate.
         jobs, progress
             As for `count_many`, with windows for patterns.
 
@@ -746,27 +760,22 @@ class Searchable(Closing, ABC):
         Raises
         ------
         UsageError
-            If a length is below 1 or is for another kind.
+            If a length is below 1 or is for another kind, or a `count-only` index would be read.
 
         Examples
         --------
         >>> rows = plays.contamination(["or not to be, that is it", "Who is there?"], window=10)
         >>> [(row.found, row.windows, row.verdict) for row in rows]
         [(4, 5, 'dirty'), (0, 1, 'clean')]
+        >>> plays.contamination(["THAT IS\\n the question!"], loose=True).documents()[0].name
+        'hamlet'
         """
-        from extmem.search.spans.contamination import contamination
+        from extmem.search.spans.contamination import contamination, labelled
 
-        if isinstance(texts, str | bytes | Document):
-            raise TypeError("texts is an iterable of texts; put a single one in a list")
-        if hasattr(texts, "columns") or isinstance(texts, Mapping):
-            raise TypeError("texts is a table or a mapping; give its column or its values")
-        snapshot = self._snapshot
-        size = _length(snapshot, window=window, ngram=ngram)
-        records = (
-            (text.name, to_bytes(text.text)) if isinstance(text, Document) else (n, to_bytes(text))
-            for n, text in enumerate(texts)
-        )
-        return contamination(snapshot, records, size, cores_for(jobs), progress)
+        records, snapshot = labelled(texts), self._snapshot
+        query = self._query(snapshot, "contamination", {"where": where, "under": under})
+        check = _check(snapshot, query, window, ngram, loose, max_documents, jobs)
+        return contamination(self._loan(snapshot), records, check, progress)
 
     # The documents
 
@@ -830,23 +839,68 @@ class Searchable(Closing, ABC):
         first, end, _ = slice(start, stop).indices(size_of(fragments))
         return _chunks(snapshot, fragments, first, end)
 
-    def export(self, directory: str | os.PathLike[str]) -> int:
-        """Write each document to a file of its own.
+    @takes_query_keywords
+    def export(
+        self,
+        directory: str | os.PathLike[str],
+        *,
+        format: str | None = None,
+        shard_size: int | str | None = None,
+        matching: Pattern | Iterable[Pattern] | None = None,
+        without: Pattern | Iterable[Pattern] = (),
+        clean_of: "Benchmarks | None" = None,
+        benchmark_format: str | None = None,
+        benchmark_field: str | None = None,
+        rejects: str | os.PathLike[str] | None = None,
+        loose: bool = False,
+        window: int | None = None,
+        ngram: int | None = None,
+        max_documents: int = MAX_DOCUMENTS,
+        jobs: int | None = None,
+        progress: "Progress | None" = None,
+        **how: Unpack[QueryKeywords],
+    ) -> "Exported":
+        """Write documents out: each to a file of its own, or all as the records that they were.
 
         Parameters
         ----------
         directory : str or path
-            A new or empty directory. No document's name can lead out of it.
+            Without a format, a new or empty directory, out of which no document's name can lead.
+            With one, a new file, which `.gz`, `.zst`, `.bz2` or `.xz` compresses; a directory for
+            shards; or `"-"` for standard output. Files get their names only once all are whole.
+        format : {"jsonl", "parquet", "fasta", "fastq"}, optional
+        shard_size : int or str, optional
+            Start another numbered file after so many bytes, counted before compression.
+        matching, without : str or bytes, or an iterable of them
+            Take only documents that hold any of the first, and none of the second.
+        clean_of : path, iterable of paths, or dict, optional
+            Leave out each document that holds a window of one of these benchmarks. A dict has
+            each one's texts under its name.
+        benchmark_format, benchmark_field : str, optional
+            How to read those files, as `format` and `text_field` say for `build`.
+        rejects : str or path, optional
+            Where to write the documents that `clean_of` leaves out.
+        loose, window, ngram, max_documents
+            As for `contamination`.
+        jobs : int, optional
+            The most cores to use; by default all.
+        progress : callable, optional
+            Is called now and then with how much of the present step is done, and its size.
+        **how
+            As for `count`. `where` and `under` choose documents; the rest say how patterns match.
 
         Returns
         -------
-        int
-            The number of files.
+        Exported
+            The number of documents, as an `int` that also has the files and what was left out.
 
         Raises
         ------
         UsageError
-            If the directory is not empty.
+            If the place is taken, an option would have no effect, or the format cannot hold a
+            document.
+        InputError
+            If a benchmark cannot be read.
         StorageError
             If a file cannot be written.
 
@@ -854,10 +908,37 @@ class Searchable(Closing, ABC):
         --------
         >>> plays.export("plays")
         2
+        >>> plays.export("rest.jsonl.gz", format="jsonl", without="question")
+        1
+        >>> plays.export("clean/", format="jsonl", clean_of={"quiz": ["or not to be"]}).by_benchmark
+        {'quiz': 1}
         """
-        from extmem.snapshot.export import export
+        from extmem.export.benchmarks import benchmarks_in
+        from extmem.export.exporter import Exporter, Target
+        from extmem.export.selection import Selection
 
-        return export(self._located, os.fspath(directory))
+        query = self._query(snapshot := self._located, "export", how)
+        size = None if shard_size is None else parse_size(shard_size, "shard_size")
+        target = Target(os.fsdecode(directory), format, size)
+        apart = None if rejects is None else os.fsdecode(rejects)
+        selection, cores = Selection(snapshot, query), cores_for(jobs)
+        check = _check(snapshot, query, window, ngram, loose, max_documents, jobs)
+        if clean_of is not None:
+            notes = selection.notes.append
+            benchmarks = benchmarks_in(clean_of, benchmark_format, benchmark_field, notes)
+        elif (
+            any((benchmark_format, benchmark_field, apart, loose, window, ngram))
+            or max_documents != MAX_DOCUMENTS
+        ):
+            raise UsageError(
+                "rejects, loose, window, ngram, max_documents and a benchmark's format and field "
+                "have no effect without clean_of"
+            )
+        exporter = Exporter(snapshot, target, apart, cores)
+        selection.match(None if matching is None else _each(matching), _each(without), cores)
+        if clean_of is not None:
+            selection.clean(benchmarks, check, progress)
+        return exporter.run(selection, progress)
 
     def document(self, document: int | str) -> DocumentInfo:
         """Describe one document.
@@ -1476,3 +1557,28 @@ def _length(snapshot: Snapshot, **given: int | None) -> int:
 
     name, length = length_among(snapshot, **given)
     return _LENGTHS[name] if length is None else positive(length, name)
+
+
+def _each(patterns: Pattern | Iterable[Pattern]) -> list[bytes]:
+    return list(map(pattern_bytes, several(patterns)))
+
+
+def _check(
+    snapshot: Snapshot,
+    query: Query,
+    window: int | None,
+    ngram: int | None,
+    loose: bool,
+    max_documents: int,
+    jobs: int | None,
+) -> "Check":
+    from extmem.search.spans.contamination import Check
+
+    if not loose:
+        size = _length(snapshot, window=window, ngram=ngram)
+    elif window is None:
+        size = NGRAM if ngram is None else positive(ngram, "ngram")
+    else:
+        raise UsageError("window has no meaning in a loose check, which counts words; give ngram")
+    conditions, most = Query(where=query.where, under=query.under), max_documents
+    return Check(size, loose, conditions, positive(most, "max_documents"), cores_for(jobs))

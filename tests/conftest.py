@@ -1,11 +1,12 @@
 import itertools
 import os
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import extmem
-from extmem import options
+from extmem import cli, options
 from extmem_storage import disk
 
 settings.register_profile(
@@ -60,3 +61,15 @@ def here(tmp_path, monkeypatch):
     (directory := tmp_path / "here").mkdir()
     monkeypatch.chdir(directory)
     return directory
+
+
+@pytest.fixture
+def command(capfdbinary):
+    """Like `terminal.run`, but in this process, which saves an interpreter's start."""
+
+    def command(*arguments, status=0):
+        returned, printed = cli.main(list(map(str, arguments))), capfdbinary.readouterr()
+        assert returned == status, printed.err
+        return SimpleNamespace(stdout=printed.out, stderr=printed.err)
+
+    return command

@@ -17,7 +17,18 @@ from extmem_storage.errors import without_credentials
 
 _ERROR = 2
 _OBJECTS_A_COLLECTION = 20_000
-_GROUPS = ("write", "search", "grep", "spans", "inspect", "explain", "bench", "serve")
+_GROUPS = (
+    "write",
+    "search",
+    "grep",
+    "spans",
+    "contamination",
+    "export",
+    "inspect",
+    "explain",
+    "bench",
+    "serve",
+)
 _GROUP_OF = {
     "grep": "grep",
     "sync": "write",

@@ -14,7 +14,7 @@ from extmem.cli.command import (
     pattern_of,
 )
 from extmem.cli.output import Output
-from extmem.cli.query_flags import add_dna, tell_of_units
+from extmem.cli.query_flags import tell_of_units
 from extmem.searchable import QUERY_KEYWORDS
 
 
@@ -27,7 +27,6 @@ def add_commands(commands: Commands) -> None:
     )
     explain.add_argument("--prefix", action="store_true", help="as for count and locate")
     explain.add_argument("--limit", type=not_negative, metavar="N", help="as for locate")
-    add_dna(explain)
     title = "with --operation grep; but -i, --where, --under and the distances with any"
     grep.add_selection(explain.add_argument_group(title))
 
@@ -63,7 +62,7 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
 def _keywords(arguments: argparse.Namespace, pattern: bytes) -> dict[str, Any]:
     """Those of the query. A flag that belongs to another operation is an error."""
     of_grep = grep.selection(arguments, [pattern], arguments.paths)
-    given = of_grep | {name: getattr(arguments, name) for name in ("prefix", "limit", "dna")}
+    given = of_grep | {name: getattr(arguments, name) for name in ("prefix", "limit")}
     of_count = list(QUERY_KEYWORDS)
     taken = {"count": of_count, "locate": [*of_count, "limit"], "grep": list(of_grep)}[
         arguments.operation

@@ -18,6 +18,7 @@ from extmem.cli.grep_output import GrepPrinter, print_json
 from extmem.cli.output import Output, note
 from extmem.cli.query_flags import (
     add_distances,
+    add_dna,
     add_where,
     tell_of_slips,
     tell_of_units,
@@ -83,7 +84,7 @@ _NAMING = (
     ("-I --no-filename", "with_names", False, "print no names before lines"),
     ("-N --no-line-number", "line_number", False, "print no line numbers"),
 )
-_AS_FOR_COUNT = ("where", "under", "mismatches", "edits", "characters")
+_AS_FOR_COUNT = ("where", "under", "mismatches", "edits", "characters", "dna")
 SWITCH_LETTERS = "".join(
     flag[1]
     for flags, *_ in (*_SWITCHES, *_MODES, *_PRINTING, *_ACCEPTED, *_NAMING)
@@ -122,6 +123,7 @@ def add_selection(parser: argparse._ActionsContainer) -> None:
         add(*flags.split(), type=not_negative, metavar="N", help=summary)
     add_where(parser)
     add_distances(parser)
+    add_dna(parser)
 
 
 def selection(

@@ -1,4 +1,4 @@
-"""extmem extract, export, documents, fields, info and verify"""
+"""extmem extract, documents, fields, info and verify"""
 
 import argparse
 import json
@@ -8,7 +8,7 @@ import extmem
 from extmem._util.printable import printable
 from extmem.cli.command import Commands, add_query, described, document_of, not_negative
 from extmem.cli.counts_by import add_by, grouping, print_counts
-from extmem.cli.output import Output, counted, note
+from extmem.cli.output import Output, counted
 from extmem.cli.query_flags import add_where, tell_of_slips
 from extmem_storage.sizes import format_size
 
@@ -29,8 +29,6 @@ def add_commands(commands: Commands) -> None:
         metavar="A:B",
         help="bytes, as a Python slice; --range=-100: is the last 100",
     )
-    export = add_query(commands, "export", "write the documents back as files", _export)
-    export.add_argument("directory", metavar="DIR", help="a new or empty directory")
     documents = add_query(
         commands, "documents", "print ID<tab>SIZE<tab>NAME for each document", _documents
     )
@@ -71,18 +69,6 @@ def _extract(index: extmem.Index, arguments: argparse.Namespace, output: Output)
         output.record_with_text(fields, chunks)
     else:
         output.document(chunks)
-    return 0
-
-
-def _export(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
-    """Examples:
-    extmem export corpus.idx restored/
-    """
-    written = index.export(arguments.directory)
-    if output.as_json:
-        output.record({"documents": written})
-    else:
-        note(f"wrote {counted(written, 'file')}")
     return 0
 
 

@@ -12,6 +12,7 @@ from extmem.cli.output import Output
 from extmem.results.hits import columns_of, rows_of
 
 _DOCUMENTS_AT_ONCE = 1024
+STRANDS = {1: "+", -1: "-"}
 _WITH_COST = '{}, "length": {}, "cost": {}, "strand": {}'
 
 
@@ -29,8 +30,11 @@ def _by_document(hits: extmem.Hits) -> Iterator[tuple[list[int], list[extmem.Hit
 
 
 class HitPrinter:
-    def __init__(self, index: extmem.Index, output: Output, with_costs: bool) -> None:
-        self._index, self._output, self._with_costs = index, output, with_costs
+    def __init__(
+        self, index: extmem.Index, output: Output, with_costs: bool, with_strands: bool
+    ) -> None:
+        self._index, self._output = index, output
+        self._with_costs, self._with_strands = with_costs, with_strands
         self.documents: deque[int] = deque(maxlen=MOST_DOCUMENTS)
 
     def print(self, hits: extmem.Hits, label: str | None) -> int:
@@ -58,9 +62,11 @@ class HitPrinter:
 
     def _middles(self, hits: extmem.Hits) -> Iterable[str]:
         _, offsets, lengths = columns_of(hits)
+        if self._with_strands and not self._output.as_json:
+            return (f"{row[1]}\t{STRANDS[row[4]]}" for row in rows_of(hits))
         if not self._output.as_json:
             return map(str, offsets.tolist())
-        if self._with_costs:
+        if self._with_costs or self._with_strands:
             return (_WITH_COST.format(*row[1:]) for row in rows_of(hits))
         return map('{}, "length": {}'.format, offsets.tolist(), lengths.tolist())
 
@@ -80,5 +86,5 @@ class BedPrinter:
                 sequence = printable(info.sequence_id or info.name)
                 for _, offset, length, cost, strand in rows_of(own):
                     place = f"{sequence}\t{offset}\t{offset + length}"
-                    self._output.line(f"{place}\t{name}\t{cost}\t{'+' if strand > 0 else '-'}")
+                    self._output.line(f"{place}\t{name}\t{cost}\t{STRANDS[strand]}")
         return len(hits)

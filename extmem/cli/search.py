@@ -20,7 +20,7 @@ from extmem.cli.command import (
     suggest_normal_form,
 )
 from extmem.cli.counts_by import add_by, grouping, print_counts
-from extmem.cli.locate_output import BedPrinter, HitPrinter
+from extmem.cli.locate_output import STRANDS, BedPrinter, HitPrinter
 from extmem.cli.output import Output, note
 from extmem.cli.patterns import Given, blamed, patterns_of
 from extmem.cli.progress import progress_bar
@@ -77,6 +77,9 @@ def add_commands(commands: Commands) -> None:
     locate.add_argument("--unsorted", action="store_true", help="print them as they are found")
     locate.add_argument("--bed", action="store_true", help="print BED6, with the cost as the score")
     for parser in (locate, display):
+        parser.add_argument(
+            "--strand", action="store_true", help="with --dna: add a column, + or -"
+        )
         parser.add_argument("--ordered", action="store_true", help="--limit takes the first")
         parser.add_argument(
             "--after", type=_place, metavar="ID:OFFSET", help="go on from this document and offset"
@@ -142,10 +145,11 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
         raise extmem.UsageError("give either --bed or --json")
     if arguments.unsorted and (arguments.ordered or arguments.after):
         raise extmem.UsageError("--unsorted has no order; leave out --ordered and --after")
+    _mind_the_strand(arguments, output, arguments.bed)
     printer: BedPrinter | HitPrinter = (
         BedPrinter(index, output)
         if arguments.bed
-        else HitPrinter(index, output, is_approximate(arguments))
+        else HitPrinter(index, output, is_approximate(arguments), arguments.strand)
     )
     patterns, absent = patterns_of(arguments), []
     tell_of_units(arguments, (given.pattern for given in patterns))
@@ -176,6 +180,13 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     return 0 if len(absent) < len(firsts) else 1
 
 
+def _mind_the_strand(arguments: argparse.Namespace, output: Output, is_bed: bool) -> None:
+    if arguments.strand and not arguments.dna:
+        note("extmem: without --dna only one strand is searched, so --strand is always +")
+    elif arguments.strand and (is_bed or output.as_json):
+        note("extmem: --strand has no effect on BED and JSON, which have the strand anyway")
+
+
 def _batches(
     index: extmem.Index, pattern: bytes, arguments: argparse.Namespace
 ) -> Iterable[extmem.Hits]:
@@ -194,6 +205,7 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     """
     pattern = pattern_of(arguments)
     tell_of_units(arguments, [pattern])
+    _mind_the_strand(arguments, output, False)
     how = {
         name: getattr(arguments, name) for name in ("limit", "ordered", "after", "sample", "seed")
     }
@@ -214,6 +226,7 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
             continue
         match = _HIGHLIGHT.format(printable(match)) if coloured else printable(match)
         place = f"{printable(snippet.name)}\t{snippet.offset}"
+        place += f"\t{STRANDS[strand]}" * arguments.strand
         output.line(f"{place}\t{printable(before)}{match}{printable(after)}")
     output.flush()
     tell_of_changes(index, (snippet.document for snippet in snippets))

@@ -1,7 +1,8 @@
 """What a segment knows of its documents: where each lies, its name, and its *extras*.
 
-The extras are a JSON object. Besides `metadata`, they may have `named`, `cells`, `source`, `file`,
-`encoding`, `compression`, `renamed` and `id`, which the manual's page on the format explains.
+The extras are a JSON object. Besides `metadata`, they may have `named`, `cells`, `holes`, `parts`,
+`types`, `source`, `file`, `encoding`, `compression`, `renamed` and `id`, which the manual's page on
+the format explains.
 
 `column_table.py` has the table that is written today, and `row_table.py` that of formats 1 and 2.
 Only the first and the last document of a segment can be cut. Any can have tails in other segments.

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import compress, count, repeat
 from operator import ne
@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple, TypeAlias
 from extmem._util.globs import Globs
 from extmem.errors import ChangedError, InputError
 from extmem.ingest.files import FileContent
+from extmem.ingest.holes import as_members, from_members
 from extmem.ingest.pieces import Batch, as_json, extras_of, from_json, named_values
 from extmem.ingest.streams import Chunks, Spool
 from extmem.options import OPTIONS, BuildOptions
@@ -60,6 +61,7 @@ class Group(NamedTuple):
     names: list[str]
     texts: list[bytes]
     metadata: list[bytes]  # each a JSON object with no key twice; or empty, if it has none
+    holes: list[bytes]  # each as `holes.as_members` gives it
     unknown_encoding: bool = False
     origin: int = UNKNOWN_ORIGIN
     file: str = ""
@@ -77,6 +79,7 @@ class Group(NamedTuple):
             names,
             texts,
             metadata,
+            list(map(as_members, extras)),
             first.unknown_encoding,
             first.origin,
             "",
@@ -89,7 +92,8 @@ class Group(NamedTuple):
 
     def document(self, at: int) -> Incoming:
         name, metadata = self.names[at], self.metadata[at]
-        extras = {"metadata": metadata and from_json(metadata)} | self._shared
+        extras = {"metadata": metadata and from_json(metadata), **from_members(self.holes[at])}
+        extras |= self._shared
         if self.has_numbers:
             extras["named"] = {self.name_field: int(name)}
         return Incoming(
@@ -98,12 +102,18 @@ class Group(NamedTuple):
 
     def only(self, kept: bytes) -> "Group":
         """The documents whose bytes are not zero."""
-        names, texts = [*compress(self.names, kept)], [*compress(self.texts, kept)]
-        return self._replace(names=names, texts=texts, metadata=[*compress(self.metadata, kept)])
+        return self.with_lists(list(compress(own, kept)) for own in self.lists)
 
     def part(self, some: slice) -> "Group":
-        names, texts = self.names[some], self.texts[some]
-        return self._replace(names=names, texts=texts, metadata=self.metadata[some])
+        return self.with_lists(own[some] for own in self.lists)
+
+    @property
+    def lists(self) -> list[list[Any]]:
+        """The fields that have an item for each document."""
+        return [self.names, self.texts, self.metadata, self.holes]
+
+    def with_lists(self, lists: Iterable[list[Any]]) -> "Group":
+        return Group._make([*lists, *self[len(self.lists) :]])
 
     def numbered(self, first: int, names: list[str]) -> Batch:
         """As it is stored, if it gets these names and the ids from `first` on."""
@@ -121,14 +131,13 @@ class Group(NamedTuple):
 
     def _extras(self) -> list[bytes]:
         rest = extras_of(**self._shared, file=file_as_stored(self.file, self.names[0]))[1:]
+        starts = [b'{"metadata":%s,' % own if own else b"{" for own in self.metadata]
         if self.has_numbers:
             before = b'"named":{%s:' % as_json(self.name_field)
             after = rest.removeprefix(before + b"null")
-            starts = [b'{"metadata":%s,' % own if own else b"{" for own in self.metadata]
-            numbers = map(str.encode, self.names)
-            return list(map(b"".join, zip(starts, repeat(before), numbers, repeat(after))))
-        around, bare = (b'{"metadata":', b"," + rest), b"{" + rest
-        return [own.join(around) if own else bare for own in self.metadata]
+            ends = repeat(before), map(str.encode, self.names), repeat(after)
+            return list(map(b"".join, zip(starts, self.holes, *ends, strict=False)))
+        return list(map(b"".join, zip(starts, self.holes, repeat(rest))))
 
 
 def file_as_stored(file: str, name: str) -> int | str:

@@ -26,12 +26,12 @@ class Loan:
     def names(self, documents: Any) -> "Coded":
         from extmem.search.fields.table_columns import names_for
 
-        return names_for(self._snapshot, documents)
+        return names_for(self.snapshot, documents)
 
     def columns(self, documents: Any, fields: str | Iterable[str]) -> Columns:
         from extmem.search.fields.table_columns import columns_for
 
-        return columns_for(self._snapshot, self._awaits_fields, documents, fields)
+        return columns_for(self.snapshot, self._awaits_fields, documents, fields)
 
     def count_by(
         self,
@@ -41,10 +41,12 @@ class Loan:
     ) -> "Counts":
         from extmem.search.fields.histogram import count_by
 
-        return count_by(self._snapshot, field, self._awaits_fields, found, searched)
+        return count_by(self.snapshot, field, self._awaits_fields, found, searched)
 
     @property
-    def _snapshot(self) -> Snapshot:
+    def snapshot(self) -> Snapshot:
         if (snapshot := self._loans.get(self)) is None:
-            raise UsageError(f"{self._path}: the index is closed; ask for fields while it is open")
+            raise UsageError(
+                f"{self._path}: the index is closed; ask for fields or documents while it is open"
+            )
         return snapshot

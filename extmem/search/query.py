@@ -60,10 +60,7 @@ KEYWORDS = {name: Query._field_defaults[name] for name in Query._fields[1:]}
 _COUNTED = "it reads the words that follow from the index's own counts, of exact phrases"
 # The keywords that a method cannot honour, and why.
 _REFUSED = {
-    "grep": {
-        "prefix": "an expression matches the start of a word as it is",
-        "dna": "a line has no strands; use locate",
-    },
+    "grep": {"prefix": "an expression matches the start of a word as it is"},
     "next_words": dict.fromkeys(
         ("prefix", "where", "under", "mismatches", "edits", "dna"), _COUNTED
     ),

@@ -217,7 +217,7 @@ def explain(index: Index, asked: parameters.Explain) -> Answer:
     """Show what a query reads from an empty cache."""
     given = asked.matching | asked.keywords("limit fixed")
     given = {name: v for name, v in given.items() if v or (name == "limit" and v is not None)}
-    foreign = {"count": "limit fixed", "locate": "fixed", "grep": "limit prefix dna"}
+    foreign = {"count": "limit fixed", "locate": "fixed", "grep": "limit prefix"}
     for name in given.keys() & foreign[asked.operation].split():
         raise UsageError(f"{name} has no meaning with the operation {asked.operation}")
     found = index.explain(asked.as_bytes(asked.q), asked.operation, **given)

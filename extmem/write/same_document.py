@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Any
 
 from extmem.format.manifest import FORMAT_VERSION
+from extmem.ingest import holes
 from extmem.ingest.files import FileContent
 from extmem.ingest.pieces import as_json, named_values
 from extmem.ingest.reader_context import UNKNOWN_ORIGIN, Incoming
@@ -76,6 +77,8 @@ class Stored:
         # The earlier formats did not keep a name field's type, or that a record was a table's row.
         if getattr(self.segment, "format_version", FORMAT_VERSION) < 3:
             old |= {"named": new["named"], "cells": "{}" if new.get("cells") else ""}
+        if "holes" not in stored:  # nor its holes, which `compact` cannot make up
+            new |= dict.fromkeys(holes.EXTRAS)
         return _telling(new) == _telling(old)
 
     def has_the_fingerprint_of(self, document: Incoming) -> bool:

@@ -5,6 +5,7 @@ way. That parser gets all the others, and has the last word on what is wrong wit
 """
 
 cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING
 from cpython.bytes cimport PyBytes_AS_STRING
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy, strncmp
@@ -12,6 +13,8 @@ from libc.string cimport memcmp, memcpy, strncmp
 from extmem.structures._json_text cimport (
     after_number, after_spaces, closing_quote, is_utf8, unescape
 )
+
+from extmem.ingest.holes import member_for
 
 cdef enum:
     DEEPEST = 64
@@ -38,6 +41,10 @@ cdef class RecordParter:
     cdef uint8_t* rest  # where the next of the other fields goes
     cdef uint64_t[MOST_KEYS] keys
     cdef size_t key_count
+    cdef Py_ssize_t[DEEPEST + 1] places  # of the latest value, in each object or list around it
+    cdef bytearray holes  # of the latest record, with room to spare
+    cdef Py_ssize_t holes_size
+    cdef bytes known_holes, member  # the last that were looked up, and their member of the extras
     cdef readonly uint64_t ever_met
     """A bit for each text field that a record has had."""
 
@@ -46,16 +53,17 @@ cdef class RecordParter:
         self.paths = [field.removesuffix(b"?") for field in text_fields]
         self.optional = sum([field.endswith(b"?") << at for at, field in enumerate(text_fields)])
         self.found = [[] for _ in text_fields]
+        self.holes, self.known_holes, self.member = bytearray(), b"", member_for(b"")
         if name_field:
             self.name_bit = 1 << len(text_fields)
             self.paths.append(name_field)
 
     def part(self, list lines not None, Py_ssize_t start):
-        """The texts, names and other fields of the lines from `start` to the first unusual one.
+        """The texts, names, other fields and holes of the lines from `start` to an unusual one.
 
         Last comes whether the names were integers. Either all were, or none.
         """
-        texts, names, others = [], [], []
+        texts, names, others, holes = [], [], [], []
         cdef bint has_numbers = False
         cdef bytes line, room = b""
         cdef const uint8_t* at
@@ -70,7 +78,7 @@ cdef class RecordParter:
             self.rest = rest = self.unescaped + len(line)
             at = <const uint8_t*>PyBytes_AS_STRING(line)
             self.end, self.key_count, self.met, self.name = at + len(line), 0, 0, None
-            at = after_spaces(at)
+            at, self.holes_size = after_spaces(at), 0
             if at[0] != c"{" or not is_utf8(at, self.end):
                 break
             if (at := self.after_object(at, 0, all_paths)) == NULL or after_spaces(at) != self.end:
@@ -80,10 +88,23 @@ cdef class RecordParter:
             if texts and self.is_a_number != has_numbers:
                 break
             has_numbers, self.ever_met = self.is_a_number, self.ever_met | self.met
+            holes.append(self.members())
             texts.append(self.text())
             names.append(self.name)
             others.append((<char*>rest)[: self.rest - rest] if self.rest - rest > 2 else b"")
-        return texts, names, others, has_numbers
+        return texts, names, others, holes, has_numbers
+
+    cdef bytes members(self):
+        cdef const char* holes = PyByteArray_AS_STRING(self.holes)
+        if self.holes_size != len(self.known_holes) or memcmp(
+            holes, PyBytes_AS_STRING(self.known_holes), self.holes_size
+        ):
+            self.known_holes = holes[: self.holes_size]
+            self.member = member_for(self.known_holes)
+        if len(self.found) == 1 == len(<list>self.found[0]):
+            return self.member
+        sizes = [b"%d" % len(value) for values in self.found for value in values]
+        return self.member + b'"parts":[%s],' % b",".join(sizes[: len(sizes) - 1]) if sizes[1:] else self.member
 
     cdef bytes text(self):
         """It takes what was found."""
@@ -136,7 +157,9 @@ cdef class RecordParter:
     cdef const uint8_t* after_list(self, const uint8_t* at, int depth, Sought sought) except? NULL:
         if after_spaces(at + 1)[0] == c"]":
             return NULL if sought.paths else after_spaces(at + 1) + 1
+        self.places[depth] = -1
         while True:
+            self.places[depth] += 1
             if sought.paths:
                 self.keep(at, at + 1)
             if at[0] == c"]":
@@ -155,7 +178,9 @@ cdef class RecordParter:
         cdef bint has_more = after_spaces(at + 1)[0] != c"}"
         if not has_more:
             at = after_spaces(at + 1)
+        self.places[depth] = -1
         while has_more:
+            self.places[depth] += 1
             at = self.after_member(after_spaces(at + 1), depth, sought, first_key, &used)
             if at == NULL or (at := after_spaces(at))[0] not in b",}":
                 return NULL
@@ -186,7 +211,7 @@ cdef class RecordParter:
         used[0] |= ending | inner.paths
         if ending:
             at = self.after_value(value, depth + 1, Sought(0, 0))
-            return at if at != NULL and self.take(value, at, ending) else NULL
+            return at if at != NULL and self.take(member, value, at, depth, ending) else NULL
         self.rest[0], self.rest = c",", self.rest + 1
         self.keep(member, value)
         if (at := self.after_value(value, depth + 1, inner)) != NULL and not inner.paths:
@@ -212,7 +237,9 @@ cdef class RecordParter:
         memcpy(self.rest, at, stop - at)
         self.rest += stop - at
 
-    cdef bint take(self, const uint8_t* value, const uint8_t* stop, uint64_t paths) except -1:
+    cdef bint take(
+        self, const uint8_t* key, const uint8_t* value, const uint8_t* stop, int depth, uint64_t paths
+    ) except -1:
         cdef bint is_whole = False, is_text = value[0] == c'"' and not self.has_surrogate
         cdef Py_ssize_t at
         if paths & self.name_bit:
@@ -225,14 +252,47 @@ cdef class RecordParter:
             else:
                 return False
             self.is_a_number = not is_text
+            self.open_hole(key, depth)
+            self.add(b"-1]", 3)
         for at in range(len(self.found)):
             if paths >> at & 1:
                 if not is_text and not (self.optional >> at & 1 and value[0] == c"n"):
                     return False
+                self.open_hole(key, depth)
                 if is_text and (self.size or not self.optional >> at & 1):
                     (<list>self.found[at]).append((<const char*>self.string)[: self.size])
+                    self.add_number(at, c"]")
+                else:
+                    self.add(b'"\\"\\""]' if is_text else b'"null"]', 7)
         self.met |= paths
         return True
+
+    cdef int open_hole(self, const uint8_t* key, int depth) except -1:
+        """Write all of it but its filling and its last bracket."""
+        cdef bint has_escapes = False
+        cdef int level
+        self.add(b",[[", 3)
+        for level in range(depth + 1):
+            self.add_number(self.places[level], c"," if level < depth else c"]")
+        self.add(b",", 1)
+        self.add(<const char*>key, closing_quote(key + 1, self.end, &has_escapes) + 1 - key)
+        return self.add(b",", 1)
+
+    cdef int add_number(self, size_t number, char after) except -1:
+        cdef char[21] digits
+        cdef size_t at = 20
+        digits[at] = after
+        while number or at == 20:
+            at -= 1
+            digits[at], number = c"0" + number % 10, number // 10
+        return self.add(digits + at, 21 - at)
+
+    cdef inline int add(self, const char* data, Py_ssize_t size) except -1:
+        if self.holes_size + size > len(self.holes):
+            self.holes += bytes(self.holes_size + size)
+        memcpy(PyByteArray_AS_STRING(self.holes) + self.holes_size, data, size)
+        self.holes_size += size
+        return 0
 
     cdef bint is_new_key(self, size_t first_key) noexcept:
         """Of a key that comes twice, Python keeps the first's place and the second's value."""

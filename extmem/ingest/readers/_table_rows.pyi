@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 class RowParter:
@@ -11,6 +12,7 @@ class RowParter:
         keys: list[bytes],
         texts: list[tuple[int, bool]],
         name: int,
+        holes_for: Callable[[tuple[int, ...]], bytes],
     ) -> None: ...
     def part(
         self, data: bytearray, most_bytes: int, most_rows: int, line: int

@@ -26,6 +26,7 @@ cdef class RowParter:
     cdef uint8_t separator
     cdef bint is_padded, has_quotes, doubts_quotes
     cdef list headings, keys, texts
+    cdef object holes_for
     cdef Py_ssize_t name, width, line_ends
     cdef bytearray bounds_memory, cells_memory, json_memory
     cdef uint8_t** bounds  # of the cells of the latest row, which lie together without quotes
@@ -41,17 +42,19 @@ cdef class RowParter:
         list keys not None,
         list texts not None,
         Py_ssize_t name,
+        holes_for,
     ):
         """With `doubts_quotes`, a row that has a quoted or a padded cell is unusual.
 
         `keys` has each column's name in JSON with its colon, or nothing if it is no metadata.
         `texts` has the columns of the text, each with whether it is left out where it is empty.
-        `name` is the column that names a row, or -1.
+        `name` is the column that names a row, or -1. `holes_for` takes the text's columns that a
+        row leaves out, and gives the row's holes as a member of its extras.
         """
         self.separator, self.is_padded = separator, is_padded
         self.has_quotes, self.doubts_quotes = has_quotes, doubts_quotes
         self.headings, self.keys, self.texts = headings, keys, texts
-        self.name, self.width = name, len(headings)
+        self.name, self.width, self.holes_for = name, len(headings), holes_for
         self.bounds_memory = bytearray((self.width + 1) * sizeof(uint8_t*))
         self.bounds = <uint8_t**>PyByteArray_AS_STRING(self.bounds_memory)
         self.cells_memory = self.json_memory = bytearray()
@@ -67,7 +70,8 @@ cdef class RowParter:
         if len(self.cells_memory) < most_bytes:
             self.cells_memory = bytearray(most_bytes)
             self.json_memory = bytearray(6 * most_bytes + sum([len(k) + 3 for k in self.keys]) + 2)
-        lines, texts, metadata, columns = [], [], [], [[] for _ in range(self.width)]
+        lines, texts, metadata, holes, columns = [], [], [], [], [[] for _ in range(self.width)]
+        usual = self.holes_for(()) if len(self.texts) == 1 else None
         while len(lines) < most_rows and (stop := self.after_row(at, end)) != NULL:
             own = stop - at + BYTES_A_CELL * self.width
             if size + own > most_bytes or not is_utf8(at, stop) or self.is_blank_or_header():
@@ -75,11 +79,12 @@ cdef class RowParter:
             lines.append(line)
             texts.append(self.text())
             metadata.append(self.metadata())
+            holes.append(usual or self.members())
             for column in range(self.width):
                 if column == self.name or self.keys[column]:
                     (<list>columns[column]).append(self.string(column))
             at, size, line = stop, size + own, line + self.line_ends
-        return lines, texts, metadata, columns, size, at - start, line
+        return lines, texts, metadata, holes, columns, size, at - start, line
 
     cdef const uint8_t* after_row(self, const uint8_t* at, const uint8_t* end) noexcept:
         """NULL if it is unusual, or may go on beyond `end`."""
@@ -149,6 +154,12 @@ cdef class RowParter:
         return b"\n".join(
             [self.cell(at) for at, is_optional in self.texts if self.size_of(at) or not is_optional]
         )
+
+    cdef bytes members(self):
+        left_out = [at for at, is_optional in self.texts if is_optional and not self.size_of(at)]
+        sizes = [b"%d" % self.size_of(at) for at, _ in self.texts if at not in left_out]
+        parts = b'"parts":[%s],' % b",".join(sizes[: len(sizes) - 1]) if sizes[1:] else b""
+        return self.holes_for(tuple(left_out)) + parts
 
     cdef bytes metadata(self):
         """A column that has no heading counts only where it has something."""

@@ -64,7 +64,7 @@ def _documents(
     parter = None
     if texts and name_field in (None, "", *names) and len(set(names)) == len(names):
         keys = [b"" if name in asked else as_json(name) + b":" for name in names]
-        parter = rows.parter(keys, texts, names.index(name_field) if name_field else -1)
+        parter = rows.parter(names, keys, texts, names.index(name_field) if name_field else -1)
     for found in rows.each(parter):
         if found is None:
             yield None
@@ -73,7 +73,9 @@ def _documents(
             reading.found_text_fields.update(present)
             columns = dict(zip(names, found.columns, strict=True))
             titles = columns[name_field] if name_field else []
-            group = records.group(found.lines, found.texts, titles, found.metadata, False)
+            group = records.group(
+                found.lines, found.texts, titles, found.metadata, found.holes, False
+            )
             yield Rows(group._replace(unknown_encoding=True), columns, found.size)
             continue
         line, cells = found

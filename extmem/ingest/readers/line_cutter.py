@@ -25,7 +25,8 @@ def read_lines(file: IncomingFile, reading: Reading) -> Arrivals:
             reading.skipped["empty lines"] += len(lines) - len(names)
         if names:
             reading.good_records += len(names)
-            yield Group(names, list(filter(None, lines)), [b""] * len(names), unknown_encoding=True)
+            texts, nothing = list(filter(None, lines)), [b""] * len(names)
+            yield Group(names, texts, nothing, nothing, unknown_encoding=True)
         del run, lines
 
 

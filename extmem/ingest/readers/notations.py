@@ -100,11 +100,8 @@ def _joined(batch: list[Rows]) -> Group | Incoming:
     groups = [part.documents for part in batch if isinstance(part.documents, Group)]
     if len(groups) < 2:
         return batch[0].documents
-    return groups[0]._replace(
-        names=[*chain.from_iterable(group.names for group in groups)],
-        texts=[*chain.from_iterable(group.texts for group in groups)],
-        metadata=[*chain.from_iterable(group.metadata for group in groups)],
-    )
+    each = zip(*(group.lists for group in groups), strict=True)
+    return groups[0].with_lists(list(chain.from_iterable(parts)) for parts in each)
 
 
 def _telling(cells: list[str]) -> Iterator[tuple[str, int]]:

@@ -3,8 +3,10 @@
 import csv
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
+from extmem.ingest.holes import NAME, as_members, in_columns, spelled
 from extmem.ingest.reader_context import MOST_IN_A_GROUP, Reading
 from extmem.ingest.readers._table_rows import RowParter
 from extmem.ingest.streams import CHUNK_BYTES, Chunks
@@ -28,6 +30,7 @@ class Parted(NamedTuple):
     lines: list[int]  # on which they start
     texts: list[bytes]
     metadata: list[bytes]
+    holes: list[bytes]
     columns: list[list[str]]  # empty for those that have only text
     size: int
 
@@ -60,12 +63,22 @@ class TableRows:
     def is_at_open_end(self) -> bool:
         return not self._lines[-1].endswith(("\n", "\r"))
 
-    def parter(self, keys: list[bytes], texts: list[tuple[int, bool]], name: int) -> RowParter:
+    def parter(
+        self, names: list[str], keys: list[bytes], texts: list[tuple[int, bool]], name: int
+    ) -> RowParter:
+        @lru_cache(maxsize=256)
+        def holes_for(left_out: tuple[int, ...]) -> bytes:
+            holes = in_columns(names, (names[at] for at, _ in texts), names[name] * (name >= 0))
+            each = (
+                (at, key, '""' if at[0] in left_out and n != NAME else n) for at, key, n in holes
+            )
+            return as_members({"holes": spelled(tuple(each))})
+
         layout, is_tsv = self._layout, self._may_be_unquoted
         doubts_quotes = self._is_unquoted or (is_tsv and len(layout.columns) < 2)
         headings = [column.encode(errors="surrogateescape") for column in layout.columns]
         dialect = ord(layout.separator), layout.is_padded, bool(self._quotes), doubts_quotes
-        return RowParter(*dialect, headings, keys, texts, name)
+        return RowParter(*dialect, headings, keys, texts, name, holes_for)
 
     def each(self, parter: RowParter | None) -> Iterator[Parted | tuple[int, list[str]] | None]:
         line, above = 1, self._layout.above + 1

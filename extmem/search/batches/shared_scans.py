@@ -1,12 +1,16 @@
 """Many patterns, of which the approximate ones that would each scan the text share a pass."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from extmem.results.hits import Hits, by_pattern, counts_by_pattern
 from extmem.search.engine import Engine
 from extmem.search.matchers.approximate import Approximate
 from extmem.search.views import views_of
 from extmem_storage.scheduler import in_parts
+
+if TYPE_CHECKING:
+    from extmem.results.hits import Int64s
 
 # Past this, reading the text once more costs little beside matching it.
 _PATTERNS_A_PASS = 64
@@ -20,6 +24,11 @@ def locate_each(engines: Sequence[Engine]) -> list[Hits]:
         each = by_pattern(hits, len(numbers), tag_bits) if tag_bits else [hits]
         found.update(zip(numbers, each, strict=True))
     return [found[number] for number in range(len(engines))]
+
+
+def documents_with_any(engines: Sequence[Engine]) -> "Iterator[Int64s]":
+    """Each hit's document, in batches."""
+    return (ids for _, engine, _ in _passes(engines) for ids in engine.documents_of_hits())
 
 
 def count_each(engines: Sequence[Engine], enough: int | None) -> list[int]:

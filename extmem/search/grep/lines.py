@@ -67,9 +67,9 @@ def lines_of(
         expression = compiled(
             patterns, syntax.fixed, query.ignore_case, syntax.word, syntax.whole_line
         )
-    elif not syntax.fixed or syntax.word or syntax.whole_line:
+    elif not (syntax.fixed or (query.dna and b"".join(patterns).isalpha())) or any(syntax[1:3]):
         raise UsageError(
-            "mismatches and edits take plain text anywhere in a line; give -F, and no -w or -x"
+            "mismatches, edits and dna take plain text anywhere in a line; give -F, and no -w or -x"
         )
     else:
         from extmem.search.grep.near import Near

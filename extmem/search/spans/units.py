@@ -6,18 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from extmem.errors import UsageError
+from extmem.search.spans.loose_forms import SPACELESS
 from extmem.search.spans.stretches import OfBytes, OfWords, Stretches
 from extmem.snapshot.snapshot import Snapshot
 from extmem.structures.words._tokens import word_bounds
 
-# Thai, Lao, Tibetan, Myanmar, Khmer; Chinese and Japanese, with their punctuation.
-_SPACELESS = (
-    "\u0e00-\u109f\u1780-\u17ff\u2e80-\u2fff\u3001-\u312f\u3190-\u9fff\uf900-\ufaff"
-    "\uff01-\uff9f\U00020000-\U0003ffff"
-)
-# Nor is a longer run without white space a word, as in a sequence of bases.
+# A longer run without white space is no word, as in a sequence of bases.
 _LONGEST_WORD = 50
-_WORD = re.compile(rf"[{_SPACELESS}]|[^\s{_SPACELESS}]+")
+_WORD = re.compile(rf"[{SPACELESS}]|[^\s{SPACELESS}]+")
 
 
 class Record(NamedTuple):

@@ -11,11 +11,13 @@ from typing import IO, Any, TypeAlias
 from urllib.parse import unquote
 
 from extmem.errors import CutShortError
+from extmem.ingest.holes import as_members, in_columns, spelled
 from extmem.ingest.incoming_file import IncomingFile
 from extmem.ingest.reader_context import MOST_IN_A_GROUP, Arrivals, Group, Reading
 from extmem.ingest.readers.parquet.arrow_json import Speller, as_text
 from extmem.ingest.readers.parquet.arrow_values import Values, as_uuid, most_exact
 from extmem.ingest.readers.parquet.column_chunk import Column, Stored, read_all
+from extmem.ingest.readers.parquet.column_types import types_in
 from extmem.ingest.readers.records import Records
 from extmem_storage.extras import require
 
@@ -59,6 +61,7 @@ class _Rows:
         self._name, self._file, self.table = name, file, opened()
         self._reading, self._arrow, self._values = reading, arrow, Values(arrow)
         self._records, self._number = Records(name, "row", reading), 0
+        self._records.types = types_in(self.table.schema_arrow, reading.options.text_fields, arrow)
         self._fields: list[str] = self.table.schema_arrow.names
         self._partition = {k: v for k, v in _partition_of(name) if k not in self._fields}
         leaves = [self.table.schema.column(n) for n in range(len(self.table.schema))]
@@ -160,7 +163,9 @@ class _Rows:
             objects = Speller(arrow).objects([*columns], [*columns.values()], end)
             metadata = objects.cast("binary").to_pylist()
         numbers = range(self._number + 1, self._number + 1 + len(texts))
-        return self._records.group(numbers, texts, names, metadata, has_numbers)
+        holes = spelled(in_columns(self._fields, [text_field], name_field))
+        members = [as_members({"holes": holes, "types": self._records.types})] * len(texts)
+        return self._records.group(numbers, texts, names, metadata, members, has_numbers)
 
     def _plain(self, column: Any, as_type: Any) -> list[Any]:
         """Empty unless the column is there and all strings; or for names, all integers."""

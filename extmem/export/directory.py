@@ -1,7 +1,7 @@
-"""Write the documents of an index into a directory."""
+"""Write documents into a directory, each as a file."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, count
 from typing import Any
@@ -9,7 +9,8 @@ from typing import Any
 from extmem._util.text_encodings import Encoding, to_bytes
 from extmem.errors import StorageError, UsageError
 from extmem.ingest.incoming_file import COMPRESSED_ENDING
-from extmem.snapshot.records import Record, all_records
+from extmem.results.hits import Int64s
+from extmem.snapshot.records import Record, records_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.errors import damaged
 
@@ -18,21 +19,30 @@ _CHUNK_BYTES = 1 << 20
 _LONGEST_PART, _LONGEST_PATH = 230, 700
 
 
-def export(snapshot: Snapshot, directory: str) -> int:
-    """The directory starts empty and gets no links, so no name can lead out of it."""
-    try:
-        os.makedirs(directory, exist_ok=True)
+def check_is_empty(directory: str) -> None:
+    with suppress(OSError):  # writing will name the cause
         if os.listdir(directory):
             raise UsageError(f"{directory}: it is not empty; export into a new directory")
+
+
+def write_files(snapshot: Snapshot, chosen: Iterable[Int64s], directory: str) -> Iterator[int]:
+    """The directory starts empty and gets no links, so no name can lead out of it.
+
+    It yields 1 after each document.
+    """
+    try:
+        os.makedirs(directory, exist_ok=True)
+        check_is_empty(directory)
         paths = _FreePaths(os.fsencode(directory))
-        for record in all_records(snapshot):
-            _write(snapshot, record, paths)
+        for ids in chosen:
+            for record in records_of(snapshot, ids.data):
+                _write(snapshot, record, paths)
+                yield 1
     except OSError as error:
         raise StorageError(
             f"{os.fsdecode(error.filename or directory)}: cannot export: {error.strerror}; "
             "the files that were written before it are whole"
         ) from error
-    return snapshot.document_count
 
 
 def _write(snapshot: Snapshot, record: Record, paths: "_FreePaths") -> None:
