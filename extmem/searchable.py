@@ -913,7 +913,6 @@ class Searchable(Closing, ABC):
         >>> plays.export("clean/", format="jsonl", clean_of={"quiz": ["or not to be"]}).by_benchmark
         {'quiz': 1}
         """
-        from extmem.export.benchmarks import benchmarks_in
         from extmem.export.exporter import Exporter, Target
         from extmem.export.selection import Selection
 
@@ -922,8 +921,10 @@ class Searchable(Closing, ABC):
         target = Target(os.fsdecode(directory), format, size)
         apart = None if rejects is None else os.fsdecode(rejects)
         selection, cores = Selection(snapshot, query), cores_for(jobs)
-        check = _check(snapshot, query, window, ngram, loose, max_documents, jobs)
         if clean_of is not None:
+            from extmem.export.benchmarks import benchmarks_in
+
+            check = _check(snapshot, query, window, ngram, loose, max_documents, jobs)
             notes = selection.notes.append
             benchmarks = benchmarks_in(clean_of, benchmark_format, benchmark_field, notes)
         elif (

@@ -20,7 +20,7 @@ def run(lab: Lab, cases: list[dict[str, Any]], repeats: int) -> None:
 
     def rows(corpus: str, questions: int, loops: list[str], **options: Any) -> Iterator[Row]:
         path, _ = lab.build(text := lab.corpus(corpus), **options)
-        asked = _questions(text, questions)
+        asked = questions_from(text, questions)
         ways: dict[str, Callable[[], Any]] = {"contamination": partial(_in_one_call, path, asked)}
         if "contains" in loops:
             ways["a loop of contains"] = partial(_by_contains, path, asked)
@@ -37,7 +37,7 @@ def run(lab: Lab, cases: list[dict[str, Any]], repeats: int) -> None:
     lab.report("contamination", (row for case in cases for row in rows(**case)))
 
 
-def _questions(text: Path, count: int) -> list[str]:
+def questions_from(text: Path, count: int) -> list[str]:
     """A tenth are passages of the text. The others are its words, in a random order."""
     passages = [p.decode(errors="surrogateescape") for p in sample(text, 4 * _CHARACTERS, count)]
     words, rng = re.findall(r"\S+", " ".join(passages[:1000])), random.Random(1)

@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from extmem.results.hits import Int64s
 
@@ -15,6 +15,6 @@ class LineWriter:
     types: set[bytes]
     def __init__(self, holes_for: Callable[[bytes | None, bytes], list[Hole]]) -> None: ...
     def write(
-        self, extras: list[str], names: list[str], text: bytes, starts: Int64s, sizes: Int64s
-    ) -> tuple[bytes, memoryview]: ...
+        self, extras: list[bytes], names: list[str], text: bytes, starts: Int64s, sizes: Int64s
+    ) -> tuple[bytes, Sequence[int]]: ...
     def escaped(self, text: bytes) -> tuple[bytes, bool]: ...

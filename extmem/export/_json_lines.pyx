@@ -12,8 +12,10 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdlib cimport strtoll
 from libc.string cimport memchr, memcmp, memcpy
 
-from extmem.structures._bits cimport load64, trailing_zeros
-from extmem.structures._json_text cimport after_spaces, closing_quote
+from extmem.structures._bits cimport load64
+from extmem.structures._json_text cimport after_spaces, closing_quote, plain_bytes
+
+from array import array
 
 from extmem_storage.errors import MalformedData
 
@@ -62,7 +64,7 @@ cdef class LineWriter:
     cdef list holes
     cdef Span text, named
     cdef list part_starts
-    cdef bint has_escaped_bytes
+    cdef bint has_escaped_bytes, is_plain
     cdef readonly size_t not_utf8
     """The texts that had such bytes."""
     cdef readonly set types
@@ -82,19 +84,20 @@ cdef class LineWriter:
     ):
         """The lines, and where each ends."""
         cdef Py_ssize_t at, count = starts.shape[0]
-        cdef int64_t[::1] ends = memoryview(bytearray(8 * count)).cast("q")
+        cdef object all_ends = array("q", bytes(8 * count))
+        cdef int64_t[::1] ends = all_ends
         if not len(extras) == len(names) == sizes.shape[0] == count:
             raise MalformedData("the parts of its table have other documents")
-        self.size = 0
+        self.size, self.known_types = 0, b"?"
         for at in range(count):
             if not 0 <= starts[at] <= starts[at] + sizes[at] <= len(text):
                 raise MalformedData("its table has a document outside the text")
             self.text.start = <const uint8_t*>PyBytes_AS_STRING(text) + starts[at]
             self.text.stop, self.has_escaped_bytes = self.text.start + sizes[at], False
             self.name = PyUnicode_AsEncodedString(names[at], NULL, "surrogatepass")
-            self.add_line(PyUnicode_AsEncodedString(extras[at], NULL, "surrogatepass"))
+            self.add_line(<bytes?>extras[at])
             ends[at], self.not_utf8 = self.size, self.not_utf8 + self.has_escaped_bytes
-        return PyByteArray_AS_STRING(self.lines)[: self.size], ends.base
+        return PyByteArray_AS_STRING(self.lines)[: self.size], all_ends
 
     def escaped(self, bytes text not None):
         """A part of a long text, without quotes; and whether it has bytes that are not UTF-8."""
@@ -109,7 +112,7 @@ cdef class LineWriter:
         cdef const uint8_t* empty = b"{}"
         cdef Span key, value, holes = Span(NULL, NULL), types = Span(empty, empty)
         cdef Span metadata = Span(empty, empty + 2)
-        self.named.start, self.part_starts = NULL, None
+        self.named.start, self.part_starts, self.is_plain = NULL, None, is_plain(at, end)
         while goes_on(&at, end):
             key, value = next_key(&at, end), next_value(&at, end)
             if is_key(key, b'"metadata"', 10):
@@ -156,6 +159,8 @@ cdef class LineWriter:
                 continue
             if not has_more:
                 raise MalformedData("a record does not fit its holes")
+            if self.is_plain and hole is None and filled == len(holes):
+                return self.add(<const char*>at, source.stop - at)
             if is_object:
                 self.add_json(next_key(&at, source.stop))
                 self.add(b":", 1)
@@ -175,7 +180,7 @@ cdef class LineWriter:
                 return self.add_filled(Span(start, start + len(hole.literal)), hole.inner, depth + 1)
             return self.add(hole.literal, len(hole.literal))
         if hole.filling == NUMBER:
-            return self.add_json(self.part(hole.part))
+            return self.add_escaped(self.part(hole.part), True)
         if hole.filling == NAME and hole.part and self.named.start and self.named.start[0] != c"n":
             return self.add_json(self.named)
         self.add(b'"', 1)
@@ -227,7 +232,9 @@ cdef class LineWriter:
         return 0
 
     cdef int add_json(self, Span value) except -1:
-        """What is stored may have white space, and control characters and surrogates as they are."""
+        """What is stored may have white space, and bare control characters and surrogates."""
+        if self.is_plain:
+            return self.add(<const char*>value.start, value.stop - value.start)
         cdef uint8_t* target = self.room(6 * (value.stop - value.start))
         cdef const uint8_t* at = value.start
         cdef bint is_in_a_string = False
@@ -255,12 +262,13 @@ cdef class LineWriter:
         return <uint8_t*>PyByteArray_AS_STRING(self.lines) + self.size
 
 
-cdef inline size_t plain_bytes(uint64_t word) noexcept:
-    """How many of eight bytes come before the first that is not ASCII, or needs an escape."""
-    cdef uint64_t ones = 0x0101010101010101ull
-    cdef uint64_t quotes = word ^ ones * c'"', slashes = word ^ ones * c"\\"
-    cdef uint64_t found = (word | word - ones * c" " | quotes - ones | slashes - ones) & ones << 7
-    return trailing_zeros(found) >> 3 if found else 8
+cdef inline bint is_plain(const uint8_t* start, const uint8_t* stop) noexcept:
+    """Whether this JSON can be copied as it is."""
+    cdef uint8_t is_odd = 0
+    cdef Py_ssize_t at
+    for at in range(stop - start):
+        is_odd |= (start[at] < c" ") | (start[at] == 0xED)
+    return not is_odd
 
 
 cdef inline uint8_t* with_ascii(uint8_t* target, uint8_t byte) noexcept:

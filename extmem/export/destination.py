@@ -39,6 +39,7 @@ _FORMAT_ENDINGS = {
 }
 _OTHER_ENDINGS = ("br", "zip", "7z", "tar", "csv", "tsv", "arrow")
 FORMATS = tuple(_FORMAT_ENDINGS)
+_WRITTEN_BACK_AT_ONCE = 8 << 20
 
 
 def format_by_ending(path: str) -> str | None:
@@ -58,6 +59,7 @@ class Destination(Closing):
         self.path, self.files, self._is_sharded = path, list[str](), is_sharded
         self._unfinished: list[str] = []
         self._file: IO[bytes] | None = None
+        self._unsynced = 0
         self.is_a_stream = path == STANDARD_OUTPUT or _is_a_pipe_or_device(path)
         if self.is_a_stream and is_sharded:
             raise UsageError(f"{path}: a stream cannot be cut into shards; give a file's name")
@@ -98,6 +100,21 @@ class Destination(Closing):
             self._unfinished.append(os.path.join(directory, f".unfinished-{os.urandom(8).hex()}"))
             self._file = open(self._unfinished[-1], "xb")  # noqa: SIM115
             return self._file
+
+    def write(self, data: bytes, starts_a_file: bool) -> None:
+        if starts_a_file:
+            self._target = self.start_a_file()
+        with self.failures():
+            self._target.write(data)
+            self._unsynced += len(data)
+            if (
+                self.files
+                and self._unsynced >= _WRITTEN_BACK_AT_ONCE
+                and hasattr(os, "posix_fadvise")
+            ):
+                # Linux then starts to write the pages, so that the last sync has little to do.
+                os.posix_fadvise(self._target.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+                self._unsynced = 0
 
     def finish(self) -> None:
         """Make the files durable. `publish` names them."""

@@ -1,31 +1,26 @@
 """One export: check where it goes, choose the documents, write them, and name the files."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import NamedTuple
 
 from extmem.errors import UsageError
+from extmem.export.batches import Batches, Spelling
 from extmem.export.destination import FORMATS, STANDARD_OUTPUT, Destination, format_by_ending
 from extmem.export.directory import check_is_empty, write_files
-from extmem.export.json_lines import NOT_UTF8, JsonLines
+from extmem.export.json_lines import JsonLines
 from extmem.export.selection import Selection
 from extmem.export.sequences import Fasta, Fastq
 from extmem.export.shards import in_shards, write_shards
-from extmem.export.speller import Spelled, Speller
+from extmem.export.speller import Speller
 from extmem.results.hits import Int64s
 from extmem.results.reports import Exported
 from extmem.search.batches.planner import Progress
 from extmem.snapshot.snapshot import Snapshot
 
-_SPELLERS: dict[str, type[JsonLines | Fasta]] = {
-    "jsonl": JsonLines,
-    "parquet": JsonLines,
-    "fasta": Fasta,
-    "fastq": Fastq,
-}
-
-Chosen = Callable[[], Iterable[Int64s]]
+_SPELLERS: dict[str | None, type[Speller]] = {"jsonl": JsonLines, "fasta": Fasta, "fastq": Fastq}
 
 
 class Target(NamedTuple):
@@ -55,19 +50,23 @@ class Exporter:
             raise UsageError(f"{rejects}: the export goes there too; give rejects another place")
 
     def run(self, selection: Selection, progress: Progress | None) -> Exported:
-        each = [selection.kept, selection.rejected][: len(self._targets)]
-        if progress is not None:
-            passes = (1 + (target.format == "parquet") for target in self._targets)
-            sizes = (sum(map(len, chosen())) for chosen in each)
-            self._progress, self._total = progress, sum(map(int.__mul__, passes, sizes))
+        chosen = [selection.kept, selection.rejected][: len(self._targets)]
+        each = [Batches(self._snapshot, own, self._jobs, self._advance) for own in chosen]
+        passes = [1 + (target.format == "parquet") for target in self._targets]
+        self._progress = progress
+        self._total = sum(times * own.documents for times, own in zip(passes, each, strict=True))
         with ExitStack() as stack:
             files = [stack.enter_context(own) for own in self._destinations if own]
-            counts = list(map(self._write, self._targets, self._destinations, each))
+            for target, to, ids, batches in zip(
+                self._targets, self._destinations, chosen, each, strict=True
+            ):
+                notes = self._write(target, to, batches) if to else self._write_files(target, ids())
+                self._notes += (f"{target.path}: {note}" for note in notes)
             for destination in files:
                 destination.finish()
             for destination in reversed(files):
                 destination.publish()
-        written = Exported(counts[0])
+        written = Exported(each[0].documents)
         written.files = self._destinations[0].files if self._destinations[0] else []
         written.left_out, written.by_benchmark = selection.left_out, selection.by_benchmark
         written.notes = [*selection.notes, *self._notes]
@@ -91,41 +90,23 @@ class Exporter:
         paths = [os.path.realpath(target.path) for target in self._targets]
         return os.path.commonpath(paths) in paths
 
-    def _write(self, target: Target, destination: Destination | None, chosen: Chosen) -> int:
-        before = self._done
-        if destination is None or target.format is None:
-            for count in write_files(self._snapshot, chosen(), target.path):
-                self._advance(count)
-            if format := format_by_ending(target.path) or "jsonl" * (
-                target.path == STANDARD_OUTPUT
-            ):
-                self._notes.append(
-                    f"{target.path} is a directory with a file for each document; "
-                    f"for records, give the format {format}"
-                )
-            return self._done - before
-        speller = _SPELLERS[target.format](self._snapshot, self._jobs)
-        runs = in_shards(self._spelled(speller, chosen), target.shard_size)
+    def _write_files(self, target: Target, ids: Iterable[Int64s]) -> list[str]:
+        for count in write_files(self._snapshot, ids, target.path):
+            self._advance(count)
+        format = format_by_ending(target.path) or "jsonl" * (target.path == STANDARD_OUTPUT)
+        slip = f"it has a file for each document; for records, give the format {format}"
+        return [slip] if format else []
+
+    def _write(self, target: Target, to: Destination, batches: Batches) -> list[str]:
+        counted, notes = Counter[str](), []
         if target.format == "parquet":
-            from extmem.export.parquet import ParquetWriter
+            from extmem.export.parquet import write_parquet
 
-            writer, first = ParquetWriter(), JsonLines(self._snapshot, self._jobs)
-            writer.see(in_shards(self._spelled(first, chosen), None), first, target.path)
-            before = self._done
-            writer.write(runs, destination, self._jobs)
-            del speller.notes[NOT_UTF8]
-            notes = list(writer.records.notes())
+            notes = write_parquet(batches, to, target.shard_size, counted, self._jobs)
         else:
-            write_shards(runs, destination, self._jobs)
-            notes = []
-        notes += (f"{what}: {count:,}" for what, count in speller.notes.items() if count)
-        self._notes += (f"{target.path}: {note}" for note in notes)
-        return self._done - before
-
-    def _spelled(self, speller: Speller, chosen: Chosen) -> Iterator[Spelled]:
-        for spelled in speller.spell(chosen()):
-            yield spelled
-            self._advance(len(spelled.ends))
+            records = batches.spelled(Spelling(_SPELLERS[target.format]), counted)
+            write_shards(in_shards(records, target.shard_size), to, self._jobs)
+        return [*notes, *(f"{what}: {count:,}" for what, count in counted.items() if count)]
 
     def _advance(self, documents: int) -> None:
         self._done += documents

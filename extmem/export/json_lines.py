@@ -28,23 +28,23 @@ _OLDER = (
 
 
 class JsonLines(Speller):
-    def __init__(self, snapshot: Snapshot, jobs: int) -> None:
-        super().__init__(snapshot, jobs)
+    def __init__(self, snapshot: Snapshot) -> None:
+        super().__init__(snapshot)
         self._writer = LineWriter(self._holes_for)
         self.types = self._writer.types
 
     def _short(
-        self, names: list[str], extras: list[str], text: bytes, starts: Int64s, sizes: Int64s
+        self, names: list[str], extras: list[bytes], text: bytes, starts: Int64s, sizes: Int64s
     ) -> Spelled:
         before = self._writer.not_utf8
         spelled = Spelled(*self._writer.write(extras, names, text, starts, sizes))
         self.notes[NOT_UTF8] += self._writer.not_utf8 - before
         return spelled
 
-    def _long(self, document: Long, name: str, extras: str) -> Iterator[Spelled]:
+    def _long(self, document: Long, name: str, extras: bytes) -> Iterator[Spelled]:
         """A random mark shows where the text goes. One of several parts was a record in memory."""
         mark = os.urandom(16).hex().encode()
-        has_parts = "parts" in from_json(extras.encode(errors="surrogatepass"))
+        has_parts = "parts" in from_json(extras)
         text = b"".join(document.chunks()) if has_parts else mark
         line = self._short([name], [extras], text, np.array([0]), np.array([len(text)])).data
         *starts, end = line.split(mark)
@@ -58,7 +58,7 @@ class JsonLines(Speller):
             self.notes[NOT_UTF8] += is_escaped
         yield Spelled(end, [len(end)])
 
-    def _described(self, segment: AnySegment, ids: Int64s) -> tuple[list[str], list[str]]:
+    def _described(self, segment: AnySegment, ids: Int64s) -> tuple[list[str], list[bytes]]:
         if getattr(segment, "format_version", FORMAT_VERSION) < 3:
             self.notes[_OLDER] += len(ids)
         return super()._described(segment, ids)

@@ -10,6 +10,9 @@ from extmem.ingest.pieces import as_json
 from extmem.ingest.readers.parquet.arrow_json import as_text
 from extmem.ingest.readers.parquet.arrow_values import Values
 from extmem.ingest.readers.parquet.column_types import BINARY_TEXT, MAP
+from extmem_storage.extras import require
+
+arrow = require("pyarrow", "parquet")
 
 # An object with more keys is a map rather than a record, and would be mostly nulls as columns.
 MOST_KEYS = 1000
@@ -19,41 +22,63 @@ _EXACT_IN_A_DOUBLE = 1 << 53
 
 
 class Place:
-    """All that has been seen of one place in the records."""
+    """What some records have at one place. `declared` has the types that it had in Parquet."""
 
-    def __init__(self, arrow: Any, path: str = "", depth: int = 0) -> None:
-        self._arrow, self._path, self._depth = arrow, path, depth
-        self._kinds, self._least, self._most = set[type](), 0, 0
+    def __init__(
+        self, values: list[Any], declared: Mapping[str, str], path: str = "", depth: int = 0
+    ) -> None:
+        self._path, self._kinds = path, set(map(type, values)) - {type(None)}
+        self._least = self._most = 0
         self._members: dict[str, Place] = {}
         self._items: Place | None = None  # of a list, or of a map
-        self._has_words = self._has_bytes = self._is_irregular = False
-        self._declared = ""  # the type that it had in Parquet
+        self._has_words, self._has_bytes, self._is_irregular = False, False, depth > _DEEPEST
+        self._declared = "" if list in self._kinds else str(declared.get(path, ""))
         self._fits = True  # whether that type holds each of its values exactly
-
-    def see(self, values: list[Any], declared: Mapping[str, str]) -> None:
-        """`declared` has the types that are known so far, by path."""
-        kinds = set(map(type, values)) - {type(None)}
-        if list in kinds:  # the type at its path is that of its items
-            self._declared, self._fits = "", True
-        elif not self._declared and list not in self._kinds and self._path in declared:
-            self._declared, self._fits = declared[self._path], not self._kinds
-        self._kinds |= kinds
-        self._is_irregular |= self._depth > _DEEPEST
-        for kind in () if self._is_irregular else kinds:
+        if not self._kinds:
+            self._see_plain(type(None), [None])
+        for kind in () if self._is_irregular else self._kinds:
             own: list[Any] = [value for value in values if type(value) is kind]
+            keys = dict.fromkeys(chain.from_iterable(own)) if kind is dict else {}
             if kind is list:
-                self._see_items(self._path, own, declared)
-            elif kind is dict and self._is_a_map:
-                self._is_irregular = not _is_utf8("".join(chain.from_iterable(own)))
-                self._see_items(f"{self._path}.", map(dict.values, own), declared)
-            elif kind is dict:
-                self._see_objects(own, declared)
-            else:
+                self._items = Place([*chain.from_iterable(own)], declared, path, depth + 1)
+            elif kind is not dict:
                 self._see_plain(kind, own)
+            elif not _is_utf8("".join(keys)) or (len(keys) > MOST_KEYS and self._declared != MAP):
+                self._is_irregular = True
+            elif self._declared == MAP:
+                items = [*chain.from_iterable(map(dict.values, own))]
+                self._items = Place(items, declared, f"{path}.", depth + 1)
+            else:
+                self._members = {
+                    key: Place(
+                        _column(own, key), declared, f"{path}.{key}" if depth else key, depth + 1
+                    )
+                    for key in keys
+                }
+
+    def merge(self, other: "Place") -> None:
+        """Take in the same place of further records."""
+        if not self._kinds and (other._kinds or other._declared):
+            self._declared, self._fits = other._declared, other._fits
+        elif other._kinds:
+            self._fits &= other._fits and self._declared == other._declared
+            self._declared = self._declared or other._declared
+        self._kinds |= other._kinds
+        self._least, self._most = min(self._least, other._least), max(self._most, other._most)
+        self._has_words |= other._has_words
+        self._has_bytes |= other._has_bytes
+        if self._items and other._items:
+            self._items.merge(other._items)
+        self._items = self._items or other._items
+        for key, member in other._members.items():
+            if self._members.setdefault(key, member) is not member:
+                self._members[key].merge(member)
+        self._is_irregular |= other._is_irregular or len(self._members) > MOST_KEYS
+        if self._is_irregular or (self._members and self._items):
+            self._is_irregular, self._members, self._items = True, {}, None
 
     def array(self, values: list[Any]) -> Any:
         """Of values that it has seen. Its type is the same for any of them."""
-        arrow = self._arrow
         if self.is_json:
             return arrow.array([v if v is None else _as_json(v) for v in values], "string")
         if not self._members and self._items is None:
@@ -92,26 +117,8 @@ class Place:
             yield from inner.notes()
 
     @property
-    def _is_a_map(self) -> bool:
-        return self._declared == MAP and self._fits
-
-    @property
     def _has_its_type(self) -> bool:
         return self._declared not in ("", MAP) and self._fits
-
-    def _see_items(self, path: str, lists: Any, declared: Mapping[str, str]) -> None:
-        self._items = self._items or Place(self._arrow, path, self._depth + 1)
-        self._items.see(list(chain.from_iterable(lists)), declared)
-
-    def _see_objects(self, objects: list[Any], declared: Mapping[str, str]) -> None:
-        keys = dict.fromkeys(chain.from_iterable(objects))
-        if len(self._members.keys() | keys) > MOST_KEYS or not _is_utf8("".join(keys)):
-            self._is_irregular, self._members = True, {}
-            return
-        for key in keys:
-            path = f"{self._path}.{key}" if self._depth else key
-            member = self._members.setdefault(key, Place(self._arrow, path, self._depth + 1))
-            member.see(_column(objects, key), declared)
 
     def _see_plain(self, kind: type, values: list[Any]) -> None:
         if kind is int:
@@ -122,30 +129,30 @@ class Place:
         if self._has_its_type:
             try:
                 self._fits = self._comes_back(self._as_declared(values), values)
-            except (self._arrow.ArrowException, ValueError, TypeError, OverflowError):
+            except (arrow.ArrowException, ValueError, TypeError, OverflowError):
                 self._fits = False
 
     def _comes_back(self, array: Any, values: list[Any]) -> bool:
         """Whether a build would read these values from the array."""
         if self._declared == BINARY_TEXT:
             return True
-        found = Values(self._arrow).of(array)
+        found = Values(arrow).of(array)
         found = list(map(as_text, found)) if isinstance(found[0], bytes) else found
         return found == values or as_json(found) == as_json(values)
 
     def _plain(self, values: list[Any]) -> Any:
         if float in self._kinds:
-            return self._arrow.array([v if v is None else float(v) for v in values], "float64")
+            return arrow.array([v if v is None else float(v) for v in values], "float64")
         if self._has_bytes:
-            return self._arrow.array([v if v is None else to_bytes(v) for v in values], "binary")
+            return arrow.array([v if v is None else to_bytes(v) for v in values], "binary")
         names = {int: "uint64" if self._most >> 63 else "int64", str: "string", bool: "bool"}
-        return self._arrow.array(values, names[next(iter(self._kinds))] if self._kinds else "null")
+        return arrow.array(values, names[next(iter(self._kinds))] if self._kinds else "null")
 
     def _as_declared(self, values: list[Any]) -> Any:
-        arrow, types = self._arrow, self._arrow.types
+        types = arrow.types
         if self._declared == BINARY_TEXT:
             return arrow.array([v if v is None else to_bytes(v) for v in values], "binary")
-        kind = _type_named(self._declared, arrow)
+        kind = _type_named(self._declared)
         if types.is_floating(kind):
             return arrow.array([v if v is None else float(v) for v in values], "float64").cast(kind)
         if "binary" in self._declared:
@@ -158,7 +165,7 @@ class Place:
         return arrow.array(values, kind)
 
 
-def _type_named(name: str, arrow: Any) -> Any:
+def _type_named(name: str) -> Any:
     """The reverse of `str`. It raises `ValueError` for a type that Arrow cannot make so."""
     if zoned := re.fullmatch(r"timestamp\[(\w+), tz=(.+)\]", name):
         return arrow.timestamp(*zoned.groups())

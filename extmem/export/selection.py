@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from extmem._util.whole_numpy import np
 from extmem.errors import UsageError
@@ -11,8 +12,10 @@ from extmem.search.batches.shared_scans import documents_with_any
 from extmem.search.batches.task import Task
 from extmem.search.engine import chosen_ids, engines_for
 from extmem.search.query import Query
-from extmem.search.spans.contamination import Check, Texts, traced_batches
 from extmem.snapshot.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from extmem.search.spans.contamination import Check, Texts
 
 _LONGEST_SHOWN = 60
 
@@ -36,7 +39,11 @@ class Selection:
             lacks = ~self._holding(without, jobs)
             self._is_wanted = lacks if self._is_wanted is None else self._is_wanted & lacks
 
-    def clean(self, benchmarks: Mapping[str, Texts], how: Check, progress: Progress | None) -> None:
+    def clean(
+        self, benchmarks: Mapping[str, "Texts"], how: "Check", progress: Progress | None
+    ) -> None:
+        from extmem.search.spans.contamination import traced_batches
+
         self._is_rejected = self._none()
         for name, texts in benchmarks.items():
             holds, set_aside, records, short = self._none(), Counter[str](), 0, 0
@@ -85,7 +92,7 @@ class Selection:
         return np.zeros(len(self._snapshot.ids), bool)
 
 
-def _notes(records: int, short: int, set_aside: Counter[str], how: Check) -> Iterator[str]:
+def _notes(records: int, short: int, set_aside: Counter[str], how: "Check") -> Iterator[str]:
     if records < 2:
         yield f"it has {'one' if records else 'no'} record; if that is wrong, give its format"
     if short:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import accumulate, compress, repeat
-from operator import methodcaller, ne
+from operator import contains, methodcaller, ne
 from typing import Any
 
 from extmem._util.text_encodings import to_bytes
@@ -21,14 +21,14 @@ class Fasta(Speller):
     _format = "FASTA"
 
     def _short(
-        self, names: list[str], extras: list[str], text: bytes, starts: Int64s, sizes: Int64s
+        self, names: list[str], extras: list[bytes], text: bytes, starts: Int64s, sizes: Int64s
     ) -> Spelled:
         texts = list(map(text.__getitem__, map(slice, starts.tolist(), (starts + sizes).tolist())))
         self._check(names, texts)
         records = self._records(names, self._headers(names, extras), texts, extras)
         return Spelled(b"".join(records), list(accumulate(map(len, records))))
 
-    def _long(self, document: Long, name: str, extras: str) -> Iterator[Spelled]:
+    def _long(self, document: Long, name: str, extras: bytes) -> Iterator[Spelled]:
         yield Spelled(b">%s\n" % self._headers([name], [extras])[0], ())
         held = b""
         for chunk in document.chunks():
@@ -39,14 +39,14 @@ class Fasta(Speller):
         yield Spelled(end := _in_rows(held), [len(end)])
 
     def _records(
-        self, names: list[str], headers: list[bytes], texts: list[bytes], extras: list[str]
+        self, names: list[str], headers: list[bytes], texts: list[bytes], extras: list[bytes]
     ) -> list[bytes]:
         return list(map(b">%s\n%s".__mod__, zip(headers, map(_in_rows, texts), strict=True)))
 
-    def _headers(self, names: list[str], extras: list[str]) -> list[bytes]:
+    def _headers(self, names: list[str], extras: list[bytes]) -> list[bytes]:
         headers = list(names)
-        for at in compress(range(len(names)), map(str.__contains__, extras, repeat('"renamed"'))):
-            if from_json(extras[at].encode(errors="surrogatepass")).get("renamed"):
+        for at in compress(range(len(names)), map(contains, extras, repeat(b'"renamed"'))):
+            if from_json(extras[at]).get("renamed"):
                 headers[at] = names[at].rpartition("#")[0]
         if "\n" in (joined := "".join(headers)) or "\r" in joined:
             name = next(name for name in names if "\n" in name or "\r" in name)
@@ -69,15 +69,15 @@ class Fasta(Speller):
 class Fastq(Fasta):
     _format = "FASTQ"
 
-    def _long(self, document: Long, name: str, extras: str) -> Iterator[Spelled]:
+    def _long(self, document: Long, name: str, extras: bytes) -> Iterator[Spelled]:
         """Its qualities are in memory anyway."""
         text = b"".join(document.chunks())
         yield self._short([name], [extras], text, np.array([0]), np.array([len(text)]))
 
     def _records(
-        self, names: list[str], headers: list[bytes], texts: list[bytes], extras: list[str]
+        self, names: list[str], headers: list[bytes], texts: list[bytes], extras: list[bytes]
     ) -> list[bytes]:
-        parsed = from_json(f"[{','.join(extras)}]".encode(errors="surrogatepass"))
+        parsed = from_json(b"[%s]" % b",".join(extras))
         found = [own.get("metadata", {}).get("quality") for own in parsed]
         qualities = list(map(_as_qualities, found))
         for name in compress(names, map(ne, map(len, qualities), map(len, texts))):

@@ -1,8 +1,21 @@
 """Put records together again from their shapes, which `records.py` describes."""
 
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from cpython.bytes cimport PyBytes_AS_STRING
+from cpython.unicode cimport PyUnicode_AsEncodedString, PyUnicode_DATA, PyUnicode_GET_LENGTH
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy
+
+from extmem.structures._bits cimport load64
+from extmem.structures._json_text cimport plain_bytes
+
 from json.encoder import encode_basestring
 
 from extmem_storage.errors import MalformedData
+
+cdef extern from *:
+    bint PyUnicode_IS_ASCII(object)
 
 cdef enum:
     DEEPEST = 64  # the writer goes less deep, so only damage does
@@ -44,41 +57,103 @@ cdef filled(shape, dict values, parse):
     return items
 
 
-def spell(list shapes not None, codes, dict values not None):
-    """The JSON of a record for each code of a shape. Here the iterators give JSON too."""
-    cdef list forms = [], records = [], pieces, form
+@cython.final
+cdef class Cursor:
+    """A column's values in order. Each code is a place in `texts`: strings, or else their JSON."""
+
+    cdef list texts
+    cdef const int64_t[::1] codes
+    cdef Py_ssize_t at
+    cdef bint are_strings
+
+    def __init__(self, list texts not None, const int64_t[::1] codes not None, bint are_strings):
+        self.texts, self.codes, self.are_strings = texts.copy(), codes, are_strings
+
+    def __iter__(self):
+        """It has an item for each value that is left."""
+        return iter(range(self.at, self.codes.shape[0]))
+
+    cdef int add_next(self, Spelling into) except -1:
+        cdef Py_ssize_t size, at, plain
+        cdef uint8_t* target
+        if self.at == self.codes.shape[0] or <size_t>self.codes[self.at] >= <size_t>len(self.texts):
+            raise StopIteration
+        cdef Py_ssize_t code = self.codes[self.at]
+        text, self.at = self.texts[code], self.at + 1
+        if type(text) is str and PyUnicode_IS_ASCII(text):
+            size = PyUnicode_GET_LENGTH(text)
+            target = into.room(size + 10)
+            target[0], target = c'"', target + self.are_strings
+            memcpy(target, PyUnicode_DATA(text), size)
+            target[size], at = c'"', 0
+            while (plain := plain_bytes(load64(target + at))) == 8:
+                at += 8
+            if at + plain == size:
+                into.size += size + 2 * self.are_strings
+                return 0
+        if type(text) is not bytes:
+            text = self.texts[code] = as_bytes(encode_basestring(text))
+        return into.add(PyBytes_AS_STRING(text), len(<bytes>text))
+
+
+@cython.final
+cdef class Spelling:
+    cdef bytearray memory
+    cdef Py_ssize_t size
+
+    cdef inline int add(self, const char* data, Py_ssize_t size) except -1:
+        memcpy(self.room(size), data, size)
+        self.size += size
+        return 0
+
+    cdef inline uint8_t* room(self, Py_ssize_t size) except NULL:
+        if self.size + size > len(self.memory):
+            PyByteArray_Resize(self.memory, 2 * (self.size + size))
+        return <uint8_t*>PyByteArray_AS_STRING(self.memory) + self.size
+
+
+def spell(list shapes not None, const int64_t[::1] codes not None, dict cursors not None):
+    """The JSON of a record for each code of a shape, in UTF-8."""
+    cdef list forms = [], records = [], form
+    cdef Spelling spelling = Spelling()
+    cdef Py_ssize_t at
+    spelling.memory = bytearray(256)
     try:
         for shape in shapes:
-            forms.append(form := [""])
-            add_to_form(form, shape, values)
-        for code in codes:
-            pieces = []
-            for piece in <list>forms[<size_t>code]:
-                if type(piece) is str:
-                    pieces.append(piece)
-                elif type(piece) is tuple:
-                    for _ in range(<Py_ssize_t>piece[1]):
-                        pieces.append(",")
-                        pieces.append(next(piece[0]))
+            add_to_form(form := [""], shape, cursors)
+            forms.append([as_bytes(piece) if type(piece) is str else piece for piece in form])
+        for at in range(codes.shape[0]):
+            spelling.size = 0
+            for piece in <list>forms[<size_t>codes[at]]:
+                if type(piece) is bytes:
+                    spelling.add(PyBytes_AS_STRING(piece), len(<bytes>piece))
+                elif type(piece) is Cursor:
+                    (<Cursor>piece).add_next(spelling)
                 else:
-                    pieces.append(next(piece))
-            records.append("".join(pieces))
+                    for _ in range(<Py_ssize_t>piece[1]):
+                        spelling.add(b",", 1)
+                        (<Cursor?>piece[0]).add_next(spelling)
+            records.append(PyByteArray_AS_STRING(spelling.memory)[: spelling.size])
     except (StopIteration, KeyError, TypeError, OverflowError):
         raise MalformedData("a record's shape does not fit its columns") from None
     return records
 
 
-cdef add_to_form(list form, shape, dict values):
-    """A form has texts, and between each two an iterator, perhaps with a number of values."""
+cdef inline bytes as_bytes(text):
+    return PyUnicode_AsEncodedString(text, NULL, "surrogatepass")
+
+
+cdef add_to_form(list form, shape, dict cursors):
+    """A form has texts, and between each two a cursor, perhaps with a number of values."""
     if type(shape) is int:
-        form += values[shape], ""
+        form += cursors[shape], ""
     elif type(shape) is str:
         form[len(form) - 1] += shape
     elif type(shape) is dict:
         form[len(form) - 1] += "{"
         for place, (key, inner) in enumerate((<dict>shape).items()):
             form[len(form) - 1] += f"{',' if place else ''}{encode_basestring(key)}:"
-            add_to_form(form, inner, values)
+            add_to_form(form, inner, cursors)
         form[len(form) - 1] += "}"
     else:
         form[len(form) - 1] += "["
@@ -88,6 +163,6 @@ cdef add_to_form(list form, shape, dict values):
                 form += (column, -inner), ""
             else:
                 form[len(form) - 1] += "," if place else ""
-                add_to_form(form, inner, values)
-                column = values[inner] if type(inner) is int else None
+                add_to_form(form, inner, cursors)
+                column = cursors[inner] if type(inner) is int else None
         form[len(form) - 1] += "]"

@@ -51,7 +51,7 @@ class ColumnTable(DocumentTable):
     def extras(self, ids: Sequence[int]) -> Search[dict[int, Extras]]:
         return (yield from self._records.whole(_packed(ids)))
 
-    def spelled(self, ids: Sequence[int]) -> Search[list[str]]:
+    def spelled(self, ids: Sequence[int]) -> Search[list[bytes]]:
         return self._records.spelled(_packed(ids))
 
     def find_names(self, names: list[str]) -> Search[dict[str, int]]:

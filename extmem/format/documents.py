@@ -125,12 +125,11 @@ class Documents(ABC):
     def _heavy(self, ids: Sequence[int]) -> Search[dict[int, int]]:
         """The weights of those records that have `HEAVY` or more."""
 
-    def spelled(self, ids: Sequence[int]) -> Search[list[str]]:
+    def spelled(self, ids: Sequence[int]) -> Search[list[bytes]]:
         """`extras` as JSON."""
         from extmem.ingest.pieces import as_json
 
-        found = (yield from self.extras(ids)).values()
-        return [as_json(extras).decode(errors="surrogatepass") for extras in found]
+        return list(map(as_json, (yield from self.extras(ids)).values()))
 
     def row(self, document: int) -> Search[Row | None]:
         for row in (self.first, self.last):

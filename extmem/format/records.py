@@ -14,12 +14,11 @@ that have values in lists.
 
 import json
 from array import array
-from collections.abc import Iterator, Sequence
-from json.encoder import encode_basestring
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from extmem._util.deep_json import DECODER, at_any_depth
-from extmem.format._shapes import assemble, note_columns, spell
+from extmem.format._shapes import Cursor, assemble, note_columns, spell
 from extmem.format.documents import PHASE, Extras
 from extmem.format.field_values import Column, Values
 from extmem.structures.columns.columns import Columns, Found
@@ -80,10 +79,10 @@ class Records:
         _require_used_up(values)
         return dict(zip(map(ids.__getitem__, found.places), records, strict=True))
 
-    def spelled(self, ids: Sequence[int]) -> Search[list[str]]:
+    def spelled(self, ids: Sequence[int]) -> Search[list[bytes]]:
         """The same as JSON, which takes a fraction of the time."""
         found, shapes, parts = yield from self._parts_of(ids)
-        values = {number: _spellings(part) for number, part in parts.items()}
+        values = {number: _cursor(part) for number, part in parts.items()}
         records = spell(shapes, found.codes, values)
         _require_used_up(values)
         return records
@@ -98,18 +97,16 @@ class Records:
         return found, shapes, dict(zip(numbers, parts, strict=True))
 
 
-def _require_used_up(values: dict[int, Iterator[Any]]) -> None:
+def _require_used_up(values: Mapping[int, Iterable[Any]]) -> None:
     if any(True for left in values.values() for _ in left):
         raise MalformedData("a column has values that no record has")
 
 
-def _spellings(values: Values) -> Iterator[str]:
+def _cursor(values: Values) -> Cursor:
     distinct = values.distinct()
-    are_texts = bool(distinct) and isinstance(distinct[0], str)
-    spelled = (
-        [*map(encode_basestring, distinct)] if are_texts else json.dumps(distinct)[1:-1].split(", ")
-    )
-    return map(spelled.__getitem__, values.codes)
+    if distinct and isinstance(distinct[0], str):
+        return Cursor(distinct, values.codes, True)
+    return Cursor(json.dumps(distinct)[1:-1].split(", "), values.codes, False)
 
 
 def _read(stored: Columns, column: Column, ids: Sequence[int]) -> Search[Values]:

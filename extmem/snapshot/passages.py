@@ -21,7 +21,7 @@ Later: TypeAlias = Callable[[], bytes]
 
 
 class Passage(NamedTuple):
-    """Whole documents that start in one segment."""
+    """Some `Rows`, with their text."""
 
     segment: AnySegment
     ids: Int64s
@@ -51,8 +51,24 @@ class Long(NamedTuple):
         return (self.later(at, at + PASSAGE_BYTES)() for at in range(0, self.size, PASSAGE_BYTES))
 
 
+class Rows(NamedTuple):
+    """Whole documents that start in one segment."""
+
+    segment: AnySegment
+    ids: Int64s
+    positions: Int64s
+    sizes: Int64s
+
+
 def passages(snapshot: Snapshot, ids: Int64s) -> Iterator[Passage | Long]:
     """Of some live documents, whose ids ascend."""
+    return (
+        own if isinstance(own, Long) else _passage(snapshot, *own) for own in cut(snapshot, ids)
+    )
+
+
+def cut(snapshot: Snapshot, ids: Int64s) -> Iterator[Rows | Long]:
+    """The same, without reading any text."""
     run = snapshot.pager.run
     for segment, share in snapshot.shares(ids.data):
         own = ids[share]
@@ -62,13 +78,13 @@ def passages(snapshot: Snapshot, ids: Int64s) -> Iterator[Passage | Long]:
         is_long = sizes > PASSAGE_BYTES
         if snapshot.has_cuts:
             is_long |= np.isin(own, [*snapshot.cut_in(segment)])
-        starts_one = np.diff(np.cumsum(sizes) // PASSAGE_BYTES, prepend=-1) > 0
+        starts_one = np.diff((np.cumsum(sizes) - sizes) // PASSAGE_BYTES, prepend=-1) > 0
         starts_one[1:] |= is_long[1:] | is_long[:-1]
         for some in _slices(starts_one):
             if is_long[some.start]:
                 yield Long(snapshot, run(snapshot.fragments(int(own[some.start]))))
             else:
-                yield _passage(snapshot, segment, own[some], positions[some], sizes[some])
+                yield Rows(segment, own[some], positions[some], sizes[some])
 
 
 def _passage(

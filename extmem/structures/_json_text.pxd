@@ -32,6 +32,14 @@ cdef inline const uint8_t* closing_quote(
     return NULL
 
 
+cdef inline size_t plain_bytes(uint64_t word) noexcept nogil:
+    """How many of eight bytes come before the first that is not ASCII, or needs an escape."""
+    cdef uint64_t ones = 0x0101010101010101ull
+    cdef uint64_t quotes = word ^ ones * c'"', slashes = word ^ ones * c"\\"
+    cdef uint64_t found = (word | word - ones * c" " | quotes - ones | slashes - ones) & ones << 7
+    return trailing_zeros(found) >> 3 if found else 8
+
+
 cdef inline int hexadecimal(const uint8_t* at, const uint8_t* stop) noexcept nogil:
     """Four digits, or -1."""
     cdef int number = 0, place

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import extmem
+from extmem.export import batches
 from extmem.snapshot import passages
 from support.published import lines_of
 from support.records import FROZEN, TEXTS, lived_through_everything, some_metadata
@@ -93,6 +94,25 @@ def test_a_table_keeps_its_columns():
     rows = exported(extmem.build("i", "in.csv", format="csv", name_field="id"))
     assert [[*row] for row in rows] == [["n", "text", "id", "when"]] * 2
     assert [(row["id"], row["text"]) for row in rows] == [("x", "a"), ("y", "b\nc")]
+
+
+@pytest.mark.parametrize("format", ["jsonl", "parquet"])
+def test_helper_processes_write_the_same_and_their_reads_are_counted(monkeypatch, format):
+    monkeypatch.setattr(batches, "WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(passages, "PASSAGE_BYTES", 600)
+    rng = random.Random(4)
+    records = [
+        {"text": rng.choice(TEXTS), "m": {"n": n, "t": rng.choice(TEXTS)}} for n in range(4000)
+    ]
+    Path("in.jsonl").write_text(lines_of(*records))
+    index, found = extmem.build("i", "in.jsonl"), []
+    for jobs in (1, 2):
+        with index.measure() as io:
+            written = index.export(f"{jobs}/x.{format}", format=format, jobs=jobs)
+        notes = [note[1:] for note in written.notes]
+        found.append((Path(written.files[0]).read_bytes(), notes, io.pages))
+    assert found[0][:2] == found[1][:2]
+    assert found[0][2] < found[1][2] <= 3 * found[0][2]
 
 
 @pytest.mark.parametrize("start", ["lz78", "format-2"])

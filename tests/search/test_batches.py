@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import extmem
 from extmem.search import costs
-from extmem.search.batches import helper_processes, planner
+from extmem.search.batches import look_ups, planner
 from extmem.structures._tally import StringSet
 from support.oracle import occurrences, patterns_for
 from support.terminal import run
@@ -27,7 +27,7 @@ def by_a_pass(monkeypatch):
 @pytest.fixture
 def with_helpers(monkeypatch):
     monkeypatch.setattr(costs, "of_a_pass", lambda *_: 1 << 60)
-    monkeypatch.setattr(helper_processes, "WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(look_ups, "WORTH_A_PROCESS", 1)
 
 
 def naive(texts, patterns):

@@ -7,7 +7,7 @@ import pytest
 
 import extmem
 from extmem.search import costs
-from extmem.search.batches import helper_processes
+from extmem.search.batches import look_ups
 from extmem.searchable import QUERY_KEYWORDS
 from support.terminal import run
 
@@ -57,14 +57,14 @@ def test_a_filter_holds_after_a_pass_and_in_helper_processes(genomes, monkeypatc
     index, patterns = genomes
     expected = [index.count(pattern, where="group=1") for pattern in patterns]
     monkeypatch.setattr(costs, "NEGLIGIBLE", 0)
-    monkeypatch.setattr(helper_processes, "WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(look_ups, "WORTH_A_PROCESS", 1)
     assert index.count_many(patterns, where={"group": iter([1])}, jobs=2) == expected
 
 
 def test_a_refusal_has_its_reason(genomes):
     index, _ = genomes
-    with pytest.raises(extmem.UsageError, match="dna: grep does not take it, since a line has no"):
-        index.grep("ACGT", dna=True)
+    with pytest.raises(extmem.UsageError, match="prefix: grep does not take it, since an"):
+        index.grep("ACGT", prefix=True)
     with pytest.raises(extmem.UsageError, match="where: next_words does not take it"):
         index.next_words("a", where="group=1")
     with pytest.raises(

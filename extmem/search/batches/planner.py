@@ -6,7 +6,7 @@ from operator import add
 from typing import TypeAlias
 
 from extmem.search import costs
-from extmem.search.batches.helper_processes import by_index
+from extmem.search.batches.look_ups import by_index
 from extmem.search.batches.task import Advance, Task
 from extmem.search.engine import matchers_for
 from extmem.search.matchers import exact_strands, finds_any_bytes

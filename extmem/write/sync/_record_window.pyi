@@ -9,7 +9,7 @@ class Window:
         text: bytes,
         starts: Int64s,
         lengths: Int64s,
-        extras: list[str],
+        extras: list[bytes],
         origins: list[int],
     ) -> None: ...
     def take(

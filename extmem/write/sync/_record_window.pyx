@@ -91,15 +91,13 @@ cdef int add_json(Digest* digest, bytes spelled) except -1:
 
 
 cdef Record record_of(
-    const uint64_t* key, name, const uint8_t* text, size_t size, extras, uint64_t origin
+    const uint64_t* key, name, const uint8_t* text, size_t size, bytes extras, uint64_t origin
 ) except *:
     cdef Digest of_name = Digest(key[0], key[3], key), of_rest = of_name
     cdef bytes spelled = PyUnicode_AsEncodedString(name, NULL, "surrogatepass")
     add_bytes(&of_name, <const uint8_t*>PyBytes_AS_STRING(spelled), len(spelled))
     add_word(&of_rest, origin)
     add_bytes(&of_rest, text, size)
-    if type(extras) is str:
-        extras = PyUnicode_AsEncodedString(extras, NULL, "surrogatepass")
     add_json(&of_rest, extras)
     return Record(
         ABSENT, mixed(of_name.one, key[2]), mixed(of_rest.one, key[2]), of_rest.other, 0, 0
