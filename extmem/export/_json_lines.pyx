@@ -8,7 +8,7 @@ cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.unicode cimport PyUnicode_AsEncodedString
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport strtoll
 from libc.string cimport memchr, memcmp, memcpy
 
@@ -60,7 +60,7 @@ cdef class LineWriter:
     cdef object holes_for
     cdef bytearray lines
     cdef size_t size
-    cdef bytes known, name, known_types
+    cdef bytes known, name, known_types, known_rest
     cdef list holes
     cdef Span text, named
     cdef list part_starts
@@ -88,7 +88,7 @@ cdef class LineWriter:
         cdef int64_t[::1] ends = all_ends
         if not len(extras) == len(names) == sizes.shape[0] == count:
             raise MalformedData("the parts of its table have other documents")
-        self.size, self.known_types = 0, b"?"
+        self.size, self.known_types, self.known_rest = 0, b"?", b"?"
         for at in range(count):
             if not 0 <= starts[at] <= starts[at] + sizes[at] <= len(text):
                 raise MalformedData("its table has a document outside the text")
@@ -111,12 +111,17 @@ cdef class LineWriter:
         cdef const uint8_t* end = at + len(extras)
         cdef const uint8_t* empty = b"{}"
         cdef Span key, value, holes = Span(NULL, NULL), types = Span(empty, empty)
-        cdef Span metadata = Span(empty, empty + 2)
+        cdef Span metadata = Span(empty, empty + 2), rest = Span(NULL, NULL)
+        cdef bint is_first = True
         self.named.start, self.part_starts, self.is_plain = NULL, None, is_plain(at, end)
         while goes_on(&at, end):
             key, value = next_key(&at, end), next_value(&at, end)
             if is_key(key, b'"metadata"', 10):
-                metadata = value
+                metadata, rest = value, Span(at, end)
+                if is_first and is_same(rest, self.known_rest):  # as nearly every record has it
+                    self.add_filled(metadata, self.holes, 0)
+                    return self.add(b"\n", 1)
+                rest.start = rest.start if is_first else NULL
             elif is_key(key, b'"holes"', 7):
                 holes = value
             elif is_key(key, b'"types"', 7):
@@ -126,14 +131,18 @@ cdef class LineWriter:
             elif is_key(key, b'"named"', 7) and goes_on(&value.start, value.stop):
                 next_key(&value.start, value.stop)
                 self.named = next_value(&value.start, value.stop)
+            is_first = False
         if not is_same(types, self.known_types):
             self.known_types = copied(types)
             self.types.add(self.known_types)
+        cdef bint has_a_number = self.named.start and self.named.start[0] != c"n"
         if holes.start == NULL:
             self.known, self.holes = b"?", self.holes_for(None, copied(metadata))
         elif not is_same(holes, self.known):
             self.holes = self.holes_for(copied(holes), b"")
             self.known = copied(holes)
+        cdef bint is_alike = rest.start and holes.start and self.part_starts is None and not has_a_number
+        self.known_rest = copied(rest) if is_alike else b"?"
         self.add_filled(metadata, self.holes, 0)
         return self.add(b"\n", 1)
 
@@ -177,7 +186,8 @@ cdef class LineWriter:
         if hole.filling == LITERAL:
             start = hole.literal
             if hole.inner:
-                return self.add_filled(Span(start, start + len(hole.literal)), hole.inner, depth + 1)
+                literal = Span(start, start + len(hole.literal))
+                return self.add_filled(literal, hole.inner, depth + 1)
             return self.add(hole.literal, len(hole.literal))
         if hole.filling == NUMBER:
             return self.add_escaped(self.part(hole.part), True)
@@ -225,7 +235,8 @@ cdef class LineWriter:
                 memcpy(target, at, size)
                 at, target = at + size, target + size
             elif is_bytes or at + 3 > text.stop:
-                at, target, self.has_escaped_bytes = at + 1, with_escape(target, 0xDC00 + at[0]), True
+                at, target = at + 1, with_escape(target, 0xDC00 + at[0])
+                self.has_escaped_bytes = True
             else:
                 at, target = at + 3, with_escape(target, surrogate_at(at))
         self.size = target - <uint8_t*>PyByteArray_AS_STRING(self.lines)
@@ -246,7 +257,8 @@ cdef class LineWriter:
             elif at[0] == c"\\" and at + 1 < value.stop:
                 target[0], target[1], target, at = at[0], at[1], target + 2, at + 1
             else:
-                target[0], target, is_in_a_string = at[0], target + 1, is_in_a_string ^ (at[0] == c'"')
+                target[0], target = at[0], target + 1
+                is_in_a_string ^= at[0] == c'"'
             at += 1
         self.size = target - <uint8_t*>PyByteArray_AS_STRING(self.lines)
         return 0
@@ -339,7 +351,7 @@ cdef inline Span next_key(const uint8_t** at, const uint8_t* end) except *:
     cdef bint has_escapes = False
     cdef const uint8_t* start = at[0]
     cdef const uint8_t* quote = closing_quote(start + 1, end, &has_escapes)
-    cdef const uint8_t* colon = NULL if quote == NULL else <uint8_t*>memchr(quote, c":", end - quote)
+    cdef const uint8_t* colon = <uint8_t*>memchr(quote, c":", end - quote) if quote else NULL
     if colon == NULL:
         raise MalformedData("a record has malformed JSON")
     at[0] = after_spaces(colon + 1)

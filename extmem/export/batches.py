@@ -1,14 +1,14 @@
 """Cut the chosen documents into batches, and have all cores spell them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from extmem._util.whole_numpy import np
 from extmem.export.speller import Speller
 from extmem.results.hits import Int64s
-from extmem.snapshot.helper_processes import processes_for, shared
 from extmem.snapshot.passages import Long, cut
+from extmem.snapshot.shared_work import processes_for, shared
 from extmem.snapshot.snapshot import Snapshot
 
 _IDS_AT_ONCE = 4096
@@ -19,8 +19,18 @@ _HELPERS_CACHE = 8 << 20  # a helper reads on and on, and returns to few pages
 
 
 class Batch(NamedTuple):
-    ids: Int64s
+    first: int
+    steps: Any  # from each id to the next, in the narrowest type, so that a pipe holds many batches
     is_long: bool  # then it is one document, which may not fit in memory
+
+    @classmethod
+    def of(cls, ids: Sequence[int], is_long: bool = False) -> "Batch":
+        steps = np.diff(np.asarray(ids), prepend=ids[0])
+        return cls(ids[0], steps.astype(np.min_scalar_type(steps.max())), is_long)
+
+    @property
+    def ids(self) -> Int64s:
+        return np.cumsum(self.steps, dtype=np.int64) + self.first
 
 
 class Spelling(NamedTuple):
@@ -67,16 +77,16 @@ class Batches:
                 said = speller.notes
             yield from parts
             notes.update(said)
-            self._advance(len(batch.ids))
+            self._advance(len(batch.steps))
 
     def _each(self) -> Iterator[Batch]:
         snapshot = self._snapshot
         with snapshot.noticing_damage():
             for own in (own for ids in self._chosen() for own in cut(snapshot, ids)):
                 if isinstance(own, Long):
-                    yield Batch(np.array([own.id]), True)
+                    yield Batch.of([own.id], is_long=True)
                     continue
                 for ids in snapshot.pager.run(
                     own.segment.documents.batches(own.ids.data, _IDS_AT_ONCE)
                 ):
-                    yield Batch(np.asarray(ids), False)
+                    yield Batch.of(ids)

@@ -18,6 +18,7 @@ from typing import IO, Any
 
 from extmem._util.interrupts import Closing
 from extmem._util.printable import printable
+from extmem._util.workers import Task, Workers
 from extmem.errors import StorageError, UsageError
 from extmem.ingest.incoming_file import COMPRESSED_ENDING
 from extmem_storage import disk
@@ -39,7 +40,7 @@ _FORMAT_ENDINGS = {
 }
 _OTHER_ENDINGS = ("br", "zip", "7z", "tar", "csv", "tsv", "arrow")
 FORMATS = tuple(_FORMAT_ENDINGS)
-_WRITTEN_BACK_AT_ONCE = 8 << 20
+_SYNCED_AT_ONCE = 8 << 20
 
 
 def format_by_ending(path: str) -> str | None:
@@ -59,7 +60,8 @@ class Destination(Closing):
         self.path, self.files, self._is_sharded = path, list[str](), is_sharded
         self._unfinished: list[str] = []
         self._file: IO[bytes] | None = None
-        self._unsynced = 0
+        self._unsynced, self._syncer = 0, Workers(2, threads=1)
+        self._syncing: Task[object] | None = None
         self.is_a_stream = path == STANDARD_OUTPUT or _is_a_pipe_or_device(path)
         if self.is_a_stream and is_sharded:
             raise UsageError(f"{path}: a stream cannot be cut into shards; give a file's name")
@@ -107,14 +109,13 @@ class Destination(Closing):
         with self.failures():
             self._target.write(data)
             self._unsynced += len(data)
-            if (
-                self.files
-                and self._unsynced >= _WRITTEN_BACK_AT_ONCE
-                and hasattr(os, "posix_fadvise")
-            ):
-                # Linux then starts to write the pages, so that the last sync has little to do.
-                os.posix_fadvise(self._target.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            if self.files and self._unsynced >= _SYNCED_AT_ONCE and self._is_synced():
+                # The disk works meanwhile, and the last sync has little left to do.
+                self._syncing = self._syncer.submit(disk.sync_file, self._unfinished[-1])
                 self._unsynced = 0
+
+    def _is_synced(self) -> bool:
+        return self._syncing is None or (self._syncing.is_done and not self._syncing.result())
 
     def finish(self) -> None:
         """Make the files durable. `publish` names them."""
@@ -133,6 +134,7 @@ class Destination(Closing):
                 disk.sync_directory(os.path.dirname(self.files[0]) or ".")
 
     def close(self) -> None:
+        self._syncer.close()
         with suppress(OSError):
             if self._file is not None:
                 self._file.close()
@@ -155,6 +157,8 @@ class Destination(Closing):
         if self._file is not None:
             self._file.close()
             self._file = None
+            if self._syncing is not None:
+                self._syncing.result()
             if self._unfinished:
                 disk.sync_file(self._unfinished[-1])
 

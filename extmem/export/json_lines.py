@@ -20,7 +20,10 @@ from extmem_storage.errors import MalformedData
 
 _INNER, _TEXT, _NUMBER, _NAME, _LITERAL = FILLINGS
 _OWN_KEYS = "name", "text"
-NOT_UTF8 = "texts that are not UTF-8, whose other bytes are written as \\udc80 to \\udcff"
+NOT_UTF8 = (
+    "texts with bytes that are not UTF-8, written as \\udc80 to \\udcff, which Python and extmem "
+    "read but Arrow refuses (Parquet keeps them as binary)"
+)
 _OLDER = (
     "documents of an older format, which did not keep the fields of their text and name, "
     "and so have `text` and `name`"

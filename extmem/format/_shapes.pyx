@@ -74,21 +74,19 @@ cdef class Cursor:
         return iter(range(self.at, self.codes.shape[0]))
 
     cdef int add_next(self, Spelling into) except -1:
-        cdef Py_ssize_t size, at, plain
+        cdef Py_ssize_t size
+        cdef const uint8_t* data
         cdef uint8_t* target
         if self.at == self.codes.shape[0] or <size_t>self.codes[self.at] >= <size_t>len(self.texts):
             raise StopIteration
         cdef Py_ssize_t code = self.codes[self.at]
         text, self.at = self.texts[code], self.at + 1
         if type(text) is str and PyUnicode_IS_ASCII(text):
-            size = PyUnicode_GET_LENGTH(text)
-            target = into.room(size + 10)
-            target[0], target = c'"', target + self.are_strings
-            memcpy(target, PyUnicode_DATA(text), size)
-            target[size], at = c'"', 0
-            while (plain := plain_bytes(load64(target + at))) == 8:
-                at += 8
-            if at + plain == size:
+            data, size = <const uint8_t*>PyUnicode_DATA(text), PyUnicode_GET_LENGTH(text)
+            if needs_no_escape(data, size):
+                target = into.room(size + 2)
+                target[0], target[size + 1] = c'"', c'"'
+                memcpy(target + self.are_strings, data, size)
                 into.size += size + 2 * self.are_strings
                 return 0
         if type(text) is not bytes:
@@ -137,6 +135,19 @@ def spell(list shapes not None, const int64_t[::1] codes not None, dict cursors 
     except (StopIteration, KeyError, TypeError, OverflowError):
         raise MalformedData("a record's shape does not fit its columns") from None
     return records
+
+
+cdef inline bint needs_no_escape(const uint8_t* text, Py_ssize_t size) noexcept:
+    cdef Py_ssize_t at
+    if size < 8:
+        for at in range(size):
+            if text[at] < c" " or text[at] in b'"\\':
+                return False
+        return True
+    for at in range(0, size, 8):
+        if plain_bytes(load64(text + min(at, size - 8))) < 8:
+            return False
+    return True
 
 
 cdef inline bytes as_bytes(text):

@@ -76,7 +76,7 @@ def test_texts_from_several_nested_fields(ensure_ascii):
 def test_bytes_that_are_not_utf8_come_back_through_both_formats():
     texts = [b"caf\xe9", b"\xff\x00\xed\xa0\x80", "é".encode()]
     index = extmem.build("i", [extmem.Document(f"d{n}", text) for n, text in enumerate(texts)])
-    for name, sign in (("jsonl", "\\udc80 to \\udcff: 2"), ("parquet", "written as binary")):
+    for name, sign in (("jsonl", "keeps them as binary): 2"), ("parquet", "written as binary")):
         assert sign in index.export(f"out.{name}", format=name).notes[0]
         again = extmem.build(f"{name}.idx", f"out.{name}", name_field="name")
         assert list(again.scan()) == list(index.scan())

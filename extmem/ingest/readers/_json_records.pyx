@@ -104,7 +104,9 @@ cdef class RecordParter:
         if len(self.found) == 1 == len(<list>self.found[0]):
             return self.member
         sizes = [b"%d" % len(value) for values in self.found for value in values]
-        return self.member + b'"parts":[%s],' % b",".join(sizes[: len(sizes) - 1]) if sizes[1:] else self.member
+        if len(sizes) < 2:
+            return self.member
+        return self.member + b'"parts":[%s],' % b",".join(sizes[: len(sizes) - 1])
 
     cdef bytes text(self):
         """It takes what was found."""
@@ -238,7 +240,12 @@ cdef class RecordParter:
         self.rest += stop - at
 
     cdef bint take(
-        self, const uint8_t* key, const uint8_t* value, const uint8_t* stop, int depth, uint64_t paths
+        self,
+        const uint8_t* key,
+        const uint8_t* value,
+        const uint8_t* stop,
+        int depth,
+        uint64_t paths,
     ) except -1:
         cdef bint is_whole = False, is_text = value[0] == c'"' and not self.has_surrogate
         cdef Py_ssize_t at

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from extmem.search import costs
 from extmem.search.batches.task import Advance, Task
-from extmem.snapshot.helper_processes import processes_for, shared
+from extmem.snapshot.shared_work import processes_for, shared
 from extmem.snapshot.snapshot import Snapshot
 
 # Progress is reported after each part, and a part ends in a few rounds that are not full.

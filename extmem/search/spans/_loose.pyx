@@ -127,7 +127,7 @@ cdef class Loose:
         """From a place on, plain text and the documents' ends take `reserved` less that place."""
         cdef const char* form = NULL
         cdef size_t start
-        while (at := self.after_plain(data, at, stop)) < stop:
+        while (at := self.pass_plain(data, at, stop)) < stop:
             start, at = at, after_special(data, at, stop, &form)
             if max(self.size, self.count) + reserved - at + LONGEST_FORM > self.room:
                 with gil:
@@ -141,7 +141,7 @@ cdef class Loose:
                 self.is_in_a_word, form = form[0] != c" ", form + 1
         return 0
 
-    cdef inline size_t after_plain(self, const uint8_t* data, size_t at, size_t stop) noexcept nogil:
+    cdef inline size_t pass_plain(self, const uint8_t* data, size_t at, size_t stop) noexcept nogil:
         """Words are short, so a branch for each would mostly be guessed wrong. This has none."""
         cdef uint8_t* letters = <uint8_t*>buffer_of(self.letters)
         cdef uint64_t* words = <uint64_t*>buffer_of(self._words)
@@ -181,7 +181,7 @@ cdef size_t after_special(
 cdef size_t after_entity(
     const uint8_t* data, size_t at, size_t stop, const char** form
 ) except 0 nogil:
-    """`at` is just after an ampersand. One that was escaped twice, as in `&amp;lt;`, is read too."""
+    """`at` is just after an ampersand. One escaped twice, as in `&amp;lt;`, is read too."""
     cdef char[LONGEST_NAME + 1] name
     cdef size_t size = 0, low = 0, high = entity_count, middle
     cdef uint8_t byte

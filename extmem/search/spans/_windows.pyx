@@ -10,7 +10,7 @@ from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp
 
-from extmem.structures._bits cimport bit_length, load64
+from extmem.structures._bits cimport bit_length, load64, prefetch
 from extmem.structures._string_sort cimport Item, sort_strings
 from extmem.structures.columns._block cimport Numbers
 
@@ -18,6 +18,8 @@ cdef enum:
     SIZES = 6  # of anchors
     SPARE = 64
     FILTER_BITS = 32  # for each anchor
+    BLOCK = 128  # words that are sifted together
+    LEAST_WORDS = 512  # of a filter
 
 
 cdef struct Window:
@@ -28,6 +30,11 @@ cdef struct Window:
 cdef struct Anchor:
     uint64_t hash
     uint32_t first, stop  # its windows; an empty slot has none
+
+
+cdef struct Filter:
+    uint64_t* words  # NULL if no anchor has this size
+    unsigned shift
 
 
 cdef inline size_t level_of(size_t length) noexcept nogil:
@@ -52,17 +59,18 @@ cdef class Windows:
     """Equal windows get one number. Any threads may search at once."""
 
     cdef bytes data
-    cdef bytearray _windows, _anchors, _filter, _numbers
+    cdef bytearray _windows, _anchors, _numbers
+    cdef list _filters
     cdef Window* windows
     cdef Anchor* anchors
-    cdef uint64_t* filter
-    cdef unsigned anchor_shift, filter_shift, levels  # the last has a bit for each size in use
+    cdef Filter[SIZES] filters
+    cdef unsigned anchor_shift
     cdef readonly size_t count, longest
 
     def __init__(self, data, const int64_t[::1] starts not None, const int64_t[::1] sizes not None):
         """No window is empty."""
         cdef size_t at, level, given = min(starts.shape[0], sizes.shape[0]), some
-        self.data = bytes(data) + bytes(SPARE)
+        self.data, self._filters = bytes(data) + bytes(SPARE), []
         self._windows, self._numbers = bytearray(given * sizeof(Window)), bytearray(8 * given)
         self.windows = <Window*>PyByteArray_AS_STRING(self._windows)
         cdef bytearray memory = bytearray((given + 1) * sizeof(Item))
@@ -77,13 +85,16 @@ cdef class Windows:
                     items[some].offset, items[some].length, some = starts[at], sizes[at], some + 1
             sort_strings(self.data, items, some)
             self.add_sorted(items, some)
-            self.levels |= (some > 0) << level
+            if some:
+                bits = bit_length(max(some * FILTER_BITS // 128, LEAST_WORDS - 1))
+                self._filters.append(words := bytearray(<size_t>8 << bits))
+                self.filters[level] = Filter(<uint64_t*>PyByteArray_AS_STRING(words), 64 - bits)
         self.make_tables()
         cdef int64_t* numbers = <int64_t*>PyByteArray_AS_STRING(self._numbers)
         cdef const uint8_t* text
         for at in range(given):
             text, level = <const uint8_t*>self.data + starts[at], level_of(sizes[at])
-            numbers[at] = self.longest_at(text, sizes[at], level, hash_at(text, level))
+            numbers[at] = self.longest_at(text, sizes[at], level)
 
     @property
     def numbers(self):
@@ -98,15 +109,17 @@ cdef class Windows:
         cdef Numbers found = Numbers()
         cdef int64_t window
         cdef size_t level
-        cdef uint64_t hashed
         with nogil:
             for document in range(<size_t>starts.shape[0]):
-                seen.stamp, stop = seen.stamp + 1, min(<size_t>starts[document] + sizes[document], length)
+                seen.stamp += 1
+                stop = min(<size_t>starts[document] + sizes[document], length)
                 for level in range(SIZES):
-                    for at in range(<size_t>starts[document], stop if self.levels >> level & 1 else 0):
-                        if not self.may_have(hashed := hash_at(data + at, level)):
+                    if self.filters[level].words == NULL:
+                        continue
+                    for at in range(<size_t>starts[document], stop):
+                        if not may_have(self.filters[level], hash_at(data + at, level)):
                             continue
-                        window = self.longest_at(data + at, stop - at, level, hashed)
+                        window = self.longest_at(data + at, stop - at, level)
                         while window >= 0:
                             note(seen, found, window, document, at)
                             window = self.windows[window].shorter
@@ -117,26 +130,30 @@ cdef class Windows:
         cdef const uint8_t[::1] view = letters
         cdef const uint8_t* data = &view[0]
         cdef const uint32_t* pairs = &words[0] if words.shape[0] else NULL
-        cdef size_t document, level, word, at, stop, end, first = 0
+        cdef size_t document, level, block, count, word, at, stop, end, first = 0
+        cdef size_t[BLOCK] kept
         cdef Numbers found = Numbers()
         cdef int64_t window
-        cdef uint64_t hashed
         with nogil:
             for document in range(<size_t>ends.shape[0]):
                 seen.stamp, end = seen.stamp + 1, ends[document]
                 stop = pairs[2 * end - 2] if end > first else 0
                 for level in range(SIZES):
-                    for word in range(first, end if self.levels >> level & 1 else 0):
-                        at = pairs[2 * word]
-                        if not self.may_have(hashed := hash_at(data + at, level)):
-                            continue
-                        window = self.longest_at(data + at, stop - at, level, hashed)
-                        while window >= 0:
-                            if seen.is_new(window) and starts_a_word(
-                                pairs, word, end, at + self.windows[window].length
-                            ):
-                                note(seen, found, window, document, word)
-                            window = self.windows[window].shorter
+                    block = first if self.filters[level].words else end
+                    while block < end:
+                        count = min(end - block, <size_t>BLOCK)
+                        count = sift(self.filters, level, data, pairs + 2 * block, count, kept)
+                        for word in kept[:count]:
+                            word += block
+                            at = pairs[2 * word]
+                            window = self.longest_at(data + at, stop - at, level)
+                            while window >= 0:
+                                if seen.is_new(window) and starts_a_word(
+                                    pairs, word, end, at + self.windows[window].length
+                                ):
+                                    note(seen, found, window, document, word)
+                                window = self.windows[window].shorter
+                        block += BLOCK
                 first = end
         return found.view()
 
@@ -153,11 +170,8 @@ cdef class Windows:
 
     cdef int make_tables(self) except -1:
         self.anchor_shift = 64 - bit_length(self.count + self.count // 2 + 1)
-        self.filter_shift = 64 - bit_length(self.count * FILTER_BITS // 128 + 1)
         self._anchors = bytearray(sizeof(Anchor) << 64 - self.anchor_shift)
-        self._filter = bytearray(<size_t>8 << 64 - self.filter_shift)
         self.anchors = <Anchor*>PyByteArray_AS_STRING(self._anchors)
-        self.filter = <uint64_t*>PyByteArray_AS_STRING(self._filter)
         cdef const uint8_t* text
         cdef Anchor* anchor
         cdef size_t number, level
@@ -166,11 +180,8 @@ cdef class Windows:
             level = level_of(self.windows[number].length)
             anchor = self.anchor_of(text, level, hashed := hash_at(text, level))
             anchor[0] = Anchor(hashed, anchor.first if anchor.stop else number, number + 1)
-            self.filter[anchor.hash >> self.filter_shift] |= bits_of(anchor.hash)
+            self.filters[level].words[hashed >> self.filters[level].shift] |= bits_of(hashed)
         return 0
-
-    cdef inline bint may_have(self, uint64_t hashed) noexcept nogil:
-        return not bits_of(hashed) & ~self.filter[hashed >> self.filter_shift]
 
     cdef inline Anchor* anchor_of(
         self, const uint8_t* text, size_t level, uint64_t hashed
@@ -187,11 +198,9 @@ cdef class Windows:
             anchor = &self.anchors[slot]
         return anchor
 
-    cdef int64_t longest_at(
-        self, const uint8_t* text, size_t size, size_t level, uint64_t hashed
-    ) noexcept nogil:
+    cdef int64_t longest_at(self, const uint8_t* text, size_t size, size_t level) noexcept nogil:
         """Among the windows with anchors of this size, the longest that the text starts with."""
-        cdef const Anchor* anchor = self.anchor_of(text, level, hashed)
+        cdef const Anchor* anchor = self.anchor_of(text, level, hash_at(text, level))
         cdef size_t low = anchor.first, high = anchor.stop, middle, length
         cdef int order
         while low < high:
@@ -242,6 +251,31 @@ cdef extern from *:
 
 cdef inline uint64_t bits_of(uint64_t hashed) noexcept nogil:
     return 1ull << (hashed >> 14 & 63) | 1ull << (hashed >> 20 & 63) | 1ull << (hashed >> 26 & 63)
+
+
+cdef inline bint may_have(Filter filter, uint64_t hashed) noexcept nogil:
+    return not bits_of(hashed) & ~filter.words[hashed >> filter.shift]
+
+
+cdef size_t sift(
+    const Filter* filters,
+    size_t level,
+    const uint8_t* text,
+    const uint32_t* pairs,
+    size_t count,
+    size_t* kept,
+) noexcept nogil:
+    """Keep the words that may start a window. A large filter is slow to read, so it asks ahead."""
+    cdef uint64_t[BLOCK] hashes
+    cdef Filter filter = filters[level]
+    cdef size_t word, passed = 0
+    for word in range(count):
+        hashes[word] = hash_at(text + pairs[2 * word], level)
+        prefetch(filter.words + (hashes[word] >> filter.shift))
+    for word in range(count):
+        kept[passed] = word
+        passed += may_have(filter, hashes[word])
+    return passed
 
 
 cdef int note(Seen seen, Numbers found, size_t window, size_t document, size_t at) except -1 nogil:

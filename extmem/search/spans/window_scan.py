@@ -62,15 +62,16 @@ class WindowScan:
     def run(self, snapshot: Snapshot, query: Query, jobs: int, advance: Advance) -> None:
         done, total = 0, sum(view.length for view in views_of(snapshot))
         with Workers(jobs) as workers:
-            for found in workers.map(lambda task: task(), self._tasks(snapshot, query)):
+            for found in workers.map(lambda task: task(), self._tasks(snapshot, query, jobs)):
                 self._holders.add(*found.rows)
                 if found.edges:
                     self._across(*found.edges)
                 advance(min((done := done + found.size) / total, 1))
 
-    def _tasks(self, snapshot: Snapshot, query: Query) -> Iterator[Callable[[], _Found]]:
+    def _tasks(self, snapshot: Snapshot, query: Query, jobs: int) -> Iterator[Callable[[], _Found]]:
         reach = _MOST_PASSED if self._is_loose else self._windows.longest - 1
-        step = max(passages.PASSAGE_BYTES, reach)
+        # Larger parts have fewer edges, as long as few threads hold them.
+        step = max(passages.PASSAGE_BYTES * min(max(8 // jobs, 1), 4), reach)
         for ids in chosen_ids(snapshot, query):
             for found in passages.passages(snapshot, ids):
                 if isinstance(found, Passage):
