@@ -4,6 +4,7 @@ import random
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -18,19 +19,41 @@ _VALUE_BYTES, _NEIGHBOURS = 200, 200
 Ways = dict[str, Callable[[], Any]]
 
 
-def run(lab: Lab, corpus: str, values: list[int], repeats: int) -> None:
+def run(lab: Lab, corpus: str, values: list[int], logged: int, repeats: int) -> None:
     text = lab.corpus(corpus)
     lab.report("store_reads", (row for n in values for row in _rows(lab, text, n, repeats)))
+    lab.report("full_log", _full_log(lab, text, logged, repeats))
 
 
-def _rows(lab: Lab, text: Path, count: int, repeats: int) -> Iterator[Row]:
-    (home := lab.scratch / f"reads-{count}").mkdir()
+def _items(text: Path, count: int) -> list[tuple[str, str]]:
     keys = [f"key/{number:08}" for number in random.Random(1).sample(range(count), count)]
     texts = (
         part.decode("ascii", "ignore").replace("\0", " ")
         for part in sample(text, _VALUE_BYTES, count)
     )
-    items = list(zip(keys, texts, strict=True))
+    return list(zip(keys, texts, strict=True))
+
+
+def _full_log(lab: Lab, text: Path, count: int, repeats: int) -> Iterator[Row]:
+    """Opening reads all the writes that are not yet sealed."""
+    items = _items(text, count)
+    for together in (1, 100):
+        with extmem.Store(path := lab.scratch / f"log-{together}") as store:
+            for part in in_parts(items, together):
+                store.update(part)
+            assert store.info()["segments"] == 0, "the log has been sealed"
+        ((_, row),) = alternating({"Store": partial(_first_get, path, items[0][0])}, 3 * repeats)
+        yield {"values": count, "in a transaction": together, "ms": 1e3 * row["seconds"]}
+
+
+def _first_get(path: str | Path, key: str) -> bytes:
+    with extmem.Store(path, readonly=True) as store:
+        return store[key]
+
+
+def _rows(lab: Lab, text: Path, count: int, repeats: int) -> Iterator[Row]:
+    (home := lab.scratch / f"reads-{count}").mkdir()
+    items = _items(text, count)
     with (
         closing(sqlite3.connect(home / "sqlite")) as database,
         lmdb.open(str(home / "lmdb"), map_size=1 << 36) as environment,
@@ -41,7 +64,7 @@ def _rows(lab: Lab, text: Path, count: int, repeats: int) -> Iterator[Row]:
                 for way in ways.values():
                     way()
                 found = alternating(ways, repeats)
-                assert all(result == found[0][0] for result, _ in found), name
+                assert all(result in (found[0][0], None) for result, _ in found), name
                 for _, row in found:
                     microseconds = 1e6 * row.pop("seconds") / times
                     yield {"values": count, "question": name, "µs": microseconds, **row}
@@ -80,9 +103,9 @@ def _questions(
             cursor.set_range(start.encode())
             return [(key.decode(), value) for key, value in islice(cursor, most)]
 
-    def opened(read: Callable[[Any], bytes], held: Any) -> bytes:
-        with held as own:
-            return read(own)
+    def first_from_sqlite() -> Any:
+        with closing(sqlite3.connect(Path(store.path).with_name("sqlite"))) as own:
+            return own.execute(one, keys[:1]).fetchone()[0]
 
     one, onwards = (
         "SELECT value FROM items WHERE key = ?",
@@ -99,6 +122,10 @@ def _questions(
             "get_many": lambda: store.get_many(keys),
         },
     )
+
+    def named(start: str, stop: str) -> list[str]:
+        return [key for key, _ in store.scan("", start, stop)]
+
     ends = {key: f"key/{int(key[4:]) + _NEIGHBOURS:08}" for key in keys[:20]}
     yield (
         f"{_NEIGHBOURS} neighbours",
@@ -107,6 +134,7 @@ def _questions(
             "SQLite": lambda: [ask(onwards, (key, _NEIGHBOURS)).fetchall() for key in ends],
             "LMDB": lambda: [from_lmdb(key, _NEIGHBOURS) for key in ends],
             "Store": lambda: [list(store.scan("", *bounds)) for bounds in ends.items()],
+            "their frames alone": _unpacking(store, [n for b in ends.items() for n in named(*b)]),
         },
     )
     yield (
@@ -129,16 +157,22 @@ def _questions(
             "Store": lambda: [store.names_of(store.search(pattern)) for pattern in patterns],
         },
     )
-    file = Path(store.path).with_name("sqlite")
     yield (
         "opening, and a get",
         1,
-        {
-            "SQLite": lambda: opened(
-                lambda own: own.execute(one, keys[:1]).fetchone()[0], closing(sqlite3.connect(file))
-            ),
-            "Store": lambda: opened(
-                lambda own: own[keys[0]], extmem.Store(store.path, readonly=True)
-            ),
-        },
+        {"SQLite": first_from_sqlite, "Store": partial(_first_get, store.path, keys[0])},
     )
+
+
+def _unpacking(store: extmem.Store, keys: list[str]) -> Callable[[], None]:
+    """What no read of these values can do without, once their pages have been found."""
+    snapshot = store._snapshot
+    found = (snapshot.pager.run(snapshot.find(key))[0] for key in keys)
+    reads = (own.read_later(row.position, row.position + row.length) for own, row, _ in found)
+    frames = list(map(snapshot.pager.run, reads))
+
+    def unpack() -> None:
+        for frame in frames:
+            frame()
+
+    return unpack

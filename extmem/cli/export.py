@@ -21,9 +21,9 @@ def add_commands(commands: Commands) -> None:
     add = parser.add_argument
     add(
         "directory",
-        metavar="OUT",
-        help="a new or empty directory; with --format also a new file, perhaps ending in .gz, "
-        ".zst, .bz2 or .xz, or - for stdout",
+        metavar="DIR",
+        help="the output: a new or empty directory; with --format also a new file, perhaps ending "
+        "in .gz, .zst, .bz2 or .xz, or - for stdout",
     )
     add("--format", choices=("jsonl", "parquet", "fasta", "fastq"), help="write records, not files")
     add("--shard-size", metavar="SIZE", help="numbered files of this size, before compression")

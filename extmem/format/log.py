@@ -17,7 +17,7 @@ import json
 import os
 from array import array
 from bisect import bisect_left
-from itertools import accumulate, compress, repeat
+from itertools import accumulate, chain, compress
 from operator import add, ne
 from typing import NamedTuple, Self
 
@@ -53,7 +53,7 @@ class Writes:
         self.deleted: list[tuple[int, int]] = []  # the id and size of each
         self.deleted_bytes = array("q", [0])  # of sealed documents, before each deletion
         self.deleted_texts: dict[int, bytes] = {}
-        self.marks = [Mark()]  # after each record
+        self._marks = array("q", [0, 0, 0])  # documents, deletions and checksum, after each record
         self.derived: dict[int, bytes] = {}
         """What searches have worked out from each text, and keep for the next search."""
         self.oldest = (0, 0)
@@ -64,7 +64,16 @@ class Writes:
 
     @property
     def mark(self) -> Mark:
-        return Mark(len(self.starts) - 1, len(self.deleted), self.marks[-1].log)
+        return Mark(len(self.starts) - 1, len(self.deleted), self.logged.log)
+
+    @property
+    def logged(self) -> Mark:
+        """The mark after the last whole record."""
+        return self.mark_after(len(self._marks) // 3 - 1)
+
+    def mark_after(self, records: int) -> Mark:
+        documents, deletions, checksum = self._marks[3 * records : 3 * records + 3]
+        return Mark(documents, deletions, Position(records, checksum))
 
     def put(self, name: str, text: bytes, extras: str = "") -> None:
         start, stop = self.starts[-1], self.starts[-1] + len(text)
@@ -100,7 +109,8 @@ class Writes:
         return bytes(memoryview(self.text)[self.starts[number] : self.starts[number + 1] - 1])
 
     def end_record(self, record: bytes) -> None:
-        self.marks.append(self.mark._replace(log=next(self.marks[-1].log.after_each([record]))))
+        documents, deletions, log = self.mark
+        self._marks.fromlist([documents, deletions, *log.checksums_of([record])])
 
     def record(self, start: Mark, stop: Mark, sealed: int = 0) -> bytes:
         """The writes between two marks, for a log that starts after `sealed` of these documents."""
@@ -126,8 +136,11 @@ class Writes:
         new, before, start = Parsed(records), self.mark, self.starts[-1]
         if not all(map(_is_object, set(new.extras) - {""})):
             raise MalformedData("a document's extras are no object")
-        self._make_room(len(new.text))
-        self.text[start : start + len(new.text)] = new.text
+        if self.text:
+            self._make_room(len(new.text))
+            self.text[start : start + len(new.text)] = new.text
+        else:
+            self.text = new.text
         numbers = range(before.documents, before.documents + len(new.names))
         self.names += new.names
         self.extras += new.extras
@@ -143,17 +156,17 @@ class Writes:
         fields = zip(
             map(before.documents.__add__, new.documents_after),
             map(before.deletions.__add__, new.deletions_after),
-            before.log.after_each(records),
+            before.log.checksums_of(records),
             strict=True,
         )
-        self.marks += list(map(tuple.__new__, repeat(Mark), fields))
+        self._marks.fromlist(list(chain.from_iterable(fields)))
 
     def truncate(self, mark: Mark) -> None:
         """Drop the later writes, which no snapshot may still see. It can be repeated."""
         if self.mark != mark:
             self.oldest = (0, 0)
         del self.starts[mark.documents + 1 :], self.name_bytes[mark.documents + 1 :]
-        del self.deleted[mark.deletions :], self.marks[mark.log.records + 1 :]
+        del self.deleted[mark.deletions :], self._marks[3 * mark.log.records + 3 :]
         del self.deleted_bytes[mark.deletions + 1 :], self.extras[mark.documents :]
         while len(self.names) > mark.documents:
             later = self._later.get(name := self.names[-1], [])
@@ -171,7 +184,7 @@ class Writes:
         for document, size in self.deleted[: mark.deletions]:
             earlier.delete(document, size)
         earlier.deleted_texts = self.deleted_texts
-        earlier.marks = self.marks[: mark.log.records + 1]
+        earlier._marks = self._marks[: 3 * mark.log.records + 3]
         return earlier
 
     def _make_room(self, size: int) -> None:

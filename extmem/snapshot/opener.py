@@ -54,13 +54,14 @@ def reopen_snapshot(
 ) -> Snapshot:
     """The arguments are a snapshot's `address`. Older pickles lack the last record's checksum."""
     latest = open_snapshot(location, cache_bytes)
-    marks = latest.writes.marks[records : records + 1]
-    if latest.manifest.identity != identity or not marks or checksum not in (None, marks[0].log[1]):
+    mark = latest.writes.mark_after(min(records, latest.mark.log.records))
+    is_logged = mark.log.records == records and checksum in (None, mark.log.checksum)
+    if latest.manifest.identity != identity or not is_logged:
         raise NotAnIndexError(
             f"{latest.path}: it has changed since generation {identity[0]} was opened; "
             "open it again"
         )
-    return Snapshot(latest.sealed, latest.writes, marks[0])
+    return Snapshot(latest.sealed, latest.writes, mark)
 
 
 def _with_later_writes(earlier: Snapshot) -> Snapshot | None:
@@ -135,7 +136,7 @@ def _read_writes(source: Source, manifest: Manifest, earlier: Snapshot | None) -
         return Writes(manifest.next_document)
     same = earlier is not None and earlier.manifest.log == manifest.log
     writes = earlier.writes if earlier and same else Writes(manifest.next_document)
-    writes.truncate(writes.marks[-1])  # an earlier replay may have been interrupted
+    writes.truncate(writes.logged)  # an earlier replay may have been interrupted
     if (records := source.read_log(manifest.log, writes.mark.log)) is None:
         return _read_writes(source, manifest, None)  # a backup has taken the log's place
     try:

@@ -45,7 +45,7 @@ def copy_snapshot(snapshot: Snapshot, path: str, options: BuildOptions, progress
             finish_group(directory, bytes(segment.blob.data))
         log = manifest.log and new_log_name()
         if log:
-            marks = pairwise(writes.marks[: snapshot.mark.log.records + 1])
+            marks = pairwise(map(writes.mark_after, range(snapshot.mark.log.records + 1)))
             create_log(os.path.join(path, log), [writes.record(*pair) for pair in marks])
 
         def renamed(entries: Sequence[SegmentEntry]) -> list[SegmentEntry]:

@@ -1,6 +1,5 @@
-from collections.abc import Iterable
 from typing import TypeVar
 
 T = TypeVar("T")
 
-def values_in(page: bytes, number: int, places: Iterable[int], kind: type[T]) -> list[T]: ...
+def values_in(page: bytes, number: int, count: int, file_size: int, kind: type[T]) -> list[T]: ...

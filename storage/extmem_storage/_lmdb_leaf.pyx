@@ -16,14 +16,17 @@ cdef struct Node:
     uint16_t flags, key_size
 
 
-def values_in(bytes page not None, uint64_t number, places, type kind):
-    """A tuple of this `kind` for the node at each place. It raises `struct.error` for damage."""
+def values_in(bytes page not None, uint64_t number, size_t count, uint64_t file_size, type kind):
+    """A tuple of this `kind` for each node, from the last. It raises `struct.error` for damage."""
     cdef const char* data = page
-    cdef size_t at, page_size = len(page)
+    cdef size_t at, place, page_size = len(page)
     cdef uint64_t overflow
     cdef Node node
+    if count > page_size or HEADER_BYTES + 2 * count > page_size:
+        raise struct.error
     values = []
-    for at in places:
+    for place in range(count, 0, -1):
+        at = (<const uint16_t*>(data + HEADER_BYTES))[place - 1]
         if at + NODE_BYTES > page_size:
             raise struct.error
         memcpy(&node, data + at, NODE_BYTES)
@@ -33,7 +36,11 @@ def values_in(bytes page not None, uint64_t number, places, type kind):
         key = data[at - node.key_size : at]
         if node.flags == ON_OVERFLOW_PAGES:
             memcpy(&overflow, data + at, 8)
-            value = key, <object>overflow * page_size + HEADER_BYTES, node.size, None
+            if overflow > file_size // page_size:
+                raise struct.error
+            if overflow * page_size + HEADER_BYTES + node.size > file_size:
+                raise struct.error
+            value = key, overflow * page_size + HEADER_BYTES, node.size, None
         else:
             value = key, number * page_size + at, node.size, data[at : at + node.size]
         values.append(tuple.__new__(kind, value))

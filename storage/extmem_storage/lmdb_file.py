@@ -129,19 +129,17 @@ class Tree:
         page = os.pread(self.descriptor, self._page_size, number * self._page_size)
         try:
             found, kind, end = _HEADER.unpack_from(page)
-            if found != number or kind not in (_BRANCH, _LEAF):
+            if found != number or kind not in (_BRANCH, _LEAF) or end < _HEADER.size:
                 raise struct.error
-            places = struct.unpack_from(f"<{(end - _HEADER.size) // 2}H", page, _HEADER.size)[::-1]
-            if kind == _BRANCH:
-                for low, high, _ in [_NODE.unpack_from(page, at) for at in places]:
-                    yield from self._leaves(high << 32 | low, depth - 1, seen)
+            count = (end - _HEADER.size) // 2
+            if kind == _LEAF:
+                yield values_in(page, number, count, self.size, Value)
                 return
-            values = values_in(page, number, places, Value)
+            for at in reversed(struct.unpack_from(f"<{count}H", page, _HEADER.size)):
+                low, high, _ = _NODE.unpack_from(page, at)
+                yield from self._leaves(high << 32 | low, depth - 1, seen)
         except struct.error:
             raise self.damaged("a page of its tree is malformed") from None
-        if any(value.offset + value.size > self.size for value in values if value.inline is None):
-            raise self.damaged("a value lies past its end")
-        yield values
 
 
 def read_tree(path: str, reader: Callable[[Tree], T]) -> T:

@@ -28,10 +28,9 @@ class Position(NamedTuple):
     records: int = 0
     checksum: int = 0  # of the last of them
 
-    def after_each(self, records: list[bytes]) -> "Iterator[Position]":
-        of_keys = checksums(_keys(count(self.records)), repeat(0))
-        fields = zip(count(self.records + 1), checksums(records, of_keys))
-        return map(tuple.__new__, repeat(Position), fields)
+    def checksums_of(self, records: list[bytes]) -> Iterator[int]:
+        """If these records come next."""
+        return checksums(records, checksums(_keys(count(self.records)), repeat(0)))
 
 
 START = Position()

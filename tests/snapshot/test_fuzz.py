@@ -87,6 +87,8 @@ def usual_queries(index, rng):
             lambda: list(index.grep("ee+t", before=1)),
             lambda: index.display(rng.choice(PATTERNS)),
             lambda: index.count("E T", ignore_case=True),
+            lambda: index.export(os.devnull, format="jsonl"),
+            lambda: index.contamination([TEXTS[-2][9:99]], loose=True).documents(),
             lambda: index.sample(rng.choice(PATTERNS), 3, seed=1),
             *(lambda pattern=pattern: index.locate(pattern) for pattern in rng.sample(PATTERNS, 3)),
         ]
@@ -162,6 +164,9 @@ def test_a_damaged_table_of_records(build, monkeypatch, tmp_path):
             index.verify,
             lambda: list(index.names("name 1")),
             lambda: index.extract("name 7"),
+            lambda: list(index.scan("name 1", reverse=rng.random() < 0.5)),
+            lambda: index.get_many(["name 7", "name 150", "none"]),
+            lambda: index.export(os.devnull, format="jsonl"),
         )
         yield from (lambda: list(index.grep("b a")), lambda: index.display("ab"))
         yield lambda: index.locate("ab", after=(50, 1))
