@@ -5,6 +5,7 @@ and the least of three runs.
 """
 
 import json
+import os
 import random
 import shutil
 import time
@@ -108,6 +109,12 @@ _QUERIES: dict[str, Callable[[Any, Bench, int], object]] = {
     "documents": lambda index, *_: list(index.documents()),
     "extract": lambda index, *_: [index.extract(d.name) for d in index.documents()],
     "export": lambda index, bench, _: index.export(bench.home / "out"),
+    "export, as records": lambda index, *_: index.export(os.devnull, format="jsonl", without="zq"),
+    "export, as Parquet": lambda index, *_: index.export(os.devnull, format="parquet"),
+    "contamination, loose": lambda index, bench, _: index.contamination(
+        [bench.text[:5000]], loose=True, ngram=3
+    ).documents(),
+    "scan": lambda index, *_: list(index.scan()),
     "open, info and refresh": lambda index, bench, _: (
         extmem.open(bench.path).info(),
         index.refresh(),
@@ -212,6 +219,7 @@ def _by_patterns() -> Iterator[Case]:
     many: dict[str, Callable[[Index, list[bytes]], object]] = {
         "count_many": Index.count_many,
         "contamination": Index.contamination,
+        "contamination, loose": lambda index, words: index.contamination(words, loose=True),
         "search": lambda index, words: index.search(any=words),
         "grep -F": lambda index, words: list(index.grep(words, fixed=True)),
         "grep -F -i": lambda index, words: list(index.grep(words, fixed=True, ignore_case=True)),
