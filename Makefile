@@ -7,10 +7,13 @@ COMPILED = $(wildcard $(patsubst %.pxd,%.py,$(filter %.pxd,$(KERNELS))))
 KERNEL_TESTS = tests/storage tests/structures tests/kinds tests/ingest/test_groups.py \
 	tests/search/test_fields.py
 
-.PHONY: demo test test-quick test-slow test-checked docs wheel option-types bench fuzz lint clean
+.PHONY: demo demo-cluster test test-quick test-slow test-checked docs wheel option-types bench fuzz lint clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
+
+demo-cluster: $(VENV)/tools
+	$(BIN)/python examples/demo_cluster.py
 
 test: $(VENV)/tools
 	$(BIN)/pytest -q -n 2 --dist loadgroup -rfEs -m "not slow"

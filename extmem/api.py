@@ -1,11 +1,12 @@
 """The functions that give an `Index`."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Unpack
 
 from extmem._util.arguments import Path, Pattern, id_or_name, texts_of
-from extmem.errors import ExtmemError, UsageError
+from extmem.errors import ExtmemError, NotAnIndexError, UsageError
 from extmem.index import Index
 from extmem.kinds import KINDS
 from extmem.options import (
@@ -20,7 +21,8 @@ from extmem.options import (
 from extmem.searchable import DEFAULT_CACHE
 from extmem.snapshot.location import Location, locate_index
 from extmem.snapshot.opener import open_snapshot
-from extmem_storage.backends.locations import writable_path
+from extmem.snapshot.snapshot import Snapshot
+from extmem_storage.backends.locations import is_local, writable_path
 from extmem_storage.sizes import parse_size
 from extmem_storage.traffic import Counting, Traffic
 
@@ -40,19 +42,22 @@ _INDENT = "    " * (sys.version_info < (3, 13))
 
 
 def open(
-    path: "Path | ZarrStore | Backend",
+    path: "Path | ZarrStore | Backend | Sequence[Path | ZarrStore | Backend]",
     cache: int | str = DEFAULT_CACHE,
     *,
     storage_options: Mapping[str, Any] | None = None,
     preload: bool = False,
     cold_cache: int | str | None = None,
+    client: "Client | None" = None,
+    scheduler: str | None = None,
 ) -> Index:
-    """Open an index for searching.
+    """Open an index for searching, or several as one.
 
     Parameters
     ----------
-    path : str, path, Zarr store or Backend
-        A directory or a URL.
+    path : str, path, Zarr store or Backend, or a list of them
+        A directory or a URL. With a list, or a directory whose subdirectories are indexes, their
+        ids follow on from one index to the next.
     cache : int or str
         The most memory for pages: a number of bytes, or a size like `"1GiB"`.
     storage_options : mapping, optional
@@ -64,6 +69,10 @@ def open(
     cold_cache : int or str, optional
         The most memory for the empty cache that each `measure` and `explain` starts from, if that
         is to be less than `cache`.
+    client : distributed.Client, optional
+        A Dask cluster that is to answer the queries. Each worker then has such a cache.
+    scheduler : str, optional
+        The address of one, if the index is to connect by itself.
 
     Returns
     -------
@@ -79,15 +88,46 @@ def open(
         If a file is missing or damaged.
     StorageError
         If the disk or the server fails.
+    UsageError
+        If several indexes do not match in the same way, or one is given twice.
+    ClusterError
+        If no scheduler answers.
 
     Examples
     --------
     >>> extmem.open("plays.idx", cache="16MiB").count("be")
     3
+    >>> _ = extmem.build("more.idx", extmem.Document("lear", "Let it be so"))
+    >>> extmem.open(["plays.idx", "more.idx"]).count("be")
+    4
     """
-    location = locate_index(path, storage_options)
     cold_bytes = None if cold_cache is None else parse_size(cold_cache, "cold_cache")
-    return Index(open_snapshot(location, parse_size(cache, "cache")), bool(preload), cold_bytes)
+    if client is not None and scheduler:
+        raise UsageError("give either client or scheduler")
+    snapshot = _opened(path, storage_options, parse_size(cache, "cache"))
+    if scheduler:
+        from extmem.cluster.client import connect
+
+        client = connect(scheduler)
+    index = Index(snapshot, bool(preload), cold_bytes, client)
+    index._owns_client = bool(scheduler)
+    return index
+
+
+def _opened(path: Any, options: Mapping[str, Any] | None, cache_bytes: int) -> Snapshot:
+    if not isinstance(path, list | tuple):
+        location = locate_index(path, options)
+        try:
+            return open_snapshot(location, cache_bytes)
+        except NotAnIndexError:
+            from extmem.format.directory_of_indexes import indexes_in
+
+            if not (is_local(location.where) and indexes_in(location.where)):
+                raise
+        path = [path]
+    from extmem.snapshot.union_opener import locate_union
+
+    return open_snapshot(locate_union(path, options), cache_bytes)
 
 
 def build(
@@ -97,6 +137,7 @@ def build(
     config: Path | None = None,
     client: "Client | None" = None,
     progress: "Progress | None" = None,
+    on_note: Callable[[str], object] | None = None,
     **options: "Unpack[BuildKeywords]",
 ) -> Index:
     """Make a new index, and open it.
@@ -115,6 +156,8 @@ def build(
         A connection to a Dask cluster to build on.
     progress : callable, optional
         Is called with the bytes done and their total, or None if that is not known.
+    on_note : callable, optional
+        Is called at once with any of the summary's notes that should not wait for the end.
     **options
         Those that follow.
 
@@ -143,13 +186,15 @@ def build(
     from extmem.write.build import build_index, unwatched
 
     directory, settings = writable_path(path), resolve_options(config, options)
-    builder = None
-    if client is not None or settings.scheduler:
-        from extmem.cluster.shares import cluster_builder
+    with Counting() as io, ExitStack() as held:
+        cluster = None
+        if client is not None or settings.scheduler:
+            from extmem.cluster.building import ClusterBuild
+            from extmem.cluster.client import connect
 
-        builder = cluster_builder(client)
-    with Counting() as io:
-        summary = build_index(directory, inputs, settings, progress or unwatched, builder)
+            client = client or held.enter_context(connect(settings.scheduler))
+            cluster = ClusterBuild(client, on_note or (lambda _: None))
+        summary = build_index(directory, inputs, settings, progress or unwatched, cluster)
     return _with_summary(directory, summary, io, given_options(config, options))
 
 

@@ -11,18 +11,21 @@ from extmem.snapshot.opener import open_snapshot, reopen_snapshot
 from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from extmem.ingest.summary import BuildSummary
 
 
 class Index(Searchable):
     """An index as it was when it was opened. Get one from `extmem.open` or `extmem.build`.
 
-    Threads can share it, and it survives a fork. It pickles as its path and generation.
+    Threads can share it, and it survives a fork. It pickles as its path and generation, without
+    any cluster.
 
     Attributes
     ----------
     path : str
-        Its directory or URL.
+        Its directory or URL. For a list of indexes, that of the first and how many follow.
     summary : BuildSummary or None
         What was done, if it came from a function that writes, such as `extmem.build`.
 
@@ -34,8 +37,13 @@ class Index(Searchable):
     """
 
     def __init__(
-        self, snapshot: Snapshot, preload: bool = False, cold_bytes: int | None = None
+        self,
+        snapshot: Snapshot,
+        preload: bool = False,
+        cold_bytes: int | None = None,
+        client: "Client | None" = None,
     ) -> None:
+        self._client, self._owns_client = client, False
         self.path, self._preload, self._cold_bytes = snapshot.path, preload, cold_bytes
         self._follower: Follower | None = None  # shared by all that `latest` has given
         self._has_own_writes = True  # unless a store has lent them, and goes on adding to them
@@ -71,7 +79,7 @@ class Index(Searchable):
             self._has_own_writes = True
             if self._closed:  # another thread closed it meanwhile
                 self._open = None
-        return (new.manifest, new.mark) != (old.manifest, old.mark)
+        return new is not old and new.address != old.address
 
     def latest(self) -> "Index":
         """Give the latest state as another `Index` with the same cache. This one stays as it is.
@@ -95,7 +103,7 @@ class Index(Searchable):
         """
         snapshot = self._snapshot
         self._follower = self._follower or Follower(snapshot.without_writes())
-        index = Index(self._follower.latest(), self._preload, self._cold_bytes)
+        index = Index(self._follower.latest(), self._preload, self._cold_bytes, self._client)
         index._has_own_writes, index._awaits_fields = False, self._awaits_fields
         index._follower = self._follower
         return index
@@ -112,6 +120,8 @@ class Index(Searchable):
         self._closed = True
         self._open = self._follower = None
         self._loans.clear()
+        if self._owns_client and self._client is not None:
+            self._client.close()
 
     def __repr__(self) -> str:
         return f"<extmem.Index {self.path!r}{'' if self._open else ', closed'}>"
@@ -141,6 +151,10 @@ class Index(Searchable):
             with snapshot.pager.unmeasured(capacity=1):
                 reads = (s.preload(snapshot.request_pages) for s in snapshot.sealed.stored)
                 snapshot.pager.run(snapshot.together(reads))
+        if self._client is not None and snapshot.crew is None:
+            from extmem.cluster.dask_crew import on_cluster
+
+            return on_cluster(snapshot, self._client)
         return snapshot
 
     @property

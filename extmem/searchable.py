@@ -31,7 +31,7 @@ from extmem.errors import UsageError
 from extmem.ingest.document import Document
 from extmem.results.document_info import DocumentInfo
 from extmem.results.hits import Hits, described_by
-from extmem.search.engine import Engine, chosen_ids, engine_for, engines_for
+from extmem.search.engine import Engine, chosen_ids, engine_for
 from extmem.search.loans import Loan, Loans
 from extmem.search.query import KEYWORDS, Query, QueryKeywords, query_of, takes_query_keywords
 from extmem.snapshot.fragments import Fragment, size_of
@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from extmem.search.fields.conditions import Where
     from extmem.search.grep.lines import Lines as Lines
     from extmem.search.listing import DocumentListing
+    from extmem.search.shared_engine import SharedEngine
     from extmem.search.spans.contamination import Check
     from extmem_storage.traces.trace_file import ReplayTrace
 
@@ -219,8 +220,7 @@ class Searchable(Closing, ABC):
         progress : callable, optional
             Is called now and then with about how many patterns are done, and their number.
         client : distributed.Client, optional
-            A Dask cluster over whose workers the segments are spread. It excludes `jobs` and
-            `progress`.
+            A Dask cluster to ask, as if the index had been opened with it. It excludes `jobs`.
         **how
             As for `count`.
 
@@ -392,7 +392,7 @@ class Searchable(Closing, ABC):
         from extmem.search.batches.shared_scans import locate_each
 
         query = self._query(snapshot := self._located, "locate_many", how)
-        each = locate_each(list(engines_for(snapshot, query, batch_of(patterns, "locate"))))
+        each = locate_each(snapshot, query, batch_of(patterns, "locate"))
         return list(map(partial(described_by, self._loan(snapshot)), each))
 
     @takes_query_keywords
@@ -613,25 +613,19 @@ class Searchable(Closing, ABC):
         >>> [(line.name, line.spans) for line in plays.grep(r"qu\w+")]
         [('hamlet', [(33, 41)])]
         """
-        from extmem.search.grep.lines import Selection, Syntax, lines_of
+        from extmem.search.grep.line_search import Grep, Syntax
+        from extmem.search.grep.lines import Lines, Showing
         from extmem.search.grep.scope import Scope
 
         query = self._query(snapshot := self._located, "grep", how)
         context = not_negative(before, "before"), not_negative(after, "after")
         scope = Scope(
-            texts_of(globs), texts_of(paths), texts_of(types), texts_of(not_types), relative, None
+            texts_of(globs), texts_of(paths), texts_of(types), texts_of(not_types), relative
         )
-        most = if_given(max_count, "max_count")
-        selection = Selection(*context, most, scope, line_numbers, every_match, crlf)
-        syntax = Syntax(fixed, word, whole_line, invert)
-        return lines_of(
-            snapshot,
-            self._loan(snapshot),
-            query,
-            list(map(to_bytes, several(patterns))),
-            syntax,
-            selection,
-        )
+        most, syntax = if_given(max_count, "max_count"), Syntax(fixed, word, whole_line, invert)
+        grep = Grep(query, list(map(to_bytes, several(patterns))), syntax, scope, most, crlf)
+        showing = Showing(*context, line_numbers, every_match)
+        return Lines(snapshot, self._loan(snapshot), grep, showing)
 
     # A text of the caller's
 
@@ -774,7 +768,8 @@ class Searchable(Closing, ABC):
 
         records, snapshot = labelled(texts), self._snapshot
         query = self._query(snapshot, "contamination", {"where": where, "under": under})
-        check = _check(snapshot, query, window, ngram, loose, max_documents, jobs)
+        cores = _cores_here(snapshot, jobs)
+        check = _check(snapshot, query, window, ngram, loose, max_documents, cores)
         return contamination(self._loan(snapshot), records, check, progress)
 
     # The documents
@@ -924,7 +919,7 @@ class Searchable(Closing, ABC):
         if clean_of is not None:
             from extmem.export.benchmarks import benchmarks_in
 
-            check = _check(snapshot, query, window, ngram, loose, max_documents, jobs)
+            check = _check(snapshot, query, window, ngram, loose, max_documents, cores)
             notes = selection.notes.append
             benchmarks = benchmarks_in(clean_of, benchmark_format, benchmark_field, notes)
         elif (
@@ -967,7 +962,7 @@ class Searchable(Closing, ABC):
 
         snapshot, which = self._snapshot, id_or_name(document)
         number = which if isinstance(which, int) else _fragments(snapshot, which)[0].row.id
-        return record_of(snapshot, number).described()
+        return record_of(snapshot, number).described(snapshot)
 
     def documents(
         self,
@@ -1287,7 +1282,7 @@ class Searchable(Closing, ABC):
         >>> plays.inputs()
         []
         """
-        places = self._snapshot.latest_places()
+        places = chain.from_iterable(own.latest_places() for _, own in self._snapshot.members)
         return [{"name": p.name, "path": p.path, "options": dict(p.options)} for p in places]
 
     def changed_files(self, ids: Iterable[int]) -> list[str]:
@@ -1511,11 +1506,15 @@ class Searchable(Closing, ABC):
             from extmem.search.fields.known_fields import require_fields_of
 
             require_fields_of(snapshot, query.where)
+        if query.where is not None and snapshot.crew is not None:
+            from extmem.search.fields.known_fields import Settled
+
+            return query._replace(where=Settled.of(snapshot, query.where))  # type: ignore[arg-type]
         return query
 
     def _engine(
         self, method: str, pattern: Pattern, how: QueryKeywords, snapshot: Snapshot | None = None
-    ) -> Engine:
+    ) -> "Engine | SharedEngine":
         snapshot = snapshot or self._snapshot
         return engine_for(snapshot, self._query(snapshot, method, how, pattern))
 
@@ -1533,15 +1532,19 @@ class Searchable(Closing, ABC):
         from extmem.search.batches.task import Task
 
         wanted, snapshot = batch_of(patterns, "count or contains"), self._snapshot
+        if client is not None:
+            from extmem.cluster.dask_crew import on_cluster
+
+            snapshot = on_cluster(snapshot, client)
         task = Task(self._query(snapshot, method, how), enough)
         check(snapshot, wanted, task.query)
-        if client is None:
-            return count_batch(snapshot, wanted, task, cores_for(jobs), progress)
-        if jobs or progress:
-            raise UsageError("jobs and progress have no effect with a client; leave them out")
-        from extmem.cluster.batch_counts import count_on_cluster
+        return count_batch(snapshot, wanted, task, _cores_here(snapshot, jobs), progress)
 
-        return count_on_cluster(client, snapshot, wanted, task)
+
+def _cores_here(snapshot: Snapshot, jobs: int | None) -> int:
+    if jobs and snapshot.crew is not None:
+        raise UsageError("jobs has no effect on a cluster, whose workers have their own threads")
+    return cores_for(jobs)
 
 
 def _fragments(snapshot: Snapshot, document: int | str) -> list[Fragment]:
@@ -1571,7 +1574,7 @@ def _check(
     ngram: int | None,
     loose: bool,
     max_documents: int,
-    jobs: int | None,
+    cores: int,
 ) -> "Check":
     from extmem.search.spans.contamination import Check
 
@@ -1582,4 +1585,4 @@ def _check(
     else:
         raise UsageError("window has no meaning in a loose check, which counts words; give ngram")
     conditions, most = Query(where=query.where, under=query.under), max_documents
-    return Check(size, loose, conditions, positive(most, "max_documents"), cores_for(jobs))
+    return Check(size, loose, conditions, positive(most, "max_documents"), cores)

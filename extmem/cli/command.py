@@ -17,7 +17,7 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Run: TypeAlias = Callable[[argparse.Namespace, Output], int]
 Query: TypeAlias = Callable[[extmem.Index, argparse.Namespace, Output], int]
 
-_INDEX = "INDEX", "a directory; or a URL, if it is only read"
+_INDEX = "INDEX", "a directory; if it is only read, also a URL or a directory of indexes"
 _NORMAL_FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
 
 
@@ -33,13 +33,15 @@ def add_command(
     return parser
 
 
-def add_query(commands: Commands, name: str, summary: str, query: Query) -> argparse.ArgumentParser:
-    """A command that opens the index, and can report what it read."""
+def add_query(
+    commands: Commands, name: str, summary: str, query: Query, searches: bool = True
+) -> argparse.ArgumentParser:
+    """A command that opens the index, and can report what it read. A cluster runs `searches`."""
 
     @wraps(query)
     def run(arguments: argparse.Namespace, output: Output) -> int:
         with (
-            extmem.open(arguments.index, arguments.cache) as index,
+            extmem.open(arguments.index, arguments.cache, scheduler=arguments.scheduler) as index,
             traced(arguments) as trace,
             index.measure(False, trace=trace and (lambda page: trace(arguments.query, page))) as io,
         ):
@@ -60,6 +62,9 @@ def add_query(commands: Commands, name: str, summary: str, query: Query) -> argp
     )
     parser.add_argument("--io", action="store_true", help="report pages and rounds on stderr")
     parser.add_argument("--trace", metavar="FILE", help="save every page access as CSV")
+    if searches:
+        parser.add_argument("--scheduler", metavar="ADDRESS", help="ask this Dask cluster")
+    parser.set_defaults(scheduler=None)
     parser.set_defaults(query=0)  # the number of the pattern that is being searched, for a trace
     return parser
 
@@ -118,7 +123,12 @@ def document_of(name: str, is_id: bool) -> int | str:
 
 
 def described(document: extmem.DocumentInfo) -> dict[str, object]:
-    return {**document._asdict(), "source": document.source}
+    return document._asdict() | origin_of(document)
+
+
+def origin_of(document: extmem.DocumentInfo) -> dict[str, object]:
+    index = {} if document.index_path is None else {"index": document.index_path}
+    return {"source": document.source, **index}
 
 
 def not_negative(text: str) -> int:

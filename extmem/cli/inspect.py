@@ -3,10 +3,11 @@
 import argparse
 import json
 import re
+from functools import partial
 
 import extmem
 from extmem._util.printable import printable
-from extmem.cli.command import Commands, add_query, described, document_of, not_negative
+from extmem.cli.command import Commands, add_query, described, document_of, not_negative, origin_of
 from extmem.cli.counts_by import add_by, grouping, print_counts
 from extmem.cli.output import Output, counted
 from extmem.cli.query_flags import add_where, tell_of_slips
@@ -19,7 +20,8 @@ _LONGEST_SHOWN = 40
 
 
 def add_commands(commands: Commands) -> None:
-    extract = add_query(commands, "extract", "print a document, or part of it", _extract)
+    add = partial(add_query, commands, searches=False)
+    extract = add("extract", "print a document, or part of it", _extract)
     extract.add_argument("name", metavar="NAME", help="a document's name")
     extract.add_argument("--id", action="store_true", help="NAME is a document's id")
     extract.add_argument(
@@ -29,19 +31,17 @@ def add_commands(commands: Commands) -> None:
         metavar="A:B",
         help="bytes, as a Python slice; --range=-100: is the last 100",
     )
-    documents = add_query(
-        commands, "documents", "print ID<tab>SIZE<tab>NAME for each document", _documents
-    )
+    documents = add("documents", "print ID<tab>SIZE<tab>NAME for each document", _documents)
     add_where(documents)
     add_by(documents, "documents")
-    fields = add_query(commands, "fields", "print each field's type, documents and values", _fields)
+    fields = add("fields", "print each field's type, documents and values", _fields)
     fields.add_argument("names", nargs="*", metavar="FIELD", help="only these")
     fields.add_argument(
         "--top", type=not_negative, default=5, metavar="N", help="commonest values (default: 5)"
     )
     add_where(fields)
-    add_query(commands, "info", "print what the index holds, and its size", _info)
-    add_query(commands, "verify", "read and check the whole index", _verify)
+    add("info", "print what the index holds, and its size", _info)
+    add("verify", "read and check the whole index", _verify)
 
 
 def _byte_range(text: str) -> tuple[int | None, int | None]:
@@ -60,13 +60,8 @@ def _extract(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     chunks = index.extract_chunks(document.id, *arguments.range)
     if output.as_json:
         start = slice(*arguments.range).indices(document.size)[0]
-        fields = {
-            "document": document.id,
-            "name": document.name,
-            "source": document.source,
-            "offset": start,
-        }
-        output.record_with_text(fields, chunks)
+        fields = {"document": document.id, "name": document.name, **origin_of(document)}
+        output.record_with_text(fields | {"offset": start}, chunks)
     else:
         output.document(chunks)
     return 0
@@ -86,7 +81,8 @@ def _documents(index: extmem.Index, arguments: argparse.Namespace, output: Outpu
         if output.as_json:
             output.record(described(document))
         else:
-            output.line(f"{document.id}\t{document.size}\t{printable(document.name)}")
+            texts = map(printable, [document.name, *filter(None, [document.index_path])])
+            output.line("\t".join([str(document.id), str(document.size), *texts]))
     tell_of_slips(index, arguments, has_any)
     return 0
 
@@ -125,6 +121,7 @@ def _info(index: extmem.Index, _: argparse.Namespace, output: Output) -> int:
         return 0
     text, size, deleted = info["text_bytes"], info["index_bytes"], info["deleted_documents"]
     rows = {
+        **({"indexes": f"{len(info['indexes']):,}"} if "indexes" in info else {}),
         "kind": info["title"],
         "backend": info["backend"],
         "format version": info["format_version"],

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import extmem
 from extmem._util.printable import printable
 from extmem.cli.change_notes import MOST_DOCUMENTS
+from extmem.cli.command import origin_of
 from extmem.cli.output import Output
 from extmem.results.hits import columns_of, rows_of
 
@@ -57,7 +58,7 @@ class HitPrinter:
         if not self._output.as_json:
             return (f"{printable(name)}\t" for name in self._index.names_of(ids))
         infos = self._index.documents(ids)
-        fields = ({"document": i.id, "name": i.name, "source": i.source} for i in infos)
+        fields = ({"document": i.id, "name": i.name, **origin_of(i)} for i in infos)
         return (f'{json.dumps(each)[:-1]}, "offset": ' for each in fields)
 
     def _middles(self, hits: extmem.Hits) -> Iterable[str]:

@@ -16,6 +16,7 @@ from extmem.cli.command import (
     add_query,
     described,
     not_negative,
+    origin_of,
     pattern_of,
     suggest_normal_form,
 )
@@ -221,7 +222,7 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
             info = info if info and info.id == snippet.document else next(infos)
             texts = {"before": before, "match": match, "after": after}
             near = {"cost": cost, "strand": strand} if is_approximate(arguments) else {}
-            origin = {"source": info.source, "metadata": info.metadata}
+            origin = origin_of(info) | {"metadata": info.metadata}
             output.record(snippet._asdict() | texts | origin | near)
             continue
         match = _HIGHLIGHT.format(printable(match)) if coloured else printable(match)

@@ -11,7 +11,7 @@ from extmem.searchable import MIN_BYTES, MIN_WORDS
 
 
 def add_commands(commands: Commands) -> None:
-    following = add_query(commands, "next", "print the words that follow a phrase", _next)
+    following = add_query(commands, "next", "print the words that follow a phrase", _next, False)
     following.add_argument("phrase", metavar="PHRASE")
     following.add_argument(
         "--top", type=not_negative, default=10, metavar="N", help="(default: 10)"
@@ -19,7 +19,9 @@ def add_commands(commands: Commands) -> None:
     following.add_argument(
         "--back-off", action="store_true", help="use the longest suffix of the phrase that occurs"
     )
-    overlap = add_query(commands, "overlap", "print the spans of a file that occur", _overlap)
+    overlap = add_query(
+        commands, "overlap", "print the spans of a file that occur", _overlap, False
+    )
     overlap.add_argument(
         "file", metavar="FILE", help="a text, or - for stdin; offsets are in its UTF-8"
     )

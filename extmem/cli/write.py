@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -67,7 +67,15 @@ def _build(arguments: argparse.Namespace, output: Output) -> int:
     extmem build corpus.idx dump.jsonl.zst --text-field body --name-field id
     extmem build releases.idx releases/ --kind lz77
     """
-    return _write("indexed", extmem.build, arguments, output, _inputs(arguments))
+
+    def say(message: str) -> None:
+        arguments.said.append(message)
+        note(message)
+
+    arguments.said = []
+    return _write(
+        "indexed", partial(extmem.build, on_note=say), arguments, output, _inputs(arguments)
+    )
 
 
 def _add(arguments: argparse.Namespace, output: Output) -> int:
@@ -192,9 +200,7 @@ def _report(
         names = ("removed",) if is_removal else (*summary._fields, *later) if summary else ()
         io = {"io": vars(index.summary.io)} if arguments.io else {}
         output.record(info | {name: _plain(getattr(summary, name)) for name in names} | io)
-        for message in summary.notes if summary else ():
-            note(message)
-        return
+        return _tell_of_notes(summary.notes if summary else (), arguments)
     if summary and (is_sync or arguments.run is _add):
         counts = ("added", "replaced", *_OF_A_SYNC[:2] * is_sync, "unchanged")
         note(", ".join(f"{name} {getattr(summary, name):,}" for name in counts))
@@ -226,8 +232,13 @@ def _report(
         note(f"{kept} not in UTF-8, kept as bytes; to convert such text, give --encoding")
     for reason, number in summary.skipped.items():
         note(f"skipped {reason}: {number:,}")
-    for message in summary.notes:
-        note(message)
+    _tell_of_notes(summary.notes, arguments)
+
+
+def _tell_of_notes(notes: Iterable[str], arguments: argparse.Namespace) -> None:
+    for message in notes:
+        if message not in getattr(arguments, "said", ()):
+            note(message)
 
 
 def _tell_of_traffic(io: extmem.Traffic, arguments: argparse.Namespace) -> None:

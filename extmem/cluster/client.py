@@ -1,4 +1,4 @@
-"""What building and counting on a Dask cluster share: its connection, workers and errors."""
+"""What builds and queries on a Dask cluster share: its connection, workers and errors."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,17 +15,15 @@ _WORKER_WAIT_SECONDS = 60
 POLL_SECONDS = 1
 
 
-@contextmanager
-def connected(address: str) -> Iterator["Client"]:
+def connect(address: str) -> "Client":
     distributed = require("distributed", "dask")
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client: Client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ClusterError(
             f"{address}: no Dask scheduler answers ({error}); start one with `dask scheduler`"
         ) from None
-    with client:
-        yield client
+    return client
 
 
 def workers_of(client: "Client") -> list[str]:
@@ -47,11 +45,18 @@ def workers_of(client: "Client") -> list[str]:
     return workers
 
 
+def threads_here() -> int:
+    """In a task: those that its worker was started with."""
+    return int(require("distributed", "dask").get_worker().state.nthreads)
+
+
 @contextmanager
 def cluster_errors() -> Iterator[None]:
     distributed = require("distributed", "dask")
     try:
         yield
+    except (distributed.client.ClosedClientError, distributed.comm.CommClosedError) as error:
+        raise ClusterError(f"the connection to the Dask scheduler has ended: {error}") from None
     except (distributed.KilledWorker, distributed.CancelledError) as error:
         raise ClusterError(
             f"the Dask cluster lost a task: {error}; see its workers' logs"

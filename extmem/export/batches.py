@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from extmem._util.whole_numpy import np
@@ -69,9 +70,11 @@ class Batches:
 
     def spelled(self, how: Spelling, notes: Counter[str]) -> Iterator[Any]:
         snapshot = self._snapshot
-        for batch, (parts, said) in shared(
-            snapshot, how.doer, self._each(), self._jobs, _HELPERS_CACHE
-        ):
+        if snapshot.crew is None:
+            done = shared(snapshot, how.doer, self._each(), self._jobs, _HELPERS_CACHE)
+        else:
+            done = snapshot.crew.dealt(how.doer, self._each(), attrgetter("first"))
+        for batch, (parts, said) in done:
             if batch.is_long:
                 yield from how.of(speller := how.speller(snapshot), batch.ids)
                 said = speller.notes

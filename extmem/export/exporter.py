@@ -73,7 +73,8 @@ class Exporter:
         return written
 
     def _checked(self, target: Target) -> Destination | None:
-        path, index = target.path, os.path.join(os.path.realpath(self._snapshot.path), "")
+        path, paths = target.path, [own.path for _, own in self._snapshot.members]
+        index = tuple(os.path.join(os.path.realpath(p), "") for p in [self._snapshot.path, *paths])
         if target.format is None:
             if target.shard_size is not None:
                 raise UsageError("shard_size has no effect without format; give one, such as jsonl")

@@ -10,7 +10,7 @@ from extmem.results.hits import Int64s, Mask
 from extmem.search.batches.planner import Progress, check, count_batch
 from extmem.search.batches.shared_scans import documents_with_any
 from extmem.search.batches.task import Task
-from extmem.search.engine import chosen_ids, engines_for
+from extmem.search.engine import chosen_ids
 from extmem.search.query import Query
 from extmem.snapshot.snapshot import Snapshot
 
@@ -83,8 +83,7 @@ class Selection:
         if patterns[1:] and not (query.mismatches or query.edits):  # most of a list is often absent
             counts = count_batch(snapshot, patterns, Task(query, enough=1), jobs)
             patterns = [pattern for pattern, count in zip(patterns, counts, strict=True) if count]
-        engines = list(engines_for(snapshot, query, dict.fromkeys(patterns)))
-        for documents in documents_with_any(engines):
+        for documents in documents_with_any(snapshot, query, [*dict.fromkeys(patterns)]):
             holds[documents - self._first] = True
         return holds
 

@@ -169,7 +169,7 @@ class ColumnTable(DocumentTable):
     def _rows(self) -> "Starts":  # type: ignore[override]
         from extmem.structures.columns.starts import Starts
 
-        return Starts(self._parts, STARTS, PHASE)
+        return self._moved(Starts(self._parts, STARTS, PHASE))
 
     @cached_property
     def _names(self) -> "Columns":

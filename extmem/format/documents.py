@@ -14,7 +14,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import groupby, pairwise, starmap
 from operator import lt
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar, cast
 
 from extmem.format import fields, origins, tails
 from extmem.format.name_range import Listed, NameRange
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 Extras: TypeAlias = dict[str, Any]
 Visitor: TypeAlias = Callable[[memoryview, int, int], object]
+
+_Rows = TypeVar("_Rows", BTree, "Starts")
 
 POSITION, ID = range(2)
 PHASE = "documents"
@@ -241,18 +243,23 @@ class DocumentTable(Documents):
 
     _rows: "BTree | Starts"
 
-    def __init__(self, parts: StoredParts) -> None:
+    def __init__(self, parts: StoredParts, first_id: int) -> None:
+        """All its ids are moved up alike, so that the first is `first_id`."""
         _, resident, facts = self._parts = parts
         self._count, self._positions = facts["document_rows"], facts["positions"]
-        self.origins = origins.Origins(resident.get(origins.SECTION, b""))
         # Resident, so that a search across a cut need not look them up.
-        self.first, self.last = (Row(*facts.numbers(n, 5)) for n in ("first_row", "last_row"))
+        first, last = (facts.numbers(name, 5) for name in ("first_row", "last_row"))
+        shift = self._shift = first_id - first[0]
+        if shift < 0:
+            raise MalformedData("it has other documents than the manifest says")
+        self.first, self.last = Row(first_id, *first[1:]), Row(last[0] + shift, *last[1:])
+        self.origins = origins.Origins(resident.get(origins.SECTION, b""), shift)
         listed = resident.get(fields.SECTION)
         self._fields = None if listed is None else fields.listed_in(listed)
         self.first_offset = facts["first_offset"]
         self.has_gaps = self.last.id - self.first.id + 1 != self._count
         self.tails = [
-            (Row(*row), offset, seam)
+            (Row(row[0] + shift, *row[1:]), offset, seam)
             for row, offset, seam in tails.entries_in(resident.get(tails.SECTION, b""))
         ]
         self.offsets = {row.id: offset for row, offset, _ in self.tails}
@@ -300,6 +307,13 @@ class DocumentTable(Documents):
                 pairs = list(run)
                 runs.append(range(pairs[0][1], pairs[-1][1] + 1))
         return runs
+
+    def _moved(self, rows: _Rows) -> _Rows:
+        if not self._shift:
+            return rows
+        from extmem.format.moved_rows import MovedRows
+
+        return cast(_Rows, MovedRows(rows, self._shift))
 
     def _fit_together(self, rows: list[Row]) -> bool:
         return (rows[0], rows[-1], len(rows)) == (self.first, self.last, self._count) and all(

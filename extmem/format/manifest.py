@@ -45,6 +45,11 @@ class SegmentEntry(NamedTuple):
     resident_crc32c: int
     full: int  # 1 if its budget ended it, so that merging it would gain nothing
 
+    def moved(self, shift: int) -> "SegmentEntry":
+        """The same segment, with ids that are so much higher."""
+        first, last = self.first_document + shift, self.last_document + shift
+        return self._replace(first_document=first, last_document=last)
+
 
 class Manifest(NamedTuple):
     generation: int
@@ -224,5 +229,11 @@ def _no_manifest(source: Source, cause: str) -> Exception:
         )
     if any(map(holds_documents, names)):
         return damaged(path, cause)
+    from extmem.format.directory_of_indexes import indexes_in
+
+    if indexes_in(directory):
+        return NotAnIndexError(
+            f"{directory}: it is a directory of indexes, which can only be searched; name one"
+        )
     problem = "this is not an extmem index" if os.path.lexists(directory) else "no such index"
     return NotAnIndexError(f"{directory}: {problem}; make one with `extmem build`")

@@ -12,9 +12,10 @@ SECTION = "origins"
 
 
 class Origins:
-    def __init__(self, section: bytes | memoryview = b"") -> None:
+    def __init__(self, section: bytes | memoryview = b"", shift: int = 0) -> None:
         cells = memoryview(section)[: len(section) // 16 * 16].cast("Q")
-        self._first_ids, self._hashes = cells[::2], cells[1::2]
+        self._first_ids: Sequence[int] = [*map(shift.__add__, cells[::2])] if shift else cells[::2]
+        self._hashes = cells[1::2]
         self._runs: dict[int, list[int]] | None = None
 
     def __bool__(self) -> bool:

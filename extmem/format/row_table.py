@@ -49,13 +49,14 @@ _AT_ONCE = 1024
 
 
 class RowTable(DocumentTable):
-    def __init__(self, parts: StoredParts, inputs: "Callable[[], Places]") -> None:
-        super().__init__(parts)
+    def __init__(self, parts: StoredParts, first_id: int, inputs: "Callable[[], Places]") -> None:
+        super().__init__(parts, first_id)
         self._inputs = cache(inputs)
         self._name_field_of = lru_cache(maxsize=64)(lambda file: self._inputs().name_field_of(file))
         extents, resident, facts = parts
         keys = self._count + (facts.optional("sequence_ids") or 0) + 1
-        self._rows = BTree(extents["documents"], resident["documents"], 3, self._count + 1)
+        rows = BTree(extents["documents"], resident["documents"], 3, self._count + 1)
+        self._rows = self._moved(rows)
         self._names = BTree(extents["names"], resident["names"], 1, keys)
         self._records = extents["records"]
 

@@ -15,6 +15,7 @@ from extmem.ingest.pieces import Batch, Piece, Utf8Check, from_json
 Pieces: TypeAlias = Iterator[Piece | Batch | None]
 _GATHERED_BYTES, _BYTES_A_DOCUMENT = 256 << 10, 128
 _DIGITS = 32  # of a receipt's digest. One of format 1 or 2 has 64, and is made in another way.
+_APART = "+"
 
 
 class Receipt(NamedTuple):
@@ -23,6 +24,15 @@ class Receipt(NamedTuple):
     document: int
     offset: int
     digest: str
+
+    @property
+    def is_apart(self) -> bool:
+        """Whether another feed gave it. Its digest, and the next, then start after the last."""
+        return self.digest.startswith(_APART)
+
+    def apart(self, first: int) -> "Receipt":
+        """For a feed whose documents follow so many others."""
+        return Receipt(first + self.document, self.offset, _APART + self.digest)
 
 
 class Feed:
@@ -44,8 +54,16 @@ class Feed:
         self._batch: Batch | None = None
         self._taken = 0  # of its documents. `_next` is the one after those, or the rest of it.
         self._place = (0, 0)
-        # Apart, these are the same however the documents were batched.
+        self._begin_digests()
+
+    def _begin_digests(self) -> None:
+        """Apart, these are the same however the documents were batched."""
         self._names, self._extras, self._texts = (hashlib.sha256() for _ in range(3))
+
+    def go_on_from(self, receipt: Receipt) -> None:
+        """Another feed has given the documents up to there."""
+        self._place = receipt[:2]
+        self._begin_digests()
 
     @property
     def receipt(self) -> Receipt:
@@ -142,13 +160,17 @@ class Feed:
 
     def skip_to(self, receipt: Receipt, step: int = 1 << 24) -> bool:
         """Pass over input that is already indexed, and say whether it is the same as it was."""
-        earlier = hashlib.sha256() if len(receipt.digest) > _DIGITS else None
+        earlier = hashlib.sha256() if len(receipt.digest) > _DIGITS + len(_APART) else None
         while self._place < receipt[:2] and (piece := self.peek()) is not None:
             if earlier or not self.take_batch(step, range(receipt.document)):
                 inside = piece.document == receipt.document
                 piece = self.take(min(step, receipt.offset - piece.offset) if inside else step)
                 if earlier:
                     earlier.update(_as_digested_earlier(piece))
+        if receipt.is_apart:
+            is_same = receipt == self.receipt.apart(0)
+            self.go_on_from(receipt)
+            return is_same
         return receipt == (Receipt(*self._place, earlier.hexdigest()) if earlier else self.receipt)
 
 

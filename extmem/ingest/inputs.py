@@ -5,6 +5,8 @@ import pickle
 import stat
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from functools import cached_property
+from itertools import chain
 from operator import ne
 from typing import Any, TypeAlias, TypeGuard
 
@@ -54,7 +56,8 @@ class Inputs:
         self._chosen = for_reading(options._asdict()) if chosen is None else chosen
         listed = options.files_from
         self._list = FileList(listed, directory, os.getcwd()) if listed else None
-        self._renamed = 0
+        self.renamed = self.documents_given = 0
+        self._found: Iterator[Document | Found] | None = None
         self._feed: Feed | None = None
         self.current: Found | None = None
         """The file that is being read."""
@@ -76,7 +79,7 @@ class Inputs:
 
     def summary(self, feed: Feed, **counts: Any) -> BuildSummary:
         reading = self.reading
-        summary = BuildSummary(self._renamed, dict(reading.skipped), len(feed.not_utf8))
+        summary = BuildSummary(self.renamed, dict(reading.skipped), len(feed.not_utf8))
         summary = summary._replace(**counts)
         summary.formats, summary.notes = dict(reading.formats), tuple(reading.notes)
         return summary
@@ -103,9 +106,7 @@ class Inputs:
         if not isinstance(self._inputs, Sequence):
             return None
         total, known = 0, True
-        for source in self._sources(
-            self._finder(Reading(self.reading.options, self.reading.directory))
-        ):
+        for source in self.survey():
             if isinstance(source, Document):
                 total += _size(source)
                 continue
@@ -119,6 +120,10 @@ class Inputs:
         self._total = total if known else None
         return self._total
 
+    def survey(self) -> Iterator[Document | Found]:
+        """A pass of its own, which leaves no trace in the summary."""
+        return self._sources(self._finder(Reading(self.reading.options, self.reading.directory)))
+
     def expect(self, total: int) -> None:
         """For a caller that picks the files to `read` itself."""
         self._total = total
@@ -127,8 +132,8 @@ class Inputs:
         self, keep: Callable[[FileRecord], None] = lambda _: None
     ) -> Generator[Piece | Batch | None, None, None]:
         """None comes just before a reader takes more memory. `keep` gets each file's record."""
-        with closing(UniqueNames(self.reading.options.memory)) as unique:
-            number = 0
+        with closing(self.names) as unique:
+            number = self.documents_given
             for source, arrivals, hides_any in self._each_source():
                 tally = FileTally(source) if is_remembered(source) else None
                 if tally is not None and hides_any:
@@ -139,7 +144,7 @@ class Inputs:
                         continue
                     wanted = found.names if isinstance(found, Group) else [found.name]
                     names = unique.claim_all(wanted)
-                    self._renamed += sum(map(ne, names, wanted))
+                    self.renamed += sum(map(ne, names, wanted))
                     if tally is not None:
                         tally.add(number, names, wanted, self.reading.is_at_open_end)
                     if isinstance(found, Group):
@@ -151,6 +156,25 @@ class Inputs:
                 if tally is not None:
                     keep(tally.finish(self.reading.bookmark, self.checksum_as_fed()))
                 del source, arrivals
+
+    @cached_property
+    def names(self) -> UniqueNames:
+        return UniqueNames(self.reading.options.memory)
+
+    def found(self) -> Iterator[Document | Found]:
+        """The sources that are still to be read. `sources` goes on where a caller has stopped."""
+        if self._found is None:
+            self._own_finder = self._finder(self.reading)
+            self._found = self._sources(self._own_finder)
+        return self._found
+
+    def put_back(self, files: list[Found]) -> None:
+        self._found = chain(files, self.found())
+
+    def pass_over(self, size: int) -> None:
+        """Another process has read so many bytes of files."""
+        self._bytes_before += size
+        self._reported = self._bytes_before
 
     def documents(self) -> Arrivals:
         for _, arrivals, _ in self._each_source():
@@ -164,9 +188,9 @@ class Inputs:
             yield found
 
     def sources(self) -> Iterator[Document | Found]:
-        reading, finder = self.reading, self._finder(self.reading)
-        yield from read_ahead(self._sources(finder))
-        if self._chosen.get("gitignore") and not finder.has_walked:
+        reading, found, self._found = self.reading, self.found(), None
+        yield from read_ahead(found)
+        if self._chosen.get("gitignore") and not self._own_finder.has_walked:
             reading.note("git", "--gitignore had no effect: no input is a directory")
         if self.places.is_full:
             remedy = "to have `sync` follow more, give their directory or --files-from"

@@ -164,6 +164,18 @@ def one_by_one(arrivals: Arrivals) -> Iterator[Incoming]:
         yield from found.documents() if isinstance(found, Group) else [found]
 
 
+class Findings(NamedTuple):
+    """What a `Reading` has to tell of its files, for that of another process."""
+
+    counts: tuple[Counter[str], ...]
+    notes: dict[str, str]
+    good_records: int
+    first_bad: str
+    has_used_fields: bool
+    has_read_tables: bool
+    found_text_fields: set[str]
+
+
 class Reading:
     def __init__(self, options: BuildOptions, directory: str, is_patient: bool = False) -> None:
         """A patient reader leaves a last record that is half written for another time."""
@@ -231,6 +243,23 @@ class Reading:
             + f" (and {self._noted[subject] - 1:,} more like it)" * (self._noted[subject] > 1)
             for subject, message in self._notes.items()
         ]
+
+    def findings(self) -> "Findings":
+        counts = self.skipped, self.formats, self._noted
+        uses = self.has_used_fields, self.has_read_tables, self.found_text_fields
+        return Findings(counts, self._notes, self.good_records, self._first_bad, *uses)
+
+    def absorb(self, other: "Findings") -> None:
+        """As if it had read those files itself."""
+        for ours, theirs in zip(self.findings().counts, other.counts, strict=True):
+            ours.update(theirs)
+        for subject, message in other.notes.items():
+            self._notes.setdefault(subject, message)
+        self.good_records += other.good_records
+        self._first_bad = self._first_bad or other.first_bad
+        self.has_used_fields |= other.has_used_fields
+        self.has_read_tables |= other.has_read_tables
+        self.found_text_fields |= other.found_text_fields
 
     def finish(self) -> None:
         """Call this once everything has been read."""

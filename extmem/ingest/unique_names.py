@@ -69,6 +69,9 @@ class UniqueNames:
         self._remember(distinct)
         return True
 
+    def has_any(self, names: list[str]) -> bool:
+        return bool(self._claimed_among(names))
+
     def claim_each(self, names: list[str]) -> list[bool]:
         """Claim them in turn, and say of each whether it was new."""
         if self.claim_if_new(names):

@@ -34,6 +34,7 @@ class OptionValues(NamedTuple):
     overwrite: bool = ...
     resume: bool = ...
     scheduler: str = ...
+    spread: bool = ...
 
 class BuildKeywords(TypedDict, total=False):
     kind: str | None
@@ -65,6 +66,7 @@ class BuildKeywords(TypedDict, total=False):
     overwrite: bool | None
     resume: bool | None
     scheduler: str | None
+    spread: bool | None
 
 class AddKeywords(TypedDict, total=False):
     memory: int | str | None

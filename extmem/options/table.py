@@ -171,6 +171,12 @@ _NEW_INDEX = (
         text("ADDRESS", "an address like tcp://HOST:8786"),
         "Build on the Dask cluster whose scheduler has this address.",
     ),
+    Option(
+        "spread",
+        False,
+        SWITCH,
+        "On a cluster, give each worker a share of the text, even if it would fit fewer segments.",
+    ),
 )
 
 GROUPS = {

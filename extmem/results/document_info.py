@@ -28,6 +28,8 @@ class DocumentInfo(WithLaterFields, _Described):
         None for a `Document`, and for a record or a sequence indexed in format 1.
     sequence_id : str or None
         The first word of a sequence's header, if more follows it. It can stand for the name.
+    index_path : str or None
+        If several indexes were opened as one, that of the one which has it.
 
     Examples
     --------
@@ -35,6 +37,7 @@ class DocumentInfo(WithLaterFields, _Described):
     ('hamlet', 41)
     """
 
-    _later_fields = ("source", "sequence_id")
+    _later_fields = ("source", "sequence_id", "index_path")
     source: str | None = None
     sequence_id: str | None = None
+    index_path: str | None = None

@@ -216,6 +216,11 @@ def interleaved(streams: Sequence[Iterator[Hits]]) -> Iterator[Hits]:
         wait(number, hits, stop)
 
 
+def merged(parts: Sequence[Hits]) -> Hits:
+    """The same for single batches."""
+    return joined(list(interleaved([iter([own]) for own in parts])) if parts[1:] else parts)
+
+
 def first_of(batches: Iterator[Hits], limit: int) -> Hits:
     """The first `limit` hits, put in order. It takes no more batches than it needs."""
     parts = []

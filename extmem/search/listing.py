@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import chain
+from itertools import chain, repeat
 from operator import index as as_integer
 from typing import TYPE_CHECKING, Any
 
@@ -150,11 +150,9 @@ class DocumentListing(DocumentRows):
     @cached_property
     def _infos(self) -> Iterator[DocumentInfo]:
         """Without conditions it needs no NumPy, whose import takes longer than a short listing."""
-        if self._query.is_filtered:
-            return map(Record.described, records_in_turn(self._snapshot, self.ids()))
-        if self._given is None:
-            return map(Record.described, all_records(self._snapshot))
-        return map(Record.described, records_in_turn(self._snapshot, self._given))
+        ids, snapshot = self.ids() if self._query.is_filtered else self._given, self._snapshot
+        records = all_records(snapshot) if ids is None else records_in_turn(snapshot, ids)
+        return map(Record.described, records, repeat(snapshot))
 
     def _batches(self) -> "Iterator[Int64s]":
         if self._given is None:
@@ -182,8 +180,13 @@ class DocumentListing(DocumentRows):
 
         documents = self._all()
         ids, rows = distinct_ids(documents)
-        return {
+        columns: dict[str, tuple[str, Any]] = {
             "document": ("int64", documents),
             "name": ("string", self._loan.names(documents)),
             "size": ("int64", sizes_of(self._snapshot, ids)[rows]),
         }
+        if self._snapshot.sealed.location.members is not None:
+            from extmem.search.fields.table_columns import indexes_for
+
+            columns["index"] = "string", indexes_for(self._snapshot, documents)
+        return columns

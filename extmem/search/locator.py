@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from extmem.kinds.matcher import Matcher
 from extmem.kinds.searcher import Pace
-from extmem.results.hits import Hits, first_of, interleaved, joined, sort_numbers
+from extmem.results.hits import Hits, first_of, interleaved, joined, merged, sort_numbers
 from extmem.search import costs
 from extmem.search.views import SegmentView, runs_of
 from extmem.search.views.segment_search import SegmentSearch
@@ -73,9 +73,7 @@ class Locator:
             return (yield from search.hits((yield from self._matches(search))))
 
         parts = list(filter(None, self._snapshot.pager.run(self._in_each(in_segment))))
-        if len(self._runs) > 1:
-            parts = list(interleaved([iter([part]) for part in parts]))
-        return joined(parts)
+        return merged(parts) if len(self._runs) > 1 else joined(parts)
 
     def first(self, limit: int) -> Hits:
         """Any `limit` hits, in order, found in few pages."""

@@ -19,10 +19,18 @@ _USUAL_RANGE = 64 << 10
 
 
 def info(index: Index) -> Answer:
-    return index.info() | {
+    """A union's members go by their last names, which tell nothing of where they are."""
+    found = index.info()
+    members = [{"name": _last_name(own.pop("path")), **own} for own in found.pop("indexes", ())]
+    return found | {
+        **({"members": members} if members else {}),
         "finds_bytes": index.unit == "bytes",
         "fields": index.field_names()[:_MOST],
     }
+
+
+def _last_name(path: str) -> str:
+    return path.rstrip("/").rpartition("/")[2]
 
 
 def count(index: Index, asked: parameters.Count) -> Answer:
@@ -188,7 +196,8 @@ def document(index: Index, asked: parameters.Range) -> Answer:
         stop = first + character_around(text, stop - first)[0] if stop < found.size else stop
     part = text[start - first : stop - first]
     shown = part.hex() if asked.hex else _decoded(part)
-    return found._asdict() | {"start": start, "stop": stop, "text": shown}
+    member = {} if found.index_path is None else {"member": _last_name(found.index_path)}
+    return found._asdict() | member | {"start": start, "stop": stop, "text": shown}
 
 
 def next_words(index: Index, asked: parameters.Next) -> Answer:

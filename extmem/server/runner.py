@@ -104,7 +104,7 @@ class Runner:
             return Refusal(refusal.status, str(refusal))
         except (UsageError, DocumentNotFoundError, BudgetExceededError) as error:
             status = 404 if isinstance(error, DocumentNotFoundError) else 422
-            return Refusal(status, str(error).replace(f"{path}: ", "", 1))
+            return Refusal(status, str(error).replace(f"{path}: ", "", 1).replace(f"{path}/", ""))
         except ExtmemError as error:  # these name files
             _log.error("%s", error)
             return Refusal(503, "the index cannot be read; the server's log says why")

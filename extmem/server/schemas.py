@@ -43,6 +43,7 @@ class InfoReply(_Reply):
     index_bytes: int
     finds_bytes: bool = Field(description="False if it finds only whole words.")
     fields: list[str] = Field(description="Of the metadata, as far as the index lists them.")
+    members: list[dict[str, Any]] | None = Field(None, description="Of a directory of indexes.")
     limits: dict[str, float | None]
 
 
@@ -136,6 +137,7 @@ class FieldsReply(_Reply):
 class RangeReply(_Reply, Named):
     size: int
     metadata: dict[str, Any]
+    member: str | None = Field(None, description="In a directory of indexes, the one that has it.")
     start: int
     stop: int
     text: str

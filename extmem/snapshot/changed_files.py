@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import groupby
 
 from extmem.errors import ExtmemError
 from extmem.snapshot.file_names import Files
@@ -12,8 +13,16 @@ from extmem.snapshot.snapshot import Snapshot
 
 def changed_files(snapshot: Snapshot, documents: Sequence[int]) -> list[str]:
     """An input that is not there at all is no change, since an index may replace its text."""
+    return [
+        name
+        for (first, own), ids in groupby(sorted(documents), snapshot.member_of)
+        for name in _changed_in(own, [document - first for document in ids])
+    ]
+
+
+def _changed_in(snapshot: Snapshot, documents: Sequence[int]) -> list[str]:
     source = snapshot.sealed.source
-    if not documents or snapshot.manifest.ledger is None or not os.path.isdir(source.name):
+    if snapshot.manifest.ledger is None or not os.path.isdir(source.name):
         return []
     from extmem.format.ledger import Ledger
     from extmem.ingest.places import Places, ancestors

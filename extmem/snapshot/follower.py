@@ -40,5 +40,5 @@ class Follower:
 
     def _settle(self, latest: Snapshot) -> None:
         with suppress(CorruptIndexError, OSError):  # a commit may just have removed the log
-            witnesses = latest.sealed.source.witnesses(latest.manifest.log, latest.mark.log)
+            witnesses = latest.witnesses()
             self._settled = (latest, witnesses) if witnesses else None

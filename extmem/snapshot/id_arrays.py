@@ -15,11 +15,6 @@ _IDS_AT_ONCE = 1 << 18
 _ABSENT = -1
 
 
-def starting_segments(snapshot: Snapshot) -> list[AnySegment]:
-    """Those in which documents start, in the order of their ids."""
-    return snapshot.in_order
-
-
 def live_ids_in(snapshot: Snapshot, segment: AnySegment) -> Iterator[Int64s]:
     """Ascending batches of the live documents that start in a segment."""
     start = segment.documents.first.id + (segment.documents.first_offset > 0)

@@ -1,6 +1,7 @@
 """What an index holds, and whether it is whole."""
 
 from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from itertools import chain
 from typing import Any
 
@@ -18,6 +19,41 @@ from extmem_storage.scheduler import Search, in_parts
 
 def describe(snapshot: Snapshot) -> dict[str, Any]:
     """Reads nothing. The components add up to `index_bytes`, the size of the index's files."""
+    if snapshot.sealed.location.members is None:
+        return _describe(snapshot)
+    each = [_describe(own) for _, own in snapshot.members]
+    info = {key: own for key, own in each[0].items() if all(i.get(key) == own for i in each)}
+    for key, merge in _MERGES.items():
+        info[key] = merge([own[key] for own in each])
+    used = (Counter({n: i["components"][n] * f for n, f in i["page_fill"].items()}) for i in each)
+    info["page_fill"] = {name: size / info["components"][name] for name, size in _sum(used).items()}
+    info["indexes"] = [
+        {"path": own.path, "first_id": first, "documents": own.document_count}
+        for first, own in snapshot.members
+    ]
+    return info
+
+
+def _sum(parts: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    total = Counter[str]()
+    for part in parts:
+        total.update(part)
+    return dict(total)
+
+
+# How a union's figures follow from its members'. It has any other on which they all agree.
+_MERGES: dict[str, Callable[[list[Any]], Any]] = {
+    **dict.fromkeys(("kind", "title", "backend"), lambda own: ", ".join(dict.fromkeys(own))),
+    **dict.fromkeys(("generation", "documents", "deleted_documents", "segments"), sum),
+    **dict.fromkeys(("text_bytes", "index_bytes", "resident_bytes", "directory_pages"), sum),
+    "format_version": min,
+    "page_size": max,
+    "memory": lambda own: max(filter(None, own), default=None),
+    "components": _sum,
+}
+
+
+def _describe(snapshot: Snapshot) -> dict[str, Any]:
     manifest = snapshot.manifest
     page_size = manifest.page_size
     source = snapshot.sealed.source
@@ -67,6 +103,11 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
 
 def verify(snapshot: Snapshot) -> None:
     """Check every byte of the files, whatever the cache holds, and decode all text and names."""
+    for _, own in snapshot.members:
+        _verify(own)
+
+
+def _verify(snapshot: Snapshot) -> None:
     try:
         _verify_files(snapshot)
     except OSError as error:

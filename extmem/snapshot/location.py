@@ -17,6 +17,8 @@ class Location(NamedTuple):
     options: Mapping[str, Any]
     most_resident: int | None = None
     """For a writer, which has a budget: further resident data stays off the heap."""
+    members: tuple[Any, ...] | None = None
+    """For a union: the places of its indexes. `where` then has those that were asked for."""
 
     @classmethod
     def of_a_writer(cls, directory: str) -> "Location":

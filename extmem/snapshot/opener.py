@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from extmem.errors import CorruptIndexError, NotAnIndexError, StorageError
-from extmem.format.log import Mark, Writes
+from extmem.format.log import Writes
 from extmem.format.manifest import Manifest, SegmentEntry, read_manifest
-from extmem.snapshot.deleted import Buried
-from extmem.snapshot.fragments import Grown
 from extmem.snapshot.index_pager import IndexPager
 from extmem.snapshot.location import Location
 from extmem.snapshot.segment import Segment
@@ -20,9 +19,19 @@ _SMALL_BLOB = 64 << 10
 
 
 def open_snapshot(
-    location: Location, cache_bytes: int, earlier: Snapshot | None = None
+    location: Location,
+    cache_bytes: int,
+    earlier: Snapshot | None = None,
+    pager: IndexPager | None = None,
 ) -> Snapshot:
-    """The latest state. It keeps what has not changed of an `earlier` one, and its cache."""
+    """The latest state. It keeps what has not changed of an `earlier` one, and its cache.
+
+    A member of a union is given the union's `pager`.
+    """
+    if location.members is not None:
+        from extmem.snapshot.union_opener import open_union
+
+        return open_union(location, cache_bytes, earlier)
     stale, source = None, earlier.sealed.source if earlier is not None else None
     try:
         if earlier is not None and (latest := _with_later_writes(earlier)):
@@ -31,7 +40,7 @@ def open_snapshot(
             source = location.source(source)
             manifest = read_manifest(source)
             try:
-                sealed = _open_sealed(location, source, manifest, cache_bytes, earlier)
+                sealed = _open_sealed(location, source, manifest, cache_bytes, earlier, pager)
                 writes = _read_writes(source, manifest, earlier)
                 return Snapshot(sealed, writes, writes.mark)
             except CorruptIndexError:
@@ -48,12 +57,18 @@ def open_snapshot(
 def reopen_snapshot(
     location: Location,
     cache_bytes: int,
-    identity: tuple[int, int],
+    identity: Any,
     records: int,
     checksum: int | None,
+    *,
+    pager: IndexPager | None = None,
 ) -> Snapshot:
     """The arguments are a snapshot's `address`. Older pickles lack the last record's checksum."""
-    latest = open_snapshot(location, cache_bytes)
+    if location.members is not None:
+        from extmem.snapshot.union_opener import reopen_union
+
+        return reopen_union(location, cache_bytes, identity)
+    latest = open_snapshot(location, cache_bytes, None, pager)
     mark = latest.writes.mark_after(min(records, latest.mark.log.records))
     is_logged = mark.log.records == records and checksum in (None, mark.log.checksum)
     if latest.manifest.identity != identity or not is_logged:
@@ -80,8 +95,9 @@ def _open_sealed(
     manifest: Manifest,
     cache_bytes: int,
     earlier: Snapshot | None,
+    pager: IndexPager | None,
 ) -> Sealed:
-    pager, opened = IndexPager(manifest.page_size, cache_bytes, source.name), {}
+    pager, opened = pager or IndexPager(manifest.page_size, cache_bytes, source.name), {}
     # A cached page of an LMDB file that was written anew would keep its space from coming back.
     alike = earlier is not None and earlier.sealed.source.file_id == source.file_id
     if earlier is not None and alike and earlier.manifest.page_size == manifest.page_size:
@@ -91,7 +107,7 @@ def _open_sealed(
     new = {entry: group for entry, group in pairs if entry not in opened}
     inputs = partial(latest_inputs, location, source)
     for entry, (file, blob) in zip(new, _groups(location, source, manifest, new), strict=True):
-        opened[entry] = Segment(entry, file, blob, manifest.spec, pager, inputs)
+        opened[entry] = Segment(entry, file, blob, manifest, pager, inputs)
     segments = [opened[entry] for entry in manifest.segments]
     tails = [opened[entry] for entry in manifest.tails]
     if any(segment.documents.tails for segment in segments) or not all(
@@ -103,16 +119,8 @@ def _open_sealed(
         for segment in segments + tails
         if segment.entry.name in manifest.dead
     }
-    sealed = Sealed(
-        location, source, manifest, segments, pager, cache_bytes, {}, Buried({}), Grown([])
-    )
-    return sealed._replace(
-        dead={
-            segment: Snapshot(sealed._replace(segments=parts), Writes(0), Mark())
-            for segment, parts in dead.items()
-        },
-        buried=Buried(dead),
-        grown=Grown(tails),
+    return Sealed(location, source, manifest, segments, pager, cache_bytes).with_updates(
+        dead, tails
     )
 
 

@@ -31,9 +31,11 @@ class Record(NamedTuple):
     def source(self) -> str | None:
         return source_of(self.name, self.extras)
 
-    def described(self) -> DocumentInfo:
+    def described(self, snapshot: Snapshot) -> DocumentInfo:
         info = DocumentInfo(self.id, self.name, self.size, self.extras.get("metadata", {}))
         info.source = self.source
+        if (index := snapshot.index_of(self.id)) is not None:
+            info.index_path = index
         if length := id_length(self.extras):
             info.sequence_id = self.name[:length]
         return info

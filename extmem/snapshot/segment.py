@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 from extmem.format.column_table import ColumnTable
 from extmem.format.documents import DocumentTable
-from extmem.format.manifest import SegmentEntry
+from extmem.format.manifest import Manifest, SegmentEntry
 from extmem.format.resident import open_resident
 from extmem.kinds.matcher import END_BYTES
-from extmem.kinds.spec import KindSpec
 from extmem.snapshot.index_pager import IndexPager
 from extmem.structures.parts import DIRECTORY, Named, StoredParts
 from extmem_storage.backends import Blob, PageFile
@@ -32,12 +31,13 @@ class Segment:
         entry: SegmentEntry,
         file: PageFile,
         blob: Blob,
-        kind: KindSpec,
+        manifest: Manifest,
         pager: IndexPager,
         inputs: "Callable[[], Places]",
     ) -> None:
         """Only a segment of an earlier format asks for the index's `inputs`."""
-        self.entry, self.file, self.blob = entry, file, blob
+        self.entry, self.file, self.blob, self._inputs = entry, file, blob, inputs
+        kind = manifest.spec
         try:
             if blob.checksum != entry.resident_crc32c:
                 raise MalformedData("it belongs to another segment")
@@ -52,9 +52,9 @@ class Segment:
                 if self.format_version == 1
                 else Stamps(sections["stamps"])
             )
-            self._attachment = pager.attach(file, extents, stamps)
+            self._attachment = pager.attach(file, extents, stamps, manifest.page_size)
             self.parts = StoredParts(Named(self._attachment.extents), sections, facts)
-            self.documents = self._table(inputs)
+            self.documents = self._table()
             self._ends, self.length = sections["ends"], facts["positions"]
             self.resident_sizes = {n: facts[f"{n}_bytes"] for n in kind.resident_components}
             self.searcher = kind.searcher(self.parts)
@@ -62,12 +62,23 @@ class Segment:
         except MalformedData as error:
             raise damaged(blob.name, f"the resident data is malformed ({error})") from None
 
-    def _table(self, inputs: "Callable[[], Places]") -> DocumentTable:
+    def moved(self, shift: int) -> "Segment":
+        """The same, with ids that are so much higher. The two share their pages."""
+        vars(moved := object.__new__(Segment)).update(vars(self), entry=self.entry.moved(shift))
+        moved.documents = moved._table()
+        return moved
+
+    @property
+    def place(self) -> int:
+        """Its number in a trace."""
+        return self._attachment.place
+
+    def _table(self) -> DocumentTable:
         if self.format_version >= 3:
-            return ColumnTable(self.parts)
+            return ColumnTable(self.parts, self.entry.first_document)
         from extmem.format.row_table import RowTable
 
-        return RowTable(self.parts, inputs)
+        return RowTable(self.parts, self.entry.first_document, self._inputs)
 
     def _check_against_entry(self) -> None:
         entry, (extents, _, facts) = self.entry, self.parts

@@ -1,11 +1,12 @@
 """One state of an index, opened. It stays whole whatever writers do afterwards."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 from extmem.errors import DocumentNotFoundError, UsageError
 from extmem.format.documents import PHASE
@@ -24,6 +25,8 @@ from extmem_storage.scheduler import Search, T, together
 
 if TYPE_CHECKING:
     from extmem.ingest.places import Places
+    from extmem.snapshot.crew import Crew
+    from extmem_storage.witness import Witness
 
 # What one request may hold: enough to keep a disk busy, and a fixed amount beside the cache.
 _REQUEST_BYTES = 8 << 20
@@ -31,7 +34,7 @@ _REQUEST_BYTES = 8 << 20
 _PLAN_PAGES = 32
 _IDS_AT_ONCE = 1024
 
-Address: TypeAlias = tuple[Location, int, tuple[int, int], int, int]
+Address: TypeAlias = tuple[Location, int, Any, int, int]
 
 
 def latest_inputs(location: Location, source: Source) -> "Places":
@@ -49,9 +52,15 @@ class Sealed(NamedTuple):
     segments: list[Segment]
     pager: IndexPager
     cache_bytes: int
-    dead: "dict[AnySegment, Snapshot]"  # each segment's buried text, as an index of its own
-    buried: Buried
-    grown: Grown
+    dead: "Mapping[AnySegment, Snapshot]" = MappingProxyType({})  # each one's buried text
+    buried: Buried = Buried({})
+    grown: Grown = Grown([])
+
+    def with_updates(self, dead: dict[Segment, list[Segment]], tails: list[Segment]) -> "Sealed":
+        """It must have had none."""
+        each = (Snapshot(self._replace(segments=own), Writes(0), Mark()) for own in dead.values())
+        snapshots: dict[AnySegment, Snapshot] = dict(zip(dead, each, strict=True))
+        return self._replace(dead=snapshots, buried=Buried(dead), grown=Grown(tails))
 
     @property
     def indexed(self) -> list[Segment]:
@@ -64,16 +73,30 @@ class Sealed(NamedTuple):
         return [*self.indexed, *(s for dead in self.dead.values() for s in dead.sealed.segments)]
 
 
+class Member(NamedTuple):
+    """One index of a snapshot. Its own ids are higher by `first` there."""
+
+    first: int
+    snapshot: "Snapshot"
+
+
 class Snapshot:
     """Making one takes time for each segment, but none for each write or deleted document."""
+
+    crew: "Crew | None" = None
+    """The other processes that answer its queries, if there are any."""
+    cores: int | None = None
+    """In one of those processes: how many cores a query has."""
 
     def __init__(self, sealed: Sealed, writes: Writes, mark: Mark) -> None:
         self.sealed, self.writes, self.mark = sealed, writes, mark
         self.path, self.manifest, self.pager = sealed.source.name, sealed.manifest, sealed.pager
         self.unsealed = UnsealedSegment(writes, mark.documents) if mark.documents else None
-        self.in_order: list[AnySegment] = [*sealed.segments, *filter(None, [self.unsealed])]
+        self.in_order: list[AnySegment] = self._in_order()
         """The segments in which documents start. Ids ascend through them."""
         self.segments: list[AnySegment] = [*self.in_order, *sealed.grown.segments]
+        self.starting, self.searched = self.in_order, self.segments
+        """A query takes the documents, and the matches, that start in these. A share has fewer."""
         self.request_pages = max(1, _REQUEST_BYTES // self.manifest.page_size)
         self._last_documents = [segment.documents.last.id for segment in self.in_order]
 
@@ -94,6 +117,29 @@ class Snapshot:
             self._checked(fragments)
         self.has_cuts = bool(self._cut or sealed.grown.tails)
         """Whether any document may lie in several segments."""
+
+    def _in_order(self) -> list[AnySegment]:
+        return [*self.sealed.segments, *filter(None, [self.unsealed])]
+
+    def but(self, **attributes: Any) -> Self:
+        """A copy with another `crew`, `cores`, `starting` or `searched`."""
+        vars(copy := object.__new__(type(self))).update(vars(self), **attributes)
+        return copy
+
+    @property
+    def members(self) -> list[Member]:
+        return [Member(0, self)]
+
+    def member_of(self, document: int) -> Member:
+        return Member(0, self)
+
+    def index_of(self, document: int) -> str | None:
+        """In a union: the path of the index that has it."""
+        return None
+
+    def witnesses(self) -> "list[Witness] | None":
+        """While they hold, this is the latest state."""
+        return self.sealed.source.witnesses(self.manifest.log, self.mark.log)
 
     def without_writes(self) -> "Snapshot":
         """What the manifest alone holds."""
@@ -323,7 +369,7 @@ class Snapshot:
 
     def live_ids(self, first: int = 0) -> Iterator[list[int]]:
         """All of them from this one on, in batches."""
-        return chain.from_iterable(self.starting_in(segment, first) for segment in self.in_order)
+        return chain.from_iterable(self.starting_in(segment, first) for segment in self.starting)
 
     def starting_in(self, segment: AnySegment, first: int = 0) -> Iterator[list[int]]:
         """Batches of the live documents that start in a segment, from the id `first` on."""

@@ -24,14 +24,17 @@ class UnsealedSegment(Documents):
     frames = lines = None
     alphabet = bytes(range(256))
 
-    def __init__(self, writes: Writes, count: int) -> None:
-        self._writes, self._count = writes, count
+    def __init__(self, writes: Writes, count: int, shift: int = 0) -> None:
+        self._writes, self._count, self._first_id = writes, count, writes.first_document + shift
         self._text = memoryview(writes.text)[: writes.starts[count]]
         self.documents = self.searcher = self
         self.first, self.last = self._row(0), self._row(count - 1)
         self.length, self.text_bytes = len(self._text), len(self._text) - count
         self.offsets = {}
         self._derived: bytes | None = None
+
+    def moved(self, shift: int) -> "UnsealedSegment":
+        return UnsealedSegment(self._writes, self._count, shift)
 
     def rows(self, ids: Sequence[int]) -> Search[list[Row]]:
         return at_once(list(map(self._row, self._numbers(ids).values())))
@@ -107,7 +110,7 @@ class UnsealedSegment(Documents):
 
     def _row(self, number: int) -> Row:
         start, stop = self._writes.starts[number : number + 2]
-        return Row(self._writes.first_document + number, start, stop - start - 1, 0, 0)
+        return Row(self._first_id + number, start, stop - start - 1, 0, 0)
 
     def _numbers(self, ids: Sequence[int]) -> dict[int, int]:
         return {n: n - self.first.id for n in ids if self.first.id <= n <= self.last.id}

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
-from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from extmem.errors import InputError
 from extmem.format.ledger import Heading
 from extmem.format.ledger_writer import LedgerWriter
 from extmem.ingest.feed import Feed, Pieces
+from extmem.ingest.file_records import FileRecord
 from extmem.ingest.inputs import Input, Inputs
 from extmem.ingest.summary import BuildSummary
 from extmem.options import AUTO, BuildOptions
@@ -19,10 +19,26 @@ from extmem.write.segment_writer import Checkpoint, write_segments
 from extmem_storage.scratch import temporary_file
 
 Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, and their total if known
-# It writes the segments of a feed into a directory, and reports the bytes that it has done.
-Builder: TypeAlias = Callable[
-    [str, Feed, BuildOptions, int | None, Callable[[int], None]], Generator[Checkpoint, None, None]
-]
+
+
+class Work(NamedTuple):
+    """What is left of a build, once it has begun."""
+
+    path: str
+    options: BuildOptions
+    sources: Inputs
+    feed: Feed  # of those sources
+    is_unread: bool  # whether the feed has taken nothing from them yet
+    total: int | None
+    progress: Progress
+    keep: Callable[[FileRecord], None]
+
+    def report(self, done: int) -> None:
+        """So many bytes of the feed are indexed."""
+        self.sources.report(self.progress, self.feed, done)
+
+
+Builder: TypeAlias = Callable[[Work], Generator[Checkpoint, None, None]]
 
 
 def unwatched(done: int, total: int | None) -> None:
@@ -45,9 +61,10 @@ def build_index(
             feed, options = sources.feed(pieces), new_index.options
             resumed = _skip_finished(new_index, feed)
             new_index.begin()
-            report = partial(sources.report, progress, feed)
-            report(feed.bytes_taken)
-            with closing((builder or write_segments)(path, feed, options, total, report)) as built:
+            is_unread = not (choice or new_index.checkpoints)
+            work = Work(path, options, sources, feed, is_unread, total, progress, ledger.add)
+            work.report(feed.bytes_taken)
+            with closing((builder or _built_here)(work)) as built:
                 for checkpoint in built:
                     new_index.add(checkpoint)
         if total is not None:
@@ -60,6 +77,12 @@ def build_index(
     )
 
 
+def _built_here(work: Work) -> Generator[Checkpoint, None, None]:
+    if work.options.spread:
+        work.sources.reading.note("spread", "--spread had no effect: the build had no cluster")
+    return write_segments(work.path, work.feed, work.options, work.total, work.report)
+
+
 def _with_kind_settled(new_index: NewIndex, pieces: Pieces, held: ExitStack) -> tuple[Pieces, str]:
     if new_index.options.kind != AUTO:
         return pieces, ""
@@ -70,7 +93,8 @@ def _with_kind_settled(new_index: NewIndex, pieces: Pieces, held: ExitStack) -> 
 
 
 def _skip_finished(new_index: NewIndex, feed: Feed) -> int:
-    if new_index.checkpoints and not feed.skip_to(new_index.checkpoints[-1].receipt):
+    receipts = [checkpoint.receipt for checkpoint in new_index.checkpoints]
+    if not all(map(feed.skip_to, [*(r for r in receipts[:-1] if r.is_apart), *receipts[-1:]])):
         raise InputError(
             f"{new_index.path}: the inputs are not those of the interrupted build; "
             "give the same ones, or start again without --resume"

@@ -175,4 +175,4 @@ class Merge:
         manifest = self._before.manifest
         ((file, blob),) = ZarrDirectory(self._drafter.folder).open([manifest.group_of(entry)])
         before = self._before
-        return Segment(entry, file, blob, manifest.spec, before.pager, before.latest_places)
+        return Segment(entry, file, blob, manifest, before.pager, before.latest_places)

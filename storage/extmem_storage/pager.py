@@ -249,13 +249,19 @@ class Pager:
                 stats._replay_trace = None  # which does not pickle
 
     def _attach(
-        self, number: int, file: PageFile, extents: Mapping[str, Sequence[int]], stamps: Stamps
+        self,
+        number: int,
+        file: PageFile,
+        extents: Mapping[str, Sequence[int]],
+        stamps: Stamps,
+        page_size: int | None = None,
     ) -> Attachment:
         """Give ids to a file's pages, for as long as the caller keeps the result.
 
         No other file may ever have its `number`. The rest are as `PageFileWriter` made them.
         """
-        base, payload_size = number << _FILE_SHIFT, self.page_size - stamps.trailer_bytes
+        base = number << _FILE_SHIFT
+        payload_size = (page_size or self.page_size) - stamps.trailer_bytes
         attached = {
             name: Extent(file.name, name, base + first, count, used, payload_size)
             for name, (first, count, used) in extents.items()

@@ -203,3 +203,15 @@ def test_questions_by_fields(server, indexes):
     (field,) = server.ask("fields")["fields"]
     assert field["documents"] == index.fields()["meta.lang"].documents
     assert "without by" in server.ask("count", q="needle", rates=True, status=422)
+
+
+def test_a_directory_of_indexes(tmp_path):
+    (home := tmp_path / "secret place/all").mkdir(parents=True)
+    for name in "ab":
+        extmem.build(home / name, extmem.Document("same", f"needle {name}"))
+    with serving(home) as server:
+        assert [own["name"] for own in server.ask("info")["members"]] == ["a", "b"]
+        assert server.ask("document", id=1)["member"] == "b"
+        assert "both a and b have" in server.ask("document", name="same", status=422)
+        extmem.build(home / "c", extmem.Document("new", "needle"))
+        assert server.ask("count", q="needle")["count"] == 3

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from extmem.search import costs
-from extmem.search.batches.task import Advance, Task
+from extmem.search.batches.task import Task
+from extmem.search.views import views_of
+from extmem.snapshot.crew import Advance
 from extmem.snapshot.shared_work import processes_for, shared
 from extmem.snapshot.snapshot import Snapshot
 
@@ -17,7 +19,7 @@ _LEAST_CACHE = 64 << 20
 def by_index(
     snapshot: Snapshot, patterns: Sequence[bytes], task: Task, jobs: int, advance: Advance
 ) -> list[int]:
-    cost = costs.of_lookups(snapshot, task.views(snapshot), len(patterns), task.query.ignore_case)
+    cost = costs.of_lookups(snapshot, views_of(snapshot), len(patterns), task.query.ignore_case)
     jobs = processes_for(snapshot, jobs, min(cost // WORTH_A_PROCESS, len(patterns)))
     cache = snapshot.address[1]
     places = [

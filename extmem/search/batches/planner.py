@@ -7,10 +7,12 @@ from typing import TypeAlias
 
 from extmem.search import costs
 from extmem.search.batches.look_ups import by_index
-from extmem.search.batches.task import Advance, Task
+from extmem.search.batches.task import Task
 from extmem.search.engine import matchers_for
 from extmem.search.matchers import exact_strands, finds_any_bytes
 from extmem.search.query import Query
+from extmem.search.views import views_of
+from extmem.snapshot.crew import Advance, answers, summed
 from extmem.snapshot.snapshot import Snapshot
 
 Progress: TypeAlias = Callable[[int, int], object]  # takes the patterns done, and their number
@@ -37,20 +39,26 @@ def count_batch(
 ) -> list[int]:
     def advance(share: float) -> None:
         if progress is not None:
-            progress(len(counts) + int(share * len(part)), len(patterns))
+            progress(int(share * len(patterns)), len(patterns))
 
-    counts: list[int] = []
+    return summed(answers(snapshot, _count, patterns, task, jobs, advance=advance))
+
+
+def _count(
+    snapshot: Snapshot, patterns: Sequence[bytes], task: Task, jobs: int, advance: Advance
+) -> list[int]:
+    counts, jobs = list[int](), snapshot.cores or jobs
     if plain := _as_plain_strands(snapshot, patterns, task.query):
-        halved = progress and (lambda done, _: progress(done // 2, len(patterns)))
-        counts = count_batch(snapshot, plain[0], task._replace(query=plain[1]), jobs, halved)
+        counts = _count(snapshot, plain[0], task._replace(query=plain[1]), jobs, advance)
         return list(map(add, counts[::2], counts[1::2]))
     while part := patterns[len(counts) : len(counts) + _MOST_AT_ONCE]:
-        distinct = list(dict.fromkeys(part))
-        known, done = _by_one_pass(snapshot, distinct, task, jobs, advance)
+        bounds = len(counts) / len(patterns), (len(counts) + len(part)) / len(patterns)
+        distinct, in_part = list(dict.fromkeys(part)), _within(advance, *bounds)
+        known, done = _by_one_pass(snapshot, distinct, task, jobs, in_part)
         rest = [pattern for pattern in distinct if pattern not in known]
-        found = by_index(snapshot, rest, task, jobs, _within(advance, done, 1))
+        found = by_index(snapshot, rest, task, jobs, _within(in_part, done, 1))
         known.update(zip(rest, found, strict=True))
-        advance(1)
+        advance(bounds[1])
         counts += map(known.__getitem__, part)
     return counts
 
@@ -75,7 +83,7 @@ def _by_one_pass(
 
     A pass knows nothing of documents, so with a filter it settles only absent patterns.
     """
-    views, query = task.views(snapshot), task.query
+    views, query = views_of(snapshot), task.query
     if query.is_approximate:
         return {}, 0
 

@@ -3,10 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from extmem.results.hits import Hits, by_pattern, counts_by_pattern
-from extmem.search.engine import Engine
+from extmem.results.hits import Hits, by_pattern, counts_by_pattern, merged
+from extmem.search.engine import Engine, engines_for
 from extmem.search.matchers.approximate import Approximate
+from extmem.search.query import Query
 from extmem.search.views import views_of
+from extmem.snapshot.crew import across, answers
+from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import in_parts
 
 if TYPE_CHECKING:
@@ -16,9 +19,19 @@ if TYPE_CHECKING:
 _PATTERNS_A_PASS = 64
 
 
-def locate_each(engines: Sequence[Engine]) -> list[Hits]:
-    """The engines differ only in their patterns."""
-    found = dict[int, Hits]()
+def locate_each(snapshot: Snapshot, query: Query, patterns: Sequence[bytes]) -> list[Hits]:
+    return list(map(merged, zip(*answers(snapshot, _located, query, patterns), strict=True)))
+
+
+def documents_with_any(
+    snapshot: Snapshot, query: Query, patterns: Sequence[bytes]
+) -> "Iterator[Int64s]":
+    """Each hit's document, in batches."""
+    return across(snapshot, _documents, query, patterns)
+
+
+def _located(snapshot: Snapshot, query: Query, patterns: Sequence[bytes]) -> list[Hits]:
+    engines, found = list(engines_for(snapshot, query, patterns)), dict[int, Hits]()
     for numbers, engine, tag_bits in _passes(engines):
         hits = engine.any_hits(None)
         each = by_pattern(hits, len(numbers), tag_bits) if tag_bits else [hits]
@@ -26,8 +39,8 @@ def locate_each(engines: Sequence[Engine]) -> list[Hits]:
     return [found[number] for number in range(len(engines))]
 
 
-def documents_with_any(engines: Sequence[Engine]) -> "Iterator[Int64s]":
-    """Each hit's document, in batches."""
+def _documents(snapshot: Snapshot, query: Query, patterns: Sequence[bytes]) -> "Iterator[Int64s]":
+    engines = list(engines_for(snapshot, query, patterns))
     return (ids for _, engine, _ in _passes(engines) for ids in engine.documents_of_hits())
 
 

@@ -1,15 +1,12 @@
 """Counting some patterns by the index, as one process does it."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from extmem.search.counts import count_many
 from extmem.search.engine import Engine, filter_for, matchers_for
 from extmem.search.query import Query
-from extmem.search.views import SegmentView, views_of
 from extmem.snapshot.snapshot import Snapshot
-
-Advance: TypeAlias = Callable[[float], object]  # takes the share of a task that is done
 
 
 class Task(NamedTuple):
@@ -17,19 +14,15 @@ class Task(NamedTuple):
 
     query: Query = Query()
     enough: int | None = None  # a count may stop there
-    part: slice = slice(None)  # of the views; only a plain query can be asked of fewer than all
-
-    def views(self, snapshot: Snapshot) -> list[SegmentView]:
-        return views_of(snapshot)[self.part]
 
     def counter(self, snapshot: Snapshot) -> Callable[[Sequence[bytes]], list[int]]:
         """A function to call for one part of the patterns after another."""
-        query, views, chosen = self.query, self.views(snapshot), filter_for(snapshot, self.query)
+        query, chosen = self.query, filter_for(snapshot, self.query)
 
         def count(patterns: Sequence[bytes]) -> list[int]:
             matchers = matchers_for(snapshot, query, patterns)
             if query.is_plain:
-                return count_many(snapshot, matchers, views, self.enough)
+                return count_many(snapshot, matchers, enough=self.enough)
             from extmem.search.batches.shared_scans import count_each
 
             return count_each([Engine(snapshot, each, chosen) for each in matchers], self.enough)

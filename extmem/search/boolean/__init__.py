@@ -5,7 +5,7 @@ the other terms. So a limit ends the work.
 """
 
 from collections.abc import Callable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from operator import attrgetter
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -17,6 +17,7 @@ from extmem.search.boolean.term import Term
 from extmem.search.engine import chosen_ids, filter_for
 from extmem.search.next_hits import BEFORE_ALL, HitsAfter
 from extmem.search.query import Query
+from extmem.snapshot.crew import answers, starting_ids, with_whole_documents
 from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -37,6 +38,20 @@ def search(
 ) -> list[int]:
     if not (every or some or none):
         raise UsageError("the search is empty; give a pattern in all, any or none")
+    each = answers(snapshot, _search, query, every, some, none, within, limit)
+    return list(islice(chain.from_iterable(each), limit and min(limit, 1 << 62)))
+
+
+def _search(
+    snapshot: Snapshot,
+    query: Query,
+    every: list[bytes],
+    some: list[bytes],
+    none: list[bytes],
+    within: int | None,
+    limit: int | None,
+) -> list[int]:
+    own, snapshot = starting_ids(snapshot), with_whole_documents(snapshot)
     chosen = filter_for(snapshot, query)
     groups = [[pattern] for pattern in dict.fromkeys(every)] + [some] * bool(some)
     terms = [Term(snapshot, query, patterns, chosen) for patterns in groups]
@@ -57,7 +72,8 @@ def search(
         )
     while (limit is None or len(found) < limit) and (batch := next(batches, None)):
         documents, hits = batch
-        documents = documents[documents > found[-1]] if found else documents
+        start = found[-1] + 1 if found else own.start
+        documents = documents[slice(*np.searchsorted(documents, [start, own.stop]))]
         documents = documents[chosen.passes(documents)] if chosen and terms else documents
         if within is not None and hits and len(documents):
             documents = with_all_near(hits, documents, terms[1:], within)

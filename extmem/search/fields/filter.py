@@ -12,7 +12,7 @@ from extmem.search.fields.under import Under
 from extmem.search.fields.ways import SCANNED, note_way
 from extmem.search.query import Query
 from extmem.snapshot.fragments import AnySegment
-from extmem.snapshot.id_arrays import live_among, live_ids_in, starting_segments
+from extmem.snapshot.id_arrays import live_among, live_ids_in
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, together
 
@@ -49,7 +49,7 @@ class Filter:
     def chosen_ids(self) -> Iterator[Int64s]:
         """All the live documents that pass, ascending, in batches of one segment."""
         snapshot, run = self._snapshot, self._snapshot.pager.run
-        for segment in starting_segments(snapshot):
+        for segment in snapshot.starting:
             table, tests = segment.documents, self._tests
             with snapshot.noticing_damage():
                 if not all(test.may_hold(table) for test in tests):

@@ -1,6 +1,7 @@
 """Refuse a field that no document has, which is probably a slip."""
 
 from functools import partial
+from typing import NamedTuple
 
 from extmem.errors import UsageError
 from extmem.search.fields.conditions import Where, conditions_of, further_fields
@@ -26,7 +27,26 @@ def as_stored(snapshot: Snapshot, field: str) -> str:
     return alike.pop() if len(alike) == 1 and not has_field(snapshot, field) else field
 
 
-def conditions_in(snapshot: Snapshot, where: Where) -> list[Condition]:
+class Settled(NamedTuple):
+    """Conditions with what they mean in a whole union, for a share that lacks some fields."""
+
+    where: Where
+    is_a_field: dict[str, bool]
+    fields: list[str]
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, where: Where) -> "Settled":
+        asked = dict[str, bool]()
+        conditions_of(where, lambda name: asked.setdefault(name, has_field(snapshot, name)))
+        return cls(where, asked, [own.field for own in conditions_in(snapshot, where)])
+
+
+def conditions_in(snapshot: Snapshot, where: Where | Settled) -> list[Condition]:
+    if isinstance(where, Settled):
+        conditions = conditions_of(where.where, where.is_a_field.__getitem__)
+        for condition, field in zip(conditions, where.fields, strict=True):
+            condition.field = field
+        return conditions
     conditions = conditions_of(where, partial(has_field, snapshot))
     for condition in conditions:
         condition.field = as_stored(snapshot, condition.field)

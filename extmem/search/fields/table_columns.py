@@ -22,6 +22,11 @@ def names_for(snapshot: Snapshot, documents: Int64s) -> Coded:
     return Coded(list(names.values()), rows)
 
 
+def indexes_for(snapshot: Snapshot, documents: Int64s) -> Coded:
+    firsts, members = zip(*snapshot.members, strict=True)
+    return Coded([own.path for own in members], np.searchsorted(firsts, documents, "right") - 1)
+
+
 def columns_for(
     snapshot: Snapshot, awaits_fields: bool, documents: Int64s, fields: str | Iterable[str]
 ) -> Columns:

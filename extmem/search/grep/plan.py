@@ -1,11 +1,13 @@
 """Choose between a scan and the hits of the rarest literals, at little more than a scan's cost."""
 
+from collections.abc import Callable
+
 from extmem.kinds.matcher import Matcher
 from extmem.search import costs
 from extmem.search.counts import count_many
 from extmem.search.grep.patterns import LinePatterns
 from extmem.search.grep.syntax import Need
-from extmem.search.matchers import finds_any_bytes, matcher_for
+from extmem.search.matchers import finds_any_bytes
 from extmem.search.query import Query
 from extmem.search.views import views_of
 from extmem.snapshot.snapshot import Snapshot
@@ -17,7 +19,9 @@ _MOST_HITS_A_SEGMENT = 1 << 22
 _LONGEST = 256  # characters of a literal that are looked up
 
 
-def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matcher] | None:
+def rarest_literals(
+    snapshot: Snapshot, expression: LinePatterns, matcher_for: Callable[[Query], Matcher]
+) -> list[Query] | None:
     """Literals of which each match has one; None if none are rare enough."""
     ignores_case, encoding = expression.ignores_case, expression.encoding
     if not finds_any_bytes(snapshot) or (ignores_case and encoding != "utf-8"):
@@ -37,11 +41,18 @@ def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matche
         return None
     pages = sum(view.pages for view in views)
     most = min(costs.most_found_in(allowance, pages), _MOST_HITS_A_SEGMENT * len(views))
-    matchers = [matcher_for(snapshot, Query(own, ignores_case)) for own in literals.values()]
-    counts = count_many(snapshot, matchers, enough=most + 1)
-    found = {text: {m: n} for text, m, n in zip(literals, matchers, counts, strict=True)}
+    queries = [Query(own, ignores_case) for own in literals.values()]
+    if snapshot.crew is None:  # the search then has the spellings that the count has found
+        counts = count_many(snapshot, map(matcher_for, queries), enough=most + 1)
+    else:
+        from extmem.search.batches.planner import count_batch
+        from extmem.search.batches.task import Task
 
-    def best(need: Need | str) -> dict[Matcher, int] | None:
+        task = Task(Query(ignore_case=ignores_case), most + 1)
+        counts = count_batch(snapshot, [*literals.values()], task, 1)
+    found = {text: {own: n} for text, own, n in zip(literals, queries, counts, strict=True)}
+
+    def best(need: Need | str) -> dict[Query, int] | None:
         if isinstance(need, str):
             return found[need]
         known = [part for part in map(best, need.parts) if part is not None]
@@ -49,11 +60,11 @@ def rarest_literals(snapshot: Snapshot, expression: LinePatterns) -> list[Matche
             return min(known, key=lambda counts: sum(counts.values()), default=None)
         if len(known) < len(need.parts):
             return None
-        return {matcher: n for part in known for matcher, n in part.items()}
+        return {query: n for part in known for query, n in part.items()}
 
     if (chosen := best(need)) is None or sum(chosen.values()) > most:
         return None
-    return [matcher for matcher, count in chosen.items() if count]
+    return [query for query, count in chosen.items() if count]
 
 
 def _longest(need: Need) -> Need:

@@ -5,6 +5,7 @@ gives. Either way, only the documents that have one are looked up. This thread r
 that they are counted, and others decompress and sift them.
 """
 
+from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -41,13 +42,13 @@ class _Task(NamedTuple):
     candidates: Candidates | None  # if they are known
 
 
-def shared(call: Callable[[T], U], items: Iterator[T]) -> Iterator[U]:
-    """`map`, on all cores if there is much to do."""
+def shared(call: Callable[[T], U], items: Iterator[T], jobs: int | None) -> Iterator[U]:
+    """`map`, on so many cores or else on all, if there is much to do."""
     yield from map(call, islice(items, _UNSHARED))
     for following in items:
         from extmem._util.workers import Workers
 
-        with Workers(cores()) as workers:
+        with Workers(jobs or cores()) as workers:
             yield from workers.map(call, chain([following], items))
 
 
@@ -71,9 +72,9 @@ class Sheets:
             texts = [text() for text in task.texts]
             return task, texts, b"".join(map(sieve.positions, texts, task.starts) if sieve else ())
 
-        snapshot, reached = self._snapshot, (-1, 0)
-        cut_in = cache(SegmentView.cut_documents)
-        for (view, starts, _, candidates), texts, sifted in shared(decoded, tasks):
+        snapshot, reached = self._snapshot, self._past_the_begun_line()
+        cut_in, tasks = cache(SegmentView.cut_documents), chain(tasks, self._unfinished_line())
+        for (view, starts, _, candidates), texts, sifted in shared(decoded, tasks, snapshot.cores):
             if candidates is None:
                 candidates = self._placed(view, memoryview(sifted).cast("q"))
             reached = max(reached, (self.first_wanted, 0))
@@ -84,6 +85,24 @@ class Sheets:
             sheet.finish()
             reached = sheet.reached
             yield from [sheet] if sheet.text else ()
+
+    def _past_the_begun_line(self) -> tuple[int, int]:
+        """A line that is cut between two shares belongs to the earlier."""
+        for table in (segment.documents for segment in self._snapshot.starting[:1]):
+            document, offset = table.first.id, table.first_offset
+            if offset and document not in self._snapshot.deleted:
+                start, line = whole_line(self._snapshot, document, offset - 1)
+                return document, start + len(line)
+        return -1, 0
+
+    def _unfinished_line(self) -> Iterator[_Task]:
+        """That share has to look at it, since the candidates may all lie in the later."""
+        snapshot = self._snapshot
+        if snapshot.starting[-1:] != snapshot.in_order[-1:]:
+            view = SegmentView(snapshot, last := snapshot.starting[-1])
+            if snapshot.in_order[snapshot.in_order.index(last) + 1].documents.first_offset:
+                span = range(max(view.length - 2, 0), view.length - 1)
+                yield self._task(view, [span], self._placed(view, memoryview(array("q", span))))
 
     def _placed(self, view: SegmentView, positions: memoryview) -> Candidates:
         candidates = Candidates(positions)
@@ -142,7 +161,7 @@ class _Hits:
         self._known: dict[SegmentView, memoryview] = {}
 
     def span(self, view: SegmentView, span: range) -> memoryview:
-        if view in self._waiting:
+        if view not in self._known:
             others = (other for other in self._waiting if other != view)
             views = [view, *islice(others, _SEGMENTS_AT_ONCE - 1)]
             found = self._snapshot.pager.run(together(map(self._positions, views)))

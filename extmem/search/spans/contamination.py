@@ -7,7 +7,7 @@ has no index to ask, so it always reads the text.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from itertools import compress, islice, starmap
+from itertools import compress, islice, repeat, starmap
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from extmem._util.arguments import Pattern
@@ -19,7 +19,7 @@ from extmem.search.batches.task import Task
 from extmem.search.engine import chosen_ids
 from extmem.search.loans import Loan
 from extmem.search.query import Query
-from extmem.search.spans.longest import Match, longest_match
+from extmem.search.spans.longest import Match, longest_matches
 from extmem.search.spans.units import Record, unit_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.budget import spend
@@ -83,10 +83,11 @@ def contamination(
             later.append(traced)
     else:
         for records, found in _counted_batches(snapshot, texts, check, progress):
-            for record, own in zip(records, found, strict=True):
-                rows.append(_assessed(record, own, partial(longest_match, snapshot, record, own)))
             has_hits = list(map(any, found))
-            later.append(_Counted([*compress(records, has_hits)], [*compress(found, has_hits)]))
+            later.append(kept := _Counted([*compress(records, has_hits)], [*filter(any, found)]))
+            asked = [(record.text, own) for record, own in zip(*kept, strict=True)]
+            matches = iter(longest_matches(snapshot, asked, check.size))
+            rows += map(_assessed, records, found, repeat(matches.__next__))
     rows.rule = _rule(check.size, *(_LOOSE if check.is_loose else unit_of(snapshot).rule))
     rows._leaks = partial(_leaks, loan, check, later)
     return rows
@@ -118,7 +119,8 @@ def _counted_batches(
 ) -> Iterator[_Counted]:
     def record_of(label: int | str, data: bytes) -> Record:
         text, is_short = _stripped(data)
-        return unit_of(snapshot).windows(label, text, check.size)._replace(is_short=is_short)
+        record = unit_of(snapshot).windows(label, text, check.size)
+        return record._replace(is_short=is_short, text=text)
 
     def advance(counted: int, total: int) -> None:
         if progress is not None:

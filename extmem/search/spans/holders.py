@@ -14,6 +14,17 @@ class Holders:
         self._rows = np.empty((3, 0), np.int64)  # window, document and offset, in that order
         self._waiting, self._size = list[Int64s](), 0
 
+    @classmethod
+    def of_all(cls, parts: "list[Holders]") -> "Holders":
+        """Each is finished, and has the same windows."""
+        whole, *others = parts
+        for other in others:
+            whole.is_common |= other.is_common
+            whole.add(*other._rows)
+        if others:
+            whole.finish()
+        return whole
+
     def add(self, windows: Int64s, documents: Int64s, offsets: Int64s) -> None:
         """A window's documents may repeat."""
         if len(windows):

@@ -3,13 +3,12 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import accumulate, chain, compress, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from extmem._util.whole_numpy import np
 from extmem.results.hits import Int64s
 from extmem.results.reports import Leak
 from extmem.search import costs
-from extmem.search.batches.task import Advance
 from extmem.search.engine import engines_for
 from extmem.search.matchers import finds_any_bytes
 from extmem.search.query import Query
@@ -17,9 +16,11 @@ from extmem.search.spans.holders import Holders
 from extmem.search.spans.longest import Match
 from extmem.search.spans.units import Record
 from extmem.search.views import views_of
+from extmem.snapshot.crew import Advance, answers
 from extmem.snapshot.names import names_of
 from extmem.snapshot.snapshot import Snapshot
 
+_Spans: TypeAlias = tuple[bytes | bytearray, Int64s, Int64s]  # a text, and starts and sizes in it
 _COUNTS_A_LOCATE = 3
 
 
@@ -104,9 +105,10 @@ def traced_exactly(search: Search, records: list[Record], found: list[list[bool]
     if finds_any_bytes(snapshot) and by_index > max(by_scan, costs.NEGLIGIBLE):
         sizes = np.array(list(map(len, distinct)))
         spans = b"".join(distinct), np.cumsum(sizes) - sizes, sizes
-        numbers, holders = _by_a_scan(search, *spans, False, lambda _: None)
+        numbers, holders = _by_a_scan(search, spans, False, lambda _: None)
     else:
-        numbers, holders = np.arange(len(distinct)), _by_the_index(search, distinct)
+        parts = answers(snapshot, _looked_up, search.query, search.most_documents, distinct)
+        numbers, holders = np.arange(len(distinct)), Holders.of_all(list(parts))
     number_of = dict(zip(distinct, numbers.tolist(), strict=True))
     # The holders have a further window, which no document holds.
     of_all = np.full(sum(map(len, found)), len(holders.is_common) - 1)
@@ -135,7 +137,7 @@ def traced_loosely(
     first_words = np.concatenate(firsts)
     stops = in_letters[first_words + np.repeat(lengths, list(map(len, firsts[1:]))).astype(int)]
     spans = loose.letters, in_letters[first_words], stops - in_letters[first_words]
-    numbers, holders = _by_a_scan(search, *spans, True, advance)
+    numbers, holders = _by_a_scan(search, spans, True, advance)
     return Traced(records, _by_record(numbers, records), holders)
 
 
@@ -149,28 +151,37 @@ def _by_record(numbers: Int64s, records: list[Record]) -> list[Int64s]:
 
 
 def _by_a_scan(
-    search: Search,
-    data: bytes | bytearray,
-    starts: Int64s,
-    sizes: Int64s,
+    search: Search, spans: _Spans, is_loose: bool, advance: Advance
+) -> tuple[Int64s, Holders]:
+    """The number of each span's window, and the holders of those."""
+    each = list(answers(search.snapshot, _scanned, *search[1:], spans, is_loose, advance=advance))
+    return each[0][0], Holders.of_all([holders for _, holders in each])
+
+
+def _scanned(
+    snapshot: Snapshot,
+    query: Query,
+    most: int,
+    jobs: int,
+    spans: _Spans,
     is_loose: bool,
     advance: Advance,
 ) -> tuple[Int64s, Holders]:
     from extmem.search.spans._windows import Windows
     from extmem.search.spans.window_scan import WindowScan
 
-    windows = Windows(data, starts, sizes)
-    holders = Holders(windows.count + 1, search.most_documents)
+    windows = Windows(*spans)
+    holders = Holders(windows.count + 1, most)
     if windows.count:
         scan = WindowScan(windows, holders, is_loose)
-        scan.run(search.snapshot.located(), search.query, search.jobs, advance)
+        scan.run(snapshot.located(), query, snapshot.cores or jobs, advance)
     holders.finish()
     return np.asarray(windows.numbers), holders
 
 
-def _by_the_index(search: Search, windows: list[bytes]) -> Holders:
-    holders = Holders(len(windows) + 1, search.most_documents)
-    for number, engine in enumerate(engines_for(search.snapshot, search.query, windows)):
+def _looked_up(snapshot: Snapshot, query: Query, most: int, windows: list[bytes]) -> Holders:
+    holders = Holders(len(windows) + 1, most)
+    for number, engine in enumerate(engines_for(snapshot, query, windows)):
         documents = set[int]()
         for hits in engine.batches():
             holders.add(np.full(len(hits), number), hits.documents, hits.offsets)

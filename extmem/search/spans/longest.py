@@ -6,14 +6,16 @@ occurrences says how far it goes on, which costs much less than a bisection by c
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from typing import NamedTuple
+from operator import itemgetter
+from typing import NamedTuple, TypeAlias
 
 from extmem.search.counts import counting
 from extmem.search.locator import Locator
 from extmem.search.matchers import finds_any_bytes, matcher_for
 from extmem.search.query import Query
 from extmem.search.spans.stretches import most, one_place
-from extmem.search.spans.units import Record
+from extmem.search.spans.units import Record, unit_of
+from extmem.snapshot.crew import answers
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.errors import damaged
 from extmem_storage.scheduler import Search
@@ -28,8 +30,25 @@ class Match(NamedTuple):
     offset: int | None = None
 
 
-def longest_match(snapshot: Snapshot, record: Record, found: list[bool]) -> Match:
-    """`found` says of each window whether it occurs. One at least does."""
+_Ranked: TypeAlias = tuple[tuple[int, int], Match]  # a longer one wins, and then an earlier one
+
+
+def longest_matches(
+    snapshot: Snapshot, texts: list[tuple[bytes, list[bool]]], size: int
+) -> list[Match]:
+    """Each text comes with whether each of its windows occurs. One at least does."""
+    each = zip(*answers(snapshot, _each_longest, texts, size), strict=True) if texts else ()
+    return [max(ranked, key=itemgetter(0))[1] for ranked in each]
+
+
+def _each_longest(
+    snapshot: Snapshot, texts: list[tuple[bytes, list[bool]]], size: int
+) -> list[_Ranked]:
+    windows = unit_of(snapshot).windows
+    return [_longest(snapshot, windows(0, text, size), found) for text, found in texts]
+
+
+def _longest(snapshot: Snapshot, record: Record, found: list[bool]) -> _Ranked:
     can_read = finds_any_bytes(snapshot) and snapshot.manifest.locates
     best, best_start, place = record.size - 1, 0, None
     for start, room in _rooms(record, found):
@@ -41,12 +60,12 @@ def longest_match(snapshot: Snapshot, record: Record, found: list[bool]) -> Matc
             length, hit = snapshot.pager.run(_by_counts(snapshot, record, start, best, room)), None
         if length > best:
             best, best_start, place = length, start, hit
-    text = record.part(best_start, best_start + best)
+    text, rank = record.part(best_start, best_start + best), (best, -best_start)
     if place is not None:
-        return Match(text, place[0], snapshot.pager.run(snapshot.name(place[0])), place[1])
-    if snapshot.manifest.locates:
-        return Match(text, *one_place(snapshot, matcher_for(snapshot, Query(text))))
-    return Match(text)
+        return rank, Match(text, place[0], snapshot.pager.run(snapshot.name(place[0])), place[1])
+    if snapshot.manifest.locates and best >= record.size:  # or else it lies in another share
+        return rank, Match(text, *one_place(snapshot, matcher_for(snapshot, Query(text))))
+    return rank, Match(text)
 
 
 def _rooms(record: Record, found: list[bool]) -> Iterator[tuple[int, int]]:

@@ -25,6 +25,7 @@ class Record(NamedTuple):
     size: int  # of each window
     part: Callable[[int, int], bytes]
     is_short: bool = False  # too short to judge
+    text: bytes = b""  # from which another process can make it again
 
 
 class Unit(NamedTuple):

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from extmem._util.whole_numpy import np
 from extmem._util.workers import Workers
 from extmem.results.hits import Int64s
-from extmem.search.batches.task import Advance
 from extmem.search.engine import chosen_ids
 from extmem.search.query import Query
 from extmem.search.spans._loose import Loose
@@ -18,6 +17,7 @@ from extmem.search.spans._windows import Seen, Windows
 from extmem.search.spans.holders import Holders
 from extmem.search.views import views_of
 from extmem.snapshot import passages
+from extmem.snapshot.crew import Advance
 from extmem.snapshot.passages import Later, Long, Passage
 from extmem.snapshot.snapshot import Snapshot
 

@@ -90,7 +90,7 @@ class SegmentView(NamedTuple):
 
 
 def views_of(snapshot: Snapshot) -> list[SegmentView]:
-    return [SegmentView(snapshot, segment) for segment in snapshot.segments]
+    return [SegmentView(snapshot, segment) for segment in snapshot.searched]
 
 
 def runs_of(snapshot: Snapshot) -> list[list[SegmentView]]:
@@ -98,6 +98,8 @@ def runs_of(snapshot: Snapshot) -> list[list[SegmentView]]:
 
     Of one document, an earlier list has the earlier hits.
     """
-    runs = [snapshot.in_order]
-    runs += ([tails] for tails in snapshot.sealed.grown.segments)
-    return [[SegmentView(snapshot, segment) for segment in run] for run in runs]
+    runs, tails = [list[SegmentView]()], set[AnySegment](snapshot.sealed.grown.segments)
+    for view in views_of(snapshot):
+        runs += [[]] * (view.segment in tails)
+        runs[-1].append(view)
+    return runs

@@ -14,9 +14,15 @@ NEAR = 16 << 10
 def spans_in_order(
     snapshot: Snapshot, ids: Iterable[Sequence[int]] | None
 ) -> Iterator[tuple[SegmentView, range]]:
-    """Stretches that hold these ascending batches of documents, and perhaps others; or else all."""
-    spans = _of_all(snapshot) if ids is None else _of_some(snapshot, ids)
-    return ((SegmentView(snapshot, segment), span) for segment, span in spans if span)
+    """Stretches that hold these ascending batches of documents, and perhaps others; or else all.
+
+    A share has those of its own segments, and the tails that follow them.
+    """
+    own, tails = set(snapshot.starting), set[AnySegment](snapshot.sealed.grown.segments)
+    is_own = False
+    for segment, span in _of_all(snapshot) if ids is None else _of_some(snapshot, ids):
+        is_own = is_own if segment in tails else segment in own
+        yield from [(SegmentView(snapshot, segment), span)] if span and is_own else ()
 
 
 def spans_of_parts(

@@ -27,6 +27,7 @@ from extmem.search.scan import (
 )
 from extmem.snapshot.fragments import AnySegment, size_of
 from extmem.snapshot.snapshot import Snapshot
+from extmem.snapshot.unsealed import UnsealedSegment
 from extmem_storage.scheduler import Search, both, together
 
 if TYPE_CHECKING:
@@ -97,7 +98,7 @@ class SegmentSearch:
     def pools(self) -> Search[list[Pool] | None]:
         """Each match is in one. What is drawn has to go through `without_false` and `hits`."""
         pools: list[Pool] | None
-        if self._segment is self._snapshot.unsealed:
+        if isinstance(self._segment, UnsealedSegment):
             matches = yield from self.scan(range(self._segment.length))
             return [pool_of(memoryview(matches).cast("Q"))]
         pools, (missed, _) = yield from both(

@@ -6,6 +6,7 @@ from extmem.kinds.matcher import Matcher
 from extmem.search.scan import collector, scan_segment
 from extmem.snapshot.fragments import size_of
 from extmem.snapshot.snapshot import Snapshot
+from extmem.snapshot.unsealed import UnsealedSegment
 from extmem_storage.scheduler import Search
 
 
@@ -24,7 +25,7 @@ def unindexed_matches(snapshot: Snapshot, matcher: Matcher) -> Search[set[bytes]
             stretch = yield from matcher.reach(read, fragment.offset, size_of(fragments))
             text = yield from read(*stretch)
             found.update(text[start:stop] for start, stop in spans(matcher.find(text, 0)))
-    if unsealed := snapshot.unsealed:
+    for unsealed in (own for own in snapshot.in_order if isinstance(own, UnsealedSegment)):
         yield from scan_segment(unsealed, matcher, collector(matches := bytearray()))
         for span in spans(matches):
             found.add((yield from unsealed.read(*span)))

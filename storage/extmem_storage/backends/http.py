@@ -16,6 +16,7 @@ import requests
 import requests.adapters
 
 from extmem_storage.backends import replies
+from extmem_storage.backends.common_options import by_process
 from extmem_storage.backends.link import CONNECTIONS, Transient
 from extmem_storage.errors import StorageError, without_credentials
 
@@ -45,7 +46,7 @@ class Http:
         self._headers, self._verify = dict(options.get("headers", {})), options.get("verify")
         self._home = _origin(self._url)
         self._targets: dict[str, str] = {}  # where each key was last redirected to
-        self._connections: dict[int, _Connections] = {}  # by process
+        self._connections: dict[int, _Connections] = by_process(options, self._home)
 
     def get(self, key: str, span: range | None, size: int) -> bytes:
         try:

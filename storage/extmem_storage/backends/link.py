@@ -6,10 +6,11 @@ import os
 import random
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
+from extmem_storage.backends.common_options import by_process, forget
 from extmem_storage.errors import StorageError
 
 CONNECTIONS = 64
@@ -56,10 +57,10 @@ class Transport(Protocol):
 class Link:
     """Every look at an index shares one, since finding credentials and connecting are slow."""
 
-    def __init__(self, connect: Callable[[], Transport]) -> None:
-        self._connect, self._transport = connect, connect()
+    def __init__(self, connect: Callable[[], Transport], options: Mapping[str, Any]) -> None:
+        self._connect, self._transport, self._options = connect, connect(), options
         self.name = self._transport.name
-        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads do not survive a fork
+        self._pools: dict[int, ThreadPoolExecutor] = by_process(options, "threads")
         self._told_until = 0.0
 
     @property
@@ -70,6 +71,7 @@ class Link:
 
     def renew(self) -> None:
         """Find the credentials again: those in a file may have been replaced as they expired."""
+        forget(self._options)
         self._transport = self._connect()
 
     def get(self, request: Request, abandoned: threading.Event) -> bytes:

@@ -46,7 +46,7 @@ def source_at(place: Any, options: Mapping[str, Any]) -> Source:
     from extmem_storage.backends.link import Link
     from extmem_storage.backends.remote import RemoteGroup
 
-    return RemoteGroup(Link(lambda: _transport(place, options)))
+    return RemoteGroup(Link(lambda: _transport(place, options), options))
 
 
 def _transport(where: Any, options: Mapping[str, Any]) -> "Transport":

@@ -13,6 +13,7 @@ import botocore.session
 from botocore import exceptions
 
 from extmem_storage.backends import replies
+from extmem_storage.backends.common_options import by_process
 from extmem_storage.backends.http import tls_failure
 from extmem_storage.backends.link import CONNECTIONS, Transient
 from extmem_storage.errors import StorageError, without_credentials
@@ -31,13 +32,12 @@ class S3:
         self._options, self._timeout = options, replies.timeout_of(options)
         # This is no URL in the web's sense: `#`, `?` and `%` are letters of a key.
         self._bucket, _, self._prefix = url.partition("://")[2].partition("/")
-        self._clients = {os.getpid(): self._new_client()}  # a fork must share no socket
+        self._clients = by_process(options, "s3")
+        self._client()
 
     def get(self, key: str, span: range | None, size: int) -> bytes:
         name, path = f"{self.name}/{key}", f"{self._prefix.strip('/')}/{key}".lstrip("/")
-        client = self._clients.get(os.getpid()) or self._clients.setdefault(
-            os.getpid(), self._new_client()
-        )
+        client = self._client()
         part = {"Range": replies.range_header(span)} if span else {}
         try:
             reply = client.get_object(Bucket=self._bucket, Key=path, **part)
@@ -58,6 +58,10 @@ class S3:
             raise Transient("the connection failed") from None
         except (exceptions.BotoCoreError, ValueError) as error:
             raise self._unusable(error) from None
+
+    def _client(self) -> Any:
+        known = self._clients.get(os.getpid())
+        return known or self._clients.setdefault(os.getpid(), self._new_client())
 
     def _new_client(self) -> Any:
         options = self._options

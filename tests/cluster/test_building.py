@@ -1,5 +1,6 @@
-"""Real Dask processes, all on loopback."""
+"""Builds on real Dask processes, all on loopback."""
 
+import gzip
 import json
 import os
 import random
@@ -9,13 +10,15 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster
 
 import extmem
 from extmem import Document
+from extmem.ingest import inputs
+from extmem.write.new_index import NewIndex
 from support.oracle import check_every_query, occurrences, patterns_for
 from support.terminal import run
 from support.texts import cut_up, prose
@@ -23,38 +26,16 @@ from support.texts import cut_up, prose
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 
 
-def start(stack, directory, *arguments):
-    command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-    command += ["--dashboard-address", "127.0.0.1:0"]
-    process = stack.enter_context(
-        subprocess.Popen(command, cwd=directory, stderr=subprocess.DEVNULL)
-    )
-    stack.callback(process.kill)
-    return process
-
-
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    home = tmp_path_factory.mktemp("cluster")
-    with ExitStack() as stack:
-        start(stack, home, "scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
-        worker = ["worker", "--scheduler-file", "scheduler.json", "--no-nanny", "--nthreads", "2"]
-        workers = [start(stack, home, *worker, "--local-directory", ".") for _ in range(3)]
-        client = stack.enter_context(Client(scheduler_file=home / "scheduler.json", timeout=60))
-        client.wait_for_workers(3, timeout=60)
-        yield client, {process.pid: process for process in workers}
-
-
 def test_files_and_documents_in_many_shares(cluster, tmp_path, monkeypatch):
-    client, _ = cluster
+    client = cluster.client
     monkeypatch.setattr(extmem.options.BuildOptions, "segment_capacity", 9000)
     monkeypatch.chdir(tmp_path)
     texts = [*cut_up(prose(60_000), 9), b"", b""]
-    inputs = [Document(str(number), text) for number, text in enumerate(texts)]
-    for name, text, _ in inputs[::2]:
+    given = [Document(str(number), text) for number, text in enumerate(texts)]
+    for name, text, _ in given[::2]:
         (tmp_path / name).write_bytes(text)
-        inputs[int(name)] = name
-    index = extmem.build("index", inputs, client=client)
+        given[int(name)] = name
+    index = extmem.build("index", given, client=client)
     assert index.info()["segments"] == len(os.listdir("index")) - 2 == 7  # the manifest, the ledger
     rng = random.Random(0)
     patterns = patterns_for(texts, rng) + [text for text in texts if text]
@@ -62,7 +43,7 @@ def test_files_and_documents_in_many_shares(cluster, tmp_path, monkeypatch):
     counts = [len(occurrences(texts, pattern)) for pattern in patterns]
     with index.measure() as io:
         assert index.count_many(patterns, client=client) == counts
-    assert io.pages == 0
+    assert io.pages > 0
     assert extmem.add("index", Document("more", "text")).info()["segments"] == 8
 
 
@@ -73,7 +54,7 @@ def test_a_workers_error_reaches_the_driver(cluster, tmp_path):
         (tmp_path / "text").unlink()
 
     with pytest.raises(extmem.InputError, match="No such file"):
-        extmem.build(tmp_path / "index", vanishing(), client=cluster[0])
+        extmem.build(tmp_path / "index", vanishing(), client=cluster.client)
     assert os.listdir(tmp_path) == []
 
 
@@ -87,10 +68,9 @@ def test_no_scheduler_at_the_address(tmp_path, monkeypatch):
 
 
 def test_a_worker_killed_in_the_middle_of_a_build(cluster, tmp_path):
-    client, workers = cluster
+    client = cluster.client
     text = prose(2_000_000) * 15
     (tmp_path / "text").write_bytes(text)
-    pids = client.run(os.getpid)
     command = [
         sys.executable,
         "-m",
@@ -107,7 +87,7 @@ def test_a_worker_killed_in_the_middle_of_a_build(cluster, tmp_path):
         while len(list(tmp_path.glob("index/segment-*"))) < 2 and build.poll() is None:
             time.sleep(0.02)
         busy = next(worker for worker, tasks in client.processing().items() if tasks)
-        workers[pids[busy]].kill()
+        cluster.kill(busy)
         info = json.loads(build.stdout.read())
     assert info["segments"] == len(os.listdir(tmp_path / "index")) - 2 > 2
     assert run("verify", tmp_path / "index").stdout == b"ok\n"
@@ -170,9 +150,83 @@ def test_an_adaptive_cluster_without_a_worker_starts_one(tmp_path):
             assert index.count_many(["e t"], client=client) == [text.count(b"e t")]
 
 
-def test_workers_share_the_patterns_of_a_query_that_finds_each_hit(cluster, tmp_path):
-    documents = [Document(str(n), prose(5000, n), {"odd": n % 2}) for n in range(6)]
-    index, patterns = extmem.build(tmp_path / "i", documents), ["e t", "the", "zzz", "a s", "on"]
-    for how in ({"where": "odd=1"}, {"mismatches": 1}):
-        expected = [index.count(pattern, **how) for pattern in patterns]
-        assert index.count_many(patterns, client=cluster[0], **how) == expected
+def shards_in(directory, count, ids=lambda shard, n: f"{shard}-{n % 38}"):
+    directory.mkdir()
+    for shard in range(count):
+        texts = cut_up(prose(20_000, shard), 40)
+        records = [{"id": ids(shard, n), "text": t.decode(), "n": n} for n, t in enumerate(texts)]
+        lines = [*map(json.dumps, records), "not a record"]
+        (directory / f"{shard}.jsonl.gz").write_bytes(gzip.compress("\n".join(lines).encode()))
+    return {"inputs": directory, "name_field": "id", "skip_bad": True, "date_order": "dmy"}
+
+
+def contents(index):
+    return [(*own, own.source, index.extract(own.id)) for own in index.documents()]
+
+
+def test_workers_read_the_shards_and_the_index_is_that_of_one_machine(cluster, here, monkeypatch):
+    how, said, steps = shards_in(Path("shards"), 6), [], []
+    plain = extmem.build("plain", **how)
+    monkeypatch.setattr(inputs, "documents_in", None)  # the driver reads nothing
+    idle = extmem.build("idle", **how, client=cluster.client, on_note=said.append)
+    assert said == [idle.summary.notes[0]] and "2 of the 3 workers stand idle; --spread" in said[0]
+    spread = extmem.build(
+        "spread", **how, client=cluster.client, spread=True, progress=lambda *a: steps.append(a)
+    )
+    monkeypatch.undo()
+    os.chdir(here)
+    assert (idle.info()["segments"], spread.info()["segments"]) == (1, 3)
+    assert (contents(spread), spread.summary) == (contents(plain), plain.summary)
+    assert steps == sorted(steps) and steps[-1][0] == steps[-1][1]
+    assert len(os.listdir("spread")) == 3 + 2  # the manifest, the ledger
+    assert extmem.sync("spread").summary.differences == {}
+    shard = Path("shards/4.jsonl.gz")
+    shard.write_bytes(gzip.compress(b'{"id": "new", "text": "a"}\n') + shard.read_bytes())
+    for path in ("plain", "spread"):
+        extmem.sync(path)
+        extmem.remove(path, "5-7")
+    assert contents(extmem.open("spread")) == contents(extmem.open("plain"))
+    assert contents(extmem.compact("spread")) == contents(extmem.open("plain"))
+
+
+def test_names_that_repeat_across_shares_are_numbered_as_ever(cluster, here):
+    how = shards_in(Path("shards"), 6, lambda shard, n: f"{shard % 4}-{n}")
+    plain = extmem.build("plain", **how)
+    spread = extmem.build("spread", **how, client=cluster.client, spread=True)
+    assert contents(spread) == contents(plain)
+    assert spread.summary._replace(notes=()) == plain.summary._replace(notes=())
+    assert any("shards/4.jsonl.gz or after it repeats" in note for note in spread.summary.notes)
+    assert len(os.listdir("spread")) == spread.info()["segments"] + 2
+
+
+def test_a_build_from_shards_resumes_only_with_the_same_shards(cluster, here, monkeypatch):
+    how, add = shards_in(Path("shards"), 6), NewIndex.add
+
+    def interrupted(self, checkpoint):
+        if len(self.checkpoints) == 2:
+            raise KeyboardInterrupt
+        add(self, checkpoint)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(NewIndex, "add", interrupted)
+        extmem.build("index", **how, client=cluster.client, spread=True)
+    with pytest.raises(extmem.InputError, match="not those of the interrupted build"):
+        extmem.build("index", **how, exclude="1.*", resume=True)
+    index = extmem.build("index", **how, client=cluster.client, spread=True, resume=True)
+    assert index.summary.resumed_segments == 2
+    assert contents(index) == contents(extmem.build("plain", **how))
+
+
+def test_one_file_is_spread_too_and_an_idle_option_says_so(cluster, here):
+    Path("text").write_bytes(text := prose(90_000))
+    index = extmem.build("index", "text", client=cluster.client, spread=True)
+    assert (index.info()["segments"], index.extract(0), index.summary.notes) == (3, text, ())
+    for n, how in enumerate([{}, {"client": cluster.client}]):
+        notes = extmem.build(str(n), iter(["text"]), spread=True, **how).summary.notes
+        assert notes[0].startswith("--spread had no effect")
+
+
+def test_the_demo_runs():
+    demo = Path(__file__).parents[2] / "examples/demo_cluster.py"
+    done = subprocess.run([sys.executable, demo], capture_output=True, check=True)
+    assert b"in 2 segments" in done.stderr and b":def astuple(" in done.stdout

@@ -1,0 +1,3 @@
+from typing import Any
+
+def added(numbers: Any, amount: int, first: int, step: int) -> memoryview: ...
