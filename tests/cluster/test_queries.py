@@ -128,7 +128,7 @@ def test_errors_come_from_the_workers_and_idle_options_are_refused(cluster, here
 
 def test_the_commands_take_a_scheduler(cluster, both, command, monkeypatch):
     monkeypatch.chdir(both[1].parent)
-    for query in (["count", "e t", "--io"], ["grep", "-n", "^e", "d/25", "--relative"]):
+    for query in (["count", "e t", "--io", "--cache", "98MiB"], ["grep", "-n", "^e", "d/25", "--relative"]):
         here = command(query[0], "several", *query[1:])
         there = command(
             query[0], "several", *query[1:], "--scheduler", cluster.client.scheduler.address
