@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Unpack
 
 from extmem._util.arguments import Path, Pattern, id_or_name, texts_of
-from extmem.errors import ExtmemError, NotAnIndexError, UsageError
+from extmem.errors import ExtmemError, UsageError
 from extmem.index import Index
 from extmem.kinds import KINDS
 from extmem.options import (
@@ -20,9 +20,8 @@ from extmem.options import (
 )
 from extmem.searchable import DEFAULT_CACHE
 from extmem.snapshot.location import Location, locate_index
-from extmem.snapshot.opener import open_snapshot
-from extmem.snapshot.snapshot import Snapshot
-from extmem_storage.backends.locations import is_local, writable_path
+from extmem.snapshot.opener import open_given, open_snapshot
+from extmem_storage.backends.locations import writable_path
 from extmem_storage.sizes import parse_size
 from extmem_storage.traffic import Counting, Traffic
 
@@ -104,7 +103,7 @@ def open(
     cold_bytes = None if cold_cache is None else parse_size(cold_cache, "cold_cache")
     if client is not None and scheduler:
         raise UsageError("give either client or scheduler")
-    snapshot = _opened(path, storage_options, parse_size(cache, "cache"))
+    snapshot = open_given(path, storage_options, parse_size(cache, "cache"))
     if scheduler:
         from extmem.cluster.client import connect
 
@@ -112,22 +111,6 @@ def open(
     index = Index(snapshot, bool(preload), cold_bytes, client)
     index._owns_client = bool(scheduler)
     return index
-
-
-def _opened(path: Any, options: Mapping[str, Any] | None, cache_bytes: int) -> Snapshot:
-    if not isinstance(path, list | tuple):
-        location = locate_index(path, options)
-        try:
-            return open_snapshot(location, cache_bytes)
-        except NotAnIndexError:
-            from extmem.format.directory_of_indexes import indexes_in
-
-            if not (is_local(location.where) and indexes_in(location.where)):
-                raise
-        path = [path]
-    from extmem.snapshot.union_opener import locate_union
-
-    return open_snapshot(locate_union(path, options), cache_bytes)
 
 
 def build(

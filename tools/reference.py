@@ -10,7 +10,12 @@ import extmem_storage
 from extmem.cli import make_parser
 from extmem.options import OPTIONS
 from extmem.options.table import GROUPS
-from extmem.searchable import Searchable
+from extmem.searchable.comparing import Comparing
+from extmem.searchable.counting import Counting
+from extmem.searchable.inspecting import Inspecting
+from extmem.searchable.locating import Locating
+from extmem.searchable.measuring import Measuring
+from extmem.searchable.reading import Reading
 
 
 def write(directory: Path) -> None:
@@ -49,7 +54,7 @@ def library() -> str:
     sections = {
         "Functions": [f".. autofunction:: extmem.{name}" for name in functions],
         "Index and Store": [_class("extmem.Index"), _class("extmem.Store")],
-        "Queries": [_class(f"{Searchable.__module__}.Searchable")],
+        "Queries": [_queries()],
         "Documents and results": [
             _class(f"extmem.{name}", inherited=hasattr(public[name], "to_arrow"))
             for name in classes
@@ -61,6 +66,13 @@ def library() -> str:
         f"## {title}\n\n" + "".join(f"```{{eval-rst}}\n{entry}\n```\n\n" for entry in entries)
         for title, entries in sections.items()
     )
+
+
+def _queries() -> str:
+    """In the order of the classes that they come from, and not of the alphabet."""
+    parts = Counting, Locating, Comparing, Reading, Inspecting, Measuring
+    names = ", ".join(name for part in parts for name in vars(part) if not name.startswith("_"))
+    return _class("extmem.searchable.Searchable", True).replace(":members:", f":members: {names}")
 
 
 def storage() -> str:

@@ -13,7 +13,7 @@ from extmem.cli.progress import progress_bar
 from extmem.cli.query_flags import add_where, tell_of_slips
 from extmem.cli.write import add_flags
 from extmem.options import READING
-from extmem.searchable import MAX_DOCUMENTS, NGRAM, WINDOW
+from extmem.searchable.comparing import MAX_DOCUMENTS, NGRAM, WINDOW
 
 _LONGEST_SHOWN, _SET_ASIDE_SHOWN = 60, 5
 

@@ -7,7 +7,7 @@ import extmem
 from extmem._util.printable import printable
 from extmem.cli.command import Commands, add_query, not_negative, positive
 from extmem.cli.output import Output, counted, note
-from extmem.searchable import MIN_BYTES, MIN_WORDS
+from extmem.searchable.comparing import MIN_BYTES, MIN_WORDS
 
 
 def add_commands(commands: Commands) -> None:

@@ -17,9 +17,9 @@ from extmem.cluster.call import Call
 from extmem.cluster.client import cluster_errors, workers_of
 from extmem.cluster.open_shares import Share
 from extmem.errors import UsageError
-from extmem.snapshot.crew import Advance, T, U
+from extmem.snapshot.crew import Advance
 from extmem.snapshot.snapshot import Snapshot
-from extmem_storage.scheduler import in_parts
+from extmem_storage.scheduler import T, U, in_parts
 
 if TYPE_CHECKING:
     from distributed import Client

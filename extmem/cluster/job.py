@@ -15,7 +15,7 @@ from copy import copy
 from typing import Any, NamedTuple
 
 from extmem.cluster.client import threads_here
-from extmem.cluster.open_shares import Share, open_index
+from extmem.cluster.open_shares import Share, kept_open
 from extmem.errors import ClusterError
 from extmem.search.fields.ways import ways_taken
 from extmem.snapshot.index_pager import Watch
@@ -125,7 +125,7 @@ class _Job:
 
     def _run(self, order: Order) -> None:
         try:
-            index = open_index(order.share.name)
+            index = kept_open(order.share.name)
             share, name = index.snapshot(order.share).but(cores=self._cores), order.watch.cold_cache
             cache = None if name is None else index.cold_cache(name, share.pager.capacity)
             if order.watch.is_traced:

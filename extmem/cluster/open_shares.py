@@ -7,8 +7,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from extmem.snapshot.fragments import AnySegment
+from extmem.snapshot.index_opener import reopen_index
 from extmem.snapshot.location import Location
-from extmem.snapshot.opener import reopen_snapshot
 from extmem.snapshot.snapshot import Snapshot
 from extmem.snapshot.union_opener import new_pager, united
 from extmem_storage._cache import PageCache
@@ -56,9 +56,7 @@ class OpenIndex:
                 self._pager = new_pager(cache_bytes, share.path)
                 self._options = CommonOptions(location.options)
             location = location._replace(options=self._options)
-            self._members[number] = reopen_snapshot(
-                location, cache_bytes, *state, pager=self._pager
-            )
+            self._members[number] = reopen_index(location, cache_bytes, *state, pager=self._pager)
         members = [self._members[number] for number in share.members]
         whole = united(Location((), {}, members=()), share.path, members, share.first)
         starting = whole.in_order[slice(*share.segments)]
@@ -77,7 +75,7 @@ class OpenIndex:
 
 
 @lru_cache(maxsize=_MOST_INDEXES)
-def open_index(name: bytes) -> OpenIndex:
+def kept_open(name: bytes) -> OpenIndex:
     return OpenIndex()
 
 

@@ -229,11 +229,5 @@ def _no_manifest(source: Source, cause: str) -> Exception:
         )
     if any(map(holds_documents, names)):
         return damaged(path, cause)
-    from extmem.format.directory_of_indexes import indexes_in
-
-    if indexes_in(directory):
-        return NotAnIndexError(
-            f"{directory}: it is a directory of indexes, which can only be searched; name one"
-        )
     problem = "this is not an extmem index" if os.path.lexists(directory) else "no such index"
     return NotAnIndexError(f"{directory}: {problem}; make one with `extmem build`")

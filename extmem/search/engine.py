@@ -16,18 +16,12 @@ from extmem.snapshot.snapshot import Snapshot
 if TYPE_CHECKING:
     from extmem.results.hits import Int64s
     from extmem.search.fields.filter import Filter
-    from extmem.search.shared_engine import SharedEngine
 
 _MANY = 1 << 40
 
 
-def engine_for(snapshot: Snapshot, query: Query) -> "Engine | SharedEngine":
-    engine = Engine.of(snapshot, query)  # which refuses what cannot be searched for
-    if snapshot.crew is None:
-        return engine
-    from extmem.search.shared_engine import SharedEngine
-
-    return SharedEngine(snapshot, query, engine.matcher.tag_bits > 0)
+def engine_for(snapshot: Snapshot, query: Query) -> "Engine":
+    return Engine(snapshot, matcher_for(snapshot, query), filter_for(snapshot, query))
 
 
 def engines_for(snapshot: Snapshot, query: Query, patterns: Iterable[bytes]) -> Iterator["Engine"]:
@@ -64,10 +58,6 @@ class Engine(NamedTuple):
     snapshot: Snapshot
     matcher: Matcher
     filter: "Filter | None" = None
-
-    @classmethod
-    def of(cls, snapshot: Snapshot, query: Query) -> "Engine":
-        return cls(snapshot, matcher_for(snapshot, query), filter_for(snapshot, query))
 
     def total(self) -> int:
         if self.filter is None:

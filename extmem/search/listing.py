@@ -185,7 +185,7 @@ class DocumentListing(DocumentRows):
             "name": ("string", self._loan.names(documents)),
             "size": ("int64", sizes_of(self._snapshot, ids)[rows]),
         }
-        if self._snapshot.sealed.location.members is not None:
+        if self._snapshot.is_a_union:
             from extmem.search.fields.table_columns import indexes_for
 
             columns["index"] = "string", indexes_for(self._snapshot, documents)

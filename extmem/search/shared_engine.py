@@ -12,7 +12,7 @@ from extmem.results.hits import Hits, Int64s, first_of, interleaved, merged
 from extmem.search.engine import Engine, engine_for
 from extmem.search.next_hits import first_page
 from extmem.search.query import Query
-from extmem.snapshot.crew import across, answers
+from extmem.snapshot.shares import across, answers
 from extmem.snapshot.snapshot import Snapshot
 
 _Place = tuple[int, int]  # at which a segment starts. It is the same in every process.
@@ -24,6 +24,11 @@ class SharedEngine(NamedTuple):
     snapshot: Snapshot
     query: Query
     has_tags: bool
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, query: Query) -> "SharedEngine":
+        """What cannot be searched for is refused here, before anything is sent."""
+        return cls(snapshot, query, engine_for(snapshot, query).matcher.tag_bits > 0)
 
     def total(self) -> int:
         return sum(self._answers("total"))
@@ -65,7 +70,7 @@ def _asked(share: Snapshot, query: Query, method: str, *arguments: Any) -> Any:
 
 
 def _of_each_segment(share: Snapshot, query: Query) -> Iterator[tuple[_Place, Engine]]:
-    engine = Engine.of(share, query)
+    engine = engine_for(share, query)
     for segment in share.searched:
         place = segment.documents.first.id, segment.documents.first_offset
         yield place, engine._replace(snapshot=share.but(searched=[segment]))

@@ -19,7 +19,7 @@ from extmem_storage.scheduler import Search, in_parts
 
 def describe(snapshot: Snapshot) -> dict[str, Any]:
     """Reads nothing. The components add up to `index_bytes`, the size of the index's files."""
-    if snapshot.sealed.location.members is None:
+    if not snapshot.is_a_union:
         return _describe(snapshot)
     each = [_describe(own) for _, own in snapshot.members]
     info = {key: own for key, own in each[0].items() if all(i.get(key) == own for i in each)}

@@ -83,6 +83,7 @@ class Member(NamedTuple):
 class Snapshot:
     """Making one takes time for each segment, but none for each write or deleted document."""
 
+    is_a_union = False
     crew: "Crew | None" = None
     """The other processes that answer its queries, if there are any."""
     cores: int | None = None

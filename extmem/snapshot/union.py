@@ -21,6 +21,8 @@ T = TypeVar("T")
 class Union(Snapshot):
     """The members share one pager. Its manifest is made up, and describes no file."""
 
+    is_a_union = True
+
     def __init__(
         self, location: Location, path: str, snapshots: list[Snapshot], first: int = 0
     ) -> None:

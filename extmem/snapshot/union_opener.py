@@ -8,9 +8,9 @@ from extmem._util.workers import Workers
 from extmem.errors import UsageError
 from extmem.format.directory_of_indexes import indexes_in
 from extmem.options.table import LARGEST_PAGE
+from extmem.snapshot.index_opener import open_index, reopen_index
 from extmem.snapshot.index_pager import IndexPager
 from extmem.snapshot.location import Location
-from extmem.snapshot.opener import open_snapshot, reopen_snapshot
 from extmem.snapshot.snapshot import Snapshot
 from extmem.snapshot.union import Union
 from extmem_storage.backends.common_options import CommonOptions
@@ -40,7 +40,7 @@ def open_union(location: Location, cache_bytes: int, earlier: Snapshot | None) -
 
     def opened(number: int) -> Snapshot:
         own = Location(places[number], location.options)
-        return open_snapshot(own, cache_bytes, known.get(_identity(own.where)), pager)
+        return open_index(own, cache_bytes, known.get(_identity(own.where)), pager)
 
     snapshots = _each(opened, places)
     if earlier is not None and snapshots == before:
@@ -55,7 +55,7 @@ def reopen_union(location: Location, cache_bytes: int, states: Sequence[Any]) ->
 
     def opened(number: int) -> Snapshot:
         own = Location(places[number], location.options)
-        return reopen_snapshot(own, cache_bytes, *states[number], pager=pager)
+        return reopen_index(own, cache_bytes, *states[number], pager=pager)
 
     return united(location, _name_of(location), _each(opened, places))
 

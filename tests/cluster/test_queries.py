@@ -89,7 +89,7 @@ def test_the_workers_reads_are_counted_and_their_caches_stay_warm(cluster, large
         again.count_many([pattern], progress=lambda *step: steps.append(step))
     assert (io.pages, io.cache_hits > 0, steps[-1]) == (0, True, (1, 1))
     name = index._snapshot.crew._addresses[0]
-    opened = cluster.client.run(lambda: list(open_shares.open_index(name)._members))
+    opened = cluster.client.run(lambda: list(open_shares.kept_open(name)._members))
     assert sorted(opened.values()) == [[0], [1], [2]]
 
 
@@ -128,7 +128,10 @@ def test_errors_come_from_the_workers_and_idle_options_are_refused(cluster, here
 
 def test_the_commands_take_a_scheduler(cluster, both, command, monkeypatch):
     monkeypatch.chdir(both[1].parent)
-    for query in (["count", "e t", "--io", "--cache", "98MiB"], ["grep", "-n", "^e", "d/25", "--relative"]):
+    for query in (
+        ["count", "e t", "--io", "--cache", "98MiB"],
+        ["grep", "-n", "^e", "d/25", "--relative"],
+    ):
         here = command(query[0], "several", *query[1:])
         there = command(
             query[0], "several", *query[1:], "--scheduler", cluster.client.scheduler.address

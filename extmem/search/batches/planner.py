@@ -12,7 +12,8 @@ from extmem.search.engine import matchers_for
 from extmem.search.matchers import exact_strands, finds_any_bytes
 from extmem.search.query import Query
 from extmem.search.views import views_of
-from extmem.snapshot.crew import Advance, answers, summed
+from extmem.snapshot.crew import Advance
+from extmem.snapshot.shares import answers, summed
 from extmem.snapshot.snapshot import Snapshot
 
 Progress: TypeAlias = Callable[[int, int], object]  # takes the patterns done, and their number

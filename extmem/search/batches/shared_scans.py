@@ -8,7 +8,7 @@ from extmem.search.engine import Engine, engines_for
 from extmem.search.matchers.approximate import Approximate
 from extmem.search.query import Query
 from extmem.search.views import views_of
-from extmem.snapshot.crew import across, answers
+from extmem.snapshot.shares import across, answers
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import in_parts
 

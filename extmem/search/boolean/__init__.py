@@ -17,7 +17,7 @@ from extmem.search.boolean.term import Term
 from extmem.search.engine import chosen_ids, filter_for
 from extmem.search.next_hits import BEFORE_ALL, HitsAfter
 from extmem.search.query import Query
-from extmem.snapshot.crew import answers, starting_ids, with_whole_documents
+from extmem.snapshot.shares import answers, starting_ids, with_whole_documents
 from extmem.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from extmem.search.grep.line_search import Grep, LineSearch, names_among
 from extmem.search.loans import Loan
 from extmem.search.matchers import matcher_for
 from extmem.search.query import Query
-from extmem.snapshot.crew import across
+from extmem.snapshot.shares import across
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import in_parts
 

@@ -1,12 +1,13 @@
 """Which documents a grep searches, and what it calls them."""
 
 import os
-from collections.abc import Collection, Container, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, compress
 from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.globs import Globs
 from extmem.errors import UsageError
+from extmem.search.views.in_order import begun_earlier
 from extmem.snapshot.file_names import Files
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import in_parts
@@ -77,7 +78,7 @@ class Choice:
     def all_taken(self) -> Iterator[tuple[int, str]]:
         return chain.from_iterable(self._named_among(ids).items() for ids in self._passed())
 
-    def taken_among(self, ids: list[int]) -> Container[int]:
+    def taken_among(self, ids: list[int]) -> Collection[int]:
         """Of some ascending live ones."""
         if self.where is not None and ids:
             from extmem._util.whole_numpy import np
@@ -87,11 +88,8 @@ class Choice:
 
     def _passed(self) -> Iterator[list[int]]:
         """A share also has lines of a document that has begun before it."""
-        snapshot, tables = self._snapshot, [own.documents for own in self._snapshot.starting[:1]]
-        begun = [
-            t.first.id for t in tables if t.first_offset and t.first.id not in snapshot.deleted
-        ]
-        yield from filter(None, [list(filter(self.taken_among(begun).__contains__, begun))])
+        if (begun := begun_earlier(snapshot := self._snapshot)) and self.taken_among([begun[0]]):
+            yield [begun[0]]
         if self.where is None:
             yield from snapshot.live_ids()
         else:

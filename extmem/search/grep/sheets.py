@@ -24,7 +24,7 @@ from extmem.search.grep.scope import Choice
 from extmem.search.locator import pace_for
 from extmem.search.scan import collector
 from extmem.search.views import SegmentView, views_of
-from extmem.search.views.in_order import spans_in_order
+from extmem.search.views.in_order import begun_earlier, ended_later, spans_in_order
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.scheduler import Search, T, U, together
 
@@ -88,21 +88,16 @@ class Sheets:
 
     def _past_the_begun_line(self) -> tuple[int, int]:
         """A line that is cut between two shares belongs to the earlier."""
-        for table in (segment.documents for segment in self._snapshot.starting[:1]):
-            document, offset = table.first.id, table.first_offset
-            if offset and document not in self._snapshot.deleted:
-                start, line = whole_line(self._snapshot, document, offset - 1)
-                return document, start + len(line)
-        return -1, 0
+        if (begun := begun_earlier(self._snapshot)) is None:
+            return -1, 0
+        start, line = whole_line(self._snapshot, begun[0], begun[1] - 1)
+        return begun[0], start + len(line)
 
     def _unfinished_line(self) -> Iterator[_Task]:
         """That share has to look at it, since the candidates may all lie in the later."""
-        snapshot = self._snapshot
-        if snapshot.starting[-1:] != snapshot.in_order[-1:]:
-            view = SegmentView(snapshot, last := snapshot.starting[-1])
-            if snapshot.in_order[snapshot.in_order.index(last) + 1].documents.first_offset:
-                span = range(max(view.length - 2, 0), view.length - 1)
-                yield self._task(view, [span], self._placed(view, memoryview(array("q", span))))
+        if (view := ended_later(self._snapshot)) is not None:
+            span = range(max(view.length - 2, 0), view.length - 1)
+            yield self._task(view, [span], self._placed(view, memoryview(array("q", span))))
 
     def _placed(self, view: SegmentView, positions: memoryview) -> Candidates:
         candidates = Candidates(positions)

@@ -16,8 +16,9 @@ from extmem.search.spans.holders import Holders
 from extmem.search.spans.longest import Match
 from extmem.search.spans.units import Record
 from extmem.search.views import views_of
-from extmem.snapshot.crew import Advance, answers
+from extmem.snapshot.crew import Advance
 from extmem.snapshot.names import names_of
+from extmem.snapshot.shares import answers
 from extmem.snapshot.snapshot import Snapshot
 
 _Spans: TypeAlias = tuple[bytes | bytearray, Int64s, Int64s]  # a text, and starts and sizes in it

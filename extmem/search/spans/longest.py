@@ -15,7 +15,7 @@ from extmem.search.matchers import finds_any_bytes, matcher_for
 from extmem.search.query import Query
 from extmem.search.spans.stretches import most, one_place
 from extmem.search.spans.units import Record, unit_of
-from extmem.snapshot.crew import answers
+from extmem.snapshot.shares import answers
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.errors import damaged
 from extmem_storage.scheduler import Search

@@ -25,6 +25,22 @@ def spans_in_order(
         yield from [(SegmentView(snapshot, segment), span)] if span and is_own else ()
 
 
+def begun_earlier(share: Snapshot) -> tuple[int, int] | None:
+    """The live document in the middle of which a share starts, and the offset there."""
+    for table in (segment.documents for segment in share.starting[:1]):
+        if table.first_offset and table.first.id not in share.deleted:
+            return table.first.id, table.first_offset
+    return None
+
+
+def ended_later(share: Snapshot) -> SegmentView | None:
+    """Its last view, if the last document there goes on in the next share."""
+    if share.starting[-1:] == share.in_order[-1:]:
+        return None
+    following = share.in_order[share.in_order.index(last := share.starting[-1]) + 1]
+    return SegmentView(share, last) if following.documents.first_offset else None
+
+
 def spans_of_parts(
     snapshot: Snapshot, ids: list[int], starts: list[int], stops: list[int]
 ) -> Iterator[tuple[SegmentView, range]]:
