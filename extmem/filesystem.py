@@ -18,6 +18,7 @@ from fsspec.transaction import Transaction
 
 from extmem import api
 from extmem.errors import DocumentNotFoundError, NotAnIndexError, UsageError
+from extmem.format.directory_of_indexes import indexes_in
 from extmem.format.name_range import Listed, NameRange
 from extmem.index import Index
 from extmem.searchable import DEFAULT_CACHE
@@ -117,7 +118,7 @@ class ExtmemFileSystem(AbstractFileSystem):  # type: ignore[misc]
             fo = f"{target_protocol}://{fo}"
         given = fo if path is None else path
         self._given = given if isinstance(given, Index | Store) else None
-        self._place: Any = place_of(given) if self._given is None else None
+        self._place: Any = None if self._given is not None else _place_of(given)
         self._cache, self._options = cache, target_options
         self._reader: Index | Store | None = self._given
         self._thread = threading.local()
@@ -232,21 +233,27 @@ class ExtmemFileSystem(AbstractFileSystem):  # type: ignore[misc]
             return None
 
     def _latest(self) -> Snapshot:
-        """A thread sees its own transaction. A remote index stays as it was when first read."""
+        """A thread sees its own transaction. A remote index or a union stays as first read."""
         if (store := getattr(self._thread, "store", None)) is not None:
             return store._snapshot  # type: ignore[no-any-return]
         try:
-            if self._reader is None and is_local(self._place):
+            if self._reader is None and self._is_a_store:
                 self._reader = Store(self._place, cache=self._cache, readonly=True)
             elif self._reader is None:
                 self._reader = api.open(self._place, self._cache, storage_options=self._options)
             return self._reader._snapshot
         except NotAnIndexError as error:  # the first write makes a store there
+            if isinstance(self._place, list) or (is_local(self._place) and not self._is_a_store):
+                raise  # or else a missing member would look like a union without files
             raise FileNotFoundError(errno.ENOENT, str(error)) from None
 
+    @property
+    def _is_a_store(self) -> bool:
+        return is_local(self._place) and not indexes_in(self._place)
+
     def _check_is_writable(self) -> None:
-        if not isinstance(self._given, Store) and not is_local(self._place):
-            raise PermissionError(errno.EROFS, "only a Store, or a local path, can be written")
+        if not isinstance(self._given, Store) and not self._is_a_store:
+            raise PermissionError(errno.EROFS, "only a Store, or one local path, can be written")
 
     @contextmanager
     def _writing(self) -> Iterator[Store]:
@@ -263,6 +270,10 @@ class ExtmemFileSystem(AbstractFileSystem):  # type: ignore[misc]
                     yield store
             finally:
                 self._thread.store = before
+
+
+def _place_of(given: Any) -> Any:
+    return list(map(place_of, given)) if isinstance(given, list | tuple) else place_of(given)
 
 
 def _children(snapshot: Snapshot, prefix: str) -> tuple[Listed, list[str]]:

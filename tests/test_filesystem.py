@@ -169,3 +169,15 @@ def test_damage_is_not_taken_for_a_missing_file(fs, tmp_path):
     (tmp_path / "s" / "zarr.json").write_text("{")
     with pytest.raises(extmem.CorruptIndexError):
         fs.exists("a")
+
+
+def test_a_union_is_read_and_a_member_that_is_missing_is_named(tmp_path):
+    for name in "ab":
+        extmem.build(tmp_path / name, extmem.Document(f"dir/{name}", name))
+    for path in (tmp_path, [tmp_path / "a", tmp_path / "b"]):
+        fs = fsspec.filesystem("extmem", path=path)
+        assert fs.cat(fs.find("")) == {"dir/a": b"a", "dir/b": b"b"}
+        with pytest.raises(PermissionError):
+            fs.pipe_file("new", b"text")
+    with pytest.raises(extmem.NotAnIndexError, match="absent"):
+        fsspec.filesystem("extmem", path=[tmp_path / "a", tmp_path / "absent"]).find("")

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import extmem
 from experiments.lab import Lab, Row, alternating, mapped, timed
-from extmem.search.grep import lines
+from extmem.search.grep import line_search
 
 _RIPGREP = ("rg", "-a", "--no-config", "--include-zero", "-c", "-e")
 
@@ -70,7 +70,7 @@ def _count(index: extmem.Index, expression: str) -> int:
 
 
 def _count_by_scan(index: extmem.Index, expression: str) -> int:
-    with patch.object(lines, "rarest_literals", return_value=None):
+    with patch.object(line_search, "rarest_literals", return_value=None):
         return _count(index, expression)
 
 

@@ -34,6 +34,7 @@ def add_commands(commands: Commands) -> None:
         add(
             f"{flag}-file", action="append", metavar="FILE", help="a pattern a line, FASTA or FASTQ"
         )
+    add("--rejects", metavar="FILE", help="write what --without and --clean-of leave out here")
     add("--hex", action="store_true", help="patterns are hexadecimal bytes")
     add_query_flags(choosing)
     add = (cleaning := parser.add_argument_group("without benchmarks")).add_argument
@@ -46,7 +47,6 @@ def add_commands(commands: Commands) -> None:
     )
     add("--benchmark-format", metavar="FORMAT", help="as --format of build (default: by the file)")
     add("--benchmark-field", metavar="FIELD", help="as --text-field of build (default: text)")
-    add("--rejects", metavar="FILE", help="write the documents that are left out here")
     add_windows(cleaning)
 
 

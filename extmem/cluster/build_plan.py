@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from extmem.ingest.document import Document
-from extmem.ingest.file_finder import Found
+from extmem.ingest.file_finder import Found, for_another_process
 from extmem.ingest.incoming_file import COMPRESSED_ENDING
 from extmem.options import LAST
 from extmem.write.build import Work
@@ -30,7 +30,7 @@ def plan_for(work: Work, workers: int) -> Plan:
     for source in work.sources.survey():
         is_packed, size = _weighed(source)
         total, largest[is_packed] = total + size, max(largest[is_packed], size)
-        are_files &= isinstance(source, Found)
+        are_files &= isinstance(source, Found) and bool(for_another_process(source.path))
     total = max(total - work.feed.bytes_taken, 1)
     shares = -(-total // most)
     shares += -shares % workers * options.spread

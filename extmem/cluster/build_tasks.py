@@ -17,7 +17,7 @@ from extmem.errors import ClusterError
 from extmem.format.manifest import SegmentEntry
 from extmem.ingest.document import Document
 from extmem.ingest.feed import Feed, Pieces, Receipt
-from extmem.ingest.file_finder import Found, read_ahead
+from extmem.ingest.file_finder import Found, for_another_process, read_ahead
 from extmem.ingest.file_records import FileRecord
 from extmem.ingest.files import Excerpt
 from extmem.ingest.inputs import Inputs
@@ -91,7 +91,7 @@ def build_files(share: str, options: dict[str, Any]) -> tuple[Built, Read]:
 def write_files(share: str, files: list[Found]) -> None:
     with counted_file(share, "xb") as file:
         file.write(bytes(8))
-        pickle.dump([own._replace(path=os.path.abspath(own.path)) for own in files], file)
+        pickle.dump([own._replace(path=for_another_process(own.path) or "") for own in files], file)
 
 
 def bytes_done(share: str) -> int:

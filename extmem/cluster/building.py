@@ -49,7 +49,7 @@ class ClusterBuild:
     def __call__(self, work: Work) -> Generator[Checkpoint, None, None]:
         """It gives the segments in the order of the input."""
         self._work, self._directory = work, os.path.abspath(work.path)
-        with cluster_errors():
+        with cluster_errors(self._client):
             plan = plan_for(work, workers := len(workers_of(self._client)))
             if plan.shares is None and work.options.spread:
                 self._note("spread", "--spread had no effect: the size of the input was not known")

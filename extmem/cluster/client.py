@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from extmem.errors import ClusterError
+from extmem.errors import ClusterError, ExtmemError
 from extmem_storage.extras import require
 
 if TYPE_CHECKING:
@@ -51,13 +51,25 @@ def threads_here() -> int:
 
 
 @contextmanager
-def cluster_errors() -> Iterator[None]:
+def cluster_errors(client: "Client") -> Iterator[None]:
+    """Dask has many errors for a scheduler that has gone, so the client's state is asked."""
     distributed = require("distributed", "dask")
+    gone = ClusterError("the connection to the Dask scheduler has ended; connect again")
+    if client.status != "running":
+        raise gone
     try:
         yield
-    except (distributed.client.ClosedClientError, distributed.comm.CommClosedError) as error:
-        raise ClusterError(f"the connection to the Dask scheduler has ended: {error}") from None
     except (distributed.KilledWorker, distributed.CancelledError) as error:
+        if client.status != "running" or "scheduler-connection-lost" in str(error):
+            raise gone from None
+        cause = " ".join(str(error).split())
         raise ClusterError(
-            f"the Dask cluster lost a task: {error}; see its workers' logs"
+            f"the Dask cluster lost a task: {cause}; see its workers' logs"
         ) from None
+    except Exception as error:
+        is_closed = (
+            isinstance(error, distributed.comm.CommClosedError) or client.status != "running"
+        )
+        if is_closed and not isinstance(error, ExtmemError):
+            raise gone from None
+        raise

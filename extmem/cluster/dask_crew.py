@@ -42,7 +42,7 @@ class DaskCrew:
     def streams(
         self, ask: Callable[..., Iterable[T]], advance: Advance | None
     ) -> Iterator[list[Iterator[T]]]:
-        with cluster_errors(), Call(self._client, self._snapshot, advance) as call:
+        with cluster_errors(self._client), Call(self._client, self._snapshot, advance) as call:
             workers, question = workers_of(self._client), pickle.dumps(ask)
             pairs = zip(workers, self._shares(len(workers)), strict=False)
             yield [call.stream(worker, question, *share) for worker, share in pairs]
@@ -54,7 +54,7 @@ class DaskCrew:
         document_of: Callable[[T], int],
     ) -> Iterator[tuple[T, U]]:
         """Neighbouring items go to different workers, since their results are wanted in order."""
-        with cluster_errors():
+        with cluster_errors(self._client):
             for part in in_parts(items, _ITEMS_A_HAND * len(workers_of(self._client))):
                 firsts, ends = [first for first, _ in self._members], (part[0], part[-1])
                 low, high = (bisect_right(firsts, document_of(item)) - 1 for item in ends)

@@ -1,4 +1,4 @@
-"""Which documents an export takes, and which of those it rejects for holding a benchmark."""
+"""Which documents an export takes, and which of those it rejects for a pattern or a benchmark."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -26,37 +26,40 @@ class Selection:
     def __init__(self, snapshot: Snapshot, query: Query) -> None:
         self._snapshot, self._query, self._first = snapshot, query, snapshot.ids.start
         self._is_wanted: Mask | None = None
-        self._is_rejected: Mask | None = None
+        self._is_rejected: Mask | None = None  # of those, by a pattern or a benchmark
         self.left_out, self.by_benchmark, self.notes = 0, dict[str, int](), list[str]()
 
     def match(self, matching: list[bytes] | None, without: list[bytes], jobs: int) -> None:
-        """Take only documents with any of the first patterns, and with none of the second."""
+        """Take only documents with any of the first patterns. Reject those with the second."""
         if matching is None and not without and self._of_patterns != Query():
             raise UsageError("the ways to match have no effect without matching or without")
         if matching is not None:
             self._is_wanted = self._holding(matching, jobs)
         if without:
-            lacks = ~self._holding(without, jobs)
-            self._is_wanted = lacks if self._is_wanted is None else self._is_wanted & lacks
+            self._is_rejected = self._holding(without, jobs)
 
     def clean(
         self, benchmarks: Mapping[str, "Texts"], how: "Check", progress: Progress | None
     ) -> None:
         from extmem.search.spans.contamination import traced_batches
 
-        self._is_rejected = self._none()
+        is_open = ~self._none() if self._is_wanted is None else self._is_wanted.copy()
+        if self._is_rejected is not None:
+            is_open &= ~self._is_rejected
+        is_dirty = self._none()
         for name, texts in benchmarks.items():
             holds, set_aside, records, short = self._none(), Counter[str](), 0, 0
             for traced in traced_batches(self._snapshot, texts, how, progress):
                 holds[traced.documents() - self._first] = True
                 set_aside += traced.set_aside()
-                records += len(traced.records)
-                short += sum(record.is_short for record in traced.records)
-            holds &= True if self._is_wanted is None else self._is_wanted
-            self._is_rejected |= holds
+                records += sum(record.length > 0 for record in traced.records)
+                short += sum(record.is_short and record.length > 0 for record in traced.records)
+            holds &= is_open
+            is_dirty |= holds
             self.by_benchmark[name] = int(np.count_nonzero(holds))
             self.notes += (f"{name}: {n}" for n in _notes(records, short, set_aside, how))
-        self.left_out = int(np.count_nonzero(self._is_rejected))
+        self.left_out = int(np.count_nonzero(is_dirty))
+        self._is_rejected = is_dirty if self._is_rejected is None else self._is_rejected | is_dirty
 
     def kept(self) -> Iterator[Int64s]:
         return self._where_rejected_is(False)

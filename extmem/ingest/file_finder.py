@@ -37,6 +37,11 @@ def is_lasting(path: str, status: os.stat_result) -> bool:
     return is_stored and not _DESCRIPTOR.fullmatch(path)
 
 
+def for_another_process(path: str) -> str | None:
+    """A path that leads to the same file there, if there is one. `..` may follow a link."""
+    return None if _DESCRIPTOR.fullmatch(path) else os.path.join(os.getcwd(), path)
+
+
 class Finder:
     """One pass over some inputs. `index` is the directory that is never an input."""
 

@@ -4,11 +4,11 @@ Each piece or batch is a line of JSON, which its bytes follow. A file's piece on
 """
 
 import json
-import os
 from collections.abc import Generator
 
 from extmem.ingest.document import exact_json
 from extmem.ingest.feed import Feed
+from extmem.ingest.file_finder import for_another_process
 from extmem.ingest.files import FileContent
 from extmem.ingest.pieces import Batch, Piece
 from extmem_storage.scratch import counted_file
@@ -32,12 +32,13 @@ def write_share(path: str, feed: Feed, size: int) -> None:
                 continue
             if upcoming.length and not room:
                 break
-            named = isinstance(upcoming.content, FileContent)
+            content = upcoming.content
+            named = isinstance(content, FileContent) and for_another_process(content.path)
             piece = feed.take(room if named else min(room, _PIECE_BYTES))
             documents += piece.is_last
             heading = [*piece[:2], len(piece.extras), *piece[3:6]]
-            if isinstance(piece.content, FileContent):
-                source = piece.content._replace(path=os.path.abspath(piece.content.path))
+            if named and isinstance(content, FileContent):
+                source = content._replace(path=named)
                 file.write(_line([*heading, source, *piece[7:]]) + piece.extras)
             else:
                 file.write(_line([*heading, None, 0, *piece[8:]]) + piece.extras + piece.read())

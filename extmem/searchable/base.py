@@ -72,8 +72,8 @@ def engine_of(snapshot: Snapshot, query: Query) -> "Engine | SharedEngine":
     return SharedEngine.of(snapshot, query)
 
 
-def cores_here(snapshot: Snapshot, jobs: int | None) -> int:
-    if jobs and snapshot.crew is not None:
+def cores_here(jobs: int | None, on_a_cluster: bool) -> int:
+    if jobs and on_a_cluster:
         raise UsageError("jobs has no effect on a cluster, whose workers have their own threads")
     return cores_for(jobs)
 

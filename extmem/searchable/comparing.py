@@ -165,7 +165,7 @@ class Comparing(Base):
 
         records, snapshot = labelled(texts), self._snapshot
         query = self._query(snapshot, "contamination", {"where": where, "under": under})
-        cores = cores_here(snapshot, jobs)
+        cores = cores_here(jobs, on_a_cluster=bool(snapshot.crew))
         check = _check(snapshot, query, window, ngram, loose, max_documents, cores)
         return contamination(self._loan(snapshot), records, check, progress)
 
@@ -209,11 +209,11 @@ class Comparing(Base):
         benchmark_format, benchmark_field : str, optional
             How to read those files, as `format` and `text_field` say for `build`.
         rejects : str or path, optional
-            Where to write the documents that `clean_of` leaves out.
+            Where to write the documents that `without` and `clean_of` leave out.
         loose, window, ngram, max_documents
             As for `contamination`.
         jobs : int, optional
-            The most cores to use; by default all.
+            The most cores to use; by default all. On a cluster, those that write and compress.
         progress : callable, optional
             Is called now and then with how much of the present step is done, and its size.
         **how
@@ -250,23 +250,23 @@ class Comparing(Base):
         size = None if shard_size is None else parse_size(shard_size, "shard_size")
         target = Target(os.fsdecode(directory), format, size)
         apart = None if rejects is None else os.fsdecode(rejects)
-        selection, cores = Selection(snapshot, query), cores_for(jobs)
+        selection, cores, unwanted = Selection(snapshot, query), cores_for(jobs), each_of(without)
         if clean_of is not None:
             from extmem.export.benchmarks import benchmarks_in
 
             check = _check(snapshot, query, window, ngram, loose, max_documents, cores)
             notes = selection.notes.append
             benchmarks = benchmarks_in(clean_of, benchmark_format, benchmark_field, notes)
-        elif (
-            any((benchmark_format, benchmark_field, apart, loose, window, ngram))
-            or max_documents != MAX_DOCUMENTS
-        ):
-            raise UsageError(
-                "rejects, loose, window, ngram, max_documents and a benchmark's format and field "
-                "have no effect without clean_of"
-            )
+        else:
+            given = {"benchmark_format": benchmark_format, "benchmark_field": benchmark_field}
+            numbers = {"loose": loose, "window": window, "ngram": ngram}
+            numbers["max_documents"] = max_documents != MAX_DOCUMENTS
+            if idle := [name for name, value in (*given.items(), *numbers.items()) if value]:
+                raise UsageError(f"{idle[0]} has no effect without clean_of")
+            if apart is not None and not unwanted:
+                raise UsageError("rejects has no effect without clean_of, or patterns in without")
         exporter = Exporter(snapshot, target, apart, cores)
-        selection.match(None if matching is None else each_of(matching), each_of(without), cores)
+        selection.match(None if matching is None else each_of(matching), unwanted, cores)
         if clean_of is not None:
             selection.clean(benchmarks, check, progress)
         return exporter.run(selection, progress)

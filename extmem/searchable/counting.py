@@ -233,10 +233,11 @@ class Counting(Base):
         from extmem.search.batches.task import Task
 
         wanted, snapshot = batch_of(patterns, "count or contains"), self._snapshot
+        cores = cores_here(jobs, on_a_cluster=bool(client or snapshot.crew))
         if client is not None:
             from extmem.cluster.dask_crew import on_cluster
 
             snapshot = on_cluster(snapshot, client)
         task = Task(self._query(snapshot, method, how), enough)
         check(snapshot, wanted, task.query)
-        return count_batch(snapshot, wanted, task, cores_here(snapshot, jobs), progress)
+        return count_batch(snapshot, wanted, task, cores, progress)

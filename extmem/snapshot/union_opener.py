@@ -78,8 +78,9 @@ def united(location: Location, name: str, snapshots: list[Snapshot], first: int 
 
 
 def _each(opened: Callable[[int], Snapshot], places: Sequence[Any]) -> list[Snapshot]:
+    """The first is opened alone, so that the others find its connections made."""
     with Workers(1 if all(map(is_local, places)) else _REMOTE_AT_ONCE) as workers:
-        return list(workers.map(opened, range(len(places))))
+        return [opened(0), *workers.map(opened, range(1, len(places)))]
 
 
 def _refuse_repeats(places: list[Any]) -> None:

@@ -55,6 +55,8 @@ def read_records(path: str, known: Position = START) -> list[bytes] | None:
     from extmem_storage.lmdb_file import read_tree
 
     def read(tree: "Tree") -> list[bytes] | None:
+        if tree.entries > tree.size:
+            raise tree.damaged("its number of records is wrong")
         values, numbers = tree.values(), range(tree.entries - 1, known.records - 1, -1)
         found = list(islice(values, len(numbers)))
         stored = [value.inline or tree.read(value) for value in found]

@@ -10,9 +10,8 @@ import pytest
 
 import extmem
 from extmem.cli import main
-from extmem.search.grep import lines as grep_lines
+from extmem.search.grep import line_search, sheets
 from extmem.search.grep import patterns as line_patterns
-from extmem.search.grep import sheets
 
 FILES = {
     "a.txt": b"foo bar foo\r\nbaz\r\n\r\n0123456789 Foo\nfoo",
@@ -117,7 +116,7 @@ def test_names_that_open_from_here(grep):
 @pytest.mark.parametrize("many", [False, True])
 def test_the_modes_against_a_naive_matcher(build, monkeypatch, scans, many):
     if scans:
-        monkeypatch.setattr(grep_lines, "rarest_literals", lambda *_: None)
+        monkeypatch.setattr(line_search, "rarest_literals", lambda *_: None)
     monkeypatch.setattr(line_patterns, "MOST_PLAIN_BYTES", 0 if many else 99)
     monkeypatch.setattr(sheets, "_MOST_BYTES", 101)
     rng = random.Random(0)

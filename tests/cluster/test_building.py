@@ -230,3 +230,16 @@ def test_the_demo_runs():
     demo = Path(__file__).parents[2] / "examples/demo_cluster.py"
     done = subprocess.run([sys.executable, demo], capture_output=True, check=True)
     assert b"in 2 segments" in done.stderr and b":def astuple(" in done.stdout
+
+
+@pytest.mark.parametrize("ending", ["txt", "fa"])
+def test_a_worker_reads_the_file_that_the_driver_means(cluster, here, ending):
+    os.makedirs("in/deep")
+    os.symlink("in/deep", "link")
+    for name in "abc":
+        Path(f"in/{name}.{ending}").write_text(f">{name}\nACGT{name.upper()}\n")
+    with open(f"in/c.{ending}") as file:
+        for n, last in enumerate([f"in/c.{ending}", f"/dev/fd/{file.fileno()}"]):
+            given = [f"link/../a.{ending}", f"link/../b.{ending}", last]
+            index = extmem.build(str(n), given, client=cluster.client, spread=True)
+            assert [index.count(f"GT{name}") for name in "ABC"] == [1, 1, 1]

@@ -6,6 +6,7 @@ from itertools import chain
 from zlib import crc32
 
 import pytest
+from distributed import Client
 
 import extmem
 from extmem.cluster import call, job, open_shares
@@ -144,3 +145,12 @@ def test_each_worker_gets_a_run_of_segments(sizes):
     runs = even_runs(sizes, 3)
     assert [*chain(*runs)] == [*range(len(sizes))] and len(runs) == min(3, len(sizes)) and all(runs)
     assert max(sum(sizes[r.start : r.stop]) for r in runs) <= max(*sizes, sum(sizes) / 3)
+
+
+def test_a_connection_that_has_ended_is_named(cluster, both):
+    with Client(cluster.client.scheduler.address, set_as_default=False) as client:
+        index = extmem.open(both[0], client=client)
+        batches = index.locate_batches("e")
+    for ask in (lambda: index.count("e"), lambda: next(batches)):
+        with pytest.raises(extmem.ClusterError, match=r"connection .* has ended"):
+            ask()

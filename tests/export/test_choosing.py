@@ -165,3 +165,15 @@ def test_reads_are_filtered_and_searched_on_both_strands(command, here):
     assert command("grep", *ask, "-v", "-l").stdout == b"clean\n"
     assert command("search", "i", "--all", *ask[1:]).stdout == b"plus\nminus\n"
     assert b"-F" in command("grep", "i", "AC+", "--dna", status=2).stderr
+
+
+def test_the_rejects_of_a_pattern_and_an_empty_benchmark(here):
+    index = extmem.build("i", [extmem.Document(text, text) for text in ("a", "ab", "b", "ac")])
+    Path("none.txt").touch()
+    how = {"matching": "a", "without": "b", "clean_of": "none.txt", "rejects": "rejects"}
+    written = index.export("kept", **how)
+    assert [sorted(p.name for p in Path(own).iterdir()) for own in ("kept", "rejects")] == [
+        ["a", "ac"],
+        ["ab"],
+    ]
+    assert (written.left_out, written.notes[-1][:26]) == (0, "none.txt: it has no record")

@@ -80,7 +80,8 @@ def test_huge_pages_read_as_pyarrow_reads_them(tmp_path, monkeypatch, codec, ver
         with (tmp_path / "t.parquet").open("rb") as file:
             incoming = IncomingFile("t", iter(()), seekable=file)
             found.append(list(one_by_one(rows.read_parquet(incoming, reading))))
-    assert repr(found[0]) == repr(found[1])
+    stored = [[(*own[:2], own.all_extras(own.name)) for own in each] for each in found]
+    assert stored[0] == stored[1]
     assert [document.content.decode() for document in found[0]] == texts
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import extmem
 from extmem import Document
-from extmem.search.grep import context, lines, sheets
+from extmem.search.grep import context, line_search, sheets
 from support.terminal import on_terminal, run
 from support.texts import prose
 
@@ -81,7 +81,7 @@ def test_against_a_naive_matcher(build, tmp_path, monkeypatch, shape):
         (sheets, "MARGIN", 3),
         (sheets, "_MOST_BYTES", 700),
         (sheets, "_FEW_HITS", 5),
-        *[(lines, "rarest_literals", lambda *_: None)] * (shape == "scanned"),
+        *[(line_search, "rarest_literals", lambda *_: None)] * (shape == "scanned"),
         (extmem.snapshot.segment, "_FEW_BYTES", 5),
     ):
         monkeypatch.setattr(module, name, value)

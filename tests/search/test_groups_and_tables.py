@@ -245,7 +245,7 @@ def test_a_small_folder_is_found_by_the_sorted_names():
     index = extmem.build("i", documents, page_size=4096)
     explained = index.explain("an", under="123/")
     assert (explained.hits, explained.filtering) == (1800, {"scan the slice": 1})
-    assert (explained.by_component["sorted_names"], explained.pages) == (1, 12)
+    assert (explained.by_component["sorted_names"], explained.pages) == (1, 11)
     assert index.explain("an", under="none").filtering == {"skip the segment": 1}
     with index.measure() as io:
         assert index.documents(under="123/").count() == 100

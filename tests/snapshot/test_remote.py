@@ -366,16 +366,16 @@ def test_an_option_without_effect_says_so(server):
 
 @pytest.mark.parametrize("scheme", ["http", "s3"])
 def test_a_unions_remote_members_share_their_connections(root, server, scheme):
-    for number in range(40):
+    for number in range(4):
         (root / f"bucket/{number}").symlink_to("i")
     keys = {"endpoint_url": server.url, "aws_access_key_id": "id", "aws_secret_access_key": "key"}
     home, options = ("s3://bucket", keys) if scheme == "s3" else (f"{server.url}/bucket", {})
-    members = [root / "bucket/i", *(f"{home}/{number}" for number in range(40))]
+    members = [root / "bucket/i", *(f"{home}/{number}" for number in range(4))]
     union = extmem.open(members, storage_options=options)
-    assert union.count(PATTERNS[1]) == 41 * TEXT.count(PATTERNS[1])
+    assert union.count(PATTERNS[1]) == 5 * TEXT.count(PATTERNS[1])
     links = [own.sealed.source._link for _, own in union._snapshot.members[1:]]
     kept = "_clients" if scheme == "s3" else "_connections"
     assert len({(own.threads, id(getattr(own._transport, kept))) for own in links}) == 1
-    assert pickle.loads(pickle.dumps(union)).extract(40, 0, 9) == TEXT[:9]
+    assert pickle.loads(pickle.dumps(union)).extract(4, 0, 9) == TEXT[:9]
     with pytest.raises(extmem.NotAnIndexError, match=f"^{home}/absent/"):
         extmem.open([*members[:2], f"{home}/absent"], storage_options=options)

@@ -57,13 +57,13 @@ class Choice:
             self._types, self._not_types = names_of(scope.types), names_of(scope.not_types)
         self._places: dict[int, Places] = {}
         needs_places = scope.spellings is None and (scope.paths or scope.relative)
-        for first, own in snapshot.members if needs_places else ():
-            self._places[first] = own.latest_places()
-            if scope.relative and not list(self._places[first]):
-                raise UsageError(
-                    f"{own.path}: it does not know where its files are; leave out --relative, "
-                    "or name them once, as in `sync INDEX INPUT...`"
-                )
+        if needs_places:
+            self._places = {first: own.latest_places() for first, own in snapshot.members}
+        if needs_places and scope.relative and not any(map(list, self._places.values())):
+            raise UsageError(
+                f"{snapshot.path}: it does not know where its files are; leave out --relative, "
+                "or name them once, as in `sync INDEX INPUT...`"
+            )
         self._spellings = scope.spellings or {
             first: _Spellings.of(scope.paths, places) for first, places in self._places.items()
         }

@@ -228,7 +228,7 @@ def test_an_interrupted_refresh_is_made_good_by_the_next(tmp_path, monkeypatch):
         store["a"] = b"1"
         reader = extmem.open(store.path)
         store.update(b=b"2", a=b"3")
-        monkeypatch.setattr(Writes, "end_record", once_only)
+        monkeypatch.setattr(Writes, "delete", once_only)
         with pytest.raises(KeyboardInterrupt):
             reader.refresh()
         assert reader.refresh()
