@@ -47,6 +47,7 @@ if TYPE_CHECKING:
         Span,
     )
     from extmem.results.snippets import Snippet, Snippets
+    from extmem.results.tokens import NextToken, NextTokens, Probability, Scores, Token
     from extmem.search.listing import DocumentListing
     from extmem.store import Store
 
@@ -79,17 +80,22 @@ __all__ = [
     "Leak",
     "Leaks",
     "Line",
+    "NextToken",
+    "NextTokens",
     "NextWords",
     "NotAnIndexError",
     "OptionError",
     "Overlap",
+    "Probability",
     "Rate",
     "Read",
+    "Scores",
     "Snippet",
     "Snippets",
     "Span",
     "StorageError",
     "Store",
+    "Token",
     "Traffic",
     "UnsupportedFormatError",
     "UsageError",
@@ -126,6 +132,7 @@ _LATE = {
         "Span",
     ),
     "results.snippets": ("Snippet", "Snippets"),
+    "results.tokens": ("NextToken", "NextTokens", "Probability", "Scores", "Token"),
     "store": ("Store",),
 }
 

@@ -21,7 +21,7 @@ def stub() -> str:
         "# `make option-types` writes this from `table.py`. None stands for an option not given.\n"
     )
     imports = "import os\nfrom collections.abc import Sequence\n"
-    imports += "from typing import NamedTuple, TypedDict\n"
+    imports += "from typing import Any, NamedTuple, TypedDict\n"
     return "\n".join([head, imports, *classes])
 
 

@@ -1,26 +1,51 @@
 """Check and convert what callers give."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from operator import index as as_integer
 from typing import Any, TypeAlias
 
 from extmem._util.cores import cores
 from extmem._util.text_encodings import to_bytes
+from extmem._util.token_ids import Ids
 from extmem.errors import UsageError
 
 Path: TypeAlias = str | os.PathLike[str]
-Pattern: TypeAlias = str | bytes | bytearray | memoryview
+Text: TypeAlias = str | bytes | bytearray | memoryview
+Pattern: TypeAlias = Text | Sequence[int]
+
+_TEXTS = (str, bytes, bytearray, memoryview)
 
 
-def several(patterns: Pattern | Iterable[Pattern]) -> Iterable[Pattern]:
-    return [patterns] if isinstance(patterns, str | bytes | bytearray | memoryview) else patterns
+def as_pattern(given: Any) -> bytes:
+    """Text, or token ids in a list, a tuple or an array."""
+    if isinstance(given, _TEXTS):
+        return to_bytes(given)
+    listed = given.tolist() if hasattr(given, "tolist") else given
+    if not isinstance(listed, (list, tuple, range)):
+        raise TypeError(f"expected str or bytes, or a list of ids, not {type(given).__name__}")
+    try:
+        return Ids(map(as_integer, listed))
+    except TypeError:
+        raise TypeError("expected str or bytes, not a list of anything but token ids") from None
+
+
+def several(patterns: Any) -> Sequence[Any]:
+    """A list of numbers is one pattern, of token ids."""
+    if isinstance(patterns, _TEXTS):
+        return [patterns]
+    listed = patterns.tolist() if hasattr(patterns, "tolist") else list(patterns)
+    return (
+        [listed]
+        if listed and hasattr(listed[0], "__index__") and not hasattr(listed[0], "__len__")
+        else listed
+    )
 
 
 def batch_of(patterns: Iterable[Pattern], for_one: str) -> list[bytes]:
     if isinstance(patterns, str | bytes):
         raise TypeError(f"a batch is an iterable of patterns; for one, use {for_one}")
-    return list(map(to_bytes, patterns))
+    return list(map(as_pattern, patterns))
 
 
 def place(after: Any) -> tuple[int, int] | None:
@@ -42,7 +67,7 @@ def id_or_name(document: Any) -> int | str:
 
 
 def pattern_bytes(pattern: Pattern) -> bytes:
-    if data := to_bytes(pattern):
+    if (data := as_pattern(pattern)) or isinstance(data, Ids):
         return data
     raise UsageError("the pattern is empty; give at least one byte")
 

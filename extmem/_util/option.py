@@ -25,6 +25,7 @@ class Option(NamedTuple):
     shown_default: str = ""
     needs: str = ""
     """For a kind's option: the flag without which it is refused."""
+    is_required: bool = False
 
     @property
     def flag(self) -> str:

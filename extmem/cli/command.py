@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 
 import extmem
 from extmem._util.text_encodings import from_hex
+from extmem._util.token_ids import parse_ids
 from extmem.cli.output import Output, counted, note
 from extmem.searchable import DEFAULT_CACHE
 
@@ -108,11 +109,23 @@ def add_pattern(parser: argparse.ArgumentParser, optional: bool = False) -> None
         metavar="PATTERN",
         help="the text to find; put -- before one that starts with a dash",
     )
-    parser.add_argument("--hex", action="store_true", help="patterns are hexadecimal bytes")
+    spelling = parser.add_mutually_exclusive_group()
+    spelling.add_argument("--hex", action="store_true", help="patterns are hexadecimal bytes")
+    add_ids(spelling)
+
+
+def add_ids(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--ids", action="store_true", help="of --kind tokens: patterns are ids, as in '464 3290'"
+    )
+
+
+def text_or_ids(pattern: str, arguments: argparse.Namespace) -> bytes:
+    return parse_ids(pattern) if arguments.ids else os.fsencode(pattern)
 
 
 def pattern_of(arguments: argparse.Namespace) -> bytes:
-    pattern = os.fsencode(arguments.pattern)
+    pattern = text_or_ids(arguments.pattern, arguments)
     return from_hex(pattern, "the pattern") if arguments.hex else pattern
 
 

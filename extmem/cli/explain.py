@@ -14,7 +14,7 @@ from extmem.cli.command import (
     pattern_of,
 )
 from extmem.cli.output import Output
-from extmem.cli.query_flags import tell_of_units
+from extmem.cli.query_flags import matching, tell_of_spaces, tell_of_units
 from extmem.searchable import QUERY_KEYWORDS
 
 
@@ -36,12 +36,17 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     extmem explain corpus.idx 'a needle' --operation locate
     extmem explain corpus.idx 'kvm_\\w+_fpu' --operation grep -i -n --plot reads.png
     """
+    if arguments.ids and arguments.operation == "grep":
+        arguments.parser.error("--ids has no meaning with --operation grep")
     pattern = pattern_of(arguments)
     tell_of_units(arguments, [pattern])
     explanation = index.explain(pattern, arguments.operation, **_keywords(arguments, pattern))
     if paths := arguments.paths:
         with index.unmeasured():
             grep.require_documents_at(paths, index.grep([], paths=paths), explanation.hits > 0)
+    if explanation.tokens and not explanation.hits:
+        with index.unmeasured():
+            tell_of_spaces(index, [pattern], **matching(arguments))
     if arguments.plot is not None:
         explanation.plot(outside_the_index(arguments.plot, arguments, "--plot"))
     if output.as_json:
@@ -53,6 +58,11 @@ def _explain(index: extmem.Index, arguments: argparse.Namespace, output: Output)
                 "meanings": explanation.meanings,
                 "filtering": explanation.filtering,
             }
+            | (
+                {"tokens": [own._asdict() for own in explanation.tokens]}
+                if explanation.tokens
+                else {}
+            )
         )
     else:
         output.line(str(explanation))

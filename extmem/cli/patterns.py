@@ -1,9 +1,11 @@
 """The patterns of count and locate: one, a list of them, or a FASTA or FASTQ file."""
 
 import argparse
+import os
 from typing import NamedTuple
 
 import extmem
+from extmem._util.token_ids import parse_ids
 from extmem.cli.command import pattern_of
 from extmem.cli.output import note
 
@@ -21,11 +23,20 @@ def patterns_of(arguments: argparse.Namespace) -> list[Given]:
         if arguments.jobs is not None:
             note("extmem: --jobs has no effect without -f")
         pattern = pattern_of(arguments)
-        label = pattern.hex() if arguments.hex else pattern.decode(errors="surrogateescape")
+        text = os.fsencode(arguments.pattern).decode(errors="surrogateescape")
+        label = pattern.hex() if arguments.hex else text
         return [Given(pattern, label, 1)]
     how = {"hex": arguments.hex, "dna": arguments.dna, "fasta": arguments.bed}
     found = extmem.read_patterns(path, **how, on_note=lambda message: note(f"extmem: {message}"))
-    return list(map(Given._make, found))
+    listed = list(map(Given._make, found))
+    return [_as_ids(given, arguments) for given in listed] if arguments.ids else listed
+
+
+def _as_ids(given: Given, arguments: argparse.Namespace) -> Given:
+    try:
+        return given._replace(pattern=parse_ids(given.label))
+    except extmem.UsageError as error:
+        raise blamed(str(error), given, arguments) from None
 
 
 def blamed(cause: str, given: Given, arguments: argparse.Namespace) -> extmem.UsageError:

@@ -3,10 +3,12 @@
 import argparse
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import extmem
-from extmem.cli.command import not_negative
+from extmem._util.token_ids import notes_on_spaces
+from extmem.cli.command import not_negative, suggest_normal_form
 from extmem.cli.output import note
 from extmem.searchable import QUERY_KEYWORDS
 
@@ -70,6 +72,21 @@ def tell_of_units(arguments: argparse.Namespace, patterns: Iterable[bytes]) -> N
             "extmem: differences are counted in bytes, and a character beyond ASCII has several; "
             "to count characters, give --characters"
         )
+
+
+def tell_of_spellings(
+    index: extmem.Index, arguments: argparse.Namespace, absent: list[bytes]
+) -> None:
+    """Say which of the patterns that have no hit would have one if they were spelled otherwise."""
+    if is_plain(arguments):
+        suggest_normal_form(absent, partial(index.contains_many, ignore_case=arguments.ignore_case))
+    if index.unit == "tokens":
+        tell_of_spaces(index, absent, **matching(arguments))
+
+
+def tell_of_spaces(index: extmem.Index, absent: list[bytes], **how: Any) -> None:
+    for message in notes_on_spaces(absent, partial(index.count_many, **how)):
+        note(f"extmem: {message}")
 
 
 def tell_of_slips(index: extmem.Index, arguments: argparse.Namespace, has_hits: bool) -> None:

@@ -12,13 +12,14 @@ from extmem._util.printable import printable
 from extmem.cli.change_notes import MOST_DOCUMENTS, tell_of_changes
 from extmem.cli.command import (
     Commands,
+    add_ids,
     add_pattern,
     add_query,
     described,
     not_negative,
     origin_of,
     pattern_of,
-    suggest_normal_form,
+    text_or_ids,
 )
 from extmem.cli.counts_by import add_by, grouping, print_counts
 from extmem.cli.locate_output import STRANDS, BedPrinter, HitPrinter
@@ -31,6 +32,7 @@ from extmem.cli.query_flags import (
     is_plain,
     matching,
     tell_of_slips,
+    tell_of_spellings,
     tell_of_units,
     telling_of_scans,
 )
@@ -63,6 +65,7 @@ def add_commands(commands: Commands) -> None:
     for parser in (count, locate, display, search):
         add_query_flags(parser)
     search.add_argument("--limit", type=not_negative, metavar="N", help="only the first N")
+    add_ids(search)
     add_by(count, "occurrences")
     add_by(search, "documents")
     count.set_defaults(bed=False)
@@ -115,7 +118,7 @@ def _count(index: extmem.Index, arguments: argparse.Namespace, output: Output) -
             return _count_by(index, patterns, arguments, output)
         counts = _in_a_batch(index.count_many, patterns, arguments)
     absent = [given.pattern for given, count in zip(patterns, counts, strict=True) if not count]
-    _mind_normal_forms(index, arguments, absent)
+    tell_of_spellings(index, arguments, absent)
     tell_of_slips(index, arguments, any(counts))
     for given, count in zip(patterns, counts, strict=True):
         if output.as_json:
@@ -174,7 +177,7 @@ def _locate(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
             label = given.label if arguments.bed or arguments.file is not None else None
             if not sum(printer.print(hits, label) for hits in batches):
                 absent.append(given.pattern)
-    _mind_normal_forms(index, arguments, absent)
+    tell_of_spellings(index, arguments, absent)
     output.flush()
     tell_of_changes(index, printer.documents)
     tell_of_slips(index, arguments, len(absent) < len(firsts))
@@ -212,7 +215,7 @@ def _display(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     }
     with telling_of_scans(index, arguments):
         snippets = index.display(pattern, arguments.context, **how, **matching(arguments))
-    _mind_normal_forms(index, arguments, [] if snippets else [pattern])
+    tell_of_spellings(index, arguments, [] if snippets else [pattern])
     tell_of_slips(index, arguments, bool(snippets))
     coloured = output.is_terminal and not os.environ.get("NO_COLOR")
     infos, info = index.documents(n for n, _ in groupby(s.document for s in snippets)), None
@@ -242,7 +245,8 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     if (by := grouping(arguments)) and arguments.limit is not None:
         raise extmem.UsageError("--by counts all the documents; leave out --limit")
     every, some, none = (
-        list(map(os.fsencode, p)) for p in (arguments.all, arguments.any, arguments.none)
+        [text_or_ids(pattern, arguments) for pattern in patterns]
+        for patterns in (arguments.all, arguments.any, arguments.none)
     )
     tell_of_units(arguments, every + some + none)
     with telling_of_scans(index, arguments):
@@ -259,7 +263,7 @@ def _search(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
             output.line("\n".join(map(printable, index.names_of(ids))))
     if not found and is_plain(arguments):
         absent = [pattern for pattern in every + some if not index.contains(pattern, **how)]
-        _mind_normal_forms(index, arguments, absent)
+        tell_of_spellings(index, arguments, absent)
     output.flush()
     tell_of_changes(index, found[:MOST_DOCUMENTS])
     tell_of_slips(index, arguments, bool(found))
@@ -325,10 +329,3 @@ def _blaming(given: Given, arguments: argparse.Namespace) -> Iterator[None]:
         yield
     except extmem.UsageError as error:
         raise blamed(str(error), given, arguments) from None
-
-
-def _mind_normal_forms(
-    index: extmem.Index, arguments: argparse.Namespace, absent: list[bytes]
-) -> None:
-    if is_plain(arguments):
-        suggest_normal_form(absent, partial(index.contains_many, ignore_case=arguments.ignore_case))

@@ -4,13 +4,13 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
-from extmem._util.arguments import Path, Pattern, texts_of
+from extmem._util.arguments import Path, Text, texts_of
 from extmem.errors import UsageError
 from extmem.ingest.document import Document
 from extmem.ingest.in_memory import documents_of
 from extmem.search.spans.contamination import Texts, labelled
 
-Benchmarks: TypeAlias = Path | Iterable[Path] | Mapping[str, Iterable[Pattern | Document]]
+Benchmarks: TypeAlias = Path | Iterable[Path] | Mapping[str, Iterable[Text | Document]]
 
 
 def benchmarks_in(

@@ -93,6 +93,10 @@ class Manifest(NamedTuple):
         return not self.spec.why_only_counts(self.settings)
 
     @property
+    def finds(self) -> str:
+        return self.spec.finds(self.settings)
+
+    @property
     def identity(self) -> tuple[int, int]:
         """The generation, and a checksum that tells it from that of an index built anew."""
         return self.generation, checksum(self.to_bytes())

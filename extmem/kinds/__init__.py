@@ -8,8 +8,9 @@ from extmem.kinds.lz77 import LZ77
 from extmem.kinds.lz78 import LZ78
 from extmem.kinds.lzend import LZEnd
 from extmem.kinds.spec import KindSpec
+from extmem.kinds.tokens import Tokens
 from extmem.kinds.words import Words
 
 KINDS: dict[str, KindSpec] = {
-    spec.name: spec for spec in (LZ78(), Classic(), LZ77(), LZEnd(), Words())
+    spec.name: spec for spec in (LZ78(), Classic(), LZ77(), LZEnd(), Words(), Tokens())
 }

@@ -10,13 +10,15 @@ below that length: its cost << 1 | whether it is on the reverse strand.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from extmem.kinds.searcher import Pace, Pool, Searcher, Sink
 from extmem_storage.scheduler import Search, at_once
 
 Reader: TypeAlias = Callable[[int, int], Search[bytes]]  # takes a start and a stop
+Followers: TypeAlias = list[tuple[bytes, int]]  # the commonest first, and equal ones in order
 
 # This much of each end of the text is resident, so that most cuts are searched without a read.
 END_BYTES = 128
@@ -103,14 +105,21 @@ class Matcher(ABC):
 
 
 class PhraseMatcher(Matcher):
-    """The matcher of a kind that finds whole words, and so knows which follow each other."""
+    """The matcher of a kind that finds whole terms, and so knows which follow each other."""
 
-    def __init__(self, terms: tuple[bytes, ...], prefix: bool = False) -> None:
-        self.terms, self.prefix = terms, prefix
-
-    def then(self, term: bytes, prefix: bool = False) -> Self:
-        return type(self)((*self.terms, term), prefix)
+    terms: tuple[bytes, ...]
 
     @abstractmethod
-    def followers_in(self, segment: SegmentText, top: int) -> Search[list[tuple[bytes, int]]]:
-        """The words that most often follow the phrase in a segment's index, with their counts."""
+    def then(self, term: bytes) -> "PhraseMatcher": ...
+
+    def then_any(self) -> "PhraseMatcher":
+        """One that reaches as far as any that has one more term."""
+        return self
+
+    @abstractmethod
+    def followers_in(self, segment: SegmentText, top: int | None) -> Search[Followers]:
+        """The terms that most often follow the phrase in a segment, or all of them."""
+
+    @abstractmethod
+    def followers_among(self, texts: Iterable[bytes]) -> Counter[bytes]:
+        """All the terms that follow it in some plain texts, each of which is a document."""

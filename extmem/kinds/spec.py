@@ -13,7 +13,7 @@ from extmem.kinds.searcher import Searcher
 from extmem.structures.parts import Facts, NewParts, StoredParts
 
 if TYPE_CHECKING:
-    from extmem.kinds.matcher import PhraseMatcher
+    from extmem.kinds.language import Language
 
 Settings: TypeAlias = Mapping[str, Any]  # the options of a build that only some kinds take
 
@@ -46,7 +46,7 @@ class KindSpec:
     options: tuple[Option, ...] = ()
     """Its own options, which shape its segments. Each becomes a keyword and a flag."""
     unit = "bytes"
-    """What its patterns are made of. With any other unit, it finds only what `phrases` matches."""
+    """What its patterns are made of. With any other unit, it finds only its `language`'s terms."""
     components: Mapping[str, str] = {}
     phases: Mapping[str, str] = {}
     """What `explain` says of the parts of its index, and of the steps of its search."""
@@ -63,12 +63,20 @@ class KindSpec:
     def searcher(self, parts: StoredParts) -> Searcher:
         raise NotImplementedError
 
-    def phrases(self) -> "type[PhraseMatcher] | None":
-        """Its own matcher, unless the matchers of bytes serve it."""
+    def language(self, settings: Settings) -> "Language | None":
+        """How it splits a text, unless the matchers of bytes serve it."""
         return None
+
+    def finds(self, settings: Settings) -> str:
+        """Indexes for which this is the same can be searched as one."""
+        return self.unit
 
     def settings_among(self, options: Settings) -> dict[str, Any]:
         return {option.name: options[option.name] for option in self.options}
+
+    def shown(self, settings: Settings) -> Settings:
+        """Some settings, as `info` gives them."""
+        return settings
 
     def findings(self, segments: list[Facts]) -> dict[str, Any]:
         """What `info` says, besides the settings, of an index whose segments have these facts."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from extmem._util.text_encodings import as_utf8
 from extmem.errors import OptionError
+from extmem.kinds import KINDS
 from extmem.options.build_options import BuildOptions
 from extmem.options.table import AUTO, LAST, OPTIONS, PER_INDEX, READING, RESOURCES, SHAPE
 
@@ -20,6 +21,11 @@ def resolve_options(
     for name in values:
         if (needed := OPTIONS[name].needs) and name not in options.settings:
             raise OptionError(f"{name}: it has a meaning only with {needed}")
+    for name in options.settings.keys() - values.keys():
+        if OPTIONS[name].is_required:
+            raise OptionError(
+                f"{name}: the kind {options.kind} needs one; give {OPTIONS[name].flag}"
+            )
     return options
 
 
@@ -44,6 +50,7 @@ def options_for_inputs(
 
 def idle_options(values: Mapping[str, Any], info: Mapping[str, Any]) -> dict[str, str]:
     """Of the options that shape an index, those that the one described lacks, and why."""
+    values = KINDS[info["kind"]].shown(values)
     return {
         name: f"has {name} {info[name]}" if name in info else f"is of the kind {info['kind']}"
         for name in SHAPE

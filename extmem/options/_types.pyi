@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 class OptionValues(NamedTuple):
     kind: str = ...
@@ -14,6 +14,7 @@ class OptionValues(NamedTuple):
     variant: str = ...
     epsilon: float = ...
     tau: int = ...
+    tokenizer: dict[str, Any] | None = ...
     memory: int = ...
     jobs: int = ...
     format: str = ...
@@ -46,6 +47,7 @@ class BuildKeywords(TypedDict, total=False):
     variant: str | None
     epsilon: float | str | None
     tau: int | None
+    tokenizer: Any | None
     memory: int | str | None
     jobs: int | None
     format: str | None
@@ -97,6 +99,7 @@ class StoreKeywords(TypedDict, total=False):
     variant: str | None
     epsilon: float | str | None
     tau: int | None
+    tokenizer: Any | None
     memory: int | str | None
     jobs: int | None
     config: str | os.PathLike[str] | None

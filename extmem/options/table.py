@@ -147,7 +147,8 @@ _SHAPE = (
         "lz78",
         one_of((*KINDS, AUTO)),
         "The kind of index. `lz77` and `lzend` are for repetitive text, and `auto` picks `lz78` or "
-        "`lz77`. `words` finds phrases of whole words. `classic` is `lz78` as it was published.",
+        "`lz77`. `words` finds phrases of whole words, and `tokens` those of a model's tokens. "
+        "`classic` is `lz78` as it was published.",
     ),
     Option(
         "page_size",

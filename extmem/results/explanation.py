@@ -2,13 +2,17 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from extmem._util.named_tuples import WithLaterFields
 from extmem._util.public import public
+from extmem._util.token_ids import listed
 from extmem_storage.pager import Access
+
+if TYPE_CHECKING:
+    from extmem.results.tokens import Token
 
 
 @public
@@ -62,6 +66,8 @@ class Explanation(WithLaterFields, _Cost):
     filtering : dict of str to int
         With `where`, how many searches of a segment went each way: "test the hits",
         "scan the slice" or "skip the segment".
+    tokens : list of Token
+        In an index of the kind `tokens`, those that the pattern was searched as.
 
     Examples
     --------
@@ -70,8 +76,9 @@ class Explanation(WithLaterFields, _Cost):
     (1, True)
     """
 
-    _later_fields = ("filtering",)
+    _later_fields = ("filtering", "tokens")
     filtering: Mapping[str, int] = MappingProxyType({})
+    tokens: "Sequence[Token]" = ()
 
     @property
     def meanings(self) -> dict[str, dict[str, str]]:
@@ -114,6 +121,8 @@ class Explanation(WithLaterFields, _Cost):
         ):
             shares = ", ".join(f"{name}: {number:,}" for name, number in parts.items())
             lines.append(f"{title}: {total:,}" + (f" ({shares})" if shares else ""))
+        if self.tokens:
+            lines.append(f"tokens: {listed(self.tokens)}")
         if self.filtering:
             ways = ", ".join(f"{way}: {number:,}" for way, number in self.filtering.items())
             lines.append(f"segments by the way of filtering: {ways}")

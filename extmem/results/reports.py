@@ -87,11 +87,11 @@ class Overlap(WithLaterFields, _Covered, Tabular):
     spans : list of Span
         In order. Neighbours may overlap.
     words, covered_words : int
-        The text's words, and those of them that lie in a span.
+        The text's words, and those of them that lie in a span. With that `unit`, its tokens.
     size, covered_bytes : int
         The same in bytes.
     unit : str
-        What the index matches, and so what `share` is a share of: "words" or "bytes".
+        What the index matches, and so what `share` is a share of: "bytes", "words" or "tokens".
 
     Examples
     --------

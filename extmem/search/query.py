@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from operator import index as as_integer
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, TypeVar
 
-from extmem._util.text_encodings import to_bytes
+from extmem._util.arguments import as_pattern
 from extmem.errors import UsageError
 
 if TYPE_CHECKING:
@@ -86,10 +86,10 @@ def takes_query_keywords(method: _Method) -> _Method:
 def query_of(method: str, keywords: Mapping[str, Any], pattern: Any = b"") -> Query:
     """Check what a caller has given. What depends on the index is checked by `matcher_for`."""
     if not keywords:
-        return Query(to_bytes(pattern))
+        return Query(as_pattern(pattern))
     if unknown := keywords.keys() - KEYWORDS.keys():
         raise TypeError(f"{method}() got an unexpected keyword argument {min(unknown)!r}")
-    query = Query(to_bytes(pattern), **keywords)
+    query = Query(as_pattern(pattern), **keywords)
     for name, reason in _REFUSED.get(method, {}).items():
         if getattr(query, name):
             raise UsageError(f"{name}: {method} does not take it, since {reason}")

@@ -146,8 +146,9 @@ class _Scan(NamedTuple):
 
             text, found = text_later(), list[bytes]()
             for parts in in_parts(zip([start - 1, *ends], [*ends, stop], strict=True), _DOCUMENTS):
-                # Many short documents are ruled out at once, if they have no match together.
-                if len(parts) < _DOCUMENTS or find(parts[0][0], parts[-1][1]):
+                # Short documents that have no approximate match together have none apart.
+                is_apart = len(parts) < _DOCUMENTS or not matcher.is_inexact
+                if is_apart or find(parts[0][0], parts[-1][1]):
                     found += starmap(find, parts)
             matches = memoryview(b"".join(found)).cast("Q")
             low, high = (at << matcher.length_bits for at in (span.start, span.stop))

@@ -4,18 +4,18 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Unpack
 
-from extmem._util.arguments import Pattern, cores_for, not_negative, positive
+from extmem._util.arguments import Pattern, Text, cores_for, positive
 from extmem._util.text_encodings import to_bytes
 from extmem.errors import UsageError
 from extmem.ingest.document import Document
-from extmem.search.query import Query, QueryKeywords, query_of, takes_query_keywords
+from extmem.search.query import Query, QueryKeywords, takes_query_keywords
 from extmem.searchable.base import Base, cores_here, each_of
 from extmem.snapshot.snapshot import Snapshot
 from extmem_storage.sizes import parse_size
 
 if TYPE_CHECKING:
     from extmem.export.benchmarks import Benchmarks
-    from extmem.results.reports import Contamination, Exported, NextWords, Overlap
+    from extmem.results.reports import Contamination, Exported, Overlap
     from extmem.search.batches.planner import Progress
     from extmem.search.fields.conditions import Where
     from extmem.search.spans.contamination import Check
@@ -26,49 +26,8 @@ _LENGTHS = {"min_words": MIN_WORDS, "min_bytes": MIN_BYTES, "window": WINDOW, "n
 
 
 class Comparing(Base):
-    @takes_query_keywords
-    def next_words(
-        self,
-        phrase: Pattern,
-        top: int = 10,
-        *,
-        back_off: bool = False,
-        **how: Unpack[QueryKeywords],
-    ) -> "NextWords":
-        """Find the words that most often follow a phrase, in an index of the kind `words`.
-
-        Parameters
-        ----------
-        phrase : str or bytes
-        top : int
-            The most words to give.
-        back_off : bool
-            If the phrase does not occur, drop words from its start until it does.
-        **how
-            As for `count`. Only `ignore_case` is taken, and it always holds.
-
-        Returns
-        -------
-        NextWords
-            Pairs of a word and its exact count.
-
-        Raises
-        ------
-        UsageError
-            If the index is of another kind, or the phrase has no word.
-
-        Examples
-        --------
-        >>> fable.next_words("the quick")
-        [('dog', 2), ('brown', 1)]
-        """
-        from extmem.search.next_words import next_words
-
-        query = query_of("next_words", how, phrase)
-        return next_words(self._snapshot, query, not_negative(top, "top"), back_off)
-
     def overlap(
-        self, text: Pattern, min_words: int = MIN_WORDS, *, min_bytes: int | None = None
+        self, text: Text, min_words: int = MIN_WORDS, *, min_bytes: int | None = None
     ) -> "Overlap":
         """Find the stretches of a text that occur in the index.
 
@@ -76,7 +35,7 @@ class Comparing(Base):
         ----------
         text : str or bytes
         min_words : int
-            The fewest words that a stretch must have, in an index of the kind `words`.
+            The fewest words that a stretch must have, in an index of the kind `words`; or tokens.
         min_bytes : int, optional
             The fewest bytes, in any other; 50 by default. There, spacing and case matter.
 
@@ -106,7 +65,7 @@ class Comparing(Base):
 
     def contamination(
         self,
-        texts: Iterable[Pattern | Document],
+        texts: Iterable[Text | Document],
         *,
         window: int | None = None,
         ngram: int | None = None,
@@ -132,7 +91,8 @@ class Comparing(Base):
         window : int, optional
             A window's characters; 50 by default. Spacing and case matter.
         ngram : int, optional
-            With `loose`, or in an index of the kind `words`, a window's words; 13 by default.
+            With `loose`, or in an index of the kind `words`, a window's words; 13 by default. In
+            one of the kind `tokens`, its tokens.
         loose : bool
             Ignore case, spacing, punctuation, accents, Unicode form, width and HTML entities.
             All the text is then read, once for about each million words of the benchmark.

@@ -22,8 +22,8 @@ class Counting(Base):
 
         Parameters
         ----------
-        pattern : str or bytes
-            What to find. A `str` stands for its UTF-8.
+        pattern : str, bytes, or a sequence of ids
+            What to find. A `str` stands for its UTF-8. Only the kind `tokens` takes ids.
         ignore_case : bool
             Match by Unicode's simple case folding. The kind `words` always ignores case.
         prefix : bool

@@ -11,7 +11,7 @@ from extmem.searchable.base import Base
 class Inspecting(Base):
     @property
     def unit(self) -> str:
-        """What a pattern is made of here: `"bytes"`, or `"words"` in an index of that kind."""
+        """What a pattern is made of here: `"bytes"`, or in those kinds `"words"` or `"tokens"`."""
         return self._snapshot.manifest.spec.unit
 
     def info(self) -> dict[str, Any]:

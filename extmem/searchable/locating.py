@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 from extmem._util.arguments import (
     Path,
     Pattern,
+    Text,
     batch_of,
     if_given,
     not_negative,
@@ -283,7 +284,7 @@ class Locating(Base):
     @takes_query_keywords
     def grep(
         self,
-        patterns: Pattern | Iterable[Pattern],
+        patterns: Text | Iterable[Text],
         *,
         fixed: bool = False,
         word: bool = False,

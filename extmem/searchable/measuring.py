@@ -4,10 +4,12 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 from extmem._util.arguments import Path, Pattern, id_or_name, if_given, not_negative
+from extmem._util.text_encodings import to_bytes
 from extmem.errors import UsageError
 from extmem.search.query import KEYWORDS, query_of
 from extmem.searchable.counting import Counting
 from extmem.searchable.locating import Locating
+from extmem.searchable.predicting import Predicting
 from extmem_storage.budget import Budget
 from extmem_storage.pager import IOStats, Trace
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from extmem_storage.traces.trace_file import ReplayTrace
 
 
-class Measuring(Counting, Locating):
+class Measuring(Counting, Locating, Predicting):
     def measure(
         self,
         cold: bool = True,
@@ -139,7 +141,7 @@ class Measuring(Counting, Locating):
             if operation == "count":
                 return self.count(pattern, **given)
             if operation == "grep":
-                return sum(bool(line.spans) for line in self.grep(pattern, **options))
+                return sum(bool(line.spans) for line in self.grep(to_bytes(pattern), **options))
             if operation == "locate" and is_whole:
                 return sum(map(len, self.locate_batches(pattern, **given)))
             method = getattr(self, operation)
@@ -148,7 +150,11 @@ class Measuring(Counting, Locating):
         how = {name: given[name] for name in KEYWORDS if name in given}
         counts_all = is_whole and operation in ("count", "locate")
         query = query_of(operation, how, pattern) if counts_all else None
-        return explain(self._snapshot, ask, query, "lines" if operation == "grep" else "found")
+        snapshot, is_grep = self._snapshot, operation == "grep"
+        explanation = explain(snapshot, ask, query, "lines" if is_grep else "found")
+        if snapshot.manifest.spec.unit == "tokens" and not is_grep:
+            explanation.tokens = self.tokenize(pattern)
+        return explanation
 
     def pattern_at(self, document: int | str, start: int, stop: int) -> bytes:
         """Give a pattern that occurs at a place, as a benchmark needs. Every kind of index can.

@@ -1,8 +1,10 @@
 """Put each question to the library. A function's docstring describes its route."""
 
+from functools import partial
 from itertools import islice
 from typing import Any, TypeAlias
 
+from extmem._util.token_ids import notes_on_spaces
 from extmem.errors import UsageError
 from extmem.index import Index
 from extmem.results.counts import Counts
@@ -24,6 +26,7 @@ def info(index: Index) -> Answer:
     members = [{"name": _last_name(own.pop("path")), **own} for own in found.pop("indexes", ())]
     return found | {
         **({"members": members} if members else {}),
+        "unit": index.unit,
         "finds_bytes": index.unit == "bytes",
         "fields": index.field_names()[:_MOST],
     }
@@ -40,7 +43,15 @@ def count(index: Index, asked: parameters.Count) -> Answer:
     if by := asked.grouping:
         answer |= _groups(index.count_by(pattern, **by, **asked.matching))
         answer["more"] = answer["more_groups"]
-    return answer | _notes(index, asked.where, answer["count"])
+    answer |= _notes(index, asked.where, answer["count"])
+    if index.unit == "tokens":
+        answer["tokens"] = [token._asdict() for token in index.tokenize(pattern)]
+        absent, others = (
+            [pattern] * (not answer["count"]),
+            partial(index.count_many, **asked.matching),
+        )
+        answer["notes"] = answer.get("notes", []) + notes_on_spaces(absent, others)
+    return answer
 
 
 def _groups(counts: Counts) -> Answer:
@@ -99,6 +110,8 @@ def snippets(index: Index, asked: parameters.Snippets) -> Answer:
 
 def grep(index: Index, asked: parameters.Grep) -> Answer:
     """Give the lines that match a regular expression."""
+    if asked.ids:
+        raise UsageError("ids has no meaning with an expression")
     how = asked.keywords(
         "fixed word whole_line invert crlf line_numbers before after max_count "
         "globs types not_types"
@@ -225,17 +238,19 @@ def contamination(index: Index, asked: parameters.Contamination) -> Answer:
 def explain(index: Index, asked: parameters.Explain) -> Answer:
     """Show what a query reads from an empty cache."""
     given = asked.matching | asked.keywords("limit fixed")
+    if asked.ids and asked.operation == "grep":
+        raise UsageError("ids has no meaning with an expression")
     given = {name: v for name, v in given.items() if v or (name == "limit" and v is not None)}
     foreign = {"count": "limit fixed", "locate": "fixed", "grep": "limit prefix"}
     for name in given.keys() & foreign[asked.operation].split():
         raise UsageError(f"{name} has no meaning with the operation {asked.operation}")
     found = index.explain(asked.as_bytes(asked.q), asked.operation, **given)
     reads = [read._asdict() for read in found.reads[:_MOST]]
-    return found._asdict() | {
-        "reads": reads,
-        "meanings": found.meanings,
-        "filtering": found.filtering,
-    }
+    return (
+        found._asdict()
+        | {"reads": reads, "meanings": found.meanings, "filtering": found.filtering}
+        | ({"tokens": [token._asdict() for token in found.tokens]} if found.tokens else {})
+    )
 
 
 def _decoded(data: bytes) -> str:

@@ -13,7 +13,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp
 
 import extmem
-from extmem.server import answers, parameters, schemas
+from extmem.server import answers, parameters, schemas, tokens
 from extmem.server.guard import Guard
 from extmem.server.parameters import Common
 from extmem.server.refusals import Refusal
@@ -35,6 +35,10 @@ _ROUTES: dict[str, tuple[_Answering, type, type]] = {
     "fields": (answers.fields, parameters.Fields, schemas.FieldsReply),
     "document": (answers.document, parameters.Range, schemas.RangeReply),
     "next": (answers.next_words, parameters.Next, schemas.NextReply),
+    "tokenize": (tokens.tokenize, parameters.Tokenize, schemas.TokensReply),
+    "next_tokens": (tokens.next_tokens, parameters.NextTokens, schemas.NextTokensReply),
+    "probability": (tokens.probability, parameters.Probability, schemas.ProbabilityReply),
+    "score": (tokens.score, parameters.Score, schemas.ScoreReply),
     "overlap": (answers.overlap, parameters.Overlap, schemas.OverlapReply),
     "contamination": (answers.contamination, parameters.Contamination, schemas.ContaminationReply),
     "explain": (answers.explain, parameters.Explain, schemas.ExplainReply),

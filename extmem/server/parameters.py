@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from extmem._util.text_encodings import to_bytes
+from extmem._util.token_ids import parse_ids
 from extmem.errors import UsageError
 from extmem.searchable import QUERY_KEYWORDS
 from extmem.server.settings import LIMITS
@@ -45,7 +46,14 @@ class _Grouped(_Strict):
         return {"field": self.by, "rates": self.rates} if self.by else None
 
 
-class _Matching(_Chosen):
+class _MayBeIds(_Strict):
+    ids: bool = Field(False, description="In an index of tokens, patterns are ids: 464,3290.")
+
+    def as_bytes(self, pattern: str) -> bytes:
+        return parse_ids(pattern) if self.ids else to_bytes(pattern)
+
+
+class _Matching(_Chosen, _MayBeIds):
     """The library's keywords for a pattern. It refuses those that a method cannot honour."""
 
     hex: bool = Field(False, description="Patterns are given as hexadecimal bytes.")
@@ -57,8 +65,12 @@ class _Matching(_Chosen):
     characters: bool = Field(False, description="Count differences in characters, not in bytes.")
 
     def as_bytes(self, pattern: str) -> bytes:
+        if not self.hex:
+            return super().as_bytes(pattern)
+        if self.ids:
+            raise UsageError("give either hex or ids")
         try:
-            return bytes.fromhex(pattern) if self.hex else to_bytes(pattern)
+            return bytes.fromhex(pattern)
         except ValueError:
             raise UsageError("a pattern is not hexadecimal; give two digits a byte") from None
 
@@ -158,6 +170,22 @@ class Next(Common):
     back_off: bool = False
 
 
+class Tokenize(Common, _MayBeIds):
+    q: Text
+
+
+class NextTokens(Tokenize):
+    q: Text = Field("", description="The context.")
+    top: Size = 10
+    back_off: bool = False
+
+
+class Probability(Tokenize):
+    q: Text = Field("", description="The context.")
+    token: Text = Field("", description="Its text, or with `ids` its id; else a document's end.")
+    back_off: bool = False
+
+
 def _at_most(limit: str) -> AfterValidator:
     """`max_length` would refuse the lone surrogates by which JSON gives other bytes."""
 
@@ -181,6 +209,11 @@ class Overlap(_Strict):
     text: AnyText
     min_words: Length = 8
     min_bytes: Length | None = None
+
+
+class Score(_MayBeIds):
+    text: AnyText
+    back_off: bool = True
 
 
 class Contamination(_Strict):

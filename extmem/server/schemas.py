@@ -14,10 +14,10 @@ def _as_object(row: Any) -> Any:
 
 
 if TYPE_CHECKING:
-    from extmem import Assessment, FieldInfo, Read, Span
+    from extmem import Assessment, FieldInfo, Read, Span, Token
 else:
     Assessment, Read, Span = map(_as_object, (extmem.Assessment, extmem.Read, extmem.Span))
-    FieldInfo = _as_object(extmem.FieldInfo)
+    FieldInfo, Token = map(_as_object, (extmem.FieldInfo, extmem.Token))
 
 
 class Error(BaseModel):
@@ -41,7 +41,8 @@ class InfoReply(_Reply):
     documents: int
     text_bytes: int
     index_bytes: int
-    finds_bytes: bool = Field(description="False if it finds only whole words.")
+    unit: str = Field(description="What it finds: bytes, words or tokens.")
+    finds_bytes: bool
     fields: list[str] = Field(description="Of the metadata, as far as the index lists them.")
     members: list[dict[str, Any]] | None = Field(None, description="Of a directory of indexes.")
     limits: dict[str, float | None]
@@ -67,7 +68,10 @@ class _WithFields(BaseModel):
 
 class CountReply(_Grouped):
     count: int
-    notes: list[str] | None = Field(None, description="On values of `where` that no document has.")
+    notes: list[str] | None = Field(
+        None, description="On slips in `where`, or in a pattern's spaces."
+    )
+    tokens: list[Token] | None = Field(None, description="In an index of tokens, the pattern's.")
     more: bool | None = Field(None, description="The same as `more_groups`.")
 
 
@@ -154,6 +158,42 @@ class NextReply(_Reply):
     words: list[Word]
 
 
+class TokensReply(_Reply):
+    tokens: list[Token]
+
+
+class NextToken(BaseModel):
+    id: int | None
+    text: str
+    count: int
+
+
+class NextTokensReply(_Reply):
+    context: list[Token]
+    total: int
+    tokens: list[NextToken]
+
+
+class _Probability(BaseModel):
+    count: int
+    context_count: int
+    context_length: int
+    probability: float | None
+
+
+class ProbabilityReply(_Reply, _Probability):
+    pass
+
+
+class Score(_Probability):
+    id: int
+    text: str
+
+
+class ScoreReply(_Reply):
+    tokens: list[Score]
+
+
 class OverlapReply(_Reply):
     spans: list[Span]
     more: bool
@@ -174,5 +214,6 @@ class ContaminationReply(_Reply):
 class ExplainReply(_Reply):
     hits: int
     hits_by_type: dict[str, int]
+    tokens: list[Token] | None = None
     by_phase: dict[str, int]
     filtering: dict[str, int] = Field(description="With `where`: the segments, by how it was done.")

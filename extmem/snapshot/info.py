@@ -82,7 +82,7 @@ def _describe(snapshot: Snapshot) -> dict[str, Any]:
         "kind": manifest.kind,
         "title": manifest.spec.title(manifest.settings),
         **{option.name: option.default for option in manifest.spec.options},
-        **manifest.settings,
+        **manifest.spec.shown(manifest.settings),
         **manifest.spec.findings([segment.parts.facts for segment in snapshot.sealed.segments]),
         "backend": source.backend,
         "format_version": manifest.format_version,

@@ -25,6 +25,7 @@ from extmem_storage.scheduler import Search, T, together
 
 if TYPE_CHECKING:
     from extmem.ingest.places import Places
+    from extmem.kinds.language import Language
     from extmem.snapshot.crew import Crew
     from extmem_storage.witness import Witness
 
@@ -190,6 +191,11 @@ class Snapshot:
         for segment in self.sealed.grown.segments:
             found[segment] = [n for n in ids if n in segment.documents.offsets]
         return found
+
+    @cached_property
+    def language(self) -> "Language | None":
+        """None if its kind finds any bytes."""
+        return self.manifest.spec.language(self.manifest.settings)
 
     @cached_property
     def alphabet(self) -> bytes:

@@ -68,7 +68,7 @@ def new_pager(cache_bytes: int, name: str) -> IndexPager:
 def united(location: Location, name: str, snapshots: list[Snapshot], first: int = 0) -> Union:
     one, *others = snapshots
     for other in others:
-        if (ours := one.manifest.spec.unit) != (theirs := other.manifest.spec.unit):
+        if (ours := one.manifest.finds) != (theirs := other.manifest.finds):
             raise UsageError(
                 f"{other.path}: its kind {other.manifest.kind} finds {theirs}, and {one.path}, of "
                 f"the kind {one.manifest.kind}, finds {ours}; search them apart, or build one again"

@@ -1,9 +1,13 @@
 """Moura, Navarro and Ziviani's suffix array over the words of a compressed text."""
 
-from extmem.kinds.matcher import PhraseMatcher
+from typing import TYPE_CHECKING
+
 from extmem.kinds.searcher import Searcher
-from extmem.kinds.spec import KindSpec, SegmentBuilder
+from extmem.kinds.spec import KindSpec, SegmentBuilder, Settings
 from extmem.structures.parts import StoredParts
+
+if TYPE_CHECKING:
+    from extmem.kinds.language import Language
 
 _COMPONENTS = {"words": "the text itself, a code for each word"}
 _PHASES = {
@@ -28,7 +32,7 @@ class Words(KindSpec):
 
         return WordsSearcher(parts)
 
-    def phrases(self) -> type[PhraseMatcher]:
-        from extmem.kinds.words.matcher import WordsMatcher
+    def language(self, settings: Settings) -> "Language":
+        from extmem.kinds.words.language import WORDS
 
-        return WordsMatcher
+        return WORDS

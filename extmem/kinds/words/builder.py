@@ -19,14 +19,16 @@ _MOST_POSITIONS = (1 << 32) - 1024
 _TOKEN_COST, _BYTE_COST = 84, 6
 # Folding a word makes several copies of it, in up to 4 bytes for each of 3 times its characters.
 _FOLDING_COST = 32
-_POSITION_COST = _TOKEN_COST + _BYTE_COST
 _LEAST_MEMORY, _MOST_MEMORY = 64 << 10, 4 << 30
 # What is left of the vocabulary by then takes the rest.
 _SORTING_SHARE = 0.45
 
 
 class Builder:
-    """The `SegmentBuilder` of the kind `words`."""
+    """The `SegmentBuilder` of the kind `words`. Another kind may split the text in its own way."""
+
+    position_cost = _TOKEN_COST + _BYTE_COST
+    """The most memory that one more position can take."""
 
     def __init__(
         self, parts: NewParts, settings: Settings, memory: int, expected_length: int
@@ -34,7 +36,7 @@ class Builder:
         self._parts, self._memory = parts, min(max(memory, _LEAST_MEMORY), _MOST_MEMORY)
         self._sorting_memory = int(_SORTING_SHARE * memory)
         self._most_words = most_words(self._sorting_memory, parts.workers.count)
-        self._lexicon = Lexicon(self._memory // _TOKEN_COST + 16, self._memory // _BYTE_COST)
+        self._lexicon = self._new_lexicon(self._memory // _TOKEN_COST, self._memory // _BYTE_COST)
         self._tokens, self._lines = parts.scratch.file(), LineSamplesWriter()
         self._length, self._unfinished, self._tried = 0, bytearray(), 0
 
@@ -45,13 +47,12 @@ class Builder:
     @property
     def room(self) -> int:
         lexicon, waiting = self._lexicon, len(self._unfinished)
-        spelled = lexicon.offsets[lexicon.count] + self._tried
-        left = self._memory - _TOKEN_COST * lexicon.count - _BYTE_COST * spelled
-        left -= _FOLDING_COST * lexicon.longest_word + _POSITION_COST * (waiting - self._tried)
+        left = self._memory - _TOKEN_COST * lexicon.count - self._unfinished_cost()
+        left -= _BYTE_COST * lexicon.offsets[lexicon.count] + _FOLDING_COST * lexicon.longest_word
         if left < self._memory // 64:  # or it would go on in ever smaller steps
             return 0
         words = self._most_words - lexicon.words - waiting
-        return max(min(left // _POSITION_COST, words, _MOST_POSITIONS - self._length), 0)
+        return max(min(left // self.position_cost, words, _MOST_POSITIONS - self._length), 0)
 
     def shrink(self, memory: int, room: int) -> bool:
         return False  # its tables were sized when it began
@@ -63,10 +64,9 @@ class Builder:
         self._unfinished += text
         # A very long token is not scanned again for every block that makes it longer.
         if ends or len(self._unfinished) > 1.125 * self._tried or self.room < len(text):
-            self._unfinished += bytes(8)
-            tokens, used = self._lexicon.add(self._unfinished, ends)
+            tokens, used = self._split(ends)
             self._tokens.append(tokens)
-            del self._unfinished[-8:], self._unfinished[:used]
+            del self._unfinished[:used]
             self._tried = len(self._unfinished)
 
     def finish(self, progress: Callable[[float], None]) -> None:
@@ -91,3 +91,17 @@ class Builder:
 
         write_suffixes(parts, written_terms(), term_codes, self._sorting_memory, report)
         self._lines.finish(parts)
+
+    def _new_lexicon(self, most_tokens: int, most_bytes: int) -> Lexicon:
+        return Lexicon(most_tokens + 16, most_bytes)
+
+    def _unfinished_cost(self) -> int:
+        """What has been tried is one long token."""
+        return _BYTE_COST * self._tried + self.position_cost * (len(self._unfinished) - self._tried)
+
+    def _split(self, ends: "array[int]") -> tuple[bytes, int]:
+        """The lexicon's ids for as much of the unfinished text as can be split, and its length."""
+        self._unfinished += bytes(8)
+        found = self._lexicon.add(self._unfinished, ends)
+        del self._unfinished[-8:]
+        return found

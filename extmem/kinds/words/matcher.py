@@ -1,55 +1,29 @@
 """Match a phrase of whole words, in an index of the kind `words`."""
 
 from array import array
-from collections.abc import Callable
-from typing import Protocol, cast
 
-from extmem.kinds.matcher import END_BYTES, PhraseMatcher, Reader, Seam, SegmentText
-from extmem.kinds.searcher import Pace, Pool, Sink
-from extmem.kinds.words.followers import most_following
-from extmem.kinds.words.phrase import LENGTH_BITS, Phrase
-from extmem.kinds.words.searcher import WordsSearcher
-from extmem.structures._finder import Finder
+from extmem.kinds.language import END
+from extmem.kinds.matcher import END_BYTES, Reader, Seam
+from extmem.kinds.words.phrase import LENGTH_BITS
+from extmem.kinds.words.term_matcher import TermMatcher
 from extmem.structures.words._tokens import word_bounds
 from extmem.structures.words.terms import terms_of
-from extmem_storage.scheduler import Search, at_once
+from extmem_storage.scheduler import Search
 
 _FIRST_REACH = END_BYTES - 1  # what is resident of a segment's ends, less its separator
 
 
-class _Unindexed(Protocol):
-    def derived(self, derive: Callable[[bytes], bytes]) -> bytes: ...
+class WordsMatcher(TermMatcher):
+    bytes_a_hit = 256
 
+    def then(self, term: bytes) -> "WordsMatcher":
+        return WordsMatcher((*self.terms, term))
 
-class WordsMatcher(PhraseMatcher):
-    length_bits, needs_context, bytes_a_hit, only_type = LENGTH_BITS, True, 256, "phrase"
+    def then_any(self) -> "WordsMatcher":
+        return WordsMatcher((*self.terms, b""), prefix=True)
 
-    def __init__(self, terms: tuple[bytes, ...], prefix: bool = False) -> None:
-        super().__init__(terms, prefix)
-        self._phrase = Phrase(terms, prefix)
-
-    def count_in(self, segment: SegmentText) -> Search[dict[str, int]]:
-        if isinstance(segment.searcher, WordsSearcher):
-            return segment.searcher.count(self._phrase)
-        # Unsealed writes have no index, but their words are folded only once for all queries.
-        wanted = b" %s%s" % (b" ".join(self._phrase.terms), b"" if self._phrase.prefix else b" ")
-        spaced = cast(_Unindexed, segment).derived(_spaced)
-        return at_once({"phrase": len(Finder(wanted).find(spaced, 0)) // 8})
-
-    def locate_in(self, segment: SegmentText, sink: Sink, pace: Pace) -> Search[None]:
-        if (
-            isinstance(segment.searcher, WordsSearcher)
-            or (yield from self.count_in(segment))["phrase"]
-        ):
-            yield from segment.searcher.locate(self._phrase, sink, pace)
-
-    def pools_in(self, segment: SegmentText) -> Search[list[Pool] | None]:
-        return segment.searcher.pools(self._phrase)
-
-    def followers_in(self, segment: SegmentText, top: int) -> Search[list[tuple[bytes, int]]]:
-        """The words that most often follow the phrase, with their counts."""
-        assert isinstance(segment.searcher, WordsSearcher)
-        return most_following(segment.searcher, self._phrase, top)
+    def spaced(self, text: bytes) -> bytes:
+        return b" ".join([b"", *terms_of(text), END, b""])
 
     def find(self, text: bytes, position: int) -> bytes:
         found = self._phrase.bounds_in(text)
@@ -75,7 +49,3 @@ class WordsMatcher(PhraseMatcher):
             if not short:  # an outermost word may be only a part of one, and is left out
                 first = start if closed[0] else start + bounds[2]
                 return first, stop if closed[1] else start + bounds[-3]
-
-
-def _spaced(text: bytes) -> bytes:
-    return b" %s \n" % b" ".join(terms_of(text))

@@ -1,6 +1,5 @@
 """Answer a query on one segment: a blind search of the suffixes, and one look at the text."""
 
-from array import array
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -85,6 +84,8 @@ class WordsSearcher:
         return [Pool(len(found.rows), draw)] if found.wanted is None else None
 
     def find(self, phrase: Phrase) -> Search[Found]:
+        if not phrase.terms:
+            return Found(range(self.suffixes.count))
         terms = None if phrase.prefix else self.vocabulary.numbers(phrase.terms)
         if terms is None or (key := self.vocabulary.key(terms))[2] > LONGEST_KEY:
             return (yield from self._find_any(self.terms_for(phrase)))
@@ -115,13 +116,7 @@ class WordsSearcher:
         for numbers in in_parts(
             suffixes.pages_of(rows) if rows else (), pace.pages, pace.first_pages
         ):
-            pages = yield {"suffixes": [suffixes.first_page + n for n in numbers]}
-            held = array("I")
-            for n in numbers:
-                held += suffixes.layout.select(
-                    pages[suffixes.first_page + n], n, rows.start, rows.stop, _WORD
-                )
-            del pages
+            (held,) = yield from suffixes.select(numbers, rows, (_WORD,), "suffixes")
             for words in in_parts(sorted(held), pace.positions):
                 if wanted is not None:
                     words = yield from self.text.confirm(

@@ -1,7 +1,9 @@
 """The ways to match a pattern of bytes. `kinds/matcher.py` says what each must answer."""
 
+from extmem._util.arguments import pattern_bytes
+from extmem._util.token_ids import Ids
 from extmem.errors import UsageError
-from extmem.kinds.matcher import Matcher, PhraseMatcher
+from extmem.kinds.matcher import Matcher
 from extmem.search.matchers.exact import Exact
 from extmem.search.matchers.strands import BothStrands, letters_of, strands_of
 from extmem.search.query import Query
@@ -11,13 +13,13 @@ from extmem.snapshot.snapshot import Snapshot
 def matcher_for(snapshot: Snapshot, query: Query, barrier: int = -1) -> Matcher:
     """No approximate match holds the byte `barrier`."""
     if not query.pattern:
-        raise UsageError("the pattern is empty; give at least one byte")
-    if query.prefix:
-        _phrases(snapshot, "prefix")
+        require_a_pattern(snapshot, query.pattern)
     if query.is_approximate:
         return _approximate(snapshot, query, barrier)
-    if not finds_any_bytes(snapshot):
-        return phrase_matcher(snapshot, query, "a phrase")
+    if (language := snapshot.language) is not None:
+        return language.matcher(query.pattern, query.ignore_case, query.prefix)
+    if query.prefix:
+        raise of_another_kind(snapshot, "prefix", "words")
     if query.ignore_case:
         from extmem.search.matchers.caseless import Caseless
 
@@ -31,27 +33,19 @@ def finds_any_bytes(snapshot: Snapshot) -> bool:
     return snapshot.manifest.spec.unit == "bytes"
 
 
-def phrase_matcher(snapshot: Snapshot, query: Query, what: str) -> PhraseMatcher:
-    from extmem.structures.words.terms import terms_of
+def require_a_pattern(snapshot: Snapshot, pattern: bytes) -> None:
+    """Token ids have no bytes, and so look like an empty pattern to all but their own kind."""
+    if not isinstance(pattern, Ids):
+        pattern_bytes(pattern)
+    elif snapshot.manifest.spec.unit != "tokens":
+        raise of_another_kind(snapshot, "a pattern of ids", "tokens")
 
-    phrases = _phrases(snapshot, what)
-    if not query.pattern:
-        raise UsageError("the pattern is empty; give at least one byte")
-    if terms := terms_of(query.pattern):
-        return phrases(tuple(terms), query.prefix)
-    raise UsageError(
-        "the pattern has no word in it, and an index of the kind words finds only words; "
-        "give letters or digits, or use grep"
+
+def of_another_kind(snapshot: Snapshot, what: str, unit: str) -> UsageError:
+    return UsageError(
+        f"{snapshot.path}: {what} needs an index of {unit}, and this one is "
+        f"{snapshot.manifest.kind}; build it with --kind {unit}"
     )
-
-
-def _phrases(snapshot: Snapshot, what: str) -> type[PhraseMatcher]:
-    if (phrases := snapshot.manifest.spec.phrases()) is None:
-        raise UsageError(
-            f"{snapshot.path}: {what} needs an index of words, and this one is "
-            f"{snapshot.manifest.kind}; build it with --kind words"
-        )
-    return phrases
 
 
 def exact_strands(snapshot: Snapshot, query: Query) -> tuple[tuple[bytes, bytes], bool] | None:
@@ -67,6 +61,8 @@ def _approximate(snapshot: Snapshot, query: Query, barrier: int) -> Matcher:
             f"{snapshot.path}: mismatches, edits and dna need an index of bytes that can locate; "
             "build it with --kind lz78"
         )
+    if query.prefix:
+        raise of_another_kind(snapshot, "prefix", "words")
     if found := exact_strands(snapshot, query):
         return BothStrands(found[0], lambda strand: matcher_for(snapshot, Query(strand, found[1])))
     from extmem.search.matchers.alphabets import Alphabet, Characters, Dna, EitherCase

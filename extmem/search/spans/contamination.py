@@ -10,7 +10,7 @@ from functools import partial
 from itertools import compress, islice, repeat, starmap
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from extmem._util.arguments import Pattern
+from extmem._util.arguments import Text
 from extmem._util.text_encodings import to_bytes
 from extmem.ingest.document import Document
 from extmem.results.reports import SHORT, VERDICTS, Assessment, Contamination, Leaks
@@ -34,7 +34,11 @@ _SUSPICIOUS_FROM, _DIRTY_FROM = 20, 80  # per cent
 _WINDOWS_A_BATCH = 1 << 20
 _BYTES_A_WORD = 5
 _LEAST_CHARACTERS = 10
-_LOOSE = "words", "Case, spacing, punctuation, accents, Unicode form and HTML entities are ignored"
+_LOOSE = (
+    "words",
+    "word start",
+    "Case, spacing, punctuation, accents, Unicode form and HTML entities are ignored",
+)
 
 
 class _Counted(NamedTuple):
@@ -57,7 +61,7 @@ class Check(NamedTuple):
         return Search(snapshot, self.query, self.most_documents, self.jobs)
 
 
-def labelled(texts: Iterable[Pattern | Document]) -> Texts:
+def labelled(texts: Iterable[Text | Document]) -> Texts:
     """A `Document` has its name for a label, and any other text its place."""
     if isinstance(texts, str | bytes | Document):
         raise TypeError("texts is an iterable of texts; put a single one in a list")
@@ -172,8 +176,8 @@ def _assessed(record: Record, found: list[bool], match: Callable[[], Match]) -> 
     return Assessment(record.label, windows, hits, share, verdict, text, document, name, offset)
 
 
-def _rule(size: int, unit: str, matching: str) -> str:
+def _rule(size: int, unit: str, start: str, matching: str) -> str:
     return (
-        f"Windows of {size} {unit}, one at each word start. Under {_SUSPICIOUS_FROM}% found is "
+        f"Windows of {size} {unit}, one at each {start}. Under {_SUSPICIOUS_FROM}% found is "
         f"clean, under {_DIRTY_FROM}% suspicious, the rest dirty. {matching}."
     )

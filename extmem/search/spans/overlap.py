@@ -12,7 +12,6 @@ from extmem.search.counts import count_many
 from extmem.search.spans.stretches import Stretches, most, one_place
 from extmem.search.spans.units import unit_of
 from extmem.snapshot.snapshot import Snapshot
-from extmem.structures.words._tokens import word_bounds
 from extmem_storage.budget import spend
 from extmem_storage.scheduler import Search
 
@@ -28,7 +27,7 @@ def overlap(snapshot: Snapshot, text: bytes, least: int) -> Overlap:
         key: (total, *one_place(snapshot, stretches.matcher(*span)))
         for (key, span), total in zip(distinct.items(), totals, strict=True)
     }
-    bounds, in_bytes = word_bounds(text), [stretches.in_bytes(*span) for span in found]
+    bounds, in_bytes = stretches.bounds, [stretches.in_bytes(*span) for span in found]
     starts, stops = bounds[::2], bounds[1::2]
     in_words = [(bisect_left(starts, start), bisect_right(stops, stop)) for start, stop in in_bytes]
     spans = [

@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from hashlib import blake2b
 from itertools import accumulate, groupby
 
@@ -15,7 +15,6 @@ from extmem.search.locator import Locator
 from extmem.search.matchers.exact import Exact
 from extmem.snapshot.snapshot import Snapshot
 from extmem.structures.words._tokens import word_bounds
-from extmem.structures.words.terms import terms_of
 from extmem_storage.errors import damaged
 from extmem_storage.scheduler import Search, in_parts
 
@@ -25,6 +24,9 @@ _PRIME = (1 << 127) - 1
 
 class Stretches(ABC):
     """Each is looked up once, however often the text repeats it."""
+
+    bounds: Sequence[int]
+    """The start and the stop of each of its words, or of its tokens."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
@@ -49,7 +51,7 @@ class Stretches(ABC):
         return self.known[key]
 
 
-class OfWords(Stretches):
+class OfTerms(Stretches):
     """A phrase is known by its Karp-Rabin fingerprint, which takes no longer for a long one.
 
     The base is random, so two phrases of n words share one with a chance of n in 2**127.
@@ -57,10 +59,10 @@ class OfWords(Stretches):
 
     def __init__(self, snapshot: Snapshot, text: bytes) -> None:
         super().__init__(snapshot)
-        phrases = snapshot.manifest.spec.phrases()
-        assert phrases is not None
-        self._phrase_of: Callable[[tuple[bytes, ...]], Matcher] = phrases
-        self._bounds, self._terms = word_bounds(text), (terms := terms_of(text))
+        language = snapshot.language
+        assert language is not None
+        self._phrase_of, self.bounds = language.phrase, language.bounds(text)
+        self._terms = terms = language.terms(text)
         base, numbers = int.from_bytes(os.urandom(16)), dict[bytes, int]()
         values = (numbers.setdefault(term, len(numbers) + 1) for term in terms)
         self._prefixes = list(accumulate(values, lambda a, b: (a * base + b) % _PRIME, initial=0))
@@ -73,7 +75,7 @@ class OfWords(Stretches):
         return (self._prefixes[stop] - self._prefixes[start] * self._powers[stop - start]) % _PRIME
 
     def in_bytes(self, start: int, stop: int) -> tuple[int, int]:
-        return self._bounds[2 * start], self._bounds[2 * stop - 1]
+        return self.bounds[2 * start], self.bounds[2 * stop - 1]
 
     def regions(self, least: int) -> Iterator[tuple[int, int]]:
         return ((first, stop + least - 1) for first, stop in _runs(self._windows(least)))
@@ -90,7 +92,7 @@ class OfWords(Stretches):
 class OfBytes(Stretches):
     def __init__(self, snapshot: Snapshot, text: bytes) -> None:
         super().__init__(snapshot)
-        self._text = text
+        self._text, self.bounds = text, word_bounds(text)
 
     def matcher(self, start: int, stop: int) -> Matcher:
         return Exact(self._text[start:stop])

@@ -1,15 +1,16 @@
-"""What a text is measured in: bytes, or words. A kind names its unit, and the rest follows."""
+"""What a text is measured in: bytes, words or tokens. The rest follows from a kind's unit."""
 
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from extmem.errors import UsageError
+from extmem.kinds.language import Language
 from extmem.search.spans.loose_forms import SPACELESS
-from extmem.search.spans.stretches import OfBytes, OfWords, Stretches
+from extmem.search.spans.stretches import OfBytes, OfTerms, Stretches
 from extmem.snapshot.snapshot import Snapshot
-from extmem.structures.words._tokens import word_bounds
 
 # A longer run without white space is no word, as in a sequence of bases.
 _LONGEST_WORD = 50
@@ -17,7 +18,7 @@ _WORD = re.compile(rf"[{SPACELESS}]|[^\s{SPACELESS}]+")
 
 
 class Record(NamedTuple):
-    """Its units are characters, or words."""
+    """Its units are characters, words or tokens."""
 
     label: int | str
     length: int
@@ -32,14 +33,20 @@ class Unit(NamedTuple):
     name: str
     stretches: Callable[[Snapshot, bytes], Stretches]
     windows: Callable[[int | str, bytes, int], Record]
-    rule: tuple[str, str]  # what a window is counted in, and what a match must have alike
+    rule: tuple[
+        str, str, str
+    ]  # what a window is counted in, where one starts, and what must be alike
     lengths: tuple[str, str]  # the keywords for the length of a span and of a window
     margin: int  # the bytes around a passage that its pattern may need
     pattern: Callable[[bytes, int, int], bytes]  # for a passage of a text
 
 
 def unit_of(snapshot: Snapshot) -> Unit:
-    return _UNITS[snapshot.manifest.spec.unit]
+    if (language := snapshot.language) is None:
+        return _BYTES
+    name = snapshot.manifest.spec.unit
+    windows, pattern = partial(_by_terms, language), partial(_whole_terms, language)
+    return Unit(name, OfTerms, windows, _RULES[name], _OF_TERMS, 100, pattern)
 
 
 def length_among(snapshot: Snapshot, **given: int | None) -> tuple[str, int | None]:
@@ -47,7 +54,7 @@ def length_among(snapshot: Snapshot, **given: int | None) -> tuple[str, int | No
     (own,) = given.keys() & unit_of(snapshot).lengths
     for name in given.keys() - {own}:
         if given[name] is not None:
-            remedy = ", or build the index with --kind words" * (name in _UNITS["words"].lengths)
+            remedy = ", or build the index with --kind words" * (name in _OF_TERMS)
             raise UsageError(
                 f"{snapshot.path}: {name} has no meaning in an index of the kind "
                 f"{snapshot.manifest.kind}; give {own}{remedy}"
@@ -86,41 +93,35 @@ def _window_starts(text: str, size: int) -> Sequence[int]:
     return starts
 
 
-def _by_words(label: int | str, data: bytes, size: int) -> Record:
+def _by_terms(language: Language, label: int | str, data: bytes, size: int) -> Record:
     def part(start: int, stop: int) -> bytes:
-        return data[bounds[2 * start] : bounds[2 * stop - 1]]
+        return language.pattern(data[bounds[2 * start] : bounds[2 * stop - 1]], terms[start:stop])
 
-    bounds = word_bounds(data)
-    size = min(size, words := len(bounds) // 2)
-    return Record(label, words, range(words and words - size + 1), size, part)
+    bounds, terms = language.bounds(data), language.terms(data)
+    size = min(size, count := len(terms))
+    return Record(label, count, range(count and count - size + 1), size, part)
 
 
-def _whole_words(text: bytes, start: int, stop: int) -> bytes:
+def _whole_terms(language: Language, text: bytes, start: int, stop: int) -> bytes:
     """Those that a passage touches, or else the nearest; empty if there is none."""
-    if not (bounds := word_bounds(text)):
+    if not (bounds := language.bounds(text)):
         return b""
     first = min(bisect_right(bounds[1::2], start), len(bounds) // 2 - 1)
     last = max(bisect_left(bounds[::2], stop) - 1, first)
-    return text[bounds[2 * first] : bounds[2 * last + 1]]
+    return _by_terms(language, 0, text, 1).part(first, last + 1)
 
 
-_UNITS = {
-    "bytes": Unit(
-        "bytes",
-        OfBytes,
-        _by_characters,
-        ("characters", "Spacing and case matter"),
-        ("min_bytes", "window"),
-        0,
-        lambda text, start, stop: text[start:stop],
-    ),
-    "words": Unit(
-        "words",
-        OfWords,
-        _by_words,
-        ("words", "Case and punctuation are ignored"),
-        ("min_words", "ngram"),
-        100,
-        _whole_words,
-    ),
+_BYTES = Unit(
+    "bytes",
+    OfBytes,
+    _by_characters,
+    ("characters", "word start", "Spacing and case matter"),
+    ("min_bytes", "window"),
+    0,
+    lambda text, start, stop: text[start:stop],
+)
+_OF_TERMS = "min_words", "ngram"
+_RULES = {
+    "words": ("words", "word start", "Case and punctuation are ignored"),
+    "tokens": ("tokens", "token", "The tokens have to be the same"),
 }

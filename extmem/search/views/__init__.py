@@ -7,7 +7,7 @@ may be a store's write that has no index yet. Only this folder knows that.
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from extmem.kinds.matcher import Matcher, PhraseMatcher, SegmentText
+from extmem.kinds.matcher import Followers, Matcher, PhraseMatcher, SegmentText
 from extmem.search.views.segment_search import SegmentSearch
 from extmem.snapshot.fragments import AnySegment
 from extmem.snapshot.segment import Segment
@@ -79,8 +79,8 @@ class SegmentView(NamedTuple):
             return (yield from table.position_from(document))
         return row.position + min(max(offset + 1 - table.offsets.get(row.id, 0), 0), row.length)
 
-    def followers(self, matcher: PhraseMatcher, top: int) -> Search[list[tuple[bytes, int]]]:
-        """The commonest next words by its index. Their counts are too high unless it `is_whole`."""
+    def followers(self, matcher: PhraseMatcher, top: int | None) -> Search[Followers]:
+        """The commonest next terms by its index. Their counts are too high unless it `is_whole`."""
         return matcher.followers_in(self.segment, top) if self.pages else at_once([])
 
     @property

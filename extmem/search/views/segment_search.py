@@ -8,6 +8,7 @@ which it starts.
 
 from array import array
 from bisect import bisect_left
+from collections import Counter
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
@@ -38,8 +39,12 @@ _HITS_A_COUNT = 8
 
 
 class _Correction(NamedTuple):
-    missed: set[int]  # the matches beside a cut that the segment's index lacks
-    false: set[int]  # and those that it has, only because the document seems to start or end there
+    """A match is there twice if two tokens came from one character."""
+
+    missed: Counter[int]  # the matches beside a cut that the segment's index lacks
+    false: Counter[
+        int
+    ]  # and those that it has, only because the document seems to start or end there
 
 
 class SegmentSearch:
@@ -64,7 +69,7 @@ class SegmentSearch:
     def locate(self, sink: Sink, pace: Pace | None) -> Search[None]:
         """Give `sink` the matches, deleted ones included. With no pace, scan for them in order."""
         missed, false = yield from self._correction()
-        waiting = array("Q", sorted(missed))
+        waiting = array("Q", sorted(missed.elements()))
 
         def corrected(batch: bytes) -> Search[None]:
             matches = array("Q", batch)
@@ -93,7 +98,9 @@ class SegmentSearch:
         matches, bits = bytearray(), self._matcher.length_bits
         yield from scan_segment(self._segment, self._matcher, collector(matches), span)
         missed, _ = yield from self._correction()
-        return self.without_false(matches) + array("Q", [m for m in missed if m >> bits in span])
+        return self.without_false(matches) + array(
+            "Q", [m for m in missed.elements() if m >> bits in span]
+        )
 
     def pools(self) -> Search[list[Pool] | None]:
         """Each match is in one. What is drawn has to go through `without_false` and `hits`."""
@@ -104,7 +111,7 @@ class SegmentSearch:
         pools, (missed, _) = yield from both(
             self._matcher.pools_in(self._segment), self._correction()
         )
-        return None if pools is None else [*pools, pool_of(sorted(missed))]
+        return None if pools is None else [*pools, pool_of(sorted(missed.elements()))]
 
     def without_false(self, matches: bytearray) -> bytearray:
         if self._corrected and (false := self._corrected.false):
@@ -130,7 +137,7 @@ class SegmentSearch:
     def _count_with_cuts(self, enough: int | None) -> Search[dict[str, int]]:
         inside = self._count_inside(None if self._matcher.needs_context else enough)
         counts, (missed, false) = yield from both(inside, self._correction())
-        return counts | {"across cuts": len(missed) - len(false)}
+        return counts | {"across cuts": missed.total() - false.total()}
 
     def _count_inside(self, enough: int | None) -> Search[dict[str, int]]:
         snapshot, segment, pace = self._snapshot, self._segment, None
@@ -206,7 +213,7 @@ class SegmentSearch:
         if self._corrected is not None:
             return self._corrected
         snapshot, matcher = self._snapshot, self._matcher
-        result, bits = _Correction(set(), set()), matcher.length_bits
+        result, bits = _Correction(Counter(), Counter()), matcher.length_bits
         for document in snapshot.cut_in(self._segment, matcher.may_cross):
             fragments = yield from snapshot.find(document)
             own = snapshot.part_in(self._segment, fragments)
@@ -220,10 +227,10 @@ class SegmentSearch:
                 start = start if matcher.needs_context else max(start, low)
                 text, first = (yield from read(start, stop)), max(low - start, 0)
                 true = array("Q", matcher.find(text, 0))
-                seen = array("Q", matcher.find(text[first : high - start], first))
-                starting_here = {m for m in true if first <= m >> bits < high - start}
+                seen = Counter(array("Q", matcher.find(text[first : high - start], first)))
+                here = Counter(m for m in true if first <= m >> bits < high - start)
                 shift = own.row.position + start - low << bits
-                result.missed.update(m + shift for m in starting_here.difference(seen))
-                result.false.update(m + shift for m in set(seen) - starting_here)
+                result.missed.update({m + shift: n for m, n in here.items() if n != seen[m]})
+                result.false.update({m + shift: n for m, n in seen.items() if n != here[m]})
         self._corrected = result
         return result

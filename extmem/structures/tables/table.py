@@ -6,7 +6,7 @@ and after them the number of rows and a value that closes the column.
 
 from array import array
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from extmem.structures.parts import StoredParts
 from extmem.structures.tables._table import Layout
@@ -44,6 +44,18 @@ class Table:
         if cells and cells[-1] >= self.count:
             raise self.extent.damaged("has no such row")
         return self._visit(cells, self.first_rows, self.layout.take, column, phase)
+
+    def select(
+        self, numbers: Sequence[int], rows: range, columns: Sequence[int], phase: str
+    ) -> Search[list["array[int]"]]:
+        """Some columns of those of these rows that lie in the pages with these numbers."""
+        pages = yield {phase: [self.first_page + number for number in numbers]}
+        found = [array("I") for _ in columns]
+        for number in numbers:
+            page = pages[self.first_page + number]
+            for values, column in zip(found, columns, strict=True):
+                values += self.layout.select(page, number, rows.start, rows.stop, column)
+        return found
 
     def above(self, keys: Iterable[int], phase: str) -> Search["array[int]"]:
         """For each key, the least larger value of the first column. Both ascend."""

@@ -32,7 +32,7 @@ cdef class Vocabulary:
     cdef uint8_t[1 << PEEK_BITS] shortest  # code that starts with these bits
 
     cpdef bytes term(self, uint32_t number)
-    cpdef uint32_t first_from(self, bytes wanted) except 0
+    cpdef uint32_t first_from(self, bytes wanted) except? 0
     cdef uint64_t padded_code(self, uint32_t number) except 0
     cdef View string(self, uint64_t number) except *
     cdef object damaged(self)

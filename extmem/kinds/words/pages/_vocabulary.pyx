@@ -61,10 +61,10 @@ cdef class Vocabulary:
             found.append(number)
         return found
 
-    cpdef uint32_t first_from(self, bytes wanted) except 0:
+    cpdef uint32_t first_from(self, bytes wanted) except? 0:
         """The number of the first term that is not less than these bytes."""
         cdef View string, key = view_of(wanted)
-        cdef uint32_t middle, low = 1, high = self.term_count
+        cdef uint32_t middle, low = 0, high = self.term_count
         cdef size_t shared
         while low < high:
             middle = low + (high - low) // 2
@@ -109,7 +109,7 @@ cdef class Vocabulary:
             raise self.damaged()
         cdef uint64_t start = number_at(self.string_starts, number)
         cdef uint64_t stop = number_at(self.string_starts, number + 1)
-        if not start < stop <= self.strings.size:
+        if not start <= stop <= self.strings.size:
             raise self.damaged()
         cdef View string
         string.data, string.size = self.strings.data + start, stop - start

@@ -37,6 +37,10 @@ class Text:
         cursor = Cursor(self.vocabulary, self._words, self._positions, pages)
         return cursor.look(array("I", [word]), count)
 
+    def terms(self, words: Sequence[int], phase: str) -> Search["array[int]"]:
+        """The term of each of these words, which ascend."""
+        return sum((yield from self._decode(Cursor.look, words, 1, phase)), array("I"))
+
     def terms_at(self, words: Sequence[int], count: int, phase: str) -> Search[list[list[int]]]:
         """The terms of `count` words from each of these on, in any order of theirs."""
         order, found = sorted(set(words)), list[list[int]]()

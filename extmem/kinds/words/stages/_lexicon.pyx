@@ -1,6 +1,5 @@
 """The distinct tokens of a text with their counts, and then the terms that the words fold to."""
 
-cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
@@ -32,20 +31,8 @@ cdef inline uint64_t hash_of(const uint8_t* data, size_t length) noexcept nogil:
     return (value ^ value >> 32) * <uint64_t>0x9E3779B97F4A7C15
 
 
-@cython.final
 cdef class Lexicon:
     """Token 0 ends a document. The arrays take memory only as they fill."""
-
-    cdef readonly uint8_t[::1] spellings
-    cdef readonly uint32_t[::1] offsets
-    cdef readonly uint32_t[::1] counts
-    cdef readonly uint8_t[::1] kinds
-    cdef readonly size_t count
-    cdef readonly size_t words, longest_word
-    cdef uint32_t[::1] slots
-    cdef unsigned slot_bits
-    cdef uint8_t previous_kind
-    cdef bint holds_space  # which is left out if a spaced word follows
 
     def __cinit__(self, size_t most_tokens, size_t most_bytes):
         self.spellings, self.kinds = zeroed(most_bytes + 16), zeroed(most_tokens)
@@ -92,32 +79,18 @@ cdef class Lexicon:
         finally:
             free(ids)
 
-    cdef inline uint32_t id_of(
-        self, const uint8_t* token, size_t length, uint8_t kind
-    ) except? 0 nogil:
+    cdef uint32_t id_of(self, const uint8_t* token, size_t length, uint8_t kind) except? 0 nogil:
+        """It reads up to seven bytes more."""
         cdef uint32_t* slot
         cdef uint32_t found = 0
         if kind != END:
-            slot = self.slot_of(token, length)
+            slot = slot_of(self, token, length)
             found = slot[0]
             if not found:
                 with gil:
                     found = self.insert(slot, token, length, kind)
         self.counts[found] += 1
         return found
-
-    cdef inline uint32_t* slot_of(self, const uint8_t* token, size_t length) noexcept nogil:
-        cdef size_t start, at = hash_of(token, length) >> (64 - self.slot_bits)
-        while self.slots[at]:
-            start = self.offsets[self.slots[at]]
-            if self.offsets[self.slots[at] + 1] - start == length:
-                if length <= 8:
-                    if not (load64(&self.spellings[start]) ^ load64(token)) << (64 - 8 * length):
-                        break
-                elif common_prefix(&self.spellings[start], token, length) == length:
-                    break
-            at = (at + 1) & (self.slots.shape[0] - 1)
-        return &self.slots[at]
 
     cdef uint32_t insert(
         self, uint32_t* slot, const uint8_t* token, size_t length, uint8_t kind
@@ -140,7 +113,7 @@ cdef class Lexicon:
         self.slots, self.slot_bits = zeroed(<size_t>4 << bits).cast("I"), bits
         for token in range(1, self.count):
             start = self.offsets[token]
-            self.slot_of(&self.spellings[start], self.offsets[token + 1] - start)[0] = token
+            slot_of(self, &self.spellings[start], self.offsets[token + 1] - start)[0] = token
         return 0
 
     def fold(self, uint8_t[::1] cases):
@@ -159,6 +132,22 @@ cdef class Lexicon:
             starts[token + 1] = len(terms)
         terms += bytes(8)
         return terms, starts
+
+
+cdef inline uint32_t* slot_of(
+    Lexicon lexicon, const uint8_t* token, size_t length
+) noexcept nogil:
+    cdef size_t start, at = hash_of(token, length) >> (64 - lexicon.slot_bits)
+    while lexicon.slots[at]:
+        start = lexicon.offsets[lexicon.slots[at]]
+        if lexicon.offsets[lexicon.slots[at] + 1] - start == length:
+            if length <= 8:
+                if not (load64(&lexicon.spellings[start]) ^ load64(token)) << (64 - 8 * length):
+                    break
+            elif common_prefix(&lexicon.spellings[start], token, length) == length:
+                break
+        at = (at + 1) & (lexicon.slots.shape[0] - 1)
+    return &lexicon.slots[at]
 
 
 cdef int case_of(bytes word, bytes term) except -1:

@@ -1,24 +1,21 @@
-"""extmem next and overlap"""
+"""extmem overlap"""
 
 import argparse
-import os
 
 import extmem
 from extmem._util.printable import printable
-from extmem.cli.command import Commands, add_query, not_negative, positive
+from extmem.cli.command import Commands, add_query, positive
 from extmem.cli.output import Output, counted, note
 from extmem.searchable.comparing import MIN_BYTES, MIN_WORDS
 
+_OF_OTHER_BYTES = {
+    "bytes": "it is searched as bytes",
+    "words": "its other bytes separate words",
+    "tokens": "its other bytes are tokenized as U+FFFD",
+}
+
 
 def add_commands(commands: Commands) -> None:
-    following = add_query(commands, "next", "print the words that follow a phrase", _next, False)
-    following.add_argument("phrase", metavar="PHRASE")
-    following.add_argument(
-        "--top", type=not_negative, default=10, metavar="N", help="(default: 10)"
-    )
-    following.add_argument(
-        "--back-off", action="store_true", help="use the longest suffix of the phrase that occurs"
-    )
     overlap = add_query(
         commands, "overlap", "print the spans of a file that occur", _overlap, False
     )
@@ -27,29 +24,9 @@ def add_commands(commands: Commands) -> None:
     )
     for flag, summary in (
         ("--min-bytes", f"of a span (default: {MIN_BYTES})"),
-        ("--min-words", f"the same, with --kind words (default: {MIN_WORDS})"),
+        ("--min-words", f"the same, with --kind words or tokens (default: {MIN_WORDS})"),
     ):
         overlap.add_argument(flag, type=positive, metavar="N", help=summary)
-
-
-def _next(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
-    """Examples:
-    extmem next words.idx 'to be or' --top 5 --back-off
-    """
-    found = index.next_words(
-        os.fsencode(arguments.phrase), arguments.top, back_off=arguments.back_off
-    )
-    for word, count in found:
-        if output.as_json:
-            output.record(
-                {"context": found.context, "total": found.total, "word": word, "count": count}
-            )
-        else:
-            output.line(f"{count}\t{printable(word)}")
-    if arguments.back_off and found.total and not output.as_json:
-        output.flush()
-        note(f'after "{found.context}", which occurs {counted(found.total, "time")}')
-    return 0 if found else 1
 
 
 def _overlap(index: extmem.Index, arguments: argparse.Namespace, output: Output) -> int:
@@ -60,7 +37,7 @@ def _overlap(index: extmem.Index, arguments: argparse.Namespace, output: Output)
     text = extmem.read_text(arguments.file)
     of_bytes = index.unit == "bytes"
     if text.decode(errors="ignore").encode() != text:
-        effect = "it is searched as bytes" if of_bytes else "its other bytes separate words"
+        effect = _OF_OTHER_BYTES[index.unit]
         note(f"extmem: {arguments.file} is not UTF-8, so {effect}")
     if of_bytes and arguments.min_words:
         raise extmem.UsageError(
@@ -74,8 +51,8 @@ def _overlap(index: extmem.Index, arguments: argparse.Namespace, output: Output)
         else (found.covered_words, found.words, arguments.min_words or MIN_WORDS)
     )
     if size < least:
-        unit = found.unit
-        note(f"extmem: {arguments.file} has fewer {unit} than a span needs; lower --min-{unit}")
+        flag = "--min-bytes" if of_bytes else "--min-words"
+        note(f"extmem: {arguments.file} has fewer {found.unit} than a span needs; lower {flag}")
     for span in found.spans:
         shown = text[span.start : span.stop].decode(errors="surrogateescape")
         if output.as_json:

@@ -1,0 +1,166 @@
+"""The kind `tokens` beside infini-gram and tokengrams, on the ids that a whole text has."""
+
+import random
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from statistics import mean
+from typing import Any
+
+import numpy as np
+
+import extmem
+from experiments.lab import MIB, Lab, Row, alternating, isolated, size_of, timed
+
+_SEPARATOR = 0xFFFF  # which infini-gram puts before each document
+_LONGEST = 20
+
+
+def run(
+    lab: Lab,
+    corpus: str,
+    tokenizer: str,
+    ngrams: int,
+    frequent: list[str],
+    repeats: int,
+    builds: list[list[str]],
+) -> None:
+    from infini_gram.engine import InfiniGramEngine
+    from tokengrams import MemmapIndex
+
+    text = lab.corpus(corpus)
+    path, built = lab.build(text, kind="tokens", tokenizer=tokenizer, memory="512MiB")
+    ids, index = _whole(text, tokenizer), extmem.open(path)
+    end = index.info()["token_ids"] - 1
+    theirs, seconds = timed(_build_infini_gram, lab.scratch / "infini-gram", ids)
+    engine = InfiniGramEngine(index_dir=str(theirs), eos_token_id=end, max_support=len(ids) + 1)
+    (files := lab.scratch / "tokengrams").mkdir()
+    ids.tofile(files / "tokens")
+    other, other_seconds = timed(
+        MemmapIndex.build, str(files / "tokens"), str(files / "table"), end + 1
+    )
+    sizes = {
+        "extmem": (path, built.seconds),
+        "infini-gram": (theirs, seconds),
+        "tokengrams": (files, other_seconds),
+    }
+    lab.report(
+        "token_sizes",
+        (
+            {"by": name, "bytes": size_of(own), "bits a token": 8 * size_of(own) / len(ids)}
+            | {"of infini-gram's": size_of(own) / size_of(theirs), "seconds to build": took}
+            for name, (own, took) in sizes.items()
+        ),
+    )
+    asked = list(_ngrams(ids, ngrams))
+    lab.report("token_checks", [_checked(index, engine, ids, asked, end)])
+    counts = {"infini-gram": engine.count, "extmem": index.count, "tokengrams": other.count}
+    following = {
+        "infini-gram": engine.ntd,
+        "extmem": partial(index.next_tokens, top=None),
+        "extmem, the first 10": index.next_tokens,
+        "tokengrams": other.count_next,
+    }
+    jobs = {"a count": (counts, asked), "next tokens": (following, asked)}
+    for context in frequent:
+        jobs[f"next tokens after {context!r}"] = (
+            following,
+            [[own.id for own in index.tokenize(context)]],
+        )
+    lab.report(
+        "token_times", (row for job, own in jobs.items() for row in _times(job, *own, repeats))
+    )
+    lab.report("token_builds", (_built(lab, *build) for build in builds))
+
+
+def _whole(text: Path, name: str) -> Any:
+    from tokenizers import Tokenizer
+
+    loaded = Tokenizer.from_pretrained(name)
+    encoder = loaded.compile() if hasattr(loaded, "compile") else loaded
+    decoded = text.read_bytes().decode(errors="replace")
+    return np.array(encoder.encode(decoded, add_special_tokens=False).ids, np.uint16)
+
+
+def _build_infini_gram(directory: Path, ids: Any) -> Path:
+    """It is given the ids, and so only sorts them."""
+    directory.mkdir()
+    np.insert(ids, 0, _SEPARATOR).tofile(directory / "tokenized.0")
+    np.zeros(1, np.uint64).tofile(directory / "offset.0")
+    flags = ["--data_dir", directory, "--save_dir", directory, "--mem", "8", "--ulimit", "1024"]
+    command: list[Any] = [sys.executable, "-m", "infini_gram.indexing", *flags]
+    subprocess.run(command, check=True, capture_output=True)
+    return directory
+
+
+def _ngrams(ids: Any, count: int) -> Iterator[list[int]]:
+    """Every tenth has one token changed, and so is mostly absent."""
+    rng = random.Random(1)
+    for number in range(count):
+        start = rng.randrange(len(ids) - _LONGEST)
+        ngram = ids[start : start + rng.randint(1, _LONGEST)].tolist()
+        if number % 10 == 0:
+            ngram[rng.randrange(len(ngram))] = int(ids[rng.randrange(len(ids))])
+        yield ngram
+
+
+def _checked(index: extmem.Index, engine: Any, ids: Any, asked: list[list[int]], end: int) -> Row:
+    padded, wrong = np.append(ids, [end] * (_LONGEST + 1)), Counter[str]()
+    for ngram in asked:
+        places = np.flatnonzero(ids == ngram[0])
+        for step, number in enumerate(ngram[1:], 1):
+            places = places[padded[places + step] == number]
+        naive = dict(Counter(padded[places + len(ngram)].tolist()))
+        ours = {
+            end if row.id is None else row.id: row.count for row in index.next_tokens(ngram, None)
+        }
+        theirs = {n: own["cont_cnt"] for n, own in engine.ntd(ngram)["result_by_token_id"].items()}
+        first = [row.count for row in index.next_tokens(ngram)]
+        wrong["naive"] += (index.count(ngram), ours) != (len(places), naive)
+        wrong["naive"] += first != sorted(naive.values(), reverse=True)[:10]
+        wrong["theirs"] += (index.count(ngram), ours) != (engine.count(ngram)["count"], theirs)
+    return {
+        "tokens": len(ids),
+        "n-grams": len(asked),
+        "unlike naive code": wrong["naive"],
+        "unlike infini-gram": wrong["theirs"],
+        "pages of a cold count": mean(index.explain(ngram).pages for ngram in asked),
+    }
+
+
+def _times(job: str, ways: dict[str, Any], asked: list[Any], repeats: int) -> Iterator[Row]:
+    def ask(way: Callable[[Any], object]) -> None:
+        for ngram in asked:
+            way(ngram)
+
+    for way in ways.values():
+        ask(way)
+    for _, row in alternating({name: partial(ask, way) for name, way in ways.items()}, repeats):
+        milliseconds = 1000 * row.pop("seconds") / len(asked)
+        yield {"job": job, "by": row["by"], "ms": milliseconds} | row
+
+
+def _built(lab: Lab, corpus: str, tokenizer: str, memory: str) -> Row:
+    made = isolated(_build, path := lab.scratch / "other", lab.corpus(corpus), tokenizer, memory)
+    with extmem.open(path) as index:
+        info, tokens = index.info(), index.next_tokens([], 0).total
+    shutil.rmtree(path)
+    return {
+        "corpus": corpus,
+        "tokenizer": tokenizer,
+        "ids": info["token_ids"],
+        "memory": memory,
+        "peak MiB": made.peak_bytes // MIB,
+        "seconds": made.seconds,
+        "segments": info["segments"],
+        "of the text": info["index_bytes"] / info["text_bytes"],
+        "bits a token": 8 * info["index_bytes"] / tokens,
+    }
+
+
+def _build(path: Path, text: Path, tokenizer: str, memory: str) -> None:
+    extmem.build(path, text, kind="tokens", tokenizer=tokenizer, memory=memory).close()
