@@ -204,8 +204,13 @@ class InfiniGram:
         with text.open("rb") as source, (home / "tokenized.0").open("wb") as tokens:
             tokens.write(b"\xff")
             shutil.copyfileobj(source, tokens)
+        InfiniGram.sort(home, "u8")
+
+    @staticmethod
+    def sort(home: Path, token_type: str) -> None:
+        """Index the one document that `tokenized.0` has."""
         (home / "offset.0").write_bytes(bytes(8))
-        flags = {"data_dir": home, "save_dir": home, "token_dtype": "u8", "mem": 16}
+        flags = {"data_dir": home, "save_dir": home, "token_dtype": token_type, "mem": 16}
         flags["ulimit"] = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         command = [f"--{name}={value}" for name, value in flags.items()]
         subprocess.run(

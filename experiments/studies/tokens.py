@@ -2,10 +2,9 @@
 
 import random
 import shutil
-import subprocess
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
 from statistics import mean
@@ -15,9 +14,12 @@ import numpy as np
 
 import extmem
 from experiments.lab import MIB, Lab, Row, alternating, isolated, size_of, timed
+from experiments.peers import InfiniGram
 
 _SEPARATOR = 0xFFFF  # which infini-gram puts before each document
 _LONGEST = 20
+# infini-gram starts threads by the thousand for exact next tokens, and aborts if it gets no more.
+_MOST_ASKED = 20_000
 
 
 def run(
@@ -29,7 +31,6 @@ def run(
     repeats: int,
     builds: list[list[str]],
 ) -> None:
-    from infini_gram.engine import InfiniGramEngine
     from tokengrams import MemmapIndex
 
     text = lab.corpus(corpus)
@@ -37,7 +38,7 @@ def run(
     ids, index = _whole(text, tokenizer), extmem.open(path)
     end = index.info()["token_ids"] - 1
     theirs, seconds = timed(_build_infini_gram, lab.scratch / "infini-gram", ids)
-    engine = InfiniGramEngine(index_dir=str(theirs), eos_token_id=end, max_support=len(ids) + 1)
+    engine = _engine(theirs, end)
     (files := lab.scratch / "tokengrams").mkdir()
     ids.tofile(files / "tokens")
     other, other_seconds = timed(
@@ -56,31 +57,30 @@ def run(
             for name, (own, took) in sizes.items()
         ),
     )
-    asked = list(_ngrams(ids, ngrams))
+    asked: list[Any] = list(_ngrams(ids, ngrams))
     lab.report("token_checks", [_checked(index, engine, ids, asked, end)])
     counts = {"infini-gram": engine.count, "extmem": index.count, "tokengrams": other.count}
     following = {
         "infini-gram": engine.ntd,
+        "infini-gram, from its sample of 1,000": partial(engine.ntd, max_support=1000),
         "extmem": partial(index.next_tokens, top=None),
         "extmem, the first 10": index.next_tokens,
         "tokengrams": other.count_next,
     }
-    jobs = {"a count": (counts, asked), "next tokens": (following, asked)}
+    rare = [ngram for ngram in asked if index.count(ngram) <= _MOST_ASKED]
+    jobs = {"a count": (counts, asked), f"next tokens of {len(rare):,}": (following, rare)}
     for context in frequent:
-        jobs[f"next tokens after {context!r}"] = (
-            following,
-            [[own.id for own in index.tokenize(context)]],
-        )
-    lab.report(
-        "token_times", (row for job, own in jobs.items() for row in _times(job, *own, repeats))
-    )
+        ngram = [token.id for token in index.tokenize(context)]
+        ways = dict(list(following.items())[not _survives(theirs, end, ngram) :])
+        jobs[f"after {context!r}, {index.count(ngram):,} times"] = ways, [ngram]
+    lab.report("token_times", (row for job, own in jobs.items() for row in _times(job, *own, repeats)))
     lab.report("token_builds", (_built(lab, *build) for build in builds))
 
 
 def _whole(text: Path, name: str) -> Any:
     from tokenizers import Tokenizer
 
-    loaded = Tokenizer.from_pretrained(name)
+    loaded: Any = Tokenizer.from_pretrained(name)
     encoder = loaded.compile() if hasattr(loaded, "compile") else loaded
     decoded = text.read_bytes().decode(errors="replace")
     return np.array(encoder.encode(decoded, add_special_tokens=False).ids, np.uint16)
@@ -90,11 +90,25 @@ def _build_infini_gram(directory: Path, ids: Any) -> Path:
     """It is given the ids, and so only sorts them."""
     directory.mkdir()
     np.insert(ids, 0, _SEPARATOR).tofile(directory / "tokenized.0")
-    np.zeros(1, np.uint64).tofile(directory / "offset.0")
-    flags = ["--data_dir", directory, "--save_dir", directory, "--mem", "8", "--ulimit", "1024"]
-    command: list[Any] = [sys.executable, "-m", "infini_gram.indexing", *flags]
-    subprocess.run(command, check=True, capture_output=True)
+    InfiniGram.sort(directory, "u16")
     return directory
+
+
+def _engine(directory: Path, end: int) -> Any:
+    from infini_gram.engine import InfiniGramEngine
+
+    return InfiniGramEngine(index_dir=str(directory), eos_token_id=end, max_support=1 << 40)
+
+
+def _survives(directory: Path, end: int, ngram: list[Any]) -> bool:
+    try:
+        return all(isolated(_has_next_tokens, directory, end, ngram).result for _ in range(3))
+    except BrokenProcessPool:
+        return False
+
+
+def _has_next_tokens(directory: Path, end: int, ngram: list[int]) -> bool:
+    return bool(_engine(directory, end).ntd(ngram)["result_by_token_id"])
 
 
 def _ngrams(ids: Any, count: int) -> Iterator[list[int]]:
@@ -118,7 +132,11 @@ def _checked(index: extmem.Index, engine: Any, ids: Any, asked: list[list[int]],
         ours = {
             end if row.id is None else row.id: row.count for row in index.next_tokens(ngram, None)
         }
-        theirs = {n: own["cont_cnt"] for n, own in engine.ntd(ngram)["result_by_token_id"].items()}
+        if len(places) <= _MOST_ASKED:
+            found = engine.ntd(ngram)["result_by_token_id"]
+            theirs = {number: own["cont_cnt"] for number, own in found.items()}
+        else:
+            theirs = {number: engine.count([*ngram, number])["count"] for number in ours}
         first = [row.count for row in index.next_tokens(ngram)]
         wrong["naive"] += (index.count(ngram), ours) != (len(places), naive)
         wrong["naive"] += first != sorted(naive.values(), reverse=True)[:10]
