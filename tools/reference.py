@@ -15,6 +15,7 @@ from extmem.searchable.counting import Counting
 from extmem.searchable.inspecting import Inspecting
 from extmem.searchable.locating import Locating
 from extmem.searchable.measuring import Measuring
+from extmem.searchable.predicting import Predicting
 from extmem.searchable.reading import Reading
 
 
@@ -70,7 +71,7 @@ def library() -> str:
 
 def _queries() -> str:
     """In the order of the classes that they come from, and not of the alphabet."""
-    parts = Counting, Locating, Comparing, Reading, Inspecting, Measuring
+    parts = Counting, Locating, Predicting, Comparing, Reading, Inspecting, Measuring
     names = ", ".join(name for part in parts for name in vars(part) if not name.startswith("_"))
     return _class("extmem.searchable.Searchable", True).replace(":members:", f":members: {names}")
 

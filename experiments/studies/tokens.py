@@ -57,7 +57,7 @@ def run(
             for name, (own, took) in sizes.items()
         ),
     )
-    asked: list[Any] = list(_ngrams(ids, ngrams))
+    asked = _ngrams(ids, ngrams)
     lab.report("token_checks", [_checked(index, engine, ids, asked, end)])
     counts = {"infini-gram": engine.count, "extmem": index.count, "tokengrams": other.count}
     following = {
@@ -73,7 +73,9 @@ def run(
         ngram = [token.id for token in index.tokenize(context)]
         ways = dict(list(following.items())[not _survives(theirs, end, ngram) :])
         jobs[f"after {context!r}, {index.count(ngram):,} times"] = ways, [ngram]
-    lab.report("token_times", (row for job, own in jobs.items() for row in _times(job, *own, repeats)))
+    lab.report(
+        "token_times", (row for job, own in jobs.items() for row in _times(job, *own, repeats))
+    )
     lab.report("token_builds", (_built(lab, *build) for build in builds))
 
 
@@ -111,15 +113,16 @@ def _has_next_tokens(directory: Path, end: int, ngram: list[int]) -> bool:
     return bool(_engine(directory, end).ntd(ngram)["result_by_token_id"])
 
 
-def _ngrams(ids: Any, count: int) -> Iterator[list[int]]:
-    """Every tenth has one token changed, and so is mostly absent."""
-    rng = random.Random(1)
-    for number in range(count):
+def _ngrams(ids: Any, count: int) -> list[list[int]]:
+    """All differ. About every tenth has one token changed, and so is mostly absent."""
+    rng, found = random.Random(1), dict[tuple[int, ...], list[int]]()
+    while len(found) < count:
         start = rng.randrange(len(ids) - _LONGEST)
         ngram = ids[start : start + rng.randint(1, _LONGEST)].tolist()
-        if number % 10 == 0:
+        if rng.random() < 0.1:
             ngram[rng.randrange(len(ngram))] = int(ids[rng.randrange(len(ids))])
-        yield ngram
+        found[tuple(ngram)] = ngram
+    return list(found.values())
 
 
 def _checked(index: extmem.Index, engine: Any, ids: Any, asked: list[list[int]], end: int) -> Row:
@@ -140,6 +143,8 @@ def _checked(index: extmem.Index, engine: Any, ids: Any, asked: list[list[int]],
         first = [row.count for row in index.next_tokens(ngram)]
         wrong["naive"] += (index.count(ngram), ours) != (len(places), naive)
         wrong["naive"] += first != sorted(naive.values(), reverse=True)[:10]
+        # infini-gram's text has nothing after its last token. The totals still hold it to that.
+        ours, theirs = ({n: own for n, own in each.items() if n != end} for each in (ours, theirs))
         wrong["theirs"] += (index.count(ngram), ours) != (engine.count(ngram)["count"], theirs)
     return {
         "tokens": len(ids),

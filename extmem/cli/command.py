@@ -41,6 +41,8 @@ def add_query(
 
     @wraps(query)
     def run(arguments: argparse.Namespace, output: Output) -> int:
+        if arguments.scheduler:
+            _quieten_dask()
         with (
             extmem.open(arguments.index, arguments.cache, scheduler=arguments.scheduler) as index,
             traced(arguments) as trace,
@@ -68,6 +70,13 @@ def add_query(
     parser.set_defaults(scheduler=None)
     parser.set_defaults(query=0)  # the number of the pattern that is being searched, for a trace
     return parser
+
+
+def _quieten_dask() -> None:
+    """It logs a traceback for a scheduler that has gone, which the command reports in a line."""
+    import logging
+
+    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
 
 
 @contextmanager

@@ -104,9 +104,9 @@ def _probability(
     tokens = index.tokenize(text_or_ids(arguments.token, arguments))
     if tokens[1:] or (arguments.token and not tokens):
         raise extmem.UsageError(f"--token takes one token, and this is {listed(tokens) or 'none'}")
-    token = tokens[0] if tokens else extmem.Token(None, "")
-    found = index.probability(phrase, token.id, bool(arguments.back_off))
-    _print_probability(token._asdict(), found, output)
+    token: dict[str, Any] = tokens[0]._asdict() if tokens else {"id": None, "text": ""}
+    found = index.probability(phrase, token["id"], bool(arguments.back_off))
+    _print_probability(token, found, output)
     if not found.context_count:
         tell_of_spaces(index, [phrase])
     return 0

@@ -23,7 +23,7 @@ class Token(NamedTuple):
     ' cat'
     """
 
-    id: int | None
+    id: int
     text: str
 
 

@@ -7,7 +7,7 @@ longest context that occurs is the "infinity-gram" of Liu et al. (2024).
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from extmem.kinds.language import END, TokenLanguage
 from extmem.results.tokens import NextToken, NextTokens, Probability, Scores, Token
@@ -35,7 +35,7 @@ class NgramModel:
         self._everywhere: int | None = None
 
     def tokens(self, terms: Sequence[bytes]) -> list[Token]:
-        ids = self.language.ids(terms)
+        ids = cast(list[int], self.language.ids(terms))  # a text's tokens lack its end
         return list(map(Token, ids, self.language.texts(ids)))
 
     def next_tokens(self, terms: _Terms, top: int | None, back_off: bool) -> NextTokens:

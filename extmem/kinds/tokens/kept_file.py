@@ -60,10 +60,11 @@ _TYPES = dict(KeptFile.__annotations__)
 
 
 def keep(given: Any) -> dict[str, Any] | None:
-    """The setting for a path, a name on the Hub, or a tokenizer that is loaded already."""
+    """The setting for a path, a name on the Hub, or a file that is parsed or loaded already."""
     given = getattr(given, "backend_tokenizer", given)  # as one of `transformers` has it
-    if isinstance(given, Mapping):  # an index's own
-        return dict(given) if given.keys() == _TYPES.keys() else None
+    if isinstance(given, Mapping):
+        is_kept = given.keys() == _TYPES.keys()  # as by an index that takes an update
+        return dict(given) if is_kept else _kept(json.dumps(given).encode(), "a dict")._asdict()
     if hasattr(given, "to_str"):
         return _kept(given.to_str().encode(), type(given).__name__)._asdict()
     if not isinstance(given, str | os.PathLike) or not (name := os.fsdecode(given)):
