@@ -7,7 +7,7 @@ COMPILED = $(wildcard $(patsubst %.pxd,%.py,$(filter %.pxd,$(KERNELS))))
 KERNEL_TESTS = tests/storage tests/structures tests/kinds tests/ingest/test_groups.py \
 	tests/search/test_fields.py
 
-.PHONY: demo demo-cluster test test-quick test-slow test-checked docs wheel option-types bench fuzz lint clean
+.PHONY: demo demo-cluster test test-quick test-slow test-checked page-tools docs wheel option-types bench fuzz lint clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
@@ -23,6 +23,12 @@ test-quick: $(VENV)/tools
 
 test-slow: $(VENV)/tools
 	$(BIN)/pytest -q -n 2 --dist loadgroup -m slow
+
+# For the page's slow tests: the checker of accessibility, and Firefox's driver, which Debian lacks.
+page-tools:
+	npm install --silent --prefix build/page-tools axe-core@4
+	command -v geckodriver >/dev/null || test -d build/page-tools/geckodriver \
+		|| micromamba create -q -y -p $(abspath build/page-tools/geckodriver) -c conda-forge geckodriver
 
 CONFIG ?= configs/experiments/small.toml
 bench: $(VENV)/tools

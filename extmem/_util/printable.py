@@ -24,7 +24,16 @@ def as_cell(value: object) -> object:
     """For CSV: a spreadsheet would run text that starts like a formula."""
     if not isinstance(value, str):
         return value
-    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+    return _guard(value) + printable(value)
+
+
+def as_text_cell(value: object) -> object:
+    """The same for a cell that keeps its tabs and line ends."""
+    return _guard(value) + printable(value, keep_lines=True) if isinstance(value, str) else value
+
+
+def _guard(text: str) -> str:
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@"))
 
 
 def _escaped(match: re.Match[str]) -> str:

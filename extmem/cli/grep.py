@@ -10,10 +10,10 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import extmem
+from extmem._util.expression_hints import has_only_lower_case, misreadings
 from extmem.cli.change_notes import noting, tell_of_changes
 from extmem.cli.command import Commands, add_query, not_negative, suggest_normal_form
 from extmem.cli.counts_by import add_by, grouping, print_counts
-from extmem.cli.expressions import has_only_lower_case, misreadings
 from extmem.cli.grep_output import GrepPrinter, print_json
 from extmem.cli.output import Output, note
 from extmem.cli.query_flags import (

@@ -51,12 +51,29 @@ class Counts(dict[Any, int], Tabular):
     """
 
     rates: dict[Any, Rate] | None = None
+    _rows: "list[tuple[Any, int, Rate | None]] | None" = None  # only if the keys would not do
 
     def __init__(
         self, counts: Iterable[tuple[Any, int]] = (), field: str | tuple[str, ...] = ""
     ) -> None:
         super().__init__(counts)
         self.field = field
+
+    def rows(self) -> list[tuple[Any, int, Rate | None]]:
+        """Give the groups with their very values. A dict takes True for 1, and these do not.
+
+        Returns
+        -------
+        list of tuple
+            Each group's key, its count, and its `Rate` or None.
+
+        Examples
+        --------
+        >>> plays.count_by("be", "act").rows()
+        [(3, 2, None), (None, 1, None)]
+        """
+        rates = self.rates or {}
+        return self._rows or [(key, count, rates.get(key)) for key, count in self.items()]
 
     def _table(self) -> Columns:
         sums: Columns = {"count": ("int64", list(self.values()))}

@@ -45,8 +45,18 @@ class NextWords(list[tuple[str, int]], Tabular):
         return of_rows(self, word="string", count="int64")
 
 
+class _Found(NamedTuple):
+    start: int
+    stop: int
+    words: int
+    occurrences: int
+    document: int
+    name: str
+    offset: int
+
+
 @public
-class Span(NamedTuple):
+class Span(WithLaterFields, _Found):
     """A stretch of a given text that occurs in the index, and would not if it were longer.
 
     Attributes
@@ -56,6 +66,8 @@ class Span(NamedTuple):
     words, occurrences : int
     document, name, offset
         Where one of the occurrences is.
+    length : int
+        That occurrence's bytes. In an index of words, it may be spelled in another way.
 
     Examples
     --------
@@ -63,13 +75,8 @@ class Span(NamedTuple):
     (2, 19, 4, 1)
     """
 
-    start: int
-    stop: int
-    words: int
-    occurrences: int
-    document: int
-    name: str
-    offset: int
+    _later_fields = ("length",)
+    length = 0
 
 
 class _Covered(NamedTuple):

@@ -14,6 +14,13 @@ class Inspecting(Base):
         """What a pattern is made of here: `"bytes"`, or in those kinds `"words"` or `"tokens"`."""
         return self._snapshot.manifest.spec.unit
 
+    @property
+    def state(self) -> str:
+        """A short text that changes with any update, and when the index is built again."""
+        from hashlib import blake2b
+
+        return blake2b(repr(self._snapshot.address[2:]).encode(), digest_size=6).hexdigest()
+
     def info(self) -> dict[str, Any]:
         """Describe the index. It reads no page.
 

@@ -1,9 +1,12 @@
 """Put each question to the library. A function's docstring describes its route."""
 
+import json
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Any, TypeAlias
 
+from extmem._util.expression_hints import misreadings
 from extmem._util.token_ids import notes_on_spaces
 from extmem.errors import UsageError
 from extmem.index import Index
@@ -26,6 +29,7 @@ def info(index: Index) -> Answer:
     members = [{"name": _last_name(own.pop("path")), **own} for own in found.pop("indexes", ())]
     return found | {
         **({"members": members} if members else {}),
+        "state": index.state,
         "unit": index.unit,
         "finds_bytes": index.unit == "bytes",
         "fields": index.field_names()[:_MOST],
@@ -41,7 +45,7 @@ def count(index: Index, asked: parameters.Count) -> Answer:
     pattern = asked.as_bytes(asked.q)
     answer: Answer = {"count": index.count(pattern, **asked.matching)}
     if by := asked.grouping:
-        answer |= _groups(index.count_by(pattern, **by, **asked.matching))
+        answer |= _groups(index.count_by(pattern, **by, **asked.matching), asked.skip_groups)
         answer["more"] = answer["more_groups"]
     answer |= _notes(index, asked.where, answer["count"])
     if index.unit == "tokens":
@@ -54,13 +58,13 @@ def count(index: Index, asked: parameters.Count) -> Answer:
     return answer
 
 
-def _groups(counts: Counts) -> Answer:
+def _groups(counts: Counts, skip: int) -> Answer:
+    rows = counts.rows()
     groups = [
-        {"value": key if key[1:] else key[0], "count": count}
-        | (counts.rates[key]._asdict() if counts.rates else {})
-        for key, count in islice(counts.items(), _MOST)
+        {"value": key if key[1:] else key[0], "count": count} | (rate._asdict() if rate else {})
+        for key, count, rate in rows[skip : skip + _MOST]
     ]
-    return {"groups": groups, "more_groups": len(counts) > _MOST}
+    return {"groups": groups, "more_groups": len(rows) > skip + _MOST, "all_groups": len(rows)}
 
 
 def _notes(index: Index, where: list[str], count: int) -> Answer:
@@ -91,6 +95,11 @@ def snippets(index: Index, asked: parameters.Snippets) -> Answer:
     how = asked.matching | asked.keywords("sample seed")
     if asked.after is not None:
         how["after"] = tuple(map(int, asked.after.split(":")))
+    skipped = {}
+    if asked.skip:
+        if asked.after is not None or asked.sample is not None:
+            raise UsageError("give only one of skip, after and sample")
+        skipped["skipped"], how["after"] = _skipping(index, pattern, asked)
     if asked.sample is not None:
         found = index.display(pattern, asked.context, limit, **how)
         limit = len(found)
@@ -105,7 +114,21 @@ def snippets(index: Index, asked: parameters.Snippets) -> Answer:
         | dict(zip(("name", "before", "match", "after"), (s.name, *s.as_text()), strict=True))
         for s, row in zip(found[:limit], rows_of(found.hits), strict=False)
     ]
-    return {"snippets": _with_fields(index, rows, "document", asked.fields), "next": following}
+    return {
+        "snippets": _with_fields(index, rows, "document", asked.fields),
+        "next": following,
+    } | skipped
+
+
+def _skipping(
+    index: Index, pattern: bytes, asked: parameters.Snippets
+) -> tuple[int, tuple[int, int] | None]:
+    """How many hits can be left out without parting those at one place, and the last of them."""
+    hits = index.locate(pattern, asked.skip + 1, ordered=True, **asked.matching)
+    count = min(asked.skip, len(hits))
+    while 0 < count < len(hits) and hits[count - 1] == hits[count]:
+        count -= 1
+    return count, hits[count - 1] if count else None
 
 
 def grep(index: Index, asked: parameters.Grep) -> Answer:
@@ -134,8 +157,11 @@ def grep(index: Index, asked: parameters.Grep) -> Answer:
             )
     answer = {"lines": _with_fields(index, lines, "document", asked.fields), "more": has_more}
     if by := asked.grouping:
-        answer |= _groups(found.count_by(**by))
-    return answer | {"total": total if asked.total else None}
+        answer |= _groups(found.count_by(**by), asked.skip_groups)
+    texts = () if asked.fixed or asked.hex else asked.q
+    notes = [note for text in texts for note in misreadings(text, total > 0)]
+    notes += _notes(index, asked.where, total).get("notes", [])
+    return answer | {"total": total if asked.total else None} | ({"notes": notes} if notes else {})
 
 
 def _shortened(line: Line) -> Answer:
@@ -162,7 +188,10 @@ def search(index: Index, asked: parameters.Search) -> Answer:
     found = index.search(every, some, none, asked.within, limit=limit, **asked.matching)
     answer = _named(index, found, asked)
     if by:
-        answer |= _groups(index.documents(found, **asked.keywords("where under")).count_by(**by))
+        answer |= _groups(
+            index.documents(found, **asked.keywords("where under")).count_by(**by),
+            asked.skip_groups,
+        )
     return answer
 
 
@@ -181,7 +210,7 @@ def documents(index: Index, asked: parameters.Documents) -> Answer:
     ids = list(islice(listing.ids(), asked.skip, asked.skip + asked.limit + 1))
     answer = _named(index, ids, asked) | {"count": listing.count()}
     if by := asked.grouping:
-        answer |= _groups(listing.count_by(**by))
+        answer |= _groups(listing.count_by(**by), asked.skip_groups)
     return answer | _notes(index, asked.where, answer["count"])
 
 
@@ -194,7 +223,8 @@ def fields(index: Index, asked: parameters.Fields) -> Answer:
 
 def document(index: Index, asked: parameters.Range) -> Answer:
     """Give a range of a document's text, with its name and metadata."""
-    given = [which for which in (asked.id, asked.name) if which is not None]
+    name = _unescaped(asked.name) if asked.escaped else asked.name
+    given = [which for which in (asked.id, name) if which is not None]
     if len(given) != 1:
         raise UsageError("give either id or name")
     found, most = index.document(*given), LIMITS["range_bytes"]
@@ -213,6 +243,13 @@ def document(index: Index, asked: parameters.Range) -> Answer:
     return found._asdict() | member | {"start": start, "stop": stop, "text": shown}
 
 
+def _unescaped(name: str | None) -> str:
+    with suppress(ValueError):
+        if name and name.startswith('"'):
+            return str(json.loads(name))
+    raise UsageError("with escaped, name has to be a JSON string, in its quotes")
+
+
 def next_words(index: Index, asked: parameters.Next) -> Answer:
     """Give the words that most often follow a phrase, in an index of words."""
     found = index.next_words(asked.q, asked.top, back_off=asked.back_off)
@@ -224,7 +261,7 @@ def overlap(index: Index, asked: parameters.Overlap) -> Answer:
     """Give the spans of a text that occur in the index."""
     found = index.overlap(asked.text, asked.min_words, min_bytes=asked.min_bytes)
     totals = "words", "covered_words", "size", "covered_bytes", "unit", "share"
-    spans = [span._asdict() for span in found.spans[:_MOST]]
+    spans = [span._asdict() | {"length": span.length} for span in found.spans[:_MOST]]
     more = len(found.spans) > _MOST
     return {name: getattr(found, name) for name in totals} | {"spans": spans, "more": more}
 

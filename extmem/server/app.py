@@ -13,7 +13,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp
 
 import extmem
-from extmem.server import answers, parameters, schemas, tokens
+from extmem.server import answers, downloads, parameters, schemas, tokens
 from extmem.server.guard import Guard
 from extmem.server.parameters import Common
 from extmem.server.refusals import Refusal
@@ -34,6 +34,7 @@ _ROUTES: dict[str, tuple[_Answering, type, type]] = {
     "documents": (answers.documents, parameters.Documents, schemas.DocumentsReply),
     "fields": (answers.fields, parameters.Fields, schemas.FieldsReply),
     "document": (answers.document, parameters.Range, schemas.RangeReply),
+    "download": (downloads.download, parameters.Download, schemas.DownloadReply),
     "next": (answers.next_words, parameters.Next, schemas.NextReply),
     "tokenize": (tokens.tokenize, parameters.Tokenize, schemas.TokensReply),
     "next_tokens": (tokens.next_tokens, parameters.NextTokens, schemas.NextTokensReply),
@@ -165,7 +166,8 @@ async def _refused(_: Request, error: Exception) -> Response:
             f"{'.'.join(map(str, fault['loc'][1:] or fault['loc']))}: {fault['msg']}"
             for fault in error.errors()[:5]
         )
-        return Refusal(422, "; ".join(faults)).response()
+        first = error.errors()[0]["loc"]
+        return Refusal(422, "; ".join(faults), parameter=str(first[:2][-1])).response()
     if isinstance(error, HTTPException):
         message = f"{error.detail}; /openapi.json lists the routes"
         return Refusal(error.status_code, message).response(error.headers)

@@ -38,11 +38,13 @@ class _Chosen(_Strict):
 class _Grouped(_Strict):
     by: Terms = Field([], description="Also count by these fields, or periods such as date:year.")
     rates: bool = Field(False, description="With `by`: also give the size of each slice.")
+    skip_groups: Number = Field(0, description="With `by`: leave out so many groups first.")
 
     @property
     def grouping(self) -> dict[str, Any] | None:
-        if self.rates and not self.by:
-            raise UsageError("rates has no effect without by; give the field of the slices")
+        for name in ("rates", "skip_groups"):
+            if getattr(self, name) and not self.by:
+                raise UsageError(f"{name} has no effect without by; give the field of the slices")
         return {"field": self.by, "rates": self.rates} if self.by else None
 
 
@@ -108,8 +110,16 @@ class Snippets(Pattern, _Shown):
     after: str | None = Field(
         None, pattern=r"^[0-9]{1,18}:[0-9]{1,18}$", description="The `next` of the page before."
     )
+    skip: int = Field(0, ge=0, le=LIMITS["skipped_hits"], description="Slower than `after`.")
     sample: Size | None = Field(None, description="So many that are drawn at random, instead.")
     seed: Number | None = None
+
+
+class Download(Pattern):
+    what: Literal["hits", "documents"] = "hits"
+    format: Literal["csv", "jsonl"] = "csv"
+    expression: bool = Field(False, description="`q` is an expression, and a hit is a line.")
+    context: int = Field(80, ge=0, le=LIMITS["context_bytes"])
 
 
 class Explain(Pattern):
@@ -158,6 +168,7 @@ class Fields(Common, _Chosen):
 class Range(Common):
     id: Number | None = Field(None, description="Give either this or `name`.")
     name: Text | None = None
+    escaped: bool = Field(False, description="`name` is a JSON string, and so may have any bytes.")
     start: Number = 0
     stop: Number | None = Field(None, description="By default 64 KiB after `start`.")
     whole: bool = Field(False, description="Move each end back to the start of its character.")

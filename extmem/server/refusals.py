@@ -1,4 +1,4 @@
-"""Every reply is JSON. One that is no answer has the single field `error`."""
+"""Every reply is JSON. One that is no answer has the field `error`."""
 
 import json
 from collections.abc import Mapping
@@ -12,12 +12,13 @@ _LONGEST_MESSAGE = 4000
 
 
 class Refusal(Exception):
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, **details: str) -> None:
+        """The `details` are for a program that words its own message, as the page does."""
         super().__init__(message)
-        self.status = status
+        self.status, self.details = status, details
 
     def response(self, headers: Mapping[str, str] | None = None) -> Response:
-        body = encoded({"error": str(self)[:_LONGEST_MESSAGE]})
+        body = encoded({"error": str(self)[:_LONGEST_MESSAGE], **self.details})
         return Response(body, self.status, headers or _HEADERS.get(self.status), "application/json")
 
 

@@ -101,10 +101,12 @@ class Runner:
             path = (index := self.shelf.latest(common.index)).path
             body = encoded(_measured(index, query, budget, common.reads, tries))
         except Refusal as refusal:
-            return Refusal(refusal.status, str(refusal))
+            return Refusal(refusal.status, str(refusal), **refusal.details)
         except (UsageError, DocumentNotFoundError, BudgetExceededError) as error:
             status = 404 if isinstance(error, DocumentNotFoundError) else 422
-            return Refusal(status, str(error).replace(f"{path}: ", "", 1).replace(f"{path}/", ""))
+            message = str(error).replace(f"{path}: ", "", 1).replace(f"{path}/", "")
+            details = {"cause": "limit"} if isinstance(error, BudgetExceededError) else {}
+            return Refusal(status, message, **details)
         except ExtmemError as error:  # these name files
             _log.error("%s", error)
             return Refusal(503, "the index cannot be read; the server's log says why")

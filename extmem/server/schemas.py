@@ -1,27 +1,32 @@
 """The shapes of the replies, for `/openapi.json`. Offsets and lengths are in bytes."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_type_hints
 
 from pydantic import BaseModel, Field, create_model
 
 import extmem
 
 
-def _as_object(row: Any) -> Any:
+def _as_object(row: Any, **later: Any) -> Any:
     """The shape of one of the library's named tuples, as a reply gives it."""
-    fields: Any = {name: (kind, ...) for name, kind in row.__annotations__.items()}
+    fields: Any = {
+        name: (kind, ...) for name, kind in (get_type_hints(row) | later).items() if name[0] != "_"
+    }
     return create_model(row.__name__, **fields)
 
 
 if TYPE_CHECKING:
     from extmem import Assessment, FieldInfo, Read, Span, Token
 else:
-    Assessment, Read, Span = map(_as_object, (extmem.Assessment, extmem.Read, extmem.Span))
+    Assessment, Read = map(_as_object, (extmem.Assessment, extmem.Read))
+    Span = _as_object(extmem.Span, length=int)
     FieldInfo, Token = map(_as_object, (extmem.FieldInfo, extmem.Token))
 
 
 class Error(BaseModel):
     error: str
+    parameter: str | None = Field(None, description="The one whose value was refused.")
+    cause: str | None = Field(None, description="`limit` if a query ran out of time or pages.")
 
 
 class _Reply(BaseModel):
@@ -41,6 +46,7 @@ class InfoReply(_Reply):
     documents: int
     text_bytes: int
     index_bytes: int
+    state: str = Field(description="It changes with any update, and with a new build.")
     unit: str = Field(description="What it finds: bytes, words or tokens.")
     finds_bytes: bool
     fields: list[str] = Field(description="Of the metadata, as far as the index lists them.")
@@ -60,6 +66,7 @@ class Group(BaseModel):
 class _Grouped(_Reply):
     groups: list[Group] | None = Field(None, description="With `by`: the largest first.")
     more_groups: bool | None = None
+    all_groups: int | None = None
 
 
 class _WithFields(BaseModel):
@@ -97,6 +104,13 @@ class Snippet(_Place):
 class SnippetsReply(_Reply):
     snippets: list[Snippet]
     next: str | None = Field(description="The `after` of the next page, if there is one.")
+    skipped: int | None = Field(None, description="With `skip`. Hits at one place stay together.")
+
+
+class DownloadReply(_Reply):
+    text: str = Field(description="Of the file.")
+    rows: int
+    more: bool = Field(description="Whether the server's limits left any out.")
 
 
 class Line(_Place):
@@ -112,6 +126,7 @@ class GrepReply(_Grouped):
     lines: list[Line]
     more: bool
     total: int | None
+    notes: list[str] | None = Field(None, description="On what may have been meant otherwise.")
 
 
 class Named(BaseModel):

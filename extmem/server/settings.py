@@ -12,6 +12,8 @@ LIMITS = {
     "terms": 32,  # conditions, globs, or the patterns of a search or a grep
     "hits_within": 1_000_000,  # a search with `within` holds them in memory
     "results": 1000,
+    "skipped_hits": 1_000_000,
+    "download_rows": 10_000,
     "context_bytes": 2000,
     "range_bytes": 1 << 20,
     "running": 8,  # for each worker and lane

@@ -32,7 +32,8 @@ class Shelf:
     def latest(self, name: str | None) -> Index:
         """It stays as it is, so that the parts of one reply agree."""
         if (followed := self._followed.get(self.names[0] if name is None else name)) is None:
-            raise Refusal(404, f"there is no such index; there are {', '.join(self.names)}")
+            message = f"there is no such index; there are {', '.join(self.names)}"
+            raise Refusal(404, message, parameter="index")
         return followed.latest()
 
 

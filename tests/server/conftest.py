@@ -1,5 +1,6 @@
 import pytest
 
+from support.browsers import opened
 from support.running_server import make_indexes, serving
 
 
@@ -12,3 +13,15 @@ def indexes(tmp_path_factory):
 def server(indexes):
     with serving(*(index.path for index in indexes)) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def chromium(tmp_path_factory):
+    with opened("chromium", tmp_path_factory.mktemp("downloads")) as browser:
+        yield browser
+
+
+@pytest.fixture(scope="session")
+def firefox(tmp_path_factory):
+    with opened("firefox", tmp_path_factory.mktemp("downloads")) as browser:
+        yield browser

@@ -1,5 +1,8 @@
 """Each route of the real server answers as the library does."""
 
+import csv
+import io
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +12,7 @@ import pytest
 import extmem
 from extmem.results.hits import rows_of
 from support.running_server import MARKUP, QUOTATION, serving
+from support.tokenizers_made import Made
 
 pytestmark = pytest.mark.xdist_group("api")
 
@@ -215,3 +219,40 @@ def test_a_directory_of_indexes(tmp_path):
         assert "both a and b have" in server.ask("document", name="same", status=422)
         extmem.build(home / "c", extmem.Document("new", "needle"))
         assert server.ask("count", q="needle")["count"] == 3
+
+
+def test_skipping_hits_and_downloading_them(server, indexes):
+    whole = server.ask("snippets", q="needle", limit=25)["snippets"]
+    assert server.ask("snippets", q="needle", skip=21)["snippets"] == whole[21:]
+    assert server.ask("snippets", q="needle", skip=99)["skipped"] == 25
+    assert server.ask("snippets", q="GAATTC", dna=True, skip=3)["skipped"] == 2  # of both strands
+    assert "only one of" in server.ask("snippets", q="a", skip=1, sample=1, status=422)
+    reply = server.ask("download", q="ne+dle", expression=True, format="jsonl")
+    rows = list(map(json.loads, reply["text"].splitlines()))
+    assert [row["text"].encode(errors="surrogateescape") for row in rows] == [
+        line.text for line in indexes[0].grep("needle")
+    ]
+    reply = server.ask("download", q="e")
+    assert (reply["rows"], reply["more"]) == (10_000, True)
+    reply = server.ask("download", q="needle", what="documents", where="meta.lang=de")
+    rows = list(csv.DictReader(io.StringIO(reply["text"], newline="")))
+    assert (len(rows), reply["more"], rows[0]["text"].encode()) == (8, False, indexes[0].extract(0))
+
+
+def test_tokens(tmp_path):
+    documents = [extmem.Document(name, name) for name in ("a tea", "a tea at")]
+    index = extmem.build(tmp_path / "i", documents, kind="tokens", tokenizer=Made("byte-level"))
+    tokens = [token._asdict() for token in index.tokenize(" tea")]
+    ids = ",".join(str(token["id"]) for token in tokens)
+    with serving(index.path) as server:
+        assert server.ask("count", q=ids, ids=True)["count"] == 2
+        for route in ("tokenize", "count", "explain"):
+            assert server.ask(route, q=" tea")["tokens"] == tokens
+        assert "with a space" in server.ask("count", q="tea")["notes"][0]
+        rows = server.ask("next_tokens", q="Z tea", back_off=True)["tokens"]
+        assert rows == [row._asdict() for row in index.next_tokens(" tea")] != []
+        assert server.ask("probability", q=ids, ids=True)["probability"] == 0.5
+        rows = server.ask("score", {"text": "a tea"})["tokens"]
+        assert [row["count"] for row in rows] == [row.count for row in index.score("a tea")]
+        assert "no id 99999" in server.ask("next_tokens", q="99999", ids=True, status=422)
+        assert "no meaning" in server.ask("grep", q="1", ids=True, status=422)

@@ -1,89 +1,18 @@
-"""The page, in headless Chromium. Each state is saved in the directory $SCREENSHOTS, if any."""
-
-import os
-import shutil
+"""The page's main jobs, in headless Chromium."""
 
 import pytest
-from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
-from selenium.webdriver.support.ui import Select, WebDriverWait
+from selenium.webdriver.support.ui import Select
 
-from support.running_server import MARKUP, QUOTATION, serving
+from support.browsers import Page
+from support.running_server import MARKUP, QUOTATION
 
-pytestmark = [
-    pytest.mark.xdist_group("page"),
-    pytest.mark.skipif(
-        not (shutil.which("chromium") and shutil.which("chromedriver")),
-        reason="the page's tests need Debian's chromium and chromium-driver",
-    ),
-]
-
-
-class Page:
-    def __init__(self, browser, url):
-        self.browser, self.url = browser, url
-
-    def open(self, query=""):
-        self.browser.get(self.url + query)
-        self.settle()
-
-    def wait(self, holds):
-        WebDriverWait(self.browser, 30, 0.02).until(lambda _: holds())
-
-    def settle(self):
-        self.wait(lambda: self.one("#answer").get_attribute("aria-busy") == "false")
-
-    def one(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    def texts(self, selector):
-        script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)"
-        return self.browser.execute_script(script, selector)
-
-    def press(self, *keys):
-        ActionChains(self.browser).send_keys(*keys).perform()
-        self.settle()
-
-    def follow(self, text):
-        self.browser.find_element("link text", text).send_keys(Keys.ENTER)
-        self.settle()
-
-    def look(self, state):
-        """Whatever is shown, nothing of the corpus has become markup, and nothing overflows."""
-        assert self.texts("body script, body img") == [] and self.browser.title != "pwned"
-        assert self.browser.execute_script(
-            "return document.documentElement.scrollWidth <= innerWidth"
-        )
-        assert [e for e in self.browser.get_log("browser") if e["source"] != "network"] == []
-        if directory := os.environ.get("SCREENSHOTS"):
-            self.browser.save_screenshot(f"{directory}/{state}.png")
-
-    def emulate(self, width, scheme):
-        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-        features = [{"name": "prefers-color-scheme", "value": scheme}]
-        self.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
-
-
-@pytest.fixture(scope="module")
-def browser():
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in ("headless", "no-sandbox", "disable-dev-shm-usage", "no-proxy-server"):
-        options.add_argument(f"--{flag}")
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("no_proxy", "127.0.0.1,localhost")
-        with webdriver.Chrome(
-            options, webdriver.ChromeService(shutil.which("chromedriver"))
-        ) as opened:
-            yield opened
+pytestmark = pytest.mark.xdist_group("page")
 
 
 @pytest.fixture
-def page(browser, server):
-    (page := Page(browser, server.url)).emulate(1200, "light")
+def page(chromium, server):
+    (page := Page(chromium, server.url)).emulate(1200, "light")
     return page
 
 
@@ -117,7 +46,7 @@ def test_searching_by_keyboard(page, indexes):
 
 def test_fields_expressions_and_near_matches(page, indexes):
     page.open("?q=needle&by=meta.lang")
-    assert page.texts("td:not(:last-child)") == ["en", "16", "de", "8", MARKUP, "1"]
+    assert page.cells() == [["en", "16"], ["de", "8"], [MARKUP, "1"]]
     page.look("groups")
     page.follow(MARKUP)
     assert page.texts("h2") == ["1 occurrence"]
@@ -186,12 +115,3 @@ def test_errors_and_waiting(page):
         assert page.one("#status").text == "Stopped."
     finally:
         page.browser.delete_network_conditions()
-
-
-def test_it_asks_for_the_token(browser, indexes, tmp_path):
-    (tmp_path / "token").write_text("s3cret")
-    with serving(indexes[0].path, "--token-file", tmp_path / "token") as server:
-        (page := Page(browser, server.url)).open("?q=needle")
-        page.look("locked")
-        page.press("s3cret", Keys.ENTER)
-        assert page.texts("h2") == ["25 occurrences"] and "s3cret" not in browser.current_url

@@ -62,8 +62,8 @@ class Server:
 
 
 @contextmanager
-def serving(*arguments, command=COMMAND):
-    command = [*command, "serve", *map(str, arguments), "--port", "0", "--json"]
+def serving(*arguments, command=COMMAND, port=0):
+    command = [*command, "serve", *map(str, arguments), "--port", str(port), "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         try:
             yield Server(process)

@@ -1,7 +1,7 @@
 """Count hits, lines or documents by their documents' keys. Most of that is adding up by codes."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise, repeat
 from typing import Any, TypeAlias
 
 from extmem._util.whole_numpy import np
@@ -41,16 +41,27 @@ def count_by(
         groups.add(ids, {_COUNT: each, _DOCUMENTS: None})
     for ids in searched or ():
         groups.add(ids, {_ALL_DOCUMENTS: None, _ALL_BYTES: sizes_of(snapshot, ids)})
-    labels, sums = groups.in_order()
-    labels = [label for (label,) in labels] if isinstance(field, str) else labels
     name = field if isinstance(field, str) else tuple(key.name for key in keys)
-    counts = Counts(zip(labels, sums[_COUNT].tolist(), strict=True), name)
+    labels, sums = groups.in_order(Numbering.labels)
+    counts = Counts(zip(_keys(labels, name), sums[_COUNT].tolist(), strict=True), name)
     if searched is not None:
-        share = np.divide(
-            1e6 * sums[_COUNT], sums[_ALL_BYTES], np.zeros(len(labels)), where=sums[_ALL_BYTES] > 0
-        )
-        counts.rates = dict(zip(labels, map(Rate, *sums[1:].tolist(), share.tolist()), strict=True))
+        counts.rates = dict(zip(counts, _rates(sums), strict=True))
+    if groups.renames_bools:
+        labels, sums = groups.in_order(list)
+        exact = [tuple(v[0] if isinstance(v, tuple) else v for v in label) for label in labels]
+        rates = repeat(None) if searched is None else _rates(sums)
+        counts._rows = list(zip(_keys(exact, name), sums[_COUNT].tolist(), rates, strict=False))
     return counts
+
+
+def _keys(labels: list[Any], name: str | tuple[str, ...]) -> list[Any]:
+    return [label for (label,) in labels] if isinstance(name, str) else labels
+
+
+def _rates(sums: Int64s) -> Iterator[Rate]:
+    sizes = sums[_ALL_BYTES]
+    shares = np.divide(1e6 * sums[_COUNT], sizes, np.zeros(len(sizes)), where=sizes > 0)
+    return map(Rate, *sums[1:].tolist(), shares.tolist())
 
 
 def _tallied(documents: Int64s) -> tuple[Int64s, Int64s]:
@@ -105,9 +116,13 @@ class _Groups:
         for segment, share in self._snapshot.shares(ids.data):
             self._snapshot.pager.run(in_segment(segment.documents, share))
 
-    def in_order(self) -> tuple[list[Any], Int64s]:
+    @property
+    def renames_bools(self) -> bool:
+        return any(numbering.renames_bools for numbering in self._values)
+
+    def in_order(self, labels_of: Callable[[Numbering], list[Any]]) -> tuple[list[Any], Int64s]:
         """The labels and their sums. Equal counts come in the order of their first documents."""
-        each = [numbering.labels() for numbering in self._values]
+        each = list(map(labels_of, self._values))
         numbers: Sequence[Any] = [*zip(*self._combinations, strict=True)] or [range(len(each[0]))]
         labels = zip(
             *(map(own.__getitem__, n) for own, n in zip(each, numbers, strict=False)), strict=True

@@ -108,6 +108,10 @@ class Numbering:
         """Python takes True for 1, so a bool comes in a tuple."""
         return iter(self._numbers)
 
+    @property
+    def renames_bools(self) -> bool:
+        return any((flag,) in self._numbers and flag in self._numbers for flag in (False, True))
+
     def labels(self) -> list[Any]:
         """The values as a dict can hold them: beside 1 or 0, a bool goes by its name in JSON."""
         labels = list(self._numbers)

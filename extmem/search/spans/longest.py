@@ -64,7 +64,7 @@ def _longest(snapshot: Snapshot, record: Record, found: list[bool]) -> _Ranked:
     if place is not None:
         return rank, Match(text, place[0], snapshot.pager.run(snapshot.name(place[0])), place[1])
     if snapshot.manifest.locates and best >= record.size:  # or else it lies in another share
-        return rank, Match(text, *one_place(snapshot, matcher_for(snapshot, Query(text))))
+        return rank, Match(text, *one_place(snapshot, matcher_for(snapshot, Query(text)))[:3])
     return rank, Match(text)
 
 

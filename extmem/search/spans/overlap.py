@@ -31,9 +31,11 @@ def overlap(snapshot: Snapshot, text: bytes, least: int) -> Overlap:
     starts, stops = bounds[::2], bounds[1::2]
     in_words = [(bisect_left(starts, start), bisect_right(stops, stop)) for start, stop in in_bytes]
     spans = [
-        Span(start, end, max(stop - first, 0), *sources[key])
+        Span(start, end, max(stop - first, 0), *sources[key][:4])
         for (start, end), (first, stop), key in zip(in_bytes, in_words, keys, strict=True)
     ]
+    for span, key in zip(spans, keys, strict=True):
+        span.length = sources[key][4]
     result = Overlap(spans, len(starts), _covered(in_words))
     result.size, result.covered_bytes = len(text), _covered(in_bytes)
     result.unit = unit.name

@@ -127,12 +127,12 @@ def most(occurs: Callable[[int], Search[int]], limit: int) -> Search[int]:
     return found
 
 
-def one_place(snapshot: Snapshot, matcher: Matcher) -> tuple[int, str, int]:
-    """A document, its name and an offset, for what is known to occur."""
+def one_place(snapshot: Snapshot, matcher: Matcher) -> tuple[int, str, int, int]:
+    """A document, its name, an offset and a length, for what is known to occur."""
     if not (hits := Locator(snapshot, matcher).first(1)):
         raise damaged(snapshot.path, "it counts a text that it cannot find")
     document, offset = hits[0]
-    return document, snapshot.pager.run(snapshot.name(document)), offset
+    return document, snapshot.pager.run(snapshot.name(document)), offset, int(hits.lengths[0])
 
 
 def _runs(counts: Iterable[int]) -> Iterator[tuple[int, int]]:

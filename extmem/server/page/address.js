@@ -14,6 +14,26 @@ export function addressOf({ text, ...rest }) {
 
 export const link = (state, ...children) => html("a", { href: addressOf(state) }, children);
 
-/** A link that opens a document at a hit, and remembers the query that found it. */
-export const linkToHit = (state, { document, offset }, length, ...children) =>
-  link({ ...state, doc: document, at: offset, length }, children);
+/** The same query, from its first page. */
+export function queryOf({ index, q, mode, k, by_way_of, dna, where, by, then_by, rates }) {
+  return { index, q, mode, k, by_way_of, dna, where, by, then_by, rates };
+}
+
+/** A link that opens a document at a hit. It has enough to tell later that either has changed. */
+export function linkToHit(state, info, { document, name, offset, length, match }, ...children) {
+  const place = { doc: document, at: offset, length, name: JSON.stringify(name), check: match && digest(match) };
+  return link({ ...state, ...place, as_of: info.state }, children);
+}
+
+export function isSameQuery(...addresses) {
+  const [one, other] = addresses.map((address) => [...new URLSearchParams(address)].filter(([name]) => name !== "as_of"));
+  return JSON.stringify(one.sort()) === JSON.stringify(other.sort());
+}
+
+export const hasChanged = (state, info) => Boolean(state.as_of) && state.as_of !== info.state;
+
+/** FNV-1a, of the start of a text. */
+export function digest(text) {
+  const step = (hash, unit) => Math.imul(hash ^ unit.charCodeAt(0), 16777619);
+  return (text.slice(0, 64).split("").reduce(step, 2166136261) >>> 0).toString(36);
+}

@@ -1,20 +1,78 @@
 // One document, opened at a hit. More of it is loaded as the reader nears either end.
 
-import { link } from "./address.js";
-import { html, marked, number, size, visible } from "./dom.js";
+import { digest, hasChanged, link } from "./address.js";
+import { between, html, marked, number, remark, size, visible } from "./dom.js";
 
 const [STEP, NEAR_PIXELS, MOST_PARTS] = [8192, 600, 24];
+const NO_DOCUMENT = { doc: "", at: "", length: "", name: "", check: "" };
 
-export async function showDocument(client, state, answer, report) {
+export async function showDocument(view) {
+  const { client, state, info, answer } = view;
   const [at, length] = [Number(state.at ?? 0), Number(state.length ?? 0)];
-  const range = (start, stop) => ({ id: state.doc, start: Math.max(start, 0), stop, whole: true });
-  const first = await client.measure("The document", "document", range(at - STEP, at + STEP));
+  const first = await client.measure("The document", "document", range(state, at - STEP, at + STEP)).catch(ifMissing);
+  const isAsLinked = () =>
+    JSON.stringify(first.name) === state.name &&
+    (!length || digest(between(first.text, at - first.start, at + length - first.start)) === state.check);
+  if (!first || (hasChanged(state, info) && !isAsLinked())) return showChanged(view);
+  const here = { ...state, name: JSON.stringify(first.name), length: "", check: "", as_of: info.state };
+  const facts = html("span", { class: "faint" }, `${size(first.size)}, opened at byte ${number(Math.min(at, first.size))}`);
+  const jumps = first.size > STEP && [link({ ...here, at: 0 }, "Its start"), link({ ...here, at: first.size }, "Its end"), jump(here, first.size)];
+  const metadata = JSON.stringify(first.metadata, null, 1);
+  const details = html("details", {}, html("summary", {}, "Metadata"), html("p", { class: "text" }, visible(metadata, true)));
   const sheet = html("div", { id: "document", class: "text sheet", tabindex: 0, role: "region", "aria-label": "Text" });
+  answer.append(
+    html("h2", {}, visible(first.name)),
+    hasChanged(state, info) ? remark("The index has changed since this link was made. The document still has this place.") : "",
+    html("div", { class: "actions" }, facts, back(state), jumps),
+    metadata === "{}" ? "" : details,
+    sheet,
+  );
+  await fill(view, sheet, first, [at, at + length]);
+}
+
+const range = (state, start, stop) => ({ id: state.doc, start: Math.max(start, 0), stop, whole: true });
+
+function ifMissing(error) {
+  if (error.status !== 404) throw error;
+}
+
+function back(state) {
+  if (!state.q) return null;
+  const isPaged = state.seed || state.skip;
+  const made = link({ ...state, ...NO_DOCUMENT, as_of: isPaged ? state.as_of : "" }, "Back to the results");
+  return Object.assign(made, { rel: "prev" });
+}
+
+function jump(here, size) {
+  const input = html("input", { type: "number", min: 0, max: size, required: "", class: "wide" });
+  const form = html("form", { class: "choices" }, html("label", {}, "Byte ", input), html("button", {}, "Go"));
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    form.appendChild(link({ ...here, at: input.valueAsNumber, length: 1 })).click();
+  });
+  return form;
+}
+
+async function showChanged({ client, state, info, answer }) {
+  const named = state.name && (await client.ask("document", { name: state.name, escaped: true, stop: 0 }).catch(ifMissing));
+  const now = named && { ...state, ...NO_DOCUMENT, doc: named.id, name: state.name, as_of: info.state };
+  const fate = named ? "The document has been edited since this link was made, or the index has been built again." : "The index no longer has the document of this link.";
+  answer.append(
+    html("h2", {}, named ? "This document has changed" : "This document is gone"),
+    remark(fate),
+    html("p", { class: "actions" }, now && link(now, "Open ", visible(named.name), " as it is now"), back(state)),
+  );
+}
+
+async function fill({ client, state, report }, sheet, first, hit) {
   const parts = [];
-  const partOf = ({ start, stop, text }) => {
-    const node = html("span", {}, marked(text, [[at - start, at + length - start]], true));
-    return { start, stop, node };
-  };
+
+  /** A part neither ends between CR and LF, nor starts there unless the one before is shown. */
+  function partOf({ start, stop, text }, follows) {
+    if (!follows && start > 0 && text.startsWith("\n")) [start, text] = [start + 1, text.slice(1)];
+    if (stop < first.size && stop !== parts[0]?.start && text.endsWith("\r")) [stop, text] = [stop - 1, text.slice(0, -1)];
+    return { start, stop, node: html("span", {}, marked(text, [hit.map((end) => end - start)], true)) };
+  }
 
   // Whatever is added or dropped above the reader must not move what they see.
   function inPlace(change) {
@@ -26,13 +84,13 @@ export async function showDocument(client, state, answer, report) {
   async function loadOnce() {
     const [{ start }, { stop }] = [parts[0], parts.at(-1)];
     if (stop < first.size && sheet.scrollHeight - sheet.scrollTop - sheet.clientHeight < NEAR_PIXELS) {
-      parts.push(partOf(await client.ask("document", range(stop, stop + STEP))));
+      parts.push(partOf(await client.ask("document", range(state, stop, stop + STEP)), true));
       sheet.append(parts.at(-1).node);
       if (parts.length > MOST_PARTS) inPlace(() => parts.shift().node.remove());
       return parts.at(-1).stop > stop;
     }
     if (start > 0 && sheet.scrollTop < NEAR_PIXELS) {
-      parts.unshift(partOf(await client.ask("document", range(start - STEP, start))));
+      parts.unshift(partOf(await client.ask("document", range(state, start - STEP, start))));
       inPlace(() => sheet.prepend(parts[0].node));
       if (parts.length > MOST_PARTS) parts.pop().node.remove();
       return parts[0].start < start;
@@ -52,15 +110,11 @@ export async function showDocument(client, state, answer, report) {
     isLoading = false;
   }
 
-  const back = state.q && link({ ...state, doc: "", at: "", length: "" }, "Back to the results");
-  const metadata = JSON.stringify(first.metadata, null, 1);
-  const facts = html("span", { class: "faint" }, `${size(first.size)}, opened at byte ${number(at)}`);
   parts.push(partOf(first));
   sheet.append(parts[0].node);
-  const details = html("details", {}, html("summary", {}, "Metadata"), html("p", { class: "text" }, visible(metadata, true)));
-  answer.append(html("h2", {}, visible(first.name)), html("p", { class: "actions" }, facts, back), metadata === "{}" ? "" : details, sheet);
-  const hit = sheet.querySelector("mark");
-  if (hit) sheet.scrollTop = hit.offsetTop - sheet.offsetTop - sheet.clientHeight / 3;
+  const mark = sheet.querySelector("mark");
+  const share = (hit[0] - first.start) / (first.stop - first.start || 1);
+  sheet.scrollTop = (mark ? mark.offsetTop - sheet.offsetTop : share * sheet.scrollHeight) - sheet.clientHeight / 3;
   sheet.focus({ preventScroll: true });
   sheet.addEventListener("scroll", load);
   await load();

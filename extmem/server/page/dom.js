@@ -8,12 +8,36 @@ export const byId = (id) => document.getElementById(id);
 export const number = (value) => value.toLocaleString("en-US");
 export const counted = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const html = (tag, ...rest) => filled(document.createElement(tag), ...rest);
+export const sentence = (text, end = ".") => `${text[0].toUpperCase()}${text.slice(1)}${end}`;
+export const remark = (...children) => html("p", { class: "remark" }, children);
 export const svg = (tag, ...rest) => filled(document.createElementNS(SVG, tag), ...rest);
 
 function filled(element, attributes = {}, ...children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   for (const child of children.flat(Infinity)) if (child) element.append(child);
   return element;
+}
+
+export function button(label, listener, attributes = {}) {
+  const made = html("button", { type: "button", ...attributes }, label);
+  made.addEventListener("click", () => listener());
+  return made;
+}
+
+/** A table that scrolls by itself if it is too wide. A number's cell is aligned as one. */
+export function table(caption, headings, rows) {
+  const isNumber = (column) => typeof rows[0][column] === "number";
+  const cell = (tag, content, column) =>
+    html(tag, isNumber(column) ? { class: "number" } : {}, typeof content === "number" ? number(content) : content);
+  const head = html("tr", {}, headings.map((heading, column) => cell(heading ? "th" : "td", heading, column)));
+  const body = rows.map((row) => html("tr", {}, row.map((content, column) => cell("td", content, column))));
+  const whole = html("table", {}, html("caption", {}, caption), html("thead", {}, head), html("tbody", {}, body));
+  return html("div", { class: "scrolls", tabindex: 0 }, whole);
+}
+
+export function bar(share) {
+  const shape = svg("rect", { class: "c0", height: "100%", width: `${100 * share || 0}%` });
+  return svg("svg", { class: "bar", "aria-hidden": true }, shape);
 }
 
 export function size(bytes) {
@@ -23,10 +47,10 @@ export function size(bytes) {
 }
 
 /** Nodes for a text, in which what cannot be shown as it is appears as an escape. */
-export function visible(text, keepsLines = false) {
+export function visible(text, keepsLines = false, following = "") {
   const parts = text.split(UNSAFE);
   return parts.map((part, place) => {
-    const endsLine = part === "\n" || (part === "\r" && !parts[place + 1] && parts[place + 2] === "\n");
+    const endsLine = part === "\n" || (part === "\r" && !parts[place + 1] && (parts[place + 2] ?? following) === "\n");
     if (place % 2 === 0 || (keepsLines && endsLine)) return part;
     return html("span", { class: "escape" }, escaped(part.charCodeAt(0)));
   });
@@ -41,10 +65,26 @@ function escaped(code) {
 
 /** Mark some spans of a text. They are in bytes, ascending, and may overlap. */
 export function marked(text, spans, keepsLines = false, inside = (nodes) => nodes) {
-  let index = 0;
-  let bytes = 0;
-  // A span that ends within a character takes all of it.
-  function upTo(offset, takesPart) {
+  const upTo = reader(text);
+  const shown = ([part, following]) => visible(part, keepsLines, following);
+  const nodes = spans.map(([start, stop], place) => {
+    const [before, match] = [upTo(start, false), upTo(stop, true)];
+    return [shown(before), match[0] && html("mark", {}, inside(shown(match), place))];
+  });
+  return [nodes, shown(upTo(Infinity, true))];
+}
+
+/** The characters of a text that a span of its bytes touches. */
+export function between(text, start, stop) {
+  const upTo = reader(text);
+  upTo(start, false);
+  return upTo(stop, true)[0];
+}
+
+/** A function that gives the text from where it last was up to a byte, and the character after that. */
+function reader(text) {
+  let [index, bytes] = [0, 0];
+  return (offset, takesPart) => {
     const from = index;
     while (index < text.length && bytes < offset) {
       const code = text.codePointAt(index);
@@ -52,14 +92,8 @@ export function marked(text, spans, keepsLines = false, inside = (nodes) => node
       bytes += width(code);
       index += code > 0xffff ? 2 : 1;
     }
-    return text.slice(from, index);
-  }
-  const nodes = spans.map(([start, stop], place) => {
-    const [before, match] = [upTo(start, false), upTo(stop, true)];
-    const mark = match && html("mark", {}, inside(visible(match, keepsLines), place));
-    return [visible(before, keepsLines), mark];
-  });
-  return [nodes, visible(text.slice(index), keepsLines)];
+    return [text.slice(from, index), text[index]];
+  };
 }
 
 function width(code) {

@@ -1,133 +1,142 @@
 // Show what the address asks for. Forms and links only change the address.
 
-import { addressOf, current } from "./address.js";
+import { addressOf, current, isSameQuery } from "./address.js";
 import { Client } from "./api.js";
 import { showOverlap } from "./compare.js";
 import { showDocument } from "./document.js";
-import { byId, counted, html, size } from "./dom.js";
+import { byId, html } from "./dom.js";
+import { Failures } from "./failures.js";
+import { offerFields } from "./fields.js";
+import { compare, describeIndex, fillForms, search, showForm, typed } from "./forms.js";
 import { showSearch } from "./search.js";
+import { askOtherTabs, onTokenChange, setToken, token } from "./session.js";
 
-const [search, compare, unlock, answer] = ["search", "compare", "unlock", "answer"].map(byId);
+const [unlock, answer] = ["unlock", "answer"].map(byId);
 let requests = new AbortController();
 
-function go(address) {
-  if (new URL(address, location).href !== location.href) history.pushState(null, "", address);
-  show();
+/** The place that is left remembers its scroll and its focus. */
+function go(address, from = null) {
+  const focus = [...answer.querySelectorAll("a")].indexOf(from);
+  const open = [...answer.querySelectorAll("details")].map((details) => details.open);
+  history.replaceState({ ...history.state, scroll: scrollY, focus, open }, "");
+  if (new URL(address, location).href !== location.href) history.pushState({ from: location.search }, "", address);
 }
 
+async function arrive() {
+  fillForms(current());
+  if (!(await show()) || history.state?.scroll === undefined) return;
+  const { scroll, focus, open } = history.state;
+  answer.querySelectorAll("details").forEach((details, place) => (details.open = open[place]));
+  answer.querySelectorAll("a")[focus]?.focus({ preventScroll: true });
+  scrollTo(0, scroll);
+}
+
+/** It leaves the forms as they are, so nothing that is typed meanwhile is lost. */
 async function show() {
   requests.abort();
   const { signal } = (requests = new AbortController());
   const state = current();
   const client = new Client(state.index, signal);
-  const report = (error) => signal.aborted || showError(error);
+  const failures = new Failures(client, state, show);
+  const report = (error) => failures.add(error);
   document.title = state.q ? `${state.q} · extmem` : "extmem";
   answer.replaceChildren();
   byId("reads").replaceChildren();
-  byId("error").hidden = true;
   setBusy(true);
   try {
-    const info = await client.ask("info");
-    fillForms(state, info);
-    await Promise.all(views(client, state, info, report).map((part) => Promise.resolve(part).catch(report)));
+    const info = (failures.info = await client.ask("info"));
+    setLocked(false, state);
+    describeIndex(state, info);
+    offerFields(state.index, info);
+    const parts = await views({ client, state, info, answer, report });
+    await Promise.all(parts.map((part) => Promise.resolve(part).catch(report)));
   } catch (error) {
+    if (error.status === 401 && !token()) await askOtherTabs();
+    if (error.status === 401 && !signal.aborted) setLocked(true, state);
     report(error);
   }
   if (!signal.aborted) setBusy(false);
+  return !signal.aborted;
 }
 
-function views(client, state, info, report) {
-  if (state.doc) return [showDocument(client, state, answer, report)];
-  if (state.view === "compare" && state.text) return [showOverlap(client, state, info, answer)];
-  if (state.view !== "compare" && state.q) return showSearch(client, state, info, answer);
+function views(view) {
+  const { state } = view;
+  if (state.doc) return [showDocument(view)];
+  if (state.view === "compare" && state.text) return [showOverlap(view)];
+  if (state.view !== "compare" && state.q) return showSearch(view);
   const hint = state.view === "compare" ? "Each span that occurs will link to its source." : "Each answer comes with the disk reads that it took.";
   answer.append(html("p", { class: "faint" }, hint));
-  (state.view === "compare" ? compare.elements.text : search.elements.q).focus();
+  if (document.activeElement !== byId("index")) (state.view === "compare" ? compare.elements.text : search.elements.q).focus();
   return [];
 }
 
-function setBusy(isBusy) {
+function setBusy(isBusy, status = isBusy ? "Searching…" : "") {
+  if (!isBusy && document.activeElement === byId("stop")) answer.focus({ preventScroll: true });
   answer.setAttribute("aria-busy", isBusy);
-  byId("status").textContent = isBusy ? "Searching… (Esc stops it)" : "";
+  byId("status").textContent = status;
+  byId("stop").hidden = !isBusy;
 }
 
-function showError(error) {
-  const isLocked = error.status === 401;
-  const asking = sessionStorage.getItem("token") ? "That is not the server's token." : "This server needs a token.";
-  const cause = error.message.replace("give -F", "choose Exact");
-  byId("error").textContent = isLocked ? asking : `No answer: ${cause}.`;
-  byId("error").hidden = false;
+function stop() {
+  requests.abort();
+  setBusy(false, "Stopped.");
+}
+
+function setLocked(isLocked, state) {
   unlock.hidden = !isLocked;
+  byId("about").hidden = isLocked;
+  byId("sign-out").hidden = isLocked || !token();
+  showForm(isLocked ? null : state.view === "compare" ? compare : search);
   if (isLocked) unlock.elements.token.focus();
 }
 
-function fillForms(state, info) {
-  const comparing = state.view === "compare";
-  [unlock.hidden, search.hidden, compare.hidden] = [true, comparing, !comparing];
-  for (const field of [...search.elements, ...compare.elements].filter(({ name }) => name)) {
-    if (["radio", "checkbox"].includes(field.type)) field.checked = field.value === (state[field.name] ?? "");
-    else field.value = state[field.name] ?? "";
-  }
-  for (const [id, view, isShown] of [["to-search", "", !comparing], ["to-compare", "compare", comparing]]) {
-    byId(id).href = addressOf({ index: state.index, view });
-    byId(id).ariaCurrent = isShown ? "page" : null;
-  }
-  const [chooser, hasChoice] = [byId("index"), info.indexes.length > 1];
-  chooser.replaceChildren(...info.indexes.map((name) => new Option(name, name, false, name === info.index)));
-  chooser.hidden = !hasChoice;
-  const facts = [!hasChoice && info.index, counted(info.documents, "document"), size(info.text_bytes), info.kind];
-  byId("facts").textContent = facts.filter(Boolean).join(" · ");
-  byId("fields").replaceChildren(...info.fields.map((name) => new Option(name)));
-  byId("metadata").hidden = !info.fields.length && info.format_version > 1 && !state.where && !state.by;
-  byId("near").hidden = !info.finds_bytes;
-  byId("unit").textContent = info.finds_bytes ? "bytes" : "words";
-  compare.elements.least.placeholder = info.finds_bytes ? 50 : 8;
-  fitToMode();
-}
-
-function fitToMode() {
-  const isExpression = search.elements.mode.value === "expression";
-  byId("near").disabled = search.elements.by.disabled = isExpression;
-}
-
-function submitted(form, more) {
+function onSubmit(form, listener) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    go(addressOf({ index: current().index, ...more, ...Object.fromEntries(new FormData(form)) }));
+    listener();
+    show();
   });
 }
 
-submitted(search, {});
-submitted(compare, { view: "compare" });
-search.addEventListener("change", fitToMode);
-unlock.addEventListener("submit", (event) => {
-  event.preventDefault();
-  sessionStorage.setItem("token", unlock.elements.token.value.trim());
+onSubmit(search, () => go(addressOf({ index: current().index, ...typed(search) })));
+onSubmit(compare, () => go(addressOf({ index: current().index, view: "compare", ...typed(compare) })));
+onSubmit(unlock, () => {
+  setToken(unlock.elements.token.value.trim());
+  unlock.reset();
+});
+onTokenChange(show);
+byId("sign-out").addEventListener("click", () => {
+  setToken(null);
   show();
 });
+byId("stop").addEventListener("click", stop);
 byId("index").addEventListener("change", ({ target }) => {
-  const { q, mode, view, text } = current();
-  go(addressOf({ index: target.value, q, mode, view, text }));
+  const { view } = current();
+  go(addressOf({ index: target.value, view, ...typed(view === "compare" ? compare : search) }));
+  show();
 });
 document.addEventListener("click", (event) => {
-  const address = event.target.closest("a")?.getAttribute("href");
+  const link = event.target.closest("a");
+  const address = link?.getAttribute("href");
   if (!address?.startsWith("?") || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
+  if (link.rel === "prev" && history.state?.from && isSameQuery(address, history.state.from)) return history.back();
+  go(address, link);
   answer.focus({ preventScroll: true }); // the link is about to go, and the keyboard would start over
   scrollTo(0, 0);
-  go(address);
+  fillForms(current());
+  show();
 });
 document.addEventListener("keydown", (event) => {
   if (event.key === "Escape" && answer.getAttribute("aria-busy") === "true") {
     event.preventDefault();
-    requests.abort();
-    setBusy(false);
-    byId("status").textContent = "Stopped.";
+    stop();
   } else if (event.key === "/" && !event.target.matches("input, textarea, select") && !search.hidden) {
     event.preventDefault();
     search.elements.q.select();
     search.elements.q.focus();
   }
 });
-addEventListener("popstate", show);
-show();
+history.scrollRestoration = "manual";
+addEventListener("popstate", arrive);
+arrive();

@@ -1,99 +1,122 @@
-// The answer to a search: a count, counts by a field, and snippets or lines.
+// The answer to a search: a count, counts by fields, and snippets or lines.
 
-import { link, linkToHit } from "./address.js";
-import { counted, html, marked, number, svg, visible } from "./dom.js";
+import { hasChanged, link, linkToHit, queryOf } from "./address.js";
+import { conditionsOf } from "./conditions.js";
+import { between, counted, html, marked, number, remark, sentence, visible } from "./dom.js";
+import { downloads } from "./download.js";
+import { nextTokens, nextWords, scores, tokensOf } from "./following.js";
+import { groups } from "./groups.js";
 
-const [PAGE, GROUPS] = [10, 12];
+const PAGE = 10;
 
 /** Each part is shown when it comes. One that fails leaves the others. */
-export function showSearch(client, state, info, answer) {
+export async function showSearch(view) {
+  const { state, info, answer } = view;
   const place = () => answer.appendChild(html("div"));
-  const asked = {
-    q: state.q,
-    ignore_case: state.mode === "caseless",
-    where: state.where?.split(";").map((condition) => condition.trim()),
-  };
-  if (state.mode === "expression") {
-    return [lineCount(client, asked, place()), lines(client, asked, state, place())];
+  const asked = { q: state.q, ignore_case: state.mode === "caseless", where: conditionsOf(state.where) };
+  const grouping = { by: [state.by, state.then_by].filter(Boolean) };
+  if (grouping.by.length) Object.assign(grouping, { rates: state.rates, skip_groups: state.groups });
+  if (hasChanged(state, info)) {
+    const effect = state.seed ? "this is not the same sample" : "this page may have other hits";
+    answer.append(remark(`The index has changed since this link was made, so ${effect}.`));
   }
-  Object.assign(asked, { [state.by_way_of ? "mismatches" : "edits"]: state.k, dna: state.dna, characters: state.k && !state.dna });
+  if (state.rates && !grouping.by.length) answer.append(remark("Rates need a field to count by."));
+  if (state.mode === "expression") {
+    const total = lineCount(view, { ...asked, ...grouping }, place());
+    return [total, lines(view, asked, total, place())];
+  }
+  const near = { [state.by_way_of ? "mismatches" : "edits"]: state.k, dna: state.dna, characters: state.k && !state.dna };
+  Object.assign(asked, near, { ids: state.mode === "ids" });
+  if (info.unit === "words") answer.append(remark("This index finds whole words, whatever their case and the marks between them."));
+  else if (!asked.ids && /(?<!\r)\n/.test(asked.q)) asked.q = await withLineEnds(view, asked);
+  const total = count(view, { ...asked, ...grouping }, place());
+  const isWhole = !asked.where.length; // what follows is counted only in the whole index
   return [
-    count(client, asked, state, place()),
-    !info.finds_bytes && nextWords(client, state, place()),
-    info.variant !== "count-only" && snippets(client, asked, state, place()),
+    total,
+    isWhole && info.unit === "words" && nextWords(view, place()),
+    isWhole && info.unit === "tokens" && nextTokens(view, asked, place()),
+    isWhole && info.unit === "tokens" && scores(view, asked, place()),
+    info.variant !== "count-only" && snippets(view, asked, total, place()),
   ];
 }
 
-async function count(client, asked, state, place) {
-  const reply = await client.measure("The count", "count", { ...asked, by: state.by });
+/** A browser turns each pasted CRLF into LF, so the text is tried with both. */
+async function withLineEnds({ client, state, answer }, asked) {
+  const other = asked.q.replace(/\r?\n/g, "\r\n");
+  const { counts } = await client.ask("counts", {}, { patterns: [asked.q, other], ignore_case: asked.ignore_case });
+  if (!counts[1]) return asked.q;
+  if (counts[0]) answer.append(remark("Its line breaks were taken as LF. It also occurs ", link({ ...queryOf(state), q: other }, "with CRLF"), "."));
+  else answer.append(remark("Its line breaks were taken as CRLF, since it occurs only so."));
+  return counts[0] ? asked.q : other;
+}
+
+async function count(view, asked, place) {
+  const reply = await view.client.measure("The count", "count", asked);
   place.append(html("h2", {}, reply.count ? counted(reply.count, "occurrence") : "No occurrences"));
-  if (!reply.count) place.append(html("p", { class: "faint" }, "Try a shorter text, or another mode."));
-  for (const note of reply.notes ?? []) place.append(html("p", {}, visible(`${note[0].toUpperCase()}${note.slice(1)}.`)));
+  if (reply.tokens) place.append(html("p", {}, "Searched as ", tokensOf(reply.tokens)));
+  if (!reply.count && !reply.notes?.length) place.append(html("p", { class: "faint" }, "Try a shorter text, or another mode."));
   if (reply.scanned) place.append(html("p", { class: "faint" }, "The text had to be scanned for this."));
-  if (!reply.groups?.length) return;
-  const rows = reply.groups.slice(0, GROUPS).map(({ value, count }) => {
-    const field = /^[\w.]+$/.test(state.by) ? state.by : JSON.stringify(state.by);
-    const condition = `${field}=${JSON.stringify([value])}`.replaceAll(";", "\\u003b");
-    const narrower = { ...state, where: [state.where, condition].filter(Boolean).join("; "), after: "" };
-    return [link(narrower, visible(value === null ? "(none)" : String(value))), count];
-  });
-  const part = reply.groups.length > GROUPS ? `, the ${GROUPS} largest` : "";
-  place.append(bars(`By ${state.by}${part}`, rows));
+  addNotesAndGroups(view, asked, reply, "occurrences", place);
+  return reply.count;
 }
 
-async function nextWords(client, state, place) {
-  if (state.where) return;
-  const { words } = await client.measure("The next words", "next", { q: state.q, top: 5 });
-  const rows = words.map(({ word, count }) => [link({ index: state.index, q: `${state.q} ${word}` }, visible(word)), count]);
-  if (rows.length) place.append(bars("The next word", rows));
+async function lineCount(view, asked, place) {
+  const reply = await view.client.measure("The count", "grep", { ...asked, limit: 0, total: true });
+  place.append(html("h2", {}, reply.total ? counted(reply.total, "matching line") : "No matching lines"));
+  addNotesAndGroups(view, asked, reply, "lines", place);
+  return reply.total;
 }
 
-function bars(caption, rows) {
-  const body = rows.map(([label, count]) => {
-    const bar = svg("rect", { class: "c0", height: "100%", width: `${(100 * count) / rows[0][1]}%` });
-    const cells = [html("td", {}, label), html("td", { class: "number" }, number(count))];
-    return html("tr", {}, cells, html("td", {}, svg("svg", { class: "bar", "aria-hidden": true }, bar)));
-  });
-  return html("table", {}, html("caption", {}, caption), body);
+function addNotesAndGroups(view, asked, reply, noun, place) {
+  for (const note of reply.notes ?? []) place.append(remark(visible(sentence(note))));
+  if (reply.groups?.length) place.append(groups(view, asked.by, reply, noun));
 }
 
-async function snippets(client, asked, state, place) {
-  const choice = state.seed ? { sample: PAGE, seed: state.seed } : { limit: PAGE, after: state.after };
+async function snippets(view, asked, total, place) {
+  const { client, state, info } = view;
+  const after = hasChanged(state, info) && state.skip ? undefined : state.after;
+  const choice = state.seed ? { sample: PAGE, seed: state.seed } : { limit: PAGE, ...(after ? { after } : { skip: state.skip }) };
   const reply = await client.measure(state.seed ? "The sample" : "The snippets", "snippets", { ...asked, ...choice });
-  if (!reply.snippets.length && !state.after) return;
+  if (!reply.snippets.length && !state.after && !state.skip) return;
   const items = reply.snippets.map((hit) => {
     const facts = [`byte ${number(hit.offset)}`, +state.k && counted(hit.cost, "difference"), hit.strand < 0 && "reverse strand"];
     const text = [visible(hit.before), html("mark", {}, visible(hit.match)), visible(hit.after)];
-    return item(linkToHit(state, hit, hit.length, visible(hit.name)), facts, text);
+    return item(linkToHit(state, info, hit, visible(hit.name)), facts, text);
   });
-  const start = { ...state, after: "", seed: "" };
-  const actions = [
-    html("span", { class: "faint" }, state.seed ? "Drawn at random" : "In order"),
-    (state.seed || state.after) && link(start, "From the first"),
-    reply.next && link({ ...start, after: reply.next }, `Next ${PAGE}`),
-    link({ ...start, seed: 1 + Math.floor(Math.random() * 1e6) }, state.seed ? "Another sample" : "Random sample"),
-  ];
-  place.append(html("p", { class: "actions" }, actions), html("ol", { class: "hits" }, items));
+  const skip = reply.skipped ?? Number(state.skip ?? (after ? NaN : 0));
+  const sample = { ...queryOf(state), seed: 1 + Math.floor(Math.random() * 1e6), as_of: info.state };
+  const actions = state.seed
+    ? [html("span", { class: "faint" }, "Drawn at random"), link(queryOf(state), "From the first"), link(sample, "Another sample")]
+    : [pages(view, skip, items.length, total, reply.next && { after: reply.next }), link(sample, "Random sample")];
+  place.append(html("p", { class: "actions" }, actions), html("ol", { class: "hits" }, items), downloads(view, asked));
 }
 
-async function lineCount(client, asked, place) {
-  const { total } = await client.measure("The count", "grep", { ...asked, limit: 0, total: true });
-  place.append(html("h2", {}, total ? counted(total, "matching line") : "No matching lines"));
-}
-
-async function lines(client, asked, state, place) {
+async function lines(view, asked, total, place) {
+  const { client, state, info } = view;
   const reply = await client.measure("The lines", "grep", { ...asked, limit: PAGE, skip: state.skip });
+  if (!reply.lines.length && !state.skip) return;
   const items = reply.lines.map((line) => {
     const [start, stop] = line.spans[0];
-    const opener = linkToHit(state, { ...line, offset: line.offset + start }, stop - start, visible(line.name));
+    const hit = { ...line, offset: line.offset + start, length: stop - start, match: between(line.text, start, stop) };
     const facts = [`line ${number(line.number)}`, line.is_cut && "shortened"];
-    return item(opener, facts, marked(line.text.replace(/\r?\n$/, ""), line.spans));
+    return item(linkToHit(state, info, hit, visible(line.name)), facts, marked(line.text.replace(/\r?\n$/, ""), line.spans));
   });
-  const actions = [
-    state.skip && link({ ...state, skip: "" }, "From the first"),
-    reply.more && link({ ...state, skip: Number(state.skip ?? 0) + PAGE }, `Next ${PAGE}`),
+  const actions = pages(view, Number(state.skip ?? 0), items.length, total, reply.more && {});
+  place.append(html("p", { class: "actions" }, actions), html("ol", { class: "hits" }, items), downloads(view, { ...asked, expression: true }));
+}
+
+/** Which hits these are, and links to the others. `skip` is NaN for an address that does not say. */
+function pages({ state, info }, skip, shown, total, next) {
+  const range = !shown ? "Past the last" : skip >= 0 ? `${number(skip + 1)} to ${number(skip + shown)}` : "In order";
+  const where = html("span", { class: "faint", id: "range" }, range);
+  if (skip >= 0) total.then((all) => where.append(` of ${number(all)}`), () => {});
+  const from = (first, more) => ({ ...queryOf(state), skip: first || "", ...more, as_of: first ? info.state : "" });
+  return [
+    where,
+    !(skip <= PAGE) && link(from(0), "From the first"),
+    skip > 0 && link(from(Math.max(skip - PAGE, 0)), `Previous ${PAGE}`),
+    next && link(from(skip + shown, next), `Next ${PAGE}`),
   ];
-  place.append(html("p", { class: "actions" }, actions), html("ol", { class: "hits" }, items));
 }
 
 export function item(opener, facts, text) {

@@ -1,4 +1,4 @@
-"""What the command line reads in an expression: its case, and what its writer may have meant."""
+"""What a front end reads in an expression: its case, and what its writer may have meant."""
 
 import re
 from collections.abc import Sequence
