@@ -24,6 +24,7 @@ from extmem.options import BuildOptions
 from support.naive_words import naive_hits
 from support.old_pickles import moved, objects
 from support.oracle import occurrences, only_counts, patterns_for
+from support.tokenizers_made import naive_following, naive_ids
 
 FROZEN = Path(__file__).parent / "frozen"
 INDEXES = sorted(
@@ -48,7 +49,16 @@ def check_holds(index, documents):
     assert list(index.documents()) == [
         (n, name, len(t), more) for n, (name, t, more) in documents.items()
     ]
-    if index.info()["kind"] == "words":
+    if index.info()["kind"] == "tokens":
+        asked = [naive_ids("prefixed", text)[1:4] for text in texts if text]
+        each = [
+            naive_following("prefixed", dict(zip(ids, texts, strict=True)), own) for own in asked
+        ]
+        assert [index.locate(own).documents.tolist() for own in asked] == [
+            [document for document, *_ in found] for found in each
+        ]
+        answers = {}
+    elif index.info()["kind"] == "words":
         phrases = (
             ["ab", "a"],
             ["grüsse", "日"],

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 from typing import Any
 
 import numpy as np
@@ -69,13 +69,15 @@ def run(
     }
     rare = [ngram for ngram in asked if index.count(ngram) <= _MOST_ASKED]
     jobs = {"a count": (counts, asked), f"next tokens of {len(rare):,}": (following, rare)}
+    rows = [row for job, own in jobs.items() for row in _times(job, *own, repeats)]
+    del following["infini-gram"]
     for context in frequent:
         ngram = [token.id for token in index.tokenize(context)]
-        ways = dict(list(following.items())[not _survives(theirs, end, ngram) :])
-        jobs[f"after {context!r}, {index.count(ngram):,} times"] = ways, [ngram]
-    lab.report(
-        "token_times", (row for job, own in jobs.items() for row in _times(job, *own, repeats))
-    )
+        job = f"after {context!r}, {index.count(ngram):,} times"
+        rows += _times(job, following, [ngram], repeats)
+        exact = {"by": "infini-gram", "ms": _apart(theirs, end, ngram, repeats)}
+        rows.append(dict.fromkeys(rows[0]) | {"job": job} | exact)
+    lab.report("token_times", rows)
     lab.report("token_builds", (_built(lab, *build) for build in builds))
 
 
@@ -102,15 +104,17 @@ def _engine(directory: Path, end: int) -> Any:
     return InfiniGramEngine(index_dir=str(directory), eos_token_id=end, max_support=1 << 40)
 
 
-def _survives(directory: Path, end: int, ngram: list[Any]) -> bool:
+def _apart(directory: Path, end: int, ngram: list[int], repeats: int) -> float | None:
+    """Its milliseconds for exact next tokens, in a process of its own. None if that aborts."""
     try:
-        return all(isolated(_has_next_tokens, directory, end, ngram).result for _ in range(3))
+        return float(isolated(_warm_milliseconds, directory, end, ngram, repeats).result)
     except BrokenProcessPool:
-        return False
+        return None
 
 
-def _has_next_tokens(directory: Path, end: int, ngram: list[int]) -> bool:
-    return bool(_engine(directory, end).ntd(ngram)["result_by_token_id"])
+def _warm_milliseconds(directory: Path, end: int, ngram: list[int], repeats: int) -> float:
+    (engine := _engine(directory, end)).ntd(ngram)
+    return 1000 * median(timed(engine.ntd, ngram)[1] for _ in range(repeats))
 
 
 def _ngrams(ids: Any, count: int) -> list[list[int]]:

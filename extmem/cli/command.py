@@ -118,6 +118,10 @@ def add_pattern(parser: argparse.ArgumentParser, optional: bool = False) -> None
         metavar="PATTERN",
         help="the text to find; put -- before one that starts with a dash",
     )
+    add_spellings(parser)
+
+
+def add_spellings(parser: argparse._ActionsContainer) -> None:
     spelling = parser.add_mutually_exclusive_group()
     spelling.add_argument("--hex", action="store_true", help="patterns are hexadecimal bytes")
     add_ids(spelling)

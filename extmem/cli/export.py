@@ -1,12 +1,12 @@
 """extmem export"""
 
 import argparse
-import os
 from itertools import chain
 
 import extmem
 from extmem._util.text_encodings import from_hex
-from extmem.cli.command import Commands, add_query, not_negative
+from extmem._util.token_ids import parse_ids
+from extmem.cli.command import Commands, add_query, add_spellings, not_negative, text_or_ids
 from extmem.cli.contamination import add_windows, given
 from extmem.cli.output import Output, counted, note
 from extmem.cli.progress import progress_bar
@@ -35,7 +35,7 @@ def add_commands(commands: Commands) -> None:
             f"{flag}-file", action="append", metavar="FILE", help="a pattern a line, FASTA or FASTQ"
         )
     add("--rejects", metavar="FILE", help="write what --without and --clean-of leave out here")
-    add("--hex", action="store_true", help="patterns are hexadecimal bytes")
+    add_spellings(choosing)
     add_query_flags(choosing)
     add = (cleaning := parser.add_argument_group("without benchmarks")).add_argument
     add(
@@ -60,8 +60,8 @@ def _export(index: extmem.Index, arguments: argparse.Namespace, output: Output) 
     if arguments.format and "-" in (arguments.directory, arguments.rejects):
         _check_standard_output(arguments, output)
     wanted, unwanted = _patterns(arguments, "matching"), _patterns(arguments, "without")
-    if arguments.hex and wanted is None and unwanted is None:
-        note("extmem: --hex has no effect without a pattern")
+    if (arguments.hex or arguments.ids) and wanted is None and unwanted is None:
+        note(f"extmem: {'--hex' if arguments.hex else '--ids'} has no effect without a pattern")
     tell_of_units(arguments, chain(wanted or (), unwanted or ()))
     how = given(arguments, *_AS_THEY_ARE, "rejects", "jobs") | matching(arguments)
     with progress_bar(of_bytes=False) as progress:
@@ -95,13 +95,13 @@ def _patterns(arguments: argparse.Namespace, name: str) -> list[bytes] | None:
     texts, paths = getattr(arguments, name), getattr(arguments, f"{name}_file")
     if texts is None and paths is None:
         return None
-    patterns = list(map(os.fsencode, texts or ()))
+    patterns = [text_or_ids(text, arguments) for text in texts or ()]
     if arguments.hex:
         patterns = [from_hex(pattern, f"a pattern of --{name}") for pattern in patterns]
     for path in paths or ():
         how = {"hex": arguments.hex, "dna": arguments.dna}
         found = extmem.read_patterns(path, **how, on_note=lambda text: note(f"extmem: {text}"))
-        patterns += (pattern for pattern, _, _ in found)
+        patterns += (parse_ids(label) if arguments.ids else pattern for pattern, label, _ in found)
         if not found:
             note(f"extmem: {path} has no pattern")
     return patterns

@@ -406,6 +406,8 @@ def test_commands(build, command, here):
     (here / "ids").write_text(f"[{ids}]\r\n1 2\n")
     assert command("count", path, "--ids", "-f", "ids").stdout == b"2\n0\n"
     assert command("locate", path, "--ids", ids).stdout == b"0\t1\n1\t1\n"
+    exported = command("export", path, "-", "--format", "jsonl", "--ids", "--without-file", "ids")
+    assert [json.loads(line)["text"] for line in exported.stdout.splitlines()] == ["at"]
     assert command("search", path, "--ids", "--all", ids).stdout == b"0\n1\n"
     assert (
         b"with a space before it, it has other tokens, and 2 hits"

@@ -36,6 +36,7 @@ from support.published import PACKERS, read, tar_of, warc_record, zip_of
 from support.records import FIELDS, a_condition, some_metadata
 from support.shapes import WAYS
 from support.texts import cut_up, letters, prose, versions
+from support.tokenizers_made import Made
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "30"))
 fuzz = settings(max_examples=EXAMPLES, derandomize="FUZZ_EXAMPLES" not in os.environ)
@@ -55,6 +56,7 @@ KINDS = {
     "lzend": {"kind": "lzend"},
     "tau": {"kind": "lz77", "tau": 3},
     "words": {"kind": "words"},
+    "tokens": {"kind": "tokens", "tokenizer": Made("byte-level")},
 }
 
 
@@ -86,7 +88,7 @@ def usual_queries(index, rng):
             lambda: [index.extract(document.id) for document in list(index.documents())[-5:]],
             lambda: list(index.grep("ee+t", before=1)),
             lambda: index.display(rng.choice(PATTERNS)),
-            lambda: index.count("E T", ignore_case=True),
+            lambda: index.count("E T", ignore_case=info["kind"] != "tokens"),
             lambda: index.export(os.devnull, format="jsonl"),
             lambda: index.contamination([TEXTS[-2][9:99]], loose=True).documents(),
             lambda: index.sample(rng.choice(PATTERNS), 3, seed=1),
@@ -97,6 +99,12 @@ def usual_queries(index, rng):
             lambda: index.next_words(TEXTS[-2].split()[3]),
             lambda: index.overlap(TEXTS[-2][:99], 3),
             lambda: index.count("t", prefix=True),
+        ]
+    if info["kind"] == "tokens":
+        queries += [
+            lambda: index.next_tokens("e", rng.choice([3, None])),
+            lambda: index.next_tokens([], rng.choice([3, None])),
+            lambda: index.score(TEXTS[-2][:40]),
         ]
     return queries
 

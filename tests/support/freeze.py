@@ -16,6 +16,7 @@ from extmem.kinds.classic import VARIANTS
 from extmem.kinds.lz78.stages import preorders, tries
 from extmem.options import BuildOptions, table
 from support.texts import letters, prose, versions
+from support.tokenizers_made import Made
 
 INDEXES = {
     "lz78": {},
@@ -26,6 +27,7 @@ INDEXES = {
     "lz77-tau": {"kind": "lz77", "tau": 2},
     "lzend": {"kind": "lzend"},
     "words": {"kind": "words"},
+    "tokens": {"kind": "tokens", "tokenizer": Made("prefixed")},
 }
 
 

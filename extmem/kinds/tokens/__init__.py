@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from extmem._util.option import Option, Values
+from extmem._util.printable import printable
 from extmem.kinds.spec import SegmentBuilder, Settings
 from extmem.kinds.words import Words
 from extmem_storage.sizes import format_size
@@ -49,6 +50,10 @@ class Tokens(Words):
         from extmem.kinds.tokens.language import language_of
 
         return language_of(settings)
+
+    def title(self, settings: Settings) -> str:
+        shown = self.shown(settings)
+        return f"tokens of {printable(shown['tokenizer_source'])}, {printable(shown['tokenizer'])}"
 
     def finds(self, settings: Settings) -> str:
         return f"the tokens of {self.shown(settings)['tokenizer']}"

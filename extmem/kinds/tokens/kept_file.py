@@ -21,6 +21,8 @@ _NAME = "tokenizer.json"
 _MEMORY_AN_ID, _MEMORY_A_UNIGRAM = 700, 1500
 # These parts of a file do not change which tokens a text has.
 _IDLE = ("truncation", "padding", "post_processor")
+# A tokenizer that fails on what it does not know would stop a store from sealing its writes.
+_ODD_TEXT = "qzx \N{PARROT}\ue000".encode()
 _LARGEST_FILE, _MOST_IDS = 1 << 30, 1 << 24
 
 
@@ -107,11 +109,13 @@ def _kept(data: bytes, source: str) -> KeptFile:
     spelled = json.dumps(description, sort_keys=True)
     del description, model
     try:
-        Encoder(spelled)
+        (encoder := Encoder(spelled)).ids([_ODD_TEXT])
     except UsageError as error:
         raise OptionError(f"tokenizer: {source}: {error}") from None
     packed = b64encode(zstandard.ZstdCompressor(9).compress(data)).decode()
-    return KeptFile(source, kind, ids, sha256(spelled.encode()).hexdigest(), packed)
+    return KeptFile(
+        source, kind, max(ids, encoder.size), sha256(spelled.encode()).hexdigest(), packed
+    )
 
 
 def _description(data: bytes) -> dict[str, Any]:

@@ -17,6 +17,7 @@ class Encoder:
         try:
             loaded = library.Tokenizer.from_str(description)
             self._loaded = loaded.compile() if hasattr(loaded, "compile") else loaded
+            self.size: int = self._loaded.get_vocab_size()
         except Exception as error:  # 0.2x raises nothing narrower
             raise UsageError(
                 f"tokenizers {library.__version__} cannot load the tokenizer ({error}); "
