@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Unpack
 
-from extmem._util.arguments import Path, Pattern, id_or_name, texts_of
+from extmem._util.arguments import Path, Text, id_or_name, texts_of
 from extmem.errors import ExtmemError, UsageError
 from extmem.index import Index
 from extmem.kinds import KINDS
@@ -405,7 +405,7 @@ def remove(
     from extmem.write.removal import Unwanted, rehearse_removal, remove_documents
 
     directory = writable_path(path)
-    several = isinstance(documents, Iterable) and not isinstance(documents, Pattern)
+    several = isinstance(documents, Iterable) and not isinstance(documents, Text)
     chosen = list(map(id_or_name, documents if several else [documents]))  # type: ignore[arg-type]
     globs, settings = texts_of(globs), update_options(None, {"memory": memory})
     has_conditions = where is not None or under is not None

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from operator import index as as_integer
-from typing import Any, TypeAlias
+from typing import Any, SupportsIndex, TypeAlias
 
 from extmem._util.cores import cores
 from extmem._util.text_encodings import to_bytes
@@ -12,7 +12,7 @@ from extmem.errors import UsageError
 
 Path: TypeAlias = str | os.PathLike[str]
 Text: TypeAlias = str | bytes | bytearray | memoryview
-Pattern: TypeAlias = Text | Sequence[int]
+Pattern: TypeAlias = Text | Sequence[SupportsIndex]
 
 _TEXTS = (str, bytes, bytearray, memoryview)
 
@@ -27,7 +27,9 @@ def as_pattern(given: Any) -> bytes:
     try:
         return Ids(map(as_integer, listed))
     except TypeError:
-        raise TypeError("expected str or bytes, not a list of anything but token ids") from None
+        raise TypeError(
+            "expected str or bytes, or a list of token ids; this list has other things"
+        ) from None
 
 
 def several(patterns: Any) -> Sequence[Any]:
@@ -35,11 +37,8 @@ def several(patterns: Any) -> Sequence[Any]:
     if isinstance(patterns, _TEXTS):
         return [patterns]
     listed = patterns.tolist() if hasattr(patterns, "tolist") else list(patterns)
-    return (
-        [listed]
-        if listed and hasattr(listed[0], "__index__") and not hasattr(listed[0], "__len__")
-        else listed
-    )
+    are_ids = listed and hasattr(listed[0], "__index__") and not getattr(listed[0], "ndim", 0)
+    return [listed] if are_ids else listed
 
 
 def batch_of(patterns: Iterable[Pattern], for_one: str) -> list[bytes]:

@@ -1,6 +1,6 @@
 """What `count_by` gives."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from extmem._util.public import public
@@ -43,6 +43,8 @@ class Counts(dict[Any, int], Tabular):
     field : str, or tuple of str
     rates : dict or None
         If rates were asked for, the `Rate` for each key. The table then has their columns too.
+    first_documents : list of tuple
+        The 32 lowest ids that were counted, each with its count. The first hits lie in those.
 
     Examples
     --------
@@ -51,6 +53,7 @@ class Counts(dict[Any, int], Tabular):
     """
 
     rates: dict[Any, Rate] | None = None
+    first_documents: Sequence[tuple[int, int]] = ()
     _rows: "list[tuple[Any, int, Rate | None]] | None" = None  # only if the keys would not do
 
     def __init__(

@@ -1,6 +1,6 @@
 """Results as tables, for Arrow, pandas and notebooks."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from extmem._util.printable import printable
@@ -149,7 +149,7 @@ class Describer(Protocol):
     def columns(self, documents: Any, fields: str | Iterable[str]) -> Columns: ...
 
 
-def unused_name(field: str, table: Columns) -> str:
+def unused_name(field: str, table: Container[str]) -> str:
     return unused_name(f"metadata.{field}", table) if field in table else field
 
 

@@ -9,7 +9,7 @@ from extmem.results.tabular import Columns, Tabular, of_rows
 
 @public
 class Token(NamedTuple):
-    """One of the tokenizer's tokens.
+    """One of the tokenizer's tokens. In a pattern, it stands for its id.
 
     Attributes
     ----------
@@ -25,6 +25,9 @@ class Token(NamedTuple):
 
     id: int
     text: str
+
+    def __index__(self) -> int:
+        return self.id
 
 
 @public

@@ -39,14 +39,8 @@ class NgramModel:
         return list(map(Token, ids, self.language.texts(ids)))
 
     def next_tokens(self, terms: _Terms, top: int | None, back_off: bool) -> NextTokens:
-        snapshot = self._snapshot
-        if back_off or not terms or len(snapshot.segments) != 1 or top is not None:
-            start, total = self._context(terms, back_off)
-            terms = terms[start:]
-            found = most_following(snapshot, self.language.phrase(terms), top, total)
-        else:  # all the counts add up to the context's own
-            found = most_following(snapshot, self.language.phrase(terms), top, 1)
-            total = sum(n for _, n in found)
+        snapshot, (start, total) = self._snapshot, self._context(terms, back_off)
+        found = most_following(snapshot, self.language.phrase(terms := terms[start:]), top, total)
         if not terms:
             found = ranked([*found, (END, snapshot.document_count)])[:top]
         ids = self.language.ids([term for term, _ in found])

@@ -75,7 +75,7 @@ class Predicting(Base):
         Examples
         --------
         >>> tokens = rhyme.tokenize(" the cat")
-        >>> [token.text for token in tokens], rhyme.count([token.id for token in tokens])
+        >>> [token.text for token in tokens], rhyme.count(tokens)
         ([' the', ' cat'], 1)
         """
         model = self._model("tokenize")

@@ -4,23 +4,22 @@ import json
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any
 
 from extmem._util.expression_hints import misreadings
 from extmem._util.token_ids import notes_on_spaces
 from extmem.errors import UsageError
 from extmem.index import Index
 from extmem.results.counts import Counts
-from extmem.results.hits import rows_of
 from extmem.results.line import Line
 from extmem.results.snippets import character_around
 from extmem.server import parameters
 from extmem.server.settings import LIMITS
+from extmem.server.snippets import Answer, first_snippets, with_fields
 from extmem_storage.budget import spend
 
-Answer: TypeAlias = dict[str, Any]
 _MOST = LIMITS["results"]
-_USUAL_RANGE = 64 << 10
+_USUAL_RANGE, _SOURCE_BYTES = 64 << 10, 256
 
 
 def info(index: Index) -> Answer:
@@ -45,8 +44,13 @@ def count(index: Index, asked: parameters.Count) -> Answer:
     pattern = asked.as_bytes(asked.q)
     answer: Answer = {"count": index.count(pattern, **asked.matching)}
     if by := asked.grouping:
-        answer |= _groups(index.count_by(pattern, **by, **asked.matching), asked.skip_groups)
+        answer |= _groups(
+            counts := index.count_by(pattern, **by, **asked.matching), asked.skip_groups
+        )
         answer["more"] = answer["more_groups"]
+        answer |= first_snippets(index, asked, counts.first_documents) if asked.snippets else {}
+    elif asked.snippets:
+        raise UsageError("snippets has no effect without by; ask the route snippets")
     answer |= _notes(index, asked.where, answer["count"])
     if index.unit == "tokens":
         answer["tokens"] = [token._asdict() for token in index.tokenize(pattern)]
@@ -71,64 +75,10 @@ def _notes(index: Index, where: list[str], count: int) -> Answer:
     return {"notes": notes} if where and (notes := index.check_where(where, count > 0)) else {}
 
 
-def _with_fields(index: Index, rows: list[Answer], key: str, fields: list[str]) -> list[Answer]:
-    """`key` is that of a row's document."""
-    if not fields:
-        return rows
-    values = index.documents(row[key] for row in rows).values(fields)
-    return [
-        row | {"fields": dict(zip(fields, own, strict=True))}
-        for row, own in zip(rows, values, strict=True)
-    ]
-
-
 def counts(index: Index, asked: parameters.Batch) -> Answer:
     """Count many patterns."""
     patterns = map(asked.as_bytes, asked.patterns)
     return {"counts": index.count_many(patterns, **asked.matching)}
-
-
-def snippets(index: Index, asked: parameters.Snippets) -> Answer:
-    """Give occurrences with the text around them: a page of them in order, or a sample."""
-    pattern, following = asked.as_bytes(asked.q), None
-    limit = 10 if asked.limit is None else asked.limit
-    how = asked.matching | asked.keywords("sample seed")
-    if asked.after is not None:
-        how["after"] = tuple(map(int, asked.after.split(":")))
-    skipped = {}
-    if asked.skip:
-        if asked.after is not None or asked.sample is not None:
-            raise UsageError("give only one of skip, after and sample")
-        skipped["skipped"], how["after"] = _skipping(index, pattern, asked)
-    if asked.sample is not None:
-        found = index.display(pattern, asked.context, limit, **how)
-        limit = len(found)
-    else:  # one more tells whether a page follows
-        found = index.display(pattern, asked.context, limit + 1, ordered=True, **how)
-        if 0 < limit < len(found):
-            last = found.hits[limit - 1]
-            limit = sum(hit <= last for hit in found.hits)  # hits at one place stay together
-            following = "{}:{}".format(*last)
-    rows = [
-        dict(zip(("document", "offset", "length", "cost", "strand"), row, strict=True))
-        | dict(zip(("name", "before", "match", "after"), (s.name, *s.as_text()), strict=True))
-        for s, row in zip(found[:limit], rows_of(found.hits), strict=False)
-    ]
-    return {
-        "snippets": _with_fields(index, rows, "document", asked.fields),
-        "next": following,
-    } | skipped
-
-
-def _skipping(
-    index: Index, pattern: bytes, asked: parameters.Snippets
-) -> tuple[int, tuple[int, int] | None]:
-    """How many hits can be left out without parting those at one place, and the last of them."""
-    hits = index.locate(pattern, asked.skip + 1, ordered=True, **asked.matching)
-    count = min(asked.skip, len(hits))
-    while 0 < count < len(hits) and hits[count - 1] == hits[count]:
-        count -= 1
-    return count, hits[count - 1] if count else None
 
 
 def grep(index: Index, asked: parameters.Grep) -> Answer:
@@ -155,7 +105,7 @@ def grep(index: Index, asked: parameters.Grep) -> Answer:
                     line._replace(spans=found.every_span(line) if is_short else line.spans[:1])
                 )
             )
-    answer = {"lines": _with_fields(index, lines, "document", asked.fields), "more": has_more}
+    answer = {"lines": with_fields(index, lines, "document", asked.fields), "more": has_more}
     if by := asked.grouping:
         answer |= _groups(found.count_by(**by), asked.skip_groups)
     texts = () if asked.fixed or asked.hex else asked.q
@@ -199,7 +149,7 @@ def _named(index: Index, ids: list[int], asked: parameters.Search | parameters.D
     names = index.names_of(ids[: asked.limit])
     rows = [{"id": n, "name": name} for n, name in zip(ids, names, strict=False)]
     return {
-        "documents": _with_fields(index, rows, "id", asked.fields),
+        "documents": with_fields(index, rows, "id", asked.fields),
         "more": len(ids) > asked.limit,
     }
 
@@ -262,6 +212,9 @@ def overlap(index: Index, asked: parameters.Overlap) -> Answer:
     found = index.overlap(asked.text, asked.min_words, min_bytes=asked.min_bytes)
     totals = "words", "covered_words", "size", "covered_bytes", "unit", "share"
     spans = [span._asdict() | {"length": span.length} for span in found.spans[:_MOST]]
+    for span in spans if index.unit != "bytes" else ():
+        stop = span["offset"] + min(span["length"], _SOURCE_BYTES)
+        span["source"] = _decoded(index.extract(span["document"], span["offset"], stop))
     more = len(found.spans) > _MOST
     return {name: getattr(found, name) for name in totals} | {"spans": spans, "more": more}
 

@@ -13,7 +13,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp
 
 import extmem
-from extmem.server import answers, downloads, parameters, schemas, tokens
+from extmem.server import answers, downloads, parameters, schemas, snippets, tokens
 from extmem.server.guard import Guard
 from extmem.server.parameters import Common
 from extmem.server.refusals import Refusal
@@ -21,14 +21,14 @@ from extmem.server.runner import Runner
 from extmem.server.settings import LIMITS, Settings
 from extmem.server.shelf import Shelf
 
-_Answering = Callable[[extmem.Index, Any], answers.Answer]
+_Answering = Callable[[extmem.Index, Any], snippets.Answer]
 _Endpoint = Callable[..., Awaitable[Response]]
 
 # A question that includes `Common` is asked in the address, and any other in a body.
 _ROUTES: dict[str, tuple[_Answering, type, type]] = {
     "count": (answers.count, parameters.Count, schemas.CountReply),
     "counts": (answers.counts, parameters.Batch, schemas.CountsReply),
-    "snippets": (answers.snippets, parameters.Snippets, schemas.SnippetsReply),
+    "snippets": (snippets.snippets, parameters.Snippets, schemas.SnippetsReply),
     "grep": (answers.grep, parameters.Grep, schemas.GrepReply),
     "search": (answers.search, parameters.Search, schemas.SearchReply),
     "documents": (answers.documents, parameters.Documents, schemas.DocumentsReply),

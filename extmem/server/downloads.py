@@ -12,10 +12,11 @@ from extmem._util.printable import as_text_cell
 from extmem.errors import UsageError
 from extmem.index import Index
 from extmem.results.hits import rows_of
+from extmem.results.tabular import unused_name
 from extmem.server import parameters
-from extmem.server.answers import Answer
 from extmem.server.refusals import encoded
 from extmem.server.settings import LIMITS
+from extmem.server.snippets import Answer
 from extmem_storage.budget import spend
 
 _MOST = LIMITS["download_rows"]
@@ -107,7 +108,10 @@ def _as_csv(
         return text.getvalue()
 
     fields = index.field_names()[: LIMITS["results"]]
-    yield line([*columns, *(f"metadata.{name}" if name in columns else name for name in fields)])
+    heading = list(columns)
+    for name in fields:
+        heading.append(unused_name(name, heading))
+    yield line(heading)
     values = index.documents(documents).values(fields) if fields else [()] * len(documents)
     for own, row in zip(values, rows, strict=False):
         yield line([*row, *own])

@@ -10,6 +10,7 @@ from extmem.errors import UsageError
 from extmem.searchable import QUERY_KEYWORDS
 from extmem.server.settings import LIMITS
 
+USUAL_CONTEXT = 80
 Text = Annotated[str, Field(max_length=LIMITS["pattern_characters"])]
 Terms = Annotated[list[Text], Field(max_length=LIMITS["terms"])]
 Number = Annotated[int, Field(ge=0, lt=1 << 53)]
@@ -97,7 +98,7 @@ class Pattern(Common, _Matching):
 
 
 class Count(Pattern, _Grouped):
-    pass
+    snippets: int = Field(0, ge=0, le=30, description="With `by`: also give the first so many.")
 
 
 class _Shown(_Strict):
@@ -105,7 +106,7 @@ class _Shown(_Strict):
 
 
 class Snippets(Pattern, _Shown):
-    context: int = Field(80, ge=0, le=LIMITS["context_bytes"])
+    context: int = Field(USUAL_CONTEXT, ge=0, le=LIMITS["context_bytes"])
     limit: Size | None = Field(None, description="The next so many in order; 10 by default.")
     after: str | None = Field(
         None, pattern=r"^[0-9]{1,18}:[0-9]{1,18}$", description="The `next` of the page before."
@@ -119,7 +120,7 @@ class Download(Pattern):
     what: Literal["hits", "documents"] = "hits"
     format: Literal["csv", "jsonl"] = "csv"
     expression: bool = Field(False, description="`q` is an expression, and a hit is a line.")
-    context: int = Field(80, ge=0, le=LIMITS["context_bytes"])
+    context: int = Field(USUAL_CONTEXT, ge=0, le=LIMITS["context_bytes"])
 
 
 class Explain(Pattern):

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from extmem import Assessment, FieldInfo, Read, Span, Token
 else:
     Assessment, Read = map(_as_object, (extmem.Assessment, extmem.Read))
-    Span = _as_object(extmem.Span, length=int)
+    source = Field(None, description="Unless bytes are matched: how that occurrence starts.")
+    Span = create_model(
+        "Span", __base__=_as_object(extmem.Span, length=int), source=(str | None, source)
+    )
     FieldInfo, Token = map(_as_object, (extmem.FieldInfo, extmem.Token))
 
 
@@ -73,15 +76,6 @@ class _WithFields(BaseModel):
     fields: dict[str, Any] | None = Field(None, description="The values that `fields` asked for.")
 
 
-class CountReply(_Grouped):
-    count: int
-    notes: list[str] | None = Field(
-        None, description="On slips in `where`, or in a pattern's spaces."
-    )
-    tokens: list[Token] | None = Field(None, description="In an index of tokens, the pattern's.")
-    more: bool | None = Field(None, description="The same as `more_groups`.")
-
-
 class CountsReply(_Reply):
     counts: list[int]
 
@@ -99,6 +93,17 @@ class Snippet(_Place):
     before: str
     match: str
     after: str
+
+
+class CountReply(_Grouped):
+    count: int
+    notes: list[str] | None = Field(
+        None, description="On slips in `where`, or in a pattern's spaces."
+    )
+    tokens: list[Token] | None = Field(None, description="In an index of tokens, the pattern's.")
+    more: bool | None = Field(None, description="The same as `more_groups`.")
+    snippets: list[Snippet] | None = Field(None, description="With `snippets`, as is `next`.")
+    next: str | None = None
 
 
 class SnippetsReply(_Reply):

@@ -9,11 +9,12 @@ import extmem
 from extmem import Index
 from extmem.server.refusals import Refusal
 from extmem_storage.errors import without_credentials
+from extmem_storage.sizes import parse_size
 
 # Asking a server for its latest state takes a round trip, and a local index only a `stat`.
 _REMOTE_SECONDS, _FEW_INDEXES = 2, 16
-# A request that shows its reads starts from an empty cache of its own, of this size.
-_COLD_BYTES = 16 << 20
+# A request that shows its reads starts from an empty cache of its own: half the usual one, or this.
+_LEAST_COLD_BYTES = 16 << 20
 
 
 class Shelf:
@@ -39,7 +40,8 @@ class Shelf:
 
 class _Followed:
     def __init__(self, path: str, cache: str) -> None:
-        self._latest = extmem.open(path, cache, cold_cache=_COLD_BYTES)
+        cold = max(parse_size(cache, "cache") // 2, _LEAST_COLD_BYTES)
+        self._latest = extmem.open(path, cache, cold_cache=cold)
         is_slow = "://" in path or len(self._latest.info().get("indexes", ())) > _FEW_INDEXES
         self._due, self._pause = 0.0, _REMOTE_SECONDS * is_slow
         self._refreshing = threading.Lock()

@@ -3,7 +3,7 @@
 from extmem.errors import UsageError
 from extmem.index import Index
 from extmem.server import parameters
-from extmem.server.answers import Answer
+from extmem.server.snippets import Answer
 
 
 def tokenize(index: Index, asked: parameters.Tokenize) -> Answer:

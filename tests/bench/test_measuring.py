@@ -162,7 +162,7 @@ def test_a_flag_of_another_query_is_refused(index):
 @pytest.mark.parametrize(
     "shape",
     [
-        *({"kind": kind} for kind in KINDS),
+        *({"kind": kind} for kind in KINDS if kind != "tokens"),  # whose parts are those of words
         {"kind": "lz77", "tau": 2},
         *({"kind": "classic", "variant": variant} for variant in VARIANTS[2:]),
     ],

@@ -177,7 +177,7 @@ def test_cuts_inside_tokens_and_characters(build, monkeypatch, family, seed):
     check_every_query(index, family, dict(enumerate(texts)), random.Random(seed))
 
 
-@pytest.mark.parametrize("family", slow_but(*FAMILIES))
+@pytest.mark.parametrize("family", slow_but(*FAMILIES[::-1]))
 def test_deletes_and_unsealed_writes_change_no_answer(build, tmp_path, monkeypatch, family):
     given = [prose(9000, vocabulary=40), *cut_up(prose(9000, 1, 40), 12), mixed(50), b"the end"]
     index, texts = lived_in(tmp_path / "index", monkeypatch, given, **of(family))
@@ -214,6 +214,9 @@ LONG = {
     "prose": lambda: prose(40_000) + mixed(4000),
     "no space": lambda: letters(40_000, b"etaoin"),
     "runs": lambda: b"x " + b"a" * 20_001 + b" " * 9000 + b"1000" * 3000 + b"-" * 5003 + b" y",
+    "dropped runs": lambda: (
+        (prose(6000) + b"t" + b"\0" * 9000 + b"he" + b" " * 9000 + b"<mask>") * 2
+    ),
     "lines of ideographs": lambda: "日本語日本。\n".encode() * 2000,
 }
 
@@ -255,6 +258,12 @@ def test_a_hit_has_the_bytes_that_its_tokens_came_from(build, family, text, patt
     assert (snippet.match, snippet.offset) == (match, text.index(match))
 
 
+def test_an_unknown_token_takes_no_more_than_its_own_text(build):
+    index = build([text := "😀😀\u200d😀-한한7 tea".encode()], **of("unigram"))
+    dash = next(token for token in index.tokenize(text) if token.text == "-")
+    assert triples(index.locate([dash])) == [(0, text.index(b"-"), 1)]
+
+
 def test_ids_past_65536_and_the_ways_to_give_them(build):
     texts = dict(enumerate(cut_up(prose(5000), 4)))
     index = build(texts.values(), **of("large"))
@@ -264,6 +273,7 @@ def test_ids_past_65536_and_the_ways_to_give_them(build):
     counts = {index.count(given) for given in (ids, tuple(ids), np.array(ids, np.uint32))}
     assert counts == {*index.count_many(np.array([ids, ids]))} == {index.count(ids)} != {0}
     assert index.search(all=[ids, ids[:1]]) == index.search(ids) != []
+    assert index.count(index.tokenize(ids)) == index.count(ids)
     assert index.explain(ids).tokens == index.tokenize(ids)
 
 

@@ -271,3 +271,15 @@ def test_a_slip_is_named(ask, message):
     assert index.count_by("needle", "d:day") == {"its own": 1}
     with pytest.raises(extmem.ExtmemError, match=message):
         ask(index)
+
+
+def test_rows_keep_a_bool_apart_and_a_short_time_of_day_is_a_time(tmp_path):
+    values = zip((True, 1, "true", True), ("9:30", "10:00", "8:15", "09:30"), strict=True)
+    documents = [extmem.Document(str(n), "a", {"v": v, "t": t}) for n, (v, t) in enumerate(values)]
+    index = extmem.build(tmp_path / "index", documents)
+    assert (
+        repr(index.count_by("a", "v").rows())
+        == "[(True, 2, None), (1, 1, None), ('true', 1, None)]"
+    )
+    assert index.fields()["t"][1:6] == ("time", False, 4, "8:15", "10:00")
+    assert index.count("a", where="t=09:30") == 2

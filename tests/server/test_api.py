@@ -131,7 +131,10 @@ def test_next_overlap_and_contamination(server, indexes):
     for index in indexes:
         name, found = Path(index.path).name, index.overlap(text)
         reply = server.ask("overlap", {"text": text}, index=name)
-        assert reply["spans"] == [span._asdict() | {"length": 77} for span in found.spans] != []
+        (span,) = reply["spans"]
+        assert (
+            found.spans[0]._asdict() | {"length": found.spans[0].length}
+        ).items() <= span.items()
         assert reply["share"] == found.share
         reply = server.ask("contamination", {"texts": [text, "x y"]}, index=name)
         assert reply["rows"] == [row._asdict() for row in index.contamination([text, "x y"])]
@@ -226,6 +229,14 @@ def test_skipping_hits_and_downloading_them(server, indexes):
     assert server.ask("snippets", q="needle", skip=21)["snippets"] == whole[21:]
     assert server.ask("snippets", q="needle", skip=99)["skipped"] == 25
     assert server.ask("snippets", q="GAATTC", dna=True, skip=3)["skipped"] == 2  # of both strands
+    for pattern, how in (
+        ("needle", {}),
+        ("e", {"where": "meta.lang=en"}),
+        ("GAATTC", {"dna": True}),
+    ):
+        first = server.ask("snippets", q=pattern, limit=3, **how)
+        reply = server.ask("count", q=pattern, by="meta.lang", snippets=3, **how)
+        assert (reply["snippets"], reply["next"]) == (first["snippets"], first["next"])
     assert "only one of" in server.ask("snippets", q="a", skip=1, sample=1, status=422)
     reply = server.ask("download", q="ne+dle", expression=True, format="jsonl")
     rows = list(map(json.loads, reply["text"].splitlines()))

@@ -42,6 +42,7 @@ def documents():
     for n in range(60):
         fields = {"odd": ODD[n % len(ODD)], "n": n % 40, "lang": ["en", "en", "de"][n % 3]}
         fields["date"] = f"{2015 + n % 7}-0{1 + n % 9}-15"
+        fields |= {"seen": f"2024-03-01T0{n % 3}:{n:02}:59.5Z", "a=b": n}
         yield extmem.Document(f"doc {n}", b"=1+1 needle %d\n" % n + prose(400, n), fields)
     yield extmem.Document("lines", b"x" + b"0123456789abcd\r\n" * 4000 + b"the end")
     yield extmem.Document("letter", f"It begins.\r\n{LETTER}Yours,  -- truly:  THE   writer")
@@ -103,6 +104,15 @@ def test_each_value_is_exact_apart_and_leads_to_its_hits(page):
         assert page.texts(".hits a") == [f"doc {own}" for own in range(n, 60, len(ODD))], labels[n]
     page.open(at(doc=0))
     assert "9007199254740993" in page.texts("#answer details")[0]
+
+
+def test_periods_and_odd_conditions_lead_to_their_hits(page):
+    page.open(at(q="needle", by="seen:hour"))
+    assert page.cells()[0] == ["2024-03-01T00", "20"]
+    page.follow("2024-03-01T00")
+    assert page.texts("h2") == ["20 occurrences"]
+    page.open(at(q="needle", where='odd="a;b,c"; "a=b" between 0,30'))
+    assert page.texts(".hits a") == ["doc 10", "doc 23"]
 
 
 def test_every_group_can_be_reached(page):
@@ -189,6 +199,10 @@ def test_what_is_typed_stays(page):
     )
     page.press("needle", Keys.ENTER, " 2")
     assert (page.value("q"), page.texts("h2")) == ("needle 2", ["20 occurrences"])
+    page.follow("Next 10")
+    page.follow("Compare a text")
+    page.browser.back()
+    page.wait(lambda: page.texts("#range") == ["11 to 20 of 20"])
     Select(page.one("#index")).select_by_value("words")
     page.settle()
     assert [page.value(name) for name in ("q", "where", "by")] == ["needle 2", "lang=de", "lang"]
@@ -315,7 +329,7 @@ def test_conditions_and_groups_are_picked_from_the_fields(page):
     page.open(at(q="needle"))
     page.click("Fields and")
     page.wait(lambda: len(page.texts("#field-list .choices:has(> button)")) >= 5)
-    assert "time, in 60 documents" in page.texts("#field-list li")[1]
+    assert "time, in 60 documents" in page.texts("#field-list li")[2]
     page.click("en ")
     page.click("de ")
     assert (page.value("where"), page.texts("h2")) == ('lang=["de"]', ["20 occurrences"])

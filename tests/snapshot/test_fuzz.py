@@ -336,7 +336,7 @@ def test_any_list_of_files(tmp_path, content):
 def test_any_pattern_file(tmp_path, content):
     def of_locate(path, **flags):
         flags = {"pattern": None, "file": path, "hex": False, "dna": False, "bed": False, **flags}
-        return [given.pattern for given in patterns_of(SimpleNamespace(**flags))]
+        return [given.pattern for given in patterns_of(SimpleNamespace(ids=False, **flags))]
 
     (path := tmp_path / "patterns").write_bytes(content)
     readers = [partial(of_locate, **{flag: True}) for flag in ("hex", "dna", "plain")]

@@ -39,7 +39,8 @@ def test_every_answer_is_that_of_one_index(both, seed):
 
 
 def test_indexes_of_every_format_and_kind_that_locates_bytes():
-    paths = [p for p in sorted(FROZEN.glob("format-*/*")) if p.is_dir() and p.name != "words"]
+    paths = [p for p in sorted(FROZEN.glob("format-*/*")) if p.is_dir()]
+    paths = [path for path in paths if path.name not in ("words", "tokens")]
     members = [extmem.open(path) for path in paths if "count-only" not in path.name]
     union = extmem.open([own.path for own in members])
     firsts = [own["first_id"] for own in union.info()["indexes"]]

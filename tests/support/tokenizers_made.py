@@ -63,7 +63,9 @@ def _byte_level(filler=0):
     alphabet = [*(f"unused{n}" for n in range(filler)), *_LETTERS.values()]
     model = _bpe(alphabet, ("".join(map(_LETTERS.get, word)) for word in words))
     step = {"type": "ByteLevel", "add_prefix_space": False, "trim_offsets": True, "use_regex": True}
-    return _described(model, ["<|end of text|>"], pre_tokenizer=step, decoder=step)
+    described = _described(model, ["<|end of text|>", "<mask>"], pre_tokenizer=step, decoder=step)
+    described["added_tokens"][1]["lstrip"] = True  # as RoBERTa's has
+    return described
 
 
 def _prefixed():
@@ -112,7 +114,9 @@ def _unigram():
     space = {"type": "Metaspace", "replacement": "▁", "prepend_scheme": "always", "split": True}
     steps = {"type": "Sequence", "pretokenizers": [{"type": "WhitespaceSplit"}, space]}
     model = {"type": "Unigram", "unk_id": 0, "vocab": scored}
-    return _described(model, normalizer={"type": "NFKC"}, pre_tokenizer=steps)
+    joiner = {"type": "Replace", "pattern": {"String": "\N{ZERO WIDTH JOINER}"}, "content": " "}
+    plain = {"type": "Sequence", "normalizers": [{"type": "NFKC"}, joiner]}
+    return _described(model, normalizer=plain, pre_tokenizer=steps)
 
 
 _FAMILIES = {

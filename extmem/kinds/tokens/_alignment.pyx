@@ -16,6 +16,7 @@ from unicodedata import category, normalize
 
 cdef enum:
     SOFT = 1 << 30  # of an element that either side may lack
+    UNSEEN = 1 << 29  # of a control character, which a tokenizer may take for a space
     SPACE = SOFT | 32
     INVALID = 0xFFFD
     ANYTHING = 0xFFFF  # the unknown token
@@ -223,7 +224,9 @@ cdef bint agree(Side ours, Py_ssize_t i, Side theirs, Py_ssize_t j) noexcept:
             return j < theirs.count and (
                 agreed or not j or max(theirs.elements[j - 1].code, theirs.elements[j].code) > 127
             )
-        if j < last and a == theirs.elements[j].code:
+        if j < last and (
+            a == theirs.elements[j].code or a == SPACE and theirs.elements[j].code & UNSEEN
+        ):
             i, j, agreed = i + 1, j + 1, agreed + 1
         elif j < last and theirs.elements[j].code & SOFT:
             j += 1
@@ -248,7 +251,7 @@ cdef object elements_of(const uint8_t* text, uint32_t at, uint32_t stop, Side* s
             if code == 32 or 9 <= code <= 13:
                 code = SPACE
             elif code < 32 or code == 127:
-                code |= SOFT
+                code |= SOFT | UNSEEN
             elements[count] = Element(code + 32 if 65 <= code <= 90 else code, at, at + 1)
             count, at = count + 1, at + 1
             continue
@@ -285,13 +288,13 @@ cdef inline uint32_t character_at(
 
 cdef tuple codes_of(uint32_t code):
     plain = normalize("NFKD", normalize("NFKD", chr(code)).casefold())
-    codes = tuple([
-        SPACE if own.isspace() else ord(own) | SOFT * is_soft(own) for own in plain
-    ])
+    codes = tuple([SPACE if own.isspace() else ord(own) | flags_of(own) for own in plain])
     if len(codes_by_character) < MOST_REMEMBERED:
         codes_by_character[code] = codes
     return codes
 
 
-cdef bint is_soft(str character):
-    return character == chr(INVALID) or category(character) in ("Mn", "Mc", "Me", "Cc", "Cf")
+cdef uint32_t flags_of(str character):
+    if character == chr(INVALID) or category(character) in ("Cc", "Cf"):
+        return SOFT | UNSEEN
+    return SOFT if category(character).startswith("M") else 0

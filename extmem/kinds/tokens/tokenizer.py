@@ -110,12 +110,19 @@ class Tokenizer:
         return Pieces(array("I", bounds), array("I", [first, *map(len, later)]), ids)
 
     def _is_break(self, text: bytes, at: int) -> bool:
+        """Text that has no token, or that one token absorbs, may go on further than is tried."""
+        is_at_a_space = text[at : at + 1].isspace() and not text[at - 1 : at].isspace()
+        last, first = (
+            part.decode(errors="replace") for part in (text[at - 4 : at], text[at : at + 4])
+        )
+        if last[-1].isspace() and first[0].isspace():  # an added token may strip them all
+            return False
         for reach in _REACHES:
             before, both = self._encoder.ids([text[at - reach : at], text[at - reach : at + reach]])
-            if both[: len(before)] != before:
+            if both[: len(before)] != before or not 0 < len(before) < len(both):
                 return False
-            if not text[at : at + 1].isspace() and before[-1:] == [self._vocabulary[1]]:
-                return False  # the unknown token may stand for what follows too
+            if not is_at_a_space and before[-1] == self._vocabulary[1]:  # it is the unknown one
+                return False
         return True
 
     @cached_property

@@ -16,6 +16,7 @@ _FIELD = r'("(?:[^"\\]|\\.)*"\s*|.+?)'
 _COMPARED = re.compile(rf"{_FIELD}(==|!=|<=|>=|=|<|>)(.*)", re.DOTALL)
 _WRITTEN = re.compile(rf"{_FIELD}(==|!=|<=|>=|=|<|>|!~|~)(.*)", re.DOTALL)
 _BETWEEN = re.compile(r"(.+)\s(between)\b(.*)", re.DOTALL | re.IGNORECASE)
+_QUOTED_BETWEEN = re.compile(r'("(?:[^"\\]|\\.)*")\s+(between)\b(.*)', re.DOTALL | re.IGNORECASE)
 _RELATIONS = ("=", "!=", *ORDERS, "~", "!~", "between")
 _RUNS_ON = re.compile(r"^=|[<>]|([,;]|\s(and|or|&&?|\|\|?)\s)\s*[\w.]+\s*!?=", re.IGNORECASE)
 _FURTHER_FIELD = re.compile(r"(?<![\s&|])[\s&|]++([\w.-]++)(?:\s*+!?[=~<>]|\s++between\s)")
@@ -108,7 +109,8 @@ def _between(field: str, ends: list[Any]) -> Condition:
 def _parsed(text: object, is_a_field: Callable[[str], bool]) -> Condition:
     if not isinstance(text, str):
         raise TypeError(f"a condition must be a str, not {type(text).__name__}")
-    if (written := _WRITTEN.fullmatch(text := text.strip()) or _BETWEEN.fullmatch(text)) is None:
+    text, forms = text.strip(), (_QUOTED_BETWEEN, _WRITTEN, _BETWEEN)
+    if (written := next(filter(None, (form.fullmatch(text) for form in forms)), None)) is None:
         raise UsageError(
             f"where: {text!r} is no condition; write FIELD=VALUE, or with != < <= > >= ~ !~, "
             "or FIELD between LOW,HIGH"

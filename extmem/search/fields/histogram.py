@@ -1,5 +1,6 @@
 """Count hits, lines or documents by their documents' keys. Most of that is adding up by codes."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise, repeat
 from typing import Any, TypeAlias
@@ -23,6 +24,7 @@ _Weights: TypeAlias = "dict[int, Int64s | None]"
 _COUNT, _DOCUMENTS, _ALL_DOCUMENTS, _ALL_BYTES = _SUMS = range(4)
 _NO_ID = np.iinfo(np.int64).max
 _IDS_AT_ONCE = 1 << 18
+_FIRSTS = 32
 
 
 def count_by(
@@ -37,13 +39,16 @@ def count_by(
         raise UsageError("there is no field to count by; give at least one")
     groups = _Groups(snapshot, keys)
     tallies: Iterable[tuple[Int64s, Int64s]] = map(_tallied, found)
+    firsts = Counter[int]()
     for ids, each in tallies if searched is None else _each_once(tallies):
         groups.add(ids, {_COUNT: each, _DOCUMENTS: None})
+        firsts.update(dict(zip(ids[:_FIRSTS].tolist(), each[:_FIRSTS].tolist(), strict=True)))
     for ids in searched or ():
         groups.add(ids, {_ALL_DOCUMENTS: None, _ALL_BYTES: sizes_of(snapshot, ids)})
     name = field if isinstance(field, str) else tuple(key.name for key in keys)
     labels, sums = groups.in_order(Numbering.labels)
     counts = Counts(zip(_keys(labels, name), sums[_COUNT].tolist(), strict=True), name)
+    counts.first_documents = sorted(firsts.items())[:_FIRSTS]
     if searched is not None:
         counts.rates = dict(zip(counts, _rates(sums), strict=True))
     if groups.renames_bools:

@@ -76,7 +76,7 @@ def as_span(value: Plain) -> Span | None:
 
 def is_time(value: Plain) -> bool:
     """A bare year is rather a number, and a bare month before 1800 a code."""
-    if not isinstance(value, str) or len(value) <= 4:
+    if not isinstance(value, str) or _is_too_short(value):
         return False
     is_a_code = len(value) == 7 and value[:4].isdecimal() and int(value[:4]) not in _LIKELY_YEARS
     return _is_like_a_date(value) or (as_span(value) is not None and not is_a_code)
@@ -154,7 +154,7 @@ class Choices:
     def __contains__(self, value: Plain) -> bool:
         if _key(value) in self._keys:
             return True
-        if not self._spans or not isinstance(value, str) or len(value) <= 4:
+        if not self._spans or not isinstance(value, str) or _is_too_short(value):
             return False
         if (span := as_span(value)) is None:
             return _is_like_a_date(value) and not self._periods.isdisjoint((value[:4], value[:7]))
@@ -177,6 +177,11 @@ def _order_of_spans(span: Span, bound: Span) -> int | None:
     if (span.start < _DAY) != (bound.start < _DAY):
         return None
     return (span.start >= bound.stop) - (span.stop <= bound.start)
+
+
+def _is_too_short(text: str) -> bool:
+    """For any time but a bare year. A time of day such as 9:30 is as short."""
+    return len(text) <= 4 and ":" not in text
 
 
 def _is_like_a_date(value: Plain) -> bool:

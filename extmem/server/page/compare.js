@@ -55,7 +55,7 @@ function sources(state, info, { text, spans }) {
     return between(new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes.subarray(first, stop + 3)), start - first, stop - first);
   };
   // A link that held the text would repeat it for every span. Going back restores it.
-  const toSource = (span, nodes) => linkToHit({ index: state.index }, info, { ...span, match: info.finds_bytes ? quoted(span) : "" }, nodes);
+  const toSource = (span, nodes) => linkToHit({ index: state.index }, info, { ...span, match: span.source ?? quoted(span) }, nodes);
   const bounds = spans.map(({ start, stop }) => [start, stop]);
   const items = spans.map((span) => {
     const q = quoted(span);

@@ -2,14 +2,13 @@
 
 import { html, visible } from "./dom.js";
 
-export const conditionsOf = (where = "") => where.split(";").map((condition) => condition.trim()).filter(Boolean);
+/** A semicolon parts them, unless it is in double quotes. */
+export const conditionsOf = (where = "") => (where.match(/("([^"\\]|\\.)*"|[^;])+/g) ?? []).map((own) => own.trim()).filter(Boolean);
 
-export const spelledField = (field) => (/^[\w.]+$/.test(field) ? field : unbroken(JSON.stringify(field)));
+export const spelledField = (field) => (/^[\w.]+$/.test(field) ? field : JSON.stringify(field));
 
 /** In JSON, a value finds only itself: the number 2020 is not the text. */
-export const equals = (field, value) => `${spelledField(field)}=${unbroken(JSON.stringify([value]))}`;
-
-const unbroken = (json) => json.replaceAll(";", "\\u003b");
+export const equals = (field, value) => `${spelledField(field)}=${JSON.stringify([value])}`;
 
 /** A text is in quotes if it could be taken for another value, or would not show. */
 export function shownValue(value) {

@@ -9,12 +9,17 @@ const NO_DOCUMENT = { doc: "", at: "", length: "", name: "", check: "" };
 export async function showDocument(view) {
   const { client, state, info, answer } = view;
   const [at, length] = [Number(state.at ?? 0), Number(state.length ?? 0)];
-  const first = await client.measure("The document", "document", range(state, at - STEP, at + STEP)).catch(ifMissing);
-  const isAsLinked = () =>
-    JSON.stringify(first.name) === state.name &&
-    (!length || digest(between(first.text, at - first.start, at + length - first.start)) === state.check);
-  if (!first || (hasChanged(state, info) && !isAsLinked())) return showChanged(view);
-  const here = { ...state, name: JSON.stringify(first.name), length: "", check: "", as_of: info.state };
+  const around = range(at - STEP, at + STEP);
+  const isAsLinked = (found) =>
+    JSON.stringify(found?.name) === state.name &&
+    (!state.check || digest(between(found.text, at - found.start, at + length - found.start)) === state.check);
+  let first = await client.measure("The document", "document", { id: state.doc, ...around }).catch(ifMissing);
+  if (!first || (hasChanged(state, info) && !isAsLinked(first))) {
+    // An edit gives a document another id, and so may a new build, or a new index in a directory.
+    first = state.name && (await client.ask("document", { name: state.name, escaped: true, ...around }).catch(ifMissing));
+    if (!first || !state.check || !isAsLinked(first)) return showChanged(view, first);
+  }
+  const here = { ...state, doc: first.id, name: JSON.stringify(first.name), length: "", check: "", as_of: info.state };
   const facts = html("span", { class: "faint" }, `${size(first.size)}, opened at byte ${number(Math.min(at, first.size))}`);
   const jumps = first.size > STEP && [link({ ...here, at: 0 }, "Its start"), link({ ...here, at: first.size }, "Its end"), jump(here, first.size)];
   const metadata = JSON.stringify(first.metadata, null, 1);
@@ -22,7 +27,7 @@ export async function showDocument(view) {
   const sheet = html("div", { id: "document", class: "text sheet", tabindex: 0, role: "region", "aria-label": "Text" });
   answer.append(
     html("h2", {}, visible(first.name)),
-    hasChanged(state, info) ? remark("The index has changed since this link was made. The document still has this place.") : "",
+    hasChanged(state, info) ? remark("The index has changed since this link was made, and this document may have too.") : "",
     html("div", { class: "actions" }, facts, back(state), jumps),
     metadata === "{}" ? "" : details,
     sheet,
@@ -30,7 +35,7 @@ export async function showDocument(view) {
   await fill(view, sheet, first, [at, at + length]);
 }
 
-const range = (state, start, stop) => ({ id: state.doc, start: Math.max(start, 0), stop, whole: true });
+const range = (start, stop) => ({ start: Math.max(start, 0), stop, whole: true });
 
 function ifMissing(error) {
   if (error.status !== 404) throw error;
@@ -53,8 +58,7 @@ function jump(here, size) {
   return form;
 }
 
-async function showChanged({ client, state, info, answer }) {
-  const named = state.name && (await client.ask("document", { name: state.name, escaped: true, stop: 0 }).catch(ifMissing));
+function showChanged({ state, info, answer }, named) {
   const now = named && { ...state, ...NO_DOCUMENT, doc: named.id, name: state.name, as_of: info.state };
   const fate = named ? "The document has been edited since this link was made, or the index has been built again." : "The index no longer has the document of this link.";
   answer.append(
@@ -64,8 +68,9 @@ async function showChanged({ client, state, info, answer }) {
   );
 }
 
-async function fill({ client, state, report }, sheet, first, hit) {
+async function fill({ client, report }, sheet, first, hit) {
   const parts = [];
+  const fetched = (start, stop) => client.ask("document", { id: first.id, ...range(start, stop) });
 
   /** A part neither ends between CR and LF, nor starts there unless the one before is shown. */
   function partOf({ start, stop, text }, follows) {
@@ -84,13 +89,13 @@ async function fill({ client, state, report }, sheet, first, hit) {
   async function loadOnce() {
     const [{ start }, { stop }] = [parts[0], parts.at(-1)];
     if (stop < first.size && sheet.scrollHeight - sheet.scrollTop - sheet.clientHeight < NEAR_PIXELS) {
-      parts.push(partOf(await client.ask("document", range(state, stop, stop + STEP)), true));
+      parts.push(partOf(await fetched(stop, stop + STEP), true));
       sheet.append(parts.at(-1).node);
       if (parts.length > MOST_PARTS) inPlace(() => parts.shift().node.remove());
       return parts.at(-1).stop > stop;
     }
     if (start > 0 && sheet.scrollTop < NEAR_PIXELS) {
-      parts.unshift(partOf(await client.ask("document", range(state, start - STEP, start))));
+      parts.unshift(partOf(await fetched(start - STEP, start)));
       inPlace(() => sheet.prepend(parts[0].node));
       if (parts.length > MOST_PARTS) parts.pop().node.remove();
       return parts[0].start < start;

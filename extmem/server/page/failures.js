@@ -44,7 +44,7 @@ export class Failures {
       const rule = error.message.match(/should [^;,]*/)?.[0] ?? "cannot be used";
       return `${NAMES[error.parameter] ?? "A value in this page's address"} ${rule}.`;
     }
-    return visible(`${what} failed: ${error.message.replace("give -F", "choose Exact")}.`);
+    return visible(`${what} failed: ${error.message.replace(/give -F|use locate/, "choose Exact")}.`);
   }
 
   limits() {

@@ -27,7 +27,8 @@ async function load(names) {
   const own = client;
   const places = names.map((name) => list.appendChild(html("li", {}, html("b", {}, visible(name)), " ")));
   for (const [place, name] of names.entries()) {
-    const described = await own.ask("fields", { names: name.toWellFormed(), top: VALUES }).then(
+    if (!name || !name.isWellFormed()) continue; // an address cannot name it
+    const described = await own.ask("fields", { names: name, top: VALUES }).then(
       ({ fields }) => fields.map(choices),
       (error) => html("span", { class: "faint" }, visible(sentence(error.message))),
     );
@@ -38,7 +39,7 @@ async function load(names) {
 
 function choices({ name, type, is_list, documents, least, greatest, commonest }) {
   const about = `${is_list ? "list of " : ""}${type}, in ${counted(documents, "document")}`;
-  const keys = type.startsWith("time") ? ["year", "month", "day"].map((period) => `${name}:${period}`) : [name];
+  const keys = type.startsWith("time") ? (/^\d+:/.test(least) ? ["hour"] : ["year", "month", "day"]).map((period) => `${name}:${period}`) : [name];
   const counters = keys.map((key) => button(visible(`Count by ${key}`), () => countBy(key)));
   const values = commonest.map(([value, count]) => {
     return button([shownValue(value), html("small", { class: "faint" }, ` ${number(count)}`)], () => require(name, equals(name, value)));

@@ -8,11 +8,17 @@ const MOST_LINES = 6;
 
 export const typed = (form) => Object.fromEntries(new FormData(form));
 
-export function fillForms(state) {
-  for (const field of [...search.elements, ...compare.elements].filter(({ name }) => name)) {
+let filled = {};
+
+/** A field takes the address's value only if that has changed, so what was typed there stays. */
+export function fillForm(state) {
+  const form = state.view === "compare" ? compare : search;
+  const fields = [...form.elements].filter(({ name }) => name);
+  for (const field of fields.filter(({ name }) => (state[name] ?? "") !== filled[name])) {
     if (["radio", "checkbox"].includes(field.type)) field.checked = field.value === (state[field.name] ?? "");
     else field.value = state[field.name] ?? "";
   }
+  filled = { ...filled, ...Object.fromEntries(fields.map(({ name }) => [name, state[name] ?? ""])) };
   fitToValues();
 }
 
@@ -36,8 +42,12 @@ export function describeIndex(state, info) {
   const facts = [!hasChoice && info.index, counted(info.documents, "document"), size(info.text_bytes), info.kind];
   byId("facts").textContent = facts.filter(Boolean).join(" · ");
   byId("field-names").replaceChildren(...info.fields.map((name) => new Option(name)));
-  byId("metadata").hidden = !info.fields.length && info.format_version > 1 && !state.where && !state.by;
-  byId("near").hidden = !info.finds_bytes && !state.k && !state.dna;
+  const onlyCounts = info.variant === "count-only";
+  byId("to-compare").hidden = onlyCounts;
+  byId("expression").hidden = onlyCounts && state.mode !== "expression";
+  byId("metadata").hidden = (onlyCounts || (!info.fields.length && info.format_version > 1)) && !state.where && !state.by;
+  byId("fields").hidden ||= byId("metadata").hidden;
+  byId("near").hidden = (onlyCounts || !info.finds_bytes) && !state.k && !state.dna;
   byId("exact").textContent = { bytes: "Exact", words: "Words", tokens: "Tokens" }[info.unit];
   byId("caseless").hidden = !info.finds_bytes && state.mode !== "caseless";
   byId("ids").hidden = info.unit !== "tokens" && state.mode !== "ids";

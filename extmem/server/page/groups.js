@@ -6,6 +6,7 @@ import { conditionsOf, equals, shownValue, spelledField } from "./conditions.js"
 import { bar, html, number, remark, table, visible } from "./dom.js";
 
 const FIRST_SHOWN = 12;
+const LENGTHS = { year: [4], month: [7], day: [10], hour: [2, 13] }; // of a period's names
 
 export function groups({ state, info }, by, reply, noun) {
   const keys = by.map((name) => keyOf(name, info));
@@ -34,17 +35,18 @@ export function groups({ state, info }, by, reply, noun) {
   );
   const rest = rows.length > shown && html("details", {}, html("summary", {}, `${number(rows.length - shown)} more`), tableOf(shown, rows.length));
   const unit = state.rates ? `${noun} per MB` : noun;
-  let drawn = chart(rows, keys, measure, unit, !state.rates);
+  let drawn = chart(rows, keys, unit, Boolean(state.rates));
   if (drawn && rows.length < reply.all_groups) {
     drawn = remark(`There are too many values for a chart. A time can be counted by a longer period, as in ${keys[0].field}:year.`);
   }
   return html("div", { id: "groups" }, drawn, tableOf(0, shown), rest, others.children.length && others);
 }
 
-/** A field, or a period of its times. No condition finds the documents that have no time. */
+/** A field, or a period of its times. No condition finds only what has no time, or a vaguer one. */
 function keyOf(name, info) {
-  const [, field] = (!info.fields.includes(name) && name.match(/^(.*):(year|month|day|hour)$/s)) || [];
+  const [, field, period] = (!info.fields.includes(name) && name.match(/^(.*):(year|month|day|hour)$/s)) || [];
   if (field === undefined) return { name, field: name, shown: shownValue, condition: (value) => equals(name, value) };
-  const isDate = (value) => /^\d{4}/.test(value);
-  return { name, field, shown: (value) => value ?? shownValue(null), condition: (value) => isDate(value) && `${spelledField(field)}=${value}` };
+  const within = (value) => (period === "hour" ? ` between ${value}:00:00,${value}:59:59.999999999` : `=${value}`);
+  const condition = (value) => LENGTHS[period].includes(value?.length) && spelledField(field) + within(value);
+  return { name, field, shown: (value) => value ?? shownValue(null), condition };
 }

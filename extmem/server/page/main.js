@@ -7,7 +7,7 @@ import { showDocument } from "./document.js";
 import { byId, html } from "./dom.js";
 import { Failures } from "./failures.js";
 import { offerFields } from "./fields.js";
-import { compare, describeIndex, fillForms, search, showForm, typed } from "./forms.js";
+import { compare, describeIndex, fillForm, search, showForm, typed } from "./forms.js";
 import { showSearch } from "./search.js";
 import { askOtherTabs, onTokenChange, setToken, token } from "./session.js";
 
@@ -23,7 +23,6 @@ function go(address, from = null) {
 }
 
 async function arrive() {
-  fillForms(current());
   if (!(await show()) || history.state?.scroll === undefined) return;
   const { scroll, focus, open } = history.state;
   answer.querySelectorAll("details").forEach((details, place) => (details.open = open[place]));
@@ -31,7 +30,7 @@ async function arrive() {
   scrollTo(0, scroll);
 }
 
-/** It leaves the forms as they are, so nothing that is typed meanwhile is lost. */
+/** The form is filled before any wait, so nothing that is typed meanwhile is lost. */
 async function show() {
   requests.abort();
   const { signal } = (requests = new AbortController());
@@ -39,6 +38,7 @@ async function show() {
   const client = new Client(state.index, signal);
   const failures = new Failures(client, state, show);
   const report = (error) => failures.add(error);
+  fillForm(state);
   document.title = state.q ? `${state.q} · extmem` : "extmem";
   answer.replaceChildren();
   byId("reads").replaceChildren();
@@ -124,7 +124,6 @@ document.addEventListener("click", (event) => {
   go(address, link);
   answer.focus({ preventScroll: true }); // the link is about to go, and the keyboard would start over
   scrollTo(0, 0);
-  fillForms(current());
   show();
 });
 document.addEventListener("keydown", (event) => {

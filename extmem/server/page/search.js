@@ -29,21 +29,26 @@ export async function showSearch(view) {
   Object.assign(asked, near, { ids: state.mode === "ids" });
   if (info.unit === "words") answer.append(remark("This index finds whole words, whatever their case and the marks between them."));
   else if (!asked.ids && /(?<!\r)\n/.test(asked.q)) asked.q = await withLineEnds(view, asked);
-  const total = count(view, { ...asked, ...grouping }, place());
+  // A count by a field finds every hit, so the first ones come with it for little more.
+  const bringsHits = grouping.by.length && !state.seed && !state.after && !state.skip;
+  const counting = count(view, { ...asked, ...grouping, snippets: bringsHits ? PAGE : "" }, place());
+  const total = counting.then((reply) => reply.count);
   const isWhole = !asked.where.length; // what follows is counted only in the whole index
   return [
     total,
     isWhole && info.unit === "words" && nextWords(view, place()),
     isWhole && info.unit === "tokens" && nextTokens(view, asked, place()),
     isWhole && info.unit === "tokens" && scores(view, asked, place()),
-    info.variant !== "count-only" && snippets(view, asked, total, place()),
+    info.variant !== "count-only" && snippets(view, asked, total, bringsHits && counting, place()),
   ];
 }
 
 /** A browser turns each pasted CRLF into LF, so the text is tried with both. */
 async function withLineEnds({ client, state, answer }, asked) {
-  const other = asked.q.replace(/\r?\n/g, "\r\n");
-  const { counts } = await client.ask("counts", {}, { patterns: [asked.q, other], ignore_case: asked.ignore_case });
+  const [{ q, ...how }, other] = [asked, asked.q.replace(/\r?\n/g, "\r\n")];
+  // If this fails, so will the search, which then says why.
+  const { counts } = await client.ask("counts", {}, { patterns: [q, other], ...how }).catch(() => ({ counts: [] }));
+  client.signal.throwIfAborted();
   if (!counts[1]) return asked.q;
   if (counts[0]) answer.append(remark("Its line breaks were taken as LF. It also occurs ", link({ ...queryOf(state), q: other }, "with CRLF"), "."));
   else answer.append(remark("Its line breaks were taken as CRLF, since it occurs only so."));
@@ -57,7 +62,7 @@ async function count(view, asked, place) {
   if (!reply.count && !reply.notes?.length) place.append(html("p", { class: "faint" }, "Try a shorter text, or another mode."));
   if (reply.scanned) place.append(html("p", { class: "faint" }, "The text had to be scanned for this."));
   addNotesAndGroups(view, asked, reply, "occurrences", place);
-  return reply.count;
+  return reply;
 }
 
 async function lineCount(view, asked, place) {
@@ -72,11 +77,12 @@ function addNotesAndGroups(view, asked, reply, noun, place) {
   if (reply.groups?.length) place.append(groups(view, asked.by, reply, noun));
 }
 
-async function snippets(view, asked, total, place) {
+async function snippets(view, asked, total, brought, place) {
   const { client, state, info } = view;
   const after = hasChanged(state, info) && state.skip ? undefined : state.after;
   const choice = state.seed ? { sample: PAGE, seed: state.seed } : { limit: PAGE, ...(after ? { after } : { skip: state.skip }) };
-  const reply = await client.measure(state.seed ? "The sample" : "The snippets", "snippets", { ...asked, ...choice });
+  const ask = () => client.measure(state.seed ? "The sample" : "The snippets", "snippets", { ...asked, ...choice });
+  const reply = await (brought ? brought.catch(ask) : ask());
   if (!reply.snippets.length && !state.after && !state.skip) return;
   const items = reply.snippets.map((hit) => {
     const facts = [`byte ${number(hit.offset)}`, +state.k && counted(hit.cost, "difference"), hit.strand < 0 && "reverse strand"];
