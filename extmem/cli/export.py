@@ -101,7 +101,10 @@ def _patterns(arguments: argparse.Namespace, name: str) -> list[bytes] | None:
     for path in paths or ():
         how = {"hex": arguments.hex, "dna": arguments.dna}
         found = extmem.read_patterns(path, **how, on_note=lambda text: note(f"extmem: {text}"))
-        patterns += (parse_ids(label) if arguments.ids else pattern for pattern, label, _ in found)
+        if arguments.ids:
+            patterns += (parse_ids(label) for _, label, _ in found if label.strip())
+        else:
+            patterns += (pattern for pattern, _, _ in found)
         if not found:
             note(f"extmem: {path} has no pattern")
     return patterns

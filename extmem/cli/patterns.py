@@ -29,7 +29,11 @@ def patterns_of(arguments: argparse.Namespace) -> list[Given]:
     how = {"hex": arguments.hex, "dna": arguments.dna, "fasta": arguments.bed}
     found = extmem.read_patterns(path, **how, on_note=lambda message: note(f"extmem: {message}"))
     listed = list(map(Given._make, found))
-    return [_as_ids(given, arguments) for given in listed] if arguments.ids else listed
+    return (
+        [_as_ids(own, arguments) for own in listed if own.label.strip()]
+        if arguments.ids
+        else listed
+    )
 
 
 def _as_ids(given: Given, arguments: argparse.Namespace) -> Given:

@@ -141,7 +141,9 @@ cdef class LineWriter:
         elif not is_same(holes, self.known):
             self.holes = self.holes_for(copied(holes), b"")
             self.known = copied(holes)
-        cdef bint is_alike = rest.start and holes.start and self.part_starts is None and not has_a_number
+        cdef bint is_alike = (
+            rest.start and holes.start and self.part_starts is None and not has_a_number
+        )
         self.known_rest = copied(rest) if is_alike else b"?"
         self.add_filled(metadata, self.holes, 0)
         return self.add(b"\n", 1)

@@ -55,7 +55,7 @@ class NextToken(NamedTuple):
 
 @public
 class NextTokens(list[NextToken], Tabular):
-    """A list of `NextToken`s: the commonest first, and equal ones by their ids.
+    """A list of `NextToken` rows: the commonest first, and equal ones by their ids.
 
     Its table has a further column, `probability`, which is each count over `total`.
 

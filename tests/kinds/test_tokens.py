@@ -413,7 +413,7 @@ def test_a_name_is_fetched_from_the_hub(here, monkeypatch):
 def test_commands(build, command, here):
     path = build([b"a tea", b"a tea at", b"at"], **of("byte-level")).path
     ids = ",".join(map(str, naive_ids("byte-level", b" tea")))
-    (here / "ids").write_text(f"[{ids}]\r\n1 2\n")
+    (here / "ids").write_text(f"[{ids}]\r\n1 2\n \n")
     assert command("count", path, "--ids", "-f", "ids").stdout == b"2\n0\n"
     assert command("locate", path, "--ids", ids).stdout == b"0\t1\n1\t1\n"
     exported = command("export", path, "-", "--format", "jsonl", "--ids", "--without-file", "ids")

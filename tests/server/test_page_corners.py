@@ -14,10 +14,8 @@ from support.running_server import MARKUP, serving
 from support.texts import prose
 from support.tokenizers_made import Made
 
-pytestmark = pytest.mark.xdist_group("page")
-in_both = pytest.mark.parametrize(
-    "page", ["chromium", pytest.param("firefox", marks=pytest.mark.slow)], indirect=True
-)
+pytestmark = [pytest.mark.xdist_group("page"), pytest.mark.slow]
+in_both = pytest.mark.parametrize("page", ["chromium", "firefox"], indirect=True)
 
 ODD = [
     9007199254740993,
@@ -440,7 +438,6 @@ def test_nothing_overflows_on_a_phone(page):
         page.look(f"{state}-390-light")
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not AXE.exists(), reason="it needs axe, which `make page-tools` installs")
 @pytest.mark.parametrize(("width", "scheme"), [(1200, "light"), (1200, "dark"), (390, "dark")])
 def test_axe_finds_no_fault(page, width, scheme):

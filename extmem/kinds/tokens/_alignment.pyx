@@ -1,7 +1,7 @@
 """Say which bytes of a text each of its tokens came from.
 
-Mostly the tokens spell the text. But a tokenizer may change case, accents, widths and spaces, or not
-know a character. Both sides are then reduced to *elements*, the code points that are left after
+Mostly the tokens spell the text. But a tokenizer may change case, accents, widths and spaces, or
+not know a character. Both sides are then reduced to *elements*, the code points that are left after
 Unicode's compatibility decomposition and case folding, and those are paired from left to right.
 A wrong guess moves a hit's offset. It changes no token and no byte of the stored text.
 """

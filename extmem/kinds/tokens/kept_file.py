@@ -6,6 +6,7 @@ from base64 import b64decode, b64encode
 from collections.abc import Mapping
 from functools import lru_cache
 from hashlib import sha256
+from operator import index as as_integer
 from typing import Any, NamedTuple
 
 import zstandard
@@ -95,7 +96,7 @@ def _kept(data: bytes, source: str) -> KeptFile:
     try:
         description = _description(data)
         added = (token["id"] for token in description.get("added_tokens") or ())
-        ids = 1 + max([*vocabulary_of(description), *added])
+        ids = 1 + max(map(as_integer, [*vocabulary_of(description), *added]))
         if ids > _MOST_IDS:
             raise ValueError
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):

@@ -60,7 +60,7 @@ async function count(view, asked, place) {
   place.append(html("h2", {}, reply.count ? counted(reply.count, "occurrence") : "No occurrences"));
   if (reply.tokens) place.append(html("p", {}, "Searched as ", tokensOf(reply.tokens)));
   if (!reply.count && !reply.notes?.length) place.append(html("p", { class: "faint" }, "Try a shorter text, or another mode."));
-  if (reply.scanned) place.append(html("p", { class: "faint" }, "The text had to be scanned for this."));
+  if (reply.scanned && (+asked.edits || +asked.mismatches || asked.dna || !asked.snippets)) place.append(html("p", { class: "faint" }, "The text had to be scanned for this."));
   addNotesAndGroups(view, asked, reply, "occurrences", place);
   return reply;
 }

@@ -84,7 +84,8 @@ cdef class Runs:
                 stop += 1
             counts[terms[at]] = counts.get(terms[at], 0) + stop - start
             if self.top:
-                (heappush if len(self.longest) < self.top else heappushpop)(self.longest, stop - start)
+                push = heappush if len(self.longest) < self.top else heappushpop
+                push(self.longest, stop - start)
             self.add(left, stretches[at].start, start)
             self.add(left, stop, stretches[at].stop)
         self.unknown = left
