@@ -11,6 +11,7 @@ from typing import Any
 import extmem
 from experiments.lab import Lab, Row, alternating, sample
 from experiments.peers import InfiniGram
+from extmem.search.spans.units import window_starts
 
 _CHARACTERS, _WINDOW = 300, 50
 
@@ -59,7 +60,7 @@ def _by_contains(path: Path, questions: list[str]) -> tuple[list[str], bool]:
 
 def _by_loop(occurs: Callable[[bytes], int], questions: list[str]) -> tuple[list[str], bool]:
     def verdict(text: str) -> str:
-        starts = [word.start() for word in re.finditer(r"\S+", text[: len(text) - _WINDOW + 1])]
+        starts = window_starts(text := text.strip(), _WINDOW)
         windows = [text[at : at + _WINDOW].encode(errors="surrogateescape") for at in starts or [0]]
         share = sum(bool(occurs(window)) for window in windows) / len(windows)
         return "clean" if share < 0.2 else "suspicious" if share < 0.8 else "dirty"

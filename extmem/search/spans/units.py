@@ -74,11 +74,11 @@ def _by_characters(label: int | str, data: bytes, size: int) -> Record:
         return text[start:stop].encode(errors="surrogateescape")
 
     text = data.decode(errors="surrogateescape")
-    starts = _window_starts(text, size)
+    starts = window_starts(text, size)
     return Record(label, len(text), starts or [0] * bool(text), min(size, len(text)), part)
 
 
-def _window_starts(text: str, size: int) -> Sequence[int]:
+def window_starts(text: str, size: int) -> Sequence[int]:
     """One at each word. Where spaces do not part the words, each character counts as one."""
     fitting = range(len(text) - size + 1)
     if len(text.split(maxsplit=1)) == 1:
