@@ -14,6 +14,7 @@ from extmem.results.counts import Counts
 from extmem.results.line import Line
 from extmem.results.snippets import character_around
 from extmem.server import parameters
+from extmem.server.refusals import decoded
 from extmem.server.settings import LIMITS
 from extmem.server.snippets import Answer, first_snippets, with_fields
 from extmem_storage.budget import spend
@@ -83,8 +84,6 @@ def counts(index: Index, asked: parameters.Batch) -> Answer:
 
 def grep(index: Index, asked: parameters.Grep) -> Answer:
     """Give the lines that match a regular expression."""
-    if asked.ids:
-        raise UsageError("ids has no meaning with an expression")
     how = asked.keywords(
         "fixed word whole_line invert crlf line_numbers before after max_count "
         "globs types not_types"
@@ -92,7 +91,7 @@ def grep(index: Index, asked: parameters.Grep) -> Answer:
     how |= asked.matching
     how["line_numbers"] &= asked.limit > 0
     lines, total, has_more = list[Answer](), 0, False
-    found = index.grep(map(asked.as_bytes, asked.q), **how, every_match=False)
+    found = index.grep(map(asked.as_expression, asked.q), **how, every_match=False)
     for number, line in enumerate(found):
         spend()
         total += bool(line.spans)
@@ -121,7 +120,7 @@ def _shortened(line: Line) -> Answer:
     stop = min(start + room, len(text))
     stop = character_around(text, stop)[0] if stop < len(text) else stop
     spans = [(a - start, min(b, stop) - start) for a, b in line.spans if a <= stop]
-    shown = {"text": _decoded(text[start:stop]), "spans": spans, "offset": line.offset + start}
+    shown = {"text": decoded(text[start:stop]), "spans": spans, "offset": line.offset + start}
     return line._asdict() | shown | {"is_cut": stop - start < len(text)}
 
 
@@ -188,7 +187,7 @@ def document(index: Index, asked: parameters.Range) -> Answer:
         start = first + character_around(text, start - first)[0] if start < found.size else start
         stop = first + character_around(text, stop - first)[0] if stop < found.size else stop
     part = text[start - first : stop - first]
-    shown = part.hex() if asked.hex else _decoded(part)
+    shown = part.hex() if asked.hex else decoded(part)
     member = {} if found.index_path is None else {"member": _last_name(found.index_path)}
     return found._asdict() | member | {"start": start, "stop": stop, "text": shown}
 
@@ -214,7 +213,7 @@ def overlap(index: Index, asked: parameters.Overlap) -> Answer:
     spans = [span._asdict() | {"length": span.length} for span in found.spans[:_MOST]]
     for span in spans if index.unit != "bytes" else ():
         stop = span["offset"] + min(span["length"], _SOURCE_BYTES)
-        span["source"] = _decoded(index.extract(span["document"], span["offset"], stop))
+        span["source"] = decoded(index.extract(span["document"], span["offset"], stop))
     more = len(found.spans) > _MOST
     return {name: getattr(found, name) for name in totals} | {"spans": spans, "more": more}
 
@@ -228,20 +227,15 @@ def contamination(index: Index, asked: parameters.Contamination) -> Answer:
 def explain(index: Index, asked: parameters.Explain) -> Answer:
     """Show what a query reads from an empty cache."""
     given = asked.matching | asked.keywords("limit fixed")
-    if asked.ids and asked.operation == "grep":
-        raise UsageError("ids has no meaning with an expression")
     given = {name: v for name, v in given.items() if v or (name == "limit" and v is not None)}
     foreign = {"count": "limit fixed", "locate": "fixed", "grep": "limit prefix"}
     for name in given.keys() & foreign[asked.operation].split():
         raise UsageError(f"{name} has no meaning with the operation {asked.operation}")
-    found = index.explain(asked.as_bytes(asked.q), asked.operation, **given)
+    read = asked.as_expression if asked.operation == "grep" else asked.as_bytes
+    found = index.explain(read(asked.q), asked.operation, **given)
     reads = [read._asdict() for read in found.reads[:_MOST]]
     return (
         found._asdict()
         | {"reads": reads, "meanings": found.meanings, "filtering": found.filtering}
         | ({"tokens": [token._asdict() for token in found.tokens]} if found.tokens else {})
     )
-
-
-def _decoded(data: bytes) -> str:
-    return data.decode(errors="surrogateescape")

@@ -9,12 +9,11 @@ from typing import Any
 
 from extmem._util.deep_json import at_any_depth
 from extmem._util.printable import as_text_cell
-from extmem.errors import UsageError
 from extmem.index import Index
 from extmem.results.hits import rows_of
 from extmem.results.tabular import unused_name
 from extmem.server import parameters
-from extmem.server.refusals import encoded
+from extmem.server.refusals import decoded, encoded
 from extmem.server.settings import LIMITS
 from extmem.server.snippets import Answer
 from extmem_storage.budget import spend
@@ -30,11 +29,10 @@ _COLUMNS = {
 
 def download(index: Index, asked: parameters.Download) -> Answer:
     """Give the first hits, or the documents that have one, as CSV or JSON lines."""
-    if asked.expression and asked.ids:
-        raise UsageError("ids has no meaning with an expression")
     kind = "lines" if asked.what == "hits" and asked.expression else asked.what
     find = {"hits": _hits, "lines": _lines, "documents": _documents}[kind]
-    documents, rows = find(index, asked.as_bytes(asked.q), asked)
+    read = asked.as_expression if asked.expression else asked.as_bytes
+    documents, rows = find(index, read(asked.q), asked)
     spell = _as_csv if asked.format == "csv" else _as_json_lines
     lines = spell(index, _COLUMNS[kind], documents[:_MOST], rows)
     kept, size = [next(lines)], 0
@@ -62,7 +60,7 @@ def _lines(index: Index, pattern: bytes, asked: parameters.Download) -> _Found:
     rows, size = list[tuple[Any, ...]](), 0
     for line in index.grep(pattern, line_numbers=True, every_match=False, **asked.matching):
         spend()
-        rows.append((line.document, line.name, line.offset, line.number, _decoded(line.text)))
+        rows.append((line.document, line.name, line.offset, line.number, decoded(line.text)))
         if len(rows) > _MOST or (size := size + len(line.text)) > _ROOM:
             break
     return [row[0] for row in rows], rows
@@ -73,7 +71,7 @@ def _documents(index: Index, pattern: bytes, asked: parameters.Download) -> _Fou
         for own in index.documents(ids):
             if own.size > _ROOM:
                 return
-            yield own.id, own.name, own.size, _decoded(index.extract(own.id))
+            yield own.id, own.name, own.size, decoded(index.extract(own.id))
 
     if asked.expression:
         how: dict[str, Any] = {"max_count": 1, "line_numbers": False, "every_match": False}
@@ -115,7 +113,3 @@ def _as_csv(
     values = index.documents(documents).values(fields) if fields else [()] * len(documents)
     for own, row in zip(values, rows, strict=False):
         yield line([*row, *own])
-
-
-def _decoded(data: bytes) -> str:
-    return data.decode(errors="surrogateescape")

@@ -77,6 +77,11 @@ class _Matching(_Chosen, _MayBeIds):
         except ValueError:
             raise UsageError("a pattern is not hexadecimal; give two digits a byte") from None
 
+    def as_expression(self, pattern: str) -> bytes:
+        if self.ids:
+            raise UsageError("ids has no meaning with an expression")
+        return self.as_bytes(pattern)
+
     @property
     def matching(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in QUERY_KEYWORDS}

@@ -25,3 +25,8 @@ class Refusal(Exception):
 def encoded(reply: object) -> bytes:
     """As with `--json`, a byte that is not UTF-8 is an escaped lone surrogate."""
     return at_any_depth(json.dumps, reply).encode() + b"\n"
+
+
+def decoded(data: bytes) -> str:
+    """Stored text, as `encoded` takes it."""
+    return data.decode(errors="surrogateescape")
